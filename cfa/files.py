@@ -1,0 +1,59 @@
+"""Reading text as editors save it, and writing files that are either whole or absent."""
+
+import codecs
+import uuid
+from pathlib import Path
+
+from cfa.errors import InputError
+
+MAX_TEXT_BYTES = 16 * 2**20
+
+# UTF-32 comes first because its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def decode_text(data: bytes, source: str) -> str:
+    """Decode UTF-8, UTF-16 or UTF-32, and turn every line ending into a newline."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{source}: line {line} is not UTF-8 or UTF-16 text. Save it as UTF-8.") from None
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_TEXT_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}.") from None
+    if len(data) > MAX_TEXT_BYTES:
+        raise InputError(f"{path}: larger than the limit of {MAX_TEXT_BYTES // 2**20} MB for a text file.")
+    return decode_text(data, str(path))
+
+
+def write_whole(path: Path, data: bytes) -> None:
+    """Write a file by renaming, so that a crash or a reader never meets half of it."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        partial.write_bytes(data)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def confine(path: Path, root: Path | None) -> Path:
+    """Return ``path``, unless a ``root`` is given and the path, links followed, leads out of it."""
+    if root is not None and not path.resolve().is_relative_to(root.resolve()):
+        raise InputError(f"{path}: outside the data root. Paths and links must stay inside it.")
+    return path
