@@ -1,0 +1,51 @@
+"""Visible and near-infrared light on one sensor with no hot mirror.
+
+Y. M. Lu, C. Fredembach, M. Vetterli and S. Süsstrunk, "Designing Color Filter Arrays for the Joint Capture
+of Visible and Near-Infrared Images", Proc. IEEE ICIP, 2009, equation (2):
+
+    raw = c_r · r + c_g · g + c_b · b + nir
+"""
+
+import numpy as np
+from pydantic import Field
+
+from cfa.carriers import NEGLIGIBLE
+from cfa.catalogue import known_patterns
+from cfa.errors import InputError
+from cfa.pattern import RGB_NIR, Channels, Pattern
+from objectives.lmmse import Lmmse
+
+
+class RgbNir(Lmmse):
+    """Least RGB and NIR error when every filter passes NIR alike (Lu et al. 2009)."""
+
+    nir_transmittance: float = Field(default=1.0, gt=0, le=1)
+
+    def pinned(self) -> dict[str, float]:
+        return {"NIR": self.nir_transmittance}
+
+    def channels(self, available: Channels) -> Channels:
+        if available != RGB_NIR:
+            raise InputError(
+                f"rgb-nir needs R, G, B and NIR, and the scenes have {len(available)} channels. "
+                "Give NAME_rgb and NAME_nir pairs, or four-band TIFF or NPY files."
+            )
+        return available
+
+    def baselines(self, channels: Channels) -> list[Pattern]:
+        """Add the catalogue's RGB-IR patterns, passing as much NIR as the candidates do."""
+        share = self.nir_transmittance
+        alike = [
+            known.with_nir(share).named(f"{known.name}-nir-{share:g}") for known in known_patterns(channels)
+        ]
+        return super().baselines(channels) + (alike if share != 1 else [])
+
+
+def grey_nir_warning(pattern: Pattern) -> str | None:
+    """Return a warning if a grey patch and a NIR patch give the same raw image (equation 3)."""
+    if pattern.channels != RGB_NIR:
+        return None
+    responses = np.stack([pattern.tile[:, :, :3].sum(axis=2).ravel(), pattern.tile[:, :, 3].ravel()])
+    if np.linalg.matrix_rank(responses, tol=NEGLIGIBLE) == 2:
+        return None
+    return f'"{pattern.name}" cannot tell grey from NIR: every filter passes them in the same proportion.'

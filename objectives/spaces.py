@@ -1,0 +1,112 @@
+"""The sets of allowed patterns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize
+
+from cfa.palette import Palette
+from cfa.pattern import Array, Indices, Shape, distinct_filters
+
+_SLACK = 1e-6
+
+
+def filters_needed(channels: int) -> int:
+    """Return how many independent filters a pattern must have.
+
+    Colour and NIR need one each. Spectra are smooth, so many bands can be estimated from a few filters.
+    """
+    return channels if channels <= 4 else 3
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """Tiles whose transmittances lie between ``lower`` and ``upper``, by channel.
+
+    A filter's brightness is the sum of its free channels, those with ``lower < upper``. It may have to be
+    the same in every filter, and its mean over the tile may be fixed: the simplex is both, with a mean of 1.
+    """
+
+    shape: Shape
+    lower: Array
+    upper: Array
+    equal_brightness: bool = False
+    mean_brightness: float | None = None
+    max_filters: int | None = None
+
+    @property
+    def channels(self) -> int:
+        return len(self.lower)
+
+    @property
+    def free(self) -> Array:
+        """1 for each channel that a search may change, 0 for a pinned one."""
+        return (self.lower < self.upper).astype(np.float64)
+
+    def sample(self, rng: np.random.Generator) -> Array:
+        """Return a random tile within the limits on transmittance and brightness."""
+        return self.project(rng.uniform(self.lower, self.upper, (*self.shape, self.channels)))
+
+    def equalities(self, counts: Indices) -> tuple[Array, Array]:
+        """Return A and b of A x = b, for ``x`` the flattened filters that cover ``counts`` pixels each."""
+        brightness = np.kron(np.eye(len(counts)), self.free)
+        rows = brightness[1:] - brightness[0] if self.equal_brightness else brightness[:0]
+        if self.mean_brightness is None:
+            return rows, np.zeros(len(rows))
+        mean = counts @ brightness / counts.sum()
+        return np.vstack([rows, mean]), np.append(np.zeros(len(rows)), self.mean_brightness)
+
+    def project(self, tile: Array) -> Array:
+        """Return a tile close to this one within the limits on transmittance and brightness."""
+        tile = np.clip(tile, self.lower, self.upper)
+        level = float(np.mean(tile @ self.free)) if self.mean_brightness is None else self.mean_brightness
+        if self.equal_brightness:
+            return np.apply_along_axis(self._shifted, 2, tile, level)
+        return tile if self.mean_brightness is None else self._shifted(tile, level)
+
+    def contains(self, tile: Array) -> bool:
+        """Return whether a tile's filters are allowed, whatever its shape."""
+        count = len(distinct_filters(tile)[0])
+        return count <= (self.max_filters or count) and bool(np.abs(self.project(tile) - tile).max() < _SLACK)
+
+    def _shifted(self, filters: Array, level: float) -> Array:
+        """Add the one constant that brings the mean brightness to ``level``: the Euclidean projection."""
+
+        def excess(shift: float) -> float:
+            return float(np.mean(np.clip(filters + shift, self.lower, self.upper) @ self.free)) - level
+
+        if abs(excess(0)) < 1e-12:
+            return filters
+        return np.clip(filters + optimize.brentq(excess, -1, 1, xtol=1e-15), self.lower, self.upper)
+
+
+@dataclass(frozen=True, eq=False)
+class Dyes:
+    """Tiles made of a palette's filters only."""
+
+    shape: Shape
+    palette: Palette
+    max_filters: int | None = None
+
+    @property
+    def channels(self) -> int:
+        return len(self.palette.channels)
+
+    def sample(self, rng: np.random.Generator) -> Array:
+        """Return a random allowed tile."""
+        chosen = rng.permutation(len(self.palette.names))[: self.max_filters]
+        return self.palette.filters[rng.choice(chosen, self.shape)]
+
+    def layout(self, tile: Array) -> Indices:
+        """Return the index of the dye nearest to each filter."""
+        layout: Indices = np.abs(tile[:, :, None] - self.palette.filters).sum(axis=3).argmin(axis=2)
+        return layout
+
+    def contains(self, tile: Array) -> bool:
+        """Return whether a tile's filters are allowed, whatever its shape."""
+        layout = self.layout(tile)
+        count = len(np.unique(layout))
+        return count <= (self.max_filters or count) and np.allclose(self.palette.filters[layout], tile)
+
+
+Space = Box | Dyes
