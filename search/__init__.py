@@ -1,0 +1,5 @@
+"""Drivers that propose candidates for an objective. ``__all__`` is what a plug-in needs."""
+
+from search.base import Candidate, Plan, Problem, Search, Task, solve
+
+__all__ = ["Candidate", "Plan", "Problem", "Search", "Task", "solve"]

@@ -1,0 +1,87 @@
+"""Restarts, and starts from the best patterns of smaller tiles.
+
+A large tile has too many local minima for random starts alone. So every tile that divides it is searched
+too, and each one's best pattern, repeated, starts a descent on the next tiles up. A design is therefore
+never worse than what was found for a tile that divides its own.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+from cfa.pattern import Shape, divisors, format_shape, repeat
+from objectives.spaces import Space, filters_needed
+from search.base import Candidate, Plan, Problem, Task, best_of
+from search.local import LocalSearch
+
+RESTARTS = 20
+
+# Random starts rarely win on tiles above this size, and cost the most there.
+_SMALL_TILE_PIXELS = 16
+_LARGE_TILE_RESTARTS = 4
+
+
+def restart_tasks(local: LocalSearch, space: Space, seed: int, restarts: int) -> list[Task]:
+    return [Task(f"restart {n}", partial(local.from_random, space, seed, n)) for n in range(1, restarts + 1)]
+
+
+def ladder_size(space: Space, restarts: int) -> int:
+    return restarts + len(_next_below(space.shape, _rungs(space)))
+
+
+def climb(
+    local: LocalSearch,
+    space: Space,
+    seed: int,
+    restarts: int,
+    exact: Callable[[Space], list[Task]] | None = None,
+) -> Plan:
+    """Search ``space`` and the tiles that divide it. ``exact`` may give tasks that solve a tile outright."""
+
+    def on(shape: Shape, tasks: list[Task]) -> list[tuple[Shape, Task]]:
+        if shape != space.shape:
+            tasks = [Task(f"{format_shape(shape)} {task.name}", task.run, tracked=False) for task in tasks]
+        return [(shape, task) for task in tasks]
+
+    rungs = _rungs(space)
+    unsolved = [space.shape]
+    work = on(space.shape, restart_tasks(local, space, seed, restarts))
+    for shape in rungs[:-1]:
+        smaller = replace(space, shape=shape)
+        if not (tasks := exact(smaller) if exact else []):
+            most = RESTARTS if math.prod(shape) <= _SMALL_TILE_PIXELS else _LARGE_TILE_RESTARTS
+            tasks = restart_tasks(local, smaller, seed, min(restarts, most))
+            unsolved.append(shape)
+        work += on(shape, tasks)
+
+    best: dict[Shape, Candidate] = {}
+    while work or unsolved:
+        results = (yield [task for _, task in work]) if work else []
+        for (shape, _), result in zip(work, results, strict=True):
+            if better := best_of([best.get(shape), result]):
+                best[shape] = better
+        ready = [shape for shape in unsolved if not set(divisors(shape)[:-1]) & set(unsolved)]
+        unsolved = [shape for shape in unsolved if shape not in ready]
+        work = []
+        for shape in ready:
+            lift = partial(_lifted, local, replace(space, shape=shape))
+            below = [lower for lower in _next_below(shape, rungs) if lower in best]
+            work += on(
+                shape, [Task(f"from {format_shape(lower)}", partial(lift, best[lower])) for lower in below]
+            )
+
+
+def _rungs(space: Space) -> list[Shape]:
+    return [shape for shape in divisors(space.shape) if math.prod(shape) >= filters_needed(space.channels)]
+
+
+def _next_below(shape: Shape, rungs: list[Shape]) -> list[Shape]:
+    """Return the rungs that divide ``shape`` with no other in between."""
+    below = [lower for lower in divisors(shape)[:-1] if lower in rungs]
+    return [lower for lower in below if not any(lower in divisors(other)[:-1] for other in below)]
+
+
+def _lifted(local: LocalSearch, space: Space, smaller: Candidate, problem: Problem) -> Candidate:
+    found = local.from_tile(space, repeat(smaller.tile, space.shape), problem, rough=False)
+    return found if found.loss < smaller.loss else Candidate(smaller.tile, smaller.loss, found.history)

@@ -1,0 +1,104 @@
+"""Taking one starting tile to a local minimum, in any space of allowed patterns."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from cfa.pattern import Array, Indices, distinct_filters, smallest_period
+from objectives.base import Differentiable, Majorisable, Objective
+from objectives.spaces import Box, Dyes, Space
+from search import layouts
+from search.alternating_qp import alternate
+from search.base import Candidate, Problem
+from search.gradient import quasi_newton
+from search.tidy import brighter, merged, tidy
+from search.variables import Variables
+
+Method = Literal["gradient", "alternating-qp"]
+
+ITERATIONS = 360
+TOLERANCE = 1e-6
+_ANNEALING_STEPS_PER_PIXEL = 120
+
+
+@dataclass(frozen=True)
+class LocalSearch:
+    """A descent, which stops after ``iterations`` or when a step gains less than ``tolerance`` of the loss."""
+
+    method: Method = "gradient"
+    iterations: int = ITERATIONS
+    tolerance: float = TOLERANCE
+
+    def suits(self, objective: Objective, space: Space | None) -> bool:
+        needed = Differentiable if self.method == "gradient" else Majorisable
+        return isinstance(space, Dyes) or (isinstance(space, Box) and isinstance(objective, needed))
+
+    def from_random(self, space: Space, seed: int, restart: int, problem: Problem) -> Candidate:
+        """Descend from a random tile, which depends only on the seed, the shape and the restart's number."""
+        rng = np.random.default_rng([seed, *space.shape, restart])
+        start = space.sample(rng)
+        if isinstance(space, Dyes):
+            steps = _ANNEALING_STEPS_PER_PIXEL * math.prod(space.shape)
+            cost = partial(_layout_loss, problem.draft(), space.palette.filters, space.max_filters)
+            start = space.palette.filters[
+                layouts.anneal(cost, space.layout(start), len(space.palette.names), steps, rng)
+            ]
+        return self.from_tile(space, start, problem)
+
+    def from_tile(self, space: Space, start: Array, problem: Problem, rough: bool = True) -> Candidate:
+        """Descend from ``start``. A ``rough`` start is first improved on the problem's cheap draft."""
+        if isinstance(space, Dyes):
+            tile, history = _rearranged(
+                problem, space.palette.filters, space.layout(start), space.max_filters
+            )
+        else:
+            tile, history = self._in_box(problem, space, start, rough)
+            tile = tidy(problem, space, tile)
+        tile = smallest_period(tile)
+        return Candidate(tile, problem.loss(tile), tuple(history))
+
+    def _in_box(self, problem: Problem, box: Box, tile: Array, rough: bool) -> tuple[Array, list[float]]:
+        history: list[float] = []
+        # Procedure 1 runs as printed, at one margin, unless there is a layout to find first.
+        if rough and (self.method == "gradient" or box.max_filters):
+            tile, history = self._descend(problem.draft(), box, tile, tied=False, looseness=10)
+        if box.max_filters:
+            tile, history = self._few_filters(problem.draft(), box, box.max_filters, tile), []
+        tile, rest = self._descend(problem, box, tile, tied=bool(box.max_filters))
+        return tile, history + rest
+
+    def _few_filters(self, draft: Problem, box: Box, count: int, tile: Array) -> Array:
+        """Cluster the filters, then improve their colours and their layout in turn."""
+        if len(distinct_filters(tile)[0]) > count:
+            # Where scale is free, filters of one hue must be brought to one scale before they can cluster.
+            options = (merged(option, count, "maxclust") for option in (tile, next(brighter(box, tile))))
+            tile = min((box.project(option) for option in options), key=draft.loss)
+        for _ in range(10):
+            tile, _ = self._descend(draft, box, tile, tied=True, looseness=10)
+            tile, losses = _rearranged(draft, *distinct_filters(tile), count)
+            if len(losses) == 1:
+                break
+        return tile
+
+    def _descend(
+        self, problem: Problem, box: Box, tile: Array, tied: bool, looseness: float = 1
+    ) -> tuple[Array, list[float]]:
+        solver = quasi_newton if self.method == "gradient" else alternate
+        variables = Variables.of(box.project(tile), box, tied)
+        return solver(problem, variables, self.iterations, looseness * self.tolerance)
+
+
+def _layout_loss(problem: Problem, dyes: Array, max_filters: int | None, layout: Indices) -> float:
+    if max_filters and len(np.unique(layout)) > max_filters:
+        return math.inf
+    return problem.loss(dyes[layout])
+
+
+def _rearranged(
+    problem: Problem, dyes: Array, layout: Indices, max_filters: int | None
+) -> tuple[Array, list[float]]:
+    layout, history = layouts.descend(partial(_layout_loss, problem, dyes, max_filters), layout, len(dyes))
+    return dyes[layout], history

@@ -1,0 +1,29 @@
+"""The default search for continuous filters."""
+
+from pydantic import Field
+
+from objectives.base import Objective
+from objectives.spaces import Box, Space
+from search.base import MAX_CANDIDATES, Plan, Search
+from search.ladder import RESTARTS, climb, ladder_size
+from search.local import ITERATIONS, TOLERANCE, LocalSearch, Method
+
+
+class RandomRestart(Search):
+    """A local method from many seeded starts, and from the best patterns of the dividing tiles."""
+
+    restarts: int = Field(default=RESTARTS, ge=1, le=MAX_CANDIDATES)
+    method: Method = "gradient"
+    iterations: int = Field(default=ITERATIONS, ge=1, le=100_000)
+    tolerance: float = Field(default=TOLERANCE, ge=0, lt=1)
+
+    def suits(self, objective: Objective, space: Space | None) -> bool:
+        return isinstance(space, Box) and LocalSearch(self.method).suits(objective, space)
+
+    def size(self, objective: Objective, space: Space | None) -> int:
+        assert space is not None
+        return ladder_size(space, self.restarts)
+
+    def plan(self, objective: Objective, space: Space | None, seed: int) -> Plan:
+        assert space is not None
+        return climb(LocalSearch(self.method, self.iterations, self.tolerance), space, seed, self.restarts)
