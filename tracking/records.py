@@ -1,0 +1,86 @@
+"""What is stored, as plain values."""
+
+import os
+import socket
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import psutil
+
+from cfa.pattern import Pattern
+
+FORMAT = "cfa-runs/1"
+
+HEARTBEAT_SECONDS = 15
+
+Role = Literal["candidate", "baseline"]
+Status = Literal["queued", "running", "finished", "failed", "cancelled"]
+
+
+@dataclass(frozen=True)
+class NewRun:
+    """A candidate or baseline to log. ``key`` identifies it within its sweep; a failure has no pattern."""
+
+    key: str
+    name: str
+    role: Role
+    pattern: Pattern | None
+    metrics: Mapping[str, float]
+    params: Mapping[str, str]
+    tags: Mapping[str, str]
+    finished_at: float
+    history: Sequence[float] = ()
+    files: Mapping[str, bytes] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    """A run as read back. One that is not ``complete`` was cut short while it was being logged."""
+
+    run_id: str
+    sweep_id: str
+    key: str
+    name: str
+    role: Role
+    complete: bool
+    metrics: Mapping[str, float]
+    tags: Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class StoredSweep:
+    """One MLflow experiment. Its ``report_run`` holds the files that belong to the whole sweep."""
+
+    sweep_id: str
+    name: str
+    experiment_id: str
+    report_run: str
+    status: Status
+    holder: str
+    heartbeat: float
+
+    @property
+    def is_held_here(self) -> bool:
+        return self.holder == this_process()
+
+    @property
+    def is_live(self) -> bool:
+        """Whether a process is working on it now: one on this machine is looked up, others must be heard from."""
+        if self.status != "running":
+            return False
+        host, pid, started = self.holder.rsplit(" ", 2)
+        if host != socket.gethostname():
+            return time.time() - self.heartbeat < 4 * HEARTBEAT_SECONDS
+        try:
+            process = psutil.Process(int(pid))
+            return (
+                abs(process.create_time() - float(started)) < 2 and process.status() != psutil.STATUS_ZOMBIE
+            )
+        except psutil.Error:
+            return False
+
+
+def this_process() -> str:
+    return f"{socket.gethostname()} {os.getpid()} {psutil.Process().create_time():.0f}"

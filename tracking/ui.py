@@ -1,0 +1,85 @@
+"""The MLflow UI: a link that opens on a sweep's table, and a local server to answer it."""
+
+import json
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import psutil
+
+from cfa.errors import InputError
+from tracking.location import Location, TrackingError, prepare_environment
+from tracking.records import StoredSweep
+
+_VIEW = "leaderboard"
+_METRICS = ("train_mse", "test_mse", "cpsnr", "gamma_l", "gamma_c1", "gamma_c2", "distinct_filters")
+_LOOPBACK = "127.0.0.1"
+_START_SECONDS = 90
+
+
+def experiment_tags() -> dict[str, str]:
+    """Return the tags that save the table's view. Without it the UI shows no metrics."""
+    view = {
+        "selectedColumns": [*(f"metrics.`{name}`" for name in _METRICS), "tags.`winner`"],
+        "orderByKey": "metrics.`train_mse`",
+        "orderByAsc": True,
+    }
+    return {
+        f"mlflow.sharedViewState.{_VIEW}": json.dumps(view),
+        "mlflow.experimentKind": "custom_model_development",
+    }
+
+
+def sweep_link(server: str, sweep: StoredSweep) -> str:
+    query = f"workflowType=machine_learning&viewStateShareKey={_VIEW}"
+    return f"{server}/#/experiments/{sweep.experiment_id}/runs?{query}"
+
+
+@contextmanager
+def serving(location: Location, port: int | None = None) -> Iterator[tuple[str, subprocess.Popen[bytes]]]:
+    """Run the UI on loopback, because it has no authentication. Yield its address and its process."""
+    prepare_environment()
+    port = _free_port(port)
+    command = [sys.executable, "-P", "-m", "mlflow", "server", "--backend-store-uri", location.uri]
+    command += ["--host", _LOOPBACK, "--port", str(port), "--workers", "1"]
+    command += ["--artifacts-destination", str(location.home / "artifacts")]
+    with tempfile.TemporaryFile() as log:
+        server = subprocess.Popen(command, stdout=log, stderr=log)
+        try:
+            if not _wait_until_listening(server, port):
+                log.seek(0)
+                last_words = log.read().decode(errors="replace").strip().rpartition("\n")[2]
+                raise TrackingError(f"the MLflow UI did not start: {last_words}")
+            yield f"http://{_LOOPBACK}:{port}", server
+        finally:
+            _stop(server)
+
+
+def _free_port(wanted: int | None) -> int:
+    for port in [wanted] if wanted is not None else [5000, 0]:
+        with suppress(OSError, OverflowError), socket.create_server((_LOOPBACK, port)) as probe:
+            return int(probe.getsockname()[1])
+    raise InputError(f"port {wanted} is not free. Choose another with --port.")
+
+
+def _wait_until_listening(server: subprocess.Popen[bytes], port: int) -> bool:
+    deadline = time.monotonic() + _START_SECONDS
+    while server.poll() is None and time.monotonic() < deadline:
+        with suppress(OSError), socket.create_connection((_LOOPBACK, port), timeout=1):
+            return True
+        time.sleep(0.2)
+    return False
+
+
+def _stop(server: subprocess.Popen[bytes]) -> None:
+    """Stop the server's children too: they outlive the command that started them."""
+    with suppress(psutil.NoSuchProcess):
+        parent = psutil.Process(server.pid)
+        for process in [*parent.children(recursive=True), parent]:
+            with suppress(psutil.NoSuchProcess):
+                process.terminate()
+    server.wait()
