@@ -1,0 +1,22 @@
+"""The ``cfa`` command. Only the parser loads at first, so ``--help`` is instant."""
+
+from collections.abc import Sequence
+
+from designer.cli.parser import build_parser
+
+__all__ = ["main"]
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command. Return 0 if all went well, 2 for bad input, 130 after Ctrl-C, and 1 for other failures."""
+    parser = build_parser()
+    options = vars(parser.parse_args(argv))
+    if options["command"] is None:
+        parser.print_help()
+        return 0
+    try:
+        from designer.cli.shell import run
+
+        return run(options)
+    except KeyboardInterrupt:
+        return 130

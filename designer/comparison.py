@@ -1,0 +1,61 @@
+"""A winner's margin over a baseline, and the trade-offs among candidates."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import Self, TypeVar
+
+import numpy as np
+from scipy import special
+
+Item = TypeVar("Item")
+
+_FEWEST_IMAGES = 3
+
+
+@dataclass(frozen=True)
+class Margin:
+    """The winner's CPSNR less a baseline's, in dB, with a paired 95% t interval over the test images."""
+
+    baseline: str
+    is_best_baseline: bool
+    db: float
+    low: float | None
+    high: float | None
+    images: int
+
+    @classmethod
+    def between(cls, winner: Sequence[float], other: Sequence[float], baseline: str, is_best: bool) -> Self:
+        gaps = np.subtract(winner, other)
+        mean = float(gaps.mean())
+        if len(gaps) < _FEWEST_IMAGES:
+            return cls(baseline, is_best, mean, None, None, len(gaps))
+        reach = float(special.stdtrit(len(gaps) - 1, 0.975) * gaps.std(ddof=1) / np.sqrt(len(gaps)))
+        return cls(baseline, is_best, mean, mean - reach, mean + reach, len(gaps))
+
+    def __str__(self) -> str:
+        over = f"{self.db:+.2f} dB over {self.baseline}" + (
+            ", the best baseline" if self.is_best_baseline else ""
+        )
+        if self.low is None or self.high is None:
+            return f"{over}: {self.images} test image{'s are' if self.images > 1 else ' is'} too few to tell."
+        interval = f"{over} (95% interval {self.low:+.2f} to {self.high:+.2f})"
+        if self.low < 0 < self.high:
+            return f"{interval}: {self.images} test images are too few to tell which is better."
+        return f"{interval}."
+
+
+def pareto_front(
+    items: Iterable[Item], error: Callable[[Item], float], cost: Callable[[Item], float]
+) -> list[Item]:
+    """Return the items that no other beats in both error and cost, cheapest first.
+
+    A costlier item must gain a ten-thousandth of the error, so that copies of one optimum count once.
+
+    >>> pareto_front([(9, 3), (7, 4), (8, 5), (6, 6)], error=lambda p: p[0], cost=lambda p: p[1])
+    [(9, 3), (7, 4), (6, 6)]
+    """
+    front: list[Item] = []
+    for item in sorted(items, key=lambda item: (cost(item), error(item))):
+        if not front or error(item) < error(front[-1]) * (1 - 1e-4):
+            front.append(item)
+    return front

@@ -1,0 +1,28 @@
+"""Figures in one style, made without pyplot, so that they need no display and touch no global state."""
+
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+_STYLE: Any = {
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "grid.alpha": 0.25,
+    "legend.frameon": False,
+    "text.parse_math": False,  # A $ in a user's name is text.
+}
+
+
+@contextmanager
+def figure(output: io.BytesIO, rows: int, columns: int, size: tuple[float, float]) -> Iterator[Any]:
+    """Yield a flat array of axes, then write the figure as PNG. ``size`` is in inches."""
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    with matplotlib.rc_context(_STYLE):
+        canvas = Figure(figsize=size, dpi=110, layout="constrained")
+        yield canvas.subplots(rows, columns, squeeze=False).ravel()
+        canvas.savefig(output, format="png")

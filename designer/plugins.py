@@ -1,0 +1,36 @@
+"""Objectives and searches by name. Built-in and third-party ones are found alike, through entry points."""
+
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any
+
+from cfa.errors import InputError, first_line, unknown
+from objectives.base import Objective
+from search.base import Search
+
+_KINDS = {"objective": ("cfa_designer.objectives", Objective), "search": ("cfa_designer.searches", Search)}
+
+
+def names(kind: str) -> list[str]:
+    return sorted(_entries(kind))
+
+
+def load(kind: str, name: str) -> Any:
+    """Return the class of the objective or search with this name."""
+    if name not in _entries(kind):
+        raise unknown(kind, name, _entries(kind))
+    base = _KINDS[kind][1]
+    try:
+        found = _entries(kind)[name].load()
+    except Exception as error:
+        raise InputError(
+            f'the {kind} "{name}" is installed but does not load: {first_line(error)}.'
+        ) from error
+    if not (isinstance(found, type) and issubclass(found, base)):
+        raise InputError(f'the {kind} "{name}" is not a subclass of {base.__name__}.')
+    return found
+
+
+@cache
+def _entries(kind: str) -> dict[str, EntryPoint]:
+    return {entry.name: entry for entry in entry_points(group=_KINDS[kind][0])}

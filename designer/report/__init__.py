@@ -1,0 +1,1 @@
+"""The comparison report and the contact sheet that each sweep logs."""

@@ -1,0 +1,1 @@
+"""Running a sweep's tasks so that no finished result is lost: workers, the journal and the recorder."""

@@ -1,0 +1,73 @@
+"""Workers on an existing Dask cluster.
+
+This uses Dask's own futures: joblib's Dask backend hangs on a task that keeps killing its worker.
+"""
+
+import queue
+import time
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from cfa.errors import InputError, first_line, import_extra, warn
+from designer.dataset import Models
+from designer.running.pool import WORKER_DIED
+from designer.running.work import Order, Outcome, carry_out
+
+_RECOUNT_SECONDS = 5
+
+
+class DaskPool:
+    def __init__(self, address: str) -> None:
+        self._distributed = import_extra("distributed", "--scheduler", "dask")
+        try:
+            self._client = self._distributed.Client(address, timeout=5, set_as_default=False)
+        except (OSError, ValueError):
+            raise InputError(f"cannot reach a Dask scheduler at {address}. Is it running?") from None
+        self._pending: dict[Any, str] = {}
+        self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._count_threads()
+        if not self._threads:
+            warn(f"the Dask cluster at {address} has no workers yet. The sweep waits for them.")
+
+    def start(self, models: Sequence[Models]) -> None:
+        # A task, not scattered data: the scheduler can make it again if every worker that holds it dies.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            self._models = self._client.submit(tuple, list(models), pure=False)
+
+    def has_room(self) -> bool:
+        return len(self._pending) < 2 * max(self._threads, 1)
+
+    def submit(self, key: str, order: Order) -> None:
+        self._check_connection()
+        future = self._client.submit(carry_out, order, self._models, pure=False)
+        self._pending[future] = key
+        future.add_done_callback(self._finished.put)
+
+    def collect(self, timeout: float) -> tuple[str, Outcome] | None:
+        self._check_connection()
+        if time.monotonic() - self._counted_at > _RECOUNT_SECONDS:
+            self._count_threads()
+        try:
+            future = self._finished.get(timeout=timeout)
+        except queue.Empty:
+            return None
+        key = self._pending.pop(future)
+        try:
+            return key, future.result()
+        except self._distributed.KilledWorker:
+            return key, Outcome(None, error=WORKER_DIED)
+        except Exception as error:
+            # Tasks catch their own errors, so this one is the cluster's, and the candidate deserves a resume.
+            raise ConnectionError(f"the Dask cluster failed: {first_line(error)}") from error
+
+    def close(self) -> None:
+        self._client.close(timeout=3)
+
+    def _count_threads(self) -> None:
+        self._threads, self._counted_at = sum(self._client.nthreads().values()), time.monotonic()
+
+    def _check_connection(self) -> None:
+        if self._client.status != "running":
+            raise ConnectionError("the Dask scheduler is gone")

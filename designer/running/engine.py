@@ -1,0 +1,102 @@
+"""Driving every search of a sweep at once: plans yield tasks, workers run them, the journal keeps the results."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from cfa.pattern import Pattern
+from designer.designs import Design
+from designer.plan import SweepPlan
+from designer.running.journal import Journal
+from designer.running.pool import Pool
+from designer.running.work import Order
+from search.base import Candidate, Plan, Task
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """A task's place in a sweep. A baseline has no design. ``number`` counts the tasks of one search."""
+
+    group: int
+    design: int | None
+    number: int
+    name: str
+    tracked: bool = True
+
+    @property
+    def key(self) -> str:
+        return f"{self.group}/{'baseline' if self.design is None else self.design}/{self.number}"
+
+
+@dataclass
+class _Search:
+    """A plan under way, and the round that it waits for."""
+
+    group: int
+    index: int
+    design: Design
+    plan: Plan
+    issued: int = 0
+    round: list[Entry] = field(default_factory=list)
+    missing: int = 0
+
+
+def drive(plan: SweepPlan, pool: Pool, journal: Journal) -> Iterator[Entry | None]:
+    """Yield each entry once its outcome is in the journal, and None now and then while waiting.
+
+    A task whose outcome is there already is not run, so resuming is the same as starting.
+    """
+    waiting: deque[tuple[Entry, Order, _Search | None]] = deque()
+    running: dict[str, tuple[Entry, _Search | None]] = {}
+    unstarted: deque[_Search] = deque()
+    for number, group in enumerate(plan.groups):
+        waiting += (_baseline(number, index, baseline) for index, baseline in enumerate(group.baselines))
+        for index, design in enumerate(group.designs):
+            steps = design.search.plan(design.objective, design.space, plan.spec.seed)
+            unstarted.append(_Search(number, index, design, steps))
+
+    def advance(search: _Search, results: list[Candidate | None] | None) -> None:
+        tasks: list[Task] = []
+        try:
+            while not tasks:
+                tasks = next(search.plan) if results is None else search.plan.send(results)
+                results = []
+        except StopIteration:
+            return
+        design, first = search.design, search.issued
+        search.round = [
+            Entry(search.group, search.index, n, t.name, t.tracked) for n, t in enumerate(tasks, first)
+        ]
+        search.issued, search.missing = first + len(tasks), len(tasks)
+        for entry, task in zip(search.round, tasks, strict=True):
+            waiting.append(
+                (entry, Order(search.group, design.channels, task, design.objective, design.space), search)
+            )
+
+    while waiting or running or unstarted:
+        search: _Search | None
+        if waiting and waiting[0][0].key in journal:
+            entry, _, search = waiting.popleft()
+        elif waiting and pool.has_room():
+            entry, order, search = waiting.popleft()
+            running[entry.key] = (entry, search)
+            pool.submit(entry.key, order)
+            continue
+        elif not waiting and unstarted:
+            advance(unstarted.popleft(), None)
+            continue
+        elif finished := pool.collect(timeout=0.25):
+            journal.append(*finished)
+            entry, search = running.pop(finished[0])
+        else:
+            yield None
+            continue
+        yield entry
+        if search:
+            search.missing -= 1
+            if not search.missing:
+                advance(search, [journal[done.key].candidate for done in search.round])
+
+
+def _baseline(group: int, index: int, pattern: Pattern) -> tuple[Entry, Order, None]:
+    return Entry(group, None, index, pattern.name), Order(group, pattern.channels, pattern), None

@@ -1,0 +1,67 @@
+"""Each result is appended to a local file before it goes to MLflow, so that a crash or an outage loses none."""
+
+import json
+import threading
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from designer.running.work import Outcome
+from search.base import Candidate
+
+
+class Journal:
+    """Outcomes by key, one line of JSON each. Only their places in the file are held in memory.
+
+    Its format is versioned with the sweep's manifest.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self._file = path.open("a+b", buffering=0)
+        self._lock = threading.Lock()
+        self._places: dict[str, tuple[int, int]] = {}
+        self._end = 0
+        with path.open("rb") as lines:
+            for line in lines:
+                try:
+                    self._note(json.loads(line[: line.index(b"\n")])["key"], len(line))
+                except (ValueError, KeyError, TypeError):
+                    break  # A line that a crash tore. It and what follows are computed again.
+        self._file.truncate(self._end)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._file.close()
+
+    def __contains__(self, key: str) -> bool:
+        return key in self._places
+
+    def __getitem__(self, key: str) -> Outcome:
+        start, length = self._places[key]
+        with self._lock:
+            self._file.seek(start)
+            entry = json.loads(self._file.read(length))
+        found = entry["candidate"]
+        candidate = found and Candidate(
+            np.array(found["tile"]),
+            found["loss"],
+            tuple(found["history"]),
+            found["details"],
+            tuple(map(tuple, found["table"])),
+        )
+        return Outcome(candidate, entry["metrics"], entry["error"], entry["finished_at"])
+
+    def append(self, key: str, outcome: Outcome) -> None:
+        entry = {"key": key, **vars(outcome), "candidate": outcome.candidate and vars(outcome.candidate)}
+        line = rest = json.dumps(entry, default=lambda array: array.tolist()).encode() + b"\n"
+        with self._lock:
+            while rest:
+                rest = rest[self._file.write(rest) :]
+            self._note(key, len(line))
+
+    def _note(self, key: str, length: int) -> None:
+        self._places[key] = (self._end, length)
+        self._end += length

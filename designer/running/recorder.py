@@ -1,0 +1,101 @@
+"""Copying results from the journal to MLflow on a thread, off the workers' path."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+
+from cfa.errors import warn
+from tracking.location import TrackingError
+from tracking.records import HEARTBEAT_SECONDS, NewRun, StoredSweep
+from tracking.store import Store
+
+# Workers wait when this many results are still to be logged, so that Ctrl-C finds little left to do.
+_BACKLOG = 40
+_RETRY_SECONDS = 5
+
+
+class Recorder:
+    """Logs each key exactly once. While the store is down the sweep goes on, and the backlog waits."""
+
+    def __init__(self, store: Store, sweep: StoredSweep) -> None:
+        self._store, self._sweep = store, sweep
+        self._backlog: deque[tuple[str, Callable[[], NewRun]]] = deque()
+        self._changed = threading.Condition()
+        self._closing = False
+        self._error: Exception | None = None
+        self._unfinished: dict[str, str] = {}
+        self.run_ids: dict[str, str] = {}
+        self._take_stock()
+        self._thread = threading.Thread(target=self._run, daemon=True)
+        self._thread.start()
+
+    @property
+    def logged(self) -> int:
+        return len(self.run_ids)
+
+    def add(self, key: str, build: Callable[[], NewRun]) -> None:
+        with self._changed:
+            self._changed.wait_for(
+                lambda: len(self._backlog) < _BACKLOG or self._error is not None, timeout=2
+            )
+            if key not in self.run_ids:
+                self._backlog.append((key, build))
+                self._changed.notify_all()
+
+    def drain(self, timeout: float) -> bool:
+        """Wait for the backlog to empty, and return whether it has. Raise if the store is still failing."""
+        with self._changed:
+            earlier = self._error
+            self._changed.notify_all()
+            self._changed.wait_for(lambda: not self._backlog or self._error not in (None, earlier), timeout)
+            if self._backlog and self._error not in (None, earlier):
+                raise self._error  # type: ignore[misc]
+            return not self._backlog
+
+    def close(self) -> None:
+        with self._changed:
+            self._closing = True
+            self._changed.notify_all()
+        self._thread.join(timeout=2)
+
+    def _take_stock(self) -> None:
+        """Learn what the store holds. A request that was repeated after a lost answer can leave a twin."""
+        self._unfinished = {}
+        for run in sorted(self._store.runs(self._sweep), key=lambda run: not run.complete):
+            if run.complete:
+                self.run_ids[run.key] = run.run_id
+            elif run.key in self.run_ids or run.key in self._unfinished:
+                self._store.delete(run.run_id)
+            else:
+                self._unfinished[run.key] = run.run_id
+
+    def _run(self) -> None:
+        beat = time.monotonic()
+        while not self._closing:
+            try:
+                if self._error:
+                    self._take_stock()
+                if time.monotonic() - beat > HEARTBEAT_SECONDS:
+                    self._store.set_status(self._sweep, "running")
+                    beat = time.monotonic()
+                self._log_next()
+                error = None
+            except Exception as caught:
+                error = caught
+            if isinstance(error, TrackingError) and not self._error:
+                warn(f"{error} The sweep goes on, and its results wait on this machine.")
+            with self._changed:
+                self._error = error
+                self._changed.notify_all()
+                if error:
+                    self._changed.wait_for(lambda: self._closing, _RETRY_SECONDS)
+                elif not self._backlog and not self._closing:
+                    self._changed.wait(1)
+
+    def _log_next(self) -> None:
+        if self._backlog:
+            key, build = self._backlog[0]
+            if key not in self.run_ids:
+                self.run_ids[key] = self._store.log(self._sweep, build(), self._unfinished.get(key))
+            self._backlog.popleft()

@@ -1,0 +1,81 @@
+"""What a worker does: run one task and score its result from statistics. It needs no files and no store."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cache
+
+import threadpoolctl
+
+from cfa.errors import first_line
+from cfa.gains import pattern_metrics
+from cfa.metrics import error_metrics
+from cfa.pattern import Array, Channels, Pattern
+from designer.dataset import Models
+from objectives.base import Objective
+from objectives.spaces import Space
+from search.base import Candidate, Problem, Task
+
+
+@dataclass(frozen=True)
+class Order:
+    """A task with its problem. ``group`` picks the condition's models; a baseline has no objective."""
+
+    group: int
+    channels: Channels
+    task: Task | Pattern
+    objective: Objective | None = None
+    space: Space | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A candidate with its scores, or the reason that there is none."""
+
+    candidate: Candidate | None
+    metrics: dict[str, float] = field(default_factory=dict)
+    error: str | None = None
+    finished_at: float = field(default_factory=time.time)
+
+
+def carry_out(order: Order, models: Sequence[Models]) -> Outcome:
+    """Never raises: a failure costs this candidate only."""
+    _use_one_thread()
+    try:
+        return _carry_out(order, models[order.group])
+    except Exception as error:
+        return Outcome(None, error=f"{type(error).__name__}: {first_line(error)}"[:1000])
+
+
+def predicted_metrics(pattern: Pattern, filters: Array, models: Models) -> dict[str, float]:
+    """Return the train and test errors of the given demosaicking filters, and the pattern's gains."""
+    metrics = pattern_metrics(pattern)
+    for prefix, model in (("train", models.train), ("test", models.test)):
+        if prefix == "train" or model is not models.train:
+            covariance = model.error_covariance(pattern.tile, filters)
+        metrics |= error_metrics(prefix, covariance, pattern.channels, model.weights)
+    return metrics
+
+
+def _carry_out(order: Order, models: Models) -> Outcome:
+    if isinstance(order.task, Pattern):
+        metrics = predicted_metrics(order.task, models.train.fit(order.task.tile), models)
+        return Outcome(Candidate(order.task.tile, metrics["train_mse"]), metrics)
+    assert order.objective is not None
+    start = time.perf_counter()
+    found = order.task.run(Problem(order.objective, order.space, models.train))
+    seconds = time.perf_counter() - start
+    if not all(math.isfinite(loss) for loss in (found.loss, *found.history)):
+        raise ArithmeticError("the objective's loss is not a finite number")
+    if not order.task.tracked:
+        return Outcome(found)
+    pattern = Pattern(found.tile, order.channels).smallest_period()
+    metrics = predicted_metrics(pattern, models.train.fit(pattern.tile), models)
+    return Outcome(found, metrics | {"objective_loss": float(found.loss), "search_seconds": seconds})
+
+
+@cache
+def _use_one_thread() -> None:
+    """Threaded BLAS is slower on matrices this small, and its rounding depends on the thread count."""
+    threadpoolctl.threadpool_limits(1)

@@ -1,0 +1,78 @@
+"""Leaderboards as rows of cells, for the terminal, CSV files and pages."""
+
+import csv
+import io
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+# Each metric's heading and decimals, in the order of a table's columns.
+COLUMNS = {
+    "distinct_filters": ("filters", 0),
+    "train_mse": ("train MSE", 3),
+    "test_mse": ("test MSE", 3),
+    "measured_mse": ("measured", 2),
+    "measured_mse_visible": ("visible", 2),
+    "measured_mse_nir": ("NIR", 2),
+    "cpsnr": ("CPSNR", 2),
+    "ssim": ("SSIM", 4),
+    "delta_e2000": ("ΔE2000", 2),
+    "gamma_l": ("γL", 3),
+    "gamma_c1": ("γC1", 3),
+    "gamma_c2": ("γC2", 3),
+    "tolerance_mse_unchanged": ("dyes off", 2),
+    "tolerance_mse_refitted": ("refitted", 2),
+}
+
+
+def metric_cells(rows: Sequence[Mapping[str, float]], leave_out: Sequence[str] = ()) -> list[list[str]]:
+    """Return a row of headings, then each row's figures, for the metrics that any row has."""
+    shown = [name for name in COLUMNS if name not in leave_out and any(name in row for row in rows)]
+    body = [[f"{row[name]:.{COLUMNS[name][1]}f}" if name in row else "" for name in shown] for row in rows]
+    return [[COLUMNS[name][0] for name in shown], *body]
+
+
+def aligned(rows: Sequence[Sequence[str]], text_columns: int = 1) -> str:
+    """Lay out cells in columns: the first few to the left, figures to the right. Nothing is cut."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    padded = (
+        [
+            c.ljust(w) if i < text_columns else c.rjust(w)
+            for i, (c, w) in enumerate(zip(row, widths, strict=True))
+        ]
+        for row in rows
+    )
+    return "\n".join("  ".join(cells).rstrip() for cells in padded)
+
+
+def csv_text(rows: Iterable[Sequence[Any]]) -> str:
+    """Return CSV in which no text cell can be taken for a spreadsheet formula."""
+    content = io.StringIO()
+    csv.writer(content, lineterminator="\n").writerows(
+        [
+            f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@")) else cell
+            for cell in row
+        ]
+        for row in rows
+    )
+    return content.getvalue()
+
+
+def protocol_cells(protocol: Mapping[str, Any]) -> dict[str, str]:
+    """Return a protocol's values as text."""
+    return {key: _text(value) for key, value in protocol.items() if value is not None}
+
+
+def protocol_line(protocol: Mapping[str, Any]) -> str:
+    return (
+        f"Scenes: {protocol['scenes']} ({protocol['train_scenes']} train, {protocol['test_scenes']} test); {protocol['split']}.\n"
+        f"Protocol: {protocol['demosaicker']} demosaicker; border {protocol['border']}; {protocol['pixels']}."
+    )
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, list) and all(isinstance(item, str) for item in value):
+        return ", ".join(value)
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    return value if isinstance(value, str) else json.dumps(value)
