@@ -34,7 +34,7 @@ _GRIDS = {
 }
 _BAYER_PHASES = ("grbg", "gbrg", "bggr")
 
-_HIRAKAWA = [
+_HIRAKAWA: list[list[tuple[float, float, float]]] = [
     [(0, 1, 0.5), (1, 0, 0.5)],
     [(0.5, 1, 0), (0.5, 0, 1)],
     [(0.5, 0, 1), (0.5, 1, 0)],

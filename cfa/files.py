@@ -1,6 +1,7 @@
 """Reading text as editors save it, and writing files that are either whole or absent."""
 
 import codecs
+import os
 import uuid
 from pathlib import Path
 
@@ -41,12 +42,19 @@ def read_text(path: Path) -> str:
     return decode_text(data, str(path))
 
 
-def write_whole(path: Path, data: bytes) -> None:
-    """Write a file by renaming, so that a crash or a reader never meets half of it."""
+def write_whole(path: Path, data: bytes, durable: bool = False) -> None:
+    """Write a file by renaming, so that a crash or a reader never meets half of it.
+
+    A ``durable`` file has reached the disk, and so survives a power cut too.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{uuid.uuid4().hex}.partial")
     try:
-        partial.write_bytes(data)
+        with partial.open("wb") as file:
+            file.write(data)
+            if durable:
+                file.flush()
+                os.fsync(file.fileno())
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)

@@ -203,7 +203,7 @@ def _decode_tiff(path: Path) -> tuple[Stored, float | None]:
             return (page.colormap.T >> 8)[stored[:, :, 0]], 255
         return (
             stored,
-            2** page.bitspersample - 1 if stored.dtype.kind == "u" and stored.itemsize <= 2 else None,
+            2**page.bitspersample - 1 if stored.dtype.kind == "u" and stored.itemsize <= 2 else None,
         )
 
 

@@ -95,7 +95,7 @@ def _fractions(table: Table) -> Array:
     if bare.size and bare.max() > 1:
         if bare.max() < 5:
             raise InputError(
-                f"its largest value is {bare.max():g}: too high for a fraction, and very low for a percentage. "
+                f"its largest value is {bare.max():g}: too high for a fraction, very low for a percentage. "
                 "Keep fractions within [0, 1], or mark percentages with %."
             )
         values = table.values / 100

@@ -44,9 +44,9 @@ class Scene:
         """Return rows × columns × channels, on the scale 0–255."""
         layers = [read_image(file, self.white_level) for file in self.files]
         pixels = np.dstack(layers) if len(layers) > 1 else layers[0]
-        if pixels.shape[2] > self.header.bands:  # A NIR partner saved as three equal channels.
-            if np.ptp(layers[-1], axis=2).max() > 1:
-                raise InputError(f"{self.files[-1]}: a NIR image must be grey, and this one has colour.")
+        # A NIR partner may be saved as three equal channels.
+        if pixels.shape[2] > self.header.bands and np.ptp(layers[-1], axis=2).max() > 1:
+            raise InputError(f"{self.files[-1]}: a NIR image must be grey, and this one has colour.")
         return pixels[:, :, : self.header.bands]
 
     def require_size(self, needed: Shape, purpose: str) -> None:

@@ -1,6 +1,7 @@
 """Demosaicking by spectral selection, with least-squares low-pass filters.
 
-L. Condat, "A New Class of Color Filter Arrays with Optimal Sensing Properties", 2008, hal-00347433, Section V.
+L. Condat, "A New Class of Color Filter Arrays with Optimal Sensing Properties", 2008, hal-00347433,
+Section V.
 
 Each chrominance is demodulated from each of its carriers and low-passed; luminance is what remains of the
 raw value. The result is linear and periodic, so it is returned in the form that :func:`demosaic` applies.
@@ -15,7 +16,7 @@ from cfa.carriers import NEGLIGIBLE, components
 from cfa.errors import InputError
 from cfa.gains import OPPONENT, chroma_axes, opponent_tile
 from cfa.lmmse import ErrorModel
-from cfa.pattern import RGB, Array, Pattern
+from cfa.pattern import RGB, Array, Indices, Pattern
 from cfa.sensor import Sensor
 
 MARGIN = 4
@@ -82,7 +83,7 @@ def _demodulators(pattern: Pattern, axes: Array) -> Array:
     waves = [part.wave[:, :, 1:] @ axes for part in parts]
     power = np.sum([np.mean(wave**2, axis=(0, 1)) for wave in waves], axis=0)
 
-    tap_index: dict[tuple[float, float], Array] = {}
+    tap_index: dict[tuple[float, float], Indices] = {}
     count = 0
     for part in parts:
         down, across = part.carrier.frequency

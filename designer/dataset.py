@@ -56,7 +56,8 @@ def open_scenes(spec: Spec, root: Path | None = None) -> Split:
     channels = channels_of(train + test, spec.scenes.wavelengths)
     if lossy := [scene for scene in train + test if scene.header.lossy]:
         warn(
-            f"JPEG and other lossy scenes, such as {lossy[0].name}, flatter every pattern: their chroma is subsampled."
+            f"JPEG and other lossy scenes, such as {lossy[0].name}, flatter every pattern: "
+            "their chroma is subsampled."
         )
     if spec.scenes.test is None:
         return hold_out(train, channels, spec.seed)
@@ -112,7 +113,8 @@ def protocol_of(spec: Spec, split: Split, dataset: Dataset, condition: Condition
         "white_level": spec.scenes.white_level,
         "tolerance": spec.score.tolerance,
         "pixels": "scale 0–255; portrait images turned 90° left; output clipped, not rounded",
-        "averaging": f"MSE per sample; each score per image, then averaged; SSIM and ΔE2000 on the central {PERCEPTUAL_SIDE}² pixels",
+        "averaging": "MSE per sample; each score per image, then averaged; "
+        f"SSIM and ΔE2000 on the central {PERCEPTUAL_SIDE}² pixels",
     }
 
 
@@ -145,7 +147,8 @@ def _warn_of_surprises(split: Split, seen: dict[Scene, Survey]) -> None:
         if both := [scene for scene in split.test if seen[scene].digest in trained]:
             twin = trained[seen[both[0]].digest]
             warn(
-                f"{len(both)} of the test scenes are also training scenes, which flatters the scores: {both[0].files[0]} is {twin.files[0]}."
+                f"{len(both)} of the test scenes are also training scenes, which flatters the scores: "
+                f"{both[0].files[0]} is {twin.files[0]}."
             )
     deep = [
         found.peak for scene, found in seen.items() if scene.header.sixteen_bit and scene.white_level is None
@@ -153,5 +156,6 @@ def _warn_of_surprises(split: Split, seen: dict[Scene, Survey]) -> None:
     if deep and (peak := round(max(deep) * 257)) < 2**14:
         bits = next(bits for bits in (10, 12, 14) if peak < 2**bits)
         warn(
-            f"no 16-bit value exceeds {peak}, which looks like {bits}-bit data. If it is, add --white-level {2**bits - 1}."
+            f"no 16-bit value exceeds {peak}, which looks like {bits}-bit data. "
+            f"If it is, add --white-level {2**bits - 1}."
         )

@@ -10,7 +10,8 @@ from designer.patterns import PatternLike, find_pattern, warn_if_blind
 def show(pattern: PatternLike, *, reverse: bool = False, tracking_uri: str | None = None) -> dict[str, Any]:
     """Return a pattern's tile, gains, carriers and Condat's conditions: what ``cfa show --json`` prints.
 
-    Frequencies are (vertical, horizontal) in cycles per pixel. What needs R, G and B is None or empty without them.
+    Frequencies are (vertical, horizontal) in cycles per pixel.
+    What needs R, G and B is None or empty without them.
     """
     found = find_pattern(pattern, tracking_uri).smallest_period()
     found = found.reversed() if reverse else found

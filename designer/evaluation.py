@@ -11,6 +11,7 @@ from cfa import spectral
 from cfa.errors import InputError, unknown
 from cfa.lmmse import ErrorModel
 from cfa.pattern import Array, Pattern
+from cfa.scenes import Split
 from designer.conditions import expand_conditions
 from designer.dataset import gather, open_scenes, protocol_of
 from designer.measure import Camera, mean_scores, measure
@@ -86,8 +87,14 @@ def evaluate(
         if spec.score.margin not in (Spec().score.margin, (spectral.MARGIN,)):
             raise InputError(f"the spectral demosaicker's 9×9 filters fix the margin at {spectral.MARGIN}.")
         spec = spec.overridden({"margin": spectral.MARGIN})
-    split = open_scenes(spec)
-    found = [fitted_to(pattern, split.channels) for pattern in found]
+    return score_patterns(found, demosaicker, spec, open_scenes(spec), workers, progress)
+
+
+def score_patterns(
+    patterns: Sequence[Pattern], demosaicker: str, spec: Spec, split: Split, workers: int, progress: Progress
+) -> Evaluation:
+    """Score the patterns under each of the spec's conditions, on scenes that are already split."""
+    found = [fitted_to(pattern, split.channels) for pattern in patterns]
     for pattern in found:
         warn_if_blind(pattern)
         if demosaicker == "spectral":

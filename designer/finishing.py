@@ -43,7 +43,7 @@ def finish(
         cameras[condition] = [Camera(p, dataset.models[condition].train.fit(p.tile)) for p in patterns]
     scores = measure(cameras, plan.split, plan.spec, jobs, progress)
 
-    sections = []
+    sections: list[Section] = []
     for condition, standing in standings.items():
         progress("report", len(sections), len(standings) + 1)
         models, leaders = dataset.models[condition], []

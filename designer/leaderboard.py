@@ -35,7 +35,7 @@ class Run:
 
 @dataclass(frozen=True)
 class Standing:
-    """The ranking under one condition. ``runs`` are those that succeeded, in the order that they were planned."""
+    """The ranking under one condition. ``runs`` are those that succeeded, in planned order."""
 
     condition: str
     protocol: Mapping[str, Any]
@@ -57,7 +57,7 @@ class Standing:
 
     @cached_property
     def objective_bests(self) -> list[Run]:
-        """Each design's best by its own objective, which for chroma gain is not the one with the least error."""
+        """Each design's best by its own objective, which need not be the one with the least error."""
         return [
             min(
                 runs,
@@ -189,9 +189,7 @@ def read_results(store: Store, sweep: StoredSweep) -> Results:
         )
         for label, protocol in manifest.protocols.items()
     ]
-    # A sweep that was killed had no chance to say so.
-    status = "failed" if sweep.status == "running" and not sweep.is_live else sweep.status
-    return Results(sweep.sweep_id, sweep.name, status, runs, standings, manifest.expected_runs)
+    return Results(sweep.sweep_id, sweep.name, sweep.current_status, runs, standings, manifest.expected_runs)
 
 
 def run_of(stored: StoredRun) -> Run:

@@ -1,4 +1,4 @@
-"""``sweep.json``: what it takes to resume a sweep, and to read its scores. It is kept locally and in the store."""
+"""``sweep.json``: what it takes to resume a sweep and read its scores, kept here and in the store."""
 
 import io
 import json

@@ -73,7 +73,7 @@ def measure(
                     if spec.score.perceptual
                     else None
                 )
-                found = parallel(joblib.delayed(_score)(shot, camera, border, judge) for camera in group)
+                found = parallel(joblib.delayed(score_shot)(shot, camera, border, judge) for camera in group)
                 for per_image, score in zip(scores[condition], found, strict=True):
                     per_image.append(score)
                 progress("measuring", index * len(cameras) + number, len(split.test) * len(cameras))
@@ -84,7 +84,7 @@ def mean_scores(scores: Sequence[Scores]) -> Scores:
     return {name: float(np.mean([score[name] for score in scores])) for name in scores[0]}
 
 
-def _score(shot: Shot, camera: Camera, border: int, judge: Perceptual | None) -> Scores:
+def score_shot(shot: Shot, camera: Camera, border: int, judge: Perceptual | None = None) -> Scores:
     by_level = []
     for level in range(len(camera.filters)):
         estimate = inside(shot.estimate(camera, level), border)

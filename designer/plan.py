@@ -66,7 +66,7 @@ class SweepPlan:
 
 
 def make_plan(spec: Spec, source: str = "", root: Path | None = None) -> SweepPlan:
-    """Check a spec against its scenes' headers. ``source`` names it in errors; ``root`` confines its files."""
+    """Check a spec against its scenes' headers. ``source`` names it in errors; ``root`` confines it."""
     split = open_scenes(spec, root)
     try:
         designs = expand_designs(spec.design, split.channels)

@@ -1,7 +1,7 @@
 """Figures in one style, made without pyplot, so that they need no display and touch no global state."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -26,3 +26,16 @@ def figure(output: io.BytesIO, rows: int, columns: int, size: tuple[float, float
         canvas = Figure(figsize=size, dpi=110, layout="constrained")
         yield canvas.subplots(rows, columns, squeeze=False).ravel()
         canvas.savefig(output, format="png")
+
+
+def picture_grid(pictures: Mapping[str, Any], columns: int) -> bytes:
+    """Return a PNG of titled pictures, ``columns`` to a row."""
+    content = io.BytesIO()
+    rows = -(-len(pictures) // columns)
+    with figure(content, rows, columns, (3.2 * columns, 3.4 * rows)) as cells:
+        for axes in cells:
+            axes.set_axis_off()
+        for axes, (title, picture) in zip(cells, pictures.items(), strict=False):
+            axes.imshow(picture)
+            axes.set_title(title)
+    return content.getvalue()

@@ -71,7 +71,7 @@ def sweep(
 ) -> Results:
     """Run a spec: a TOML file, a preset's name, or the same keys as a mapping.
 
-    ``settings`` override the spec's keys by their bare names, such as ``images="photos"`` or ``noise=[0, 4]``.
+    ``settings`` override keys by their bare names, such as ``images="photos"`` or ``noise=[0, 4]``.
     """
     means = Means(Location.of(tracking_uri), job_count(jobs), scheduler, progress)
     parsed, source = (Spec.parse(spec), "") if isinstance(spec, Mapping) else (read_spec(spec), str(spec))

@@ -65,7 +65,8 @@ def protocol_cells(protocol: Mapping[str, Any]) -> dict[str, str]:
 
 def protocol_line(protocol: Mapping[str, Any]) -> str:
     return (
-        f"Scenes: {protocol['scenes']} ({protocol['train_scenes']} train, {protocol['test_scenes']} test); {protocol['split']}.\n"
+        f"Scenes: {protocol['scenes']} ({protocol['train_scenes']} train, {protocol['test_scenes']} test); "
+        f"{protocol['split']}.\n"
         f"Protocol: {protocol['demosaicker']} demosaicker; border {protocol['border']}; {protocol['pixels']}."
     )
 

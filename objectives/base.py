@@ -25,7 +25,7 @@ class Objective(Settings):
 
     @abstractmethod
     def largest_tile(self) -> Shape:
-        """Return a bound on the tiles that a search may propose, so that limits are checked before any work."""
+        """Return a bound on the tiles that a search may propose, so that limits are checked first."""
 
     def channels(self, available: Channels) -> Channels:
         """Return those of the scenes' channels that reach the sensor, or raise ``InputError``."""

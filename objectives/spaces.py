@@ -49,7 +49,7 @@ class Box:
 
     def equalities(self, counts: Indices) -> tuple[Array, Array]:
         """Return A and b of A x = b, for ``x`` the flattened filters that cover ``counts`` pixels each."""
-        brightness = np.kron(np.eye(len(counts)), self.free)
+        brightness = np.kron(np.eye(len(counts)), self.free).astype(np.float64)
         rows = brightness[1:] - brightness[0] if self.equal_brightness else brightness[:0]
         if self.mean_brightness is None:
             return rows, np.zeros(len(rows))

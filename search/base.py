@@ -42,7 +42,7 @@ class Problem:
 class Candidate:
     """One result: its tile, its loss, and the loss after each step on the way.
 
-    ``details`` are logged as parameters. ``table`` lists further patterns that were scored, with their losses.
+    ``details`` are logged as parameters. ``table`` lists further patterns, with their losses.
     """
 
     tile: Array

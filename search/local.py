@@ -26,7 +26,7 @@ _ANNEALING_STEPS_PER_PIXEL = 120
 
 @dataclass(frozen=True)
 class LocalSearch:
-    """A descent, which stops after ``iterations`` or when a step gains less than ``tolerance`` of the loss."""
+    """A descent. It stops after ``iterations`` or when a step gains under ``tolerance`` of the loss."""
 
     method: Method = "gradient"
     iterations: int = ITERATIONS

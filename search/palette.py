@@ -21,7 +21,7 @@ _LAYOUTS_PER_TASK = 500
 class PaletteSearch(Search):
     """Every layout of a palette up to shifts if there are few enough, else annealing with restarts."""
 
-    enumerate_up_to: int = Field(default=10_000, ge=0, le=1_000_000)
+    enumerate_up_to: int = Field(default=10_000, ge=0, le=100_000)
     keep: int = Field(default=5, ge=1, le=1000)
     restarts: int = Field(default=10, ge=1, le=MAX_CANDIDATES)
 

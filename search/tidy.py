@@ -43,7 +43,7 @@ def brighter(box: Box, tile: Array) -> Iterator[Array]:
 
 
 def merged(tile: Array, threshold: float, criterion: str) -> Array:
-    """Replace each cluster of filters by its mean. The last two arguments are those of SciPy's ``fcluster``."""
+    """Replace each cluster of filters by its mean. The other arguments go to SciPy's ``fcluster``."""
     filters = tile.reshape(-1, tile.shape[2])
     if len(filters) == 1:
         return tile

@@ -47,7 +47,7 @@ class Location:
 
     @classmethod
     def of(cls, tracking_uri: str | None = None) -> Self:
-        """Use the argument, else ``MLFLOW_TRACKING_URI``, else ``mlruns``. A folder means SQLite inside it."""
+        """Use the argument, else ``MLFLOW_TRACKING_URI``, else ``mlruns``. A folder holds SQLite."""
         given = tracking_uri or os.environ.get("MLFLOW_TRACKING_URI") or "mlruns"
         if given.startswith(_SQLITE):
             database = Path(unquote(given.removeprefix(_SQLITE)))
@@ -79,7 +79,7 @@ class Location:
         return Path(state) / hashlib.sha256(str(self).encode()).hexdigest()[:16]
 
     def check_reachable(self) -> None:
-        """Fail in seconds where a server is down or silent. Any answer will do, even a refusal to serve us."""
+        """Fail in seconds where a server is down or silent. Any answer will do, even a refusal."""
         if not self.is_server:
             return
         import requests

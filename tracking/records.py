@@ -66,8 +66,13 @@ class StoredSweep:
         return self.holder == this_process()
 
     @property
+    def current_status(self) -> Status:
+        """The status, allowing for a sweep that was killed and had no chance to say so."""
+        return "failed" if self.status == "running" and not self.is_live else self.status
+
+    @property
     def is_live(self) -> bool:
-        """Whether a process is working on it now: one on this machine is looked up, others must be heard from."""
+        """Whether a process is working on it: one on this machine is looked up, others are heard from."""
         if self.status != "running":
             return False
         host, pid, started = self.holder.rsplit(" ", 2)

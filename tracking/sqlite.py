@@ -38,7 +38,8 @@ def follow_move(database: Path, sweep_tag: str) -> None:
             folder = artifact_folder(database, sweep_id)
             if old != folder.as_uri() and folder.is_dir():
                 connection.execute(
-                    "UPDATE runs SET artifact_uri = ? || '/' || run_uuid || '/artifacts' WHERE experiment_id = ?",
+                    "UPDATE runs SET artifact_uri = ? || '/' || run_uuid || '/artifacts'"
+                    " WHERE experiment_id = ?",
                     (folder.as_uri(), experiment),
                 )
                 connection.execute(

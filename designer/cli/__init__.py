@@ -8,7 +8,7 @@ __all__ = ["main"]
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command. Return 0 if all went well, 2 for bad input, 130 after Ctrl-C, and 1 for other failures."""
+    """Run a command. Return 0 if all went well, 2 for bad input, 130 after Ctrl-C, and otherwise 1."""
     parser = build_parser()
     options = vars(parser.parse_args(argv))
     if options["command"] is None:

@@ -129,8 +129,11 @@ def run_reproduce(options: Options) -> None:
 
     as_json = options.pop("json", False)
     with progress_display() as progress:
-        reproduction = reproduce(progress=progress, **options)
-    _print(reproduction.to_json() if as_json else text.reproduction(reproduction))
+        found, paths = reproduce(progress=progress, **options)
+    if as_json:
+        _print(vars(found) | {"figures": [vars(f) for f in found.figures], "files": list(map(str, paths))})
+    else:
+        _print("\n".join([text.reproduction(found), "", *(f"Wrote {path}" for path in paths)]))
 
 
 def run_serve(options: Options) -> None:

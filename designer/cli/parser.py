@@ -1,4 +1,4 @@
-"""The commands and their flags. A flag that is not given stays out of the options, so a spec's value holds."""
+"""The commands and their flags. A flag that is not given stays out of the options, so the spec holds."""
 
 import argparse
 import difflib
@@ -20,7 +20,7 @@ class _Parser(argparse.ArgumentParser):
 
 
 class _Version(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, *_: Any) -> None:  # type: ignore[override]
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any) -> None:
         from importlib.metadata import version
 
         print(f"cfa-designer {version('cfa-designer')}")

@@ -63,7 +63,7 @@ def command_line(options: Options, *words: str) -> str:
 
 @contextmanager
 def progress_display() -> Iterator[Progress]:
-    """Yield a reporter that draws bars on a terminal, and writes a line for each quarter of a stage in a log."""
+    """Yield a reporter that draws bars on a terminal, and in a log writes each quarter of a stage."""
     if not sys.stderr.isatty():
         quarters: dict[str, int] = {}
 

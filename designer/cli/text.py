@@ -40,7 +40,9 @@ def results_csv(results: "Results") -> str:
     """Return every run that succeeded, ranked within its condition, with its protocol."""
     metrics = [name for name in COLUMNS if any(name in run.metrics for run in results.runs)]
     protocol = ["margin", "border", "seed", "split", "scenes_hash"]
-    rows = [["condition", "rank", "name", "role", "winner", "tile", *metrics, "run_id", *protocol]]
+    rows: list[list[object]] = [
+        ["condition", "rank", "name", "role", "winner", "tile", *metrics, "run_id", *protocol]
+    ]
     for standing in results.standings:
         for rank, run in enumerate(sorted(standing.runs, key=lambda run: run.metrics["train_mse"]), 1):
             identity = [standing.condition, rank, run.name, run.role, run == standing.winner, run.tile]
@@ -69,7 +71,8 @@ def description(shown: Mapping[str, Any]) -> str:
         if shown[name] is not None
     ]
     parts = [
-        f"{shown['name']}: {len(tile)}x{len(tile[0])}, {shown['distinct_filters']} distinct filters, as ({' '.join(shown['channels'])})",
+        f"{shown['name']}: {len(tile)}x{len(tile[0])}, {shown['distinct_filters']} distinct filters, "
+        f"as ({' '.join(shown['channels'])})",
         aligned(filters),
         ", ".join(gains),
     ]
@@ -116,7 +119,5 @@ def reproduction(found: "Reproduction") -> str:
         ]
         for figure in found.figures
     ]
-    plots = "\n".join(f"Wrote {path}" for path in found.files)
-    return "\n\n".join(
-        [found.title, aligned([["figure", "paper", "computed"], *rows]), "\n".join(found.notes), plots]
-    )
+    heading = f"{found.title}\n{protocol_line(found.protocol)}"
+    return "\n\n".join([heading, aligned([["figure", "paper", "computed"], *rows]), "\n".join(found.notes)])

@@ -75,7 +75,7 @@ def export(
             ),
             "export.json": json.dumps(record, indent=2, ensure_ascii=False).encode(),
             "datasheet.html": sheet.encode(),
-            MASKS: die and die.masks(pattern),  # None removes the masks of an export that this one replaces.
+            MASKS: die.masks(pattern) if die else None,  # None removes the masks of a replaced export.
         }
         files |= {folder / name: content for name, content in own.items()}
     write_folder(Path(out), files, force)

@@ -35,7 +35,8 @@ class Die:
             )
         if not 0.01 <= pitch <= _MAX_SIDE_UM / max(size) or abs(1000 * pitch - round(1000 * pitch)) > 1e-6:
             raise InputError(
-                f"the pitch must be whole nanometres from 0.01 to {_MAX_SIDE_UM / max(size):.0f} µm, not {pitch:g}."
+                f"the pitch must be whole nanometres, "
+                f"from 0.01 to {_MAX_SIDE_UM / max(size):.0f} µm, not {pitch:g}."
             )
         import_extra("gdstk", "Writing GDSII masks", "gds")
         return cls(pitch, size)

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from designer.pages import render
 from designer.leaderboard import REPORT, Results
+from designer.pages import render
 from designer.plan import SweepPlan
 from designer.report.contact_sheet import contact_sheet
 from designer.report.gallery import Section, strips

@@ -1,4 +1,4 @@
-"""Driving every search of a sweep at once: plans yield tasks, workers run them, the journal keeps the results."""
+"""Driving all of a sweep's searches: plans yield tasks, workers run them, the journal keeps the results."""
 
 from collections import deque
 from collections.abc import Iterator

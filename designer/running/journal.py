@@ -1,4 +1,4 @@
-"""Each result is appended to a local file before it goes to MLflow, so that a crash or an outage loses none."""
+"""Each result is appended to a local file before it goes to MLflow, so a crash or outage loses none."""
 
 import json
 import threading

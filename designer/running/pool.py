@@ -90,7 +90,7 @@ class LocalPool:
         self._workers = []
 
     def _settle(self, worker: _Worker) -> tuple[str, Outcome] | None:
-        """Take a worker's oldest result. If the worker died, blame that order alone and send the rest again."""
+        """Take a worker's oldest result. If the worker died, blame that order alone and resend the rest."""
         ticket, future = worker.tickets.popleft()
         error = future.exception()
         if error is None:

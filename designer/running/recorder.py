@@ -50,7 +50,7 @@ class Recorder:
             self._changed.notify_all()
             self._changed.wait_for(lambda: not self._backlog or self._error not in (None, earlier), timeout)
             if self._backlog and self._error not in (None, earlier):
-                raise self._error  # type: ignore[misc]
+                raise self._error
             return not self._backlog
 
     def close(self) -> None:

@@ -16,7 +16,7 @@ def new_run(plan: SweepPlan, manifest: Manifest, journal: Journal, entry: Entry)
     condition, found = group.condition, outcome.candidate
     design = None if entry.design is None else group.designs[entry.design]
     name = f"{design.label} {entry.name}" if design else entry.name
-    pattern = found and Pattern(found.tile, condition.channels, name).smallest_period()
+    pattern = Pattern(found.tile, condition.channels, name).smallest_period() if found else None
     details = dict(found.details) if found else {}
     params = {**details, **(design.settings if design else {}), **manifest.protocols[condition.label]}
     tags = {

@@ -1,0 +1,1 @@
+"""``cfa serve``: an HTTP shell over the API that the command line uses."""

@@ -1,0 +1,119 @@
+"""The routes. Every refusal is JSON with a one-line ``detail``."""
+
+from collections.abc import Awaitable, Callable
+from importlib.metadata import version
+from typing import Annotated, Any
+
+import anyio
+from fastapi import FastAPI, HTTPException, Query, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import HTMLResponse, JSONResponse
+
+from cfa.errors import InputError
+from designer.service.access import Access
+from designer.service.sweeps import Sweeps
+from tracking.location import TrackingError
+
+MAX_BODY_BYTES = 256 * 1024
+
+_SPEC_BODY = {
+    "requestBody": {
+        "required": True,
+        "content": {
+            "application/json": {
+                "schema": {"type": "object"},
+                "example": {"design": [{"objective": "lmmse"}]},
+            },
+            "application/toml": {"schema": {"type": "string"}},
+        },
+    }
+}
+_REPORT_POLICY = {"Content-Security-Policy": "default-src 'none'; img-src data:; style-src 'unsafe-inline'"}
+
+
+def create_app(sweeps: Sweeps, access: Access) -> FastAPI:
+    # FastAPI's own documentation pages would load scripts from another site.
+    app = FastAPI(title="cfa-designer", version=version("cfa-designer"), docs_url=None, redoc_url=None)
+    _add_refusals(app, access)
+    # Specs are checked one at a time, so that a burst of them leaves threads for status requests.
+    checking = anyio.CapacityLimiter(1)
+
+    @app.post("/sweeps", status_code=202, openapi_extra=_SPEC_BODY)
+    async def submit(request: Request, response: Response) -> dict[str, str]:
+        """Queue a spec, given as JSON or TOML. Its paths are relative to the data root."""
+        if request.query_params:
+            raise InputError("this route takes no query. The service chooses the store and the scheduler.")
+        body, is_json = await _body(request), "json" in request.headers.get("content-type", "")
+        sweep_id = await anyio.to_thread.run_sync(sweeps.submit, body, is_json, limiter=checking)
+        response.headers["Location"] = f"/sweeps/{sweep_id}"
+        return {"sweep_id": sweep_id, "status": "queued"}
+
+    @app.get("/sweeps")
+    def listing(
+        limit: Annotated[int, Query(ge=1, le=500)] = 50, offset: Annotated[int, Query(ge=0)] = 0
+    ) -> dict[str, Any]:
+        """List sweeps, newest first."""
+        every, end = sweeps.listing(), offset + limit
+        return {
+            "sweeps": every[offset:end],
+            "total": len(every),
+            "next_offset": end if end < len(every) else None,
+        }
+
+    @app.get("/sweeps/{sweep_id}")
+    def results(sweep_id: str) -> JSONResponse:
+        """Return the status, progress and results so far, as `cfa results --json` prints them."""
+        return JSONResponse(sweeps.describe(sweep_id))
+
+    @app.post("/sweeps/{sweep_id}/cancel")
+    def cancel(sweep_id: str) -> JSONResponse:
+        """Stop a sweep, and keep what it has finished."""
+        return JSONResponse(sweeps.cancel(sweep_id))
+
+    @app.get("/sweeps/{sweep_id}/report", response_class=HTMLResponse)
+    def report(sweep_id: str) -> HTMLResponse:
+        """Return a finished sweep's report."""
+        return HTMLResponse(sweeps.report(sweep_id), headers=_REPORT_POLICY)
+
+    @app.get("/sweeps/{sweep_id}/export", response_class=Response)
+    def export(sweep_id: str, pitch: float | None = None, sensor_size: str | None = None) -> Response:
+        """Return a finished sweep's winners as a ZIP. A pitch in µm and a sensor size add masks."""
+        archive = sweeps.archive(sweep_id, pitch, sensor_size)
+        headers = {"Content-Disposition": f'attachment; filename="{sweep_id}.zip"'}
+        return Response(archive, headers=headers, media_type="application/zip")
+
+    @app.get("/health")
+    async def health() -> dict[str, str]:
+        """Answer if the service is up. This needs no token."""
+        return {"status": "ok"}
+
+    return app
+
+
+def _add_refusals(app: FastAPI, access: Access) -> None:
+    @app.middleware("http")
+    async def refuse(request: Request, proceed: Callable[[Request], Awaitable[Response]]) -> Response:
+        try:
+            access.check(request.headers, needs_token=request.scope["path"] != "/health")
+            return await proceed(request)
+        except HTTPException as error:
+            return JSONResponse({"detail": error.detail}, error.status_code, error.headers)
+        except InputError as error:
+            # A lone surrogate from a JSON escape cannot be sent back as it is.
+            return JSONResponse({"detail": str(error).encode(errors="backslashreplace").decode()}, 422)
+        except (TrackingError, OSError) as error:
+            return JSONResponse({"detail": str(error)}, 503)
+
+    @app.exception_handler(RequestValidationError)
+    def bad_query(request: Request, error: RequestValidationError) -> Response:
+        problem = error.errors()[0]
+        return JSONResponse({"detail": f"{problem['loc'][-1]}: {problem['msg']}."}, 422)
+
+
+async def _body(request: Request) -> bytes:
+    body = b""
+    async for chunk in request.stream():
+        body += chunk
+        if len(body) > MAX_BODY_BYTES:
+            raise HTTPException(413, f"the spec is larger than the limit of {MAX_BODY_BYTES // 1024} kB.")
+    return body
