@@ -10,6 +10,7 @@ from cfa.pattern import RGB, RGB_NIR, Array, Channels, Pixels
 # SSIM and ΔE2000 cost many times the demosaicking, so a large image is judged on its centre.
 PERCEPTUAL_SIDE = 1024
 SSIM_WINDOW = 7
+_STRIP = 48
 _PERFECT_MSE = 1e-10
 
 
@@ -20,8 +21,8 @@ def inside(image: Pixels, border: int) -> Pixels:
 def error_covariance(scene: Pixels, estimate: Pixels) -> Array:
     """Return the mean of e eᵀ over the pixels, channels × channels."""
     total = np.zeros((scene.shape[2],) * 2)
-    for top in range(0, len(scene), 64):
-        error = np.subtract(estimate[top : top + 64], scene[top : top + 64], dtype=np.float64)
+    for top in range(0, len(scene), _STRIP):
+        error = np.subtract(estimate[top : top + _STRIP], scene[top : top + _STRIP], dtype=np.float64)
         error = error.reshape(-1, scene.shape[2])
         total += error.T @ error
     return total / (scene.shape[0] * scene.shape[1])
@@ -64,8 +65,12 @@ class Perceptual:
             "ssim": metrics.structural_similarity(self._scene, estimate, data_range=255, channel_axis=2)
         }
         if self._lab is not None:
-            lab = color.rgb2lab(estimate[:, :, :3] / 255)
-            scores["delta_e2000"] = color.deltaE_ciede2000(self._lab, lab).mean(dtype=np.float64)
+            # In strips, the formula's many temporary arrays stay in the processor's cache.
+            strips = (slice(top, top + _STRIP) for top in range(0, len(estimate), _STRIP))
+            gaps = [
+                color.deltaE_ciede2000(self._lab[s], color.rgb2lab(estimate[s, :, :3] / 255)) for s in strips
+            ]
+            scores["delta_e2000"] = np.concatenate(gaps).mean(dtype=np.float64)
         return {name: float(value) for name, value in scores.items()}
 
 

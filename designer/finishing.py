@@ -5,17 +5,17 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 
 from cfa.pattern import Pattern
-from cfa.tolerance import tolerance_metrics
 from designer.comparison import Margin
 from designer.conditions import Condition
 from designer.dataset import Dataset
 from designer.leaderboard import MARGINS_TAG, Results, Run, Standing
-from designer.measure import Camera, mean_scores, measure
+from designer.measure import Camera, mean_scores
 from designer.patterns import warn_if_blind
 from designer.plan import SweepPlan
 from designer.progress import Progress
 from designer.report.gallery import Leader, Section
 from designer.report.page import report_files
+from designer.score_cache import measure_once
 from designer.tables import csv_text
 from search.base import Candidate
 from tracking.records import StoredSweep
@@ -41,7 +41,7 @@ def finish(
             for run in standing.leaders
         ]
         cameras[condition] = [Camera(p, dataset.models[condition].train.fit(p.tile)) for p in patterns]
-    scores = measure(cameras, plan.split, plan.spec, jobs, progress)
+    scores = measure_once(cameras, plan, dataset.digest, jobs, progress)
 
     sections: list[Section] = []
     for condition, standing in standings.items():
@@ -52,10 +52,8 @@ def finish(
         ):
             warn_if_blind(camera.pattern)
             metrics = mean_scores(per_image)
-            if amount := plan.spec.score.tolerance:
-                metrics |= tolerance_metrics(
-                    camera.pattern, camera.filters, models.train, models.test, amount, plan.spec.seed
-                )
+            if run.role == "candidate":  # The baselines' workers have done this for them.
+                metrics |= plan.tolerance.metrics(camera.pattern, camera.filters, models.train, models.test)
             rows = [
                 (scene.name, *score.values()) for scene, score in zip(plan.split.test, per_image, strict=True)
             ]

@@ -10,6 +10,7 @@ from cfa.files import confine
 from cfa.pattern import Pattern, Shape
 from cfa.pattern_file import read_pattern
 from cfa.scenes import Split
+from cfa.tolerance import Tolerance
 from cfa.window import check_solvable, radius_needed
 from designer.conditions import Condition, expand_conditions
 from designer.dataset import check_sizes, open_scenes
@@ -45,6 +46,10 @@ class SweepPlan:
         return sum(
             len(group.baselines) + sum(design.size for design in group.designs) for group in self.groups
         )
+
+    @property
+    def tolerance(self) -> Tolerance:
+        return Tolerance(self.spec.score.tolerance, self.spec.seed)
 
     @property
     def radius(self) -> int:

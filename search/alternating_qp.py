@@ -17,7 +17,7 @@ from search.variables import Variables
 
 
 def alternate(
-    problem: Problem, variables: Variables, iterations: int, tolerance: float
+    problem: Problem, variables: Variables, iterations: int, threshold: float
 ) -> tuple[Array, list[float]]:
     """Return the last tile, and the loss at the start and after each iteration. The loss never rises."""
     objective = problem.objective
@@ -33,7 +33,7 @@ def alternate(
             break
         best = vector
         history.append(loss)
-        if len(history) > iterations or (len(history) > 1 and history[-2] - loss <= tolerance * abs(loss)):
+        if len(history) > iterations or (len(history) > 1 and history[-2] - loss <= threshold * abs(loss)):
             break
         hessian = variables.gathered(variables.gathered(bound.hessian).T)
         vector = _minimiser(hessian, variables.gathered(half_gradient), vector, variables)

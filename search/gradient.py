@@ -9,7 +9,7 @@ from search.variables import Variables
 
 
 def quasi_newton(
-    problem: Problem, variables: Variables, iterations: int, tolerance: float
+    problem: Problem, variables: Variables, iterations: int, threshold: float
 ) -> tuple[Array, list[float]]:
     """Return a local minimum, and the loss at the start and after each iteration."""
     objective = problem.objective
@@ -26,7 +26,7 @@ def quasi_newton(
         history.append(float(intermediate_result.fun))
 
     matrix, values = variables.equalities
-    options = {"maxiter": iterations, "ftol": tolerance}
+    options = {"maxiter": iterations, "ftol": threshold}
     result = optimize.minimize(
         evaluate,
         variables.start,

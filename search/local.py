@@ -20,17 +20,17 @@ from search.variables import Variables
 Method = Literal["gradient", "alternating-qp"]
 
 ITERATIONS = 360
-TOLERANCE = 1e-6
+THRESHOLD = 1e-6
 _ANNEALING_STEPS_PER_PIXEL = 120
 
 
 @dataclass(frozen=True)
 class LocalSearch:
-    """A descent. It stops after ``iterations`` or when a step gains under ``tolerance`` of the loss."""
+    """A descent. It stops after ``iterations`` or when a step gains under ``threshold`` of the loss."""
 
     method: Method = "gradient"
     iterations: int = ITERATIONS
-    tolerance: float = TOLERANCE
+    threshold: float = THRESHOLD
 
     def suits(self, objective: Objective, space: Space | None) -> bool:
         needed = Differentiable if self.method == "gradient" else Majorisable
@@ -88,7 +88,7 @@ class LocalSearch:
     ) -> tuple[Array, list[float]]:
         solver = quasi_newton if self.method == "gradient" else alternate
         variables = Variables.of(box.project(tile), box, tied)
-        return solver(problem, variables, self.iterations, looseness * self.tolerance)
+        return solver(problem, variables, self.iterations, looseness * self.threshold)
 
 
 def _layout_loss(problem: Problem, dyes: Array, max_filters: int | None, layout: Indices) -> float:

@@ -6,7 +6,7 @@ from objectives.base import Objective
 from objectives.spaces import Box, Space
 from search.base import MAX_CANDIDATES, Plan, Search
 from search.ladder import RESTARTS, climb, ladder_size
-from search.local import ITERATIONS, TOLERANCE, LocalSearch, Method
+from search.local import ITERATIONS, THRESHOLD, LocalSearch, Method
 
 
 class RandomRestart(Search):
@@ -15,7 +15,7 @@ class RandomRestart(Search):
     restarts: int = Field(default=RESTARTS, ge=1, le=MAX_CANDIDATES)
     method: Method = "gradient"
     iterations: int = Field(default=ITERATIONS, ge=1, le=100_000)
-    tolerance: float = Field(default=TOLERANCE, ge=0, lt=1)
+    threshold: float = Field(default=THRESHOLD, ge=0, lt=1)
 
     def suits(self, objective: Objective, space: Space | None) -> bool:
         return isinstance(space, Box) and LocalSearch(self.method).suits(objective, space)
@@ -26,4 +26,4 @@ class RandomRestart(Search):
 
     def plan(self, objective: Objective, space: Space | None, seed: int) -> Plan:
         assert space is not None
-        return climb(LocalSearch(self.method, self.iterations, self.tolerance), space, seed, self.restarts)
+        return climb(LocalSearch(self.method, self.iterations, self.threshold), space, seed, self.restarts)

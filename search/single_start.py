@@ -8,7 +8,7 @@ from objectives.base import Objective
 from objectives.spaces import Box, Space
 from search.base import MAX_CANDIDATES, Plan, Search
 from search.ladder import restart_tasks
-from search.local import ITERATIONS, TOLERANCE, LocalSearch, Method
+from search.local import ITERATIONS, THRESHOLD, LocalSearch, Method
 
 
 class _Descent(Search):
@@ -16,7 +16,7 @@ class _Descent(Search):
 
     restarts: int = Field(default=1, ge=1, le=MAX_CANDIDATES)
     iterations: int = Field(default=ITERATIONS, ge=1, le=100_000)
-    tolerance: float = Field(default=TOLERANCE, ge=0, lt=1)
+    threshold: float = Field(default=THRESHOLD, ge=0, lt=1)
 
     def suits(self, objective: Objective, space: Space | None) -> bool:
         return isinstance(space, Box) and LocalSearch(self._method).suits(objective, space)
@@ -27,7 +27,7 @@ class _Descent(Search):
     def plan(self, objective: Objective, space: Space | None, seed: int) -> Plan:
         assert space is not None
         yield restart_tasks(
-            LocalSearch(self._method, self.iterations, self.tolerance), space, seed, self.restarts
+            LocalSearch(self._method, self.iterations, self.threshold), space, seed, self.restarts
         )
 
 

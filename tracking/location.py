@@ -52,7 +52,7 @@ class Location:
         if given.startswith(_SQLITE):
             database = Path(unquote(given.removeprefix(_SQLITE)))
         elif given.startswith("file:"):
-            database = Path(url2pathname(urlsplit(given).path)) / "mlflow.db"
+            database = file_path(given) / "mlflow.db"
         elif "://" in given or given == "databricks":
             return cls(given.rstrip("/"), None)
         elif given.rpartition(":")[2].isdecimal() and ":" in given:
@@ -95,3 +95,7 @@ class Location:
 def sqlite_uri(database: Path) -> str:
     """Quote the path: a bare ``?`` or ``%`` in it would open another file."""
     return _SQLITE + quote(database.as_posix(), safe="/:")
+
+
+def file_path(uri: str) -> Path:
+    return Path(url2pathname(urlsplit(uri).path))

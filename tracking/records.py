@@ -5,11 +5,13 @@ import socket
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import psutil
 
 from cfa.pattern import Pattern
+from cfa.pattern_file import format_pattern
+from cfa.pictures import png_bytes, tile_picture
 
 FORMAT = "cfa-runs/1"
 
@@ -17,6 +19,15 @@ HEARTBEAT_SECONDS = 15
 
 Role = Literal["candidate", "baseline"]
 Status = Literal["queued", "running", "finished", "failed", "cancelled"]
+
+
+class Point(NamedTuple):
+    """One value of a metric."""
+
+    name: str
+    value: float
+    milliseconds: int
+    step: int
 
 
 @dataclass(frozen=True)
@@ -33,6 +44,31 @@ class NewRun:
     finished_at: float
     history: Sequence[float] = ()
     files: Mapping[str, bytes] = field(default_factory=dict)
+
+    @property
+    def status(self) -> str:
+        return "FAILED" if self.pattern is None else "FINISHED"
+
+    @property
+    def milliseconds(self) -> tuple[int, int]:
+        """When it started and ended."""
+        end = round(1000 * self.finished_at)
+        return end - round(1000 * self.metrics.get("search_seconds", 0)), end
+
+    def points(self) -> list[Point]:
+        """Return the metrics, and the history as the steps of ``loss``."""
+        end = self.milliseconds[1]
+        scores = [Point(name, float(value), end, 0) for name, value in self.metrics.items()]
+        return scores + [Point("loss", float(value), end, step) for step, value in enumerate(self.history)]
+
+    def tags_in(self, sweep: "StoredSweep") -> dict[str, str]:
+        return {**self.tags, "role": self.role, "sweep": sweep.sweep_id, "cfa.key": self.key}
+
+    def artifacts(self) -> dict[str, bytes]:
+        if self.pattern is None:
+            return {}
+        picture = png_bytes(tile_picture(self.pattern))
+        return {"pattern.json": format_pattern(self.pattern).encode(), "tile.png": picture, **self.files}
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,8 @@
 
 import sqlite3
 import tempfile
-from collections.abc import Callable
-from contextlib import closing
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from filelock import FileLock
@@ -13,6 +13,12 @@ from tracking.location import sqlite_uri
 
 def artifact_folder(database: Path, sweep_id: str) -> Path:
     return database.parent / "artifacts" / sweep_id
+
+
+@contextmanager
+def transaction(database: Path) -> Iterator[sqlite3.Connection]:
+    with closing(sqlite3.connect(database, timeout=30)) as connection, connection:
+        yield connection
 
 
 def create(database: Path, initialise: Callable[[str], object]) -> None:
@@ -28,7 +34,7 @@ def create(database: Path, initialise: Callable[[str], object]) -> None:
 
 def follow_move(database: Path, sweep_tag: str) -> None:
     """Point each sweep's artifacts at the folder beside the database. MLflow stores absolute paths."""
-    with closing(sqlite3.connect(database, timeout=30)) as connection, connection:
+    with transaction(database) as connection:
         sweeps = connection.execute(
             "SELECT experiment_id, artifact_location, value FROM experiments"
             " JOIN experiment_tags USING (experiment_id) WHERE key = ?",

@@ -27,14 +27,14 @@ from objectives.spaces import Box
 from search.alternating_qp import alternate
 from search.base import Problem, solve
 from search.gradient import quasi_newton
-from search.local import ITERATIONS, TOLERANCE
+from search.local import ITERATIONS, THRESHOLD
 from search.random_restart import RandomRestart
 from search.variables import Variables
 
 _OBJECTIVE = Lmmse(tile=(4, 4), constraint="simplex")
 _RESTARTS = 6
 _MOST_ITERATIONS = 5000
-_THRESHOLD = 1e-4
+_COARSE_THRESHOLD = 1e-4
 
 
 def reproduce(study: Study) -> Reproduction:
@@ -45,8 +45,8 @@ def reproduce(study: Study) -> Reproduction:
     assert isinstance(box, Box)
     problem = Problem(_OBJECTIVE, box, model)
     start = Variables.of(box.sample(np.random.default_rng(study.spec.seed)), box, tied=False)
-    slow_tile, slow = alternate(problem, start, _MOST_ITERATIONS, _THRESHOLD)
-    fast_tile, fast = quasi_newton(problem, start, ITERATIONS, TOLERANCE)
+    slow_tile, slow = alternate(problem, start, _MOST_ITERATIONS, _COARSE_THRESHOLD)
+    fast_tile, fast = quasi_newton(problem, start, ITERATIONS, THRESHOLD)
     best = Pattern(_design(model, study.spec.seed), RGB, "best of the restarts")
     designed, bayer = study.score([best, CATALOGUE["bayer"]]).results
     left_out = _leave_one_out(study, model)
@@ -70,7 +70,7 @@ def reproduce(study: Study) -> Reproduction:
     ]
     notes = [
         "The paper shows its results as pictures, on the 24 Kodak images, and prints no MSE.",
-        f"It gives no threshold for Procedure 1, which here stops when a step gains under {_THRESHOLD:.2%}.",
+        f"It gives no threshold for Procedure 1. Here a step must gain {_COARSE_THRESHOLD:.2%}.",
         "random-restart reports a pattern at its smallest period, whose window is a little narrower.",
         "Leave-one-out designs the pattern and fits the demosaicker without the image that it scores.",
     ]

@@ -4,7 +4,6 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from cfa.pattern import Pattern
 from designer.designs import Design
 from designer.plan import SweepPlan
 from designer.running.journal import Journal
@@ -50,7 +49,9 @@ def drive(plan: SweepPlan, pool: Pool, journal: Journal) -> Iterator[Entry | Non
     running: dict[str, tuple[Entry, _Search | None]] = {}
     unstarted: deque[_Search] = deque()
     for number, group in enumerate(plan.groups):
-        waiting += (_baseline(number, index, baseline) for index, baseline in enumerate(group.baselines))
+        for index, known in enumerate(group.baselines):
+            order = Order(number, known.channels, known, tolerance=plan.tolerance)
+            waiting.append((Entry(number, None, index, known.name), order, None))
         for index, design in enumerate(group.designs):
             steps = design.search.plan(design.objective, design.space, plan.spec.seed)
             unstarted.append(_Search(number, index, design, steps))
@@ -96,7 +97,3 @@ def drive(plan: SweepPlan, pool: Pool, journal: Journal) -> Iterator[Entry | Non
             search.missing -= 1
             if not search.missing:
                 advance(search, [journal[done.key].candidate for done in search.round])
-
-
-def _baseline(group: int, index: int, pattern: Pattern) -> tuple[Entry, Order, None]:
-    return Entry(group, None, index, pattern.name), Order(group, pattern.channels, pattern), None

@@ -9,6 +9,8 @@ from designer.running.journal import Journal
 from designer.tables import csv_text, protocol_cells
 from tracking.records import NewRun
 
+_LONGEST_NAME = 250
+
 
 def new_run(plan: SweepPlan, manifest: Manifest, journal: Journal, entry: Entry) -> NewRun:
     """Return the run with all that it takes to repeat it: settings, seed, protocol and version."""
@@ -32,7 +34,7 @@ def new_run(plan: SweepPlan, manifest: Manifest, journal: Journal, entry: Entry)
     table = found and found.table and csv_text([("layout", "objective_loss"), *found.table]).encode()
     return NewRun(
         key=entry.key,
-        name=f"{name}{'' if design else ' baseline'} ({condition.label})",
+        name=f"{name}{'' if design else ' baseline'} ({condition.label})"[:_LONGEST_NAME],
         role="candidate" if design else "baseline",
         pattern=pattern,
         metrics=outcome.metrics | axes if found else {},

@@ -12,6 +12,7 @@ from cfa.errors import first_line
 from cfa.gains import pattern_metrics
 from cfa.metrics import error_metrics
 from cfa.pattern import Array, Channels, Pattern
+from cfa.tolerance import Tolerance
 from designer.dataset import Models
 from objectives.base import Objective
 from objectives.spaces import Space
@@ -27,6 +28,7 @@ class Order:
     task: Task | Pattern
     objective: Objective | None = None
     space: Space | None = None
+    tolerance: Tolerance | None = None
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,10 @@ def predicted_metrics(pattern: Pattern, filters: Array, models: Models) -> dict[
 
 def _carry_out(order: Order, models: Models) -> Outcome:
     if isinstance(order.task, Pattern):
-        metrics = predicted_metrics(order.task, models.train.fit(order.task.tile), models)
+        filters = models.train.fit(order.task.tile)
+        metrics = predicted_metrics(order.task, filters, models)
+        if order.tolerance:
+            metrics |= order.tolerance.metrics(order.task, filters, models.train, models.test)
         return Outcome(Candidate(order.task.tile, metrics["train_mse"]), metrics)
     assert order.objective is not None
     start = time.perf_counter()
