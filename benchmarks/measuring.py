@@ -1,0 +1,74 @@
+"""Timing, peak memory, and a line of the table."""
+
+import statistics
+import time
+import tracemalloc
+from collections.abc import Callable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Line:
+    """Work beside its baseline. ``met`` says whether ``outcome`` reaches ``target``."""
+
+    work: str
+    ours: str
+    baseline: str
+    outcome: str
+    target: str
+    met: bool
+
+
+def seconds(work: Callable[[], object], repeats: int = 1) -> float:
+    """Return the median time of several runs."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times)
+
+
+def peak_megabytes(work: Callable[[], object]) -> float:
+    """Return the most that Python and NumPy hold at once, in a run of its own: tracing slows it."""
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
+
+
+def faster(work: str, ours: float, baseline: float, target: float) -> Line:
+    ratio = baseline / ours
+    return Line(
+        work,
+        duration(ours),
+        duration(baseline),
+        f"{ratio:.{1 if ratio > 5 else 2}f}× faster",
+        f"{target:g}×",
+        ratio >= target,
+    )
+
+
+def scaling(work: str, large: float, small: float) -> Line:
+    """Compare ten times the work with its baseline."""
+    return Line(
+        work,
+        duration(large),
+        duration(small),
+        f"{large / small:.1f}× the time",
+        "at most 11×",
+        large <= 11 * small,
+    )
+
+
+def memory(work: str, ours: float, baseline: float, limit: float) -> Line:
+    ratio = ours / baseline
+    return Line(
+        work, f"{ours:.0f} MB", f"{baseline:.0f} MB", f"{ratio:.2f}×", f"under {limit:g}×", ratio < limit
+    )
+
+
+def duration(time: float) -> str:
+    return f"{1000 * time:.1f} ms" if time < 1 else f"{time:.1f} s"

@@ -1,0 +1,77 @@
+"""Whole commands, from start to exit, on a store that exists and statistics that are cached."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+
+import psutil
+
+from benchmarks.measuring import Line, faster, memory, scaling
+
+
+def cores(images: str) -> Iterator[Line]:
+    """The command is pinned to its cores, so on one of them tracking has no other to run on."""
+    allowed = sorted(os.sched_getaffinity(0))
+    with _store(images) as store:
+        sweep = ["design", "--images", images, "--restarts", "200", *store]
+        one, two = (_run([*sweep, "--jobs", str(count)], allowed[:count])[0] for count in (1, 2))
+    yield faster("A 200-restart sweep on two cores, against one", two, one, 1.6)
+
+
+def size(images: str) -> Iterator[Line]:
+    """Small tiles and no baselines, so that the bookkeeping is what is measured."""
+    sweep = ["design", "--images", images, "--tile", "2x2", "--search", "gradient", "--margin", "3"]
+    sweep += ["--baselines", "none", "--no-perceptual"]
+    costs = []
+    with _store(images) as store:
+        for count in ("2000", "200"):
+            costs.append([_run([*sweep, "--restarts", count, *store]), _run(["results", *store])])
+    for work, large, small in zip(("A sweep of", "cfa results on"), *costs, strict=True):
+        yield scaling(f"{work} 2,000 candidates, against 200", large[0], small[0])
+        yield memory("  its peak memory", large[1], small[1], 1.25)
+
+
+@contextmanager
+def _store(images: str) -> Iterator[list[str]]:
+    with tempfile.TemporaryDirectory() as folder:
+        flags = ["--tracking-uri", folder]
+        _run(
+            [
+                "design",
+                "--images",
+                images,
+                "--restarts",
+                "1",
+                "--baselines",
+                "none",
+                "--no-perceptual",
+                *flags,
+            ]
+        )
+        yield flags
+
+
+def _run(arguments: list[str], cores: list[int] | None = None) -> tuple[float, float]:
+    """Return a command's seconds, and the peak resident megabytes of its coordinating process."""
+    start, peak = time.perf_counter(), 0
+    pin = partial(os.sched_setaffinity, 0, cores) if cores else None
+    with tempfile.TemporaryFile() as log:
+        process = psutil.Popen(
+            [sys.executable, "-m", "designer", *arguments],
+            stdout=subprocess.DEVNULL,
+            stderr=log,
+            preexec_fn=pin,
+        )
+        while process.poll() is None:
+            with suppress(psutil.Error):
+                peak = max(peak, process.memory_info().rss)
+            time.sleep(0.05)
+        if process.returncode:
+            log.seek(0)
+            raise RuntimeError(log.read().decode())
+    return time.perf_counter() - start, peak / 1e6
