@@ -1,0 +1,148 @@
+"""Every test runs in a folder of its own, with caches and stores that are not the user's."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+import skimage.data
+import threadpoolctl
+from filelock import FileLock
+from hypothesis import HealthCheck, settings
+from PIL import Image
+
+import designer
+from cfa.statistics import Statistics
+from designer.cli import main
+from tests.support import Output
+from tracking.location import Location, prepare_environment
+from tracking.store import Store
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+DATASETS = os.environ.get("CFA_DATASETS") and Path(os.environ["CFA_DATASETS"]).resolve()
+
+
+@pytest.fixture(scope="session")
+def made_once(tmp_path_factory):
+    """Return a function that fills a named folder once, for all of pytest's workers."""
+    base = tmp_path_factory.getbasetemp()
+    base = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+
+    def make(name, fill):
+        folder = base / f"common-{name}"
+        with FileLock(base / f"{name}.lock"):
+            if not folder.exists():
+                folder.mkdir()
+                try:
+                    fill(folder)
+                except BaseException:
+                    shutil.rmtree(folder)
+                    raise
+        return folder
+
+    return make
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _environment(made_once):
+    for name in ("MLFLOW_TRACKING_URI", "CFA_TOKEN"):
+        os.environ.pop(name, None)
+    os.environ["CFA_CACHE_DIR"] = str(made_once("cache", Path.exists))
+    os.environ["CFA_STATE_DIR"] = str(made_once("state", Path.exists))
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    prepare_environment()
+    threadpoolctl.threadpool_limits(1)
+
+
+@pytest.fixture(autouse=True)
+def _own_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def datasets():
+    if not DATASETS or not DATASETS.is_dir():
+        pytest.skip("set CFA_DATASETS to the folder of real images: see docs/architecture.md")
+    return DATASETS
+
+
+@pytest.fixture(scope="session")
+def photos(made_once):
+    """Six small photographs."""
+
+    def fill(folder):
+        for name in ("astronaut", "chelsea", "coffee"):
+            image = getattr(skimage.data, name)()
+            Image.fromarray(image[40:120, 150:260]).save(folder / f"{name}-1.png")
+            Image.fromarray(image[190:270, 220:330]).save(folder / f"{name}-2.png")
+
+    return made_once("photos", fill)
+
+
+@pytest.fixture(scope="session")
+def photograph():
+    return skimage.data.coffee()[60:340, 130:490].astype("float32")
+
+
+@pytest.fixture(scope="session")
+def statistics(photograph):
+    return Statistics.of_image(photograph, 32)
+
+
+@pytest.fixture(scope="session")
+def empty_store(made_once):
+    return made_once("store", lambda folder: Store(Location.of(str(folder)), create=True))
+
+
+@pytest.fixture
+def store(empty_store, tmp_path):
+    """The default store of the test's folder, made ahead because that takes seconds."""
+    return shutil.copytree(empty_store, tmp_path / "mlruns")
+
+
+@pytest.fixture(scope="session")
+def finished_store(made_once, empty_store, photos):
+    """A store with one finished sweep of two conditions. Tests must not change it."""
+
+    def fill(folder):
+        shutil.copytree(empty_store, folder, dirs_exist_ok=True)
+        spec = {
+            "name": "two conditions",
+            "scenes": {"train": str(photos), "test": "same"},
+            "sensor": {"noise": [0, 4]},
+            "score": {"margin": 3, "baselines": ["bayer", "cmy", "condat-2x3"]},
+            "design": [{"objective": "lmmse", "tile": ["2x2", "4x2"], "restarts": 3}],
+        }
+        designer.sweep(spec, tracking_uri=str(folder), jobs=1)
+
+    return made_once("finished", fill)
+
+
+@pytest.fixture
+def finished(finished_store, monkeypatch):
+    """That sweep's results, with its store as the default."""
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", str(finished_store))
+    return designer.results()
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run the command line in this process."""
+
+    def run(*words):
+        capsys.readouterr()
+        try:
+            status = main([str(word) for word in words])
+        except SystemExit as stop:
+            status = stop.code
+        return Output(status, *capsys.readouterr())
+
+    return run

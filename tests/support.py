@@ -1,0 +1,47 @@
+"""Helpers that several test files share."""
+
+import json
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+ROOT = Path(__file__).parents[1]
+
+# The quickest sweep that still does everything.
+SMALL = {"tile": "2x2", "restarts": 2, "margin": 2, "baselines": ["bayer"], "perceptual": False, "jobs": 1}
+
+
+class Output(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        assert self.status == 0, self.err
+        return json.loads(self.out)
+
+    @property
+    def refusal(self):
+        """The message of a command that must have refused its input, in one line."""
+        assert (self.status, self.out, self.err.count("\n")) == (2, "", 1), self
+        assert self.err.startswith("error: ")
+        return self.err
+
+
+def random_tile(*shape, seed=0):
+    return np.random.default_rng(seed).uniform(0.1, 0.9, shape)
+
+
+def finite_differences(function, point, step=1e-5):
+    steps = step * np.eye(point.size).reshape(-1, *point.shape)
+    return np.reshape([(function(point + s) - function(point - s)) / (2 * step) for s in steps], point.shape)
+
+
+def candidates(results):
+    """Return all that must repeat exactly: each run's name and scores, without its id and timing."""
+    return [
+        (run.condition, run.name, {key: value for key, value in run.metrics.items() if key != "search_seconds"})
+        for run in results.runs
+    ]
