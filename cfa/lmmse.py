@@ -90,6 +90,14 @@ class ErrorModel:
         """Return the weighted error of the given filters, which may come from other scenes."""
         return weighted_error(self.error_covariance(tile, filters), self.weights)
 
+    def curvature(self, tile: Array, filters: Array) -> Array:
+        """Return H: under fixed filters the error is aᵀ H a plus lower terms, for ``a`` a flattened tile."""
+        window = self._tables(tile)[0]
+        weights = np.eye(window.channels) if self.weights is None else self.weights
+        taps = window.unleaked(filters.reshape(len(filters) * tile.size, -1).T)
+        weighted = (taps.reshape(-1, window.channels) @ weights).reshape(taps.shape)
+        return window.quadratic_form(weighted @ taps.T) / (np.trace(weights) * window.size * len(filters))
+
     def moments(self, tile: Array) -> tuple[Array, Array, Array]:
         """Return the noise-free ``gram`` and ``cross``, and each level's noise variance by window pixel."""
         return self._moments(tile, self._tables(tile)[0].to_targets)

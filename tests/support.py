@@ -42,6 +42,10 @@ def finite_differences(function, point, step=1e-5):
 def candidates(results):
     """Return all that must repeat exactly: each run's name and scores, without its id and timing."""
     return [
-        (run.condition, run.name, {key: value for key, value in run.metrics.items() if key != "search_seconds"})
+        (
+            run.condition,
+            run.name,
+            {key: value for key, value in run.metrics.items() if key != "search_seconds"},
+        )
         for run in results.runs
     ]

@@ -6,6 +6,7 @@ This uses Dask's own futures: joblib's Dask backend hangs on a task that keeps k
 import queue
 import time
 import warnings
+from collections import deque
 from collections.abc import Sequence
 from typing import Any
 
@@ -24,7 +25,10 @@ class DaskPool:
             self._client = self._distributed.Client(address, timeout=5, set_as_default=False)
         except (OSError, ValueError):
             raise InputError(f"cannot reach a Dask scheduler at {address}. Is it running?") from None
-        self._pending: dict[Any, str] = {}
+        self._pending: dict[Any, tuple[str, Order]] = {}
+        # Dask blames every task that was queued on a dead worker. So each is tried once more, alone.
+        self._suspects: deque[tuple[str, Order]] = deque()
+        self._is_trying_suspect = False
         self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._count_threads()
         if not self._threads:
@@ -37,27 +41,36 @@ class DaskPool:
             self._models = self._client.submit(tuple, list(models), pure=False)
 
     def has_room(self) -> bool:
+        if self._suspects or self._is_trying_suspect:
+            return False
         return len(self._pending) < 2 * max(self._threads, 1)
 
     def submit(self, key: str, order: Order) -> None:
         self._check_connection()
         future = self._client.submit(carry_out, order, self._models, pure=False)
-        self._pending[future] = key
+        self._pending[future] = (key, order)
         future.add_done_callback(self._finished.put)
 
     def collect(self, timeout: float) -> tuple[str, Outcome] | None:
         self._check_connection()
         if time.monotonic() - self._counted_at > _RECOUNT_SECONDS:
             self._count_threads()
+        if self._suspects and not self._pending:
+            self.submit(*self._suspects.popleft())
+            self._is_trying_suspect = True
         try:
             future = self._finished.get(timeout=timeout)
         except queue.Empty:
             return None
-        key = self._pending.pop(future)
+        key, order = self._pending.pop(future)
+        was_alone, self._is_trying_suspect = self._is_trying_suspect, False
         try:
             return key, future.result()
         except self._distributed.KilledWorker:
-            return key, Outcome(None, error=WORKER_DIED)
+            if was_alone:
+                return key, Outcome(None, error=WORKER_DIED)
+            self._suspects.append((key, order))
+            return None
         except Exception as error:
             # Tasks catch their own errors, so this one is the cluster's, and the candidate deserves a resume.
             raise ConnectionError(f"the Dask cluster failed: {first_line(error)}") from error

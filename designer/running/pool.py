@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor, Future
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, Protocol
 
 from joblib.externals.loky import ProcessPoolExecutor
 
@@ -54,7 +54,15 @@ class _Worker:
     """One process with its own executor, because a death fails everything that an executor holds."""
 
     executor: ProcessPoolExecutor
+    newest: Future[Any]
     tickets: deque[tuple[_Ticket, Future[Outcome]]] = field(default_factory=deque)
+
+    def kill(self) -> None:
+        # loky's thread crashes if it is shut down with work that it has not passed on to the process yet.
+        deadline = time.monotonic() + 1
+        while not (self.newest.running() or self.newest.done()) and time.monotonic() < deadline:
+            time.sleep(0.001)
+        self.executor.shutdown(wait=True, kill_workers=True)
 
 
 class LocalPool:
@@ -65,7 +73,7 @@ class LocalPool:
 
     def start(self, models: Sequence[Models]) -> None:
         self._models = models
-        self._workers = [_Worker(self._new_executor()) for _ in range(self._jobs)]
+        self._workers = [_Worker(*self._new_executor()) for _ in range(self._jobs)]
 
     def has_room(self) -> bool:
         # A second order in each queue keeps the worker busy while its last result is being written.
@@ -86,7 +94,7 @@ class LocalPool:
 
     def close(self) -> None:
         for worker in self._workers:
-            worker.executor.shutdown(wait=True, kill_workers=True)
+            worker.kill()
         self._workers = []
 
     def _settle(self, worker: _Worker) -> tuple[str, Outcome] | None:
@@ -100,7 +108,8 @@ class LocalPool:
         ticket.deaths += 1
         again = [waiting for waiting, _ in worker.tickets] + [ticket] * (ticket.deaths < _ATTEMPTS)
         worker.executor.shutdown(wait=False, kill_workers=True)
-        worker.executor, worker.tickets = self._new_executor(), deque()
+        worker.executor, worker.newest = self._new_executor()
+        worker.tickets.clear()
         for waiting in again:
             self._send(worker, waiting)
         return None if ticket.deaths < _ATTEMPTS else (ticket.key, Outcome(None, error=WORKER_DIED))
@@ -111,19 +120,19 @@ class LocalPool:
         except BrokenExecutor as error:
             future = Future()
             future.set_exception(error)
+        worker.newest = future
         worker.tickets.append((ticket, future))
         future.add_done_callback(self._news.put)
 
-    def _new_executor(self) -> ProcessPoolExecutor:
+    def _new_executor(self) -> tuple[ProcessPoolExecutor, Future[Any]]:
         executor = ProcessPoolExecutor(1, initializer=_prepare, initargs=(os.getpid(),), env=_ONE_THREAD)
         # Ctrl-C reaches the whole process group. A worker inherits this mask, and leaves it to us.
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT}) if os.name == "posix" else None
         try:
-            executor.submit(_keep, self._models)
+            return executor, executor.submit(_keep, self._models)
         finally:
             if mask is not None:
                 signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-        return executor
 
 
 def exit_with_parent(parent: int) -> None:

@@ -18,7 +18,9 @@ def test_each_pixel_is_the_literal_weighted_sum(tile):
     image = demosaic(raw, filters)
     for y, x in np.ndindex(85, 10):
         (top, row), (left, column) = divmod(y + 6, tile[0]), divmod(x + 6, tile[1])
-        window = raw[top * tile[0] - margin :, left * tile[1] - margin :][: filters.shape[3], : filters.shape[4]]
+        window = raw[top * tile[0] - margin :, left * tile[1] - margin :][
+            : filters.shape[3], : filters.shape[4]
+        ]
         assert image[y + 6, x + 6] == pytest.approx(np.sum(filters[row, column] * window, (1, 2)), abs=0.01)
 
 
@@ -70,7 +72,8 @@ def test_spectral_is_the_papers_recipe_for_the_2x3(statistics, photograph):
 
 
 @pytest.mark.parametrize(
-    ("grid", "cause"), [("RG/WB", "differ in brightness"), ("RG/GR", "two chrominances"), ("RG/IB", "channels")]
+    ("grid", "cause"),
+    [("RG/WB", "differ in brightness"), ("RG/GR", "two chrominances"), ("RG/IB", "channels")],
 )
 def test_spectral_refuses_what_it_cannot_separate(grid, cause):
     with pytest.raises(InputError, match=cause):

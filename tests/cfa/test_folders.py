@@ -79,7 +79,10 @@ def test_wavelengths_come_from_file_names():
         ({}, "in: no images"),
         ({"a.png": (20, 30, 3), "b.png": (20, 30)}, "b.png: a grey image"),
         ({"a_nir.png": (20, 30)}, "a_nir.png: its partner a_rgb.png is missing"),
-        ({"a_rgb.png": (20, 30, 3), "a_nir.png": (20, 30), "b_rgb.png": (20, 30, 3)}, "b_rgb.png: its partner"),
+        (
+            {"a_rgb.png": (20, 30, 3), "a_nir.png": (20, 30), "b_rgb.png": (20, 30, 3)},
+            "b_rgb.png: its partner",
+        ),
         ({"a_rgb.png": (20, 30, 3), "a_nir.png": (21, 30)}, "a_nir.png: it is 30×21"),
     ],
 )

@@ -1,5 +1,7 @@
 """The fast error against the paper's matrices, finite differences and simulated pixels."""
 
+import itertools
+
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -13,6 +15,7 @@ from cfa.metrics import error_covariance, inside
 from cfa.pattern import RGB, repeat
 from cfa.sensor import Sensor, normal_field, remove_gamma
 from cfa.statistics import Statistics
+from cfa.tolerance import Tolerance
 from cfa.weights import weight_matrix
 from cfa.window import check_solvable
 from tests.support import finite_differences, random_tile
@@ -38,7 +41,9 @@ def model_of(effect, image, margin):
     return ErrorModel(Statistics.of_image(image, 24), sensor, margin, weights), image
 
 
-@pytest.mark.parametrize(("shape", "margin"), [((2, 2), 2), ((4, 4), 4), ((3, 2), 3), ((1, 5), 1), ((2, 3), 0)])
+@pytest.mark.parametrize(
+    ("shape", "margin"), [((2, 2), 2), ((4, 4), 4), ((3, 2), 3), ((1, 5), 1), ((2, 3), 0)]
+)
 def test_the_fast_loss_is_the_papers_norm(statistics, shape, margin):
     tile, model = random_tile(*shape, 3), ErrorModel(statistics, margin=margin)
     demosaicker, loss = Procedure1(statistics, shape, margin).demosaicker(tile)
@@ -96,6 +101,17 @@ def test_the_subproblem_is_the_error_under_a_fixed_demosaicker(photograph, effec
         value = a @ bound.hessian @ a - 2 * bound.linear @ a + bound.constant
         assert value == pytest.approx(model.error(other, filters), rel=1e-6)
         assert value >= model.loss(other) * (1 - 1e-9)
+
+
+@pytest.mark.parametrize("effect", ["read noise", "all"])
+def test_tolerance_is_the_mean_over_every_way_to_be_off(photograph, effect):
+    pattern, model = CATALOGUE["bayer"], model_of(effect, photograph, 1)[0]
+    filters, (dyes, layout) = model.fit(pattern.tile), pattern.distinct()
+    ways = np.reshape(list(itertools.product((-0.02, 0.02), repeat=9)), (-1, 3, 3))
+    made = np.clip(dyes + ways, 0, 1)[:, layout]
+    found = Tolerance(0.02, 0).metrics(pattern, filters, model, model)
+    assert found["tolerance_mse_unchanged"] == pytest.approx(np.mean([model.error(t, filters) for t in made]))
+    assert found["tolerance_mse_refitted"] == pytest.approx(np.mean([model.loss(t) for t in made]), rel=0.01)
 
 
 def test_a_repeated_or_shifted_tile_differs_only_by_its_window(statistics):

@@ -61,7 +61,9 @@ def test_columns_are_matched_by_name():
     assert read("dye,Blue,Red,Green\nx,0.1,0.9,0.5\n").filters.tolist() == [[0.9, 0.5, 0.1]]
 
 
-@pytest.mark.parametrize("text", ["nm,ramp,flat\n700,0.9,0.5\n400,0,0.5", "dye,400 nm,700 nm\nramp,0,0.9\nflat,.5,.5"])
+@pytest.mark.parametrize(
+    "text", ["nm,ramp,flat\n700,0.9,0.5\n400,0,0.5", "dye,400 nm,700 nm\nramp,0,0.9\nflat,.5,.5"]
+)
 def test_curves_are_averaged_over_each_band(text):
     np.testing.assert_allclose(read(text).filters, [[0.75, 0.45, 0.15], [0.5] * 3])
     np.testing.assert_allclose(read(text, ("450nm", "500nm", "650nm")).filters[0], [0.15, 0.3, 0.7125])

@@ -51,8 +51,16 @@ def test_the_2x3_wins_its_tie_with_the_2x6():
     ("objective", "channels", "cause"),
     [
         (Lmmse(min_transmittance=0.6, max_transmittance=0.4), RGB, "must be below max_transmittance"),
-        (Lmmse(constraint="simplex", min_transmittance=0.4), RGB, "min_transmittance 0.4 contradicts the simplex"),
-        (Lmmse(constraint="simplex", max_transmittance=0.3), RGB, "max_transmittance 0.3 contradicts the simplex"),
+        (
+            Lmmse(constraint="simplex", min_transmittance=0.4),
+            RGB,
+            "min_transmittance 0.4 contradicts the simplex",
+        ),
+        (
+            Lmmse(constraint="simplex", max_transmittance=0.3),
+            RGB,
+            "max_transmittance 0.3 contradicts the simplex",
+        ),
         (Lmmse(max_filters=2), RGB, "max_filters 2 cannot separate 3 channels"),
         (Lmmse(tile=(1, 2)), RGB, "1x2 tile cannot separate"),
         (Lmmse(palette="RGY"), RGB, "R, G, Y cannot separate 3 channels: it has 2 independent"),

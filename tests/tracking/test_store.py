@@ -17,7 +17,7 @@ from tracking.store import Store
 
 RUN = NewRun(
     key="0/0/0",
-    name="it's \"<b>\" 100%",
+    name='it\'s "<b>" 100%',
     role="candidate",
     pattern=CATALOGUE["condat-2x3"],
     metrics={"train_mse": 1.5, "search_seconds": 2.0},
@@ -45,7 +45,9 @@ def as_mlflow_sees_it(folder, run_id):
         "data": run.data.to_dictionary(),
         "history": [(point.step, point.value) for point in client.get_metric_history(run_id, "loss")],
         "files": sorted(file.path for file in client.list_artifacts(run_id)),
-        "found": len(client.search_runs([run.info.experiment_id], "metrics.cpsnr > 39 and tags.winner = 'true'")),
+        "found": len(
+            client.search_runs([run.info.experiment_id], "metrics.cpsnr > 39 and tags.winner = 'true'")
+        ),
     }
 
 

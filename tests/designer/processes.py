@@ -1,0 +1,95 @@
+"""Real processes for tests: the command line, MLflow's server and Dask, all on loopback."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+BIN = Path(sys.executable).parent
+PATIENCE = 120
+
+
+def wait_for(condition):
+    """Return the first true value of ``condition``. The deadline only keeps a broken test from hanging."""
+    deadline = time.monotonic() + PATIENCE
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.02)
+    return value
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def is_listening(port):
+    with suppress(OSError), socket.create_connection(("127.0.0.1", port), 1):
+        return True
+    return False
+
+
+def journalled(home="mlruns"):
+    """Return how many results the sweeps under way have written down."""
+    with suppress(FileNotFoundError):
+        return sum(path.read_bytes().count(b"\n") for path in Path(home).rglob("journal.jsonl"))
+    return 0
+
+
+class Process(subprocess.Popen):
+    """A program from this environment in a session of its own, with its output in files."""
+
+    def __init__(self, logs, program, *words, **options):
+        self._logs = logs.with_suffix(".out"), logs.with_suffix(".err")
+        with self._logs[0].open("w") as out, self._logs[1].open("w") as err:
+            streams = {"stdout": out, "stderr": err} | options
+            super().__init__([BIN / program, *map(str, words)], start_new_session=True, **streams)
+
+    @property
+    def out(self):
+        return self._logs[0].read_text()
+
+    @property
+    def err(self):
+        return self._logs[1].read_text()
+
+    def until(self, condition):
+        """Wait for ``condition``, and fail at once if this process ends first."""
+
+        def holds():
+            assert self.poll() is None, self.err
+            return condition()
+
+        return wait_for(holds)
+
+    def finish(self):
+        return self.wait(PATIENCE)
+
+    def press_ctrl_c(self):
+        os.killpg(self.pid, signal.SIGINT)
+
+    def descendants(self):
+        return psutil.Process(self.pid).children(recursive=True)
+
+    def kill_all(self):
+        with suppress(psutil.NoSuchProcess):
+            for process in self.descendants() if self.poll() is None else []:
+                with suppress(psutil.NoSuchProcess):
+                    process.kill()
+        with suppress(ProcessLookupError):
+            os.killpg(self.pid, signal.SIGKILL)
+        self.wait()
+
+
+def are_gone(processes):
+    def is_alive(process):
+        with suppress(psutil.NoSuchProcess):
+            return process.status() != psutil.STATUS_ZOMBIE
+
+    return not any(map(is_alive, processes))
