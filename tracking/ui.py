@@ -23,8 +23,15 @@ _START_SECONDS = 90
 
 def experiment_tags() -> dict[str, str]:
     """Return the tags that save the table's view. Without it the UI shows no metrics."""
+    columns, name = (
+        [*(f"metrics.`{metric}`" for metric in _METRICS), "tags.`winner`"],
+        "attributes.`Run Name`",
+    )
     view = {
-        "selectedColumns": [*(f"metrics.`{name}`" for name in _METRICS), "tags.`winner`"],
+        "selectedColumns": columns,
+        # The UI's own order is alphabetical, which puts the errors off the screen.
+        "columnOrder": [name, *columns],
+        "columnWidths": {name: 280},
         "orderByKey": "metrics.`train_mse`",
         "orderByAsc": True,
     }

@@ -12,7 +12,7 @@ expect.set_options(timeout=60_000)
 
 def local_page(browser):
     """Return a page that can reach nothing but this machine."""
-    page = browser.new_page(viewport={"width": 1900, "height": 1000})
+    page = browser.new_page(viewport={"width": 1920, "height": 1000})
     page.route(re.compile(r"^https?://(?!127\.0\.0\.1[:/])"), lambda route: route.abort())
     page.set_default_timeout(60_000)
     return page
@@ -23,7 +23,7 @@ def test_the_link_opens_a_sorted_table_where_runs_can_be_compared(browser, start
     page = local_page(browser)
     page.goto(ui.until(lambda: ui.out.strip()))
     for column in ("train_mse", "test_mse", "gamma_l", "gamma_c1", "gamma_c2"):
-        expect(page.get_by_role("columnheader").filter(has_text=column).first).to_be_visible()
+        expect(page.get_by_role("columnheader").filter(has_text=column).first).to_be_in_viewport()
     best = min(finished.runs, key=lambda run: run.metrics["train_mse"])
     expect(page.locator('[row-index="0"]').get_by_text(best.name)).to_be_visible()
 
