@@ -1,6 +1,7 @@
-"""Whole commands, from start to exit, on a store that exists and statistics that are cached."""
+"""Whole commands, from start to exit, on a store that exists, with statistics cached but no scores."""
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -9,9 +10,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 
+import numpy as np
 import psutil
 
 from benchmarks.measuring import Line, faster, memory, scaling
+from cfa.cache import cache_folder
 
 
 def cores(images: str) -> Iterator[Line]:
@@ -19,7 +22,8 @@ def cores(images: str) -> Iterator[Line]:
     allowed = sorted(os.sched_getaffinity(0))
     with _store(images) as store:
         sweep = ["design", "--images", images, "--restarts", "200", *store]
-        one, two = (_run([*sweep, "--jobs", str(count)], allowed[:count])[0] for count in (1, 2))
+        rounds = [[_run([*sweep, "--jobs", str(n)], allowed[:n])[0] for n in (1, 2)] for _ in range(3)]
+    one, two = np.median(rounds, axis=0)
     yield faster("A 200-restart sweep on two cores, against one", two, one, 1.6)
 
 
@@ -39,25 +43,17 @@ def size(images: str) -> Iterator[Line]:
 @contextmanager
 def _store(images: str) -> Iterator[list[str]]:
     with tempfile.TemporaryDirectory() as folder:
-        flags = ["--tracking-uri", folder]
-        _run(
-            [
-                "design",
-                "--images",
-                images,
-                "--restarts",
-                "1",
-                "--baselines",
-                "none",
-                "--no-perceptual",
-                *flags,
-            ]
+        flags, least = (
+            ["--tracking-uri", folder],
+            ["--restarts", "1", "--baselines", "none", "--no-perceptual"],
         )
+        _run(["design", "--images", images, *least, *flags])
         yield flags
 
 
 def _run(arguments: list[str], cores: list[int] | None = None) -> tuple[float, float]:
     """Return a command's seconds, and the peak resident megabytes of its coordinating process."""
+    shutil.rmtree(cache_folder() / "scores", ignore_errors=True)
     start, peak = time.perf_counter(), 0
     pin = partial(os.sched_setaffinity, 0, cores) if cores else None
     with tempfile.TemporaryFile() as log:

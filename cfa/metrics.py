@@ -61,12 +61,19 @@ class Perceptual:
         from skimage import color, metrics
 
         estimate = _centre(estimate)
-        scores = {
-            "ssim": metrics.structural_similarity(self._scene, estimate, data_range=255, channel_axis=2)
-        }
+        # In strips, the formulas' many temporary arrays stay in the processor's cache.
+        # SSIM's strips overlap, so that each position of its window is counted once.
+        overlap = SSIM_WINDOW - 1
+        strips = [
+            slice(top, top + 2 * _STRIP + overlap) for top in range(0, len(estimate) - overlap, 2 * _STRIP)
+        ]
+        parts = [
+            metrics.structural_similarity(self._scene[s], estimate[s], data_range=255, channel_axis=2)
+            for s in strips
+        ]
+        scores = {"ssim": np.average(parts, weights=[len(estimate[s]) - overlap for s in strips])}
         if self._lab is not None:
-            # In strips, the formula's many temporary arrays stay in the processor's cache.
-            strips = (slice(top, top + _STRIP) for top in range(0, len(estimate), _STRIP))
+            strips = [slice(top, top + _STRIP) for top in range(0, len(estimate), _STRIP)]
             gaps = [
                 color.deltaE_ciede2000(self._lab[s], color.rgb2lab(estimate[s, :, :3] / 255)) for s in strips
             ]

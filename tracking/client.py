@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from tracking.location import prepare_environment
-from tracking.records import NewRun, Point, StoredSweep
+from tracking.records import NewRun, Point
 
 
 class ExperimentRow(NamedTuple):
@@ -47,6 +47,12 @@ class Client:
         )
         return [ExperimentRow(e.experiment_id, e.creation_time, e.tags) for e in _paged(ours)]
 
+    def create_experiment(self, name: str, artifacts: str | None, tags: Mapping[str, str]) -> None:
+        self.mlflow.create_experiment(name, artifacts, tags)
+
+    def tag_experiment(self, experiment_id: str, key: str, value: str) -> None:
+        self.mlflow.set_experiment_tag(experiment_id, key, value)
+
     def runs(self, experiment_id: str) -> list[RunRow]:
         return [_row(run) for run in _paged(functools.partial(self.mlflow.search_runs, [experiment_id]))]
 
@@ -62,11 +68,9 @@ class Client:
         with tempfile.TemporaryDirectory() as folder:
             return Path(self.mlflow.download_artifacts(run_id, name, folder)).read_bytes()
 
-    def log(self, sweep: StoredSweep, run: NewRun) -> str:
+    def log(self, experiment_id: str, sweep_id: str, run: NewRun) -> str:
         """Create a run and complete it. If this is cut short, :meth:`complete` can be repeated."""
-        created = self.mlflow.create_run(
-            sweep.experiment_id, run.milliseconds[0], run.tags_in(sweep), run.name
-        )
+        created = self.mlflow.create_run(experiment_id, run.milliseconds[0], run.tags_in(sweep_id), run.name)
         self.complete(created.info.run_id, run)
         return str(created.info.run_id)
 
@@ -74,6 +78,9 @@ class Client:
         self._log_batch(run_id, run.points(), run.params, {})
         self.add_files(run_id, run.artifacts())
         self.mlflow.set_terminated(run_id, run.status, run.milliseconds[1])
+
+    def delete(self, run_id: str) -> None:
+        self.mlflow.delete_run(run_id)
 
     def add_values(self, run_id: str, points: Sequence[Point], tags: Mapping[str, str]) -> None:
         self._log_batch(run_id, points, {}, tags)

@@ -1,10 +1,11 @@
-"""A local SQLite store, with runs read and written straight in its tables.
+"""A local SQLite store, read and written straight in its tables.
 
 MLflow's client takes seconds to import, and longer to log a run than it takes to design one. It still makes
-the database and the experiments, and does everything where the tables are not exactly those below.
+the database, and does everything where the tables are not exactly those below.
 """
 
 import sqlite3
+import time
 import uuid
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -14,10 +15,13 @@ from typing import Any
 from cfa.files import write_whole
 from tracking.client import Client, ExperimentRow, RunRow
 from tracking.location import file_path, sqlite_uri
-from tracking.records import NewRun, Point, StoredSweep
+from tracking.records import NewRun, Point
 from tracking.sqlite import artifact_folder, transaction
 
 _COLUMNS = {
+    "experiments": "experiment_id name artifact_location lifecycle_stage creation_time last_update_time "
+    "workspace",
+    "experiment_tags": "key value experiment_id",
     "runs": "run_uuid name source_type source_name entry_point_name user_id status start_time end_time "
     "source_version lifecycle_stage artifact_uri experiment_id deleted_time",
     "metrics": "key value timestamp step is_nan run_uuid",
@@ -52,6 +56,17 @@ class DirectClient(Client):
             ExperimentRow(name, made, tags) for (name, made), tags in tagged.items() if "cfa.format" in tags
         ]
 
+    def create_experiment(self, name: str, artifacts: str | None, tags: Mapping[str, str]) -> None:
+        now = round(1000 * time.time())
+        with transaction(self._database) as connection:
+            _put(connection, "experiments", [(None, name, artifacts, "active", now, now, "default")])
+            (number,) = connection.execute("SELECT last_insert_rowid()").fetchone()
+            _put(connection, "experiment_tags", [(*tag, number) for tag in tags.items()])
+
+    def tag_experiment(self, experiment_id: str, key: str, value: str) -> None:
+        with transaction(self._database) as connection:
+            _put(connection, "experiment_tags", [(key, value, experiment_id)])
+
     def runs(self, experiment_id: str) -> list[RunRow]:
         return self._runs("experiment_id = ? AND lifecycle_stage = 'active'", experiment_id)
 
@@ -62,15 +77,15 @@ class DirectClient(Client):
         folder = self._folder(run_id)
         return (folder / name).read_bytes() if folder else super().file(run_id, name)
 
-    def log(self, sweep: StoredSweep, run: NewRun) -> str:
+    def log(self, experiment_id: str, sweep_id: str, run: NewRun) -> str:
         """Write a run in one transaction. Its files come first, so a run that can be seen is whole."""
         run_id = uuid.uuid4().hex
-        folder = artifact_folder(self._database, sweep.sweep_id) / run_id / "artifacts"
+        folder = artifact_folder(self._database, sweep_id) / run_id / "artifacts"
         folder.mkdir(parents=True)
         for name, content in run.artifacts().items():
             (folder / name).write_bytes(content)
         source = ("UNKNOWN", "", "", "unknown")
-        place = ("", "active", folder.as_uri(), sweep.experiment_id, None)
+        place = ("", "active", folder.as_uri(), experiment_id, None)
         with transaction(self._database) as connection:
             _put(connection, "runs", [(run_id, run.name, *source, run.status, *run.milliseconds, *place)])
             _put(
@@ -78,7 +93,7 @@ class DirectClient(Client):
                 "params",
                 [(key, text[:_LONGEST_PARAM], run_id) for key, text in run.params.items()],
             )
-            _attach(connection, run_id, run.points(), run.tags_in(sweep) | {"mlflow.runName": run.name})
+            _attach(connection, run_id, run.points(), run.tags_in(sweep_id) | {"mlflow.runName": run.name})
         return run_id
 
     def add_values(self, run_id: str, points: Sequence[Point], tags: Mapping[str, str]) -> None:

@@ -32,11 +32,11 @@ class Point(NamedTuple):
 
 @dataclass(frozen=True)
 class NewRun:
-    """A candidate or baseline to log. ``key`` identifies it within its sweep; a failure has no pattern."""
+    """A run to log. ``key`` identifies a candidate or baseline within its sweep; a failure has no pattern."""
 
-    key: str
+    key: str | None
     name: str
-    role: Role
+    role: Role | Literal["report"]
     pattern: Pattern | None
     metrics: Mapping[str, float]
     params: Mapping[str, str]
@@ -47,7 +47,7 @@ class NewRun:
 
     @property
     def status(self) -> str:
-        return "FAILED" if self.pattern is None else "FINISHED"
+        return "FAILED" if self.key and self.pattern is None else "FINISHED"
 
     @property
     def milliseconds(self) -> tuple[int, int]:
@@ -61,12 +61,13 @@ class NewRun:
         scores = [Point(name, float(value), end, 0) for name, value in self.metrics.items()]
         return scores + [Point("loss", float(value), end, step) for step, value in enumerate(self.history)]
 
-    def tags_in(self, sweep: "StoredSweep") -> dict[str, str]:
-        return {**self.tags, "role": self.role, "sweep": sweep.sweep_id, "cfa.key": self.key}
+    def tags_in(self, sweep_id: str) -> dict[str, str]:
+        keyed = {"cfa.key": self.key} if self.key else {}
+        return {**self.tags, "role": self.role, "sweep": sweep_id, **keyed}
 
     def artifacts(self) -> dict[str, bytes]:
         if self.pattern is None:
-            return {}
+            return dict(self.files)
         picture = png_bytes(tile_picture(self.pattern))
         return {"pattern.json": format_pattern(self.pattern).encode(), "tile.png": picture, **self.files}
 

@@ -60,25 +60,24 @@ class Store:
     @_reporting
     def begin_sweep(self, sweep_id: str, name: str, files: Mapping[str, bytes]) -> StoredSweep:
         """Create a sweep, or complete one whose creation was cut short, and mark it as running here."""
-        mlflow, database = self._client.mlflow, self.location.database
+        database = self.location.database
         if self._experiment(sweep_id) is None:
             folder = sqlite.artifact_folder(database, sweep_id).as_uri() if database else None
             tags = {"cfa.format": FORMAT, "cfa.sweep": sweep_id, "cfa.name": name, **ui.experiment_tags()}
-            mlflow.create_experiment(f"{name} {sweep_id}", folder, tags)
+            self._client.create_experiment(f"{name} {sweep_id}", folder, tags)
         experiment = self._experiment(sweep_id)
         assert experiment is not None
         experiment_id, tags = experiment.experiment_id, dict(experiment.tags)
         tags["cfa.status"] = self._set_status(experiment_id, "running")
         if "cfa.report_run" not in tags:
+            report = NewRun(None, "report", "report", None, {}, {}, {}, time.time(), files=files)
             if begun := self._client.runs(experiment_id):
                 run_id = begun[0].run_id
+                self._client.complete(run_id, report)
             else:
-                own = {"role": "report", "sweep": sweep_id}
-                run_id = mlflow.create_run(experiment_id, tags=own, run_name="report").info.run_id
-            self._client.add_files(run_id, files)
-            mlflow.set_terminated(run_id)
+                run_id = self._client.log(experiment_id, sweep_id, report)
             # This tag comes last: a sweep is listed only when it is whole.
-            mlflow.set_experiment_tag(experiment_id, "cfa.report_run", run_id)
+            self._client.tag_experiment(experiment_id, "cfa.report_run", run_id)
             tags["cfa.report_run"] = run_id
         return _stored_sweep(experiment._replace(tags=tags))
 
@@ -107,7 +106,7 @@ class Store:
     def log(self, sweep: StoredSweep, run: NewRun, run_id: str | None = None) -> str:
         """Log a run, or with ``run_id`` complete one. Logging the same values twice changes nothing."""
         if run_id is None:
-            return self._client.log(sweep, run)
+            return self._client.log(sweep.experiment_id, sweep.sweep_id, run)
         self._client.complete(run_id, run)
         return run_id
 
@@ -142,7 +141,7 @@ class Store:
 
     @_reporting
     def delete(self, run_id: str) -> None:
-        self._client.mlflow.delete_run(run_id)
+        self._client.delete(run_id)
 
     @_reporting
     def file(self, run_id: str, name: str) -> bytes:
@@ -154,7 +153,7 @@ class Store:
     def _set_status(self, experiment_id: str, status: Status) -> str:
         # One tag, so that a reader never sees a status without its holder.
         text = f"{status} {time.time():.0f} {this_process()}"
-        self._client.mlflow.set_experiment_tag(experiment_id, "cfa.status", text)
+        self._client.tag_experiment(experiment_id, "cfa.status", text)
         return text
 
     def _experiment(self, sweep_id: str) -> ExperimentRow | None:

@@ -40,7 +40,16 @@ def log_one(folder, sweep_id="s1"):
 def as_mlflow_sees_it(folder, run_id):
     client = MlflowClient(Location.of(str(folder)).uri)
     run = client.get_run(run_id)
+    experiment = client.get_experiment(run.info.experiment_id)
+    (report,) = client.search_runs([experiment.experiment_id], "tags.role = 'report'")
     return {
+        "experiment": (
+            experiment.experiment_id,
+            experiment.name,
+            experiment.lifecycle_stage,
+            set(experiment.tags),
+        ),
+        "report": (report.info.status, report.data.tags, client.list_artifacts(report.info.run_id)),
         "info": (run.info.run_name, run.info.status, run.info.start_time, run.info.end_time),
         "data": run.data.to_dictionary(),
         "history": [(point.step, point.value) for point in client.get_metric_history(run_id, "loss")],
