@@ -1,7 +1,8 @@
 """Scores from pixels: mosaic each test scene, add noise, demosaic, and compare."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import joblib
 import numpy as np
@@ -57,26 +58,27 @@ class Shot:
 def measure(
     cameras: Mapping[Condition, Sequence[Camera]], split: Split, spec: Spec, jobs: int, progress: Progress
 ) -> dict[Condition, list[list[Scores]]]:
-    """Return the scores of each camera on each test scene. One scene is in memory at a time."""
+    """Return the scores of each camera on each test scene. A scene is read only when its turn comes."""
     scores: dict[Condition, list[list[Scores]]] = {c: [[] for _ in group] for c, group in cameras.items()}
-    border = spec.score.border
-    with (
-        threadpoolctl.threadpool_limits(1),
-        joblib.Parallel(jobs, prefer="threads", batch_size=1) as parallel,
-    ):
+    border, rows = spec.score.border, [row for group in scores.values() for row in group]
+
+    def tasks() -> Iterator[Any]:
         for index, scene in enumerate(split.test):
             pixels = scene.read()
-            for number, (condition, group) in enumerate(cameras.items(), 1):
+            for condition, group in cameras.items():
                 shot = Shot(pixels, split.channels, condition, spec.seed, index)
                 judge = (
                     Perceptual(inside(shot.stored, border), condition.channels)
                     if spec.score.perceptual
                     else None
                 )
-                found = parallel(joblib.delayed(score_shot)(shot, camera, border, judge) for camera in group)
-                for per_image, score in zip(scores[condition], found, strict=True):
-                    per_image.append(score)
-                progress("measuring", index * len(cameras) + number, len(split.test) * len(cameras))
+                yield from (joblib.delayed(score_shot)(shot, camera, border, judge) for camera in group)
+
+    with threadpoolctl.threadpool_limits(1):
+        parallel = joblib.Parallel(jobs, prefer="threads", batch_size=1, return_as="generator")
+        for done, score in enumerate(parallel(tasks())):
+            rows[done % len(rows)].append(score)
+            progress("measuring", done + 1, len(rows) * len(split.test))
     return scores
 
 

@@ -3,6 +3,7 @@
 import os
 import queue
 import signal
+import sys
 import threading
 import time
 from collections import deque
@@ -11,7 +12,7 @@ from concurrent.futures import BrokenExecutor, Future
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
-from joblib.externals.loky import ProcessPoolExecutor
+from joblib.externals.loky import ProcessPoolExecutor, process_executor
 
 from cfa.errors import first_line
 from designer.dataset import Models
@@ -148,6 +149,8 @@ def exit_with_parent(parent: int) -> None:
 
 def _prepare(parent: int) -> None:
     exit_with_parent(parent)
+    # loky takes 300 MB of growth for a leak, and swaps in a process that lacks our statistics.
+    process_executor._MAX_MEMORY_LEAK_SIZE = sys.maxsize
     os.dup2(2, 1)  # Standard output is for results, whatever a plug-in prints.
 
 
