@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 from pathlib import Path
 
 import pytest
@@ -58,6 +59,8 @@ def _environment(made_once):
     os.environ["CFA_CACHE_DIR"] = str(made_once("cache", Path.exists))
     os.environ["CFA_STATE_DIR"] = str(made_once("state", Path.exists))
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    # Under a shell's "&", Ctrl-C is ignored, and the processes that tests start would inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     prepare_environment()
     threadpoolctl.threadpool_limits(1)
 
