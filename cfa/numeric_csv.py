@@ -8,11 +8,13 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from cfa.errors import InputError
+from cfa.errors import InputError, warn
 from cfa.files import read_text
 from cfa.pattern import Array
 
 _NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d{1,2})?)\s*(%?)")
+_WAVELENGTH = re.compile(r"\d{3,4}([.,]\d+)?")
+_UNIT = re.compile(r"[(\[]?[%-][)\]]?")
 
 Row = tuple[int, list[str]]
 
@@ -21,13 +23,14 @@ Row = tuple[int, list[str]]
 class Table:
     """Numbers with a label on each row and column. ``percent`` marks those that the file gives in %."""
 
+    corner: str
     rows: tuple[str, ...]
     columns: tuple[str, ...]
     values: Array
     percent: NDArray[np.bool_]
 
     def transposed(self) -> "Table":
-        return Table(self.columns, self.rows, self.values.T, self.percent.T)
+        return Table(self.corner, self.columns, self.rows, self.values.T, self.percent.T)
 
 
 def read_table(path: Path) -> Table:
@@ -38,8 +41,12 @@ def read_table(path: Path) -> Table:
     except csv.Error as error:
         raise InputError(f"{path}: not a CSV file ({error}).") from None
     # A comma is also a decimal mark, so it separates only where nothing else splits rows into numbers.
-    rows = next((rows for rows in readings if any(_has_numbers(cells) for _, cells in rows)), None)
-    if rows is None:
+    for rows, notes in [*((rows, []) for rows in readings), *map(_without_notes, readings)]:
+        if any(_has_numbers(cells) for _, cells in rows):
+            if notes:
+                warn(f"{path}: column {notes[0] + 1} has no numbers, and is left out.")
+            break
+    else:
         raise InputError(f"{path}: no rows of a label and numbers, split by commas, semicolons or tabs.")
     try:
         return _table(rows)
@@ -60,6 +67,21 @@ def _rows(text: str, delimiter: str) -> list[Row]:
     return rows
 
 
+def _without_notes(rows: list[Row]) -> tuple[list[Row], list[int]]:
+    """Put the column of labels first and drop the other columns of text. Return those too."""
+    body = [cells for _, cells in rows if sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) > 1]
+    width = max(map(len, body), default=0)
+    numeric = [i for i in range(width) if any(i < len(c) and _NUMBER.fullmatch(c[i]) for c in body)]
+    text = [i for i in range(width) if i not in numeric]
+    if not text:
+        return rows, []
+    is_labelled = 0 in text or all(_WAVELENGTH.fullmatch(cells[0]) for cells in body)
+    label = 0 if is_labelled else text[0]
+    order = [label, *(i for i in numeric if i != label)]
+    arranged = [(line, [cells[i] for i in order if i < len(cells)]) for line, cells in rows]
+    return [row for row in arranged if row[1]], [i for i in text if i != label]
+
+
 def _has_numbers(cells: list[str]) -> bool:
     return len(cells) > 1 and all(_NUMBER.fullmatch(cell) for cell in cells[1:])
 
@@ -73,6 +95,8 @@ def _table(rows: list[Row]) -> Table:
     if start + 2 < len(rows) and len(rows[start][1]) < len(rows[start + 1][1]) == widths[-1]:
         start += _is_wavelength_header(rows[start + 1][1])
     (header_line, header), body = rows[start], rows[start + 1 :]
+    if start and len(rows[start - 1][1]) == len(header) and all(map(_UNIT.fullmatch, header[1:])):
+        header = [name + "%" * ("%" in unit) for name, unit in zip(rows[start - 1][1], header, strict=True)]
     while body and len(body[-1][1]) == 1 and not re.search(r"\d\W+\d|^\d+$", body[-1][1][0]):
         body.pop()  # A closing note.
     if not body or (_has_numbers(header) and _NUMBER.fullmatch(header[0])):
@@ -91,8 +115,8 @@ def _table(rows: list[Row]) -> Table:
             percent.append(bool(match[2]) or "%" in label or "%" in cells[0])
     shape = (len(body), len(header) - 1)
     labels = tuple(cells[0] for _, cells in body)
-    return Table(labels, tuple(header[1:]), np.reshape(values, shape), np.reshape(percent, shape))
+    return Table(header[0], labels, tuple(header[1:]), np.reshape(values, shape), np.reshape(percent, shape))
 
 
 def _is_wavelength_header(cells: list[str]) -> bool:
-    return _has_numbers(cells) and all(re.fullmatch(r"\d{3,4}([.,]\d+)?", cell) for cell in cells[1:])
+    return _has_numbers(cells) and all(_WAVELENGTH.fullmatch(cell) for cell in cells[1:])

@@ -11,6 +11,7 @@ from cfa.numeric_csv import Table, read_table
 from cfa.pattern import LETTERS, RGB, RGB_NIR, Array, Channels, Indices, Pattern, Shape
 
 MAX_DYES = 64
+_MOST_NUMBERED_DYES = 8
 
 # The wavelengths, in nm, that stand for the channels of ordinary photographs.
 _NOMINAL_BANDS = {"B": (400, 500), "G": (500, 600), "R": (600, 700), "NIR": (700, 1000)}
@@ -64,7 +65,7 @@ def read_palette(source: str, channels: Channels) -> Palette:
 def _palette_of(table: Table, channels: Channels) -> Palette:
     for oriented in (table, table.transposed()):
         keys = [_channel_key(label) for label in oriented.columns]
-        if {_channel_key(channel) for channel in channels} <= set(keys):
+        if {_channel_key(channel) for channel in channels} <= set(keys) and not _is_curves(table, oriented):
             if twice := [channel for channel in channels if keys.count(_channel_key(channel)) > 1]:
                 raise InputError(f"{twice[0]} is given twice.")
             values = _fractions(oriented)[:, [keys.index(_channel_key(channel)) for channel in channels]]
@@ -74,6 +75,21 @@ def _palette_of(table: Table, channels: Channels) -> Palette:
             return _named(oriented.rows, _resampled(wavelengths, _fractions(oriented), channels), channels)
     shown = ", ".join(channels) if len(channels) <= 4 else f"{channels[0]} to {channels[-1]}"
     raise InputError(f"neither its header nor its first column holds wavelengths in nm or all of {shown}.")
+
+
+def _is_curves(table: Table, oriented: Table) -> bool:
+    """Tell curves of dyes named red, green and blue from dyes named 450, 550 and 650, given by channel."""
+    if not _wavelengths(oriented.rows):
+        return False
+    if re.search(r"\bnm\b|wave|lambda|λ", table.corner, re.IGNORECASE):
+        return True
+    if re.search(r"dye|name|filter", table.corner, re.IGNORECASE):
+        return oriented is not table
+    if len(oriented.rows) > _MOST_NUMBERED_DYES:
+        return True
+    raise InputError(
+        f'{oriented.rows[0]} could be a wavelength or a dye\'s name. Put "nm" or "dye" in the top left cell.'
+    )
 
 
 def _channel_key(label: str) -> str:

@@ -6,9 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from cfa import InputError
+from cfa import CfaWarning, InputError
 from cfa.palette import read_palette
 from cfa.pattern import RGB, RGB_NIR
+from tests.support import ROOT
 
 
 def read(text, channels=RGB, encoding="utf-8"):
@@ -47,6 +48,7 @@ def test_a_palette_reads_the_same_however_it_was_saved(
     np.testing.assert_allclose(palette.filters, thousandths / 1000)
 
 
+@pytest.mark.filterwarnings("ignore::cfa.CfaWarning")
 @given(st.text(alphabet='RGB015.,;%"\n -e', max_size=40))
 def test_any_text_is_a_valid_palette_or_a_one_line_error(text):
     try:
@@ -69,6 +71,34 @@ def test_curves_are_averaged_over_each_band(text):
     np.testing.assert_allclose(read(text, ("450nm", "500nm", "650nm")).filters[0], [0.15, 0.3, 0.7125])
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Wavelength (nm),red,green,blue\n400,0,0.5,0.9\n700,0.9,0.5,0",
+        "dye,400,700\nred,0,0.9\ngreen,0.5,0.5\nblue,0.9,0",
+        "wavelength,red,green,blue\nnm,%,%,%\n400,0,50,90\n700,90,50,0",
+    ],
+)
+def test_curves_named_like_channels_are_still_curves(text):
+    palette = read(text)
+    assert palette.names == ("red", "green", "blue")
+    np.testing.assert_allclose(palette.filters, [[0.75, 0.45, 0.15], [0.5] * 3, [0.15, 0.45, 0.75]])
+
+
+def test_dyes_may_be_named_by_numbers():
+    assert read("dye,R,G,B\n450,0,0,1\n650,1,0,0").names == ("450", "650")
+
+
+def test_names_may_come_last_and_notes_are_left_out_with_a_warning():
+    with pytest.warns(CfaWarning, match="column 5 has no numbers"):
+        palette = read("R,G,B,dye,notes\n0.9,0.1,0,a,lot seven\n0,0.2,1,b,\n")
+    assert (palette.names, palette.filters.tolist()) == (("a", "b"), [[0.9, 0.1, 0], [0, 0.2, 1]])
+
+
+def test_the_example_is_six_dyes_on_photographs_too():
+    assert len(read_palette(str(ROOT / "examples/dyes.csv"), RGB).names) == 6
+
+
 def test_letters():
     assert read_palette("rgbw", RGB).filters.tolist() == [[1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 1]]
     assert read_palette("RI", RGB_NIR).filters.tolist() == [[1, 0, 0, 1], [0, 0, 0, 1]]
@@ -86,6 +116,7 @@ def test_letters():
         ("dye,R,G,B\na,1,0,0\na,0,1,0\n", 'two dyes are named "a"'),
         ("dye,X,Y,Z\na,1,0,0\n", "all of R, G, B"),
         ("nm,a\n500,1\n600,0\n", "do not cover R"),
+        (",R,G,B\n450,0,0,1\n650,1,0,0\n", "450 could be a wavelength or a dye's name"),
         ("400,1,0\n700,0,1\n", "must be a header"),
     ],
 )
