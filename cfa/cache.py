@@ -12,6 +12,7 @@ import platformdirs
 
 from cfa.errors import InputError
 from cfa.files import write_whole
+from cfa.images import brightest
 from cfa.scenes import Scene
 from cfa.sensor import remove_gamma
 from cfa.statistics import Statistics
@@ -55,7 +56,7 @@ def survey(scene: Scene, radius: int, linear: bool = False) -> Survey:
     for row in pixels:
         digest.update(np.rint(row * 257).astype(np.int32))
     statistics = Statistics.of_image(remove_gamma(pixels) if linear else pixels, radius)
-    found = Survey(statistics, digest.hexdigest(), float(pixels.max()))
+    found = Survey(statistics, digest.hexdigest(), brightest(pixels))
     archive = io.BytesIO()
     np.savez(archive, **vars(found.statistics), digest=found.digest, peak=found.peak)
     with contextlib.suppress(OSError):  # A full or read-only cache costs only time.

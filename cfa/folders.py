@@ -108,7 +108,8 @@ def _band_scene(headers: Headers, base: Path) -> list[Scene]:
         raise InputError(
             f"{folder}: {len(bands)} grey files make more bands than the limit of {MAX_CHANNELS}."
         )
-    if folder == base or len(bands) <= len(RGB_NIR):  # These could as well be grey photographs.
+    could_be_photographs = not numbered[bands[0]][3] and (folder == base or len(bands) <= len(RGB_NIR))
+    if could_be_photographs:
         warn(f"{folder}: its {len(bands)} numbered grey files are read as the bands of one scene.")
     for other in headers.keys() - set(bands):
         warn(f"{other} is left out: the other files in its folder are the bands of one scene.")

@@ -15,7 +15,7 @@ import tifffile
 from numpy.typing import NDArray
 from PIL import Image
 
-from cfa.errors import InputError, first_line
+from cfa.errors import InputError, first_line, warn
 from cfa.pattern import Pixels
 
 MAX_PIXELS = 120_000_000
@@ -82,6 +82,20 @@ def read_stored(path: Path) -> tuple[Stored, float | None]:
         if stored.shape[2] > header.bands and not _is_opaque(stored[:, :, header.bands :], white):
             raise InputError("it has transparent pixels. Flatten it or crop them away")
         return stored[:, :, : header.bands], white
+
+
+def brightest(pixels: Pixels) -> float:
+    """Return the greatest value, but for a few hot pixels."""
+    return float(np.percentile(pixels.max(axis=(1, 2)), 98, method="lower"))
+
+
+def warn_if_fewer_bits(what: str, peak: float) -> None:
+    """Warn if 16-bit files whose ``peak`` is this low, on the scale 0–255, look like fewer bits."""
+    if bits := next((bits for bits in (10, 12, 14) if round(peak * 257) < 2**bits), None):
+        warn(
+            f"the 16-bit values of {what} stay below {2**bits}, which looks like {bits}-bit data. "
+            f"If it is, add --white-level {2**bits - 1}."
+        )
 
 
 @contextmanager

@@ -2,7 +2,10 @@
 
 import io
 import json
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import imagecodecs
 import numpy as np
@@ -10,29 +13,30 @@ import tifffile
 from PIL import Image, PngImagePlugin
 
 from cfa.errors import InputError
-from cfa.images import read_image, read_stored
+from cfa.images import brightest, read_image, read_stored, warn_if_fewer_bits
 from cfa.pattern import Pixels
 
 _FORMAT = "cfa-raw/1"
 _TIFF = (".tif", ".tiff")
 
 
-def encode_raw(raw: Pixels, suffix: str) -> bytes:
+def encode_raw(raw: Pixels, suffix: str, notes: Mapping[str, Any]) -> bytes:
     """Return a raw file. Bright filters sum past 255 and noise goes below 0, so nothing is clipped.
 
     TIFF and NPY hold the signal as float32. PNG spreads it over 16 bits and records the range.
+    TIFF and PNG also keep ``notes`` on how the image was taken.
     """
     content = io.BytesIO()
     if suffix.lower() == ".npy":
         np.save(content, raw)
     elif suffix.lower() in _TIFF:
-        tifffile.imwrite(content, raw, description=_FORMAT, metadata=None)
+        tifffile.imwrite(content, raw, description=json.dumps({_FORMAT: notes}), metadata=None)
     elif suffix.lower() == ".png":
         low, step = float(raw.min()), float(np.ptp(raw) or 1) / 65535
-        notes = PngImagePlugin.PngInfo()
-        notes.add_text(_FORMAT, json.dumps({"offset": low, "scale": step}))
+        text = PngImagePlugin.PngInfo()
+        text.add_text(_FORMAT, json.dumps({"offset": low, "scale": step, **notes}))
         counts = np.rint((raw.astype(np.float64) - low) / step).astype(np.uint16)
-        Image.fromarray(counts).save(content, "PNG", pnginfo=notes)
+        Image.fromarray(counts).save(content, "PNG", pnginfo=text)
     else:
         raise InputError(f'a raw file cannot be "{suffix}". Use .tiff, .npy or .png.')
     return content.getvalue()
@@ -48,12 +52,24 @@ def read_raw(path: Path, white_level: float | None = None) -> Pixels:
         return values * np.float32(255 / white_level)
     if stored.dtype.kind == "f":
         return values
-    if path.suffix.lower() == ".png":
-        with Image.open(path) as image:
-            if _FORMAT in image.info:
-                span = json.loads(image.info[_FORMAT])
-                return (stored[:, :, 0] * span["scale"] + span["offset"]).astype(np.float32)
-    return read_image(path)[:, :, 0]
+    if "scale" in (notes := read_notes(path)):
+        return (stored[:, :, 0] * notes["scale"] + notes["offset"]).astype(np.float32)
+    pixels = read_image(path)
+    if stored.dtype.name == "uint16":
+        warn_if_fewer_bits(str(path), brightest(pixels))
+    return pixels[:, :, 0]
+
+
+def read_notes(path: Path) -> dict[str, Any]:
+    """Return what :func:`encode_raw` noted in a file. A file from elsewhere has no notes."""
+    with suppress(ValueError, KeyError, TypeError):
+        if path.suffix.lower() in _TIFF:
+            with tifffile.TiffFile(path) as file:
+                return dict(json.loads(file.pages.first.description)[_FORMAT])
+        if path.suffix.lower() == ".png":
+            with Image.open(path) as image:
+                return dict(json.loads(image.info[_FORMAT]))
+    return {}
 
 
 def encode_image(image: Pixels, suffix: str, bits: int = 8) -> bytes:

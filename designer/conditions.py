@@ -71,6 +71,8 @@ def expand_conditions(spec: Spec, channels: Channels, available: Channels) -> li
         words = [
             _word(key, value) for key, value in point.items() if key == "noise" or (value,) != defaults[key]
         ]
+        words += [f"bands={'+'.join(score.bands)}"[:60]] if score.bands else []
+        words += ["weighted"] if score.weights else []
         words += ["visible"] if channels == RGB != available else []
         try:
             weights = weight_matrix(

@@ -11,6 +11,7 @@ import joblib
 from cfa.cache import Survey, survey
 from cfa.errors import InputError, warn
 from cfa.folders import channels_of, find_scenes
+from cfa.images import warn_if_fewer_bits
 from cfa.lmmse import ErrorModel
 from cfa.metrics import PERCEPTUAL_SIDE, SSIM_WINDOW
 from cfa.pattern import Shape
@@ -140,7 +141,7 @@ def _surveyed(
 
 
 def _warn_of_surprises(split: Split, seen: dict[Scene, Survey]) -> None:
-    if all(found.peak <= 0 for found in seen.values()):
+    if all(found.statistics.mean.max() <= 0 for found in seen.values()):
         raise InputError(f"{split.train[0].files[0]}: this scene and all the others are black.")
     if split.test != split.train:
         trained = {seen[scene].digest: scene for scene in split.train}
@@ -150,12 +151,8 @@ def _warn_of_surprises(split: Split, seen: dict[Scene, Survey]) -> None:
                 f"{len(both)} of the test scenes are also training scenes, which flatters the scores: "
                 f"{both[0].files[0]} is {twin.files[0]}."
             )
-    deep = [
-        found.peak for scene, found in seen.items() if scene.header.sixteen_bit and scene.white_level is None
-    ]
-    if deep and (peak := round(max(deep) * 257)) < 2**14:
-        bits = next(bits for bits in (10, 12, 14) if peak < 2**bits)
-        warn(
-            f"no 16-bit value exceeds {peak}, which looks like {bits}-bit data. "
-            f"If it is, add --white-level {2**bits - 1}."
-        )
+    deep = [scene for scene in seen if scene.header.sixteen_bit and scene.white_level is None]
+    dark = [scene for scene in deep if round(seen[scene].peak * 257) < 2**14]
+    if dark and 2 * len(dark) >= len(deep):  # A few dark scenes among bright ones are ordinary.
+        what = f"{len(dark)} of the scenes, such as {dark[0].name},"
+        warn_if_fewer_bits(what, max(seen[scene].peak for scene in dark))

@@ -71,8 +71,19 @@ def _expand(table: Mapping[str, Any], channels: Channels, where: str) -> Iterato
     for key in axes.keys() - known:
         if key in SECTION_OF:
             raise InputError(f'{where}: "{key}" belongs in [{SECTION_OF[key]}].')
+        if owner := _owner_of(key):
+            raise InputError(f'{where}: "{key}" is a setting of {owner}, which this design does not use.')
         raise InputError(f"{where}: {unknown('key', key, known)}")
     yield from designs
+
+
+def _owner_of(key: str) -> str | None:
+    for kind in ("search", "objective"):
+        for name in plugins.names(kind):
+            with suppress(InputError):
+                if key in plugins.load(kind, name).model_fields:
+                    return f'the {kind} "{name}"'
+    return None
 
 
 def _design(point: Mapping[str, Any], available: Channels, where: str) -> Design:

@@ -23,6 +23,8 @@ def find_pattern(wanted: PatternLike, tracking_uri: str | None = None) -> Patter
     """Return a pattern from a catalogue name, a letter grid, a pattern file, an export or a run id."""
     if isinstance(wanted, Pattern):
         return wanted
+    if not isinstance(wanted, str | Path):
+        raise InputError(f"a pattern is a Pattern, a name or a path, not a {type(wanted).__name__}.")
     text, path = str(wanted), Path(wanted)
     if isinstance(wanted, str) and text.lower() in CATALOGUE:
         return named_pattern(text)

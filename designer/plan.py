@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cfa.catalogue import known_patterns
-from cfa.errors import InputError
+from cfa.errors import InputError, warn
 from cfa.files import confine
-from cfa.pattern import Pattern, Shape
+from cfa.pattern import Channels, Pattern, Shape
 from cfa.pattern_file import read_pattern
 from cfa.scenes import Split
 from cfa.tolerance import Tolerance
@@ -76,10 +76,20 @@ def make_plan(spec: Spec, source: str = "", root: Path | None = None) -> SweepPl
     try:
         designs = expand_designs(spec.design, split.channels)
         groups = []
+        unranked: dict[str, Channels] = {}
         for channels in dict.fromkeys(design.channels for design in designs):
             own = [design for design in designs if design.channels == channels]
-            baselines = [b for b in _baselines(spec, own, split, root) if b.channels == channels]
+            offered = _baselines(spec, own, split, root)
+            baselines = [baseline for baseline in offered if baseline.channels == channels]
+            unranked |= {
+                b.name: b.channels for b in offered if all(b.channels != d.channels for d in designs)
+            }
             groups += [Group(c, own, baselines) for c in expand_conditions(spec, channels, split.channels)]
+        for name, channels in unranked.items():
+            warn(
+                f'the baseline "{name}" is left out: no design is on its channels, {", ".join(channels)}. '
+                "cfa list shows each pattern's."
+            )
         plan = SweepPlan(spec, split, groups)
         if plan.size > MAX_CANDIDATES:
             raise InputError(f"this sweep would make {plan.size} runs, and the limit is {MAX_CANDIDATES}.")

@@ -22,7 +22,8 @@ PRESETS = Path(__file__).with_name("presets")
 
 
 def as_list(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, list | tuple) else [value]
+    value = value.tolist() if isinstance(value, np.ndarray) else value
+    return list(value) if isinstance(value, list | tuple | range) else [value]
 
 
 def _noise_levels(value: Any) -> list[Any]:

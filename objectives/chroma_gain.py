@@ -55,8 +55,9 @@ class ChromaGain(Objective):
 
     def closed_form(self) -> list[Proposal]:
         """Return the family, best first. Ties go to the carrier farther from the origin."""
+        if self.carriers == "any":
+            return []  # The formula holds only on the Nyquist edge.
         members = family(self.max_period) if self.tile is None else self._carriers(self.tile)
-        members = [carrier for carrier in members if carrier.on_nyquist_edge]
         members.sort(key=lambda carrier: (-best_gain(carrier, self.gamma_l), -carrier.distance))
         return [self._proposal(carrier, best_phase(carrier)) for carrier in members]
 

@@ -8,7 +8,7 @@ from designer.tables import COLUMNS, aligned, csv_text, metric_cells, protocol_l
 
 if TYPE_CHECKING:
     from designer.evaluation import Evaluation
-    from designer.leaderboard import Results
+    from designer.leaderboard import Results, Standing
     from designer.reproduce.figures import Reproduction
 
 # These are in the report and the CSV. With them a terminal's lines would wrap.
@@ -28,12 +28,22 @@ def leaderboard(results: "Results") -> str:
         cells = metric_cells([run.metrics for run in standing.leaders], _WIDE_COLUMNS)
         table = aligned([name + row for name, row in zip(names, cells, strict=True)], text_columns=3)
         heading = f"{standing.condition}  (margin {standing.protocol['margin']}; * winner, b baseline)"
-        parts.append("\n".join([heading, table, *standing.verdict()]))
+        parts.append("\n".join([heading, table, *_fronts(standing), *standing.verdict()]))
     if results.status in ("failed", "cancelled") and len(results.runs) > len(results.failures):
         parts.append(f"These results are not final. To continue: cfa sweep --resume {results.sweep_id}")
     if results.failures:
         parts.append("\n".join(f"Failed: {run.name}: {run.error}" for run in results.failures[:10]))
     return "\n\n".join(parts)
+
+
+def _fronts(standing: "Standing") -> list[str]:
+    """Write each Pareto front that offers a choice."""
+    return [
+        f"Pareto front, train MSE by {COLUMNS[metric][0]}: "
+        + ", ".join(f"{run.metrics['train_mse']:.3f} at {run.metrics[metric]:.3g}" for run in front)
+        for metric, front in standing.fronts.items()
+        if len(front) > 1
+    ]
 
 
 def results_csv(results: "Results") -> str:

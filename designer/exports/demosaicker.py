@@ -21,6 +21,7 @@ _NPZ = "demosaicker.npz"
 class Exported:
     """``filters`` has one set for each level in ``noise``. ``linear`` says that they expect linear light."""
 
+    tile: Array
     filters: Array
     noise: Array
     linear: bool
@@ -55,7 +56,7 @@ def read_demosaicker(folder: Path) -> Exported:
     try:
         with path.open("rb") as file, np.load(file) as saved:
             if saved["format"] == FORMAT:
-                return Exported(saved["filters"], saved["noise"], bool(saved["linear"]))
+                return Exported(saved["tile"], saved["filters"], saved["noise"], bool(saved["linear"]))
     except (ValueError, KeyError, EOFError, zipfile.BadZipFile):
         pass
     raise InputError(f'{path}: damaged, or not in the format "{FORMAT}". Export it again.')

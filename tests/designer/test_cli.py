@@ -93,6 +93,15 @@ def test_12_bit_data_gets_a_warning_and_then_the_same_score(cli, photos):
     assert deep.json["results"][0]["cpsnr"] == pytest.approx(plain.json["results"][0]["cpsnr"], abs=0.005)
 
 
+def test_hot_pixels_and_a_true_16_bit_file_do_not_hide_12_bit_data(cli, photos):
+    for number, file in enumerate(sorted(photos.iterdir())):
+        values = cv2.imread(str(file)).astype(np.uint16) * (16 if number else 257)
+        values[5, 5] = 65535
+        cv2.imwrite(file.name, values)
+    (warning,) = warnings_of(cli("evaluate", "bayer", "--images", ".", *QUICK))
+    assert "5 of the scenes" in warning and "12-bit" in warning
+
+
 def test_evaluate_reports_each_image_and_its_protocol(cli, photos):
     found = cli("evaluate", "bayer", "RG/GB", "--images", photos, "--noise", 4, "--margin", 2, "--json").json
     assert found["protocol"].items() >= {"noise": 4, "margin": 2, "border": 10, "test_scenes": 2}.items()
@@ -143,5 +152,6 @@ def test_results_as_text_json_and_csv_agree(cli, finished):
     assert [row["run_id"] for row in rows if row["winner"] == "True"] == found["winners"]
     text = cli("results").out
     assert all(run_id in text for run_id in found["winners"])
+    assert "Pareto front, train MSE by filters" in text
     assert "dB over bayer" in text and "the best baseline" in text and "scored on the training scenes" in text
     assert 'Did you mean "two conditions"?' in cli("results", "two condition").refusal

@@ -136,6 +136,20 @@ def test_a_single_winner_goes_straight_into_out_and_needs_no_scenes(store, photo
     assert errors[0] < without_gamma / 20
 
 
+@pytest.mark.parametrize("raw", ["raw.tiff", "raw.png"])
+def test_a_raw_image_that_does_not_fit_the_export_gets_a_warning(cli, tile, photos, raw):
+    for flags, warning in [
+        (["winner"], ""),
+        (["bayer"], "another pattern"),
+        (["winner", "--linear"], "without --linear"),
+    ]:
+        cli("mosaic", *flags, photos / "coffee-1.png", "--out", raw)
+        said = cli("demosaic", "winner", raw, "--out", "image.png").err
+        assert warning in said and bool(said) == bool(warning)
+    cv2.imwrite(raw, np.full((30, 30), 4000, np.uint16))
+    assert "--white-level 4095" in cli("demosaic", "winner", raw, "--out", "image.png").err
+
+
 def test_several_winners_get_a_folder_each_and_nothing_is_replaced_without_force(cli, finished):
     assert cli("export", "--out", "out").out.split() == ["out/noise-0-margin-3", "out/noise-4-margin-3"]
     Path("out/noise-4-margin-3/tile.csv").write_text("edited")

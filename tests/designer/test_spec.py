@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cfa import InputError
+from cfa import CfaWarning, InputError
 from designer.plan import make_plan
 from designer.spec import SECTION_OF, Spec, preset_names, read_spec
 
@@ -84,6 +84,15 @@ def test_every_list_is_an_axis_and_a_nested_list_is_one_design_for_several_level
     assert len({design.label for design in groups[0].designs}) == 4
 
 
+def test_no_setting_is_dropped_in_silence():
+    document = {"score": {"bands": ["R", "G"]}, "design": [{"objective": "chroma-gain", "carriers": "any"}]}
+    (group,) = make_plan(Spec.parse(document)).groups
+    assert (group.condition.label, group.designs[0].search_name) == ("noise=0 bands=R+G", "optuna")
+    with pytest.warns(CfaWarning) as said:
+        make_plan(read_spec("rgb-nir").overridden({"baselines": ["bayer"]}))
+    assert '"bayer" is left out' in str(said[-1].message)
+
+
 @pytest.mark.filterwarnings("ignore::cfa.CfaWarning")
 @pytest.mark.parametrize("name", preset_names())
 def test_every_preset_makes_a_plan(name):
@@ -107,6 +116,7 @@ def test_every_preset_makes_a_plan(name):
         ),
         ('[[design]]\nobjective = "rgb-nir"', "needs R, G, B and NIR"),
         ('[[design]]\ntile = "30x30"', "the limit is 24 pixels a side"),
+        ("[[design]]\ntrials = 8", '"trials" is a setting of the search "optuna"'),
         ("[[design]]\ntile = []", "the list is empty"),
         ("[[design]]\nmax_transmittance = 1.5", "max_transmittance: must be less than or equal to 1"),
         ("[[design]]\nrestarts = true", "cannot be true or false"),
