@@ -19,6 +19,7 @@ from designer import plugins
 from designer.comparison import Margin
 from tests.support import ROOT, SMALL, candidates
 from tracking.location import Location
+from tracking.store import Store
 
 MEASURED = {
     "measured_mse",
@@ -86,6 +87,21 @@ def test_one_seed_gives_the_same_candidates_with_any_jobs(store, photos):
     }
     one, three = (designer.design(**settings | {"iterations": 10, "trials": 14, "jobs": n}) for n in (1, 3))
     assert candidates(one) == candidates(three) and len(one.runs) == one.expected_runs
+
+
+def test_a_sweep_resumes_from_the_store_alone(store, photos):
+    whole = designer.design(images=photos, **SMALL)
+    stored = Store(Location.of())
+    stored.set_status(stored.find_sweep(), "failed")
+    stored.delete(whole.runs[1].run_id)
+    shutil.rmtree(store / "journals")
+    resumed = designer.resume(jobs=1)
+    assert candidates(resumed) == candidates(whole)
+    assert [a.run_id == b.run_id for a, b in zip(resumed.runs, whole.runs, strict=True)] == [
+        True,
+        False,
+        True,
+    ]
 
 
 def test_test_scenes_never_choose_the_winner(store, photos):
