@@ -54,6 +54,7 @@ class LocalSearch:
             tile, history = _rearranged(
                 problem, space.palette.filters, space.layout(start), space.max_filters
             )
+            tile = min(_placements(smallest_period(tile)), key=problem.loss)
         else:
             tile, history = self._in_box(problem, space, start, rough)
             tile = tidy(problem, space, tile)
@@ -89,6 +90,12 @@ class LocalSearch:
         solver = quasi_newton if self.method == "gradient" else alternate
         variables = Variables.of(box.project(tile), box, tied)
         return solver(problem, variables, self.iterations, looseness * self.threshold)
+
+
+def _placements(tile: Array) -> list[Array]:
+    """Return a tile's shifts and those of its half turn. Their losses differ by a hair."""
+    shifts = list(np.ndindex(tile.shape[:2]))
+    return [np.roll(turned, shift, axis=(0, 1)) for turned in (tile, tile[::-1, ::-1]) for shift in shifts]
 
 
 def _layout_loss(problem: Problem, dyes: Array, max_filters: int | None, layout: Indices) -> float:

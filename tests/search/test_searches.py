@@ -90,7 +90,7 @@ def test_annealing_finds_the_enumerated_optimum_and_claims_no_proof(problem):
     posed = problem(tile="4x2", palette="RGB")
     proven = solve(PaletteSearch(), posed)[0]
     found = best_of(solve(PaletteSearch(enumerate_up_to=0, restarts=3), posed))
-    assert found.loss == pytest.approx(proven.loss, rel=0.01) and "optimum" not in found.details
+    assert found.loss == pytest.approx(proven.loss) and "optimum" not in found.details
 
 
 @pytest.mark.parametrize("seed", range(10))
