@@ -22,9 +22,9 @@ MAX_PIXELS = 120_000_000
 MAX_SAMPLES = 500_000_000
 MAX_CHANNELS = 64
 
-_TIFF = (".tif", ".tiff")
+TIFF_SUFFIXES = (".tif", ".tiff")
 _NETPBM = (".ppm", ".pgm", ".pnm")
-SUFFIXES = (".png", ".jpg", ".jpeg", ".webp", ".bmp", ".npy", *_TIFF, *_NETPBM)
+SUFFIXES = (".png", ".jpg", ".jpeg", ".webp", ".bmp", ".npy", *TIFF_SUFFIXES, *_NETPBM)
 
 Stored = NDArray[Any]
 
@@ -47,7 +47,7 @@ def read_header(path: Path) -> Header:
     """Describe a file and check its size, without decoding it where the format allows."""
     with _blaming(path):
         suffix = path.suffix.lower()
-        if suffix in _TIFF:
+        if suffix in TIFF_SUFFIXES:
             return _tiff_header(path)
         if suffix == ".npy":
             array = _bands_last(np.load(path, mmap_mode="r"))
@@ -89,9 +89,13 @@ def brightest(pixels: Pixels) -> float:
     return float(np.percentile(pixels.max(axis=(1, 2)), 98, method="lower"))
 
 
+def fewer_bits(peak: float) -> int | None:
+    """Return the smaller depth that a 16-bit file looks like, from its ``peak`` on the scale 0–255."""
+    return next((bits for bits in (10, 12, 14) if round(peak * 257) < 2**bits), None)
+
+
 def warn_if_fewer_bits(what: str, peak: float) -> None:
-    """Warn if 16-bit files whose ``peak`` is this low, on the scale 0–255, look like fewer bits."""
-    if bits := next((bits for bits in (10, 12, 14) if round(peak * 257) < 2**bits), None):
+    if bits := fewer_bits(peak):
         warn(
             f"the 16-bit values of {what} stay below {2**bits}, which looks like {bits}-bit data. "
             f"If it is, add --white-level {2**bits - 1}."
@@ -126,7 +130,7 @@ def _checked(shape: tuple[int, ...], lossy: bool, sixteen_bit: bool) -> Header:
 
 def _decode(path: Path) -> tuple[Stored, float | None]:
     suffix = path.suffix.lower()
-    if suffix in _TIFF:
+    if suffix in TIFF_SUFFIXES:
         return _decode_tiff(path)
     if suffix == ".npy":
         return _bands_last(np.load(path)), None

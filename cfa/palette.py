@@ -8,7 +8,7 @@ import numpy as np
 
 from cfa.errors import InputError, warn
 from cfa.numeric_csv import Table, read_table
-from cfa.pattern import LETTERS, RGB, RGB_NIR, Array, Channels, Indices, Pattern, Shape
+from cfa.pattern import LETTERS, RGB, RGB_NIR, Array, Channels, Indices, Pattern, Shape, format_channels
 
 MAX_DYES = 64
 _MOST_NUMBERED_DYES = 8
@@ -16,6 +16,7 @@ _MOST_NUMBERED_DYES = 8
 # The wavelengths, in nm, that stand for the channels of ordinary photographs.
 _NOMINAL_BANDS = {"B": (400, 500), "G": (500, 600), "R": (600, 700), "NIR": (700, 1000)}
 _CHANNEL_WORDS = {"red": "r", "green": "g", "blue": "b", "ir": "nir"}
+_PERCENT_MARK = re.compile(r"\s*[(\[]?%[)\]]?$")
 _WAVELENGTH = re.compile(r"(\d+(?:[.,]\d+)?)\s*(nm)?", re.IGNORECASE)
 
 
@@ -73,7 +74,7 @@ def _palette_of(table: Table, channels: Channels) -> Palette:
     for oriented in (table.transposed(), table):
         if wavelengths := _wavelengths(oriented.columns):
             return _named(oriented.rows, _resampled(wavelengths, _fractions(oriented), channels), channels)
-    shown = ", ".join(channels) if len(channels) <= 4 else f"{channels[0]} to {channels[-1]}"
+    shown = format_channels(channels)
     raise InputError(f"neither its header nor its first column holds wavelengths in nm or all of {shown}.")
 
 
@@ -93,7 +94,7 @@ def _is_curves(table: Table, oriented: Table) -> bool:
 
 
 def _channel_key(label: str) -> str:
-    key = re.sub(r"\s*[(\[]?%[)\]]?$", "", label).casefold()
+    key = _PERCENT_MARK.sub("", label).casefold()
     return _CHANNEL_WORDS.get(key, key)
 
 
@@ -126,7 +127,7 @@ def _fractions(table: Table) -> Array:
 
 
 def _named(names: tuple[str, ...], filters: Array, channels: Channels) -> Palette:
-    names = tuple(re.sub(r"\s*[(\[]?%[)\]]?$", "", name) or f"dye{n}" for n, name in enumerate(names, 1))
+    names = tuple(_PERCENT_MARK.sub("", name) or f"dye{n}" for n, name in enumerate(names, 1))
     if len(names) > MAX_DYES:
         raise InputError(f"it has {len(names)} dyes, and the limit is {MAX_DYES}.")
     if twice := [name for name in names if names.count(name) > 1]:

@@ -155,3 +155,7 @@ def parse_shape(text: str) -> Shape:
 
 def format_shape(shape: tuple[int, ...]) -> str:
     return f"{shape[0]}x{shape[1]}"
+
+
+def format_channels(channels: Channels) -> str:
+    return ", ".join(channels) if len(channels) <= 4 else f"{channels[0]} to {channels[-1]}"

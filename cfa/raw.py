@@ -13,11 +13,10 @@ import tifffile
 from PIL import Image, PngImagePlugin
 
 from cfa.errors import InputError
-from cfa.images import brightest, read_image, read_stored, warn_if_fewer_bits
+from cfa.images import TIFF_SUFFIXES, brightest, read_image, read_stored, warn_if_fewer_bits
 from cfa.pattern import Pixels
 
 _FORMAT = "cfa-raw/1"
-_TIFF = (".tif", ".tiff")
 
 
 def encode_raw(raw: Pixels, suffix: str, notes: Mapping[str, Any]) -> bytes:
@@ -29,7 +28,7 @@ def encode_raw(raw: Pixels, suffix: str, notes: Mapping[str, Any]) -> bytes:
     content = io.BytesIO()
     if suffix.lower() == ".npy":
         np.save(content, raw)
-    elif suffix.lower() in _TIFF:
+    elif suffix.lower() in TIFF_SUFFIXES:
         tifffile.imwrite(content, raw, description=json.dumps({_FORMAT: notes}), metadata=None)
     elif suffix.lower() == ".png":
         low, step = float(raw.min()), float(np.ptp(raw) or 1) / 65535
@@ -63,7 +62,7 @@ def read_raw(path: Path, white_level: float | None = None) -> Pixels:
 def read_notes(path: Path) -> dict[str, Any]:
     """Return what :func:`encode_raw` noted in a file. A file from elsewhere has no notes."""
     with suppress(ValueError, KeyError, TypeError):
-        if path.suffix.lower() in _TIFF:
+        if path.suffix.lower() in TIFF_SUFFIXES:
             with tifffile.TiffFile(path) as file:
                 return dict(json.loads(file.pages.first.description)[_FORMAT])
         if path.suffix.lower() == ".png":
@@ -81,7 +80,7 @@ def encode_image(image: Pixels, suffix: str, bits: int = 8) -> bytes:
         return content.getvalue()
     counts = np.rint(unit * (2**bits - 1)).astype(f"uint{bits}")
     colour = image.shape[2] == 3
-    if suffix.lower() in _TIFF:
+    if suffix.lower() in TIFF_SUFFIXES:
         tifffile.imwrite(
             content, counts, photometric="rgb" if colour else "minisblack", planarconfig="contig"
         )

@@ -11,7 +11,7 @@ import joblib
 from cfa.cache import Survey, survey
 from cfa.errors import InputError, warn
 from cfa.folders import channels_of, find_scenes
-from cfa.images import warn_if_fewer_bits
+from cfa.images import fewer_bits, warn_if_fewer_bits
 from cfa.lmmse import ErrorModel
 from cfa.metrics import PERCEPTUAL_SIDE, SSIM_WINDOW
 from cfa.pattern import Shape
@@ -152,7 +152,7 @@ def _warn_of_surprises(split: Split, seen: dict[Scene, Survey]) -> None:
                 f"{both[0].files[0]} is {twin.files[0]}."
             )
     deep = [scene for scene in seen if scene.header.sixteen_bit and scene.white_level is None]
-    dark = [scene for scene in deep if round(seen[scene].peak * 257) < 2**14]
+    dark = [scene for scene in deep if fewer_bits(seen[scene].peak)]
     if dark and 2 * len(dark) >= len(deep):  # A few dark scenes among bright ones are ordinary.
         what = f"{len(dark)} of the scenes, such as {dark[0].name},"
         warn_if_fewer_bits(what, max(seen[scene].peak for scene in dark))

@@ -6,7 +6,7 @@ from pathlib import Path
 from cfa.catalogue import CATALOGUE
 from cfa.errors import InputError, unknown, warn
 from cfa.palette import is_letters
-from cfa.pattern import LETTERS, RGB, Channels, Pattern, format_shape
+from cfa.pattern import LETTERS, RGB, Channels, Pattern, format_channels, format_shape
 from cfa.pattern_file import read_pattern
 from objectives.rgb_nir import grey_nir_warning
 from tracking.location import Location
@@ -52,7 +52,7 @@ def named_pattern(text: str) -> Pattern:
 def fitted_to(pattern: Pattern, available: Channels) -> Pattern:
     """Return the pattern at its smallest period, with its channels in the scenes' order."""
     if missing := [channel for channel in pattern.channels if channel not in available]:
-        shown = ", ".join(available) if len(available) <= 4 else f"{available[0]} to {available[-1]}"
+        shown = format_channels(available)
         raise InputError(f'"{pattern.name}" has the channel {missing[0]}, and the scenes have {shown}.')
     return pattern.select(tuple(c for c in available if c in pattern.channels)).smallest_period()
 
