@@ -13,19 +13,19 @@ import numpy as np
 
 from benchmarks.measuring import Line, duration, faster, memory, peak_megabytes, scaling, seconds
 from benchmarks.procedure_1 import Procedure1
-from cfa.cache import survey
-from cfa.catalogue import CATALOGUE
-from cfa.demosaic import demosaic
-from cfa.lmmse import ErrorModel
-from cfa.pattern import RGB
-from cfa.pictures import to_bytes
-from cfa.scenes import Scene, Split
-from cfa.sensor import Sensor
-from cfa.statistics import Statistics
-from designer.conditions import expand_conditions
-from designer.dataset import gather, open_scenes
+from cfa.camera.sensor import Sensor
+from cfa.demosaicking.error_model import ErrorModel
+from cfa.demosaicking.linear import demosaic
+from cfa.patterns.catalogue import CATALOGUE
+from cfa.patterns.pattern import RGB
+from cfa.patterns.pictures import to_bytes
+from cfa.scenes.cache import survey
+from cfa.scenes.scene import Scene, Split
+from cfa.scenes.statistics import Statistics
+from designer.planning.conditions import expand_conditions
+from designer.planning.dataset import gather, open_scenes
+from designer.planning.spec import Spec
 from designer.progress import silent
-from designer.spec import Spec
 from objectives.lmmse import Lmmse
 from objectives.spaces import Box
 from search.base import Problem

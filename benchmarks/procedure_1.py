@@ -6,8 +6,8 @@ It is the benchmarks' baseline, and the tests' independent account of the loss.
 import cvxpy as cp
 import numpy as np
 
-from cfa.pattern import Array, Shape
-from cfa.statistics import Statistics
+from cfa.patterns.pattern import Array, Shape
+from cfa.scenes.statistics import Statistics
 
 
 class Procedure1:

@@ -14,7 +14,7 @@ import numpy as np
 import psutil
 
 from benchmarks.measuring import Line, faster, memory, scaling
-from cfa.cache import cache_folder
+from cfa.scenes.cache import cache_folder
 
 
 def cores(images: str) -> Iterator[Line]:

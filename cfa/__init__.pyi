@@ -1,8 +1,8 @@
+from .demosaicking.error_model import ErrorModel
 from .errors import CfaWarning, InputError
-from .gains import chroma_gains, luminance_gain
-from .lmmse import ErrorModel
-from .pattern import Pattern
-from .pattern_file import read_pattern, write_pattern
+from .formats.pattern_file import read_pattern, write_pattern
+from .patterns.gains import chroma_gains, luminance_gain
+from .patterns.pattern import Pattern
 
 __all__ = [
     "CfaWarning",

@@ -65,3 +65,8 @@ def confine(path: Path, root: Path | None) -> Path:
     if root is not None and not path.resolve().is_relative_to(root.resolve()):
         raise InputError(f"{path}: outside the data root. Paths and links must stay inside it.")
     return path
+
+
+def refuse_same_file(source: str | Path, out: str | Path) -> None:
+    if Path(source).resolve() == Path(out).resolve():
+        raise InputError(f"{out} is the input too, and would be lost. Choose another --out.")

@@ -1,9 +1,12 @@
-from .description import show
-from .evaluation import Evaluation, evaluate
-from .exports.bundle import export
-from .imaging import demosaic, mosaic
-from .leaderboard import Results, Run, results
-from .sweeps import SweepError, design, resume, sweep
+from .jobs.demosaic import demosaic
+from .jobs.evaluate import Evaluation, evaluate
+from .jobs.export import export
+from .jobs.mosaic import mosaic
+from .jobs.results import results
+from .jobs.show import show
+from .jobs.sweep import design, resume, sweep
+from .reporting.leaderboard import Results, Run
+from .running.lifecycle import SweepError
 
 __all__ = [
     "Evaluation",

@@ -8,8 +8,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
-from cfa.lmmse import ErrorModel, Quadratic
-from cfa.pattern import Array, Channels, Pattern, Shape
+from cfa.demosaicking.error_model import ErrorModel, Quadratic
+from cfa.patterns.pattern import Array, Channels, Pattern, Shape
 from objectives.settings import Settings
 from objectives.spaces import Space
 

@@ -12,12 +12,20 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from cfa.condat import BALANCED_GAIN, Carrier, best_gain, best_phase, carrier_tile, carriers_of, family
+from cfa.demosaicking.error_model import ErrorModel
+from cfa.demosaicking.window import MAX_TILE_SIDE
 from cfa.errors import InputError
-from cfa.gains import chroma_gains
-from cfa.lmmse import ErrorModel
-from cfa.pattern import RGB, Array, Channels, Pattern, Shape, format_shape, parse_shape
-from cfa.window import MAX_TILE_SIDE
+from cfa.patterns.gains import chroma_gains
+from cfa.patterns.pattern import RGB, Array, Channels, Pattern, Shape, format_shape, parse_shape
+from cfa.patterns.single_carrier import (
+    BALANCED_GAIN,
+    Carrier,
+    best_gain,
+    best_phase,
+    carrier_tile,
+    carriers_of,
+    family,
+)
 from objectives.base import Objective, Proposal, Suggester
 from objectives.settings import Tile
 

@@ -9,10 +9,10 @@ of Visible and Near-Infrared Images", Proc. IEEE ICIP, 2009, equation (2):
 import numpy as np
 from pydantic import Field
 
-from cfa.carriers import NEGLIGIBLE
-from cfa.catalogue import known_patterns
 from cfa.errors import InputError
-from cfa.pattern import RGB_NIR, Channels, Pattern
+from cfa.patterns.carriers import NEGLIGIBLE
+from cfa.patterns.catalogue import known_patterns
+from cfa.patterns.pattern import RGB_NIR, Channels, Pattern
 from objectives.lmmse import Lmmse
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
-from cfa.palette import Palette
-from cfa.pattern import Array, Indices, Shape, distinct_filters
+from cfa.patterns.palette import Palette
+from cfa.patterns.pattern import Array, Indices, Shape, distinct_filters
 
 _SLACK = 1e-6
 

@@ -6,10 +6,11 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from cfa.catalogue import known_patterns
 from cfa.errors import InputError
-from cfa.palette import Palette, read_palette
-from cfa.pattern import Array, Channels, Pattern, Shape, format_shape
+from cfa.formats.palette_file import read_palette
+from cfa.patterns.catalogue import known_patterns
+from cfa.patterns.palette import Palette
+from cfa.patterns.pattern import Array, Channels, Pattern, Shape, format_shape
 from objectives.base import Objective
 from objectives.settings import Tile
 from objectives.spaces import Box, Dyes, Space, filters_needed

@@ -10,8 +10,8 @@ from collections.abc import Callable, Generator, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
-from cfa.lmmse import ErrorModel
-from cfa.pattern import Array
+from cfa.demosaicking.error_model import ErrorModel
+from cfa.patterns.pattern import Array
 from objectives.base import Details, Objective
 from objectives.settings import Settings
 from objectives.spaces import Space

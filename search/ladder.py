@@ -10,7 +10,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from cfa.pattern import Shape, divisors, format_shape, repeat
+from cfa.patterns.pattern import Shape, divisors, format_shape, repeat
 from objectives.spaces import Space, filters_needed
 from search.base import Candidate, Plan, Problem, Task, best_of
 from search.local import LocalSearch

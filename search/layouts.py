@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from cfa.pattern import Indices
+from cfa.patterns.pattern import Indices
 
 Cost = Callable[[Indices], float]
 

@@ -9,9 +9,9 @@ from typing import Literal, NamedTuple
 
 import psutil
 
-from cfa.pattern import Pattern
-from cfa.pattern_file import format_pattern
-from cfa.pictures import png_bytes, tile_picture
+from cfa.formats.pattern_file import format_pattern
+from cfa.patterns.pattern import Pattern
+from cfa.patterns.pictures import png_bytes, tile_picture
 
 FORMAT = "cfa-runs/1"
 

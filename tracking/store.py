@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 from cfa.errors import InputError, first_line, unknown
-from cfa.pattern import Pattern
-from cfa.pattern_file import parse_pattern
+from cfa.formats.pattern_file import parse_pattern
+from cfa.patterns.pattern import Pattern
 from tracking import sqlite, ui
 from tracking.client import Client, ExperimentRow, RunRow, connect
 from tracking.direct import DirectClient, has_known_tables

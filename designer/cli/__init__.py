@@ -15,7 +15,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.print_help()
         return 0
     try:
-        from designer.cli.shell import run
+        from designer.cli.dispatch import run
 
         return run(options)
     except KeyboardInterrupt:

@@ -9,7 +9,7 @@ from typing import Any
 import designer
 from cfa.errors import InputError
 from cfa.files import write_whole
-from designer.cli.shell import Options, command_line, fail, progress_display
+from designer.cli.console import Options, command_line, fail, progress_display
 from tracking.location import Location
 
 
@@ -45,7 +45,7 @@ def run_results(options: Options) -> None:
     as_json, csv, report = options.pop("json", False), options.pop("csv", None), options.pop("report", None)
     results = designer.results(**options)
     if report:
-        from designer.leaderboard import stored_report
+        from designer.jobs.results import stored_report
 
         write_whole(Path(report), stored_report(results.sweep_id, options.get("tracking_uri")))
     if csv == "-":
@@ -110,7 +110,7 @@ def run_show(options: Options) -> None:
 
 def run_list(options: Options) -> None:
     from designer.cli import text
-    from designer.inventory import inventory
+    from designer.jobs.list_names import inventory
 
     _print(inventory() if options.get("json") else text.inventory(inventory()))
 
@@ -125,7 +125,7 @@ def run_demosaic(options: Options) -> None:
 
 def run_reproduce(options: Options) -> None:
     from designer.cli import text
-    from designer.reproduce import reproduce
+    from designer.reproduce.papers import reproduce
 
     as_json = options.pop("json", False)
     with progress_display() as progress:
@@ -145,8 +145,8 @@ def run_serve(options: Options) -> None:
 def _sweep(start: Callable[..., Any], options: Options, out: Path | None = None) -> int:
     from cfa import write_pattern
     from designer.cli import text
-    from designer.patterns import find_pattern
-    from designer.sweeps import SweepError, SweepInterrupt
+    from designer.planning.pattern_lookup import find_pattern
+    from designer.running.lifecycle import SweepError, SweepInterrupt
 
     as_json = options.pop("json", False)
     try:

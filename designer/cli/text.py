@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
-from designer.tables import COLUMNS, aligned, csv_text, metric_cells, protocol_line
+from designer.reporting.tables import COLUMNS, aligned, csv_text, metric_cells, protocol_line
 
 if TYPE_CHECKING:
-    from designer.evaluation import Evaluation
-    from designer.leaderboard import Results, Standing
-    from designer.reproduce.figures import Reproduction
+    from designer.jobs.evaluate import Evaluation
+    from designer.reporting.leaderboard import Results, Standing
+    from designer.reproduce.study import Reproduction
 
 # These are in the report and the CSV. With them a terminal's lines would wrap.
 _WIDE_COLUMNS = ("ssim", "delta_e2000", "measured_mse", "tolerance_mse_unchanged", "tolerance_mse_refitted")

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy.io import savemat
 
+from cfa.demosaicking.error_model import ErrorModel
 from cfa.errors import InputError
-from cfa.lmmse import ErrorModel
-from cfa.pattern import Array, Pattern
+from cfa.patterns.pattern import Array, Pattern
 
 FORMAT = "cfa-demosaicker/1"
 _NPZ = "demosaicker.npz"

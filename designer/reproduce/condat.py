@@ -11,18 +11,18 @@ from pathlib import Path
 
 import numpy as np
 
-from cfa.catalogue import CATALOGUE
-from cfa.demosaic import demosaic
-from cfa.gains import OPPONENT, chroma_gains, luminance_gain
-from cfa.lmmse import ErrorModel
-from cfa.pattern import RGB, Array, Pixels
-from cfa.pictures import scene_colours, zone_plate
-from cfa.sensor import Sensor
-from cfa.spectral import fit_spectral
-from designer.evaluation import Scored
-from designer.plotting import figure, picture_grid
-from designer.reproduce.figures import Figure, Reproduction, Study
-from designer.tables import csv_text
+from cfa.camera.sensor import Sensor
+from cfa.demosaicking.error_model import ErrorModel
+from cfa.demosaicking.linear import demosaic
+from cfa.demosaicking.spectral import fit_spectral
+from cfa.patterns.catalogue import CATALOGUE
+from cfa.patterns.gains import OPPONENT, chroma_gains, luminance_gain
+from cfa.patterns.pattern import RGB, Array, Pixels
+from cfa.patterns.pictures import scene_colours, zone_plate
+from designer.jobs.evaluate import Scored
+from designer.reporting.canvas import figure, picture_grid
+from designer.reporting.tables import csv_text
+from designer.reproduce.study import Figure, Reproduction, Study
 
 # The paper's mean MSE, γL and two chroma gains.
 _PUBLISHED = {

@@ -11,17 +11,17 @@ from dataclasses import replace
 import joblib
 import numpy as np
 
-from cfa.cache import survey
-from cfa.catalogue import CATALOGUE
+from cfa.demosaicking.error_model import ErrorModel
 from cfa.errors import InputError
-from cfa.lmmse import ErrorModel
-from cfa.pattern import RGB, Array, Pattern
-from cfa.pictures import tile_picture
-from cfa.statistics import Statistics
-from designer.measure import Camera, Shot, score_shot
-from designer.plotting import figure, picture_grid
-from designer.reproduce.figures import Figure, Reproduction, Study
-from designer.tables import csv_text
+from cfa.patterns.catalogue import CATALOGUE
+from cfa.patterns.pattern import RGB, Array, Pattern
+from cfa.patterns.pictures import tile_picture
+from cfa.scenes.cache import survey
+from cfa.scenes.statistics import Statistics
+from designer.reporting.canvas import figure, picture_grid
+from designer.reporting.tables import csv_text
+from designer.reproduce.study import Figure, Reproduction, Study
+from designer.scoring.on_pixels import Camera, Shot, score_shot
 from objectives.lmmse import Lmmse
 from objectives.spaces import Box
 from search.alternating_qp import alternate

@@ -9,13 +9,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cfa.catalogue import CATALOGUE
-from cfa.lmmse import ErrorModel
-from cfa.pattern import RGB, RGB_NIR, Channels, Pattern
-from cfa.pictures import scene_colours, tile_picture, to_bytes
-from designer.measure import Camera, Shot
-from designer.plotting import figure, picture_grid
-from designer.reproduce.figures import Figure, Reproduction, Study
+from cfa.demosaicking.error_model import ErrorModel
+from cfa.patterns.catalogue import CATALOGUE
+from cfa.patterns.pattern import RGB, RGB_NIR, Channels, Pattern
+from cfa.patterns.pictures import scene_colours, tile_picture, to_bytes
+from designer.reporting.canvas import figure, picture_grid
+from designer.reproduce.study import Figure, Reproduction, Study
+from designer.scoring.on_pixels import Camera, Shot
 from objectives.lmmse import Lmmse
 from objectives.rgb_nir import RgbNir
 from search.base import Candidate, Problem, solve

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from cfa.errors import InputError, first_line, import_extra, warn
-from designer.dataset import Models
+from designer.planning.dataset import Models
 from designer.running.pool import WORKER_DIED
 from designer.running.work import Order, Outcome, carry_out
 

@@ -4,8 +4,8 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from designer.designs import Design
-from designer.plan import SweepPlan
+from designer.planning.designs import Design
+from designer.planning.plan import SweepPlan
 from designer.running.journal import Journal
 from designer.running.pool import Pool
 from designer.running.work import Order

@@ -9,11 +9,10 @@ from functools import cache
 import threadpoolctl
 
 from cfa.errors import first_line
-from cfa.gains import pattern_metrics
-from cfa.metrics import error_metrics
-from cfa.pattern import Array, Channels, Pattern
-from cfa.tolerance import Tolerance
-from designer.dataset import Models
+from cfa.patterns.pattern import Channels, Pattern
+from cfa.scores.tolerance import Tolerance
+from designer.planning.dataset import Models
+from designer.scoring.from_statistics import predicted_metrics
 from objectives.base import Objective
 from objectives.spaces import Space
 from search.base import Candidate, Problem, Task
@@ -48,16 +47,6 @@ def carry_out(order: Order, models: Sequence[Models]) -> Outcome:
         return _carry_out(order, models[order.group])
     except Exception as error:
         return Outcome(None, error=f"{type(error).__name__}: {first_line(error)}"[:1000])
-
-
-def predicted_metrics(pattern: Pattern, filters: Array, models: Models) -> dict[str, float]:
-    """Return the train and test errors of the given demosaicking filters, and the pattern's gains."""
-    metrics = pattern_metrics(pattern)
-    for prefix, model in (("train", models.train), ("test", models.test)):
-        if prefix == "train" or model is not models.train:
-            covariance = model.error_covariance(pattern.tile, filters)
-        metrics |= error_metrics(prefix, covariance, pattern.channels, model.weights)
-    return metrics
 
 
 def _carry_out(order: Order, models: Models) -> Outcome:

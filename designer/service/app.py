@@ -11,7 +11,7 @@ from fastapi.responses import HTMLResponse, JSONResponse
 
 from cfa.errors import InputError
 from designer.service.access import Access
-from designer.service.sweeps import Sweeps
+from designer.service.operations import Operations
 from tracking.location import TrackingError
 
 MAX_BODY_BYTES = 256 * 1024
@@ -31,7 +31,7 @@ _SPEC_BODY = {
 _REPORT_POLICY = {"Content-Security-Policy": "default-src 'none'; img-src data:; style-src 'unsafe-inline'"}
 
 
-def create_app(sweeps: Sweeps, access: Access) -> FastAPI:
+def create_app(sweeps: Operations, access: Access) -> FastAPI:
     # FastAPI's own documentation pages would load scripts from another site.
     app = FastAPI(title="cfa-designer", version=version("cfa-designer"), docs_url=None, redoc_url=None)
     _add_refusals(app, access)

@@ -9,11 +9,11 @@ from typing import Any
 from pydantic import BaseModel
 
 from cfa.errors import InputError
-from designer.plan import make_plan
+from designer.planning.plan import make_plan
+from designer.planning.spec import Spec
 from designer.progress import job_count, silent
-from designer.running.pool import exit_with_parent
-from designer.spec import Spec
-from designer.sweeps import Means, SweepError, run_plan
+from designer.running.lifecycle import Means, SweepError, run_plan
+from designer.running.local_pool import exit_with_parent
 from tracking.location import Location, TrackingError
 
 FINISHED, STOPPED, REFUSED = 0, 1, 2

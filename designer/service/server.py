@@ -14,9 +14,9 @@ from designer.running.dask_pool import DaskPool
 from designer.service.access import Access, is_loopback
 from designer.service.app import create_app
 from designer.service.dispatcher import Dispatcher
+from designer.service.operations import Operations
 from designer.service.queue import Queue
 from designer.service.runner import Site
-from designer.service.sweeps import Sweeps
 from tracking.location import Location
 from tracking.store import Store
 
@@ -53,7 +53,7 @@ def serve(
         except filelock.Timeout:
             raise InputError(f"another service is running on {location}. Use that one, or stop it.") from None
         with held, closing(Dispatcher(Queue(folder), site)) as dispatcher, suppress(KeyboardInterrupt):
-            app = create_app(Sweeps(site, store, dispatcher), access)
+            app = create_app(Operations(site, store, dispatcher), access)
             print(f"http://{f'[{host}]' if ':' in host else host}:{listener.getsockname()[1]}", flush=True)
             config = uvicorn.Config(app, log_level="warning", timeout_graceful_shutdown=3)
             uvicorn.Server(config).run([listener])

@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 
 from cfa import ErrorModel, InputError, Pattern, chroma_gains, luminance_gain
-from cfa.carriers import conditions_met
-from cfa.catalogue import CATALOGUE
-from cfa.condat import BALANCED_GAIN, family
-from cfa.gains import OPPONENT
-from cfa.pattern import RGB, RGB_NIR
-from cfa.weights import weight_matrix
+from cfa.patterns.carriers import conditions_met
+from cfa.patterns.catalogue import CATALOGUE
+from cfa.patterns.gains import OPPONENT
+from cfa.patterns.pattern import RGB, RGB_NIR
+from cfa.patterns.single_carrier import BALANCED_GAIN, family
+from cfa.scores.weights import weight_matrix
 from objectives.chroma_gain import ChromaGain
 from objectives.lmmse import Lmmse
 from objectives.rgb_nir import RgbNir, grey_nir_warning

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from cfa import ErrorModel, Pattern
-from cfa.pattern import RGB, RGB_NIR
-from cfa.sensor import Sensor
-from cfa.statistics import Statistics
-from designer import plugins
+from cfa.camera.sensor import Sensor
+from cfa.patterns.pattern import RGB, RGB_NIR
+from cfa.scenes.statistics import Statistics
+from designer.planning import plugins
 from search import Problem, solve
 
 QUICK = {"restarts": 2, "trials": 5, "batch": 2, "iterations": 15, "keep": 2, "max_period": 5}

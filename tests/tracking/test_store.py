@@ -9,7 +9,7 @@ import pytest
 from mlflow import MlflowClient
 
 from cfa import InputError, read_pattern
-from cfa.catalogue import CATALOGUE
+from cfa.patterns.catalogue import CATALOGUE
 from tracking.location import Location, TrackingError
 from tracking.records import NewRun
 from tracking.sqlite import transaction

@@ -1,0 +1,1 @@
+"""What lies between a scene and its raw mosaic."""

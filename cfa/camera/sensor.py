@@ -1,0 +1,80 @@
+"""What happens between a scene and its raw mosaic: blur, filters, crosstalk, then noise."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage, special
+
+from cfa.patterns.pattern import Array, Pattern, Pixels, repeat
+
+
+@dataclass(frozen=True)
+class Sensor:
+    """A sensor, with signals on the scale 0–255.
+
+    noise: standard deviation of the read noise. With several levels, errors are averaged over them,
+        each with a demosaicker of its own.
+    shot: variance added for each unit of signal.
+    crosstalk: the share of a pixel's signal that lands on its four neighbours.
+    blur: standard deviation of the optics' Gaussian point spread, in pixels.
+    """
+
+    noise: tuple[float, ...] = (0.0,)
+    shot: float = 0.0
+    crosstalk: float = 0.0
+    blur: float = 0.0
+
+    @property
+    def noiseless(self) -> bool:
+        return not (any(self.noise) or self.shot)
+
+    @property
+    def blur_radius(self) -> int:
+        return math.ceil(4 * self.blur) + 1 if self.blur else 0
+
+    @property
+    def leak_radius(self) -> int:
+        return 1 if self.crosstalk else 0
+
+    def blur_kernel(self) -> Array:
+        """Return one axis of the blur: the discrete Gaussian, whose variance is right even below a pixel."""
+        kernel: Array = special.ive(np.arange(-self.blur_radius, self.blur_radius + 1), self.blur**2)
+        return kernel / kernel.sum()
+
+    def leak_kernel(self) -> Array:
+        side = self.crosstalk / 4
+        return np.array([[0, side, 0], [side, 1 - self.crosstalk, side], [0, side, 0]])
+
+    def focus(self, scene: Pixels) -> Pixels:
+        """Return the image that the optics form of a scene."""
+        if self.blur:
+            for axis in (0, 1):
+                scene = ndimage.correlate1d(scene, self.blur_kernel(), axis=axis)
+        return scene
+
+    def expose(self, image: Pixels, pattern: Pattern) -> Pixels:
+        """Return the noise-free raw signal of a focused image, rows × columns."""
+        edge = self.leak_radius
+        if edge:
+            # The pixels just outside the frame leak into it too.
+            image = np.pad(image, ((edge, edge), (edge, edge), (0, 0)), mode="edge")
+        tile = np.roll(pattern.tile, (edge, edge), axis=(0, 1))
+        lines = repeat(tile, (len(tile), image.shape[1])).astype(np.float32)
+        raw = np.empty(image.shape[:2], np.float32)
+        for row, line in enumerate(lines):
+            raw[row :: len(lines)] = (image[row :: len(lines)] * line) @ np.ones(line.shape[1], np.float32)
+        if edge:
+            raw = ndimage.correlate(raw, self.leak_kernel())[edge:-edge, edge:-edge]
+        return raw
+
+    def read_out(self, signal: Pixels, level: float, normal: Pixels) -> Pixels:
+        """Add noise, with read noise ``level``, by scaling the standard normal samples ``normal``."""
+        if self.shot:
+            return signal + normal * np.sqrt(level**2 + self.shot * np.maximum(signal, 0))
+        return signal + np.float32(level) * normal
+
+
+def normal_field(shape: tuple[int, ...], seed: int, scene_index: int = 0) -> Pixels:
+    """Return one scene's noise. Every pattern meets the same samples, so comparisons are paired."""
+    return np.random.default_rng([seed, scene_index]).standard_normal(shape[:2], dtype=np.float32)

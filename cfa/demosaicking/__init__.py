@@ -1,0 +1,1 @@
+"""From a raw mosaic back to an image, and the error to expect."""

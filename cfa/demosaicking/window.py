@@ -1,0 +1,140 @@
+"""The pixels from which a demosaicker estimates one tile, and their second moments.
+
+With a_p the filter at window pixel p, r the scenes' correlation and t a channel of a pixel of the tile:
+
+    gram[p, q] = a_pᵀ r(p − q) a_q          cross[p, t] = a_pᵀ r(p − t)[:, channel(t)]
+
+Filters repeat with the tile, so ``gram`` takes few distinct values. Write a lag as a residue δ within the
+tile plus k whole tiles: the entry depends only on δ, k and p's place i in the tile. ``gram`` is then a gather
+from ``table[δ, i, k]``, and the derivative is the same steps transposed.
+"""
+
+import numpy as np
+from scipy import ndimage, sparse
+
+from cfa.camera.sensor import Sensor
+from cfa.errors import InputError
+from cfa.patterns.pattern import Array, Indices, Shape, format_shape
+from cfa.scenes.statistics import Statistics
+
+MAX_TILE_SIDE = 24
+MAX_MARGIN = 16
+MAX_WINDOW_PIXELS = 48 * 48
+MAX_TILE_VALUES = 2048
+
+
+def check_solvable(shape: Shape, channels: int, margin: int) -> None:
+    """Refuse a tile or margin whose matrices would take unreasonable time or memory."""
+    name = f"a {format_shape(shape)} tile"
+    window = (shape[0] + 2 * margin, shape[1] + 2 * margin)
+    if max(shape) > MAX_TILE_SIDE:
+        raise InputError(f"{name} is too large: the limit is {MAX_TILE_SIDE} pixels a side.")
+    if window[0] * window[1] > MAX_WINDOW_PIXELS:
+        raise InputError(
+            f"{name} with margin {margin} makes a {format_shape(window)} window: "
+            f"the limit is {MAX_WINDOW_PIXELS} pixels. Use a smaller tile or margin."
+        )
+    if shape[0] * shape[1] * channels > MAX_TILE_VALUES:
+        raise InputError(
+            f"{name} with {channels} channels is too large: the limit is {MAX_TILE_VALUES} transmittances."
+        )
+
+
+def radius_needed(shape: Shape, margin: int, sensor: Sensor) -> int:
+    """Return the longest lag that a window looks up in the statistics."""
+    return max(shape) - 1 + 2 * (margin + sensor.leak_radius + sensor.blur_radius)
+
+
+class Window:
+    """Index tables for one tile shape. ``filters`` is always tile pixels × channels.
+
+    With crosstalk, light from one more ring of pixels reaches the window. The tables then cover those
+    pixels too, and ``leak`` maps them to the window's own.
+    """
+
+    def __init__(self, statistics: Statistics, sensor: Sensor, shape: Shape, margin: int) -> None:
+        if radius_needed(shape, margin, sensor) > statistics.radius:
+            raise ValueError(f"statistics of radius {statistics.radius} do not cover this window")
+        reach = margin + sensor.leak_radius
+        pixels, tile = _grid(shape, reach), _grid(shape, 0)
+        self.size = len(tile)
+        self.channels = len(statistics.mean)
+        self.place = _place(pixels, shape)
+        self.members = np.equal.outer(np.arange(self.size), self.place).astype(np.float64)
+        self.leak = _leak_matrix(sensor, shape, margin) if sensor.crosstalk else None
+
+        once_blurred = _blurred(statistics.correlation, sensor)
+        twice_blurred = _blurred(once_blurred, sensor)
+        to_target = pixels[:, None] - tile[None, :] + statistics.radius
+        # pixels × channel of the filter × target pixel × target channel
+        self.to_targets = np.ascontiguousarray(
+            once_blurred[to_target[..., 0], to_target[..., 1]].transpose(0, 2, 1, 3)
+        )
+
+        whole_tiles = (np.array(shape) - 1 + 2 * reach) // shape + 1
+        offsets = np.indices(2 * whole_tiles).reshape(2, -1).T - whole_tiles
+        # Lags past the window are never gathered, so clipping them is harmless.
+        lags = np.clip(tile[:, None] + offsets * shape + statistics.radius, 0, 2 * statistics.radius)
+        self._by_residue = twice_blurred[lags[..., 0], lags[..., 1]].reshape(self.size, len(offsets), -1)
+        self._partner = _place(tile[None, :] - tile[:, None], shape)
+
+        whole_y, residue_y = np.divmod(np.subtract.outer(pixels[:, 0], pixels[:, 0]), shape[0])
+        whole_x, residue_x = np.divmod(np.subtract.outer(pixels[:, 1], pixels[:, 1]), shape[1])
+        offset = (whole_y + whole_tiles[0]) * 2 * whole_tiles[1] + whole_x + whole_tiles[1]
+        residue = residue_y * shape[1] + residue_x
+        self._entry = (residue * self.size + self.place[:, None]) * len(offsets) + offset
+
+    def gram(self, filters: Array) -> Array:
+        """Return the correlation of the window's noise-free raw values."""
+        pairs = filters[None, :, :, None] * filters[self._partner][:, :, None, :]
+        table = pairs.reshape(self.size, self.size, -1) @ self._by_residue.transpose(0, 2, 1)
+        return self.leaked(self.leaked(table.take(self._entry)).T)
+
+    def cross(self, filters: Array, to_targets: Array) -> Array:
+        """Return the raw values' correlation with the targets, given ``to_targets`` or a mix of it."""
+        flat = to_targets.reshape(len(self.place), self.channels, -1)
+        return self.leaked((filters[self.place][:, None, :] @ flat)[:, 0])
+
+    def leaked(self, values: Array) -> Array:
+        return values if self.leak is None else np.ascontiguousarray(self.leak @ values)
+
+    def unleaked(self, values: Array) -> Array:
+        """Apply the transpose of :meth:`leaked`."""
+        return values if self.leak is None else self.leak.T @ values
+
+    def quadratic_form(self, weights: Array) -> Array:
+        """Return H with Σ weights[p, q] · a_pᵀ r(p − q) a_q = aᵀ H a, for ``a`` the flattened filters."""
+        size, channels = self.size, self.channels
+        entries = size * size * self._by_residue.shape[1]
+        table = np.bincount(self._entry.ravel(), weights.ravel(), entries).reshape(size, size, -1)
+        blocks = (table @ self._by_residue).reshape(size, size, channels, channels)
+        form = np.empty((size, channels, size, channels))
+        form[np.arange(size), :, self._partner, :] = blocks
+        return form.reshape(size * channels, -1)
+
+
+def _grid(shape: Shape, margin: int) -> Indices:
+    """Return the (y, x) of a tile's pixels and ``margin`` more on each side, row by row."""
+    return np.indices((shape[0] + 2 * margin, shape[1] + 2 * margin)).reshape(2, -1).T - margin
+
+
+def _place(pixels: Indices, shape: Shape) -> Indices:
+    return pixels[..., 0] % shape[0] * shape[1] + pixels[..., 1] % shape[1]
+
+
+def _blurred(correlation: Array, sensor: Sensor) -> Array:
+    if sensor.blur:
+        for axis in (0, 1):
+            correlation = ndimage.correlate1d(correlation, sensor.blur_kernel(), axis=axis)
+    return correlation
+
+
+def _leak_matrix(sensor: Sensor, shape: Shape, margin: int) -> sparse.csr_array:
+    rows, columns = shape[0] + 2 * margin, shape[1] + 2 * margin
+    shifts = (
+        share
+        * sparse.kron(sparse.eye_array(rows, rows + 2, k=y), sparse.eye_array(columns, columns + 2, k=x))
+        for (y, x), share in np.ndenumerate(sensor.leak_kernel())
+        if share
+    )
+    return sparse.csr_array(sum(shifts))

@@ -1,0 +1,37 @@
+"""Palettes: the only filters that a factory can make."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cfa.patterns.pattern import (
+    LETTERS,
+    Array,
+    Channels,
+    Indices,
+    Pattern,
+    Shape,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Palette:
+    """Named filters, dyes × channels."""
+
+    names: tuple[str, ...]
+    filters: Array
+    channels: Channels
+
+    def spell(self, layout: Indices) -> str:
+        """Write a layout of dyes as ``RG/GB``, with spaces between longer names."""
+        gap = "" if all(len(name) == 1 for name in self.names) else " "
+        return "/".join(gap.join(self.names[dye] for dye in row) for row in layout)
+
+    def in_order(self, shape: Shape) -> Pattern:
+        """Return the dyes laid out one after another, row by row."""
+        layout = np.arange(shape[0] * shape[1]).reshape(shape) % len(self.names)
+        return Pattern(self.filters[layout], self.channels)
+
+
+def is_letters(text: str) -> bool:
+    return bool(text) and set(text.upper()) <= set(LETTERS)

@@ -1,0 +1,1 @@
+"""Ground-truth images: finding them, reading them, and their statistics."""

@@ -1,0 +1,64 @@
+"""Each scene's statistics, kept on disk under a hash of its files' content."""
+
+import contextlib
+import hashlib
+import io
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import platformdirs
+
+from cfa.camera.gamma import remove_gamma
+from cfa.errors import InputError
+from cfa.files import write_whole
+from cfa.formats.images import brightest
+from cfa.scenes.scene import Scene
+from cfa.scenes.statistics import Statistics
+
+# Part of every key: a change to the statistics or to this layout leaves old entries unread.
+_FORMAT = "cfa-statistics/1"
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What one pass over a scene yields. ``digest`` identifies its pixels, whatever the file format."""
+
+    statistics: Statistics
+    digest: str
+    peak: float
+
+
+def cache_folder() -> Path:
+    return Path(os.environ.get("CFA_CACHE_DIR") or platformdirs.user_cache_dir("cfa-designer"))
+
+
+def survey(scene: Scene, radius: int, linear: bool = False) -> Survey:
+    """Return a scene's statistics to at least ``radius``, decoding it only if the cache lacks them."""
+    # Rounding the radius up lets one entry serve every ordinary tile and margin, with identical numbers.
+    radius = max(32, -(-radius // 16) * 16)
+    key = hashlib.sha256(repr((_FORMAT, radius, linear, scene.white_level, scene.part)).encode())
+    for path in scene.files:
+        try:
+            with path.open("rb") as file:
+                key.update(hashlib.file_digest(file, "sha256").digest())
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}.") from None
+    entry = cache_folder() / "statistics" / f"{key.hexdigest()}.npz"
+    # The archive's checksums turn damage into one of many exceptions, and then the entry is rebuilt.
+    with contextlib.suppress(Exception), entry.open("rb") as file, np.load(file) as saved:
+        statistics = Statistics(saved["correlation"], saved["mean"])
+        return Survey(statistics, str(saved["digest"]), float(saved["peak"]))
+
+    pixels = scene.read()
+    digest = hashlib.sha256(repr(pixels.shape).encode())
+    for row in pixels:
+        digest.update(np.rint(row * 257).astype(np.int32))
+    statistics = Statistics.of_image(remove_gamma(pixels) if linear else pixels, radius)
+    found = Survey(statistics, digest.hexdigest(), brightest(pixels))
+    archive = io.BytesIO()
+    np.savez(archive, **vars(found.statistics), digest=found.digest, peak=found.peak)
+    with contextlib.suppress(OSError):  # A full or read-only cache costs only time.
+        write_whole(entry, archive.getvalue())
+    return found

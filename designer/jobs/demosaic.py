@@ -1,0 +1,48 @@
+"""Reconstructing a raw image from an export."""
+
+from pathlib import Path
+
+import numpy as np
+
+from cfa.camera.gamma import apply_gamma
+from cfa.demosaicking import linear as demosaicking
+from cfa.errors import InputError, warn
+from cfa.files import refuse_same_file, write_whole
+from cfa.formats.raw import encode_image, read_notes, read_raw
+from designer.exports.demosaicker import read_demosaicker
+from designer.planning.spec import Spec
+
+
+def demosaic(
+    export: str | Path,
+    raw: str | Path,
+    *,
+    out: str | Path,
+    noise: float | None = None,
+    white_level: float | None = None,
+    bits: int = 8,
+) -> None:
+    """Reconstruct a raw image with an export's filters, and write it as PNG, TIFF or NPY.
+
+    An export designed for several noise levels uses the one nearest to ``noise``: by default the level that
+    the raw file records, or else the lowest. One designed in linear light gets its sRGB gamma back.
+    """
+    Spec().overridden({"noise": noise or 0, "white_level": white_level})
+    if bits not in (8, 16):
+        raise InputError(f"bits must be 8 or 16, not {bits}.")
+    refuse_same_file(raw, out)
+    exported = read_demosaicker(Path(export))
+    signal, notes = read_raw(Path(raw), white_level), read_notes(Path(raw))
+    tile = np.array(notes.get("tile", exported.tile))
+    if tile.shape != exported.tile.shape or not np.allclose(tile, exported.tile):
+        warn(f"{raw} was taken with another pattern than that of {export}, so its colours will be off.")
+    if notes.get("linear", exported.linear) != exported.linear:
+        way = "with" if exported.linear else "without"
+        warn(
+            f"{export} is for raw images made {way} --linear, and {raw} is not one, so its tones will be off."
+        )
+    level = notes.get("noise", 0) if noise is None else noise
+    image = demosaicking.demosaic(signal, exported.filters[np.abs(exported.noise - level).argmin()])
+    write_whole(
+        Path(out), encode_image(apply_gamma(image) if exported.linear else image, Path(out).suffix, bits)
+    )

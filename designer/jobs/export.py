@@ -1,0 +1,84 @@
+"""Exporting winners, or one run, from the store alone."""
+
+import json
+import re
+from pathlib import Path
+
+from cfa.errors import InputError
+from designer.exports.demosaicker import demosaicker_files
+from designer.exports.folder import write_folder
+from designer.exports.masks import Die
+from designer.exports.tile import tile_files
+from designer.planning.manifest import Manifest
+from designer.planning.pattern_lookup import is_run_id
+from designer.reporting.html import render
+from designer.reporting.leaderboard import Run, read_results
+from designer.reporting.tables import metric_cells
+from tracking.location import Location
+from tracking.store import Store
+
+FORMAT = "cfa-export/1"
+MASKS = "masks.gds"
+
+
+def export(
+    source: str | None = None,
+    *,
+    out: str | Path,
+    pitch: float | None = None,
+    sensor_size: str | None = None,
+    force: bool = False,
+    tracking_uri: str | None = None,
+) -> list[Path]:
+    """Write a folder for each winner of a sweep (the latest by default) or for one run, and return them.
+
+    A single folder is ``out`` itself. With ``pitch`` in µm and ``sensor_size`` as rows x columns, GDSII masks
+    are written too. No file is replaced without ``force``.
+    """
+    die = Die.of(pitch, sensor_size)
+    store = Store(Location.of(tracking_uri))
+    run_id = source if source and is_run_id(source) else None
+    sweep = store.find_sweep(store.find_run(run_id).sweep_id if run_id else source)
+    results, manifest = read_results(store, sweep), Manifest.fetch(store, sweep)
+    if run_id is None and results.status != "finished":
+        raise InputError(
+            f"{sweep.sweep_id} has no final winners: its status is {results.status}. "
+            "Let it finish, resume it, or export one run by its id."
+        )
+    runs = [run for run in results.runs if run.run_id == run_id] if run_id else results.winners
+    if not runs:
+        raise InputError(f"run {run_id} has been deleted from its sweep.")
+
+    files: dict[Path, bytes | None] = {}
+    folders = _folder_names(runs)
+    for run, folder in zip(runs, folders, strict=True):
+        pattern = store.pattern(run.run_id)
+        standing = next(standing for standing in results.standings if standing.condition == run.condition)
+        record = {"format": FORMAT, "sweep_id": sweep.sweep_id, **vars(run), "protocol": standing.protocol}
+        sheet = render(
+            "datasheet.html",
+            pattern=pattern,
+            run=run,
+            sweep_id=sweep.sweep_id,
+            scores=metric_cells([run.metrics]),
+            margins=standing.margins if run == standing.winner else (),
+            protocol=standing.protocol,
+        )
+        own = {
+            **tile_files(pattern),
+            **demosaicker_files(
+                pattern, manifest.training_model(store, sweep, run.condition), standing.protocol["linear"]
+            ),
+            "export.json": json.dumps(record, indent=2, ensure_ascii=False).encode(),
+            "datasheet.html": sheet.encode(),
+            MASKS: die.masks(pattern) if die else None,  # None removes the masks of a replaced export.
+        }
+        files |= {folder / name: content for name, content in own.items()}
+    write_folder(Path(out), files, force)
+    return [Path(out) / folder for folder in folders]
+
+
+def _folder_names(runs: list[Run]) -> list[Path]:
+    if len(runs) == 1:
+        return [Path()]
+    return [Path(re.sub(r"[^\w.+]+", "-", run.condition)) for run in runs]

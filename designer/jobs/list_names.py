@@ -1,0 +1,39 @@
+"""Everything that can be named: patterns, objectives, searches and presets."""
+
+from typing import Any
+
+from cfa.errors import InputError
+from cfa.patterns.catalogue import CATALOGUE
+from designer.planning import plugins
+from designer.planning.pattern_lookup import brief
+from designer.planning.spec import PRESETS, preset_names
+
+
+def inventory() -> dict[str, list[dict[str, Any]]]:
+    return {
+        "patterns": [
+            {"name": name, "description": f"{brief(pattern)} on {', '.join(pattern.channels)}"}
+            for name, pattern in CATALOGUE.items()
+        ],
+        "objectives": [_plugin("objective", name) for name in plugins.names("objective")],
+        "searches": [_plugin("search", name) for name in plugins.names("search")],
+        "presets": [
+            {
+                "name": name,
+                "description": (PRESETS / f"{name}.toml").read_text("utf-8").splitlines()[0].lstrip("# "),
+            }
+            for name in preset_names()
+        ],
+    }
+
+
+def _plugin(kind: str, name: str) -> dict[str, Any]:
+    try:
+        found = plugins.load(kind, name)
+    except InputError as error:
+        return {"name": name, "description": str(error), "settings": []}
+    return {
+        "name": name,
+        "description": (found.__doc__ or "").partition("\n")[0],
+        "settings": list(found.model_fields),
+    }

@@ -1,0 +1,51 @@
+"""Starting and resuming sweeps."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from designer.planning.manifest import new_sweep_id
+from designer.planning.plan import make_plan
+from designer.planning.spec import Spec, read_spec
+from designer.progress import Progress, job_count, silent
+from designer.reporting.leaderboard import Results
+from designer.running.lifecycle import Means, find_manifest, run_plan
+from tracking.location import Location
+
+
+def sweep(
+    spec: str | Path | Mapping[str, Any] = "quick-start",
+    *,
+    jobs: int | None = None,
+    tracking_uri: str | None = None,
+    scheduler: str | None = None,
+    progress: Progress = silent,
+    **settings: Any,
+) -> Results:
+    """Run a spec: a TOML file, a preset's name, or the same keys as a mapping.
+
+    ``settings`` override keys by their bare names, such as ``images="photos"`` or ``noise=[0, 4]``.
+    """
+    means = Means(Location.of(tracking_uri), job_count(jobs), scheduler, progress)
+    parsed, source = (Spec.parse(spec), "") if isinstance(spec, Mapping) else (read_spec(spec), str(spec))
+    plan = make_plan(parsed.overridden(settings).anchored(Path()), source)
+    return run_plan(plan, new_sweep_id(), means)
+
+
+def design(objective: str = "lmmse", **settings: Any) -> Results:
+    """Run a sweep of one design, such as ``design("lmmse", tile="4x2", noise=4)``. See :func:`sweep`."""
+    return sweep({"name": objective, "design": [{"objective": objective}]}, **settings)
+
+
+def resume(
+    sweep: str | None = None,
+    *,
+    jobs: int | None = None,
+    tracking_uri: str | None = None,
+    scheduler: str | None = None,
+    progress: Progress = silent,
+) -> Results:
+    """Continue a sweep, the latest by default. It ends with the candidates of an uninterrupted one."""
+    means = Means(Location.of(tracking_uri), job_count(jobs), scheduler, progress)
+    earlier = find_manifest(means.location, sweep)
+    return run_plan(make_plan(Spec.parse(earlier.spec)), earlier.sweep_id, means, earlier)

@@ -1,0 +1,158 @@
+"""From a spec's ``[scenes]`` to the statistics of its train and test sets."""
+
+import hashlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import joblib
+
+from cfa.demosaicking.error_model import ErrorModel
+from cfa.errors import InputError, warn
+from cfa.formats.images import fewer_bits, warn_if_fewer_bits
+from cfa.patterns.pattern import Shape
+from cfa.scenes.cache import Survey, survey
+from cfa.scenes.folders import channels_of, find_scenes
+from cfa.scenes.samples import NAMES, named_scenes
+from cfa.scenes.scene import Scene, Split, hold_out
+from cfa.scenes.statistics import Statistics
+from cfa.scores.metrics import PERCEPTUAL_SIDE, SSIM_WINDOW
+from designer.planning.conditions import Condition
+from designer.planning.spec import Spec
+from designer.progress import Progress
+
+ON_TRAINING_SCENES = "scored on the training scenes, as the papers do"
+
+
+@dataclass(frozen=True)
+class Models:
+    """One condition's error on the training scenes, and on the test scenes."""
+
+    train: ErrorModel
+    test: ErrorModel
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """``digest`` identifies the pixels of the train and test scenes."""
+
+    models: dict[Condition, Models]
+    digest: str
+
+
+def open_scenes(spec: Spec, root: Path | None = None) -> Split:
+    """Find and split the scenes, from their files' headers. Under a ``root`` nothing is downloaded."""
+
+    def find(source: str) -> tuple[Scene, ...]:
+        found = (
+            named_scenes(source, may_download=root is None)
+            if source in NAMES
+            else find_scenes(Path(source), root)
+        )
+        return tuple(replace(scene, white_level=spec.scenes.white_level) for scene in found)
+
+    train = find(spec.scenes.train)
+    test = train if spec.scenes.test in (None, "same") else find(str(spec.scenes.test))
+    channels = channels_of(train + test, spec.scenes.wavelengths)
+    if lossy := [scene for scene in train + test if scene.header.lossy]:
+        warn(
+            f"JPEG and other lossy scenes, such as {lossy[0].name}, flatter every pattern: "
+            "their chroma is subsampled."
+        )
+    if spec.scenes.test is None:
+        return hold_out(train, channels, spec.seed)
+    return Split(
+        train, test, channels, ON_TRAINING_SCENES if test == train else "scored on separate test scenes"
+    )
+
+
+def check_sizes(split: Split, tile: Shape, margin: int, border: int) -> None:
+    for scene in split.train + split.test:
+        scene.require_size((tile[0] + 2 * margin, tile[1] + 2 * margin), "window")
+    for scene in split.test:
+        scene.require_size((2 * border + SSIM_WINDOW,) * 2, "that the border needs")
+
+
+def gather(
+    split: Split, conditions: Sequence[Condition], radius: int, jobs: int, progress: Progress
+) -> Dataset:
+    """Pool the scenes' statistics, to ``radius``, for each condition."""
+    groups = [split.train] if split.test == split.train else [split.train, split.test]
+    models = {}
+    seen: dict[Scene, Survey] = {}
+    for linear in sorted({condition.linear for condition in conditions}):
+        seen.clear()
+        total = sum(map(len, groups))
+        pooled = [
+            Statistics.average(_surveyed(scenes, radius, linear, jobs, seen, total, progress))
+            for scenes in groups
+        ]
+        for condition in conditions:
+            if condition.linear == linear:
+                wanted = [split.channels.index(channel) for channel in condition.channels]
+                each = [condition.model(statistics.select(wanted)) for statistics in pooled]
+                models[condition] = Models(each[0], each[-1])
+    _warn_of_surprises(split, seen)
+    digest = hashlib.sha256(repr([[seen[scene].digest for scene in scenes] for scenes in groups]).encode())
+    return Dataset(models, digest.hexdigest()[:16])
+
+
+def protocol_of(spec: Spec, split: Split, dataset: Dataset, condition: Condition) -> dict[str, Any]:
+    """Return everything that a score under this condition depends on."""
+    return {
+        "demosaicker": "lmmse",
+        **condition.protocol,
+        "border": spec.score.border,
+        "seed": spec.seed,
+        "scenes": spec.scenes.train,
+        "test": spec.scenes.test or "held out",
+        "split": split.how,
+        "train_scenes": len(split.train),
+        "test_scenes": len(split.test),
+        "scenes_hash": dataset.digest,
+        "white_level": spec.scenes.white_level,
+        "tolerance": spec.score.tolerance,
+        "pixels": "scale 0–255; portrait images turned 90° left; output clipped, not rounded",
+        "averaging": "MSE per sample; each score per image, then averaged; "
+        f"SSIM and ΔE2000 on the central {PERCEPTUAL_SIDE}² pixels",
+    }
+
+
+def _surveyed(
+    scenes: Sequence[Scene],
+    radius: int,
+    linear: bool,
+    jobs: int,
+    seen: dict[Scene, Survey],
+    total: int,
+    progress: Progress,
+) -> Iterator[Statistics]:
+    """Yield each scene's statistics in order, and note the rest of its survey in ``seen``."""
+    with joblib.Parallel(jobs, prefer="threads") as parallel:
+        for first in range(0, len(scenes), jobs):
+            batch = scenes[first : first + jobs]
+            for scene, found in zip(
+                batch, parallel(joblib.delayed(survey)(s, radius, linear) for s in batch), strict=True
+            ):
+                seen[scene] = replace(found, statistics=found.statistics.within(0))
+                progress("statistics", len(seen), total)
+                yield found.statistics.within(radius)
+
+
+def _warn_of_surprises(split: Split, seen: dict[Scene, Survey]) -> None:
+    if all(found.statistics.mean.max() <= 0 for found in seen.values()):
+        raise InputError(f"{split.train[0].files[0]}: this scene and all the others are black.")
+    if split.test != split.train:
+        trained = {seen[scene].digest: scene for scene in split.train}
+        if both := [scene for scene in split.test if seen[scene].digest in trained]:
+            twin = trained[seen[both[0]].digest]
+            warn(
+                f"{len(both)} of the test scenes are also training scenes, which flatters the scores: "
+                f"{both[0].files[0]} is {twin.files[0]}."
+            )
+    deep = [scene for scene in seen if scene.header.sixteen_bit and scene.white_level is None]
+    dark = [scene for scene in deep if fewer_bits(seen[scene].peak)]
+    if dark and 2 * len(dark) >= len(deep):  # A few dark scenes among bright ones are ordinary.
+        what = f"{len(dark)} of the scenes, such as {dark[0].name},"
+        warn_if_fewer_bits(what, max(seen[scene].peak for scene in dark))

@@ -1,0 +1,163 @@
+"""Expanding a spec's ``[[design]]`` tables into objectives paired with searches."""
+
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from cfa.errors import InputError, unknown
+from cfa.patterns.pattern import RGB, Channels, format_shape
+from designer.planning import plugins
+from designer.planning.spec import SECTION_OF, as_list
+from objectives.base import Objective
+from objectives.spaces import Space
+from search.base import Search
+
+MAX_DESIGNS = 1000
+
+# A design that names no search gets the first of these that suits it.
+_DEFAULT_SEARCHES = ("random-restart", "palette", "closed-form", "optuna")
+_OWN_KEYS = ("objective", "search", "name", "visible_only")
+
+
+@dataclass(frozen=True)
+class Design:
+    """One objective and one search, checked against each other and the scenes' channels."""
+
+    label: str
+    objective_name: str
+    objective: Objective
+    search_name: str
+    search: Search
+    channels: Channels
+    space: Space | None
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        named = {"objective": self.objective_name, "search": self.search_name}
+        return self.objective.model_dump(mode="json") | self.search.model_dump(mode="json") | named
+
+    @property
+    def size(self) -> int:
+        return self.search.size(self.objective, self.space)
+
+
+def expand_designs(tables: Sequence[Mapping[str, Any]], channels: Channels) -> list[Design]:
+    """Return a design for each point of each table's axes, without repeats."""
+    if not tables:
+        raise InputError('there is nothing to design. Add a [[design]] table, with objective = "lmmse".')
+    if sum(math.prod(len(as_list(value)) for value in table.values()) for table in tables) > MAX_DESIGNS:
+        raise InputError(f"the axes make more designs than the limit of {MAX_DESIGNS}.")
+    designs: list[Design] = []
+    for index, table in enumerate(tables):
+        for design in _expand(table, channels, f"design[{index}]"):
+            if not any((design.settings, design.channels) == (d.settings, d.channels) for d in designs):
+                designs.append(design)
+    return _distinctly_labelled(designs)
+
+
+def _expand(table: Mapping[str, Any], channels: Channels, where: str) -> Iterator[Design]:
+    """A key need only apply to some points: ``restarts`` may stand beside a list of searches."""
+    axes = {key: as_list(value) for key, value in table.items()}
+    for key, values in axes.items():
+        if not values:
+            raise InputError(f"{where}.{key}: the list is empty.")
+    points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+    designs = [_design(point, channels, where) for point in points]
+    known = {*_OWN_KEYS, *(key for design in designs for key in design.settings)}
+    for key in axes.keys() - known:
+        if key in SECTION_OF:
+            raise InputError(f'{where}: "{key}" belongs in [{SECTION_OF[key]}].')
+        if owner := _owner_of(key):
+            raise InputError(f'{where}: "{key}" is a setting of {owner}, which this design does not use.')
+        raise InputError(f"{where}: {unknown('key', key, known)}")
+    yield from designs
+
+
+def _owner_of(key: str) -> str | None:
+    for kind in ("search", "objective"):
+        for name in plugins.names(kind):
+            with suppress(InputError):
+                if key in plugins.load(kind, name).model_fields:
+                    return f'the {kind} "{name}"'
+    return None
+
+
+def _design(point: Mapping[str, Any], available: Channels, where: str) -> Design:
+    objective_name = str(point.get("objective", "lmmse"))
+    objective: Objective = _configured("objective", objective_name, point, where)
+    try:
+        if str(point.get("visible_only", False)).lower() not in ("true", "false"):
+            raise InputError("visible_only must be true or false.")
+        if str(point.get("visible_only")).lower() == "true":
+            if available[:3] != RGB:
+                raise InputError("visible_only needs scenes with R, G and B.")
+            available = RGB
+        channels = objective.channels(available)
+        space = objective.space(channels)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+
+    for search_name in [str(point["search"])] if "search" in point else _DEFAULT_SEARCHES:
+        search: Search = _configured("search", search_name, point, where)
+        if search.suits(objective, space):
+            label = str(point.get("name") or _label(objective_name, objective, search_name))
+            return Design(label[:150], objective_name, objective, search_name, search, channels, space)
+    usable = _usable_searches(objective, space)
+    way_out = (
+        f"Use {' or '.join(filter(None, [', '.join(usable[:-1]), usable[-1]]))}."
+        if usable
+        else "No search can."
+    )
+    limited = (
+        " with a palette" if point.get("palette") else " with these settings" if search_name in usable else ""
+    )
+    raise InputError(f'{where}.search: "{search_name}" cannot solve "{objective_name}"{limited}. {way_out}')
+
+
+def _configured(kind: str, name: str, point: Mapping[str, Any], where: str) -> Any:
+    try:
+        plugin = plugins.load(kind, name)
+    except InputError as error:
+        raise InputError(f"{where}.{kind}: {error}") from None
+    return plugin.parse({key: value for key, value in point.items() if key in plugin.model_fields}, where)
+
+
+def _usable_searches(objective: Objective, space: Space | None) -> list[str]:
+    usable = []
+    for name in plugins.names("search"):
+        with suppress(InputError):
+            usable += [name] if plugins.load("search", name).parse({}).suits(objective, space) else []
+    return usable
+
+
+def _label(objective_name: str, objective: Objective, search_name: str) -> str:
+    """Name a design by its objective, its tile, and whatever else differs from the defaults."""
+    words = [objective_name]
+    if tile := getattr(objective, "tile", None):
+        words.append(format_shape(tile))
+    for key, value in objective.model_dump(mode="json", exclude_defaults=True, exclude={"tile"}).items():
+        shown = (
+            Path(value).name if key == "palette" else f"{value:.4g}" if isinstance(value, float) else value
+        )
+        words.append(key if value is True else f"{key}={shown}")
+    if search_name not in _DEFAULT_SEARCHES[:3]:
+        words.append(search_name)
+    return " ".join(words)
+
+
+def _distinctly_labelled(designs: list[Design]) -> list[Design]:
+    """Where labels clash, add the settings in which those designs differ."""
+    labelled = []
+    for design in designs:
+        twins = [
+            other.settings
+            for other in designs
+            if other.label == design.label and other.channels == design.channels
+        ]
+        differing = [f"{k}={v}" for k, v in design.settings.items() if any(t.get(k, v) != v for t in twins)]
+        labelled.append(replace(design, label=" ".join([design.label, *differing])))
+    return labelled

@@ -1,0 +1,116 @@
+"""``sweep.json``: what it takes to resume a sweep and read its scores, kept here and in the store."""
+
+import io
+import json
+import re
+import secrets
+import time
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, ValidationError
+
+from cfa.camera.sensor import Sensor
+from cfa.demosaicking.error_model import ErrorModel
+from cfa.errors import InputError
+from cfa.scenes.statistics import Statistics
+from designer.planning.dataset import Dataset, protocol_of
+from designer.planning.plan import SweepPlan
+from tracking.location import Location
+from tracking.records import StoredSweep
+from tracking.store import Store
+
+FILE = "sweep.json"
+
+
+class Manifest(BaseModel, frozen=True):
+    """``protocols`` has an entry for each condition's label, in the order of the plan's groups."""
+
+    format: Literal["cfa-sweep/1"] = "cfa-sweep/1"
+    sweep_id: str
+    version: str
+    spec: dict[str, Any]
+    scenes_hash: str
+    patterns_hash: str
+    expected_runs: int
+    protocols: dict[str, dict[str, Any]]
+
+    @classmethod
+    def of(cls, sweep_id: str, plan: SweepPlan, dataset: Dataset) -> Self:
+        conditions = [group.condition for group in plan.groups]
+        return cls(
+            sweep_id=sweep_id,
+            version=version("cfa-designer"),
+            spec=plan.spec.model_dump(mode="json"),
+            scenes_hash=dataset.digest,
+            patterns_hash=plan.digest,
+            expected_runs=plan.size,
+            protocols={c.label: protocol_of(plan.spec, plan.split, dataset, c) for c in conditions},
+        )
+
+    @classmethod
+    def decode(cls, content: bytes) -> Self:
+        try:
+            return cls.model_validate_json(content)
+        except ValidationError:
+            raise InputError(
+                f"this sweep's {FILE} is damaged, or from a later version of cfa-designer."
+            ) from None
+
+    @classmethod
+    def fetch(cls, store: Store, sweep: StoredSweep) -> Self:
+        return cls.decode(store.file(sweep.report_run, FILE))
+
+    def encode(self) -> bytes:
+        return json.dumps(self.model_dump(), indent=2, ensure_ascii=False).encode()
+
+    def check_same_inputs(self, now: "Manifest") -> None:
+        """Refuse to continue a sweep with anything that would give other candidates."""
+        for changed, what in (
+            (self.scenes_hash != now.scenes_hash, "its scenes have changed"),
+            (self.patterns_hash != now.patterns_hash, "its palette or baseline files have changed"),
+            (self.version != now.version, f"it was started by version {self.version}"),
+        ):
+            if changed:
+                raise InputError(
+                    f"cannot resume {self.sweep_id}: {what}. Restore that, or start a new sweep."
+                )
+
+    def training_model(self, store: Store, sweep: StoredSweep, condition: str) -> ErrorModel:
+        """Return the model that fits a demosaicker under a condition, from the store alone."""
+        protocol = self.protocols[condition]
+        content = store.file(sweep.report_run, _statistics_file(list(self.protocols).index(condition)))
+        with np.load(io.BytesIO(content)) as saved:
+            statistics = Statistics(saved["correlation"], saved["mean"])
+        noise = tuple(np.atleast_1d(protocol["noise"]).tolist())
+        sensor = Sensor(noise, protocol["shot"], protocol["crosstalk"], protocol["blur"])
+        return ErrorModel(statistics, sensor, protocol["margin"])
+
+
+def statistics_files(plan: SweepPlan, dataset: Dataset) -> dict[str, bytes]:
+    """Return each condition's training statistics, so that any run can be exported without the scenes."""
+    files = {}
+    for index, group in enumerate(plan.groups):
+        content = io.BytesIO()
+        np.savez(content, **vars(dataset.models[group.condition].train.statistics))
+        files[_statistics_file(index)] = content.getvalue()
+    return files
+
+
+def new_sweep_id() -> str:
+    return f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(3)}"
+
+
+def is_sweep_id(text: str) -> bool:
+    return re.fullmatch(r"\d{8}-\d{6}-[0-9a-f]{6}", text) is not None
+
+
+def sweep_folder(location: Location, sweep_id: str) -> Path:
+    """Return the folder on this machine that holds a sweep's manifest, journal and lock."""
+    return location.home / "journals" / sweep_id
+
+
+def _statistics_file(index: int) -> str:
+    return f"statistics-{index}.npz"

@@ -1,0 +1,74 @@
+"""Finding the pattern that a user means, and writing one briefly."""
+
+import re
+from pathlib import Path
+
+from cfa.errors import InputError, unknown, warn
+from cfa.formats.pattern_file import read_pattern
+from cfa.patterns.catalogue import CATALOGUE
+from cfa.patterns.palette import is_letters
+from cfa.patterns.pattern import LETTERS, RGB, Channels, Pattern, format_channels, format_shape
+from objectives.rgb_nir import grey_nir_warning
+from tracking.location import Location
+from tracking.store import Store
+
+PatternLike = Pattern | str | Path
+
+
+def is_run_id(text: str) -> bool:
+    return re.fullmatch(r"[0-9a-f]{32}", text) is not None
+
+
+def find_pattern(wanted: PatternLike, tracking_uri: str | None = None) -> Pattern:
+    """Return a pattern from a catalogue name, a letter grid, a pattern file, an export or a run id."""
+    if isinstance(wanted, Pattern):
+        return wanted
+    if not isinstance(wanted, str | Path):
+        raise InputError(f"a pattern is a Pattern, a name or a path, not a {type(wanted).__name__}.")
+    text, path = str(wanted), Path(wanted)
+    if isinstance(wanted, str) and text.lower() in CATALOGUE:
+        return named_pattern(text)
+    if path.is_file() or (path / "pattern.json").is_file():
+        return read_pattern(path if path.is_file() else path / "pattern.json")
+    if is_run_id(text):
+        store = Store(Location.of(tracking_uri))
+        return store.pattern(store.find_run(text).run_id)
+    if path.suffix or isinstance(wanted, Path):
+        raise InputError(f"{text}: no such file.")
+    return named_pattern(text)
+
+
+def named_pattern(text: str) -> Pattern:
+    """Return a pattern from a catalogue name or a letter grid."""
+    if text.lower() in CATALOGUE:
+        return CATALOGUE[text.lower()]
+    if text.upper() == "RGGB":  # Bayer's usual name, not a row of four.
+        return CATALOGUE["bayer"]
+    if "/" in text or is_letters(text):
+        return Pattern.from_letters(text)
+    raise unknown("pattern", text, CATALOGUE)
+
+
+def fitted_to(pattern: Pattern, available: Channels) -> Pattern:
+    """Return the pattern at its smallest period, with its channels in the scenes' order."""
+    if missing := [channel for channel in pattern.channels if channel not in available]:
+        shown = format_channels(available)
+        raise InputError(f'"{pattern.name}" has the channel {missing[0]}, and the scenes have {shown}.')
+    return pattern.select(tuple(c for c in available if c in pattern.channels)).smallest_period()
+
+
+def warn_if_blind(pattern: Pattern) -> None:
+    if message := grey_nir_warning(pattern):
+        warn(message)
+
+
+def brief(pattern: Pattern) -> str:
+    """Return a small tile's letters if it has them, else its size."""
+    letter_of = {values: letter for letter, values in LETTERS.items() if any(values)}
+    rows = ["".join(letter_of.get(tuple(dye), "?") for dye in row) for row in pattern.tile.tolist()]
+    grid = "/".join(rows)
+    return (
+        grid
+        if pattern.channels == RGB and "?" not in grid and len(grid) < 20
+        else format_shape(pattern.shape)
+    )

@@ -1,0 +1,193 @@
+"""A sweep's spec: its sections, and reading it from TOML or JSON. A list is an axis of the sweep."""
+
+import json
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+import numpy as np
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from cfa.demosaicking.window import MAX_MARGIN
+from cfa.errors import InputError, unknown
+from cfa.files import confine, read_text
+from cfa.formats.images import MAX_CHANNELS
+from cfa.patterns.catalogue import CATALOGUE
+from cfa.patterns.palette import is_letters
+from cfa.scenes.samples import NAMES
+from objectives.settings import Settings
+
+PRESETS = Path(__file__).with_name("presets")
+
+
+def as_list(value: Any) -> list[Any]:
+    value = value.tolist() if isinstance(value, np.ndarray) else value
+    return list(value) if isinstance(value, list | tuple | range) else [value]
+
+
+def _noise_levels(value: Any) -> list[Any]:
+    """Read one point of the noise axis: a level, or several at once as a list or as ``0+4+12``."""
+    return value.split("+") if isinstance(value, str) else as_list(value)
+
+
+def _wavelength_range(value: Any) -> Any:
+    """Read ``first:last:step``, in nm."""
+    if not isinstance(value, str):
+        return value
+    try:
+        first, last, step = map(float, value.split(":"))
+        count = round((last - first) / step) + 1
+    except (ValueError, ArithmeticError):
+        count = 0
+    if not 2 <= count <= MAX_CHANNELS:
+        raise InputError(f'"{value}" is not first:last:step in nm, such as 400:700:10.')
+    return (first + step * np.arange(count)).tolist()
+
+
+Value = TypeVar("Value")
+Axis = Annotated[tuple[Value, ...], BeforeValidator(as_list), Field(min_length=1)]
+Names = Annotated[tuple[str, ...], BeforeValidator(lambda value: [str(item) for item in as_list(value)])]
+Name = Annotated[str, Field(min_length=1, max_length=100, pattern=r"^[^\x00-\x1f\x7f]*$")]
+Location = Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")]
+Levels = Annotated[
+    tuple[Annotated[float, Field(ge=0, le=255)], ...],
+    BeforeValidator(_noise_levels),
+    Field(min_length=1, max_length=16),
+]
+
+
+class Scenes(Settings):
+    train: Location = "samples"
+    test: Location | None = None
+    white_level: float | None = Field(default=None, gt=0)
+    wavelengths: Annotated[
+        tuple[Annotated[float, Field(ge=100)], ...] | None, BeforeValidator(_wavelength_range)
+    ] = None
+
+    @field_validator("wavelengths")
+    @classmethod
+    def _distinct(cls, wavelengths: tuple[float, ...] | None) -> tuple[float, ...] | None:
+        if wavelengths and len(set(wavelengths)) < len(wavelengths):
+            raise InputError("a wavelength is given twice.")
+        return wavelengths
+
+
+class Sensors(Settings):
+    noise: Axis[Levels] = ((0.0,),)
+    shot: Axis[Annotated[float, Field(ge=0, le=255)]] = (0.0,)
+    crosstalk: Axis[Annotated[float, Field(ge=0, le=0.5)]] = (0.0,)
+    blur: Axis[Annotated[float, Field(ge=0, le=3)]] = (0.0,)
+    linear: Axis[bool] = (False,)
+
+
+class Score(Settings):
+    margin: Axis[Annotated[int, Field(ge=0, le=MAX_MARGIN)]] = (8,)
+    border: int = Field(default=10, ge=0)
+    chroma_weight: Axis[Annotated[float, Field(ge=0)] | None] = (None,)
+    nir_weight: Axis[Annotated[float, Field(ge=0, le=1)] | None] = (None,)
+    bands: Names | None = None
+    weights: tuple[tuple[float, ...], ...] | None = None
+    tolerance: float = Field(default=0.02, ge=0, le=0.5)
+    baselines: Names | None = None
+    perceptual: bool = True
+
+
+_SECTIONS: dict[str, type[Settings]] = {"scenes": Scenes, "sensor": Sensors, "score": Score}
+SECTION_OF = {key: name for name, section in _SECTIONS.items() for key in section.model_fields}
+
+
+class Spec(Settings):
+    """Each ``design`` table is checked by its objective and search, in :mod:`designer.planning.designs`."""
+
+    format: Literal["cfa-spec/1"] = "cfa-spec/1"
+    name: Name = "sweep"
+    seed: int = Field(default=0, ge=0, lt=2**32)
+    scenes: Scenes = Scenes()
+    sensor: Sensors = Sensors()
+    score: Score = Score()
+    design: Annotated[tuple[dict[str, Any], ...], BeforeValidator(as_list)] = ()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_places(cls, given: Any) -> Any:
+        if isinstance(given, Mapping):
+            tables = {"": given} | {name: given.get(name) for name in _SECTIONS}
+            for name, table in tables.items():
+                for key in table if isinstance(table, Mapping) else ():
+                    if SECTION_OF.get(key, name) != name:
+                        raise InputError(f'"{key}" belongs in [{SECTION_OF[key]}].')
+        return given
+
+    def overridden(self, settings: Mapping[str, Any]) -> Self:
+        """Set keys by their bare names, as flags do. Keys of no section go into every design."""
+        document = self.model_dump()
+        for key, value in settings.items():
+            key, value = "train" if key == "images" else key, str(value) if isinstance(value, Path) else value
+            if key in SECTION_OF:
+                document[SECTION_OF[key]][key] = value
+            elif key in ("name", "seed"):
+                document[key] = value
+            elif not self.design:
+                raise unknown("setting", key, [*SECTION_OF, "images", "seed"])
+            else:
+                document["design"] = [{**table, key: value} for table in document["design"]]
+        return self.parse(document)
+
+    def anchored(self, base: Path, confined: bool = False) -> Self:
+        """Make every path absolute, from ``base``. If ``confined``, refuse one that leads out of it."""
+
+        def anchor(text: Any, is_name: bool) -> Any:
+            if not isinstance(text, str) or "\0" in text or is_name:
+                return text
+            path = base.absolute() / (text if confined else Path(text).expanduser())
+            return str(confine(path, base if confined else None))
+
+        def folder(text: str | None) -> Any:
+            return anchor(text, text == "same" or (text in NAMES and not (base / text).exists()))
+
+        document = self.model_dump()
+        document["scenes"] |= {"train": folder(self.scenes.train), "test": folder(self.scenes.test)}
+        if self.score.baselines:
+            document["score"]["baselines"] = [
+                anchor(b, not _is_pattern_file(b)) for b in self.score.baselines
+            ]
+        for table in document["design"]:
+            if "palette" in table:
+                table["palette"] = [anchor(p, is_letters(str(p)) or not p) for p in as_list(table["palette"])]
+        return self.parse(document)
+
+
+def _is_pattern_file(text: str) -> bool:
+    return text not in CATALOGUE and "." in text
+
+
+def preset_names() -> list[str]:
+    return sorted(path.stem for path in PRESETS.glob("*.toml"))
+
+
+def parse_document(text: str, is_json: bool) -> Any:
+    try:
+        return json.loads(text) if is_json else tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not valid {'JSON' if is_json else 'TOML'}: {error}.") from None
+
+
+def read_spec(source: str | Path) -> Spec:
+    """Read a spec file or a preset. A file's paths are relative to it, and its name is the default name."""
+    path = Path(source)
+    if not path.is_file():
+        if str(source) not in preset_names():
+            raise (
+                InputError(f"{source}: no such file.")
+                if path.suffix
+                else unknown("preset", str(source), preset_names())
+            )
+        path = PRESETS / f"{source}.toml"
+    text = read_text(path)
+    try:
+        document = parse_document(text, path.suffix.lower() == ".json")
+        named = {"name": path.stem[:100]} | document if isinstance(document, dict) else document
+        return Spec.parse(named).anchored(path.parent)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None

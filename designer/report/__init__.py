@@ -1,1 +1,0 @@
-"""The comparison report and the contact sheet that each sweep logs."""

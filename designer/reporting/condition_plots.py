@@ -1,0 +1,90 @@
+"""One condition's plots: convergence, error against noise, and the two Pareto fronts."""
+
+import io
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from designer.reporting.canvas import figure
+from designer.reporting.gallery import Section
+
+
+def section_plots(section: Section) -> bytes:
+    content = io.BytesIO()
+    with figure(content, 2, 2, (10.5, 6.6)) as axes:
+        _convergence(axes[0], section)
+        _against_noise(axes[1], section)
+        _front(axes[2], section, "distinct_filters", "distinct filters")
+        _front(axes[3], section, "gamma_l", "luminance gain γL")
+    return content.getvalue()
+
+
+def _convergence(axes: Any, section: Section) -> None:
+    axes.set(title="Convergence of each design's best", xlabel="iteration", ylabel="loss")
+    curves = [leader for leader in section.leaders if leader.history][:8]
+    for leader in curves:
+        axes.plot(
+            leader.history,
+            marker="o" if len(leader.history) < 15 else None,
+            markersize=3,
+            label=leader.run.name,
+        )
+    if not curves:
+        axes.text(0.5, 0.5, "These searches do not iterate.", ha="center", transform=axes.transAxes)
+        return
+    # The first steps from a random start would flatten all the rest.
+    ends = [leader.history[-1] for leader in curves]
+    if min(ends) > 0:
+        axes.set_ylim(0.97 * min(ends), 1.6 * max(ends))
+    axes.xaxis.get_major_locator().set_params(integer=True)
+    axes.legend()
+
+
+def _against_noise(axes: Any, section: Section) -> None:
+    axes.set(
+        title="Error against noise, demosaicker refitted", xlabel="read noise σ", ylabel="root of test MSE"
+    )
+    levels = np.linspace(0, max(16, 1.5 * max(section.condition.sensor.noise)), 7)
+    errors = []
+    for level in levels:
+        sensor = replace(section.condition.sensor, noise=(level,))
+        train, test = (replace(model, sensor=sensor) for model in (section.models.train, section.models.test))
+        tiles = (leader.camera.pattern.tile for leader in section.shown)
+        errors.append([test.error(tile, train.fit(tile)) for tile in tiles])
+    for leader, curve in zip(section.shown, np.sqrt(np.maximum(errors, 0)).T, strict=True):
+        style = (
+            {"color": "black", "linewidth": 2.2, "zorder": 3}
+            if section.is_winner(leader)
+            else {"linewidth": 1.2}
+        )
+        axes.plot(levels, curve, label="winner" if section.is_winner(leader) else leader.run.name, **style)
+    axes.legend()
+
+
+def _front(axes: Any, section: Section, metric: str, label: str) -> None:
+    standing = section.standing
+    axes.set(title=f"Pareto front: error against {label}", xlabel=label, ylabel="training MSE")
+    for name, runs, style in (
+        (
+            "candidates",
+            standing.candidates,
+            {"marker": ".", "linestyle": "", "color": "tab:blue", "alpha": 0.4},
+        ),
+        ("baselines", standing.baselines, {"marker": "x", "linestyle": "", "color": "tab:gray"}),
+        ("front", standing.fronts[metric], {"marker": "o", "color": "tab:red", "fillstyle": "none"}),
+    ):
+        axes.plot(
+            [run.metrics[metric] for run in runs],
+            [run.metrics["train_mse"] for run in runs],
+            label=name,
+            **style,
+        )
+    errors = [run.metrics["train_mse"] for run in standing.runs]
+    top = min(
+        max(errors), max(2 * min(errors), *(run.metrics["train_mse"] for run in standing.fronts[metric]))
+    )
+    if top < max(errors):
+        axes.set_ylim(min(errors) - 0.05 * (top - min(errors)), top + 0.05 * (top - min(errors)))
+    axes.xaxis.get_major_locator().set_params(integer=metric == "distinct_filters")
+    axes.legend()

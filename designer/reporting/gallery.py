@@ -1,0 +1,99 @@
+"""The pictures by which a winner is set beside the baselines."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from PIL import Image
+from scipy import ndimage
+
+from cfa.patterns.pattern import Pixels
+from cfa.patterns.pictures import scene_colours, zone_plate
+from cfa.scores.metrics import inside
+from designer.planning.conditions import Condition
+from designer.planning.dataset import Models
+from designer.planning.plan import SweepPlan
+from designer.reporting.leaderboard import Run, Standing
+from designer.scoring.on_pixels import Camera, Scores, Shot
+
+CROP = 40
+ZOOM = 4
+_SHOWN = 6
+_CROPS = 2
+
+
+@dataclass(frozen=True)
+class Leader:
+    """A row of the leaderboard, with what it takes to draw it."""
+
+    run: Run
+    camera: Camera
+    per_image: Sequence[Scores]
+    history: Sequence[float]
+
+
+@dataclass(frozen=True)
+class Section:
+    """One condition's part of the report."""
+
+    condition: Condition
+    standing: Standing
+    models: Models
+    leaders: Sequence[Leader]
+
+    def is_winner(self, leader: Leader) -> bool:
+        return self.standing.winner is not None and leader.run.run_id == self.standing.winner.run_id
+
+    @property
+    def shown(self) -> list[Leader]:
+        """The winner, the baselines that it is compared with, and the next best baselines."""
+        compared = [margin.baseline for margin in self.standing.margins]
+        baselines = [leader for leader in self.leaders if leader.run.role == "baseline"]
+        chosen = sorted(baselines, key=lambda leader: leader.run.name not in compared)[: _SHOWN - 1]
+        in_rank_order = [leader for leader in baselines if any(leader is other for other in chosen)]
+        return [*filter(self.is_winner, self.leaders), *in_rank_order]
+
+
+@dataclass(frozen=True)
+class Strip:
+    """One input, then what each shown camera makes of it."""
+
+    title: str
+    pictures: list[Image.Image]
+
+
+def strips(section: Section, plan: SweepPlan) -> list[Strip]:
+    """Return the zone plate, and the hardest region of each of the hardest test scenes.
+
+    Hardness is summed over all the shown patterns, so that the choice favours none of them.
+    """
+    shown, channels = section.shown, section.condition.channels
+    plate = np.dstack([zone_plate(CROP * ZOOM)] * len(channels))
+    shot = Shot(plate, channels, section.condition, plan.spec.seed, 0)
+    found = [Strip("Zone plate", [_picture(shot, image) for image in _views(shot, shown)])]
+
+    hardness = np.sum([[score["measured_mse"] for score in leader.per_image] for leader in shown], axis=0)
+    for index in np.argsort(-hardness)[:_CROPS].tolist():
+        scene = plan.split.test[index]
+        shot = Shot(scene.read(), plan.split.channels, section.condition, plan.spec.seed, index)
+        truth, *estimates = (inside(image, plan.spec.score.border) for image in _views(shot, shown))
+        error = sum(np.einsum("yxc,yxc->yx", estimate - truth, estimate - truth) for estimate in estimates)
+        peak = np.unravel_index(
+            ndimage.uniform_filter(error, CROP, mode="constant").argmax(), truth.shape[:2]
+        )
+        top, left = (
+            max(0, min(at - CROP // 2, side - CROP)) for at, side in zip(peak, truth.shape, strict=False)
+        )
+        crops = (_picture(shot, image[top : top + CROP, left : left + CROP]) for image in (truth, *estimates))
+        found.append(
+            Strip(scene.name, [crop.resize((CROP * ZOOM,) * 2, Image.Resampling.NEAREST) for crop in crops])
+        )
+    return found
+
+
+def _views(shot: Shot, shown: Sequence[Leader]) -> list[Pixels]:
+    return [shot.truth, *(shot.estimate(leader.camera) for leader in shown)]
+
+
+def _picture(shot: Shot, image: Pixels) -> Image.Image:
+    return Image.fromarray(scene_colours(shot.for_display(image)))

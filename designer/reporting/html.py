@@ -1,0 +1,31 @@
+"""Rendering the templates. Every value is escaped, so a name that a user typed stays text."""
+
+import base64
+from typing import Any
+
+import jinja2
+from PIL import Image
+
+from cfa.patterns.carriers import components
+from cfa.patterns.gains import has_colour
+from cfa.patterns.pictures import filter_colours, png_bytes, tile_picture
+from designer.reporting.tables import protocol_cells
+
+
+def render(template: str, **values: Any) -> str:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("designer.reporting"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters["inline"] = _inline
+    helpers = (components, filter_colours, has_colour, protocol_cells, tile_picture, zip)
+    environment.globals.update({helper.__name__: helper for helper in helpers})
+    return environment.get_template(template).render(values)
+
+
+def _inline(picture: Image.Image | bytes) -> str:
+    content = picture if isinstance(picture, bytes) else png_bytes(picture)
+    return "data:image/png;base64," + base64.b64encode(content).decode()

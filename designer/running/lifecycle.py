@@ -1,0 +1,184 @@
+"""One sweep from start to end: its lock, its status in the store, and what stops it."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+import filelock
+import threadpoolctl
+
+from cfa.errors import InputError, first_line
+from cfa.files import write_whole
+from designer.planning import manifest as manifests
+from designer.planning.dataset import Dataset, gather
+from designer.planning.manifest import Manifest, is_sweep_id, statistics_files, sweep_folder
+from designer.planning.plan import SweepPlan
+from designer.progress import Progress
+from designer.reporting.leaderboard import Results, Run, read_results
+from designer.running.dask_pool import DaskPool
+from designer.running.engine import drive
+from designer.running.journal import Journal
+from designer.running.local_pool import LocalPool
+from designer.running.pool import Pool
+from designer.running.recorder import Recorder
+from designer.running.run_contents import new_run
+from designer.running.verdicts import finish
+from search.base import Candidate
+from tracking.location import Location, TrackingError
+from tracking.records import Status, StoredSweep
+from tracking.store import Store
+
+_SECONDS_TO_LOG_AFTER_STOP = 5
+
+
+class SweepError(RuntimeError):
+    """A sweep stopped early. What it finished is kept, and ``resume(error.sweep_id)`` continues it."""
+
+    def __init__(self, message: str, sweep_id: str) -> None:
+        super().__init__(message)
+        self.sweep_id = sweep_id
+
+
+class SweepInterrupt(KeyboardInterrupt):
+    """Ctrl-C, with the id of the sweep that it stopped."""
+
+    def __init__(self, sweep_id: str) -> None:
+        super().__init__(sweep_id)
+        self.sweep_id = sweep_id
+
+
+@dataclass(frozen=True)
+class Means:
+    """Where a sweep runs and is kept. None of it changes the candidates."""
+
+    location: Location
+    jobs: int
+    scheduler: str | None
+    progress: Progress
+
+
+def run_plan(plan: SweepPlan, sweep_id: str, means: Means, earlier: Manifest | None = None) -> Results:
+    """Start or continue the sweep with this id. Nothing is stored until every scene has been read."""
+    means.location.check_reachable()
+    with closing(DaskPool(means.scheduler) if means.scheduler else LocalPool(means.jobs)) as pool:
+        dataset = gather(
+            plan.split, [g.condition for g in plan.groups], plan.radius, means.jobs, means.progress
+        )
+        manifest = Manifest.of(sweep_id, plan, dataset)
+        folder = sweep_folder(means.location, sweep_id)
+        if earlier := earlier or _local_manifest(means.location, sweep_id):
+            earlier.check_same_inputs(manifest)
+        pool.start([dataset.models[group.condition] for group in plan.groups])
+        store = Store(means.location, create=True)
+        with _locked(folder):
+            known = next((s for s in store.sweeps() if s.sweep_id == sweep_id), None) if earlier else None
+            if known and known.status == "finished":
+                return read_results(store, known)
+            if known and known.is_live and not known.is_held_here:
+                raise InputError(f"{sweep_id} is still running, on {known.holder.split()[0]}. Stop it first.")
+            write_whole(folder / manifests.FILE, manifest.encode())
+            with _resumable(sweep_id):
+                files = {manifests.FILE: manifest.encode(), **statistics_files(plan, dataset)}
+                stored = store.begin_sweep(sweep_id, plan.spec.name, files)
+                with _marking_failure(store, stored), Journal(folder / "journal.jsonl") as journal:
+                    status = _run(plan, dataset, manifest, means, pool, journal, store, stored)
+                    store.set_status(stored, status)
+                if status == "finished":
+                    (folder / "journal.jsonl").unlink()  # The store has it all now.
+                return read_results(store, replace(stored, status=status))
+
+
+def _run(
+    plan: SweepPlan,
+    dataset: Dataset,
+    manifest: Manifest,
+    means: Means,
+    pool: Pool,
+    journal: Journal,
+    store: Store,
+    stored: StoredSweep,
+) -> Status:
+    with closing(Recorder(store, stored)) as recorder:
+        try:
+            for entry in drive(plan, pool, journal):
+                if entry and entry.tracked:
+                    recorder.add(entry.key, partial(new_run, plan, manifest, journal, entry))
+                means.progress("candidates", recorder.logged, manifest.expected_runs)
+        except BaseException:
+            pool.close()
+            with suppress(TrackingError):
+                recorder.drain(_SECONDS_TO_LOG_AFTER_STOP)
+            raise
+        pool.close()
+        while not recorder.drain(0.25):
+            means.progress("candidates", recorder.logged, manifest.expected_runs)
+        means.progress("candidates", recorder.logged, recorder.logged)
+
+        keys = {run_id: key for key, run_id in recorder.run_ids.items()}
+
+        def candidate_of(run: Run) -> Candidate:
+            found = journal[keys[run.run_id]].candidate
+            return found or Candidate(store.pattern(run.run_id).tile, run.metrics["train_mse"])
+
+        results = read_results(store, stored)
+        if not results.winners:
+            return "failed"
+        with threadpoolctl.threadpool_limits(1):
+            finish(store, stored, plan, dataset, results, candidate_of, means.jobs, means.progress)
+        return "finished"
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Hold a sweep's lock, which the system releases however this process ends."""
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = filelock.FileLock(folder / "lock")
+    try:
+        lock.acquire(timeout=2)
+    except filelock.Timeout:
+        raise InputError(f"{folder.name} is still running in another process. Stop it first.") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+@contextmanager
+def _resumable(sweep_id: str) -> Iterator[None]:
+    """Attach the sweep's id to whatever stops it."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        raise SweepInterrupt(sweep_id) from None
+    except (TrackingError, OSError, InputError) as error:
+        raise SweepError(first_line(error).rstrip(".") + ".", sweep_id) from error
+
+
+@contextmanager
+def _marking_failure(store: Store, stored: StoredSweep) -> Iterator[None]:
+    try:
+        yield
+    except BaseException as error:
+        with suppress(TrackingError):
+            store.set_status(stored, "cancelled" if isinstance(error, KeyboardInterrupt) else "failed")
+        raise
+
+
+def _local_manifest(location: Location, sweep_id: str) -> Manifest | None:
+    path = sweep_folder(location, sweep_id) / manifests.FILE
+    return Manifest.decode(path.read_bytes()) if is_sweep_id(sweep_id) and path.is_file() else None
+
+
+def find_manifest(location: Location, wanted: str | None) -> Manifest:
+    """Look on this machine first: a sweep that was killed in its first moments is not in the store yet."""
+    if wanted and (local := _local_manifest(location, wanted)):
+        return local
+    started_here = list(sweep_folder(location, "").glob(f"*/{manifests.FILE}"))
+    store = Store(location)
+    if wanted is None and started_here:
+        latest = max(started_here, key=lambda path: path.stat().st_mtime)
+        if all(stored.sweep_id[:15] <= latest.parent.name[:15] for stored in store.sweeps()):
+            return Manifest.decode(latest.read_bytes())
+    return Manifest.fetch(store, store.find_sweep(wanted))

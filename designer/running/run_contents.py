@@ -1,0 +1,46 @@
+"""What goes into a candidate's or a baseline's MLflow run."""
+
+from cfa.patterns.pattern import Pattern
+from designer.planning.manifest import Manifest
+from designer.planning.pattern_lookup import brief
+from designer.planning.plan import SweepPlan
+from designer.reporting.tables import csv_text, protocol_cells
+from designer.running.engine import Entry
+from designer.running.journal import Journal
+from tracking.records import NewRun
+
+_LONGEST_NAME = 250
+
+
+def new_run(plan: SweepPlan, manifest: Manifest, journal: Journal, entry: Entry) -> NewRun:
+    """Return the run with all that it takes to repeat it: settings, seed, protocol and version."""
+    group, outcome = plan.groups[entry.group], journal[entry.key]
+    condition, found = group.condition, outcome.candidate
+    design = None if entry.design is None else group.designs[entry.design]
+    name = f"{design.label} {entry.name}" if design else entry.name
+    pattern = Pattern(found.tile, condition.channels, name).smallest_period() if found else None
+    details = dict(found.details) if found else {}
+    params = {**details, **(design.settings if design else {}), **manifest.protocols[condition.label]}
+    tags = {
+        "pattern": name,
+        "condition": condition.label,
+        "design": design and design.label,
+        "tile": pattern and brief(pattern),
+        "error": outcome.error,
+        "optimum": details.get("optimum"),
+    }
+    # MLflow's filters compare parameters as text, so the numeric axes are metrics too.
+    axes = vars(condition.sensor) | {"noise": max(condition.sensor.noise), "margin": condition.margin}
+    table = found and found.table and csv_text([("layout", "objective_loss"), *found.table]).encode()
+    return NewRun(
+        key=entry.key,
+        name=f"{name}{'' if design else ' baseline'} ({condition.label})"[:_LONGEST_NAME],
+        role="candidate" if design else "baseline",
+        pattern=pattern,
+        metrics=outcome.metrics | axes if found else {},
+        params=protocol_cells(params | {"version": manifest.version}),
+        tags={key: str(value) for key, value in tags.items() if value},
+        finished_at=outcome.finished_at,
+        history=found.history if found else (),
+        files={"enumeration.csv": table} if table else {},
+    )

@@ -1,0 +1,101 @@
+"""The end of a sweep: measure the leaders on pixels, mark the winners, and log the report."""
+
+import json
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, replace
+
+from cfa.patterns.pattern import Pattern
+from designer.planning.conditions import Condition
+from designer.planning.dataset import Dataset
+from designer.planning.pattern_lookup import warn_if_blind
+from designer.planning.plan import SweepPlan
+from designer.progress import Progress
+from designer.reporting.gallery import Leader, Section
+from designer.reporting.leaderboard import MARGINS_TAG, Results, Run, Standing
+from designer.reporting.report import report_files
+from designer.reporting.tables import csv_text
+from designer.scoring.cache import measure_once
+from designer.scoring.comparison import Margin
+from designer.scoring.on_pixels import Camera, mean_scores
+from search.base import Candidate
+from tracking.records import StoredSweep
+from tracking.store import Store
+
+
+def finish(
+    store: Store,
+    sweep: StoredSweep,
+    plan: SweepPlan,
+    dataset: Dataset,
+    results: Results,
+    candidate_of: Callable[[Run], Candidate],
+    jobs: int,
+    progress: Progress,
+) -> None:
+    """Every step may be repeated, so a sweep that is cut short here resumes like any other."""
+    standings = {g.condition: s for g, s in zip(plan.groups, results.standings, strict=True) if s.winner}
+    cameras: dict[Condition, list[Camera]] = {}
+    for condition, standing in standings.items():
+        patterns = [
+            Pattern(candidate_of(run).tile, condition.channels, run.name).smallest_period()
+            for run in standing.leaders
+        ]
+        cameras[condition] = [Camera(p, dataset.models[condition].train.fit(p.tile)) for p in patterns]
+    scores = measure_once(cameras, plan, dataset.digest, jobs, progress)
+
+    sections: list[Section] = []
+    for condition, standing in standings.items():
+        progress("report", len(sections), len(standings) + 1)
+        models, leaders = dataset.models[condition], []
+        for run, camera, per_image in zip(
+            standing.leaders, cameras[condition], scores[condition], strict=True
+        ):
+            warn_if_blind(camera.pattern)
+            metrics = mean_scores(per_image)
+            if run.role == "candidate":  # The baselines' workers have done this for them.
+                metrics |= plan.tolerance.metrics(camera.pattern, camera.filters, models.train, models.test)
+            rows = [
+                (scene.name, *score.values()) for scene, score in zip(plan.split.test, per_image, strict=True)
+            ]
+            store.add(
+                run.run_id,
+                metrics,
+                files={"per_image.csv": csv_text([("image", *per_image[0]), *rows]).encode()},
+            )
+            leaders.append(
+                Leader(
+                    replace(run, metrics={**run.metrics, **metrics}),
+                    camera,
+                    per_image,
+                    candidate_of(run).history,
+                )
+            )
+        standing = replace(standing, margins=_margins(standing, leaders))
+        _mark(store, standing)
+        sections.append(Section(condition, standing, models, leaders))
+    store.add(sweep.report_run, files=report_files(results, sections, plan))
+    progress("report", len(standings) + 1, len(standings) + 1)
+
+
+def _margins(standing: Standing, leaders: Sequence[Leader]) -> list[Margin]:
+    """Compare with Bayer, and with the baseline that does best on the test scenes: the hardest to beat."""
+    assert standing.winner is not None
+    cpsnr = {leader.run.run_id: [score["cpsnr"] for score in leader.per_image] for leader in leaders}
+    best = max(standing.baselines, key=lambda run: sum(cpsnr[run.run_id]), default=None)
+    bayer = [
+        run for run in standing.baselines if run.name in ("bayer", "bayer-no-hot-mirror") and run != best
+    ]
+    return [
+        Margin.between(cpsnr[standing.winner.run_id], cpsnr[run.run_id], run.name, run == best)
+        for run in [*bayer, *filter(None, [best])]
+    ]
+
+
+def _mark(store: Store, standing: Standing) -> None:
+    assert standing.winner is not None
+    margins = json.dumps([asdict(margin) for margin in standing.margins])
+    store.add(standing.winner.run_id, tags={"winner": "true", MARGINS_TAG: margins})
+    marks = {f"pareto_{name}": runs for name, runs in standing.fronts.items()}
+    for tag, runs in (marks | {"objective_best": standing.objective_bests}).items():
+        for run in runs:
+            store.add(run.run_id, tags={tag: "true"})

@@ -1,0 +1,1 @@
+"""Scoring patterns from statistics and on pixels, and comparing the scores."""

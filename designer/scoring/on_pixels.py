@@ -1,0 +1,98 @@
+"""Scores from pixels: mosaic each test scene, add noise, demosaic, and compare."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import joblib
+import numpy as np
+import threadpoolctl
+
+from cfa.camera.gamma import apply_gamma, remove_gamma
+from cfa.camera.sensor import normal_field
+from cfa.demosaicking.linear import demosaic
+from cfa.patterns.pattern import Array, Channels, Pattern, Pixels
+from cfa.scenes.scene import Split
+from cfa.scores.metrics import Perceptual, cpsnr, error_covariance, error_metrics, inside
+from designer.planning.conditions import Condition
+from designer.planning.spec import Spec
+from designer.progress import Progress
+
+Scores = dict[str, float]
+
+
+@dataclass(frozen=True)
+class Camera:
+    """A pattern with its demosaicking filters, one set for each of the condition's noise levels."""
+
+    pattern: Pattern
+    filters: Array
+
+
+class Shot:
+    """One scene in front of one condition's sensor, ready for any camera."""
+
+    def __init__(
+        self, pixels: Pixels, channels: Channels, condition: Condition, seed: int, index: int
+    ) -> None:
+        if channels != condition.channels:
+            pixels = pixels[:, :, [channels.index(channel) for channel in condition.channels]]
+        self.condition = condition
+        self.stored = pixels
+        self.truth = remove_gamma(pixels) if condition.linear else pixels
+        self._focused = condition.sensor.focus(self.truth)
+        self._normal = None if condition.sensor.noiseless else normal_field(pixels.shape, seed, index)
+
+    def estimate(self, camera: Camera, level: int = 0) -> Pixels:
+        """Return the demosaicked image, clipped, at one of the noise levels."""
+        sensor = self.condition.sensor
+        raw = sensor.expose(self._focused, camera.pattern)
+        if self._normal is not None:
+            raw = sensor.read_out(raw, sensor.noise[level], self._normal)
+        image = demosaic(raw, camera.filters[level])
+        return np.clip(image, 0, 255, out=image)
+
+    def for_display(self, image: Pixels) -> Pixels:
+        return apply_gamma(image) if self.condition.linear else image
+
+
+def measure(
+    cameras: Mapping[Condition, Sequence[Camera]], split: Split, spec: Spec, jobs: int, progress: Progress
+) -> dict[Condition, list[list[Scores]]]:
+    """Return the scores of each camera on each test scene. A scene is read only when its turn comes."""
+    scores: dict[Condition, list[list[Scores]]] = {c: [[] for _ in group] for c, group in cameras.items()}
+    border, rows = spec.score.border, [row for group in scores.values() for row in group]
+
+    def tasks() -> Iterator[Any]:
+        for index, scene in enumerate(split.test):
+            pixels = scene.read()
+            for condition, group in cameras.items():
+                shot = Shot(pixels, split.channels, condition, spec.seed, index)
+                judge = (
+                    Perceptual(inside(shot.stored, border), condition.channels)
+                    if spec.score.perceptual
+                    else None
+                )
+                yield from (joblib.delayed(score_shot)(shot, camera, border, judge) for camera in group)
+
+    with threadpoolctl.threadpool_limits(1):
+        parallel = joblib.Parallel(jobs, prefer="threads", batch_size=1, return_as="generator")
+        for done, score in enumerate(parallel(tasks())):
+            rows[done % len(rows)].append(score)
+            progress("measuring", done + 1, len(rows) * len(split.test))
+    return scores
+
+
+def mean_scores(scores: Sequence[Scores]) -> Scores:
+    return {name: float(np.mean([score[name] for score in scores])) for name in scores[0]}
+
+
+def score_shot(shot: Shot, camera: Camera, border: int, judge: Perceptual | None = None) -> Scores:
+    by_level = []
+    for level in range(len(camera.filters)):
+        estimate = inside(shot.estimate(camera, level), border)
+        covariance = error_covariance(inside(shot.truth, border), estimate)
+        scores = error_metrics("measured", covariance, camera.pattern.channels, shot.condition.weight_matrix)
+        scores["cpsnr"] = cpsnr(scores["measured_mse"])
+        by_level.append(scores | (judge(shot.for_display(estimate)) if judge else {}))
+    return mean_scores(by_level)

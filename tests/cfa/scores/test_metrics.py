@@ -1,0 +1,22 @@
+import numpy as np
+import pytest
+from skimage import color, metrics
+
+from cfa.patterns.pattern import RGB
+from cfa.scores.metrics import Perceptual, error_covariance
+
+
+@pytest.mark.parametrize("rows", [7, 102, 103, 280])
+def test_scores_in_strips_equal_scikit_images_on_the_whole(photograph, rows):
+    scene = photograph[:rows]
+    estimate = np.clip(scene + np.random.default_rng(0).normal(0, 6, scene.shape), 0, 255).astype(np.float32)
+    expected = {
+        "ssim": metrics.structural_similarity(scene, estimate, data_range=255, channel_axis=2),
+        "delta_e2000": color.deltaE_ciede2000(
+            color.rgb2lab(scene / 255), color.rgb2lab(estimate / 255)
+        ).mean(),
+    }
+    assert Perceptual(scene, RGB)(estimate) == pytest.approx(expected, rel=1e-5)
+    assert np.trace(error_covariance(scene, estimate)) / 3 == pytest.approx(
+        metrics.mean_squared_error(scene, estimate)
+    )

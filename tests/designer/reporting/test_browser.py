@@ -1,0 +1,59 @@
+"""The MLflow UI and the report, in Chromium."""
+
+import re
+import shutil
+
+from playwright.sync_api import expect
+
+from tests.processes import are_gone, wait_for
+
+expect.set_options(timeout=60_000)
+
+
+def local_page(browser):
+    """Return a page that can reach nothing but this machine."""
+    page = browser.new_page(viewport={"width": 1920, "height": 1000})
+    page.route(re.compile(r"^https?://(?!127\.0\.0\.1[:/])"), lambda route: route.abort())
+    page.set_default_timeout(60_000)
+    return page
+
+
+def test_the_link_opens_a_sorted_table_where_runs_can_be_compared(browser, start, finished, finished_store):
+    ui = start("cfa", "ui", "--port", 0, "--tracking-uri", shutil.copytree(finished_store, "copy"))
+    page = local_page(browser)
+    page.goto(ui.until(lambda: ui.out.strip()))
+    for column in ("train_mse", "test_mse", "gamma_l", "gamma_c1", "gamma_c2"):
+        expect(page.get_by_role("columnheader").filter(has_text=column).first).to_be_in_viewport()
+    best = min(finished.runs, key=lambda run: run.metrics["train_mse"])
+    expect(page.locator('[row-index="0"]').get_by_text(best.name)).to_be_visible()
+
+    for row in (0, 1):
+        page.locator(f'[row-index="{row}"] .ag-checkbox-input').check()
+    page.get_by_text("Compare", exact=True).click()
+    expect(page.get_by_text("Comparing 2 Runs").first).to_be_visible()
+
+    page.get_by_role("link", name=best.run_id).first.click()
+    page.get_by_role("tab", name="Artifacts").click()
+    page.get_by_text("tile.png").click()
+    page.wait_for_function(
+        "[...document.images].some(i => i.src.startsWith('blob:') && i.naturalHeight > 200)"
+    )
+
+    servers = ui.descendants()
+    ui.terminate()
+    assert ui.finish() == 0
+    wait_for(lambda: are_gone(servers))
+
+
+def test_the_report_shows_every_part_and_loads_nothing_else(browser, cli, finished, tmp_path):
+    cli("results", "--report", "report.html")
+    page, requests = local_page(browser), []
+    page.on("request", lambda request: requests.append(request.url))
+    page.goto((tmp_path / "report.html").as_uri())
+    assert [url for url in requests if not url.startswith("data:")] == [page.url]
+    assert page.locator("h2").all_inner_texts() == [standing.condition for standing in finished.standings]
+    assert page.evaluate("document.images.length > 40 && [...document.images].every(i => i.naturalWidth > 0)")
+    for winner, row in zip(finished.winners, page.locator("tr.winner").all_inner_texts(), strict=True):
+        assert winner.name in row and f"{winner.metrics['cpsnr']:.2f}" in row
+    for part in ("Fourier carriers", "Zone plate", "95% interval", "scenes_hash"):
+        assert page.inner_text("body").count(part) >= 2

@@ -1,0 +1,31 @@
+"""The product and the example plug-in, built as wheels and installed outside the checkout."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+from tests.processes import BIN
+from tests.support import ROOT
+
+
+def test_the_wheel_runs_with_a_third_party_objective_and_search(start, store, write_spec, monkeypatch):
+    alone = ["--offline", "--no-cache", "--no-deps", "--no-build-isolation", "--python", sys.executable]
+    subprocess.run(
+        [BIN / "uv", "pip", "install", *alone, "--target", "site", ROOT, ROOT / "examples/plugin"], check=True
+    )
+    for package in ("cfa", "designer", "objectives", "search", "tracking"):
+        sources = [path for path in (ROOT / package).rglob("*.*") if "__pycache__" not in path.parts]
+        assert all(Path("site", path.relative_to(ROOT)).exists() for path in sources)
+
+    monkeypatch.setenv("PYTHONPATH", str(Path("site").absolute()), prepend=os.pathsep)
+    spec = write_spec(
+        {"objective": ["worst-channel", "lmmse"], "search": ["hill-climb", "optuna"], "trials": 4}
+    )
+    sweep = start("cfa", "sweep", spec, "--jobs", 1, "--json")
+    assert sweep.finish() == 0, sweep.err
+    runs = [run for run in json.loads(sweep.out)["runs"] if run["role"] == "candidate"]
+    assert len({run["design"] for run in runs}) == 4
+    worst = [run["metrics"] for run in runs if run["design"].startswith("worst-channel")]
+    assert all(m["train_mse"] < m["objective_loss"] < 3 * m["train_mse"] for m in worst)
