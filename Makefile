@@ -1,24 +1,44 @@
 PYTHON ?= python3
 BIN := .venv/bin
+UV := .venv/.uv
+RUNNABLE := .venv/.runnable
 INSTALLED := .venv/.installed
+LOWEST := .venv-lowest
+WORKERS ?= 2
 
-.PHONY: install demo test lint bench lock
+.PHONY: install demo test test-lowest lint bench lock
 
 install: $(INSTALLED)
 
-$(INSTALLED): requirements.lock pyproject.toml
+$(UV): requirements.lock
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint requirements.lock uv
-	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --requirement requirements.lock
-	$(BIN)/uv pip install --quiet --python $(BIN)/python --no-deps --editable .
 	touch $@
 
-demo: install
+$(RUNNABLE): $(UV) pyproject.toml
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --constraint requirements.lock --editable .
+	touch $@
+
+$(INSTALLED): $(UV) pyproject.toml
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --requirement requirements.lock
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --no-deps --editable .
+	touch $(RUNNABLE) $@
+
+demo: $(RUNNABLE)
 	$(BIN)/cfa sweep
 
 test: install
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+	$(BIN)/pytest --numprocesses $(WORKERS) --dist worksteal
+
+# Each dependency at its lower bound. The test tools have none, so they are fitted around the others.
+test-lowest: $(UV)
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip compile --quiet --python $(LOWEST)/bin/python --resolution lowest-direct \
+		--extra dask --extra gds --extra nir --output-file $(LOWEST)/lowest.txt pyproject.toml
+	$(BIN)/uv pip install --quiet --python $(LOWEST)/bin/python --compile-bytecode \
+		--requirement $(LOWEST)/lowest.txt --editable ".[dev]"
+	$(LOWEST)/bin/pytest --numprocesses $(WORKERS) --dist worksteal
 
 lint: install
 	$(BIN)/ruff check .
