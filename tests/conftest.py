@@ -106,7 +106,7 @@ def statistics(photograph):
 
 @pytest.fixture(scope="session")
 def empty_store(made_once):
-    return made_once("store", lambda folder: Store(Location.of(str(folder)), create=True))
+    return made_once("store", lambda folder: Store(Location.of(str(folder)), create=True).sweeps())
 
 
 @pytest.fixture

@@ -1,6 +1,7 @@
 """What is stored, as plain values."""
 
 import os
+import re
 import socket
 import time
 from collections.abc import Mapping, Sequence
@@ -15,6 +16,7 @@ from cfa.patterns.pictures import png_bytes, tile_picture
 
 FORMAT = "cfa-runs/1"
 
+SWEEP_ID = re.compile(r"\d{8}-\d{6}-[0-9a-f]{6}")
 HEARTBEAT_SECONDS = 15
 
 Role = Literal["candidate", "baseline"]
@@ -77,7 +79,7 @@ class StoredRun:
     """A run as read back. One that is not ``complete`` was cut short while it was being logged."""
 
     run_id: str
-    sweep_id: str
+    experiment_id: str
     key: str
     name: str
     role: Role
@@ -88,7 +90,10 @@ class StoredRun:
 
 @dataclass(frozen=True)
 class StoredSweep:
-    """One MLflow experiment. Its ``report_run`` holds the files that belong to the whole sweep."""
+    """One MLflow experiment. Its ``report_run`` holds the files that belong to the whole sweep.
+
+    ``runs`` is how many it had when it finished, and ``lost_tags`` are those that a user has removed.
+    """
 
     sweep_id: str
     name: str
@@ -97,6 +102,12 @@ class StoredSweep:
     status: Status
     holder: str
     heartbeat: float
+    runs: int | None = None
+    lost_tags: tuple[str, ...] = ()
+
+    @property
+    def how_to_mend(self) -> str:
+        return f"To make it whole again, run: cfa sweep --resume {self.sweep_id}"
 
     @property
     def is_held_here(self) -> bool:

@@ -1,108 +1,112 @@
-"""The MLflow store: one experiment for each sweep, and one flat run for each candidate and baseline."""
+"""The MLflow store: one experiment for each sweep, and one flat run for each candidate and baseline.
 
-import functools
+A user may delete or rename any part of it in MLflow. What can be told from the rest is, with a warning.
+"""
+
+import re
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Any, ParamSpec, TypeVar
+from typing import Any
 
-from cfa.errors import InputError, first_line, unknown
+from cfa.errors import InputError, unknown, warn
 from cfa.formats.pattern_file import parse_pattern
 from cfa.patterns.pattern import Pattern
-from tracking import sqlite, ui
-from tracking.client import Client, ExperimentRow, RunRow, connect
-from tracking.direct import DirectClient, has_known_tables
-from tracking.location import Location, TrackingError
-from tracking.records import FORMAT, NewRun, Point, Status, StoredRun, StoredSweep, this_process
+from tracking import schema, shortcut, sqlite, ui
+from tracking.client import Client, ExperimentRow, RunRow
+from tracking.errors import MissingError, blaming_store
+from tracking.location import Location
+from tracking.records import FORMAT, SWEEP_ID, NewRun, Point, Status, StoredRun, StoredSweep, this_process
 
-Arguments = ParamSpec("Arguments")
-Result = TypeVar("Result")
-
-
-def _reporting(method: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Turn the many exceptions of MLflow, SQLAlchemy and the network into one."""
-
-    @functools.wraps(method)
-    def wrapper(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-        try:
-            return method(*args, **kwargs)
-        except (InputError, TrackingError):
-            raise
-        except Exception as error:
-            store: Any = args[0]
-            cause = "the server does not answer" if "HTTPConnectionPool" in str(error) else first_line(error)
-            raise TrackingError(f"cannot use the store at {store.location}: {cause[:200]}.") from error
-
-    return wrapper
+_STATUS = re.compile(r"(running|finished|failed|cancelled) (\d+) (.* \d+ \d+)")
+_KEY = re.compile(r"\d+/(\d+|baseline)/\d+")
 
 
 class Store:
-    """An open store. A local one that does not exist yet is made only if ``create`` is set."""
+    """An open store. With ``create``, a database that is not there yet is made at its first use."""
 
-    @_reporting
     def __init__(self, location: Location, create: bool = False) -> None:
         self.location = location
         location.check_reachable()
-        self._client = Client(location.uri)
-        if database := location.database:
-            if not database.exists():
-                if not create:
-                    raise InputError(
-                        f"there are no sweeps in {location} yet. Run cfa sweep, or give --tracking-uri."
-                    )
-                sqlite.create(database, connect)
-            if has_known_tables(database):
-                self._client = DirectClient(database)
-            else:
-                connect(location.uri)  # MLflow fills an empty database, or says what is wrong with this one.
-            sqlite.follow_move(database, "cfa.sweep")
+        self._client = Client(location)
+        if not location.is_sql:
+            return
+        revision = schema.revision_of(location)
+        if revision is None and not create:
+            raise InputError(f"there are no sweeps in {location} yet. Run cfa sweep, or give --tracking-uri.")
+        if location.database and revision == shortcut.REVISION and not location.workspace:
+            self._client = shortcut.Shortcut(location)
+        if create or not isinstance(self._client, shortcut.Shortcut):
+            schema.require_current(location, revision)
+        if location.database and revision:
+            with blaming_store(str(location), location.uri):
+                sqlite.follow_move(location.database, location.artifact_folder)
 
-    @_reporting
     def begin_sweep(self, sweep_id: str, name: str, files: Mapping[str, bytes]) -> StoredSweep:
-        """Create a sweep, or complete one whose creation was cut short, and mark it as running here."""
-        database = self.location.database
+        """Create a sweep, or complete one that lacks its report run, and mark it as running here."""
+        location, tags = self.location, {"cfa.format": FORMAT, "cfa.sweep": sweep_id, "cfa.name": name}
         if self._experiment(sweep_id) is None:
-            folder = sqlite.artifact_folder(database, sweep_id).as_uri() if database else None
-            tags = {"cfa.format": FORMAT, "cfa.sweep": sweep_id, "cfa.name": name, **ui.experiment_tags()}
-            self._client.create_experiment(f"{name} {sweep_id}", folder, tags)
+            # A server, and a workspace, have their own place for artifacts.
+            is_ours = location.is_sql and not location.workspace
+            folder = location.artifact_folder(sweep_id).as_uri() if is_ours else None
+            self._client.create_experiment(f"{name} {sweep_id}", folder, tags | ui.experiment_tags())
         experiment = self._experiment(sweep_id)
         assert experiment is not None
-        experiment_id, tags = experiment.experiment_id, dict(experiment.tags)
-        tags["cfa.status"] = self._set_status(experiment_id, "running")
-        if "cfa.report_run" not in tags:
-            report = NewRun(None, "report", "report", None, {}, {}, {}, time.time(), files=files)
-            if begun := self._client.runs(experiment_id):
-                run_id = begun[0].run_id
-                self._client.complete(run_id, report)
-            else:
-                run_id = self._client.log(experiment_id, sweep_id, report)
-            # This tag comes last: a sweep is listed only when it is whole.
-            self._client.tag_experiment(experiment_id, "cfa.report_run", run_id)
-            tags["cfa.report_run"] = run_id
-        return _stored_sweep(experiment._replace(tags=tags))
+        for key in tags.keys() - experiment.tags.keys():
+            self._client.tag_experiment(experiment.experiment_id, key, tags[key])
+        sweep = _stored_sweep(experiment)
+        self.set_status(sweep, "running")
+        report = NewRun(None, "report", "report", None, {}, {}, {}, time.time(), files=files)
+        if begun := self._report_run(sweep):
+            run_id = begun.run_id
+            self._client.complete(run_id, report)
+        else:
+            run_id = self._client.log(sweep.experiment_id, sweep_id, report)
+        # This tag comes last: a sweep is listed only when it is whole.
+        self._client.tag_experiment(sweep.experiment_id, "cfa.report_run", run_id)
+        return replace(
+            sweep, report_run=run_id, status="running", holder=this_process(), heartbeat=time.time()
+        )
 
-    @_reporting
-    def set_status(self, sweep: StoredSweep, status: Status) -> None:
-        """Record the status. Repeating ``running`` is the heartbeat."""
-        self._set_status(sweep.experiment_id, status)
+    def set_status(self, sweep: StoredSweep, status: Status, runs: int | None = None) -> None:
+        """Record the status, and at the end the number of runs. Repeating ``running`` is the heartbeat."""
+        if runs is not None:
+            self._client.tag_experiment(sweep.experiment_id, "cfa.runs", str(runs))
+        # One tag, so that a reader never sees a status without its holder.
+        text = f"{status} {time.time():.0f} {this_process()}"
+        self._client.tag_experiment(sweep.experiment_id, "cfa.status", text)
 
-    @_reporting
     def sweeps(self) -> list[StoredSweep]:
         """Return the sweeps, newest first."""
-        experiments = sorted(self._client.experiments(), key=lambda experiment: -experiment.created)
-        return [_stored_sweep(e) for e in experiments if "cfa.report_run" in e.tags]
+        found = (self._whole(e) for e in self._experiments() if not e.deleted)
+        return [sweep for sweep in found if sweep]
+
+    def sweep(self, sweep_id: str) -> StoredSweep | None:
+        """Return the sweep with this id, if the store has it. One that is in MLflow's bin is an error."""
+        experiment = self._experiment(sweep_id)
+        return self._whole(experiment) if experiment else None
 
     def find_sweep(self, wanted: str | None = None) -> StoredSweep:
-        """Return the sweep with this id, or the newest with this name, or the newest of all."""
-        sweeps = self.sweeps()
-        if not sweeps:
+        """Return the sweep with this id, or the newest with this name here or in MLflow, or the newest."""
+        experiments = self._experiments()
+        for experiment in sorted(experiments, key=lambda experiment: experiment.deleted):
+            sweep = _stored_sweep(experiment)
+            if wanted in (None, sweep.sweep_id, sweep.name, experiment.name):
+                _refuse_deleted(experiment)
+                if whole := self._whole(experiment):
+                    for tag in whole.lost_tags:
+                        warn(f"sweep {sweep.sweep_id} has lost its tag {tag}. {whole.how_to_mend}")
+                    return whole
+        if not (sweeps := self.sweeps()):
             raise InputError(f"there are no sweeps in {self.location} yet. Run cfa sweep first.")
-        for sweep in sweeps:
-            if wanted in (None, sweep.sweep_id, sweep.name):
-                return sweep
+        if SWEEP_ID.fullmatch(str(wanted)):
+            raise MissingError(
+                f"there is no sweep {wanted} in {self.location}: it was deleted, or is in another store. "
+                f"The latest here is {sweeps[0].sweep_id}."
+            )
         raise unknown("sweep", str(wanted), {key for s in sweeps[:5] for key in (s.sweep_id, s.name)})
 
-    @_reporting
     def log(self, sweep: StoredSweep, run: NewRun, run_id: str | None = None) -> str:
         """Log a run, or with ``run_id`` complete one. Logging the same values twice changes nothing."""
         if run_id is None:
@@ -110,7 +114,6 @@ class Store:
         self._client.complete(run_id, run)
         return run_id
 
-    @_reporting
     def add(
         self,
         run_id: str,
@@ -121,69 +124,133 @@ class Store:
         now = round(time.time() * 1000)
         points = [Point(name, float(value), now, 0) for name, value in (metrics or {}).items()]
         if points or tags:
-            self._client.add_values(run_id, points, tags or {})
+            self._client.add_values(run_id, points, tags or {}, {})
         if files:
             self._client.add_files(run_id, files)
 
-    @_reporting
     def runs(self, sweep: StoredSweep) -> list[StoredRun]:
         """Return the sweep's candidates and baselines."""
-        return [_stored_run(run) for run in self._client.runs(sweep.experiment_id) if "cfa.key" in run.tags]
+        rows = self._rows(sweep)
+        for row in rows:
+            if not _has_key(row) and row.tags.get("role") in ("candidate", "baseline"):
+                warn(f"run {row.run_id} has lost its tag cfa.key, and is left out.")
+        return [_stored_run(row) for row in rows if _has_key(row)]
 
-    @_reporting
     def find_run(self, run_id: str) -> StoredRun:
         run = self._client.run(run_id)
         if run is None:
-            raise InputError(f"there is no run {run_id} in {self.location}.")
-        if "cfa.key" not in run.tags or run.status != "FINISHED":
+            raise MissingError(f"there is no run {run_id} in {self.location}.")
+        if not _has_key(run) or run.status != "FINISHED":
             raise InputError(f"run {run_id} has no pattern: it is not a finished candidate or baseline.")
         return _stored_run(run)
 
-    @_reporting
+    def sweep_of(self, run: StoredRun) -> StoredSweep:
+        experiment = next((e for e in self._experiments() if e.experiment_id == run.experiment_id), None)
+        if experiment is None:
+            raise MissingError(f"run {run.run_id} is not in a sweep's experiment.")
+        return self.find_sweep(_stored_sweep(experiment).sweep_id)
+
+    def params(self, run_id: str) -> dict[str, str]:
+        return self._client.params(run_id)
+
     def delete(self, run_id: str) -> None:
         self._client.delete(run_id)
 
-    @_reporting
     def file(self, run_id: str, name: str) -> bytes:
-        return self._client.file(run_id, name)
+        content = self._client.file(run_id, name)
+        if content is None:
+            raise MissingError(f"run {run_id} has lost its {name}: it was deleted, or is on another machine.")
+        return content
+
+    def has_report_run(self, sweep: StoredSweep) -> bool:
+        run = self._client.run(sweep.report_run) if sweep.report_run else None
+        return bool(run and not run.deleted)
+
+    def sweep_file(self, sweep: StoredSweep, name: str) -> bytes:
+        """Return a file of the sweep's report run. It stays readable in MLflow's bin, until ``mlflow gc``."""
+        content = self._client.file(sweep.report_run, name) if sweep.report_run else None
+        if content is None:
+            lost = name if self.has_report_run(sweep) else f'"report" run, which held {name}'
+            raise MissingError(f"sweep {sweep.sweep_id} has lost its {lost}. {sweep.how_to_mend}")
+        return content
 
     def pattern(self, run_id: str) -> Pattern:
         return parse_pattern(self.file(run_id, "pattern.json").decode(), Path(f"{run_id}/pattern.json"))
 
-    def _set_status(self, experiment_id: str, status: Status) -> str:
-        # One tag, so that a reader never sees a status without its holder.
-        text = f"{status} {time.time():.0f} {this_process()}"
-        self._client.tag_experiment(experiment_id, "cfa.status", text)
-        return text
+    def _experiments(self) -> list[ExperimentRow]:
+        ours = [e for e in self._client.experiments() if any(tag.startswith("cfa.") for tag in e.tags)]
+        return sorted(ours, key=lambda experiment: -experiment.created)
 
     def _experiment(self, sweep_id: str) -> ExperimentRow | None:
-        return next((e for e in self._client.experiments() if e.tags["cfa.sweep"] == sweep_id), None)
+        found = next((e for e in self._experiments() if _stored_sweep(e).sweep_id == sweep_id), None)
+        if found:
+            _refuse_deleted(found)
+        return found
+
+    def _whole(self, experiment: ExperimentRow) -> StoredSweep | None:
+        """Return the sweep, unless its creation is under way or was cut short."""
+        sweep = _stored_sweep(experiment)
+        if sweep.report_run:
+            return sweep
+        report = self._report_run(sweep)
+        if report and report.status == "FINISHED" and not sweep.is_live:
+            return replace(sweep, report_run=report.run_id)
+        return sweep if any(map(_has_key, self._rows(sweep))) else None
+
+    def _rows(self, sweep: StoredSweep) -> list[RunRow]:
+        """Leave out the runs of another sweep, which release 0.1.0 could leave under a reused id."""
+
+        def is_stray(owner: str) -> bool:
+            return owner != sweep.sweep_id and all(map(SWEEP_ID.fullmatch, (owner, sweep.sweep_id)))
+
+        return [r for r in self._client.runs(sweep.experiment_id) if not is_stray(r.tags.get("sweep", ""))]
+
+    def _report_run(self, sweep: StoredSweep) -> RunRow | None:
+        rows = self._rows(sweep)
+        return next((r for r in rows if r.run_id == sweep.report_run or r.tags.get("role") == "report"), None)
+
+
+def _refuse_deleted(experiment: ExperimentRow) -> None:
+    if experiment.deleted:
+        raise MissingError(
+            f"sweep {_stored_sweep(experiment).sweep_id} has been deleted in MLflow. To bring it back, run "
+            f"mlflow experiments restore --experiment-id {experiment.experiment_id} on the same store."
+        )
 
 
 def _stored_sweep(experiment: ExperimentRow) -> StoredSweep:
     tags = experiment.tags
+    in_name = SWEEP_ID.search(experiment.name)
+    sweep_id = tags.get("cfa.sweep") or (in_name[0] if in_name else f"experiment-{experiment.experiment_id}")
+    found = _STATUS.fullmatch(tags.get("cfa.status", ""))
     status: Any
-    status, heartbeat, holder = tags["cfa.status"].split(" ", 2)
+    status, heartbeat, holder = found.groups() if found else ("failed", "0", "")
     return StoredSweep(
-        tags["cfa.sweep"],
-        tags["cfa.name"],
+        sweep_id,
+        tags.get("cfa.name") or experiment.name.removesuffix(f" {sweep_id}"),
         experiment.experiment_id,
-        tags["cfa.report_run"],
+        tags.get("cfa.report_run", ""),
         status,
         holder,
         float(heartbeat),
+        int(tags["cfa.runs"]) if tags.get("cfa.runs", "").isdecimal() else None,
+        (*(tag for tag in ("cfa.sweep", "cfa.report_run") if tag not in tags), *["cfa.status"] * (not found)),
     )
 
 
+def _has_key(run: RunRow) -> bool:
+    return bool(_KEY.fullmatch(run.tags.get("cfa.key", "")))
+
+
 def _stored_run(run: RunRow) -> StoredRun:
-    tags: dict[str, Any] = {name: value for name, value in run.tags.items() if not name.startswith("mlflow.")}
+    key = run.tags["cfa.key"]
     return StoredRun(
         run_id=run.run_id,
-        sweep_id=tags.pop("sweep"),
-        key=tags.pop("cfa.key"),
+        experiment_id=run.experiment_id,
+        key=key,
         name=run.name,
-        role=tags.pop("role"),
+        role="baseline" if "baseline" in key else "candidate",
         complete=run.status in ("FINISHED", "FAILED"),
         metrics=run.metrics,
-        tags=tags,
+        tags={name: value for name, value in run.tags.items() if not name.startswith("mlflow.")},
     )

@@ -1,6 +1,7 @@
 """The MLflow UI: a link that opens on a sweep's table, and a local server to answer it."""
 
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -8,11 +9,15 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from urllib.parse import quote
 
 import psutil
 
 from cfa.errors import InputError
-from tracking.location import Location, TrackingError, prepare_environment
+from tracking import schema
+from tracking.errors import TrackingError
+from tracking.location import Location, prepare_environment
+from tracking.passwords import scrubbed, without_password
 from tracking.records import StoredSweep
 
 _VIEW = "leaderboard"
@@ -41,26 +46,31 @@ def experiment_tags() -> dict[str, str]:
     }
 
 
-def sweep_link(server: str, sweep: StoredSweep) -> str:
+def sweep_link(server: str, sweep: StoredSweep, workspace: str | None = None) -> str:
     query = f"workflowType=machine_learning&viewStateShareKey={_VIEW}"
-    return f"{server}/#/experiments/{sweep.experiment_id}/runs?{query}"
+    query += f"&workspace={quote(workspace)}" if workspace else ""
+    return f"{without_password(server)}/#/experiments/{sweep.experiment_id}/runs?{query}"
 
 
 @contextmanager
 def serving(location: Location, port: int | None = None) -> Iterator[tuple[str, subprocess.Popen[bytes]]]:
     """Run the UI on loopback, because it has no authentication. Yield its address and its process."""
+    if location.is_sql:
+        schema.require_current(location, schema.revision_of(location))
     prepare_environment()
     port = _free_port(port)
-    command = [sys.executable, "-P", "-m", "mlflow", "server", "--backend-store-uri", location.uri]
+    command = [sys.executable, "-P", "-m", "mlflow", "server"]
     command += ["--host", _LOOPBACK, "--port", str(port), "--workers", "1"]
     command += ["--artifacts-destination", str(location.home / "artifacts")]
     with tempfile.TemporaryFile() as log:
-        server = subprocess.Popen(command, stdout=log, stderr=log)
+        # Any user of the machine can read a process's arguments, and the URI may hold a password.
+        environment = os.environ | {"MLFLOW_BACKEND_STORE_URI": location.uri}
+        server = subprocess.Popen(command, stdout=log, stderr=log, env=environment)
         try:
             if not _wait_until_listening(server, port):
                 log.seek(0)
                 last_words = log.read().decode(errors="replace").strip().rpartition("\n")[2]
-                raise TrackingError(f"the MLflow UI did not start: {last_words}")
+                raise TrackingError(f"the MLflow UI did not start: {scrubbed(last_words, location.uri)}")
             yield f"http://{_LOOPBACK}:{port}", server
         finally:
             _stop(server)

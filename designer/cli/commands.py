@@ -66,9 +66,10 @@ def run_ui(options: Options) -> int:
     sweep = Store(location).find_sweep(options.get("sweep"))
 
     def announce(address: str) -> None:
-        print(ui.sweep_link(address, sweep), flush=True)
+        link = ui.sweep_link(address, sweep, location.workspace)
+        print(link, flush=True)
         if sys.stdout.isatty() and not options.get("no_browser"):
-            webbrowser.open(ui.sweep_link(address, sweep))
+            webbrowser.open(link)
 
     if location.is_server:
         announce(location.uri)

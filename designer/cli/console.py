@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from designer.progress import Progress
+from tracking.passwords import masked
 
 Options = dict[str, Any]
 
@@ -25,7 +26,12 @@ def command_line(options: Options, *words: str) -> str:
         "cfa" if shutil.which("cfa") or Path(sys.argv[0]).name != "cfa" else os.path.relpath(sys.argv[0])
     )
     kept = ("tracking_uri", "scheduler") if "--resume" in words else ("tracking_uri",)
-    flags = [word for key in kept if key in options for word in (f"--{key.replace('_', '-')}", options[key])]
+    flags = [
+        word
+        for key in kept
+        if key in options
+        for word in (f"--{key.replace('_', '-')}", masked(options[key]))
+    ]
     return shlex.join([program, *words, *flags])
 
 

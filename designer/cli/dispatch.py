@@ -12,7 +12,7 @@ from typing import Any
 from cfa.errors import CfaWarning, InputError
 from designer.cli import commands
 from designer.cli.console import Options, fail
-from tracking.location import TrackingError
+from tracking.errors import TrackingError
 
 
 def run(options: Options) -> int:

@@ -11,8 +11,9 @@ from designer.exports.masks import Die
 from designer.exports.tile import tile_files
 from designer.planning.manifest import Manifest
 from designer.planning.pattern_lookup import is_run_id
+from designer.reporting.from_store import read_results
 from designer.reporting.html import render
-from designer.reporting.leaderboard import Run, read_results
+from designer.reporting.leaderboard import Run
 from designer.reporting.tables import metric_cells
 from tracking.location import Location
 from tracking.store import Store
@@ -38,7 +39,7 @@ def export(
     die = Die.of(pitch, sensor_size)
     store = Store(Location.of(tracking_uri))
     run_id = source if source and is_run_id(source) else None
-    sweep = store.find_sweep(store.find_run(run_id).sweep_id if run_id else source)
+    sweep = store.sweep_of(store.find_run(run_id)) if run_id else store.find_sweep(source)
     results, manifest = read_results(store, sweep), Manifest.fetch(store, sweep)
     if run_id is None and results.status != "finished":
         raise InputError(
@@ -47,7 +48,8 @@ def export(
         )
     runs = [run for run in results.runs if run.run_id == run_id] if run_id else results.winners
     if not runs:
-        raise InputError(f"run {run_id} has been deleted from its sweep.")
+        lost = f"run {run_id}" if run_id else f"every candidate of sweep {sweep.sweep_id}"
+        raise InputError(f"{lost} has been deleted in MLflow. {sweep.how_to_mend}")
 
     files: dict[Path, bytes | None] = {}
     folders = _folder_names(runs)

@@ -1,7 +1,8 @@
 """Reading a sweep back from the store."""
 
 from cfa.errors import InputError
-from designer.reporting.leaderboard import REPORT, Results, read_results
+from designer.reporting.from_store import read_results
+from designer.reporting.leaderboard import REPORT, Results
 from tracking.location import Location
 from tracking.store import Store
 
@@ -18,4 +19,4 @@ def stored_report(sweep_id: str, tracking_uri: str | None) -> bytes:
     sweep = store.find_sweep(sweep_id)
     if sweep.status != "finished":
         raise InputError(f"{sweep_id} has no report: it has not finished.")
-    return store.file(sweep.report_run, REPORT)
+    return store.sweep_file(sweep, REPORT)

@@ -18,8 +18,9 @@ from cfa.errors import InputError
 from cfa.scenes.statistics import Statistics
 from designer.planning.dataset import Dataset, protocol_of
 from designer.planning.plan import SweepPlan
+from tracking.errors import MissingError
 from tracking.location import Location
-from tracking.records import StoredSweep
+from tracking.records import SWEEP_ID, StoredSweep
 from tracking.store import Store
 
 FILE = "sweep.json"
@@ -36,9 +37,10 @@ class Manifest(BaseModel, frozen=True):
     patterns_hash: str
     expected_runs: int
     protocols: dict[str, dict[str, Any]]
+    workspace: str | None = None
 
     @classmethod
-    def of(cls, sweep_id: str, plan: SweepPlan, dataset: Dataset) -> Self:
+    def of(cls, sweep_id: str, plan: SweepPlan, dataset: Dataset, location: Location) -> Self:
         conditions = [group.condition for group in plan.groups]
         return cls(
             sweep_id=sweep_id,
@@ -48,6 +50,7 @@ class Manifest(BaseModel, frozen=True):
             patterns_hash=plan.digest,
             expected_runs=plan.size,
             protocols={c.label: protocol_of(plan.spec, plan.split, dataset, c) for c in conditions},
+            workspace=location.workspace or "default",
         )
 
     @classmethod
@@ -61,7 +64,21 @@ class Manifest(BaseModel, frozen=True):
 
     @classmethod
     def fetch(cls, store: Store, sweep: StoredSweep) -> Self:
-        return cls.decode(store.file(sweep.report_run, FILE))
+        """Return the store's manifest or, if it has lost it, this machine's copy."""
+        try:
+            return cls.decode(store.sweep_file(sweep, FILE))
+        except MissingError:
+            if local := cls.kept_here(store.location, sweep.sweep_id):
+                return local
+            raise MissingError(
+                f"sweep {sweep.sweep_id} has lost its {FILE}, and this machine has no copy. "
+                "Resume it on the machine that ran it, or start a new sweep."
+            ) from None
+
+    @classmethod
+    def kept_here(cls, location: Location, sweep_id: str) -> Self | None:
+        path = sweep_folder(location, sweep_id) / FILE
+        return cls.decode(path.read_bytes()) if SWEEP_ID.fullmatch(sweep_id) and path.is_file() else None
 
     def encode(self) -> bytes:
         return json.dumps(self.model_dump(), indent=2, ensure_ascii=False).encode()
@@ -71,7 +88,8 @@ class Manifest(BaseModel, frozen=True):
         for changed, what in (
             (self.scenes_hash != now.scenes_hash, "its scenes have changed"),
             (self.patterns_hash != now.patterns_hash, "its palette or baseline files have changed"),
-            (self.version != now.version, f"it was started by version {self.version}"),
+            (_release(self.version) > _release(now.version), f"a later version, {self.version}, started it"),
+            (self.workspace not in (None, now.workspace), f'it is in the workspace "{self.workspace}"'),
         ):
             if changed:
                 raise InputError(
@@ -81,7 +99,7 @@ class Manifest(BaseModel, frozen=True):
     def training_model(self, store: Store, sweep: StoredSweep, condition: str) -> ErrorModel:
         """Return the model that fits a demosaicker under a condition, from the store alone."""
         protocol = self.protocols[condition]
-        content = store.file(sweep.report_run, _statistics_file(list(self.protocols).index(condition)))
+        content = store.sweep_file(sweep, _statistics_file(list(self.protocols).index(condition)))
         with np.load(io.BytesIO(content)) as saved:
             statistics = Statistics(saved["correlation"], saved["mean"])
         noise = tuple(np.atleast_1d(protocol["noise"]).tolist())
@@ -103,10 +121,6 @@ def new_sweep_id() -> str:
     return f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(3)}"
 
 
-def is_sweep_id(text: str) -> bool:
-    return re.fullmatch(r"\d{8}-\d{6}-[0-9a-f]{6}", text) is not None
-
-
 def sweep_folder(location: Location, sweep_id: str) -> Path:
     """Return the folder on this machine that holds a sweep's manifest, journal and lock."""
     return location.home / "journals" / sweep_id
@@ -114,3 +128,7 @@ def sweep_folder(location: Location, sweep_id: str) -> Path:
 
 def _statistics_file(index: int) -> str:
     return f"statistics-{index}.npz"
+
+
+def _release(text: str) -> list[int]:
+    return [int(part) for part in re.findall(r"\d+", text)[:3]]

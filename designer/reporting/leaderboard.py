@@ -1,16 +1,13 @@
-"""A sweep's results, as read from the store."""
+"""A sweep's results: its runs, and who leads under each condition."""
 
-import json
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
 
-from designer.planning.manifest import Manifest
 from designer.scoring.comparison import Margin, pareto_front
-from tracking.records import Role, Status, StoredRun, StoredSweep
-from tracking.store import Store
+from tracking.records import Role, Status
 
 MARGINS_TAG = "cfa.margins"
 REPORT = "report.html"
@@ -154,45 +151,6 @@ class Results:
             ],
             "runs": [vars(run) for run in self.runs],
         }
-
-
-def read_results(store: Store, sweep: StoredSweep) -> Results:
-    manifest = Manifest.fetch(store, sweep)
-    stored = sorted((run for run in store.runs(sweep) if run.complete), key=_planned_order)
-    runs = [run_of(run) for run in stored]
-    margins = {
-        run.tags["condition"]: json.loads(run.tags[MARGINS_TAG]) for run in stored if MARGINS_TAG in run.tags
-    }
-    standings = [
-        Standing(
-            label,
-            protocol,
-            [run for run in runs if run.condition == label and not run.error],
-            [Margin(**margin) for margin in margins.get(label, [])],
-        )
-        for label, protocol in manifest.protocols.items()
-    ]
-    return Results(sweep.sweep_id, sweep.name, sweep.current_status, runs, standings, manifest.expected_runs)
-
-
-def run_of(stored: StoredRun) -> Run:
-    tags = stored.tags
-    metrics = {name: value for name, value in sorted(stored.metrics.items()) if name != "loss"}
-    return Run(
-        stored.run_id,
-        tags["pattern"],
-        stored.role,
-        tags["condition"],
-        tags.get("design"),
-        tags.get("tile", ""),
-        metrics,
-        tags.get("error"),
-        tags.get("optimum"),
-    )
-
-
-def _planned_order(run: StoredRun) -> list[float]:
-    return [int(part) if part.isdecimal() else math.inf for part in run.key.split("/")]
 
 
 def _train_mse(run: Run) -> float:

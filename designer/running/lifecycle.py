@@ -1,5 +1,6 @@
 """One sweep from start to end: its lock, its status in the store, and what stops it."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -9,14 +10,15 @@ from pathlib import Path
 import filelock
 import threadpoolctl
 
-from cfa.errors import InputError, first_line
+from cfa.errors import CfaWarning, InputError, first_line, warn
 from cfa.files import write_whole
 from designer.planning import manifest as manifests
 from designer.planning.dataset import Dataset, gather
-from designer.planning.manifest import Manifest, is_sweep_id, statistics_files, sweep_folder
+from designer.planning.manifest import Manifest, statistics_files, sweep_folder
 from designer.planning.plan import SweepPlan
 from designer.progress import Progress
-from designer.reporting.leaderboard import Results, Run, read_results
+from designer.reporting.from_store import lost_parts, read_results
+from designer.reporting.leaderboard import Results, Run
 from designer.running.dask_pool import DaskPool
 from designer.running.engine import drive
 from designer.running.journal import Journal
@@ -26,7 +28,8 @@ from designer.running.recorder import Recorder
 from designer.running.run_contents import new_run
 from designer.running.verdicts import finish
 from search.base import Candidate
-from tracking.location import Location, TrackingError
+from tracking.errors import TrackingError
+from tracking.location import Location
 from tracking.records import Status, StoredSweep
 from tracking.store import Store
 
@@ -61,73 +64,92 @@ class Means:
 
 def run_plan(plan: SweepPlan, sweep_id: str, means: Means, earlier: Manifest | None = None) -> Results:
     """Start or continue the sweep with this id. Nothing is stored until every scene has been read."""
-    means.location.check_reachable()
+    store = Store(means.location, create=True)
     with closing(DaskPool(means.scheduler) if means.scheduler else LocalPool(means.jobs)) as pool:
         dataset = gather(
             plan.split, [g.condition for g in plan.groups], plan.radius, means.jobs, means.progress
         )
-        manifest = Manifest.of(sweep_id, plan, dataset)
+        manifest = Manifest.of(sweep_id, plan, dataset, means.location)
         folder = sweep_folder(means.location, sweep_id)
-        if earlier := earlier or _local_manifest(means.location, sweep_id):
+        if earlier := earlier or Manifest.kept_here(means.location, sweep_id):
             earlier.check_same_inputs(manifest)
         pool.start([dataset.models[group.condition] for group in plan.groups])
-        store = Store(means.location, create=True)
         with _locked(folder):
-            known = next((s for s in store.sweeps() if s.sweep_id == sweep_id), None) if earlier else None
-            if known and known.status == "finished":
-                return read_results(store, known)
-            if known and known.is_live and not known.is_held_here:
-                raise InputError(f"{sweep_id} is still running, on {known.holder.split()[0]}. Stop it first.")
+            if earlier and (finished := _nothing_to_do(store, sweep_id)):
+                return finished
             write_whole(folder / manifests.FILE, manifest.encode())
-            with _resumable(sweep_id):
-                files = {manifests.FILE: manifest.encode(), **statistics_files(plan, dataset)}
-                stored = store.begin_sweep(sweep_id, plan.spec.name, files)
-                with _marking_failure(store, stored), Journal(folder / "journal.jsonl") as journal:
-                    status = _run(plan, dataset, manifest, means, pool, journal, store, stored)
-                    store.set_status(stored, status)
-                if status == "finished":
-                    (folder / "journal.jsonl").unlink()  # The store has it all now.
-                return read_results(store, replace(stored, status=status))
+            files = {manifests.FILE: manifest.encode(), **statistics_files(plan, dataset)}
+            begin = partial(store.begin_sweep, sweep_id, plan.spec.name, files)
+            with _resumable(sweep_id), Journal(folder / "journal.jsonl") as journal:
+                recorder = Recorder(store, begin)
+                with _marking_failure(store, recorder), closing(recorder):
+                    stored = _search(plan, manifest, means, pool, journal, recorder)
+                    status = _conclude(plan, dataset, means, journal, recorder, store, stored)
+                store.set_status(stored, status, recorder.logged)
+                stored = replace(stored, status=status, runs=recorder.logged)
+            if status == "finished":
+                (folder / "journal.jsonl").unlink()  # The store has it all now.
+            return read_results(store, stored)
 
 
-def _run(
+def _nothing_to_do(store: Store, sweep_id: str) -> Results | None:
+    """Return the results of a sweep that is finished and whole. Refuse one that is running elsewhere."""
+    known = store.sweep(sweep_id)
+    if known is None:
+        warn(f"{sweep_id} is not in the store: it was deleted, or stopped early. It is logged afresh.")
+        return None
+    if known.is_live and not known.is_held_here:
+        raise InputError(f"{sweep_id} is still running, on {known.holder.split()[0]}. Stop it first.")
+    if known.status != "finished" or known.lost_tags:
+        return None
+    with warnings.catch_warnings(action="ignore", category=CfaWarning):  # It is about to be mended.
+        results = read_results(store, known)
+    return None if lost_parts(store, known, results) else results
+
+
+def _search(
+    plan: SweepPlan, manifest: Manifest, means: Means, pool: Pool, journal: Journal, recorder: Recorder
+) -> StoredSweep:
+    """Run every search, and return the sweep once the store has all its candidates."""
+    try:
+        for entry in drive(plan, pool, journal):
+            if entry and entry.tracked:
+                recorder.add(entry.key, partial(new_run, plan, manifest, journal, entry))
+            means.progress("candidates", recorder.logged, manifest.expected_runs)
+    except BaseException:
+        pool.close()
+        with suppress(TrackingError):
+            recorder.drain(_SECONDS_TO_LOG_AFTER_STOP)
+        raise
+    pool.close()
+    while not recorder.drain(0.25):
+        means.progress("candidates", recorder.logged, manifest.expected_runs)
+    means.progress("candidates", recorder.logged, recorder.logged)
+    assert recorder.sweep is not None
+    return recorder.sweep
+
+
+def _conclude(
     plan: SweepPlan,
     dataset: Dataset,
-    manifest: Manifest,
     means: Means,
-    pool: Pool,
     journal: Journal,
+    recorder: Recorder,
     store: Store,
     stored: StoredSweep,
 ) -> Status:
-    with closing(Recorder(store, stored)) as recorder:
-        try:
-            for entry in drive(plan, pool, journal):
-                if entry and entry.tracked:
-                    recorder.add(entry.key, partial(new_run, plan, manifest, journal, entry))
-                means.progress("candidates", recorder.logged, manifest.expected_runs)
-        except BaseException:
-            pool.close()
-            with suppress(TrackingError):
-                recorder.drain(_SECONDS_TO_LOG_AFTER_STOP)
-            raise
-        pool.close()
-        while not recorder.drain(0.25):
-            means.progress("candidates", recorder.logged, manifest.expected_runs)
-        means.progress("candidates", recorder.logged, recorder.logged)
+    keys = {run_id: key for key, run_id in recorder.run_ids.items()}
 
-        keys = {run_id: key for key, run_id in recorder.run_ids.items()}
+    def candidate_of(run: Run) -> Candidate:
+        found = journal[keys[run.run_id]].candidate
+        return found or Candidate(store.pattern(run.run_id).tile, run.metrics["train_mse"])
 
-        def candidate_of(run: Run) -> Candidate:
-            found = journal[keys[run.run_id]].candidate
-            return found or Candidate(store.pattern(run.run_id).tile, run.metrics["train_mse"])
-
-        results = read_results(store, stored)
-        if not results.winners:
-            return "failed"
-        with threadpoolctl.threadpool_limits(1):
-            finish(store, stored, plan, dataset, results, candidate_of, means.jobs, means.progress)
-        return "finished"
+    results = read_results(store, stored)
+    if not results.winners:
+        return "failed"
+    with threadpoolctl.threadpool_limits(1):
+        finish(store, stored, plan, dataset, results, candidate_of, means.jobs, means.progress)
+    return "finished"
 
 
 @contextmanager
@@ -157,28 +179,24 @@ def _resumable(sweep_id: str) -> Iterator[None]:
 
 
 @contextmanager
-def _marking_failure(store: Store, stored: StoredSweep) -> Iterator[None]:
+def _marking_failure(store: Store, recorder: Recorder) -> Iterator[None]:
     try:
         yield
     except BaseException as error:
         with suppress(TrackingError):
-            store.set_status(stored, "cancelled" if isinstance(error, KeyboardInterrupt) else "failed")
+            if stored := recorder.sweep:
+                store.set_status(stored, "cancelled" if isinstance(error, KeyboardInterrupt) else "failed")
         raise
-
-
-def _local_manifest(location: Location, sweep_id: str) -> Manifest | None:
-    path = sweep_folder(location, sweep_id) / manifests.FILE
-    return Manifest.decode(path.read_bytes()) if is_sweep_id(sweep_id) and path.is_file() else None
 
 
 def find_manifest(location: Location, wanted: str | None) -> Manifest:
     """Look on this machine first: a sweep that was killed in its first moments is not in the store yet."""
-    if wanted and (local := _local_manifest(location, wanted)):
+    if wanted and (local := Manifest.kept_here(location, wanted)):
         return local
-    started_here = list(sweep_folder(location, "").glob(f"*/{manifests.FILE}"))
-    store = Store(location)
-    if wanted is None and started_here:
-        latest = max(started_here, key=lambda path: path.stat().st_mtime)
-        if all(stored.sweep_id[:15] <= latest.parent.name[:15] for stored in store.sweeps()):
-            return Manifest.decode(latest.read_bytes())
+    paths = sweep_folder(location, "").glob(f"*/{manifests.FILE}") if wanted is None else ()
+    newest_first = (Manifest.decode(p.read_bytes()) for p in sorted(paths, key=lambda p: -p.stat().st_mtime))
+    latest = next((m for m in newest_first if m.workspace in (None, location.workspace or "default")), None)
+    store = Store(location, create=latest is not None)
+    if latest and all(stored.sweep_id[:15] <= latest.sweep_id[:15] for stored in store.sweeps()):
+        return latest
     return Manifest.fetch(store, store.find_sweep(wanted))

@@ -14,10 +14,12 @@ from designer.jobs.export import export
 from designer.planning.manifest import new_sweep_id
 from designer.planning.plan import make_plan
 from designer.planning.spec import Spec, parse_document
-from designer.reporting.leaderboard import REPORT, Results, read_results
+from designer.reporting.from_store import read_results
+from designer.reporting.leaderboard import REPORT, Results
 from designer.service.dispatcher import MAX_QUEUE, Dispatcher
 from designer.service.queue import Job
 from designer.service.runner import Site
+from tracking.errors import MissingError
 from tracking.records import Status, StoredSweep
 from tracking.store import Store
 
@@ -75,7 +77,7 @@ class Operations:
         return described
 
     def report(self, sweep_id: str) -> bytes:
-        return self._store.file(self._finished(sweep_id).report_run, REPORT)
+        return self._store.sweep_file(self._finished(sweep_id), REPORT)
 
     def archive(self, sweep_id: str, pitch: float | None, sensor_size: str | None) -> bytes:
         self._finished(sweep_id)
@@ -89,7 +91,10 @@ class Operations:
     def _find(self, sweep_id: str) -> tuple[Job | None, StoredSweep | None]:
         # The queue first: a job leaves it only after the store has the finished sweep.
         job = self._dispatcher.queue.get(sweep_id)
-        stored = next((sweep for sweep in self._store.sweeps() if sweep.sweep_id == sweep_id), None)
+        try:
+            stored = self._store.sweep(sweep_id)
+        except MissingError as error:
+            raise HTTPException(404, str(error)) from None
         if job is None and stored is None:
             raise HTTPException(404, f"there is no sweep {sweep_id}.")
         return job, stored

@@ -14,7 +14,8 @@ from designer.planning.spec import Spec
 from designer.progress import job_count, silent
 from designer.running.lifecycle import Means, SweepError, run_plan
 from designer.running.local_pool import exit_with_parent
-from tracking.location import Location, TrackingError
+from tracking.errors import TrackingError
+from tracking.location import Location
 
 FINISHED, STOPPED, REFUSED = 0, 1, 2
 

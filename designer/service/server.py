@@ -47,6 +47,7 @@ def serve(
 
     with _listen(host, port) as listener:
         store, folder = Store(location, create=True), location.home / "queue"
+        store.sweeps()  # Makes a new database, and finds a store that cannot be used, before any request.
         folder.mkdir(parents=True, exist_ok=True)
         try:
             held = filelock.FileLock(folder / "lock").acquire(timeout=2)

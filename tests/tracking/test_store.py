@@ -1,18 +1,22 @@
 """What the store writes, read back by MLflow's own client."""
 
 import shutil
-import sqlite3
-from contextlib import closing
+import subprocess
+import sys
+from dataclasses import replace
 from pathlib import Path
 
+import psutil
 import pytest
 from mlflow import MlflowClient
 
 from cfa import InputError, read_pattern
 from cfa.patterns.catalogue import CATALOGUE
-from tracking.location import Location, TrackingError
+from tracking.client import Client
+from tracking.errors import TrackingError
+from tracking.location import Location
 from tracking.records import NewRun
-from tracking.sqlite import transaction
+from tracking.shortcut import Shortcut
 from tracking.store import Store
 
 RUN = NewRun(
@@ -40,18 +44,8 @@ def log_one(folder, sweep_id="s1"):
 def as_mlflow_sees_it(folder, run_id):
     client = MlflowClient(Location.of(str(folder)).uri)
     run = client.get_run(run_id)
-    experiment = client.get_experiment(run.info.experiment_id)
-    (report,) = client.search_runs([experiment.experiment_id], "tags.role = 'report'")
     return {
-        "experiment": (
-            experiment.experiment_id,
-            experiment.name,
-            experiment.lifecycle_stage,
-            set(experiment.tags),
-        ),
-        "report": (report.info.status, report.data.tags, client.list_artifacts(report.info.run_id)),
         "info": (run.info.run_name, run.info.status, run.info.start_time, run.info.end_time),
-        "data": run.data.to_dictionary(),
         "history": [(point.step, point.value) for point in client.get_metric_history(run_id, "loss")],
         "files": sorted(file.path for file in client.list_artifacts(run_id)),
         "found": len(
@@ -60,19 +54,52 @@ def as_mlflow_sees_it(folder, run_id):
     }
 
 
-def test_a_run_written_directly_equals_one_written_by_mlflow(store):
-    other = shutil.copytree(store, "other")
-    with transaction(Path("other/mlflow.db")) as connection:  # As a later MLflow might.
-        connection.execute("ALTER TABLE runs ADD COLUMN novelty TEXT")
-    (direct, sweep, first), (through_client, its_sweep, second) = log_one(store), log_one(other)
-    assert type(direct._client) is not type(through_client._client)
-
-    seen = as_mlflow_sees_it(store, first)
-    assert seen == as_mlflow_sees_it(other, second)
+def test_mlflow_sees_the_whole_run(store):
+    seen = as_mlflow_sees_it(store, log_one(store)[2])
     assert seen["history"] == [(0, 3), (1, 2), (2, 1.5)] and seen["found"] == 1
     assert seen["files"] == ["extra.csv", "later.txt", "pattern.json", "tile.png"]
-    (ours,), (theirs,) = direct.runs(sweep), through_client.runs(its_sweep)
-    assert vars(ours) | {"run_id": second} == vars(theirs)
+    assert seen["info"] == (RUN.name, "FINISHED", 1_699_999_998_000, 1_700_000_000_000)
+
+
+def test_the_shortcut_reads_what_mlflows_client_does(store):
+    _, sweep, run_id = log_one(store)
+    _, binned, binned_run = log_one(store, "s2")
+    MlflowClient(Location.of().uri).delete_experiment(binned.experiment_id)
+    ours, theirs = Shortcut(Location.of()), Client(Location.of())
+    assert sorted(ours.experiments()) == sorted(theirs.experiments()) and len(ours.experiments()) == 3
+    assert sorted(ours.runs(sweep.experiment_id)) == sorted(theirs.runs(sweep.experiment_id))
+    for run in (run_id, binned_run, "0" * 32):
+        assert ours.run(run) == theirs.run(run)
+        assert [ours.file(run, name) for name in ("later.txt", "none")] == [
+            theirs.file(run, name) for name in ("later.txt", "none")
+        ]
+
+
+def test_reading_a_local_store_neither_imports_mlflow_nor_changes_it(finished, finished_store):
+    before = (finished_store / "mlflow.db").read_bytes()
+    script = "import sys, designer; print(len(designer.results().runs), 'mlflow' in sys.modules)"
+    said = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+    assert said.split() == [str(len(finished.runs)), "False"]
+    assert (finished_store / "mlflow.db").read_bytes() == before
+
+
+def test_a_new_database_is_closed_before_it_is_renamed(monkeypatch):
+    """Windows refuses to rename an open file."""
+    rename, open_then = Path.replace, {}
+
+    def watched(path, target):
+        open_then[Path(target).name] = str(path) in [file.path for file in psutil.Process().open_files()]
+        return rename(path, target)
+
+    monkeypatch.setattr(Path, "replace", watched)
+    Store(Location.of(), create=True).sweeps()
+    assert open_then["mlflow.db"] is False
+
+
+def test_a_bug_of_ours_is_not_blamed_on_the_store(store):
+    ours, sweep, _ = log_one(store)
+    with pytest.raises(AttributeError):
+        ours.log(sweep, replace(RUN, metrics=None))
 
 
 @pytest.mark.parametrize("relocate", [shutil.move, shutil.copytree])
@@ -88,24 +115,11 @@ def test_a_moved_or_copied_store_opens_with_its_artifacts(store, relocate, name)
     assert not store.exists()
 
 
-def test_what_a_user_deletes_in_mlflow_is_gone(store):
-    ours, sweep, run_id = log_one(store)
-    client = MlflowClient(ours.location.uri)
-    client.delete_run(run_id)
-    assert ours.runs(sweep) == []
-    client.delete_experiment(sweep.experiment_id)
-    assert ours.sweeps() == []
-
-
 def test_the_flag_beats_the_environment_which_beats_the_default(tmp_path, monkeypatch):
     assert Location.of().database == tmp_path / "mlruns" / "mlflow.db"
     monkeypatch.setenv("MLFLOW_TRACKING_URI", "sqlite:///team.db")
     assert Location.of().database == tmp_path / "team.db"
     assert Location.of("http://127.0.0.1:1/").uri == "http://127.0.0.1:1"
-
-
-def test_a_password_is_never_shown():
-    assert str(Location.of("postgresql://ann:secret@127.0.0.1/runs")) == "postgresql://ann@127.0.0.1/runs"
 
 
 def test_reading_makes_no_store(tmp_path):
@@ -119,9 +133,3 @@ def test_a_file_that_is_no_database_is_reported_and_kept():
     with pytest.raises(TrackingError, match=r"notes\.db: file is not a database"):
         Store(Location.of("notes.db"), create=True)
     assert Path("notes.db").read_text() == "precious " * 100
-
-
-def test_the_database_stays_consistent(store):
-    log_one(store)
-    with closing(sqlite3.connect(store / "mlflow.db")) as connection:
-        assert connection.execute("PRAGMA foreign_key_check").fetchall() == []

@@ -1,0 +1,119 @@
+"""Reading a sweep's results from the store, whatever a user has since deleted or renamed in MLflow."""
+
+import json
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from cfa.errors import warn
+from designer.planning.manifest import Manifest
+from designer.reporting.leaderboard import MARGINS_TAG, Results, Run, Standing
+from designer.scoring.comparison import Margin
+from tracking.errors import MissingError
+from tracking.records import StoredRun, StoredSweep
+from tracking.store import Store
+
+# What is left of a run's name in MLflow is its pattern's.
+_NAME_ENDING = re.compile(r"( baseline)? \([^()]*\)$")
+
+
+def read_results(store: Store, sweep: StoredSweep) -> Results:
+    stored = sorted((run for run in store.runs(sweep) if run.complete), key=_planned_order)
+    protocols, expected = _plan_of(store, sweep, stored)
+    designs = {_search(run): run.tags["design"] for run in stored if "design" in run.tags}
+    runs = [_run_of(run, protocols[_group(run)][0], designs) for run in stored]
+    standings = [
+        Standing(
+            label,
+            protocol,
+            [run for run in runs if run.condition == label and not run.error],
+            [margin for run in stored if _group(run) == group for margin in _margins(run)],
+        )
+        for group, (label, protocol) in protocols.items()
+    ]
+    results = Results(sweep.sweep_id, sweep.name, sweep.current_status, runs, standings, expected)
+    if lost := lost_parts(store, sweep, results):
+        warn(f"sweep {sweep.sweep_id} has lost {' and '.join(lost)} in MLflow. {sweep.how_to_mend}")
+    return results
+
+
+def lost_parts(store: Store, sweep: StoredSweep, results: Results) -> list[str]:
+    """Name what a sweep had, and the store no longer has."""
+    lost = [] if store.has_report_run(sweep) else ['its "report" run']
+    if sweep.status != "finished":
+        return lost
+    had = sweep.runs or (0 if results.failures else results.expected_runs)
+    if len(results.runs) < had:
+        lost.append(f"{had - len(results.runs)} of its {had} runs")
+    return lost + [
+        f"its winner's {'margins' if s.winner and 'cpsnr' in s.winner.metrics else 'run'} under {s.condition}"
+        for s in results.standings
+        if (s.winner and s.baselines and not s.margins) or (not s.winner and len(results.runs) < had)
+    ]
+
+
+def _plan_of(
+    store: Store, sweep: StoredSweep, runs: Sequence[StoredRun]
+) -> tuple[dict[int, tuple[str, Mapping[str, Any]]], int]:
+    """Return each group's label and protocol, and the number of runs to expect."""
+    try:
+        manifest = Manifest.fetch(store, sweep)
+    except MissingError:
+        if not runs:
+            raise
+        # Every run has its protocol among its parameters.
+        one_each = {_group(run): run for run in sorted(runs, key=lambda run: "condition" in run.tags)}
+        return {
+            group: (run.tags.get("condition", f"condition {group + 1}"), _parsed(store.params(run.run_id)))
+            for group, run in sorted(one_each.items())
+        }, len(runs)
+    return dict(enumerate(manifest.protocols.items())), manifest.expected_runs
+
+
+def _parsed(params: Mapping[str, str]) -> dict[str, Any]:
+    def value(text: str) -> Any:
+        try:
+            return json.loads(text)
+        except ValueError:
+            return text
+
+    return {key: text if key == "scenes_hash" else value(text) for key, text in params.items()}
+
+
+def _run_of(stored: StoredRun, condition: str, designs: Mapping[str, str]) -> Run:
+    tags = stored.tags
+    needed = ["pattern", "condition", *["design"] * (stored.role == "candidate")]
+    if lost := [tag for tag in needed if tag not in tags]:
+        warn(f"run {stored.run_id} has lost its tag {lost[0]}, which is told from the rest of the sweep.")
+    metrics = {name: value for name, value in sorted(stored.metrics.items()) if name != "loss"}
+    return Run(
+        stored.run_id,
+        tags.get("pattern") or _NAME_ENDING.sub("", stored.name),
+        stored.role,
+        condition,
+        designs.get(_search(stored), f"design {_search(stored)}") if stored.role == "candidate" else None,
+        tags.get("tile", ""),
+        metrics,
+        None if "train_mse" in metrics else tags.get("error", "its reason has been deleted"),
+        tags.get("optimum"),
+    )
+
+
+def _margins(run: StoredRun) -> list[Margin]:
+    try:
+        return [Margin(**margin) for margin in json.loads(run.tags.get(MARGINS_TAG, "[]"))]
+    except (ValueError, TypeError):
+        return []
+
+
+def _group(run: StoredRun) -> int:
+    return int(run.key.partition("/")[0])
+
+
+def _search(run: StoredRun) -> str:
+    return run.key.rpartition("/")[0]
+
+
+def _planned_order(run: StoredRun) -> list[float]:
+    return [int(part) if part.isdecimal() else math.inf for part in run.key.split("/")]

@@ -1,0 +1,159 @@
+"""Stores that are not ours alone, and URIs as MLflow reads them."""
+
+import os
+import shutil
+import sqlite3
+import subprocess
+import sys
+import tempfile
+from contextlib import closing
+from pathlib import Path
+
+import httpx
+import pytest
+from mlflow import MlflowClient
+
+import designer
+from tests.processes import free_port
+from tests.support import SMALL
+from tracking import schema, shortcut
+from tracking.location import Location
+
+PASSWORD = "s3cr3t-word"
+
+
+def test_our_account_of_mlflows_revisions_is_right(store):
+    known, superseded = schema.revisions()
+    assert known - superseded == {schema.revision_of(Location.of())} == {shortcut.REVISION}
+
+
+@pytest.fixture(scope="module")
+def old_database(tmp_path_factory):
+    """A database as MLflow 2 made it. Only its own migrations can make one."""
+    import sqlalchemy
+    from alembic import command
+    from mlflow.store.db.utils import _get_alembic_config
+    from mlflow.store.tracking.dbmodels.initial_models import Base
+
+    path = tmp_path_factory.mktemp("old") / "old.db"
+    engine, config = sqlalchemy.create_engine(f"sqlite:///{path}"), _get_alembic_config(f"sqlite:///{path}")
+    Base.metadata.create_all(engine)
+    with engine.begin() as config.attributes["connection"]:
+        command.upgrade(config, "0584bdc529eb")
+    return path
+
+
+@pytest.mark.parametrize("command", [["results"], ["sweep"], ["ui"], ["serve", "--port", 0]])
+def test_an_older_database_is_left_untouched(cli, old_database, command):
+    shutil.copy(old_database, "old.db")
+    said = cli(*command, "--tracking-uri", "sqlite:///old.db")
+    assert said.status == 1 and "mlflow db upgrade sqlite:///" in said.err and "0584bdc529eb" in said.err
+    assert (
+        list(Path().iterdir()) == [Path("old.db")]
+        and Path("old.db").read_bytes() == old_database.read_bytes()
+    )
+
+
+def test_a_newer_database_and_someone_elses_are_left_untouched(cli, store):
+    for name, change, message in [
+        ("mlruns/mlflow.db", "UPDATE alembic_version SET version_num = 'later'", "Upgrade MLflow"),
+        ("mine.db", "CREATE TABLE notes (text)", "no sweeps"),
+    ]:
+        with closing(sqlite3.connect(name)) as connection, connection:
+            connection.execute(change)
+        before = Path(name).read_bytes()
+        assert message in cli("results", "--tracking-uri", name).err and Path(name).read_bytes() == before
+
+
+def test_an_old_file_store_gets_none_of_our_folders(photos, monkeypatch, caplog):
+    monkeypatch.setenv("MLFLOW_ALLOW_FILE_STORE", "true")
+    theirs = MlflowClient(Path("mlruns").absolute().as_uri())
+    theirs.create_experiment("mine")
+    before = sorted(Path("mlruns").rglob("*"))
+    swept = designer.design(images=photos, **SMALL)
+    assert len(theirs.search_experiments()) == 2 and "Malformed" not in caplog.text
+    assert sorted(Path("mlruns").rglob("*")) == before and Path("mlruns-cfa/mlflow.db").exists()
+    shutil.rmtree("mlruns")
+    assert designer.results() == swept
+
+
+def test_a_query_is_not_part_of_the_files_name(store, photos):
+    swept = designer.design(images=photos, tracking_uri="sqlite:///mlruns/mlflow.db?timeout=30", **SMALL)
+    assert designer.results() == swept and not list(store.glob("*timeout*"))
+
+
+def test_a_database_that_release_0_1_0_named_with_its_query_still_opens(finished, finished_store):
+    shutil.copytree(finished_store, "old")
+    Path("old/mlflow.db").rename("old/mlflow.db?timeout=30")
+    assert designer.results(tracking_uri="sqlite:///old/mlflow.db?timeout=30") == finished
+
+
+def test_a_sweep_goes_into_the_workspace_and_stays_there(cli, store, photos, monkeypatch):
+    uri = f"sqlite:///{store}/mlflow.db"
+    monkeypatch.setenv("MLFLOW_ENABLE_WORKSPACES", "true")
+    script = f"import mlflow; mlflow.set_tracking_uri({uri!r}); mlflow.create_workspace('optics')"
+    subprocess.run([sys.executable, "-c", script], check=True)
+    monkeypatch.setenv("MLFLOW_WORKSPACE", "optics")
+    swept = designer.design(images=photos, **SMALL)
+    assert [e.name for e in MlflowClient(uri).search_experiments()] == [f"lmmse {swept.sweep_id}"]
+    assert designer.results() == swept and designer.export(out="out") == [Path("out")]
+    monkeypatch.setenv("MLFLOW_WORKSPACE", "default")
+    assert "no sweeps" in cli("results").refusal and "no sweeps" in cli("sweep", "--resume").refusal
+
+
+@pytest.fixture
+def postgresql():
+    """The URI of a new server on loopback, with a password."""
+    found = shutil.which("initdb") or next(Path("/usr/lib/postgresql").glob("*/bin/initdb"), None)
+    if not found:
+        pytest.skip("PostgreSQL is not installed")
+    owner = {"user": "postgres"} if os.geteuid() == 0 else {}  # It refuses to run as root.
+    with tempfile.TemporaryDirectory() as folder:
+
+        def run(program, *words):
+            command = [Path(found).with_name(program), "-D", f"{folder}/data", *words]
+            subprocess.run(command, check=True, cwd=folder, stdout=subprocess.DEVNULL, **owner)
+
+        if owner:
+            shutil.chown(folder, "postgres")
+        Path(folder, "password").write_text(PASSWORD)
+        run("initdb", "--username=ann", "--pwfile=password", "--auth=scram-sha-256", "--no-sync")
+        port = free_port()
+        run("pg_ctl", "-o", f"-h 127.0.0.1 -p {port} -k {folder} -F", "start")
+        yield f"postgresql+psycopg2://ann:{PASSWORD}@127.0.0.1:{port}/postgres"
+        run("pg_ctl", "-m", "immediate", "stop")
+
+
+def test_postgresql_works_from_any_folder_and_its_password_is_never_shown(
+    postgresql, cli, start, photos, monkeypatch
+):
+    Path("first").mkdir()
+    monkeypatch.chdir("first")
+    flags = ["--tile", "2x2", "--restarts", 1, "--margin", 2, "--baselines", "bayer", "--jobs", 1]
+    swept = cli("design", "--images", photos, *flags, "--tracking-uri", postgresql)
+    assert swept.status == 0 and "ann:PASSWORD@" in swept.out
+    monkeypatch.chdir("..")
+    shutil.rmtree("first")
+
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", postgresql)
+    assert designer.export(out="out") == [Path("out")]
+    ui = start("cfa", "ui", "--port", 0)
+    link = ui.until(lambda: ui.out.strip())
+    winner = designer.results().winners[0].run_id
+    address = f"{link.partition('/#')[0]}/get-artifact?path=pattern.json&run_uuid={winner}"
+    assert httpx.get(address, trust_env=False, timeout=60).content == Path("out/pattern.json").read_bytes()
+    refused = cli("results", "--tracking-uri", f"{postgresql}_absent")
+    assert refused.status == 1 and "absent" in refused.err
+    arguments = [process.cmdline() for process in ui.descendants()]
+    assert PASSWORD not in str([swept, refused, ui.out, ui.err, arguments, MlflowClient().get_run(winner)])
+
+
+def test_a_servers_password_is_in_no_link_or_message(cli, mlflow_server, photos):
+    serve, address = mlflow_server
+    uri = address.replace("//", f"//ann:{PASSWORD}@")
+    down = cli("results", "--tracking-uri", uri)
+    serve()
+    designer.design(images=photos, tracking_uri=uri, **SMALL)
+    link = cli("ui", "--tracking-uri", uri)
+    no_scheme = cli("results", "--tracking-uri", uri.removeprefix("http://"))
+    assert "/#/experiments/" in link.out and PASSWORD not in str([down, link, no_scheme])
