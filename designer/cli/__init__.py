@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from cfa.name_clashes import naming_clashes
 from designer.cli.parser import build_parser
 
 __all__ = ["main"]
@@ -15,8 +16,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.print_help()
         return 0
     try:
-        from designer.cli.dispatch import run
+        with naming_clashes("objectives", "search", "tracking"):
+            from designer.cli.dispatch import run
 
-        return run(options)
+            return run(options)
     except KeyboardInterrupt:
         return 130
