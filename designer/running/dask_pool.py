@@ -8,6 +8,7 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Sequence
+from importlib.util import find_spec
 from typing import Any
 
 from cfa.errors import InputError, first_line, import_extra, warn
@@ -16,6 +17,7 @@ from designer.running.pool import WORKER_DIED
 from designer.running.work import Order, Outcome, carry_out
 
 _RECOUNT_SECONDS = 5
+_NEEDS = "The scheduler and every worker need this version of cfa-designer, and any plug-ins."
 
 
 class DaskPool:
@@ -25,6 +27,7 @@ class DaskPool:
             self._client = self._distributed.Client(address, timeout=5, set_as_default=False)
         except (OSError, ValueError):
             raise InputError(f"cannot reach a Dask scheduler at {address}. Is it running?") from None
+        self._check_installed(address)
         self._pending: dict[Any, tuple[str, Order]] = {}
         # Dask blames every task that was queued on a dead worker. So each is tried once more, alone.
         self._suspects: deque[tuple[str, Order]] = deque()
@@ -73,10 +76,23 @@ class DaskPool:
             return None
         except Exception as error:
             # Tasks catch their own errors, so this one is the cluster's, and the candidate deserves a resume.
-            raise ConnectionError(f"the Dask cluster failed: {first_line(error)}") from error
+            raise ConnectionError(f"the Dask cluster failed ({first_line(error)}). {_NEEDS}") from error
 
     def close(self) -> None:
         self._client.close(timeout=3)
+
+    def _check_installed(self, address: str) -> None:
+        """Ask first: a worker that cannot unpack a task drops out, and the sweep would wait for ever."""
+
+        def lacks_package() -> bool:  # A local function travels by value, so it runs without the package.
+            return find_spec("designer") is None
+
+        lacking = ["the scheduler"] if self._client.run_on_scheduler(lacks_package) else []
+        answers = self._client.run(lacks_package, on_error="ignore")
+        lacking += [f"the worker {worker}" for worker, lacks in answers.items() if lacks]
+        if lacking:
+            self.close()
+            raise InputError(f"{lacking[0]} of the Dask cluster at {address} lacks cfa-designer. {_NEEDS}")
 
     def _count_threads(self) -> None:
         self._threads, self._counted_at = sum(self._client.nthreads().values()), time.monotonic()

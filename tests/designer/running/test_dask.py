@@ -1,6 +1,8 @@
 """A real scheduler and two worker processes, on loopback."""
 
 import json
+import os
+import sysconfig
 
 import pytest
 
@@ -8,15 +10,16 @@ import designer
 from tests.processes import free_port, is_listening
 from tests.support import candidates
 
+PRIVATE = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
 
 @pytest.fixture
 def scheduler(start, trouble, tmp_path_factory, monkeypatch):
     monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "1")
     port, elsewhere = free_port(), tmp_path_factory.mktemp("cluster")
-    private = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    start("dask", "scheduler", "--port", port, *private, cwd=elsewhere).until(lambda: is_listening(port))
+    start("dask", "scheduler", "--port", port, *PRIVATE, cwd=elsewhere).until(lambda: is_listening(port))
     workers = [
-        start("dask", "worker", f"127.0.0.1:{port}", "--nthreads", 1, *private, cwd=elsewhere)
+        start("dask", "worker", f"127.0.0.1:{port}", "--nthreads", 1, *PRIVATE, cwd=elsewhere)
         for _ in range(2)
     ]
     for worker in workers:
@@ -56,3 +59,21 @@ def test_a_task_that_kills_its_workers_costs_that_candidate_only(
 
 def test_a_missing_scheduler_is_reported(cli):
     assert "cannot reach a Dask scheduler" in cli("sweep", "--scheduler", f"127.0.0.1:{free_port()}").refusal
+
+
+@pytest.mark.parametrize("lacking", ["scheduler", "worker"])
+def test_a_cluster_without_the_package_is_told_where_it_is_needed(lacking, start, store, write_spec):
+    def dask(role, *words):
+        if role != lacking:
+            return start("dask", role, *words, *PRIVATE)
+        # Without the site module, the libraries are found but the editable install is not.
+        libraries = os.environ | {"PYTHONPATH": sysconfig.get_path("purelib")}
+        return start("python", "-S", "-m", "dask", role, *words, *PRIVATE, env=libraries)
+
+    port = free_port()
+    dask("scheduler", "--port", port).until(lambda: is_listening(port))
+    worker = dask("worker", f"127.0.0.1:{port}", "--nthreads", 1)
+    worker.until(lambda: "Registered to" in worker.err)
+    sweep = start("cfa", "sweep", write_spec({"restarts": 1}), "--scheduler", f"127.0.0.1:{port}")
+    assert sweep.finish() == 2
+    assert f"error: the {lacking} " in sweep.err and "The scheduler and every worker need" in sweep.err
