@@ -9,9 +9,11 @@ import time
 from collections import deque
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor, Future
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+import psutil
 from joblib.externals.loky import ProcessPoolExecutor, process_executor
 
 from cfa.errors import first_line
@@ -119,11 +121,16 @@ class LocalPool:
 
 
 def exit_with_parent(parent: int) -> None:
-    """End this process soon after ``parent`` is gone, even by kill -9."""
+    """End this process soon after ``parent`` is gone, even by kill -9.
+
+    ``os.getppid`` cannot tell on Windows: it never changes, and may name a virtual environment's launcher.
+    """
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
+        with suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.2)
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()

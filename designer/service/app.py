@@ -12,7 +12,7 @@ from fastapi.responses import HTMLResponse, JSONResponse
 from cfa.errors import InputError
 from designer.service.access import Access
 from designer.service.operations import Operations
-from tracking.location import TrackingError
+from tracking.errors import TrackingError
 
 MAX_BODY_BYTES = 256 * 1024
 
@@ -28,6 +28,11 @@ _SPEC_BODY = {
         },
     }
 }
+# Left to itself, FastAPI describes its own 422, whose detail is an array.
+_REFUSAL = {"type": "object", "required": ["detail"], "properties": {"detail": {"type": "string"}}}
+_BAD_INPUT: dict[int | str, dict[str, Any]] = {
+    422: {"description": "Bad input", "content": {"application/json": {"schema": _REFUSAL}}}
+}
 _REPORT_POLICY = {"Content-Security-Policy": "default-src 'none'; img-src data:; style-src 'unsafe-inline'"}
 
 
@@ -38,7 +43,7 @@ def create_app(sweeps: Operations, access: Access) -> FastAPI:
     # Specs are checked one at a time, so that a burst of them leaves threads for status requests.
     checking = anyio.CapacityLimiter(1)
 
-    @app.post("/sweeps", status_code=202, openapi_extra=_SPEC_BODY)
+    @app.post("/sweeps", status_code=202, openapi_extra=_SPEC_BODY, responses=_BAD_INPUT)
     async def submit(request: Request, response: Response) -> dict[str, str]:
         """Queue a spec, given as JSON or TOML. Its paths are relative to the data root."""
         if request.query_params:
@@ -48,7 +53,7 @@ def create_app(sweeps: Operations, access: Access) -> FastAPI:
         response.headers["Location"] = f"/sweeps/{sweep_id}"
         return {"sweep_id": sweep_id, "status": "queued"}
 
-    @app.get("/sweeps")
+    @app.get("/sweeps", responses=_BAD_INPUT)
     def listing(
         limit: Annotated[int, Query(ge=1, le=500)] = 50, offset: Annotated[int, Query(ge=0)] = 0
     ) -> dict[str, Any]:
@@ -60,22 +65,22 @@ def create_app(sweeps: Operations, access: Access) -> FastAPI:
             "next_offset": end if end < len(every) else None,
         }
 
-    @app.get("/sweeps/{sweep_id}")
+    @app.get("/sweeps/{sweep_id}", responses=_BAD_INPUT)
     def results(sweep_id: str) -> JSONResponse:
         """Return the status, progress and results so far, as `cfa results --json` prints them."""
         return JSONResponse(sweeps.describe(sweep_id))
 
-    @app.post("/sweeps/{sweep_id}/cancel")
+    @app.post("/sweeps/{sweep_id}/cancel", responses=_BAD_INPUT)
     def cancel(sweep_id: str) -> JSONResponse:
         """Stop a sweep, and keep what it has finished."""
         return JSONResponse(sweeps.cancel(sweep_id))
 
-    @app.get("/sweeps/{sweep_id}/report", response_class=HTMLResponse)
+    @app.get("/sweeps/{sweep_id}/report", response_class=HTMLResponse, responses=_BAD_INPUT)
     def report(sweep_id: str) -> HTMLResponse:
         """Return a finished sweep's report."""
         return HTMLResponse(sweeps.report(sweep_id), headers=_REPORT_POLICY)
 
-    @app.get("/sweeps/{sweep_id}/export", response_class=Response)
+    @app.get("/sweeps/{sweep_id}/export", response_class=Response, responses=_BAD_INPUT)
     def export(sweep_id: str, pitch: float | None = None, sensor_size: str | None = None) -> Response:
         """Return a finished sweep's winners as a ZIP. A pitch in µm and a sensor size add masks."""
         archive = sweeps.archive(sweep_id, pitch, sensor_size)

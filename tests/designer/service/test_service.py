@@ -115,6 +115,36 @@ def test_each_refusal_queues_nothing(serve, start, cli, photos):
     assert rival.finish() == 2 and "another service" in rival.err
 
 
+def test_the_description_of_a_422_fits_the_answer(serve):
+    _, client = serve()
+    assert isinstance(client.get("/sweeps?limit=0").json()["detail"], str)
+    description = client.get("/openapi.json").json()
+    del description["paths"]["/health"]
+    for route in (route for methods in description["paths"].values() for route in methods.values()):
+        schema = route["responses"]["422"]["content"]["application/json"]["schema"]
+        assert schema["properties"]["detail"] == {"type": "string"}
+
+
+def test_a_sweep_behind_a_launcher_lives_as_long_as_the_service(start, store, trouble, write_spec, tmp_path):
+    """On Windows, a virtual environment's python.exe starts the real one as its child."""
+    spec = write_spec({"search": "trouble", "script": "hold", "folder": str(tmp_path)})
+    service = start("python", "-c", "import signal; signal.pause()")
+    assignment = {
+        "site": {"data_root": str(tmp_path), "tracking_uri": str(store), "scheduler": None, "jobs": 1},
+        "sweep_id": "launched",
+        "spec": json.loads(Path(spec).read_text()),
+        "parent": service.pid,
+    }
+    Path("assignment").write_text(json.dumps(assignment))
+    launch = "import subprocess, sys; subprocess.run([sys.executable, '-m', 'designer.service.runner'])"
+    with Path("assignment").open() as given:
+        launcher = start("python", "-c", launch, stdin=given)
+    launcher.until(Path("tried-0").exists)
+    children = launcher.descendants()
+    service.kill()
+    wait_for(lambda: are_gone(children))
+
+
 def test_a_token_guards_all_but_health(serve, monkeypatch):
     monkeypatch.setenv("CFA_TOKEN", "sesame")
     _, client = serve()
