@@ -17,7 +17,7 @@ $(UV): requirements.lock
 	touch $@
 
 $(RUNNABLE): $(UV) pyproject.toml
-	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --constraint requirements.lock --editable .
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --constraint requirements.lock --editable .
 	touch $@
 
 $(INSTALLED): $(UV) pyproject.toml
