@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import designer
 from tests.processes import BIN
 from tests.support import ROOT
 
@@ -29,3 +30,13 @@ def test_the_wheel_runs_with_a_third_party_objective_and_search(start, store, wr
     assert len({run["design"] for run in runs}) == 4
     worst = [run["metrics"] for run in runs if run["design"].startswith("worst-channel")]
     assert all(m["train_mse"] < m["objective_loss"] < 3 * m["train_mse"] for m in worst)
+
+
+def test_a_sweep_runs_in_a_folder_with_a_space_in_its_name(start, photos):
+    """SQLAlchemy 2.0 fails this, so ``make test-lowest`` holds its lower bound."""
+    Path("my designs").mkdir()
+    small = ["--tile", "2x2", "--restarts", 1, "--margin", 2, "--baselines", "none", "--no-perceptual"]
+    sweep = start("cfa", "design", "--images", photos, *small, "--jobs", 1, cwd="my designs")
+    assert sweep.finish() == 0, sweep.err
+    assert len(designer.results(tracking_uri="my designs/mlruns").winners) == 1
+    assert not list(Path().glob("my%20*"))
