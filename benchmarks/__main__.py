@@ -13,6 +13,7 @@ GROUPS = {
     "statistics": kernels.statistics,
     "cores": sweeps.cores,
     "size": sweeps.size,
+    "light": sweeps.light,
 }
 
 

@@ -51,15 +51,15 @@ def faster(work: str, ours: float, baseline: float, target: float) -> Line:
     )
 
 
-def scaling(work: str, large: float, small: float) -> Line:
-    """Compare ten times the work with its baseline."""
+def scaling(work: str, large: float, small: float, limit: float = 11) -> Line:
+    """Compare more work, by default ten times as much, with its baseline."""
     return Line(
         work,
         duration(large),
         duration(small),
         f"{large / small:.1f}× the time",
-        "at most 11×",
-        large <= 11 * small,
+        f"at most {limit:g}×",
+        large <= limit * small,
     )
 
 

@@ -9,6 +9,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -40,14 +41,24 @@ def size(images: str) -> Iterator[Line]:
         yield memory("  its peak memory", large[1], small[1], 1.25)
 
 
+def light(images: str) -> Iterator[Line]:
+    """A design of dye curves from photographs, beside the same command in RGB."""
+    sensor = ["--electrons", "5000", "--read-noise", "2.5", "--exposure", "highlights"]
+    photos = str(Path(images).with_name("photos")) if Path(images).with_name("photos").is_dir() else images
+    with _store(photos, *sensor) as store:
+        command = ["design", "--images", photos, *sensor, "--tile", "4x2", "--baselines", "bayer", *store]
+        rgb, spectra = (_run([*command, *more])[0] for more in ([], ["--illuminant", "D65"]))
+    yield scaling("A 4x2 design under an illuminant, against RGB", spectra, rgb, 3)
+
+
 @contextmanager
-def _store(images: str) -> Iterator[list[str]]:
+def _store(images: str, *sensor: str) -> Iterator[list[str]]:
     with tempfile.TemporaryDirectory() as folder:
         flags, least = (
             ["--tracking-uri", folder],
             ["--restarts", "1", "--baselines", "none", "--no-perceptual"],
         )
-        _run(["design", "--images", images, *least, *flags])
+        _run(["design", "--images", images, *sensor, *least, *flags])
         yield flags
 
 

@@ -25,9 +25,13 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
     >>> print(unknown("pattern", "bayre", ["bayer", "cmy"]))
     unknown pattern "bayre". Did you mean "bayer"?
     """
-    choices = sorted(known)
+    choices = {choice.lower(): choice for choice in sorted(known)}
     nearest = difflib.get_close_matches(name.lower(), choices, n=1)
-    hint = f'Did you mean "{nearest[0]}"?' if nearest else f"Choose from: {', '.join(choices)}."
+    hint = (
+        f'Did you mean "{choices[nearest[0]]}"?'
+        if nearest
+        else f"Choose from: {', '.join(choices.values())}."
+    )
     return InputError(f'unknown {kind} "{name}". {hint}')
 
 

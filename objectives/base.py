@@ -8,7 +8,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
 
-from cfa.demosaicking.error_model import ErrorModel, Quadratic
+from cfa.demosaicking.error_model import ErrorModel
+from cfa.demosaicking.lmmse import Quadratic
 from cfa.patterns.pattern import Array, Channels, Pattern, Shape
 from objectives.settings import Settings
 from objectives.spaces import Space

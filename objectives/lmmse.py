@@ -6,7 +6,8 @@ Search Procedure", Proc. SPIE Digital Photography V, 2009, equation (14):
     minimise over the pattern A:   min over D of ‖P Sᵀ − P Aᵀ D‖²
 """
 
-from cfa.demosaicking.error_model import ErrorModel, Quadratic
+from cfa.demosaicking.error_model import ErrorModel
+from cfa.demosaicking.lmmse import Quadratic
 from cfa.patterns.pattern import Array
 from objectives.tiled import TiledObjective
 

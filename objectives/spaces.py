@@ -1,12 +1,13 @@
 """The sets of allowed patterns."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import optimize
 
 from cfa.patterns.palette import Palette
-from cfa.patterns.pattern import Array, Indices, Shape, distinct_filters
+from cfa.patterns.pattern import Array, Indices, Shape, distinct_filters, divisors, repeat
 
 _SLACK = 1e-6
 
@@ -25,6 +26,7 @@ class Box:
 
     A filter's brightness is the sum of its free channels, those with ``lower < upper``. It may have to be
     the same in every filter, and its mean over the tile may be fixed: the simplex is both, with a mean of 1.
+    ``shares`` weigh the channels in that sum. With a ``layout``, pixels of one number share their filter.
     """
 
     shape: Shape
@@ -33,6 +35,8 @@ class Box:
     equal_brightness: bool = False
     mean_brightness: float | None = None
     max_filters: int | None = None
+    shares: Array | None = None
+    layout: Indices | None = None
 
     @property
     def channels(self) -> int:
@@ -43,13 +47,19 @@ class Box:
         """1 for each channel that a search may change, 0 for a pinned one."""
         return (self.lower < self.upper).astype(np.float64)
 
+    @property
+    def brightness(self) -> Array:
+        """A filter times this is its brightness."""
+        return self.free if self.shares is None else self.free * self.shares
+
     def sample(self, rng: np.random.Generator) -> Array:
         """Return a random tile within the limits on transmittance and brightness."""
-        return self.project(rng.uniform(self.lower, self.upper, (*self.shape, self.channels)))
+        tile = rng.uniform(self.lower, self.upper, (*self.shape, self.channels))
+        return self.project(tile if self.layout is None else tile.reshape(-1, self.channels)[self.layout])
 
     def equalities(self, counts: Indices) -> tuple[Array, Array]:
         """Return A and b of A x = b, for ``x`` the flattened filters that cover ``counts`` pixels each."""
-        brightness = np.kron(np.eye(len(counts)), self.free).astype(np.float64)
+        brightness = np.kron(np.eye(len(counts)), self.brightness).astype(np.float64)
         rows = brightness[1:] - brightness[0] if self.equal_brightness else brightness[:0]
         if self.mean_brightness is None:
             return rows, np.zeros(len(rows))
@@ -58,8 +68,14 @@ class Box:
 
     def project(self, tile: Array) -> Array:
         """Return a tile close to this one within the limits on transmittance and brightness."""
+        if self.layout is not None:
+            whole = repeat(tile, self.shape)
+            dyes = [whole[self.layout == dye].mean(axis=0) for dye in range(self.layout.max() + 1)]
+            tile = np.array(dyes)[self.layout]
         tile = np.clip(tile, self.lower, self.upper)
-        level = float(np.mean(tile @ self.free)) if self.mean_brightness is None else self.mean_brightness
+        level = (
+            float(np.mean(tile @ self.brightness)) if self.mean_brightness is None else self.mean_brightness
+        )
         if self.equal_brightness:
             return np.apply_along_axis(self._shifted, 2, tile, level)
         return tile if self.mean_brightness is None else self._shifted(tile, level)
@@ -67,13 +83,14 @@ class Box:
     def contains(self, tile: Array) -> bool:
         """Return whether a tile's filters are allowed, whatever its shape."""
         count = len(distinct_filters(tile)[0])
+        tile = tile if self.layout is None else repeat(tile, self.shape)
         return count <= (self.max_filters or count) and bool(np.abs(self.project(tile) - tile).max() < _SLACK)
 
     def _shifted(self, filters: Array, level: float) -> Array:
         """Add the one constant that brings the mean brightness to ``level``: the Euclidean projection."""
 
         def excess(shift: float) -> float:
-            return float(np.mean(np.clip(filters + shift, self.lower, self.upper) @ self.free)) - level
+            return float(np.mean(np.clip(filters + shift, self.lower, self.upper) @ self.brightness)) - level
 
         if abs(excess(0)) < 1e-12:
             return filters
@@ -110,3 +127,10 @@ class Dyes:
 
 
 Space = Box | Dyes
+
+
+def smaller_shapes(space: Space) -> list[Shape]:
+    """Return the tiles that divide a space's and could serve in it, fewest pixels first and its own last."""
+    if isinstance(space, Box) and space.layout is not None:
+        return [space.shape]
+    return [shape for shape in divisors(space.shape) if math.prod(shape) >= filters_needed(space.channels)]

@@ -1,16 +1,19 @@
 """The base of objectives that are searched filter by filter, with the limits that a factory sets."""
 
 import math
-from typing import Literal
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, model_validator
 
+from cfa.camera.dyes import EDGE_WIDTH, DyeSet
 from cfa.errors import InputError
 from cfa.formats.palette_file import read_palette
 from cfa.patterns.catalogue import known_patterns
-from cfa.patterns.palette import Palette
-from cfa.patterns.pattern import Array, Channels, Pattern, Shape, format_shape
+from cfa.patterns.palette import Palette, is_letters
+from cfa.patterns.pattern import Array, Channels, Indices, Pattern, Shape, format_shape, parse_layout
 from objectives.base import Objective
 from objectives.settings import Tile
 from objectives.spaces import Box, Dyes, Space, filters_needed
@@ -26,6 +29,15 @@ class TiledObjective(Objective):
     equal_brightness: bool = False
     max_filters: int | None = Field(default=None, ge=1)
     palette: str | None = Field(default=None, min_length=1)
+    layout: str | None = Field(default=None, max_length=1000)
+    edge_width: float = Field(default=EDGE_WIDTH, ge=10, le=150)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _take_tile_from_layout(cls, given: Any) -> Any:
+        if isinstance(given, Mapping) and isinstance(given.get("layout"), str):
+            return {"tile": format_shape(parse_layout(given["layout"]).shape), **given}
+        return given
 
     def pinned(self) -> dict[str, float]:
         """Return the transmittances that every filter has in the last channels."""
@@ -35,11 +47,28 @@ class TiledObjective(Objective):
         return self.tile
 
     def space(self, channels: Channels) -> Space:
+        if self.edge_width != EDGE_WIDTH:
+            raise InputError("edge_width is for dyes as curves, which needs an illuminant.")
         pinned = list(self.pinned().values())
         free = len(channels) - len(pinned)
         self._check_limits(channels, free)
         if self.palette is not None:
             return Dyes(self.tile, self._palette(self.palette, channels), self.max_filters)
+        return self._box(free, pinned)
+
+    def dye_space(self, dyes: DyeSet) -> tuple[Space, Array | None]:
+        """Return the allowed patterns under an illuminant, and the curves that a free filter is a mix of."""
+        if type(self).space is not TiledObjective.space:
+            raise InputError("this objective has a space of its own, and none for dyes under an illuminant.")
+        if self.constraint == "simplex":
+            raise InputError('the simplex has no meaning under an illuminant. Use exposure = "highlights".')
+        self._check_limits(dyes.bands, len(dyes.bands))
+        if self.palette is not None:
+            return Dyes(self.tile, self._palette(self.palette, dyes.bands, dyes), self.max_filters), None
+        basis = dyes.smooth_basis(self.edge_width)
+        return replace(self._box(len(basis), []), shares=basis @ dyes.white), basis
+
+    def _box(self, free: int, pinned: list[float]) -> Box:
         simplex = self.constraint == "simplex"
         return Box(
             self.tile,
@@ -47,14 +76,14 @@ class TiledObjective(Objective):
             upper=np.array([self.max_transmittance] * free + pinned),
             equal_brightness=self.equal_brightness or simplex,
             mean_brightness=1.0 if simplex else None,
-            max_filters=self.max_filters,
+            max_filters=None if self.layout else self.max_filters,
+            layout=parse_layout(self.layout) if self.layout else None,
         )
 
     def baselines(self, channels: Channels) -> list[Pattern]:
         """Return a palette's dyes in plain order; or, where the catalogue has nothing, the bands."""
         if self.palette is not None:
-            plain = self._palette(self.palette, channels).in_order(self.tile)
-            return [plain.named(f"palette-in-order-{format_shape(self.tile)}")]
+            return [self._palette(self.palette, channels).in_order(self.tile)]
         if known_patterns(channels):
             return []
         columns = math.ceil(math.sqrt(len(channels)))
@@ -73,13 +102,32 @@ class TiledObjective(Objective):
             raise InputError(f"a {format_shape(self.tile)} tile {too_few}")
         if self.max_filters is not None and self.max_filters < needed:
             raise InputError(f"max_filters {self.max_filters} {too_few}")
+        if self.layout is not None:
+            self._check_layout(parse_layout(self.layout), needed, too_few)
         if self.pinned() and (self.equal_brightness or self.constraint == "simplex"):
             limit = "equal_brightness" if self.equal_brightness else "the simplex"
             raise InputError(f"{limit} contradicts this objective: such filters cannot tell grey from NIR.")
 
-    def _palette(self, source: str, channels: Channels) -> Palette:
+    def _check_layout(self, layout: Indices, needed: int, too_few: str) -> None:
+        named, count = f"the layout {self.layout}", layout.max() + 1
+        if layout.shape != self.tile:
+            raise InputError(f"{named} contradicts the tile {format_shape(self.tile)}. Leave the tile out.")
+        if self.palette is not None:
+            raise InputError(f"{named} contradicts the palette: one fixes the places, the other the dyes.")
+        if count > (self.max_filters or count):
+            raise InputError(
+                f"{named} has {count} filters, which contradicts max_filters {self.max_filters}."
+            )
+        if count < needed:
+            raise InputError(f"{named} {too_few}")
+
+    def _palette(self, source: str, channels: Channels, dyes: DyeSet | None = None) -> Palette:
         pinned = list(self.pinned().values())
-        read = read_palette(source, channels[: len(channels) - len(pinned)])
+        if dyes and is_letters(source):
+            read = dyes.palette(source)
+        else:
+            read = read_palette(source, channels[: len(channels) - len(pinned)], keep_samples=bool(dyes))
+        shares = dyes.white if dyes else np.ones(len(read.channels))
         filters = np.hstack([read.filters, np.tile(pinned, (len(read.names), 1))])
         rank, needed = np.linalg.matrix_rank(filters, tol=1e-6), filters_needed(len(channels))
         if rank < needed:
@@ -88,17 +136,17 @@ class TiledObjective(Objective):
                 f"it has {rank} independent filters, and needs {needed}."
             )
         for name, dye in zip(read.names, read.filters, strict=True):
-            if limit := self._broken_limit(dye, read.filters[0]):
+            if limit := self._broken_limit(dye, dye @ shares, read.filters[0] @ shares):
                 raise InputError(f'the palette\'s dye "{name}" contradicts {limit}.')
         return Palette(read.names, filters, channels)
 
-    def _broken_limit(self, dye: Array, first: Array) -> str | None:
+    def _broken_limit(self, dye: Array, brightness: float, first: float) -> str | None:
         if dye.min() < self.min_transmittance:
             return f"min_transmittance {self.min_transmittance:g}: it goes down to {dye.min():g}"
         if dye.max() > self.max_transmittance:
             return f"max_transmittance {self.max_transmittance:g}: it goes up to {dye.max():g}"
         if self.constraint == "simplex" and abs(dye.sum() - 1) > 1e-3:
             return f"the simplex: it sums to {dye.sum():g}"
-        if self.equal_brightness and abs(dye.sum() - first.sum()) > 1e-3:
-            return f"equal_brightness: it sums to {dye.sum():g}, and the first dye to {first.sum():g}"
+        if self.equal_brightness and abs(brightness - first) > 1e-3:
+            return f"equal_brightness: it sums to {brightness:g}, and the first dye to {first:g}"
         return None

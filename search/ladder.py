@@ -11,7 +11,7 @@ from dataclasses import replace
 from functools import partial
 
 from cfa.patterns.pattern import Shape, divisors, format_shape, repeat
-from objectives.spaces import Space, filters_needed
+from objectives.spaces import Space, smaller_shapes
 from search.base import Candidate, Plan, Problem, Task, best_of
 from search.local import LocalSearch
 
@@ -27,7 +27,7 @@ def restart_tasks(local: LocalSearch, space: Space, seed: int, restarts: int) ->
 
 
 def ladder_size(space: Space, restarts: int) -> int:
-    return restarts + len(_next_below(space.shape, _rungs(space)))
+    return restarts + len(_next_below(space.shape, smaller_shapes(space)))
 
 
 def climb(
@@ -44,7 +44,7 @@ def climb(
             tasks = [Task(f"{format_shape(shape)} {task.name}", task.run, tracked=False) for task in tasks]
         return [(shape, task) for task in tasks]
 
-    rungs = _rungs(space)
+    rungs = smaller_shapes(space)
     unsolved = [space.shape]
     work = on(space.shape, restart_tasks(local, space, seed, restarts))
     for shape in rungs[:-1]:
@@ -70,10 +70,6 @@ def climb(
             work += on(
                 shape, [Task(f"from {format_shape(lower)}", partial(lift, best[lower])) for lower in below]
             )
-
-
-def _rungs(space: Space) -> list[Shape]:
-    return [shape for shape in divisors(space.shape) if math.prod(shape) >= filters_needed(space.channels)]
 
 
 def _next_below(shape: Shape, rungs: list[Shape]) -> list[Shape]:

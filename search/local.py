@@ -14,6 +14,7 @@ from search import layouts
 from search.alternating_qp import alternate
 from search.base import Candidate, Problem
 from search.gradient import quasi_newton
+from search.levelled import descend_levelled, level_box, needs_levelling
 from search.tidy import brighter, merged, tidy
 from search.variables import Variables
 
@@ -88,8 +89,16 @@ class LocalSearch:
         self, problem: Problem, box: Box, tile: Array, tied: bool, looseness: float = 1
     ) -> tuple[Array, list[float]]:
         solver = quasi_newton if self.method == "gradient" else alternate
-        variables = Variables.of(box.project(tile), box, tied)
-        return solver(problem, variables, self.iterations, looseness * self.threshold)
+
+        def descend(problem: Problem, box: Box, tile: Array) -> tuple[Array, list[float]]:
+            variables = Variables.of(box.project(tile), box, tied)
+            return solver(problem, variables, self.iterations, looseness * self.threshold)
+
+        if not needs_levelling(problem, box):
+            return descend(problem, box, tile)
+        if self.method == "gradient":
+            return descend_levelled(descend, problem, box, tile)
+        return descend(problem, level_box(problem, box), tile)
 
 
 def _placements(tile: Array) -> list[Array]:

@@ -9,9 +9,9 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from cfa.patterns.pattern import Array, divisors, format_shape, parse_shape, smallest_period
+from cfa.patterns.pattern import Array, format_shape, parse_shape, smallest_period
 from objectives.base import Details, Objective, Parametric, Suggester
-from objectives.spaces import Box, Dyes, Space, filters_needed
+from objectives.spaces import Box, Dyes, Space, filters_needed, smaller_shapes
 from search.base import MAX_CANDIDATES, Candidate, Plan, Problem, Search, Task, scored
 from search.local import LocalSearch
 from search.tidy import merged
@@ -77,15 +77,15 @@ class Optuna(Search):
     def _narrowed(self, space: Space, trial: Suggester) -> Space:
         """Let the trial choose the tile's shape and, for a trade-off, a limit on the second quantity."""
         needed, pixels = filters_needed(space.channels), math.prod(space.shape)
-        shapes = [format_shape(shape) for shape in divisors(space.shape) if math.prod(shape) >= needed]
+        shapes = [format_shape(shape) for shape in smaller_shapes(space)]
         space = replace(space, shape=parse_shape(trial.suggest_categorical("tile", shapes)))
-        if self.trade_off == "distinct_filters":
+        if self.trade_off == "distinct_filters" and (isinstance(space, Dyes) or space.layout is None):
             most = len(space.palette.names) if isinstance(space, Dyes) else pixels
             return replace(
                 space, max_filters=trial.suggest_int("max_filters", needed, space.max_filters or most)
             )
         if self.trade_off == "gamma_l" and isinstance(space, Box) and space.mean_brightness is None:
-            darkest, brightest = space.lower @ space.free, space.upper @ space.free
+            darkest, brightest = space.lower @ space.brightness, space.upper @ space.brightness
             share = trial.suggest_float("brightness", 0.3, 0.95)
             return replace(space, mean_brightness=float(darkest + share * (brightest - darkest)))
         return space

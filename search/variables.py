@@ -21,9 +21,12 @@ class Variables:
 
     @classmethod
     def of(cls, tile: Array, box: Box, tied: bool) -> Self:
-        """Give every pixel its own filter or, if ``tied``, keep equal filters equal."""
+        """Give every pixel its own filter or, if ``tied``, keep equal filters equal. A layout rules."""
         filters, layout = distinct_filters(tile)
-        if not tied:
+        if box.layout is not None:
+            layout = box.layout
+            filters = tile.reshape(layout.size, -1)[np.unique(layout, return_index=True)[1]]
+        elif not tied:
             filters, layout = tile.reshape(layout.size, -1), np.arange(layout.size).reshape(layout.shape)
         lower, upper = (np.tile(bound, len(filters)) for bound in (box.lower, box.upper))
         return cls(filters.ravel(), layout, lower, upper, box.equalities(np.bincount(layout.ravel())))

@@ -1,4 +1,4 @@
-"""What happens between a scene and its raw mosaic: blur, filters, crosstalk, then noise."""
+"""What happens between a scene and its raw mosaic: light, blur, filters, exposure, crosstalk, then noise."""
 
 import math
 from dataclasses import dataclass
@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, special
 
+from cfa.camera.exposure import Exposure, exposure_gain
+from cfa.camera.light import Light
 from cfa.patterns.pattern import Array, Pattern, Pixels, repeat
 
 
@@ -18,12 +20,32 @@ class Sensor:
     shot: variance added for each unit of signal.
     crosstalk: the share of a pixel's signal that lands on its four neighbours.
     blur: standard deviation of the optics' Gaussian point spread, in pixels.
+    exposure: ``equal`` for every pattern, or ``highlights``: white gives 255 in the brightest filter.
+    light: with it, filters are curves and the output is linear sRGB. With several lights, errors are
+        averaged over them as over noise levels.
     """
 
     noise: tuple[float, ...] = (0.0,)
     shot: float = 0.0
     crosstalk: float = 0.0
     blur: float = 0.0
+    exposure: Exposure = "equal"
+    light: Light | None = None
+
+    @property
+    def levels(self) -> list[tuple[int, float]]:
+        """The light's number and the read noise, for each of a pattern's demosaickers."""
+        lights = len(self.light.names) if self.light else 1
+        return [(light, noise) for light in range(lights) for noise in self.noise]
+
+    def whites(self, channels: int) -> Array:
+        """Return lights × channels: a filter times this is its signal from white, over 255."""
+        return self.light.photons if self.light else np.ones((1, channels))
+
+    def response(self, tile: Array, light: int = 0) -> Array:
+        """Return each pixel's signal for a unit of each of the scenes' channels, exposure included."""
+        gain = exposure_gain(self.exposure, tile @ self.whites(tile.shape[2])[light])
+        return gain * (tile @ self.light.sensing[light] if self.light else tile)
 
     @property
     def noiseless(self) -> bool:
@@ -53,13 +75,13 @@ class Sensor:
                 scene = ndimage.correlate1d(scene, self.blur_kernel(), axis=axis)
         return scene
 
-    def expose(self, image: Pixels, pattern: Pattern) -> Pixels:
+    def expose(self, image: Pixels, pattern: Pattern, light: int = 0) -> Pixels:
         """Return the noise-free raw signal of a focused image, rows × columns."""
         edge = self.leak_radius
         if edge:
             # The pixels just outside the frame leak into it too.
             image = np.pad(image, ((edge, edge), (edge, edge), (0, 0)), mode="edge")
-        tile = np.roll(pattern.tile, (edge, edge), axis=(0, 1))
+        tile = np.roll(self.response(pattern.tile, light), (edge, edge), axis=(0, 1))
         lines = repeat(tile, (len(tile), image.shape[1])).astype(np.float32)
         raw = np.empty(image.shape[:2], np.float32)
         for row, line in enumerate(lines):

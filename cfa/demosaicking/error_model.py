@@ -1,181 +1,124 @@
-"""The error of the best linear demosaicker, from statistics alone.
-
-Y. M. Lu and M. Vetterli, "Optimal Color Filter Array Design: Quantitative Conditions and an Efficient
-Search Procedure", Proc. SPIE Digital Photography V, 2009.
-
-With ``gram`` and ``cross`` of :mod:`cfa.demosaicking.window`, and the noise's variance added to the diagonal
-of ``gram``:
-
-    taps = gram⁻¹ cross          loss = (Σ E[target²] − Σ cross ⊙ taps) / number of targets
-
-This is their ‖P Sᵀ − P Aᵀ D‖² per sample, with no matrix square root and no pseudo-inverse.
-"""
+"""The error to expect of any pattern under one condition: its lights, its exposure and its noise."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.linalg import blas, lapack
 
+from cfa.camera.exposure import exposure_gain
 from cfa.camera.sensor import Sensor
-from cfa.demosaicking.window import Window
-from cfa.patterns.pattern import Array, Shape
+from cfa.demosaicking.lmmse import Lmmse, Quadratic, weighted_error
+from cfa.patterns.pattern import Array
 from cfa.scenes.statistics import Statistics
-
-
-@dataclass(frozen=True)
-class Quadratic:
-    """aᵀ hessian a − 2 linearᵀ a + constant, where ``a`` is a flattened tile."""
-
-    hessian: Array
-    linear: Array
-    constant: float
 
 
 @dataclass(frozen=True, eq=False)
 class ErrorModel:
     """The expected squared error per sample of any tile (rows × columns × channels) under one condition.
 
-    ``weights`` is a positive semidefinite matrix W on the channels: a pixel's error e counts as
-    eᵀ W e / trace W. None weighs the channels alike.
+    ``weights`` is a positive semidefinite matrix W on the output's channels: a pixel's error e counts as
+    eᵀ W e / trace W. None weighs the channels alike. With a ``basis`` of curves, a tile holds each filter's
+    coefficients in it, in place of its bands.
     """
 
     statistics: Statistics
     sensor: Sensor = field(default_factory=Sensor)
     margin: int = 8
     weights: Array | None = None
+    basis: Array | None = None
 
     def loss(self, tile: Array) -> float:
         """Return the error with the best demosaicker for this tile."""
-        window, targets = self._tables(tile)
-        explained = [np.vdot(whitened.T, whitened.T) for _, whitened in self._factorise(tile, targets)]
-        return self._energy - float(sum(explained)) / (window.size * len(explained))
+        return sum(part.loss(gain * tile) for part, gain in self._exposed(tile)) / len(self._parts)
 
     def loss_and_gradient(self, tile: Array) -> tuple[float, Array]:
         """Return the loss and its exact gradient.
 
         The demosaicker is optimal, so it can be held fixed while differentiating (variable projection).
+        Under ``highlights`` the loss has a kink where two filters are the brightest; the first then counts.
         """
-        loss, bound = self._expand(tile)
-        return loss, 2 * (bound.hessian @ tile.ravel() - bound.linear).reshape(tile.shape)
+        total, gradient = 0.0, np.zeros(tile.shape)
+        for (part, gain), white in zip(self._exposed(tile), self.whites, strict=True):
+            loss, bound = part.expand(gain * tile)
+            slope = 2 * gain * (bound.hessian @ (gain * tile).ravel() - bound.linear).reshape(tile.shape)
+            if self.sensor.exposure == "highlights":
+                brightest = np.unravel_index((tile @ white).argmax(), tile.shape[:2])
+                slope[brightest] -= gain * np.vdot(slope, tile) * white
+            total, gradient = total + loss, gradient + slope
+        return total / len(self._parts), gradient / len(self._parts)
 
     def subproblem(self, tile: Array) -> Quadratic:
-        """Return the error of any tile under this tile's demosaicker: equation (19) of the paper.
+        """Return the error of any tile under this tile's demosaicker and exposure: the paper's (19).
 
-        It is convex, never below the loss, and equal to it at ``tile``.
+        It is convex, equal to the loss at ``tile``, and never below it while no filter outshines this tile's
+        brightest.
         """
-        loss, bound = self._expand(tile)
-        a = tile.ravel()
-        return replace(bound, constant=loss - float(a @ (bound.hessian @ a - 2 * bound.linear)))
+        a, share = tile.ravel(), 1 / len(self._parts)
+        total, hessian, linear = 0.0, np.zeros((a.size, a.size)), np.zeros(a.size)
+        for part, gain in self._exposed(tile):
+            loss, bound = part.expand(gain * tile)
+            total += share * loss
+            hessian += share * gain**2 * bound.hessian
+            linear += share * gain * bound.linear
+        return Quadratic(hessian, linear, total - float(a @ (hessian @ a - 2 * linear)))
 
     def fit(self, tile: Array) -> Array:
-        """Return the demosaicking filters: noise levels × rows × columns × channels × window."""
-        rows, columns, _ = tile.shape
-        window = (rows + 2 * self.margin, columns + 2 * self.margin)
-        factors = self._factorise(tile, self._tables(tile)[0].to_targets)
-        return np.stack([_taps(factor, part).T.reshape(*tile.shape, *window) for factor, part in factors])
+        """Return the filters: the sensor's levels × rows × columns × output channels × window."""
+        return np.concatenate([part.fit(gain * tile) for part, gain in self._exposed(tile)])
 
-    def error_covariance(self, tile: Array, filters: Array) -> Array:
-        """Return E[e eᵀ], channels × channels, when the given filters demosaic this tile's mosaic."""
-        channels = tile.shape[2]
-        gram, cross, variances = self.moments(tile)
-        total = np.zeros((channels, channels))
-        for level_filters, variance in zip(filters, variances, strict=True):
-            taps = level_filters.reshape(tile.size, -1).T
-            excess = gram @ taps + variance[:, None] * taps - 2 * cross
-            total += taps.reshape(-1, channels).T @ excess.reshape(-1, channels)
-        return self._moment + (total + total.T) / (2 * len(filters) * tile.shape[0] * tile.shape[1])
+    def error_covariance(self, tile: Array, filters: Array, exposed_for: Array | None = None) -> Array:
+        """Return E[e eᵀ] on the output's channels, when the given filters demosaic this tile's mosaic.
 
-    def error(self, tile: Array, filters: Array) -> float:
+        The exposure is the tile's own, or that of the tile ``exposed_for``.
+        """
+        exposed = self._exposed(tile if exposed_for is None else exposed_for)
+        each = zip(exposed, np.split(filters, len(self._parts)), strict=True)
+        return np.mean([part.error_covariance(gain * tile, own) for (part, gain), own in each], axis=0)
+
+    def error(self, tile: Array, filters: Array, exposed_for: Array | None = None) -> float:
         """Return the weighted error of the given filters, which may come from other scenes."""
-        return weighted_error(self.error_covariance(tile, filters), self.weights)
+        return weighted_error(self.error_covariance(tile, filters, exposed_for), self.weights)
 
     def curvature(self, tile: Array, filters: Array) -> Array:
-        """Return H: under fixed filters the error is aᵀ H a plus lower terms, for ``a`` a flattened tile."""
-        window = self._tables(tile)[0]
-        weights = np.eye(window.channels) if self.weights is None else self.weights
-        taps = window.unleaked(filters.reshape(len(filters) * tile.size, -1).T)
-        weighted = (taps.reshape(-1, window.channels) @ weights).reshape(taps.shape)
-        return window.quadratic_form(weighted @ taps.T) / (np.trace(weights) * window.size * len(filters))
+        """Return H: at fixed filters and exposure, a flattened tile's error is aᵀ H a plus lower terms."""
+        each = zip(self._exposed(tile), np.split(filters, len(self._parts)), strict=True)
+        return np.mean([gain**2 * part.curvature(tile, own) for (part, gain), own in each], axis=0)
 
     def moments(self, tile: Array) -> tuple[Array, Array, Array]:
-        """Return the noise-free ``gram`` and ``cross``, and each level's noise variance by window pixel."""
-        return self._moments(tile, self._tables(tile)[0].to_targets)
+        """Return the first light's noise-free ``gram`` and ``cross``, and each level's variance by pixel."""
+        part, gain = next(self._exposed(tile))
+        return part.moments(gain * tile)
 
     def with_margin(self, margin: int) -> "ErrorModel":
         return _with_margin(self, margin)
 
-    @property
-    def _moment(self) -> Array:
-        moment: Array = self.statistics.correlation[self.statistics.radius, self.statistics.radius]
-        return moment
+    def in_basis(self, basis: Array | None) -> "ErrorModel":
+        """Return the model for filters that are mixes of these curves. With few, it is as quick as in RGB."""
+        return self if basis is None else _in_basis(self, tuple(map(tuple, basis.tolist())))
 
     @cached_property
-    def _energy(self) -> float:
-        return weighted_error(self._moment, self.weights)
+    def whites(self) -> Array:
+        """Lights × a tile's channels: a filter times this is its signal from white, over 255."""
+        whites = self.sensor.whites(len(self.statistics.mean))
+        return whites if self.basis is None else whites @ self.basis.T
 
-    def _tables(self, tile: Array) -> tuple[Window, Array]:
-        return _tables(self, (tile.shape[0], tile.shape[1]))
+    @cached_property
+    def _parts(self) -> list[Lmmse]:
+        """One model for each light. Mixing channels is linear, so it is done once, on the statistics."""
+        rest, light = (self.sensor, self.margin, self.weights), self.sensor.light
+        if light is None:
+            channels = len(self.statistics.mean)
+            return [Lmmse(self.statistics, channels, channels, *rest)]
+        sensing = light.sensing if self.basis is None else self.basis @ light.sensing
+        return [
+            Lmmse(self.statistics.mixed(np.vstack([sensed, light.target])), len(sensed), 3, *rest)
+            for sensed in sensing
+        ]
 
-    def _moments(self, tile: Array, to_targets: Array) -> tuple[Array, Array, Array]:
-        window = self._tables(tile)[0]
-        filters = tile.reshape(window.size, -1)
-        signal = window.leaked((filters @ self.statistics.mean)[window.place])
-        # A floor far below any real noise keeps the matrix definite for black filters and flat scenes.
-        floor = 1e-8 * window.channels**2
-        variances = np.add.outer(np.square(self.sensor.noise) + floor, self.sensor.shot * signal)
-        return window.gram(filters), window.cross(filters, to_targets), variances
-
-    def _factorise(self, tile: Array, to_targets: Array) -> Iterator[tuple[Array, Array]]:
-        """Yield, for each noise level, the Cholesky factor L of gram, and (L⁻¹ cross)ᵀ."""
-        gram, cross, variances = self._moments(tile, to_targets)
-        diagonal = gram.diagonal().copy()
-        for variance in variances:
-            # Rounding can still break a nearly singular matrix; then a little more on the diagonal mends it.
-            for slack in (0, 1e-13, 1e-11, 1e-9):
-                np.fill_diagonal(gram, diagonal * (1 + slack) + variance)
-                factor, failed = lapack.dpotrf(gram.T, lower=True, clean=False)
-                if not failed:
-                    break
-            else:
-                raise np.linalg.LinAlgError("the scenes' statistics are not positive definite")
-            yield factor, blas.dtrsm(1.0, factor, cross.T, side=1, lower=True, trans_a=1)
-
-    def _expand(self, tile: Array) -> tuple[float, Quadratic]:
-        """Return the loss, and the subproblem without its constant."""
-        window, targets = self._tables(tile)
-        targets = targets.reshape(len(window.place), window.channels, -1)
-        scale = 1 / (window.size * len(self.sensor.noise))
-        explained, linear = 0.0, np.zeros(targets.shape[:2])
-        products = np.zeros((len(targets), len(targets)), order="F")
-        for factor, whitened in self._factorise(tile, targets):
-            explained += float(np.vdot(whitened.T, whitened.T))
-            taps = _taps(factor, whitened)
-            if self.sensor.shot:
-                noise_gain = window.unleaked(np.einsum("pt,pt->p", taps, taps))
-                linear -= np.outer(self.sensor.shot / 2 * noise_gain, self.statistics.mean)
-            taps = window.unleaked(taps)
-            linear += (targets @ taps[:, :, None])[:, :, 0]
-            products = blas.dsyrk(1.0, taps.T, beta=1.0, c=products, trans=1, overwrite_c=True)
-        # Only one triangle of taps · tapsᵀ is filled; adding the transpose below restores the other.
-        np.fill_diagonal(products, products.diagonal() / 2)
-        half = window.quadratic_form(products.T)
-        bound = Quadratic(scale * (half + half.T), scale * (window.members @ linear).ravel(), 0.0)
-        return self._energy - scale * explained, bound
-
-
-def weighted_error(covariance: Array, weights: Array | None) -> float:
-    """Return the error per sample from its covariance on the channels."""
-    if weights is None:
-        return float(np.trace(covariance) / len(covariance))
-    return float(np.sum(covariance * weights) / np.trace(weights))
-
-
-def _taps(factor: Array, whitened: Array) -> Array:
-    """Finish the solve: return gram⁻¹ cross, window pixels × targets."""
-    taps: Array = blas.dtrsm(1.0, factor, whitened, side=1, lower=True).T
-    return taps
+    def _exposed(self, tile: Array) -> Iterator[tuple[Lmmse, float]]:
+        for part, white in zip(self._parts, self.whites, strict=True):
+            yield part, exposure_gain(self.sensor.exposure, tile @ white)
 
 
 @lru_cache(maxsize=8)
@@ -183,15 +126,6 @@ def _with_margin(model: ErrorModel, margin: int) -> ErrorModel:
     return model if margin == model.margin else replace(model, margin=margin)
 
 
-@lru_cache(maxsize=6)
-def _tables(model: ErrorModel, shape: Shape) -> tuple[Window, Array]:
-    """Return the window, and its targets mixed by a square root of the normalised weights.
-
-    Channels that carry no weight drop out, so reconstructing few bands of many is cheap.
-    """
-    window = Window(model.statistics, model.sensor, shape, model.margin)
-    if model.weights is None:
-        return window, window.to_targets / np.sqrt(window.channels)
-    values, vectors = np.linalg.eigh(model.weights / np.trace(model.weights))
-    kept = values > 1e-12
-    return window, window.to_targets @ (vectors[:, kept] * np.sqrt(values[kept]))
+@lru_cache(maxsize=4)
+def _in_basis(model: ErrorModel, basis: tuple[tuple[float, ...], ...]) -> ErrorModel:
+    return replace(model, basis=np.array(basis))

@@ -37,6 +37,7 @@ def fit_spectral(pattern: Pattern, model: ErrorModel) -> tuple[Array, Array]:
     carriers that mirror each other in the diagonal (Bayer's) use one filter and its transpose.
     """
     check_separable(pattern)
+    pattern = Pattern(model.sensor.response(pattern.tile), RGB, pattern.name)
     rows, columns = pattern.shape
     axes = chroma_axes(pattern)[1]
     basis = _demodulators(pattern, axes)

@@ -50,21 +50,25 @@ class Window:
 
     With crosstalk, light from one more ring of pixels reaches the window. The tables then cover those
     pixels too, and ``leak`` maps them to the window's own.
+
+    The filters act on the statistics' first channels, ``sensed`` of them, and the targets are the last.
     """
 
-    def __init__(self, statistics: Statistics, sensor: Sensor, shape: Shape, margin: int) -> None:
+    def __init__(
+        self, statistics: Statistics, sensor: Sensor, shape: Shape, margin: int, sensed: int, targets: int
+    ) -> None:
         if radius_needed(shape, margin, sensor) > statistics.radius:
             raise ValueError(f"statistics of radius {statistics.radius} do not cover this window")
         reach = margin + sensor.leak_radius
         pixels, tile = _grid(shape, reach), _grid(shape, 0)
         self.size = len(tile)
-        self.channels = len(statistics.mean)
+        self.channels = sensed
         self.place = _place(pixels, shape)
         self.members = np.equal.outer(np.arange(self.size), self.place).astype(np.float64)
         self.leak = _leak_matrix(sensor, shape, margin) if sensor.crosstalk else None
 
-        once_blurred = _blurred(statistics.correlation, sensor)
-        twice_blurred = _blurred(once_blurred, sensor)
+        once_blurred = _blurred(statistics.correlation[:, :, :sensed, -targets:], sensor)
+        twice_blurred = _blurred(_blurred(statistics.correlation[:, :, :sensed, :sensed], sensor), sensor)
         to_target = pixels[:, None] - tile[None, :] + statistics.radius
         # pixels × channel of the filter × target pixel × target channel
         self.to_targets = np.ascontiguousarray(

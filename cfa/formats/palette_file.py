@@ -5,8 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from cfa.errors import InputError, warn
+from cfa.errors import InputError
 from cfa.formats.numeric_csv import Table, read_table
+from cfa.patterns.bands import Curves, wavelengths_of
 from cfa.patterns.palette import Palette, is_letters
 from cfa.patterns.pattern import (
     LETTERS,
@@ -21,14 +22,11 @@ from cfa.patterns.pattern import (
 MAX_DYES = 64
 _MOST_NUMBERED_DYES = 8
 
-# The wavelengths, in nm, that stand for the channels of ordinary photographs.
-_NOMINAL_BANDS = {"B": (400, 500), "G": (500, 600), "R": (600, 700), "NIR": (700, 1000)}
 _CHANNEL_WORDS = {"red": "r", "green": "g", "blue": "b", "ir": "nir"}
 _PERCENT_MARK = re.compile(r"\s*[(\[]?%[)\]]?$")
-_WAVELENGTH = re.compile(r"(\d+(?:[.,]\d+)?)\s*(nm)?", re.IGNORECASE)
 
 
-def read_palette(source: str, channels: Channels) -> Palette:
+def read_palette(source: str, channels: Channels, keep_samples: bool = False) -> Palette:
     """Return the palette that letters or a CSV file's path describe, on the scenes' channels."""
     if is_letters(source):
         if channels not in (RGB, RGB_NIR):
@@ -43,12 +41,12 @@ def read_palette(source: str, channels: Channels) -> Palette:
         )
     table = read_table(Path(source))
     try:
-        return _palette_of(table, channels)
+        return _palette_of(table, channels, keep_samples)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
 
 
-def _palette_of(table: Table, channels: Channels) -> Palette:
+def _palette_of(table: Table, channels: Channels, keep_samples: bool) -> Palette:
     for oriented in (table, table.transposed()):
         keys = [_channel_key(label) for label in oriented.columns]
         if {_channel_key(channel) for channel in channels} <= set(keys) and not _is_curves(table, oriented):
@@ -57,15 +55,16 @@ def _palette_of(table: Table, channels: Channels) -> Palette:
             values = _fractions(oriented)[:, [keys.index(_channel_key(channel)) for channel in channels]]
             return _named(oriented.rows, values, channels)
     for oriented in (table.transposed(), table):
-        if wavelengths := _wavelengths(oriented.columns):
-            return _named(oriented.rows, _resampled(wavelengths, _fractions(oriented), channels), channels)
+        if wavelengths := wavelengths_of(oriented.columns):
+            curves = Curves(oriented.rows, np.array(wavelengths), _fractions(oriented))
+            return _named(oriented.rows, curves.on(channels, keep_samples), channels)
     shown = format_channels(channels)
     raise InputError(f"neither its header nor its first column holds wavelengths in nm or all of {shown}.")
 
 
 def _is_curves(table: Table, oriented: Table) -> bool:
     """Tell curves of dyes named red, green and blue from dyes named 450, 550 and 650, given by channel."""
-    if not _wavelengths(oriented.rows):
+    if not wavelengths_of(oriented.rows):
         return False
     if re.search(r"\bnm\b|wave|lambda|λ", table.corner, re.IGNORECASE):
         return True
@@ -81,13 +80,6 @@ def _is_curves(table: Table, oriented: Table) -> bool:
 def _channel_key(label: str) -> str:
     key = _PERCENT_MARK.sub("", label).casefold()
     return _CHANNEL_WORDS.get(key, key)
-
-
-def _wavelengths(labels: tuple[str, ...]) -> list[float]:
-    numbers = [
-        float(match[1].replace(",", ".")) for label in labels if (match := _WAVELENGTH.fullmatch(label))
-    ]
-    return numbers if len(numbers) == len(labels) >= 2 and min(numbers) >= 100 else []
 
 
 def _fractions(table: Table) -> Array:
@@ -118,35 +110,3 @@ def _named(names: tuple[str, ...], filters: Array, channels: Channels) -> Palett
     if twice := [name for name in names if names.count(name) > 1]:
         raise InputError(f'two dyes are named "{twice[0]}".')
     return Palette(names, filters.round(12), channels)
-
-
-def _resampled(wavelengths: list[float], curves: Array, channels: Channels) -> Array:
-    """Average each piecewise-linear curve over each of the scenes' bands."""
-    if twice := [wavelength for wavelength in wavelengths if wavelengths.count(wavelength) > 1]:
-        raise InputError(f"{twice[0]:g} nm is given twice.")
-    order = np.argsort(wavelengths)
-    known = np.array(wavelengths)[order]
-    columns = []
-    for channel, (low, centre, high) in zip(channels, _band_edges(channels), strict=True):
-        if not known[0] <= centre <= known[-1]:
-            raise InputError(f"its curves span {known[0]:g}–{known[-1]:g} nm and do not cover {channel}.")
-        edges = np.linspace(max(low, known[0]), min(high, known[-1]), 601)
-        samples = (edges[1:] + edges[:-1]) / 2
-        columns.append([np.interp(samples, known, curve[order]).mean() for curve in curves])
-    return np.array(columns).T
-
-
-def _band_edges(channels: Channels) -> list[tuple[float, float, float]]:
-    """Return each band's lowest, central and highest wavelength."""
-    if set(channels) <= set(_NOMINAL_BANDS):
-        return [(low, (low + high) / 2, high) for low, high in map(_NOMINAL_BANDS.__getitem__, channels)]
-    centres = _wavelengths(channels)
-    if not centres and len(channels) == 31:
-        warn("the 31 bands are taken as 400 to 700 nm, as in the CAVE set. State them with --wavelengths.")
-        centres = list(np.linspace(400, 700, 31))
-    if not centres:
-        raise InputError(
-            "it is by wavelength, and the scenes' are unknown. Add --wavelengths, as in 400:700:10."
-        )
-    gaps = [min(abs(centre - other) for other in centres if other != centre) for centre in centres]
-    return [(centre - gap / 2, centre, centre + gap / 2) for centre, gap in zip(centres, gaps, strict=True)]

@@ -11,6 +11,7 @@ from cfa.patterns.pattern import (
     Indices,
     Pattern,
     Shape,
+    format_shape,
 )
 
 
@@ -30,7 +31,7 @@ class Palette:
     def in_order(self, shape: Shape) -> Pattern:
         """Return the dyes laid out one after another, row by row."""
         layout = np.arange(shape[0] * shape[1]).reshape(shape) % len(self.names)
-        return Pattern(self.filters[layout], self.channels)
+        return Pattern(self.filters[layout], self.channels, f"palette-in-order-{format_shape(shape)}")
 
 
 def is_letters(text: str) -> bool:

@@ -153,6 +153,24 @@ def parse_shape(text: str) -> Shape:
     return int(match[1]), int(match[2])
 
 
+def parse_layout(grid: str) -> Indices:
+    """Number the filters of a grid of any letters or digits, in order of first appearance.
+
+    >>> parse_layout("RG/GB").tolist(), parse_layout("rggb").tolist()
+    ([[0, 1], [1, 2]], [[0, 1], [1, 2]])
+    """
+    letters = grid.upper().replace(" ", "")
+    rows = (
+        [letters[:2], letters[2:]]
+        if len(letters) == 4 and "/" not in letters
+        else letters.rstrip("/").split("/")
+    )
+    if len({len(row) for row in rows}) != 1 or not "".join(rows).isalnum():
+        raise InputError(f'"{grid}" is not a layout. Write rows of equally many letters, such as RG/GB.')
+    order = list(dict.fromkeys("".join(rows)))
+    return np.array([[order.index(letter) for letter in row] for row in rows])
+
+
 def format_shape(shape: tuple[int, ...]) -> str:
     return f"{shape[0]}x{shape[1]}"
 

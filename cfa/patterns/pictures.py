@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
+from cfa.patterns.bands import rgb_shares, wavelengths_of
 from cfa.patterns.gains import has_colour
 from cfa.patterns.pattern import RGB, Array, Pattern, Pixels
 
@@ -17,7 +18,11 @@ def filter_colours(pattern: Pattern) -> Bytes:
     """Return a display colour for each filter: R, G and B as they are, other bands from blue to red."""
     if has_colour(pattern):
         return to_bytes(255 * pattern.select(RGB).tile)
-    colours = pattern.tile @ _band_colours(len(pattern.channels))
+    centres = wavelengths_of(pattern.channels)
+    if centres and 380 <= min(centres) <= 450 and 650 <= max(centres) <= 780:
+        colours = pattern.tile @ rgb_shares(pattern.channels, np.ones(len(centres))).T
+    else:
+        colours = pattern.tile @ _band_colours(len(pattern.channels))
     return to_bytes(255 * colours / max(colours.max(), 1e-12))
 
 

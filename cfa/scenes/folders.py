@@ -10,6 +10,7 @@ from pathlib import Path
 from cfa.errors import InputError, warn
 from cfa.files import confine
 from cfa.formats.images import MAX_CHANNELS, SUFFIXES, Header, read_header
+from cfa.patterns.bands import band_names
 from cfa.patterns.pattern import RGB, RGB_NIR, Channels
 from cfa.scenes.scene import Scene
 
@@ -69,7 +70,7 @@ def channels_of(scenes: Sequence[Scene], wavelengths: Sequence[float] | None = N
     if wavelengths:
         if len(wavelengths) != bands:
             raise InputError(f"wavelengths: {len(wavelengths)} are given, and the scenes have {bands} bands.")
-        return tuple(f"{wavelength:g}nm" for wavelength in wavelengths)
+        return band_names(wavelengths)
     return {3: RGB, 4: RGB_NIR}.get(bands, tuple(f"band{number}" for number in range(1, bands + 1)))
 
 

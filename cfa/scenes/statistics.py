@@ -66,6 +66,10 @@ class Statistics:
     def select(self, channels: Sequence[int]) -> Self:
         return type(self)(self.correlation[:, :, channels][:, :, :, channels], self.mean[list(channels)])
 
+    def mixed(self, matrix: Array) -> Self:
+        """Return the statistics of ``matrix`` times each pixel."""
+        return type(self)(matrix @ self.correlation @ matrix.T, matrix @ self.mean)
+
 
 def _taper(length: int) -> Array:
     """Return a Tukey window whose slopes are ``TAPER`` pixels long, or a quarter of a short side."""

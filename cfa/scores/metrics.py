@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cfa.demosaicking.error_model import weighted_error
+from cfa.demosaicking.lmmse import weighted_error
 from cfa.patterns.pattern import RGB, RGB_NIR, Array, Channels, Pixels
 
 # SSIM and ΔE2000 cost many times the demosaicking, so a large image is judged on its centre.

@@ -38,6 +38,7 @@ class Tolerance:
         signs = np.random.default_rng(self.seed).choice([-1, 1], (DRAWS // 2, *dyes.shape))
         made = [np.where(sign > 0, high, low)[layout] for sign in (*signs, *-signs)]
         return {
-            "tolerance_mse_unchanged": test.error((low + high)[layout] / 2, filters) + float(spread),
+            "tolerance_mse_unchanged": test.error((low + high)[layout] / 2, filters, pattern.tile)
+            + float(spread),
             "tolerance_mse_refitted": float(np.mean([test.error(tile, train.fit(tile)) for tile in made])),
         }

@@ -2,7 +2,9 @@
 
 import argparse
 import difflib
+import os
 import re
+from pathlib import Path
 from typing import Any, NoReturn
 
 
@@ -28,6 +30,8 @@ class _Version(argparse.Action):
 
 
 def _axis(text: str) -> list[str]:
+    if Path(text).suffix and os.path.isfile(text):  # noqa: PTH113 (Path.is_file raises on a long list.)
+        return [text]
     return [part.strip() for part in text.split(",")]
 
 
@@ -54,7 +58,29 @@ def _sensor_flags(group: Any, kind: Any) -> None:
         "--crosstalk", type=kind, metavar="SHARE", help="share of a pixel's signal that its neighbours get"
     )
     group.add_argument("--blur", type=kind, metavar="PIXELS", help="standard deviation of the optical blur")
-    group.add_argument("--linear", action="store_true", help="remove sRGB gamma from the scenes")
+    group.add_argument(
+        "--linear",
+        action=argparse.BooleanOptionalAction,
+        default=argparse.SUPPRESS,
+        help="remove sRGB gamma from the scenes (default: with --electrons or --illuminant)",
+    )
+    for flag, metavar, text in (
+        (
+            "--exposure",
+            "equal|highlights",
+            "the same for every pattern (default), or white fills the brightest filter",
+        ),
+        ("--electrons", "N", "electrons from white, in place of --noise and --shot"),
+        ("--read-noise", "ELECTRONS", "read noise, with --electrons"),
+        (
+            "--illuminant",
+            "NAME|FILE",
+            "a CIE name such as D65, A or LED-B3, or a curve; filters become dye curves",
+        ),
+        ("--qe", "FILE", "the silicon's quantum efficiency, with any IR-cut filter"),
+        ("--dyes", "FILE", "your own curves for the letters R, G, B, C, M, Y and W"),
+    ):
+        group.add_argument(flag, type=_axis if kind is _axis else str, metavar=metavar, help=text)
 
 
 def _white_level_flag(group: Any) -> None:
@@ -98,7 +124,9 @@ def _condition_flags(command: argparse.ArgumentParser) -> None:
     _scene_flags(scenes)
     scenes.add_argument("--wavelengths", metavar="FIRST:LAST:STEP", help="the bands' centres in nm")
     _sensor_flags(
-        command.add_argument_group("sensor", "0,4,12 is an axis; --noise 0+4+12 is one design for all three"),
+        command.add_argument_group(
+            "sensor", "0,4,12 is an axis; --noise 0+4+12, or --illuminant A+D65, is one design for all"
+        ),
         _axis,
     )
     score = command.add_argument_group("score")
@@ -158,6 +186,8 @@ def _design_flags(command: argparse.ArgumentParser) -> None:
             "--min-transmittance": ("T", "least transmittance of any dye"),
             "--max-transmittance": ("T", "greatest transmittance of any dye"),
             "--max-filters": ("K", "at most K distinct filters"),
+            "--layout": ("GRID", "keep this layout, such as RG/GB, and design only its dyes"),
+            "--edge-width": ("NM", "least width of a dye's edge, from 10%% to 90%% (default 56)"),
             "--gamma-l": ("GAIN", "chroma-gain's luminance gain (default √3/2)"),
         },
     )
@@ -257,6 +287,7 @@ def build_parser() -> argparse.ArgumentParser:
     demosaic.add_argument("--out", required=True, metavar="IMAGE", help="a .png, .tiff or .npy file")
     demosaic.add_argument("--bits", type=int, choices=(8, 16), help="default: 8")
     demosaic.add_argument("--noise", type=float, metavar="SIGMA", help="picks among an export's noise levels")
+    demosaic.add_argument("--illuminant", metavar="NAME", help="picks among an export's lights")
     _white_level_flag(demosaic)
 
     reproduce = command("reproduce", "print a paper's figures beside the computed ones, and draw its plots")

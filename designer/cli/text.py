@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 # These are in the report and the CSV. With them a terminal's lines would wrap.
 _WIDE_COLUMNS = ("ssim", "delta_e2000", "measured_mse", "tolerance_mse_unchanged", "tolerance_mse_refitted")
+_GAINS = ("gamma_l", "gamma_c1", "gamma_c2")  # They give way to the engineer's figures.
 
 
 def leaderboard(results: "Results") -> str:
@@ -25,7 +26,10 @@ def leaderboard(results: "Results") -> str:
             ["*" if run == standing.winner else "b" if run.role == "baseline" else "", run.name, run.tile]
             for run in standing.leaders
         ]
-        cells = metric_cells([run.metrics for run in standing.leaders], _WIDE_COLUMNS)
+        cells = metric_cells(
+            [run.metrics for run in standing.leaders],
+            _WIDE_COLUMNS + _GAINS * ("exposure" in standing.protocol),
+        )
         table = aligned([name + row for name, row in zip(names, cells, strict=True)], text_columns=3)
         heading = f"{standing.condition}  (margin {standing.protocol['margin']}; * winner, b baseline)"
         parts.append("\n".join([heading, table, *_fronts(standing), *standing.verdict()]))
@@ -50,6 +54,7 @@ def results_csv(results: "Results") -> str:
     """Return every run that succeeded, ranked within its condition, with its protocol."""
     metrics = [name for name in COLUMNS if any(name in run.metrics for run in results.runs)]
     protocol = ["margin", "border", "seed", "split", "scenes_hash"]
+    protocol += ["spectra"] if "spectra" in results.standings[0].protocol else []
     rows: list[list[object]] = [
         ["condition", "rank", "name", "role", "winner", "tile", *metrics, "run_id", *protocol]
     ]
@@ -75,11 +80,7 @@ def evaluation(scored: "Evaluation") -> str:
 def description(shown: Mapping[str, Any]) -> str:
     tile = shown["tile"]
     filters = [["(" + " ".join(f"{value:.3f}" for value in dye) + ")" for dye in row] for row in tile]
-    gains = [
-        f"{COLUMNS[name][0]} = {shown[name]:.4f}"
-        for name in ("gamma_l", "gamma_c1", "gamma_c2")
-        if shown[name] is not None
-    ]
+    gains = [f"{COLUMNS[name][0]} = {shown[name]:.4f}" for name in _GAINS if shown[name] is not None]
     parts = [
         f"{shown['name']}: {len(tile)}x{len(tile[0])}, {shown['distinct_filters']} distinct filters, "
         f"as ({' '.join(shown['channels'])})",

@@ -2,6 +2,7 @@
 
 import io
 import zipfile
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 from scipy.io import savemat
 
+from cfa.camera.light import Light
 from cfa.demosaicking.error_model import ErrorModel
 from cfa.errors import InputError
 from cfa.patterns.pattern import Array, Pattern
@@ -19,27 +21,45 @@ _NPZ = "demosaicker.npz"
 
 @dataclass(frozen=True)
 class Exported:
-    """``filters`` has one set for each level in ``noise``. ``linear`` says that they expect linear light."""
+    """``filters`` has one set for each entry of ``noise``. ``linear`` says that they expect linear light.
+
+    With a ``light``, the entries go through the noise levels for each of its illuminants in turn.
+    """
 
     tile: Array
     filters: Array
     noise: Array
     linear: bool
+    exposure: str | None
+    light: Light | None
+
+    def level(self, noise: float, illuminant: str | None) -> int:
+        """Return the set of filters for an illuminant, the first by default, that is nearest in noise."""
+        names = [name.casefold() for name in self.light.names] if self.light else [""]
+        light = names.index(illuminant.casefold()) if illuminant and illuminant.casefold() in names else 0
+        levels = len(self.noise) // len(names)
+        return light * levels + int(np.abs(self.noise[:levels] - noise).argmin())
 
 
-def demosaicker_files(pattern: Pattern, model: ErrorModel, linear: bool) -> dict[str, bytes]:
+def demosaicker_files(pattern: Pattern, model: ErrorModel, protocol: Mapping[str, Any]) -> dict[str, bytes]:
+    light = model.sensor.light
     arrays: dict[str, Any] = {
         "format": FORMAT,
         "filters": model.fit(pattern.tile),
-        "noise": np.array(model.sensor.noise, float),
+        "noise": np.array([noise for _, noise in model.sensor.levels], float),
         "margin": model.margin,
         "tile": pattern.tile,
         "channels": np.array(pattern.channels),
-        "linear": linear,
+        "linear": protocol["linear"] or bool(light),
     }
+    if "exposure" in protocol:
+        arrays["exposure"] = protocol["exposure"]
+    if light:
+        arrays |= {"illuminants": np.array(light.names), "photons": light.photons, "to_srgb": light.to_srgb}
     npz, mat = io.BytesIO(), io.BytesIO()
     np.savez(npz, **arrays)
-    savemat(mat, arrays | {"channels": np.array(pattern.channels, object), "margin": float(model.margin)})
+    cells = {key: arrays[key].astype(object) for key in ("channels", "illuminants") if key in arrays}
+    savemat(mat, arrays | cells | {"margin": float(model.margin)})
     return {_NPZ: npz.getvalue(), "demosaicker.mat": mat.getvalue()}
 
 
@@ -56,7 +76,25 @@ def read_demosaicker(folder: Path) -> Exported:
     try:
         with path.open("rb") as file, np.load(file) as saved:
             if saved["format"] == FORMAT:
-                return Exported(saved["tile"], saved["filters"], saved["noise"], bool(saved["linear"]))
+                return Exported(
+                    saved["tile"],
+                    saved["filters"],
+                    saved["noise"],
+                    bool(saved["linear"]),
+                    str(saved["exposure"]) if "exposure" in saved else None,
+                    _light(saved),
+                )
     except (ValueError, KeyError, EOFError, zipfile.BadZipFile):
         pass
     raise InputError(f'{path}: damaged, or not in the format "{FORMAT}". Export it again.')
+
+
+def is_export(folder: Path) -> bool:
+    return (folder / _NPZ).is_file()
+
+
+def _light(saved: Mapping[str, Any]) -> Light | None:
+    if "photons" not in saved:
+        return None
+    names, bands = (tuple(saved[key].tolist()) for key in ("illuminants", "channels"))
+    return Light(names, bands, saved["photons"], saved["to_srgb"], np.eye(len(bands)))

@@ -19,13 +19,15 @@ def demosaic(
     *,
     out: str | Path,
     noise: float | None = None,
+    illuminant: str | None = None,
     white_level: float | None = None,
     bits: int = 8,
 ) -> None:
     """Reconstruct a raw image with an export's filters, and write it as PNG, TIFF or NPY.
 
     An export designed for several noise levels uses the one nearest to ``noise``: by default the level that
-    the raw file records, or else the lowest. One designed in linear light gets its sRGB gamma back.
+    the raw file records, or else the lowest. Likewise ``illuminant`` picks among its lights.
+    One designed in linear light gets its sRGB gamma back.
     """
     Spec().overridden({"noise": noise or 0, "white_level": white_level})
     if bits not in (8, 16):
@@ -41,8 +43,13 @@ def demosaic(
         warn(
             f"{export} is for raw images made {way} --linear, and {raw} is not one, so its tones will be off."
         )
-    level = notes.get("noise", 0) if noise is None else noise
-    image = demosaicking.demosaic(signal, exported.filters[np.abs(exported.noise - level).argmin()])
+    if notes.get("exposure", exported.exposure) not in (exported.exposure, exported.exposure or "equal"):
+        warn(f'{raw} has the exposure "{notes["exposure"]}", unlike {export}: its brightness may be off.')
+    lit_by, known = illuminant or notes.get("illuminant"), exported.light.names if exported.light else ()
+    if lit_by and lit_by.casefold() not in map(str.casefold, known):
+        warn(f"{export} was not designed for {lit_by}, so the white balance will be off.")
+    level = exported.level(notes.get("noise", 0) if noise is None else noise, lit_by)
+    image = demosaicking.demosaic(signal, exported.filters[level])
     write_whole(
         Path(out), encode_image(apply_gamma(image) if exported.linear else image, Path(out).suffix, bits)
     )

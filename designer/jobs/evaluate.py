@@ -18,7 +18,7 @@ from designer.planning.pattern_lookup import PatternLike, find_pattern, fitted_t
 from designer.planning.plan import Group, SweepPlan, check_groups
 from designer.planning.spec import Spec
 from designer.progress import Progress, job_count, silent
-from designer.scoring.from_statistics import predicted_metrics
+from designer.scoring.from_statistics import camera_metrics, predicted_metrics
 from designer.scoring.on_pixels import Camera, mean_scores, measure
 
 DEMOSAICKERS = ("lmmse", "spectral")
@@ -44,7 +44,9 @@ class Evaluation:
         """What all the results' protocols share."""
         first = self.results[0].protocol
         return {
-            key: value for key, value in first.items() if all(r.protocol[key] == value for r in self.results)
+            key: value
+            for key, value in first.items()
+            if all(r.protocol.get(key) == value for r in self.results)
         }
 
     def to_json(self) -> dict[str, Any]:
@@ -94,17 +96,22 @@ def score_patterns(
     patterns: Sequence[Pattern], demosaicker: str, spec: Spec, split: Split, workers: int, progress: Progress
 ) -> Evaluation:
     """Score the patterns under each of the spec's conditions, on scenes that are already split."""
-    found = [fitted_to(pattern, split.channels) for pattern in patterns]
-    for pattern in found:
+    available = split.channels
+    if any(spec.sensor.illuminant):
+        groups = [
+            Group(c, [], [*map(c.fitted, patterns)]) for c in expand_conditions(spec, available, available)
+        ]
+    else:
+        found = [fitted_to(pattern, available) for pattern in patterns]
+        groups = [
+            Group(condition, [], [pattern for pattern in found if pattern.channels == channels])
+            for channels in dict.fromkeys(pattern.channels for pattern in found)
+            for condition in expand_conditions(spec, channels, available)
+        ]
+    for pattern in {id(pattern): pattern for group in groups for pattern in group.baselines}.values():
         warn_if_blind(pattern)
         if demosaicker == "spectral":
             spectral.check_separable(pattern)
-
-    groups = [
-        Group(condition, [], [pattern for pattern in found if pattern.channels == channels])
-        for channels in dict.fromkeys(pattern.channels for pattern in found)
-        for condition in expand_conditions(spec, channels, split.channels)
-    ]
     plan = SweepPlan(spec, split, groups)
     check_groups(plan)
     dataset = gather(split, [group.condition for group in groups], plan.radius, workers, progress)
@@ -119,9 +126,11 @@ def score_patterns(
         protocol = protocol_of(spec, split, dataset, condition) | {"demosaicker": demosaicker}
         del protocol["tolerance"]
         for camera, per_image in zip(cameras[condition], scores, strict=True):
-            metrics = predicted_metrics(
-                camera.pattern, camera.filters, dataset.models[condition]
-            ) | mean_scores(per_image)
+            metrics = (
+                predicted_metrics(camera.pattern, camera.filters, dataset.models[condition])
+                | mean_scores(per_image)
+                | camera_metrics(camera.pattern, condition)
+            )
             named = [(scene.name, score) for scene, score in zip(split.test, per_image, strict=True)]
             results.append(Scored(camera.pattern.name, condition.label, protocol, metrics, named))
     return Evaluation(results)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from cfa.errors import InputError
 from designer.exports.demosaicker import demosaicker_files
+from designer.exports.dyes import dye_files
 from designer.exports.folder import write_folder
 from designer.exports.masks import Die
 from designer.exports.tile import tile_files
@@ -14,6 +15,7 @@ from designer.planning.pattern_lookup import is_run_id
 from designer.reporting.from_store import read_results
 from designer.reporting.html import render
 from designer.reporting.leaderboard import Run
+from designer.reporting.light_plots import dye_plots
 from designer.reporting.tables import metric_cells
 from tracking.location import Location
 from tracking.store import Store
@@ -57,20 +59,23 @@ def export(
         pattern = store.pattern(run.run_id)
         standing = next(standing for standing in results.standings if standing.condition == run.condition)
         record = {"format": FORMAT, "sweep_id": sweep.sweep_id, **vars(run), "protocol": standing.protocol}
+        model = manifest.training_model(store, sweep, run.condition)
+        light = model.sensor.light
         sheet = render(
             "datasheet.html",
             pattern=pattern,
+            colours=light.as_rgb(pattern) if light else pattern,
+            curves=light and dye_plots({"": pattern}, light),
             run=run,
             sweep_id=sweep.sweep_id,
             scores=metric_cells([run.metrics]),
-            margins=standing.margins if run == standing.winner else (),
+            margins=standing.comparisons if run == standing.winner else (),
             protocol=standing.protocol,
         )
         own = {
             **tile_files(pattern),
-            **demosaicker_files(
-                pattern, manifest.training_model(store, sweep, run.condition), standing.protocol["linear"]
-            ),
+            **demosaicker_files(pattern, model, standing.protocol),
+            **dye_files(pattern, f"{run.name}, designed by cfa-designer under {run.condition}"),
             "export.json": json.dumps(record, indent=2, ensure_ascii=False).encode(),
             "datasheet.html": sheet.encode(),
             MASKS: die.masks(pattern) if die else None,  # None removes the masks of a replaced export.

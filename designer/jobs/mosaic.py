@@ -1,15 +1,20 @@
 """Simulating one raw image."""
 
+from dataclasses import replace
 from pathlib import Path
 
-from cfa.camera.gamma import remove_gamma
-from cfa.camera.sensor import Sensor, normal_field
+from cfa.camera.light import Light
+from cfa.errors import InputError
 from cfa.files import refuse_same_file, write_whole
 from cfa.formats.images import brightest, warn_if_fewer_bits
 from cfa.formats.raw import encode_raw
+from cfa.patterns.pattern import RGB
 from cfa.scenes.folders import channels_of, find_image
+from designer.exports.demosaicker import Exported, is_export, read_demosaicker
+from designer.planning.conditions import expand_conditions
 from designer.planning.pattern_lookup import PatternLike, find_pattern, fitted_to
 from designer.planning.spec import Spec
+from designer.scoring.on_pixels import Shot
 
 
 def mosaic(
@@ -21,35 +26,78 @@ def mosaic(
     shot: float = 0,
     crosstalk: float = 0,
     blur: float = 0,
-    linear: bool = False,
+    linear: bool | None = None,
+    exposure: str | None = None,
+    electrons: float | None = None,
+    read_noise: float = 0,
+    illuminant: str | Path | None = None,
+    qe: str | Path | None = None,
+    dyes: str | Path | None = None,
     white_level: float | None = None,
     seed: int = 0,
     tracking_uri: str | None = None,
 ) -> None:
     """Write the raw image that a sensor with this pattern takes of ``image``, as TIFF, NPY or PNG.
 
-    The image is not turned: the pattern's first filter lies over its top-left pixel.
+    The image is not turned: the pattern's first filter lies over its top-left pixel. An export brings the
+    exposure and the light that it was designed for.
     """
+    refuse_same_file(image, out)
+    found, scene = find_pattern(pattern, tracking_uri), find_image(Path(image), white_level)
+    is_folder = isinstance(pattern, str | Path) and is_export(Path(pattern))
+    exported = read_demosaicker(Path(str(pattern))) if is_folder else None
+    channels = channels_of([scene])
+    if len(found.channels) == len(channels) > 4:
+        channels = found.channels
+    if exported and exported.exposure:
+        exposure = exposure or exported.exposure
+        linear = exported.linear and channels[:3] == RGB if linear is None else linear
+    own_light = _light_of(exported, illuminant) if qe is None else None
     given = {
         "noise": noise,
         "shot": shot,
         "crosstalk": crosstalk,
         "blur": blur,
+        "linear": linear,
+        "exposure": exposure or "equal",
+        "electrons": electrons,
+        "read_noise": read_noise,
+        "illuminant": "E" if own_light else illuminant,  # The export's own light takes its place below.
+        "qe": qe,
+        "dyes": dyes,
         "white_level": white_level,
         "seed": seed,
     }
-    Spec().overridden(given)  # The same limits as in a sweep.
-    refuse_same_file(image, out)
-    found, scene = find_pattern(pattern, tracking_uri), find_image(Path(image), white_level)
-    channels = channels_of([scene])
-    if len(found.channels) == len(channels) > 4:
-        channels = found.channels
-    found = fitted_to(found, channels)
-    pixels = scene.as_stored()[:, :, [channels.index(channel) for channel in found.channels]]
+    spec = Spec().overridden(given).anchored(Path())
+    used = channels if given["illuminant"] else fitted_to(found, channels).channels
+    condition, *others = expand_conditions(spec, used, channels)
+    if others or len(condition.sensor.levels) > 1:
+        raise InputError("one image has one sensor setting, one noise level and one illuminant.")
+    found = condition.fitted(found)
+    if own_light:
+        light = own_light.on_photographs() if channels == RGB else own_light
+        condition = replace(condition, sensor=replace(condition.sensor, light=light))
+
+    pixels, sensor = scene.as_stored(), condition.sensor
     if scene.header.sixteen_bit and white_level is None:
         warn_if_fewer_bits(str(image), brightest(pixels))
-    sensor = Sensor((noise,), shot, crosstalk, blur)
-    signal = sensor.expose(sensor.focus(remove_gamma(pixels) if linear else pixels), found)
-    raw = sensor.read_out(signal, noise, normal_field(signal.shape, seed))
-    notes = {"tile": found.tile.tolist(), "linear": linear, "noise": noise}
+    notes = {
+        "tile": found.tile.tolist(),
+        "linear": condition.linear or bool(sensor.light),
+        "noise": sensor.noise[0],
+        "exposure": sensor.exposure,
+        "illuminant": sensor.light and sensor.light.names[0],
+    }
+    raw = Shot(pixels, channels, condition, seed, 0).raw(found)
     write_whole(Path(out), encode_raw(raw, Path(out).suffix, notes))
+
+
+def _light_of(exported: Exported | None, wanted: str | Path | None) -> Light | None:
+    """Return an export's light of this name, the first by default, with the silicon's curve in it."""
+    if exported is None or (light := exported.light) is None:
+        return None
+    names = [name.casefold() for name in light.names]
+    if (name := Path(wanted).name.casefold() if wanted else names[0]) not in names:
+        return None
+    chosen = slice(names.index(name), names.index(name) + 1)
+    return replace(light, names=light.names[chosen], photons=light.photons[chosen])

@@ -90,8 +90,7 @@ def gather(
         ]
         for condition in conditions:
             if condition.linear == linear:
-                wanted = [split.channels.index(channel) for channel in condition.channels]
-                each = [condition.model(statistics.select(wanted)) for statistics in pooled]
+                each = [condition.model(statistics, split.channels) for statistics in pooled]
                 models[condition] = Models(each[0], each[-1])
     _warn_of_surprises(split, seen)
     digest = hashlib.sha256(repr([[seen[scene].digest for scene in scenes] for scenes in groups]).encode())

@@ -8,12 +8,14 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from cfa.camera.dyes import DyeSet
 from cfa.errors import InputError, unknown
-from cfa.patterns.pattern import RGB, Channels, format_shape
+from cfa.patterns.pattern import RGB, Array, Channels, format_shape
 from designer.planning import plugins
 from designer.planning.spec import SECTION_OF, as_list
 from objectives.base import Objective
 from objectives.spaces import Space
+from objectives.tiled import TiledObjective
 from search.base import Search
 
 MAX_DESIGNS = 1000
@@ -25,7 +27,10 @@ _OWN_KEYS = ("objective", "search", "name", "visible_only")
 
 @dataclass(frozen=True)
 class Design:
-    """One objective and one search, checked against each other and the scenes' channels."""
+    """One objective and one search, checked against each other and the scenes' channels.
+
+    With a ``basis`` of curves, the search's tiles hold each filter's coefficients in it.
+    """
 
     label: str
     objective_name: str
@@ -34,6 +39,7 @@ class Design:
     search: Search
     channels: Channels
     space: Space | None
+    basis: Array | None = None
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -45,7 +51,9 @@ class Design:
         return self.search.size(self.objective, self.space)
 
 
-def expand_designs(tables: Sequence[Mapping[str, Any]], channels: Channels) -> list[Design]:
+def expand_designs(
+    tables: Sequence[Mapping[str, Any]], channels: Channels, dyes: DyeSet | None = None
+) -> list[Design]:
     """Return a design for each point of each table's axes, without repeats."""
     if not tables:
         raise InputError('there is nothing to design. Add a [[design]] table, with objective = "lmmse".')
@@ -53,20 +61,22 @@ def expand_designs(tables: Sequence[Mapping[str, Any]], channels: Channels) -> l
         raise InputError(f"the axes make more designs than the limit of {MAX_DESIGNS}.")
     designs: list[Design] = []
     for index, table in enumerate(tables):
-        for design in _expand(table, channels, f"design[{index}]"):
+        for design in _expand(table, channels, dyes, f"design[{index}]"):
             if not any((design.settings, design.channels) == (d.settings, d.channels) for d in designs):
                 designs.append(design)
     return _distinctly_labelled(designs)
 
 
-def _expand(table: Mapping[str, Any], channels: Channels, where: str) -> Iterator[Design]:
+def _expand(
+    table: Mapping[str, Any], channels: Channels, dyes: DyeSet | None, where: str
+) -> Iterator[Design]:
     """A key need only apply to some points: ``restarts`` may stand beside a list of searches."""
     axes = {key: as_list(value) for key, value in table.items()}
     for key, values in axes.items():
         if not values:
             raise InputError(f"{where}.{key}: the list is empty.")
     points = [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
-    designs = [_design(point, channels, where) for point in points]
+    designs = [_design(point, channels, dyes, where) for point in points]
     known = {*_OWN_KEYS, *(key for design in designs for key in design.settings)}
     for key in axes.keys() - known:
         if key in SECTION_OF:
@@ -86,7 +96,7 @@ def _owner_of(key: str) -> str | None:
     return None
 
 
-def _design(point: Mapping[str, Any], available: Channels, where: str) -> Design:
+def _design(point: Mapping[str, Any], available: Channels, dyes: DyeSet | None, where: str) -> Design:
     objective_name = str(point.get("objective", "lmmse"))
     objective: Objective = _configured("objective", objective_name, point, where)
     try:
@@ -96,8 +106,7 @@ def _design(point: Mapping[str, Any], available: Channels, where: str) -> Design
             if available[:3] != RGB:
                 raise InputError("visible_only needs scenes with R, G and B.")
             available = RGB
-        channels = objective.channels(available)
-        space = objective.space(channels)
+        channels, space, basis = _space_of(objective, available, dyes)
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
 
@@ -105,7 +114,7 @@ def _design(point: Mapping[str, Any], available: Channels, where: str) -> Design
         search: Search = _configured("search", search_name, point, where)
         if search.suits(objective, space):
             label = str(point.get("name") or _label(objective_name, objective, search_name))
-            return Design(label[:150], objective_name, objective, search_name, search, channels, space)
+            return Design(label[:150], objective_name, objective, search_name, search, channels, space, basis)
     usable = _usable_searches(objective, space)
     way_out = (
         f"Use {' or '.join(filter(None, [', '.join(usable[:-1]), usable[-1]]))}."
@@ -116,6 +125,18 @@ def _design(point: Mapping[str, Any], available: Channels, where: str) -> Design
         " with a palette" if point.get("palette") else " with these settings" if search_name in usable else ""
     )
     raise InputError(f'{where}.search: "{search_name}" cannot solve "{objective_name}"{limited}. {way_out}')
+
+
+def _space_of(
+    objective: Objective, available: Channels, dyes: DyeSet | None
+) -> tuple[Channels, Space | None, Array | None]:
+    if dyes is None:
+        channels = objective.channels(available)
+        return channels, objective.space(channels), None
+    if isinstance(objective, TiledObjective):
+        return objective.channels(dyes.bands), *objective.dye_space(dyes)
+    # Any other objective designs in RGB, and its filters are mixed from the red, green and blue dyes.
+    return dyes.bands, objective.space(objective.channels(RGB)), dyes.primaries
 
 
 def _configured(kind: str, name: str, point: Mapping[str, Any], where: str) -> Any:

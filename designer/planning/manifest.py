@@ -12,6 +12,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import BaseModel, ValidationError
 
+from cfa.camera.light import Light
 from cfa.camera.sensor import Sensor
 from cfa.demosaicking.error_model import ErrorModel
 from cfa.errors import InputError
@@ -87,7 +88,7 @@ class Manifest(BaseModel, frozen=True):
         """Refuse to continue a sweep with anything that would give other candidates."""
         for changed, what in (
             (self.scenes_hash != now.scenes_hash, "its scenes have changed"),
-            (self.patterns_hash != now.patterns_hash, "its palette or baseline files have changed"),
+            (self.patterns_hash != now.patterns_hash, "its curve, palette or baseline files have changed"),
             (_release(self.version) > _release(now.version), f"a later version, {self.version}, started it"),
             (self.workspace not in (None, now.workspace), f'it is in the workspace "{self.workspace}"'),
         ):
@@ -102,17 +103,28 @@ class Manifest(BaseModel, frozen=True):
         content = store.sweep_file(sweep, _statistics_file(list(self.protocols).index(condition)))
         with np.load(io.BytesIO(content)) as saved:
             statistics = Statistics(saved["correlation"], saved["mean"])
+            light = Light.from_arrays(saved) if "photons" in saved else None
         noise = tuple(np.atleast_1d(protocol["noise"]).tolist())
-        sensor = Sensor(noise, protocol["shot"], protocol["crosstalk"], protocol["blur"])
+        sensor = Sensor(
+            noise,
+            protocol["shot"],
+            protocol["crosstalk"],
+            protocol["blur"],
+            protocol.get("exposure", "equal"),
+            light,
+        )
         return ErrorModel(statistics, sensor, protocol["margin"])
 
 
 def statistics_files(plan: SweepPlan, dataset: Dataset) -> dict[str, bytes]:
-    """Return each condition's training statistics, so that any run can be exported without the scenes."""
+    """Return each condition's training statistics and light, so that an export needs no scenes."""
     files = {}
     for index, group in enumerate(plan.groups):
         content = io.BytesIO()
-        np.savez(content, **vars(dataset.models[group.condition].train.statistics))
+        model = dataset.models[group.condition].train
+        np.savez(
+            content, **vars(model.statistics), **(vars(model.sensor.light) if model.sensor.light else {})
+        )
         files[_statistics_file(index)] = content.getvalue()
     return files
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from cfa.errors import InputError, unknown, warn
 from cfa.formats.pattern_file import read_pattern
+from cfa.patterns.bands import wavelengths_of
 from cfa.patterns.catalogue import CATALOGUE
 from cfa.patterns.palette import is_letters
 from cfa.patterns.pattern import LETTERS, RGB, Channels, Pattern, format_channels, format_shape
@@ -53,7 +54,8 @@ def fitted_to(pattern: Pattern, available: Channels) -> Pattern:
     """Return the pattern at its smallest period, with its channels in the scenes' order."""
     if missing := [channel for channel in pattern.channels if channel not in available]:
         shown = format_channels(available)
-        raise InputError(f'"{pattern.name}" has the channel {missing[0]}, and the scenes have {shown}.')
+        hint = " Add --illuminant." if available == RGB and wavelengths_of(pattern.channels) else ""
+        raise InputError(f'"{pattern.name}" has the channel {missing[0]}, and the scenes have {shown}.{hint}')
     return pattern.select(tuple(c for c in available if c in pattern.channels)).smallest_period()
 
 

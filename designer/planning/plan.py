@@ -1,21 +1,19 @@
 """A spec checked whole and expanded: everything that a sweep will do, before any of it is done."""
 
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from cfa.demosaicking.window import check_solvable, radius_needed
 from cfa.errors import InputError, warn
-from cfa.files import confine
-from cfa.formats.pattern_file import read_pattern
-from cfa.patterns.catalogue import known_patterns
 from cfa.patterns.pattern import Channels, Pattern, Shape
 from cfa.scenes.scene import Split
 from cfa.scores.tolerance import Tolerance
+from designer.planning.baselines import designed_baselines, known_baselines
 from designer.planning.conditions import Condition, expand_conditions
 from designer.planning.dataset import check_sizes, open_scenes
 from designer.planning.designs import Design, expand_designs
-from designer.planning.pattern_lookup import fitted_to, named_pattern
 from designer.planning.spec import Spec
 from objectives.spaces import Dyes
 from search.base import MAX_CANDIDATES
@@ -23,15 +21,18 @@ from search.base import MAX_CANDIDATES
 
 @dataclass(frozen=True)
 class Group:
-    """The designs and baselines that are ranked together."""
+    """What is ranked together. Of a ``designed_baseline`` only the best is kept."""
 
     condition: Condition
     designs: list[Design]
     baselines: list[Pattern]
+    designed_baselines: Sequence[Design] = ()
 
     @property
     def shapes(self) -> list[Shape]:
-        return [d.objective.largest_tile() for d in self.designs] + [b.shape for b in self.baselines]
+        return [d.objective.largest_tile() for d in (*self.designs, *self.designed_baselines)] + [
+            b.shape for b in self.baselines
+        ]
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,10 @@ class SweepPlan:
     def size(self) -> int:
         """The number of runs to expect."""
         return sum(
-            len(group.baselines) + sum(design.size for design in group.designs) for group in self.groups
+            len(group.baselines)
+            + len(group.designed_baselines)
+            + sum(design.size for design in group.designs)
+            for group in self.groups
         )
 
     @property
@@ -59,12 +63,14 @@ class SweepPlan:
 
     @property
     def digest(self) -> str:
-        """Identifies the dyes and baselines, which come from files that may change."""
+        """Identifies the dyes, lights and baselines, which come from files that may change."""
         digest = hashlib.sha256()
         for group in self.groups:
             dyes = [
                 design.space.palette.filters for design in group.designs if isinstance(design.space, Dyes)
             ]
+            if (light := group.condition.sensor.light) and group.condition.dyes:
+                dyes += [light.photons, group.condition.dyes.letters.filters]
             for values in dyes + [baseline.tile for baseline in group.baselines]:
                 digest.update(values.round(9).tobytes())
         return digest.hexdigest()[:16]
@@ -74,22 +80,7 @@ def make_plan(spec: Spec, source: str = "", root: Path | None = None) -> SweepPl
     """Check a spec against its scenes' headers. ``source`` names it in errors; ``root`` confines it."""
     split = open_scenes(spec, root)
     try:
-        designs = expand_designs(spec.design, split.channels)
-        groups = []
-        unranked: dict[str, Channels] = {}
-        for channels in dict.fromkeys(design.channels for design in designs):
-            own = [design for design in designs if design.channels == channels]
-            offered = _baselines(spec, own, split, root)
-            baselines = [baseline for baseline in offered if baseline.channels == channels]
-            unranked |= {
-                b.name: b.channels for b in offered if all(b.channels != d.channels for d in designs)
-            }
-            groups += [Group(c, own, baselines) for c in expand_conditions(spec, channels, split.channels)]
-        for name, channels in unranked.items():
-            warn(
-                f'the baseline "{name}" is left out: no design is on its channels, {", ".join(channels)}. '
-                "cfa list shows each pattern's."
-            )
+        groups = _groups(spec, split, root)
         plan = SweepPlan(spec, split, groups)
         if plan.size > MAX_CANDIDATES:
             raise InputError(f"this sweep would make {plan.size} runs, and the limit is {MAX_CANDIDATES}.")
@@ -107,26 +98,28 @@ def check_groups(plan: SweepPlan) -> None:
             check_sizes(plan.split, shape, group.condition.margin, plan.spec.score.border)
 
 
-def _baselines(spec: Spec, designs: list[Design], split: Split, root: Path | None) -> list[Pattern]:
-    channels = designs[0].channels
-    if spec.score.baselines is None:
-        patterns = known_patterns(channels) + [b for d in designs for b in d.objective.baselines(channels)]
+def _groups(spec: Spec, split: Split, root: Path | None) -> list[Group]:
+    available = split.channels
+    if any(spec.sensor.illuminant):  # The dyes, and so the designs, depend on the light.
+        conditions = expand_conditions(spec, available, available)
+        pairs = [(c, expand_designs(spec.design, available, c.dyes)) for c in conditions]
     else:
-        try:
-            patterns = [fitted_to(_baseline(name, root), split.channels) for name in spec.score.baselines]
-        except InputError as error:
-            raise InputError(f"score.baselines: {error}") from None
-    named: dict[str, Pattern] = {}
-    for pattern in (pattern.smallest_period() for pattern in patterns):
-        name, copy = pattern.name, 1
-        while named.setdefault(name, pattern.named(name)) != pattern:
-            copy += 1
-            name = f"{pattern.name} ({copy})"
-    return list(named.values())
-
-
-def _baseline(name: str, root: Path | None) -> Pattern:
-    """The spec has made files' paths absolute, so any other name must not be looked up on the disk."""
-    if Path(name).is_absolute():
-        return read_pattern(confine(Path(name), root))
-    return named_pattern(name)
+        designs = expand_designs(spec.design, available)
+        pairs = [
+            (condition, [design for design in designs if design.channels == channels])
+            for channels in dict.fromkeys(design.channels for design in designs)
+            for condition in expand_conditions(spec, channels, available)
+        ]
+    groups = []
+    unranked: dict[str, Channels] = {}
+    for condition, own in pairs:
+        offered = known_baselines(spec, own, condition, available, root)
+        unranked |= {b.name: b.channels for b in offered if all(b.channels != c.channels for c, _ in pairs)}
+        baselines = [baseline for baseline in offered if baseline.channels == condition.channels]
+        groups.append(Group(condition, own, baselines, designed_baselines(spec, own, condition)))
+    for name, channels in unranked.items():
+        warn(
+            f'the baseline "{name}" is left out: no design is on its channels, {", ".join(channels)}. '
+            "cfa list shows each pattern's."
+        )
+    return groups

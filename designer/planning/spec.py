@@ -1,6 +1,8 @@
 """A sweep's spec: its sections, and reading it from TOML or JSON. A list is an axis of the sweep."""
 
+import itertools
 import json
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,6 +11,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 import numpy as np
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from cfa.camera.exposure import Exposure
 from cfa.demosaicking.window import MAX_MARGIN
 from cfa.errors import InputError, unknown
 from cfa.files import confine, read_text
@@ -29,6 +32,17 @@ def as_list(value: Any) -> list[Any]:
 def _noise_levels(value: Any) -> list[Any]:
     """Read one point of the noise axis: a level, or several at once as a list or as ``0+4+12``."""
     return value.split("+") if isinstance(value, str) else as_list(value)
+
+
+def _lights(value: Any) -> list[Any] | None:
+    """Read one point of the illuminant axis: a light, or several at once as a list or as ``A+D65``."""
+    if isinstance(value, str) and all(_is_light_name(part) or Path(part).suffix for part in value.split("+")):
+        return value.split("+")
+    return None if value is None else as_list(value)
+
+
+def _is_light_name(text: str) -> bool:
+    return re.fullmatch(r"[\w -]+(\.\d+)?", text) is not None
 
 
 def _wavelength_range(value: Any) -> Any:
@@ -55,6 +69,9 @@ Levels = Annotated[
     BeforeValidator(_noise_levels),
     Field(min_length=1, max_length=16),
 ]
+Lights = Annotated[
+    Annotated[tuple[Location, ...], Field(min_length=1, max_length=8)] | None, BeforeValidator(_lights)
+]
 
 
 class Scenes(Settings):
@@ -74,11 +91,34 @@ class Scenes(Settings):
 
 
 class Sensors(Settings):
+    """``linear`` is None where it is left to the other keys."""
+
     noise: Axis[Levels] = ((0.0,),)
     shot: Axis[Annotated[float, Field(ge=0, le=255)]] = (0.0,)
     crosstalk: Axis[Annotated[float, Field(ge=0, le=0.5)]] = (0.0,)
     blur: Axis[Annotated[float, Field(ge=0, le=3)]] = (0.0,)
-    linear: Axis[bool] = (False,)
+    linear: Axis[bool | None] = (None,)
+    exposure: Axis[Exposure] = ("equal",)
+    electrons: Axis[Annotated[float, Field(ge=1, le=1e9)] | None] = (None,)
+    read_noise: Axis[Annotated[float, Field(ge=0, le=1000)]] = (0.0,)
+    illuminant: Axis[Lights] = (None,)
+    qe: Axis[Location | None] = (None,)
+    dyes: Axis[Location | None] = (None,)
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        for key in ("electrons", "illuminant"):
+            if None in getattr(self, key) and any(getattr(self, key)):
+                raise InputError(f"{key} must be given for every point of its axis, or for none.")
+        if any(self.electrons) and (any(map(any, self.noise)) or any(self.shot)):
+            given = "shot" if any(self.shot) else "noise"
+            raise InputError(
+                f"electrons contradicts {given}, which follows from it. Give read_noise in electrons."
+            )
+        for key, needed in (("read_noise", "electrons"), ("qe", "illuminant"), ("dyes", "illuminant")):
+            if any(getattr(self, key)) and not any(getattr(self, needed)):
+                raise InputError(f"{key} has no meaning without {needed}. Add --{needed}.")
+        return self
 
 
 class Score(Settings):
@@ -94,6 +134,7 @@ class Score(Settings):
 
 
 _SECTIONS: dict[str, type[Settings]] = {"scenes": Scenes, "sensor": Sensors, "score": Score}
+_WAYS_TO_STATE_NOISE = (("noise", "shot"), ("electrons", "read_noise"))
 SECTION_OF = {key: name for name, section in _SECTIONS.items() for key in section.model_fields}
 
 
@@ -122,8 +163,13 @@ class Spec(Settings):
     def overridden(self, settings: Mapping[str, Any]) -> Self:
         """Set keys by their bare names, as flags do. Keys of no section go into every design."""
         document = self.model_dump()
+        for way, other in itertools.permutations(_WAYS_TO_STATE_NOISE):
+            if way[0] in settings:  # A flag replaces the spec's noise, whichever way that was stated.
+                document["sensor"] = {
+                    key: value for key, value in document["sensor"].items() if key not in other
+                }
         for key, value in settings.items():
-            key, value = "train" if key == "images" else key, str(value) if isinstance(value, Path) else value
+            key, value = "train" if key == "images" else key, _paths_as_text(value)
             if key in SECTION_OF:
                 document[SECTION_OF[key]][key] = value
             elif key in ("name", "seed"):
@@ -148,6 +194,13 @@ class Spec(Settings):
 
         document = self.model_dump()
         document["scenes"] |= {"train": folder(self.scenes.train), "test": folder(self.scenes.test)}
+        document["sensor"] |= {
+            "illuminant": [
+                lights and [anchor(one, _is_light_name(one)) for one in lights]
+                for lights in self.sensor.illuminant
+            ],
+            **{key: [anchor(path, False) for path in getattr(self.sensor, key)] for key in ("qe", "dyes")},
+        }
         if self.score.baselines:
             document["score"]["baselines"] = [
                 anchor(b, not _is_pattern_file(b)) for b in self.score.baselines
@@ -156,6 +209,12 @@ class Spec(Settings):
             if "palette" in table:
                 table["palette"] = [anchor(p, is_letters(str(p)) or not p) for p in as_list(table["palette"])]
         return self.parse(document)
+
+
+def _paths_as_text(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return type(value)(map(_paths_as_text, value))
+    return str(value) if isinstance(value, Path) else value
 
 
 def _is_pattern_file(text: str) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 
 from cfa.errors import warn
 from designer.planning.manifest import Manifest
-from designer.reporting.leaderboard import MARGINS_TAG, Results, Run, Standing
+from designer.reporting.leaderboard import HIGHLIGHTS_TAG, MARGINS_TAG, Results, Run, Standing
 from designer.scoring.comparison import Margin
 from tracking.errors import MissingError
 from tracking.records import StoredRun, StoredSweep
@@ -28,7 +28,8 @@ def read_results(store: Store, sweep: StoredSweep) -> Results:
             label,
             protocol,
             [run for run in runs if run.condition == label and not run.error],
-            [margin for run in stored if _group(run) == group for margin in _margins(run)],
+            _margins(stored, group, MARGINS_TAG),
+            *_margins(stored, group, HIGHLIGHTS_TAG)[:1],
         )
         for group, (label, protocol) in protocols.items()
     ]
@@ -100,9 +101,10 @@ def _run_of(stored: StoredRun, condition: str, designs: Mapping[str, str]) -> Ru
     )
 
 
-def _margins(run: StoredRun) -> list[Margin]:
+def _margins(runs: Sequence[StoredRun], group: int, tag: str) -> list[Margin]:
+    text = next((run.tags[tag] for run in runs if _group(run) == group and tag in run.tags), "[]")
     try:
-        return [Margin(**margin) for margin in json.loads(run.tags.get(MARGINS_TAG, "[]"))]
+        return [Margin(**margin) for margin in json.loads(text)]
     except (ValueError, TypeError):
         return []
 

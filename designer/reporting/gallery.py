@@ -67,7 +67,7 @@ def strips(section: Section, plan: SweepPlan) -> list[Strip]:
 
     Hardness is summed over all the shown patterns, so that the choice favours none of them.
     """
-    shown, channels = section.shown, section.condition.channels
+    shown, channels = section.shown, plan.split.channels
     plate = np.dstack([zone_plate(CROP * ZOOM)] * len(channels))
     shot = Shot(plate, channels, section.condition, plan.spec.seed, 0)
     found = [Strip("Zone plate", [_picture(shot, image) for image in _views(shot, shown)])]

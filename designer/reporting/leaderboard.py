@@ -6,10 +6,12 @@ from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any
 
+from cfa.camera.light import LIFTED
 from designer.scoring.comparison import Margin, pareto_front
 from tracking.records import Role, Status
 
 MARGINS_TAG = "cfa.margins"
+HIGHLIGHTS_TAG = "cfa.highlights"
 REPORT = "report.html"
 
 
@@ -30,12 +32,16 @@ class Run:
 
 @dataclass(frozen=True)
 class Standing:
-    """The ranking under one condition. ``runs`` are those that succeeded, in planned order."""
+    """The ranking under one condition. ``runs`` are those that succeeded, in planned order.
+
+    ``highlights`` is the winner's margin over Bayer when both are exposed for the highlights instead.
+    """
 
     condition: str
     protocol: Mapping[str, Any]
     runs: Sequence[Run]
     margins: Sequence[Margin]
+    highlights: Margin | None = None
 
     @property
     def candidates(self) -> list[Run]:
@@ -81,11 +87,19 @@ class Standing:
             ),
         }
 
+    @property
+    def comparisons(self) -> list[str]:
+        """The winner's margins, in words."""
+        level = [f"With the same highlight headroom, {self.highlights}"] if self.highlights else []
+        return [*map(str, self.margins), *level]
+
     def verdict(self) -> list[str]:
         """Say who won, by how much, and whether a known pattern did better."""
         if self.winner is None:
             return ["No candidate has finished."]
-        lines = [f"Winner: {self.winner.name}, run {self.winner.run_id}.", *map(str, self.margins)]
+        lines = [f"Winner: {self.winner.name}, run {self.winner.run_id}.", *self.comparisons]
+        if self.protocol.get("spectra") == LIFTED:
+            lines.append(f"These are {LIFTED}.")
         known = min(self.baselines, key=_train_mse, default=None)
         if known and _train_mse(known) <= _train_mse(self.winner) * (1 + 1e-9):
             lines.append(f"A baseline wins: no candidate has a lower training error than {known.name}.")
@@ -144,6 +158,7 @@ class Results:
                     "winner": standing.winner and standing.winner.run_id,
                     "objective_bests": [run.run_id for run in standing.objective_bests],
                     "margins": [asdict(margin) for margin in standing.margins],
+                    "highlights": standing.highlights and asdict(standing.highlights),
                     "pareto": {name: [run.run_id for run in runs] for name, runs in standing.fronts.items()},
                     "verdict": standing.verdict(),
                 }

@@ -1,14 +1,21 @@
 """The report: one HTML file with every picture inside it."""
 
+import math
+import re
 from collections.abc import Sequence
+from typing import Any
 
+from cfa.scores.colour import Calibration
 from designer.planning.plan import SweepPlan
 from designer.reporting.condition_plots import section_plots
 from designer.reporting.contact_sheet import contact_sheet
 from designer.reporting.gallery import Section, strips
 from designer.reporting.html import render
 from designer.reporting.leaderboard import REPORT, Results
+from designer.reporting.light_plots import against_light, chart_picture, dye_plots
 from designer.reporting.tables import metric_cells
+
+_MOST_CURVES = 10
 
 
 def report_files(results: Results, sections: Sequence[Section], plan: SweepPlan) -> dict[str, bytes]:
@@ -19,10 +26,49 @@ def report_files(results: Results, sections: Sequence[Section], plan: SweepPlan)
             "cells": metric_cells([leader.run.metrics for leader in section.leaders]),
             "strips": gallery,
             "plots": section_plots(section),
+            **_spectral_parts(section),
         }
         for section, gallery in zip(sections, galleries, strict=True)
     ]
     return {
-        REPORT: render("report.html", results=results, parts=parts).encode(),
+        REPORT: render(
+            "report.html", results=results, parts=parts, light_plots=_light_plots(sections)
+        ).encode(),
         "contact-sheet.png": contact_sheet(sections, galleries),
     }
+
+
+def _spectral_parts(section: Section) -> dict[str, Any]:
+    """Return the shown patterns in RGB and, under an illuminant, their dye curves and ColorCheckers."""
+    patterns, sensor = [leader.camera.pattern for leader in section.shown], section.condition.sensor
+    if sensor.light is None:
+        return {"in_rgb": patterns, "dyes": None, "charts": []}
+    calibrations = [Calibration.of(pattern, sensor) for pattern in patterns]
+    return {
+        "in_rgb": [sensor.light.as_rgb(pattern) for pattern in patterns],
+        "dyes": dye_plots({pattern.name: pattern for pattern in patterns}, sensor.light),
+        "charts": [chart_picture(calibrations[0], rendered=False), *map(chart_picture, calibrations)],
+    }
+
+
+def _light_plots(sections: Sequence[Section]) -> dict[str, bytes]:
+    """Return a plot for each set of conditions that differ only in their electrons, by what they share."""
+    series: dict[str, list[Section]] = {}
+    for section in sorted(
+        (s for s in sections if s.condition.electrons), key=lambda s: s.condition.electrons or 0
+    ):
+        series.setdefault(re.sub(r" ?electrons=\S+", "", section.condition.label), []).append(section)
+    plots = {}
+    for shared, steps in series.items():
+        if len(steps) > 1:
+            # Of a design's rows, the first is the one with the least training error.
+            by_name = [
+                {row.run.design or row.run.name: row.run.metrics["cpsnr"] for row in reversed(step.leaders)}
+                for step in steps
+            ]
+            shown = [row.run for step in steps for row in step.shown]
+            names = list(dict.fromkeys(run.design or run.name for run in shown))[:_MOST_CURVES]
+            scores = {name: [step.get(name, math.nan) for step in by_name] for name in names}
+            electrons = [step.condition.electrons or 0 for step in steps]
+            plots[shared.strip()] = against_light(electrons, scores, [run.design or "" for run in shown])
+    return plots

@@ -17,6 +17,9 @@ COLUMNS = {
     "cpsnr": ("CPSNR", 2),
     "ssim": ("SSIM", 4),
     "delta_e2000": ("ΔE2000", 2),
+    "colorchecker_delta_e2000": ("chart ΔE", 2),
+    "snr10_electrons": ("SNR10 e⁻", 0),
+    "headroom_stops": ("headroom", 2),
     "gamma_l": ("γL", 3),
     "gamma_c1": ("γC1", 3),
     "gamma_c2": ("γC2", 3),
@@ -66,14 +69,14 @@ def protocol_cells(protocol: Mapping[str, Any]) -> dict[str, str]:
 def protocol_line(protocol: Mapping[str, Any]) -> str:
     return (
         f"Scenes: {protocol['scenes']} ({protocol['train_scenes']} train, {protocol['test_scenes']} test); "
-        f"{protocol['split']}.\n"
+        f"{protocol['split']}{'; ' + protocol['spectra'] if 'spectra' in protocol else ''}.\n"
         f"Protocol: {protocol['demosaicker']} demosaicker; border {protocol['border']}; {protocol['pixels']}."
     )
 
 
 def _text(value: Any) -> str:
     if isinstance(value, list) and all(isinstance(item, str) for item in value):
-        return ", ".join(value)
+        return ", ".join(value) if len(value) <= 8 else f"{value[0]} to {value[-1]} ({len(value)})"
     if isinstance(value, float):
         return f"{value:.10g}"
     return value if isinstance(value, str) else json.dumps(value)

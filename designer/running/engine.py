@@ -3,13 +3,14 @@
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import partial
 
 from designer.planning.designs import Design
 from designer.planning.plan import SweepPlan
 from designer.running.journal import Journal
 from designer.running.pool import Pool
 from designer.running.work import Order
-from search.base import Candidate, Plan, Task
+from search.base import Candidate, Plan, Problem, Search, Task, solve
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,6 +53,9 @@ def drive(plan: SweepPlan, pool: Pool, journal: Journal) -> Iterator[Entry | Non
         for index, known in enumerate(group.baselines):
             order = Order(number, known.channels, known, tolerance=plan.tolerance)
             waiting.append((Entry(number, None, index, known.name), order, None))
+        for index, design in enumerate(group.designed_baselines, len(group.baselines)):
+            task = Task(design.label, partial(_best_of_search, design.search, plan.spec.seed))
+            waiting.append((Entry(number, None, index, design.label), _order(number, design, task), None))
         for index, design in enumerate(group.designs):
             steps = design.search.plan(design.objective, design.space, plan.spec.seed)
             unstarted.append(_Search(number, index, design, steps))
@@ -70,9 +74,7 @@ def drive(plan: SweepPlan, pool: Pool, journal: Journal) -> Iterator[Entry | Non
         ]
         search.issued, search.missing = first + len(tasks), len(tasks)
         for entry, task in zip(search.round, tasks, strict=True):
-            waiting.append(
-                (entry, Order(search.group, design.channels, task, design.objective, design.space), search)
-            )
+            waiting.append((entry, _order(search.group, design, task), search))
 
     while waiting or running or unstarted:
         search: _Search | None
@@ -97,3 +99,11 @@ def drive(plan: SweepPlan, pool: Pool, journal: Journal) -> Iterator[Entry | Non
             search.missing -= 1
             if not search.missing:
                 advance(search, [journal[done.key].candidate for done in search.round])
+
+
+def _order(group: int, design: Design, task: Task) -> Order:
+    return Order(group, design.channels, task, design.objective, design.space, design.basis)
+
+
+def _best_of_search(search: Search, seed: int, problem: Problem) -> Candidate:
+    return min(solve(search, problem, seed), key=lambda candidate: candidate.loss)

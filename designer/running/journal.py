@@ -52,7 +52,8 @@ class Journal:
             found["details"],
             tuple(map(tuple, found["table"])),
         )
-        return Outcome(candidate, entry["metrics"], entry["error"], entry["finished_at"])
+        curves = np.array(entry["curves"]) if entry.get("curves") else None
+        return Outcome(candidate, entry["metrics"], entry["error"], entry["finished_at"], curves)
 
     def append(self, key: str, outcome: Outcome) -> None:
         entry = {"key": key, **vars(outcome), "candidate": outcome.candidate and vars(outcome.candidate)}

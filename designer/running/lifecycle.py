@@ -141,8 +141,11 @@ def _conclude(
     keys = {run_id: key for key, run_id in recorder.run_ids.items()}
 
     def candidate_of(run: Run) -> Candidate:
-        found = journal[keys[run.run_id]].candidate
-        return found or Candidate(store.pattern(run.run_id).tile, run.metrics["train_mse"])
+        outcome = journal[keys[run.run_id]]
+        tile = store.pattern(run.run_id).tile if outcome.tile is None else outcome.tile
+        return Candidate(
+            tile, run.metrics["train_mse"], outcome.candidate.history if outcome.candidate else ()
+        )
 
     results = read_results(store, stored)
     if not results.winners:

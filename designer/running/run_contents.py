@@ -18,7 +18,9 @@ def new_run(plan: SweepPlan, manifest: Manifest, journal: Journal, entry: Entry)
     condition, found = group.condition, outcome.candidate
     design = None if entry.design is None else group.designs[entry.design]
     name = f"{design.label} {entry.name}" if design else entry.name
-    pattern = Pattern(found.tile, condition.channels, name).smallest_period() if found else None
+    pattern = (
+        None if outcome.tile is None else Pattern(outcome.tile, condition.channels, name).smallest_period()
+    )
     details = dict(found.details) if found else {}
     params = {**details, **(design.settings if design else {}), **manifest.protocols[condition.label]}
     tags = {
@@ -29,15 +31,14 @@ def new_run(plan: SweepPlan, manifest: Manifest, journal: Journal, entry: Entry)
         "error": outcome.error,
         "optimum": details.get("optimum"),
     }
-    # MLflow's filters compare parameters as text, so the numeric axes are metrics too.
-    axes = vars(condition.sensor) | {"noise": max(condition.sensor.noise), "margin": condition.margin}
     table = found and found.table and csv_text([("layout", "objective_loss"), *found.table]).encode()
     return NewRun(
         key=entry.key,
         name=f"{name}{'' if design else ' baseline'} ({condition.label})"[:_LONGEST_NAME],
         role="candidate" if design else "baseline",
         pattern=pattern,
-        metrics=outcome.metrics | axes if found else {},
+        # MLflow's filters compare parameters as text, so the numeric axes are metrics too.
+        metrics=outcome.metrics | condition.axes if found else {},
         params=protocol_cells(params | {"version": manifest.version}),
         tags={key: str(value) for key, value in tags.items() if value},
         finished_at=outcome.finished_at,

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cache
 
+import numpy as np
 import threadpoolctl
 
 from cfa.errors import first_line
-from cfa.patterns.pattern import Channels, Pattern
+from cfa.patterns.pattern import Array, Channels, Pattern
 from cfa.scores.tolerance import Tolerance
 from designer.planning.dataset import Models
 from designer.scoring.from_statistics import predicted_metrics
@@ -20,24 +21,33 @@ from search.base import Candidate, Problem, Task
 
 @dataclass(frozen=True)
 class Order:
-    """A task with its problem. ``group`` picks the condition's models; a baseline has no objective."""
+    """A task with its problem. ``group`` picks the condition's models; a known pattern has no objective."""
 
     group: int
     channels: Channels
     task: Task | Pattern
     objective: Objective | None = None
     space: Space | None = None
+    basis: Array | None = None
     tolerance: Tolerance | None = None
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """A candidate with its scores, or the reason that there is none."""
+    """A candidate with its scores, or the reason that there is none.
+
+    ``curves`` is its tile on the bands, where the search's own holds coefficients.
+    """
 
     candidate: Candidate | None
     metrics: dict[str, float] = field(default_factory=dict)
     error: str | None = None
     finished_at: float = field(default_factory=time.time)
+    curves: Array | None = None
+
+    @property
+    def tile(self) -> Array | None:
+        return self.candidate.tile if self.candidate and self.curves is None else self.curves
 
 
 def carry_out(order: Order, models: Sequence[Models]) -> Outcome:
@@ -58,15 +68,18 @@ def _carry_out(order: Order, models: Models) -> Outcome:
         return Outcome(Candidate(order.task.tile, metrics["train_mse"]), metrics)
     assert order.objective is not None
     start = time.perf_counter()
-    found = order.task.run(Problem(order.objective, order.space, models.train))
+    found = order.task.run(Problem(order.objective, order.space, models.train.in_basis(order.basis)))
     seconds = time.perf_counter() - start
     if not all(math.isfinite(loss) for loss in (found.loss, *found.history)):
         raise ArithmeticError("the objective's loss is not a finite number")
     if not order.task.tracked:
         return Outcome(found)
-    pattern = Pattern(found.tile, order.channels).smallest_period()
+    curves = None if order.basis is None else np.clip(found.tile @ order.basis, 0, 1)
+    pattern = Pattern(found.tile if curves is None else curves, order.channels).smallest_period()
     metrics = predicted_metrics(pattern, models.train.fit(pattern.tile), models)
-    return Outcome(found, metrics | {"objective_loss": float(found.loss), "search_seconds": seconds})
+    return Outcome(
+        found, metrics | {"objective_loss": float(found.loss), "search_seconds": seconds}, curves=curves
+    )
 
 
 @cache

@@ -1,16 +1,28 @@
-"""Scores that need no pixels: the errors that the scenes' statistics predict, and the gains."""
+"""Scores that need no pixels: the errors that the scenes' statistics predict, the gains, and the chart's."""
 
 from cfa.patterns.gains import pattern_metrics
-from cfa.patterns.pattern import Array, Pattern
+from cfa.patterns.pattern import RGB, Array, Pattern
+from cfa.scores.colour import engineers_figures
 from cfa.scores.metrics import error_metrics
+from designer.planning.conditions import Condition
 from designer.planning.dataset import Models
 
 
 def predicted_metrics(pattern: Pattern, filters: Array, models: Models) -> dict[str, float]:
     """Return the train and test errors of the given demosaicking filters, and the pattern's gains."""
-    metrics = pattern_metrics(pattern)
+    metrics, channels = pattern_metrics(pattern), pattern.channels
+    if light := models.train.sensor.light:
+        gains = pattern_metrics(light.as_rgb(pattern))
+        metrics, channels = gains | {"distinct_filters": metrics["distinct_filters"]}, RGB
     for prefix, model in (("train", models.train), ("test", models.test)):
         if prefix == "train" or model is not models.train:
             covariance = model.error_covariance(pattern.tile, filters)
-        metrics |= error_metrics(prefix, covariance, pattern.channels, model.weights)
+        metrics |= error_metrics(prefix, covariance, channels, model.weights)
     return metrics
+
+
+def camera_metrics(pattern: Pattern, condition: Condition) -> dict[str, float]:
+    """Return the engineer's figures, for a colour camera that is stated in its own terms."""
+    if not condition.camera or (bayer := condition.bayer) is None:
+        return {}
+    return engineers_figures(pattern, bayer, condition.sensor, dict(condition.camera).get("read_noise", 0))

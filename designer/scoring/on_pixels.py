@@ -12,6 +12,7 @@ from cfa.camera.gamma import apply_gamma, remove_gamma
 from cfa.camera.sensor import normal_field
 from cfa.demosaicking.linear import demosaic
 from cfa.patterns.pattern import Array, Channels, Pattern, Pixels
+from cfa.scenes.lifting import lifted_pixels
 from cfa.scenes.scene import Split
 from cfa.scores.metrics import Perceptual, cpsnr, error_covariance, error_metrics, inside
 from designer.planning.conditions import Condition
@@ -23,7 +24,7 @@ Scores = dict[str, float]
 
 @dataclass(frozen=True)
 class Camera:
-    """A pattern with its demosaicking filters, one set for each of the condition's noise levels."""
+    """A pattern with its demosaicking filters, one set for each of the sensor's levels."""
 
     pattern: Pattern
     filters: Array
@@ -35,25 +36,39 @@ class Shot:
     def __init__(
         self, pixels: Pixels, channels: Channels, condition: Condition, seed: int, index: int
     ) -> None:
-        if channels != condition.channels:
+        sensor, light = condition.sensor, condition.sensor.light
+        if channels != condition.channels and not light:
             pixels = pixels[:, :, [channels.index(channel) for channel in condition.channels]]
         self.condition = condition
-        self.stored = pixels
-        self.truth = remove_gamma(pixels) if condition.linear else pixels
-        self._focused = condition.sensor.focus(self.truth)
-        self._normal = None if condition.sensor.noiseless else normal_field(pixels.shape, seed, index)
+        self.truth = scene = remove_gamma(pixels) if condition.linear else pixels
+        self._stored: Pixels | None = None if light and not condition.linear else pixels
+        if light and light.is_lifted:
+            scene = lifted_pixels(scene, light, seed, index)
+        elif light:
+            # Estimates are clipped to sRGB, so the colours that it cannot show are too.
+            self.truth, self._stored = np.clip(scene @ light.target.T.astype(np.float32), 0, 255), None
+        self._focused = sensor.focus(scene)
+        self._normal = None if sensor.noiseless else normal_field(pixels.shape, seed, index)
+
+    @property
+    def displayed(self) -> Pixels:
+        """The truth as a screen is to show it."""
+        return self.for_display(self.truth) if self._stored is None else self._stored
+
+    def raw(self, pattern: Pattern, level: int = 0) -> Pixels:
+        """Return the raw image at one of the sensor's levels."""
+        sensor = self.condition.sensor
+        light, noise = sensor.levels[level]
+        signal = sensor.expose(self._focused, pattern, light)
+        return signal if self._normal is None else sensor.read_out(signal, noise, self._normal)
 
     def estimate(self, camera: Camera, level: int = 0) -> Pixels:
-        """Return the demosaicked image, clipped, at one of the noise levels."""
-        sensor = self.condition.sensor
-        raw = sensor.expose(self._focused, camera.pattern)
-        if self._normal is not None:
-            raw = sensor.read_out(raw, sensor.noise[level], self._normal)
-        image = demosaic(raw, camera.filters[level])
+        """Return the demosaicked image, clipped."""
+        image = demosaic(self.raw(camera.pattern, level), camera.filters[level])
         return np.clip(image, 0, 255, out=image)
 
     def for_display(self, image: Pixels) -> Pixels:
-        return apply_gamma(image) if self.condition.linear else image
+        return apply_gamma(image) if self.condition.linear or self.condition.sensor.light else image
 
 
 def measure(
@@ -69,7 +84,7 @@ def measure(
             for condition, group in cameras.items():
                 shot = Shot(pixels, split.channels, condition, spec.seed, index)
                 judge = (
-                    Perceptual(inside(shot.stored, border), condition.channels)
+                    Perceptual(inside(shot.displayed, border), condition.outputs)
                     if spec.score.perceptual
                     else None
                 )
@@ -92,7 +107,7 @@ def score_shot(shot: Shot, camera: Camera, border: int, judge: Perceptual | None
     for level in range(len(camera.filters)):
         estimate = inside(shot.estimate(camera, level), border)
         covariance = error_covariance(inside(shot.truth, border), estimate)
-        scores = error_metrics("measured", covariance, camera.pattern.channels, shot.condition.weight_matrix)
+        scores = error_metrics("measured", covariance, shot.condition.outputs, shot.condition.weight_matrix)
         scores["cpsnr"] = cpsnr(scores["measured_mse"])
         by_level.append(scores | (judge(shot.for_display(estimate)) if judge else {}))
     return mean_scores(by_level)

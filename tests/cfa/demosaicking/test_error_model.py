@@ -10,8 +10,8 @@ from benchmarks.procedure_1 import Procedure1
 from cfa import ErrorModel, InputError, Pattern
 from cfa.camera.gamma import remove_gamma
 from cfa.camera.sensor import Sensor, normal_field
-from cfa.demosaicking.error_model import weighted_error
 from cfa.demosaicking.linear import demosaic
+from cfa.demosaicking.lmmse import weighted_error
 from cfa.demosaicking.window import check_solvable
 from cfa.patterns.catalogue import CATALOGUE
 from cfa.patterns.pattern import RGB, repeat

@@ -1,0 +1,109 @@
+"""A scene as reflectance under one or more lights, and the colour that the camera is to report.
+
+    photons(λ) = power(λ) · λ · QE(λ), scaled to sum to 1
+    raw = Σ transmittance(λ) · photons(λ) · reflectance(λ)
+    target = the reflectance's linear sRGB under D65, scaled so that white is white
+
+The demosaicker estimates the target, so its error includes white balance, the colour matrix and metamerism.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from cfa.camera import colour_data
+from cfa.errors import InputError
+from cfa.patterns.bands import Curves, band_edges, rgb_shares
+from cfa.patterns.gains import OPPONENT
+from cfa.patterns.pattern import RGB, Array, Channels, Pattern
+
+LIFTED = "photographs lifted to spectra, so the scores only rank patterns"
+
+# The share of what RGB cannot see that lifted photographs get. The rest would take many more channels.
+_HIDDEN_SHARE = 0.995
+
+
+@dataclass(frozen=True, eq=False)
+class Light:
+    """``photons`` is lights × bands, and ``to_srgb`` is 3 × bands.
+
+    ``to_spectra``, bands × the scenes' channels, makes reflectance of a scene's pixel. For a cube it is the
+    identity. A photograph has R, G and B, and after them the hidden channels of :mod:`cfa.scenes.lifting`.
+    """
+
+    names: tuple[str, ...]
+    bands: Channels
+    photons: Array
+    to_srgb: Array
+    to_spectra: Array
+
+    @classmethod
+    def of(cls, names: Sequence[str], bands: Channels, power: Array, qe: Array | None = None) -> Self:
+        """Return the light on cubes. ``power`` is lights × bands."""
+        low, centres, high = np.transpose(band_edges(bands))
+        if centres.min() > 450 or centres.max() < 650:
+            raise InputError(
+                f"colour needs bands from 450 nm or below to 650 or above, and the scenes have "
+                f"{centres.min():g} to {centres.max():g}."
+            )
+        photons = power * centres * (high - low) * (1 if qe is None else qe)
+        if not photons.sum(axis=1).all():
+            raise InputError(f"the sensor gets no light from {names[photons.sum(axis=1).argmin()]}.")
+        daylight = held_beyond(colour_data.illuminant("D65"), bands)
+        to_srgb = held_beyond(colour_data.srgb_matching(), bands) * daylight * (high - low)
+        return cls(tuple(names), bands, _unit_rows(photons), _unit_rows(to_srgb), np.eye(len(bands)))
+
+    @classmethod
+    def from_arrays(cls, saved: Mapping[str, Any]) -> Self:
+        names, bands = (tuple(saved[key].tolist()) for key in ("names", "bands"))
+        return cls(names, bands, saved["photons"], saved["to_srgb"], saved["to_spectra"])
+
+    def on_photographs(self) -> Self:
+        """Return the same light on linear RGB.
+
+        With T = ``to_srgb`` and C the second moment of measured reflectances, the best linear guess of a
+        spectrum is B = C Tᵀ (T C Tᵀ)⁻¹, and U = C − B T C is what RGB cannot see. Without U, a design would
+        exploit metamerism. It is scaled as U is to the chrominance of those reflectances.
+        """
+        measured = held_beyond(colour_data.reflectances(), self.bands)
+        moment = measured.T @ measured / len(measured)
+        seen = self.to_srgb @ moment @ self.to_srgb.T
+        guess = np.linalg.solve(seen, self.to_srgb @ moment).T
+        hidden, strengths, _ = np.linalg.svd(moment - guess @ self.to_srgb @ moment, hermitian=True)
+        kept = np.searchsorted(np.cumsum(strengths), _HIDDEN_SHARE * strengths.sum()) + 1
+        hidden = hidden[:, :kept] * np.sqrt(strengths[:kept] / np.trace(OPPONENT[1:] @ seen @ OPPONENT[1:].T))
+        hidden *= np.sign(
+            hidden[np.abs(hidden).argmax(axis=0), np.arange(kept)]
+        )  # LAPACK's signs are arbitrary.
+        return type(self)(self.names, self.bands, self.photons, self.to_srgb, np.hstack([guess, hidden]))
+
+    @property
+    def is_lifted(self) -> bool:
+        return not np.array_equal(self.to_spectra, np.eye(len(self.bands)))
+
+    @property
+    def sensing(self) -> Array:
+        """Lights × bands × the scenes' channels: a filter times this is its response to each channel."""
+        return self.photons[:, :, None] * self.to_spectra
+
+    @property
+    def target(self) -> Array:
+        """3 × the scenes' channels."""
+        return self.to_srgb @ self.to_spectra
+
+    def as_rgb(self, pattern: Pattern) -> Pattern:
+        """Return each filter's effective RGB response: the shares that it passes of red, green and blue."""
+        shares = rgb_shares(self.bands, self.photons.mean(axis=0))
+        return Pattern(np.clip(pattern.tile @ shares.T, 0, 1), RGB, pattern.name)
+
+
+def held_beyond(curves: Curves, bands: Channels) -> Array:
+    """Bring one of the colour tables onto the bands, with its end values standing in past its range."""
+    wavelengths = np.r_[0, curves.wavelengths, 1e9]
+    return Curves(curves.names, wavelengths, np.pad(curves.values, ((0, 0), (1, 1)), "edge")).on(bands)
+
+
+def _unit_rows(matrix: Array) -> Array:
+    return matrix / matrix.sum(axis=1, keepdims=True)

@@ -1,0 +1,92 @@
+"""The wavelengths of channels, and curves brought onto them. Wavelengths are in nm."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cfa.errors import InputError, warn
+from cfa.patterns.pattern import Array, Channels
+
+# The wavelengths that stand for the channels of ordinary photographs.
+NOMINAL_BANDS = {"B": (400, 500), "G": (500, 600), "R": (600, 700), "NIR": (700, 1000)}
+_WAVELENGTH = re.compile(r"(\d+(?:[.,]\d+)?(?:e\+?\d\d?)?)\s*(nm)?", re.IGNORECASE)
+
+
+def band_names(wavelengths: Iterable[float]) -> Channels:
+    return tuple(f"{wavelength:g}nm" for wavelength in wavelengths)
+
+
+VISIBLE = band_names(range(400, 701, 10))
+
+
+def wavelengths_of(labels: Sequence[str]) -> list[float]:
+    """Return the labels as wavelengths, or nothing unless they all are.
+
+    >>> wavelengths_of(["450nm", "550"]), wavelengths_of(["450nm", "red"])
+    ([450.0, 550.0], [])
+    """
+    numbers = [
+        float(match[1].replace(",", ".")) for label in labels if (match := _WAVELENGTH.fullmatch(label))
+    ]
+    return numbers if len(numbers) == len(labels) >= 2 and min(numbers) >= 100 else []
+
+
+def centres_of(channels: Channels) -> list[float]:
+    """Return the wavelengths of a cube's bands."""
+    if centres := wavelengths_of(channels):
+        return centres
+    if len(channels) != len(VISIBLE):
+        raise InputError("the scenes' wavelengths are unknown. Add --wavelengths, as in 400:700:10.")
+    warn("the 31 bands are taken as 400 to 700 nm, as in the CAVE set. State them with --wavelengths.")
+    return wavelengths_of(VISIBLE)
+
+
+def band_edges(channels: Channels) -> list[tuple[float, float, float]]:
+    """Return each band's lowest, central and highest wavelength."""
+    if set(channels) <= set(NOMINAL_BANDS):
+        return [(low, (low + high) / 2, high) for low, high in map(NOMINAL_BANDS.__getitem__, channels)]
+    centres = centres_of(channels)
+    gaps = [min(abs(centre - other) for other in centres if other != centre) for centre in centres]
+    return [(centre - gap / 2, centre, centre + gap / 2) for centre, gap in zip(centres, gaps, strict=True)]
+
+
+def rgb_shares(bands: Channels, photons: Array) -> Array:
+    """Return 3 × bands: each band's share of the photons above 600 nm, in between, and below 500."""
+    centres = np.array(wavelengths_of(bands))
+    past_blue, red = (0.5 + np.sign(centres - NOMINAL_BANDS[channel][0]) / 2 for channel in "GR")
+    thirds = np.stack([red, past_blue - red, 1 - past_blue]) * photons
+    return thirds / np.maximum(thirds.sum(axis=1, keepdims=True), 1e-12)
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """Named curves, piecewise linear: ``values`` is curves × wavelengths."""
+
+    names: tuple[str, ...]
+    wavelengths: Array
+    values: Array
+
+    def on(self, channels: Channels, keep_samples: bool = True) -> Array:
+        """Return curves × channels: each curve's mean over each band.
+
+        With ``keep_samples``, curves given at the bands' own centres, and no finer, stay as they are.
+        """
+        order = np.argsort(self.wavelengths)
+        known, values = self.wavelengths[order], self.values[:, order]
+        if len(twice := known[1:][np.diff(known) == 0]):
+            raise InputError(f"{twice[0]:g} nm is given twice.")
+        edges = band_edges(channels)
+        centres = np.array([centre for _, centre, _ in edges])
+        within = known[(known >= centres.min()) & (known <= centres.max())]
+        if keep_samples and np.array_equal(within, np.sort(centres)):
+            return values[:, np.searchsorted(known, centres)]
+        columns = []
+        for channel, (low, centre, high) in zip(channels, edges, strict=True):
+            if not known[0] <= centre <= known[-1]:
+                raise InputError(f"its curves span {known[0]:g}–{known[-1]:g} nm and do not cover {channel}.")
+            steps = np.linspace(max(low, known[0]), min(high, known[-1]), 601)
+            samples = (steps[1:] + steps[:-1]) / 2
+            columns.append([np.interp(samples, known, curve).mean() for curve in values])
+        return np.array(columns).T

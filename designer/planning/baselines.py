@@ -1,0 +1,66 @@
+"""The patterns that a group's designs are compared with."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from cfa.errors import InputError
+from cfa.files import confine
+from cfa.formats.pattern_file import read_pattern
+from cfa.patterns.catalogue import known_patterns
+from cfa.patterns.pattern import RGB, Channels, Pattern
+from designer.planning.conditions import Condition
+from designer.planning.designs import Design, expand_designs
+from designer.planning.pattern_lookup import fitted_to, named_pattern
+from designer.planning.spec import Spec
+from objectives.spaces import Dyes
+from objectives.tiled import TiledObjective
+
+BEST_DYES = "bayer-best-dyes"
+
+
+def known_baselines(
+    spec: Spec, designs: Sequence[Design], condition: Condition, available: Channels, root: Path | None
+) -> list[Pattern]:
+    """Return the spec's baselines, on whatever channels they have, or else the default ones."""
+    if spec.score.baselines is not None:
+        try:
+            given = [_baseline(name, root) for name in spec.score.baselines if name != BEST_DYES]
+            patterns = [condition.fitted(p) if condition.dyes else fitted_to(p, available) for p in given]
+        except InputError as error:
+            raise InputError(f"score.baselines: {error}") from None
+    elif condition.dyes:
+        patterns = [condition.fitted(pattern) for pattern in known_patterns(RGB)]
+        patterns += [d.space.palette.in_order(d.space.shape) for d in designs if isinstance(d.space, Dyes)]
+    else:
+        channels = condition.channels
+        patterns = known_patterns(channels) + [b for d in designs for b in d.objective.baselines(channels)]
+    named: dict[str, Pattern] = {}
+    for pattern in (pattern.smallest_period() for pattern in patterns):
+        name, copy = pattern.name, 1
+        while named.setdefault(name, pattern.named(name)) != pattern:
+            copy += 1
+            name = f"{pattern.name} ({copy})"
+    return list(named.values())
+
+
+def designed_baselines(spec: Spec, designs: Sequence[Design], condition: Condition) -> list[Design]:
+    """Return Bayer's layout with free dyes, under the loosest limits that any design has.
+
+    Most of a design's lead over Bayer comes from its dyes, so under an illuminant this is the one to beat.
+    """
+    if not (condition.dyes if spec.score.baselines is None else BEST_DYES in spec.score.baselines):
+        return []
+    if condition.outputs != RGB:
+        return []
+    table: dict[str, object] = {"name": BEST_DYES, "layout": "RG/GB", "restarts": 6}
+    if limited := [d.objective for d in designs if isinstance(d.objective, TiledObjective)]:
+        for key, loosest in (("min_transmittance", min), ("max_transmittance", max), ("edge_width", min)):
+            table[key] = loosest(getattr(objective, key) for objective in limited)
+    return expand_designs([table], condition.channels, condition.dyes)
+
+
+def _baseline(name: str, root: Path | None) -> Pattern:
+    """The spec has made files' paths absolute, so any other name must not be looked up on the disk."""
+    if Path(name).is_absolute():
+        return read_pattern(confine(Path(name), root))
+    return named_pattern(name)

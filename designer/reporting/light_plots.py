@@ -1,0 +1,82 @@
+"""Pictures of a camera in light: its dye curves, its ColorChecker, and its score against the light level."""
+
+import io
+import textwrap
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from PIL import Image
+
+from cfa.camera.gamma import apply_gamma
+from cfa.camera.light import Light
+from cfa.patterns.bands import wavelengths_of
+from cfa.patterns.pattern import Pattern
+from cfa.patterns.pictures import filter_colours, to_bytes
+from cfa.scores.colour import Calibration
+from designer.reporting.canvas import figure
+
+_COLUMNS = 3
+_PATCH, _GAP = 24, 2
+
+
+def dye_plots(patterns: Mapping[str, Pattern], light: Light) -> bytes:
+    """Return a plot for each titled pattern, with each dye in its own colour, over the light's photons."""
+    content, wavelengths = io.BytesIO(), wavelengths_of(light.bands)
+    rows, columns = -(-len(patterns) // _COLUMNS), min(len(patterns), _COLUMNS)
+    with figure(content, rows, columns, (3.5 * columns, 2.5 * rows)) as cells:
+        for axes in cells[len(patterns) :]:
+            axes.set_axis_off()
+        for axes, (title, pattern) in zip(cells, patterns.items(), strict=False):
+            for photons in light.photons:
+                axes.fill_between(
+                    wavelengths, photons / photons.max(), color="black", alpha=0.05, linewidth=0
+                )
+            dyes, _ = pattern.distinct()
+            colours = filter_colours(Pattern(dyes[None], light.bands))[0].astype(float)
+            colours *= 0.75 / np.maximum(colours.max(axis=1, keepdims=True), 1)
+            for number, (dye, colour) in enumerate(zip(dyes, colours, strict=True), 1):
+                axes.plot(wavelengths, dye, color=colour, linewidth=1.6)
+                peak = int(np.median(np.flatnonzero(dye >= 0.98 * dye.max())))
+                if len(dyes) <= 8:
+                    axes.annotate(number, (wavelengths[peak], dye[peak] + 0.02), color=colour, ha="center")
+            axes.set(xlabel="wavelength in nm", ylabel="transmittance", ylim=(0, 1.1))
+            axes.set_title(_wrapped(title), fontsize=9)
+    return content.getvalue()
+
+
+def chart_picture(calibration: Calibration, rendered: bool = True) -> Image.Image:
+    """Draw the ColorChecker as a camera renders it, with the true colour in the middle of each patch."""
+    truth, ours = (
+        to_bytes(apply_gamma(255 * colours.astype(np.float32)))
+        for colours in (calibration.truth, calibration.rendered)
+    )
+    pitch = _PATCH + _GAP
+    picture = np.full((4 * pitch + _GAP, 6 * pitch + _GAP, 3), 30, np.uint8)
+    for index, (row, column) in enumerate(np.ndindex(4, 6)):
+        patch = picture[_GAP + row * pitch :, _GAP + column * pitch :][:_PATCH, :_PATCH]
+        patch[:] = (ours if rendered else truth)[index]
+        patch[_PATCH // 4 : -_PATCH // 4, _PATCH // 4 : -_PATCH // 4] = truth[index]
+    return Image.fromarray(picture)
+
+
+def against_light(
+    electrons: Sequence[float], scores: Mapping[str, Sequence[float]], designs: Sequence[str]
+) -> bytes:
+    """Plot each pattern's CPSNR at each light level, and its lead over Bayer, or else over the first."""
+    content = io.BytesIO()
+    reference = "bayer" if "bayer" in scores else next(iter(scores))
+    with figure(content, 1, 2, (10.5, 3.9)) as (absolute, relative):
+        for name, curve in scores.items():
+            style = {"marker": "o", "markersize": 3, "linestyle": "-" if name in designs else "--"}
+            absolute.plot(electrons, curve, label=_wrapped(name), **style)
+            relative.plot(electrons, np.subtract(curve, scores[reference]), **style)
+        for axes, label in ((absolute, "CPSNR in dB"), (relative, f"dB over {reference}")):
+            axes.set(xscale="log", xlabel="electrons from white", ylabel=label)
+            axes.set_xticks(electrons, [f"{level:,.0f}" for level in electrons])
+            axes.minorticks_off()
+        absolute.figure.legend(loc="outside right center")
+    return content.getvalue()
+
+
+def _wrapped(name: str) -> str:
+    return textwrap.fill(name, 42)

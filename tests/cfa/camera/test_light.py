@@ -1,0 +1,173 @@
+"""Exposure, electrons and light, against finite differences and against a camera that counts photons."""
+
+import warnings
+
+import numpy as np
+import pytest
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import optimize
+
+from cfa import Pattern
+from cfa.camera.dyes import EDGE_WIDTH, DyeSet, model_dyes
+from cfa.camera.gamma import remove_gamma
+from cfa.camera.sensor import Sensor
+from cfa.patterns.bands import VISIBLE, band_names
+from cfa.patterns.catalogue import CATALOGUE
+from cfa.patterns.gains import OPPONENT
+from cfa.patterns.pattern import RGB
+from cfa.scenes.lifting import lifted_pixels
+from cfa.scenes.statistics import Statistics
+from cfa.scores.colour import Calibration, engineers_figures
+from designer.planning.conditions import expand_conditions
+from designer.planning.spec import Spec
+from tests.support import finite_differences, random_tile
+
+with warnings.catch_warnings(action="ignore"), np.printoptions():
+    import colour
+
+NM = np.arange(400, 701, 10)
+QE = np.interp(NM, [400, 520, 640, 700], [0.4, 0.8, 0.5, 0.05])
+EFFECTS = {
+    "electrons": {"electrons": 600, "read_noise": 4},
+    "highlights": {"electrons": 600, "read_noise": 4, "exposure": "highlights"},
+    "illuminant": {"electrons": 2000, "read_noise": 4, "illuminant": "A"},
+    "qe": {"electrons": 2000, "illuminant": "D65", "qe": "qe.csv", "exposure": "highlights"},
+    "two lights": {"electrons": 900, "read_noise": 2, "illuminant": "A+D65", "exposure": "highlights"},
+}
+
+
+@pytest.fixture(scope="module")
+def cube(photograph):
+    """Reflectances that need four numbers a pixel, so that RGB does not tell them."""
+    linear = remove_gamma(photograph)
+    layers = np.dstack([linear, linear[::-1, ::-1, 0] - linear[::-1, ::-1, 2]]).clip(0)
+    bumps = np.exp(-(((NM - np.array([[620], [540], [450], [500]])) / [[60], [45], [50], [20]]) ** 2))
+    return (8 + 0.7 * layers @ bumps).astype(np.float32)
+
+
+@pytest.fixture(scope="module")
+def scenes(photograph, cube):
+    images = {RGB: remove_gamma(photograph), VISIBLE: cube}
+    return {channels: (image, Statistics.of_image(image, 14)) for channels, image in images.items()}
+
+
+def condition_of(channels, tmp_path, **keys):
+    np.savetxt("qe.csv", np.c_[NM, QE], delimiter=",", header="nm,silicon", comments="")
+    (condition,) = expand_conditions(Spec().overridden(keys).anchored(tmp_path), channels, channels)
+    return condition
+
+
+@pytest.mark.parametrize(
+    ("effect", "channels"),
+    [(e, c) for e, keys in EFFECTS.items() for c in (RGB, VISIBLE) if c == RGB or "illuminant" in keys],
+)
+def test_the_gradient_equals_finite_differences(scenes, tmp_path, effect, channels):
+    condition = condition_of(channels, tmp_path, margin=2, crosstalk=0.1, blur=0.3, **EFFECTS[effect])
+    model = condition.model(scenes[channels][1], channels)
+    bases = [None, condition.dyes.smooth_basis(EDGE_WIDTH)] if condition.dyes else [None]
+    for basis in bases:
+        own, tile = (
+            model.in_basis(basis),
+            random_tile(2, 2, len(condition.channels if basis is None else basis)),
+        )
+        loss, gradient = own.loss_and_gradient(tile)
+        curves = tile if basis is None else tile @ basis
+        assert loss == pytest.approx(model.error(curves, model.fit(curves)))
+        np.testing.assert_allclose(
+            gradient, finite_differences(own.loss, tile), atol=1e-4 * np.abs(gradient).max()
+        )
+
+
+def counted_error(scene, tile, filters, electrons, read_noise=0, exposure="equal", illuminant=None, qe=None):
+    """The mean squared error of a camera that draws Poisson photons. It uses nothing of the product's."""
+    rng, errors, scene = np.random.default_rng(1), [], scene.astype(float)
+    for name, taps in zip(illuminant.split("+") if illuminant else [None], filters, strict=True):
+        photons, target, full_scale = np.ones(3) / 3, scene, 765 if exposure == "equal" else 255
+        if name:
+            photons = colour.SDS_ILLUMINANTS[name][NM] * NM * (QE if qe else 1)
+            observer = colour.MSDS_CMFS["CIE 1931 2 Degree Standard Observer"][NM]
+            srgb = colour.XYZ_to_RGB(observer * colour.SDS_ILLUMINANTS["D65"][NM][:, None], "sRGB")
+            photons, target, full_scale = photons / photons.sum(), scene @ srgb / srgb.sum(axis=0), 255
+        mosaic = np.tile(tile, (len(scene) // len(tile), scene.shape[1] // tile.shape[1], 1)) * photons
+        mosaic /= mosaic.sum(axis=2).max() if exposure == "highlights" else 1
+        counts = rng.poisson(electrons * np.sum(mosaic * scene / 255, axis=2))
+        raw = (counts + rng.normal(0, read_noise, counts.shape)) * full_scale / electrons
+        windows = sliding_window_view(raw, taps.shape[3:])[:: len(tile), :: tile.shape[1]]
+        image = np.einsum("abij,yxcij->aybxc", windows, taps).reshape(len(scene) - 8, -1, 3)
+        errors.append(np.mean((image - target[4:-4, 4:-4])[12:-12, 12:-12] ** 2))
+    return np.mean(errors)
+
+
+@pytest.mark.parametrize("effect", EFFECTS)
+@pytest.mark.parametrize("name", ["bayer", "kodak-rgbw"])
+def test_the_predicted_error_is_within_5_percent_of_counted_photons(scenes, tmp_path, effect, name):
+    channels = VISIBLE if "illuminant" in EFFECTS[effect] else RGB
+    condition, (image, statistics) = (
+        condition_of(channels, tmp_path, margin=4, **EFFECTS[effect]),
+        scenes[channels],
+    )
+    model, tile = condition.model(statistics, channels), condition.fitted(CATALOGUE[name]).tile
+    assert model.loss(tile) == pytest.approx(
+        counted_error(image, tile, model.fit(tile), **EFFECTS[effect]), rel=0.05
+    )
+
+
+def test_lifted_statistics_are_the_literal_formula_and_lifted_pixels_have_them(scenes, tmp_path):
+    (image, statistics), condition = scenes[RGB], condition_of(RGB, tmp_path, illuminant="D65")
+    light, lifted = condition.sensor.light, condition.model(statistics, RGB).statistics
+    measured = colour.characterisation.read_training_data_rawtoaces_v1()[NM]
+    moment, target = measured @ measured.T / 190, light.to_srgb
+    guess = moment @ target.T @ np.linalg.inv(target @ moment @ target.T)
+    unseen = moment - guess @ target @ moment
+    chroma = np.einsum("ca,yxab,cb->yx", OPPONENT[1:], statistics.correlation, OPPONENT[1:])
+    chroma /= np.trace(OPPONENT[1:] @ target @ moment @ target.T @ OPPONENT[1:].T)
+    expected = guess @ statistics.correlation @ guess.T + chroma[:, :, None, None] * unseen
+    gap = lifted.mixed(light.to_spectra).correlation - expected
+    assert np.abs(gap).max() < 0.05 * chroma.max() * unseen.max()
+    np.testing.assert_allclose(light.target, np.eye(3, len(lifted.mean)), atol=1e-9)
+
+    steps = np.mean([np.diff(lifted_pixels(image, light, 0, n)[:, :, 3:], axis=1) ** 2 for n in range(4)])
+    assert steps == pytest.approx(np.mean(np.diff(image @ OPPONENT[1:].T, axis=1) ** 2) * 2, rel=0.1)
+
+
+@pytest.mark.parametrize("width", [30, EDGE_WIDTH, 100])
+def test_no_smooth_dye_has_a_sharper_edge_than_was_asked(width):
+    fine = band_names(range(400, 701))
+    basis = DyeSet(model_dyes(fine), np.ones(301)).smooth_basis(width)
+    step = (np.arange(len(basis)) >= len(basis) // 2) @ basis
+    low, high = np.interp([0.1, 0.9], step, np.arange(301))
+    assert width - 0.1 <= high - low < 1.35 * width
+    np.testing.assert_allclose(basis.sum(axis=0), 1)
+
+
+def test_snr10_is_where_counted_photons_give_an_snr_of_10(tmp_path):
+    condition = condition_of(RGB, tmp_path, illuminant="A", electrons=100)
+    calibration, rng = Calibration.of(condition.bayer, condition.sensor), np.random.default_rng(0)
+    electrons = calibration.snr10_electrons(read_noise=3)
+    signal = 0.18 * electrons * condition.bayer.tile.reshape(4, -1) @ condition.sensor.light.photons[0]
+    counts = rng.poisson(signal, (200_000, 4)) + rng.normal(0, 3, (200_000, 4))
+    luminance = counts @ calibration.matrix.T @ [0.2126, 0.7152, 0.0722]
+    assert luminance.mean() / luminance.std() == pytest.approx(10, rel=0.01)
+
+
+def test_the_matrix_is_nearly_the_best_and_the_eyes_own_curves_need_no_better(tmp_path):
+    condition = condition_of(RGB, tmp_path, illuminant="D65")
+    found = Calibration.of(condition.bayer, condition.sensor)
+
+    def error(change):
+        rows = change.reshape(3, 2)
+        rendered = found.rendered @ (np.eye(3) + np.c_[rows, -rows.sum(axis=1)]).T
+        labs = (colour.XYZ_to_Lab(colour.RGB_to_XYZ(rgb, "sRGB")) for rgb in (found.truth, rendered))
+        return colour.delta_E(*labs, "CIE 2000").mean()
+
+    assert found.colour_error == pytest.approx(error(np.zeros(6)), rel=0.01)
+    assert found.colour_error < 1.15 * optimize.minimize(error, np.zeros(6)).fun
+    eye = colour.MSDS_CMFS["CIE 1931 2 Degree Standard Observer"][NM].T / NM
+    luther = Pattern((eye / eye.max())[[[0, 1], [1, 2]]], VISIBLE)
+    assert Calibration.of(luther, condition.sensor).colour_error < 0.1 * found.colour_error
+
+
+def test_headroom_is_the_ratio_of_the_brightest_filters():
+    for name, stops in [("bayer", 0), ("cmy", -1), ("rccb", -np.log2(3))]:
+        figures = engineers_figures(CATALOGUE[name], CATALOGUE["bayer"], Sensor(), 0)
+        assert figures["headroom_stops"] == pytest.approx(stops)
