@@ -10,8 +10,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from cfa.patterns.pattern import Shape, divisors, format_shape, repeat
-from objectives.spaces import Space, smaller_shapes
+from objectives.spaces import Box, Space, smaller_shapes
 from search.base import Candidate, Plan, Problem, Task, best_of
 from search.local import LocalSearch
 
@@ -20,6 +22,7 @@ RESTARTS = 20
 # Random starts rarely win on tiles above this size, and cost the most there.
 _SMALL_TILE_PIXELS = 16
 _LARGE_TILE_RESTARTS = 4
+_BAYER_RESTARTS = 6
 
 
 def restart_tasks(local: LocalSearch, space: Space, seed: int, restarts: int) -> list[Task]:
@@ -27,7 +30,8 @@ def restart_tasks(local: LocalSearch, space: Space, seed: int, restarts: int) ->
 
 
 def ladder_size(space: Space, restarts: int) -> int:
-    return restarts + len(_next_below(space.shape, smaller_shapes(space)))
+    from_bayer = space.shape == (2, 2) and _tries_bayer(space)
+    return restarts + len(_next_below(space.shape, smaller_shapes(space))) + from_bayer
 
 
 def climb(
@@ -54,6 +58,9 @@ def climb(
             tasks = restart_tasks(local, smaller, seed, min(restarts, most))
             unsolved.append(shape)
         work += on(shape, tasks)
+    if _tries_bayer(space):
+        start = partial(_from_bayer, local, replace(space, shape=(2, 2)), seed, restarts)
+        work += on((2, 2), [Task("from Bayer's layout", start)])
 
     best: dict[Shape, Candidate] = {}
     while work or unsolved:
@@ -81,3 +88,18 @@ def _next_below(shape: Shape, rungs: list[Shape]) -> list[Shape]:
 def _lifted(local: LocalSearch, space: Space, smaller: Candidate, problem: Problem) -> Candidate:
     found = local.from_tile(space, repeat(smaller.tile, space.shape), problem, rough=False)
     return found if found.loss < smaller.loss else Candidate(smaller.tile, smaller.loss, found.history)
+
+
+def _tries_bayer(space: Space) -> bool:
+    """Among free dye curves, random starts rarely find the valley in which two pixels share a dye."""
+    if not isinstance(space, Box) or space.shares is None or space.layout is not None:
+        return False
+    return (2, 2) in smaller_shapes(space) and (space.max_filters or 3) >= 3
+
+
+def _from_bayer(local: LocalSearch, space: Space, seed: int, restarts: int, problem: Problem) -> Candidate:
+    assert isinstance(space, Box)
+    fixed = replace(space, layout=np.array([[0, 1], [1, 2]]))
+    starts = restart_tasks(local, fixed, seed, min(restarts, _BAYER_RESTARTS))
+    best = min((task.run(problem) for task in starts), key=lambda candidate: candidate.loss)
+    return _lifted(local, space, best, problem)

@@ -58,11 +58,13 @@ class DyeSet:
     def smooth_basis(self, edge_width: float) -> Array:
         """Return evenly spaced cubic B-splines × bands, so that no mix of them has a sharper edge.
 
-        They sum to 1, so a curve keeps within any limits that its coefficients keep.
+        They sum to 1, so a curve keeps within any limits that its coefficients keep. They are clamped, so
+        in the first and last two spans a curve may be steeper, as it is at a UV or IR cut.
         """
         centres = np.array(wavelengths_of(self.bands))
         spans = math.floor(np.ptp(centres) * _EDGE_IN_KNOTS / edge_width + 1e-9)
         spans = max(2, min(spans, len(centres) - 3))
         position = (centres - centres.min()) / np.ptp(centres) * spans
-        basis: Array = interpolate.BSpline.design_matrix(position, np.arange(-3.0, spans + 4), 3).toarray().T
+        knots = np.pad(np.arange(spans + 1.0), 3, mode="edge")
+        basis: Array = interpolate.BSpline.design_matrix(position, knots, 3).toarray().T
         return basis

@@ -43,7 +43,7 @@ def test_a_sweep_survives_a_killed_server_and_has_the_command_lines_winner(serve
     spec = write_spec({"tile": "4x2", "restarts": 12}, {"search": "optuna", "trials": 40})
     server, client = serve()
     sweep_id = submit(client, spec)
-    server.until(lambda: journalled() >= 10)
+    server.until(lambda: journalled() >= 10 and client.get(f"/sweeps/{sweep_id}").json()["runs"])
     children = server.descendants()
     server.kill()
     wait_for(lambda: are_gone(children))
