@@ -5,7 +5,7 @@ import os
 
 import threadpoolctl
 
-from benchmarks import kernels, sweeps
+from benchmarks import kernels, networks, sweeps
 
 GROUPS = {
     "design": kernels.design,
@@ -14,6 +14,8 @@ GROUPS = {
     "cores": sweeps.cores,
     "size": sweeps.size,
     "light": sweeps.light,
+    "network": networks.default,
+    "larger-network": networks.larger,
 }
 
 
@@ -27,7 +29,7 @@ def main() -> None:
     options = parser.parse_args()
     if strange := set(options.groups) - set(GROUPS):
         parser.error(f"unknown group {min(strange)}")
-    row = "{:<48}{:>10}{:>10}  {:<18}{:<13}{}".format
+    row = "{:<64}{:>10}{:>10}  {:<18}{:<18}{}".format
     print(row("work", "ours", "baseline", "outcome", "target", ""))
     with threadpoolctl.threadpool_limits(1):
         for group in options.groups or GROUPS:

@@ -2,6 +2,7 @@
 
 import difflib
 import importlib
+import logging
 import warnings
 from collections.abc import Iterable
 from types import ModuleType
@@ -17,6 +18,11 @@ class CfaWarning(UserWarning):
 
 def warn(message: str) -> None:
     warnings.warn(message, CfaWarning, stacklevel=2)
+
+
+def inform(message: str) -> None:
+    """Say something that is no cause for concern. A program sees it in the logger ``cfa``, at INFO."""
+    logging.getLogger("cfa").info(message)
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:

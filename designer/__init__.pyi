@@ -5,6 +5,7 @@ from .jobs.mosaic import mosaic
 from .jobs.results import results
 from .jobs.show import show
 from .jobs.sweep import design, resume, sweep
+from .jobs.train import train
 from .reporting.leaderboard import Results, Run
 from .running.lifecycle import SweepError
 
@@ -22,4 +23,5 @@ __all__ = [
     "resume",
     "show",
     "sweep",
+    "train",
 ]

@@ -5,7 +5,7 @@ A user may delete or rename any part of it in MLflow. What can be told from the 
 
 import re
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -120,9 +120,12 @@ class Store:
         metrics: Mapping[str, float] | None = None,
         tags: Mapping[str, str] | None = None,
         files: Mapping[str, bytes] | None = None,
+        curves: Mapping[str, Iterable[tuple[int, float]]] | None = None,
     ) -> None:
+        """``curves`` are metrics with a value at each of several steps."""
         now = round(time.time() * 1000)
         points = [Point(name, float(value), now, 0) for name, value in (metrics or {}).items()]
+        points += [Point(name, y, now, step) for name, curve in (curves or {}).items() for step, y in curve]
         if points or tags:
             self._client.add_values(run_id, points, tags or {}, {})
         if files:

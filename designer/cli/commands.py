@@ -15,13 +15,14 @@ from tracking.location import Location
 
 def run_sweep(options: Options) -> int:
     if "resume" not in options:
-        return _sweep(designer.sweep, options)
+        return _sweep(designer.sweep, _with_implied_network(options))
     if changed := options.keys() - {"resume", "json", "jobs", "tracking_uri", "scheduler"}:
         raise InputError(f"--resume continues a sweep as it was started, so leave out {min(changed)}.")
     return _sweep(designer.resume, {"sweep": options.pop("resume"), **options})
 
 
 def run_design(options: Options) -> int:
+    options = _with_implied_network(options)
     options |= dict(options.pop("set", []))
     if "palette" in options:  # A comma makes an axis here too, unless it is in a file's name.
         options["palette"] = [
@@ -98,6 +99,15 @@ def run_evaluate(options: Options) -> None:
     _print(evaluation.to_json() if as_json else text.evaluation(evaluation))
 
 
+def run_train(options: Options) -> None:
+    from designer.cli import text
+
+    as_json = options.pop("json", False)
+    with progress_display() as progress:
+        evaluation = designer.train(progress=progress, **options)
+    _print(evaluation.to_json() if as_json else f"{text.evaluation(evaluation)}\n\nWrote {options['out']}.")
+
+
 def run_show(options: Options) -> None:
     from cfa import Pattern, write_pattern
     from designer.cli import text
@@ -141,6 +151,10 @@ def run_serve(options: Options) -> None:
     from designer.service.server import serve
 
     serve(**options)
+
+
+def _with_implied_network(options: Options) -> Options:
+    return {"network": True} | options if options.keys() & {"steps", "width", "blocks", "rivals"} else options
 
 
 def _sweep(start: Callable[..., Any], options: Options, out: Path | None = None) -> int:

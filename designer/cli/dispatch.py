@@ -1,6 +1,7 @@
 """Running a command, with its warnings on standard error and its errors as one line."""
 
 import io
+import logging
 import os
 import signal
 import sys
@@ -49,7 +50,13 @@ def _plain_warnings() -> Iterator[None]:
             said.add(str(message))
             print(f"warning: {message}", file=sys.stderr, flush=True)
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", CfaWarning)
-        warnings.showwarning = show
-        yield
+    notes, logger = logging.StreamHandler(sys.stderr), logging.getLogger("cfa")
+    logger.addHandler(notes)
+    logger.setLevel(logging.INFO)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", CfaWarning)
+            warnings.showwarning = show
+            yield
+    finally:
+        logger.removeHandler(notes)

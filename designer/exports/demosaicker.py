@@ -12,6 +12,7 @@ from scipy.io import savemat
 
 from cfa.camera.light import Light
 from cfa.demosaicking.error_model import ErrorModel
+from cfa.demosaicking.network.inference import FILE, Network
 from cfa.errors import InputError
 from cfa.patterns.pattern import Array, Pattern
 
@@ -87,6 +88,18 @@ def read_demosaicker(folder: Path) -> Exported:
     except (ValueError, KeyError, EOFError, zipfile.BadZipFile):
         pass
     raise InputError(f'{path}: damaged, or not in the format "{FORMAT}". Export it again.')
+
+
+def read_network(folder: Path, exported: Exported, threads: int) -> Network:
+    path = folder / FILE
+    if not path.is_file():
+        raise InputError(
+            f"{folder} has no {FILE}. Make one with cfa train, or export a sweep with --network."
+        )
+    network = Network(path.read_bytes(), str(path), threads)
+    if network.tile.shape != exported.tile.shape or not np.allclose(network.tile, exported.tile):
+        raise InputError(f"{path} was trained for another pattern than that of {folder}.")
+    return network
 
 
 def is_export(folder: Path) -> bool:

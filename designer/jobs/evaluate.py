@@ -1,6 +1,6 @@
 """Scoring given patterns, without a search or a store."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,19 +9,21 @@ import numpy as np
 
 from cfa.demosaicking import spectral
 from cfa.demosaicking.error_model import ErrorModel
+from cfa.demosaicking.network.budget import require_training
 from cfa.errors import InputError, unknown
 from cfa.patterns.pattern import Array, Pattern
 from cfa.scenes.scene import Split
 from designer.planning.conditions import expand_conditions
-from designer.planning.dataset import gather, open_scenes, protocol_of
+from designer.planning.dataset import Dataset, gather, open_scenes, protocol_of
 from designer.planning.pattern_lookup import PatternLike, find_pattern, fitted_to, warn_if_blind
 from designer.planning.plan import Group, SweepPlan, check_groups
-from designer.planning.spec import Spec
+from designer.planning.spec import Spec, Training
 from designer.progress import Progress, job_count, silent
 from designer.scoring.from_statistics import camera_metrics, predicted_metrics
+from designer.scoring.networks import train_networks
 from designer.scoring.on_pixels import Camera, mean_scores, measure
 
-DEMOSAICKERS = ("lmmse", "spectral")
+DEMOSAICKERS = ("lmmse", "spectral", "network")
 
 
 @dataclass(frozen=True)
@@ -77,13 +79,21 @@ def evaluate(
 ) -> Evaluation:
     """Fit each pattern's demosaicker on the training scenes, and score it on the test scenes.
 
-    ``settings`` are a spec's keys by their bare names, such as ``images="photos"`` or ``noise=4``.
+    ``settings`` are a spec's keys by their bare names, such as ``images="photos"``, ``noise=4`` or,
+    for a network, ``steps=2000``.
     """
     if demosaicker not in DEMOSAICKERS:
         raise unknown("demosaicker", demosaicker, DEMOSAICKERS)
     if not patterns:
         raise InputError("there is nothing to evaluate. Give at least one pattern.")
-    spec, workers = Spec().overridden(settings).anchored(Path()), job_count(jobs)
+    if "network" in settings:
+        raise InputError('network is a setting of sweeps. To score with one, give demosaicker="network".')
+    if demosaicker != "network" and (keys := settings.keys() & Training.model_fields.keys()):
+        raise InputError(f"{min(keys)} has no meaning without a network. Add --demosaicker network.")
+    spec = Spec().overridden(settings | {"network": demosaicker == "network"}).anchored(Path())
+    workers = job_count(jobs)
+    if spec.network:
+        require_training()
     found = [find_pattern(pattern, tracking_uri) for pattern in patterns]
     if demosaicker == "spectral":
         if spec.score.margin not in (Spec().score.margin, (spectral.MARGIN,)):
@@ -96,6 +106,16 @@ def score_patterns(
     patterns: Sequence[Pattern], demosaicker: str, spec: Spec, split: Split, workers: int, progress: Progress
 ) -> Evaluation:
     """Score the patterns under each of the spec's conditions, on scenes that are already split."""
+    plan = plan_for(patterns, spec, split)
+    if demosaicker == "spectral":
+        for pattern in (pattern for group in plan.groups for pattern in group.baselines):
+            spectral.check_separable(pattern)
+    dataset = gather(split, [group.condition for group in plan.groups], plan.radius, workers, progress)
+    return Evaluation([scored for scored, _ in score_plan(plan, dataset, demosaicker, workers, progress)])
+
+
+def plan_for(patterns: Sequence[Pattern], spec: Spec, split: Split) -> SweepPlan:
+    """Return a plan with no designs, whose baselines are these patterns."""
     available = split.channels
     if any(spec.sensor.illuminant):
         groups = [
@@ -110,33 +130,39 @@ def score_patterns(
         ]
     for pattern in {id(pattern): pattern for group in groups for pattern in group.baselines}.values():
         warn_if_blind(pattern)
-        if demosaicker == "spectral":
-            spectral.check_separable(pattern)
     plan = SweepPlan(spec, split, groups)
     check_groups(plan)
-    dataset = gather(split, [group.condition for group in groups], plan.radius, workers, progress)
+    return plan
+
+
+def score_plan(
+    plan: SweepPlan, dataset: Dataset, demosaicker: str, workers: int, progress: Progress
+) -> Iterator[tuple[Scored, Camera]]:
+    spec, split = plan.spec, plan.split
     cameras = {
         group.condition: [
             Camera(p, _fit(demosaicker, p, dataset.models[group.condition].train)) for p in group.baselines
         ]
-        for group in groups
+        for group in plan.groups
     }
-    results = []
+    if spec.network:
+        linear = measure(cameras, split, spec.overridden({"perceptual": False}), workers, silent)
+        learned = train_networks(cameras, plan, dataset.digest, workers, progress)
+        cameras = {condition: [each.camera for each in group] for condition, group in learned.items()}
     for condition, scores in measure(cameras, split, spec, workers, progress).items():
         protocol = protocol_of(spec, split, dataset, condition) | {"demosaicker": demosaicker}
         del protocol["tolerance"]
-        for camera, per_image in zip(cameras[condition], scores, strict=True):
-            metrics = (
-                predicted_metrics(camera.pattern, camera.filters, dataset.models[condition])
-                | mean_scores(per_image)
-                | camera_metrics(camera.pattern, condition)
-            )
+        for index, (camera, per_image) in enumerate(zip(cameras[condition], scores, strict=True)):
+            metrics = predicted_metrics(camera.pattern, camera.filters, dataset.models[condition])
+            if spec.network:  # Statistics predict a linear demosaicker's error only.
+                metrics = {name: value for name, value in metrics.items() if "_mse" not in name}
+                metrics["lmmse_cpsnr"] = mean_scores(linear[condition][index])["cpsnr"]
+            metrics |= mean_scores(per_image) | camera_metrics(camera.pattern, condition)
             named = [(scene.name, score) for scene, score in zip(split.test, per_image, strict=True)]
-            results.append(Scored(camera.pattern.name, condition.label, protocol, metrics, named))
-    return Evaluation(results)
+            yield Scored(camera.pattern.name, condition.label, protocol, metrics, named), camera
 
 
 def _fit(demosaicker: str, pattern: Pattern, model: ErrorModel) -> Array:
-    if demosaicker == "lmmse":
+    if demosaicker != "spectral":
         return model.fit(pattern.tile)
     return np.stack([spectral.fit_spectral(pattern, model)[0]] * len(model.sensor.noise))

@@ -1,27 +1,19 @@
 """Exporting winners, or one run, from the store alone."""
 
-import json
 import re
 from pathlib import Path
 
+from cfa.demosaicking.network import inference
 from cfa.errors import InputError
-from designer.exports.demosaicker import demosaicker_files
-from designer.exports.dyes import dye_files
+from designer.exports.bundle import export_files
 from designer.exports.folder import write_folder
 from designer.exports.masks import Die
-from designer.exports.tile import tile_files
 from designer.planning.manifest import Manifest
 from designer.planning.pattern_lookup import is_run_id
 from designer.reporting.from_store import read_results
-from designer.reporting.html import render
 from designer.reporting.leaderboard import Run
-from designer.reporting.light_plots import dye_plots
-from designer.reporting.tables import metric_cells
 from tracking.location import Location
 from tracking.store import Store
-
-FORMAT = "cfa-export/1"
-MASKS = "masks.gds"
 
 
 def export(
@@ -56,30 +48,15 @@ def export(
     files: dict[Path, bytes | None] = {}
     folders = _folder_names(runs)
     for run, folder in zip(runs, folders, strict=True):
-        pattern = store.pattern(run.run_id)
         standing = next(standing for standing in results.standings if standing.condition == run.condition)
-        record = {"format": FORMAT, "sweep_id": sweep.sweep_id, **vars(run), "protocol": standing.protocol}
-        model = manifest.training_model(store, sweep, run.condition)
-        light = model.sensor.light
-        sheet = render(
-            "datasheet.html",
-            pattern=pattern,
-            colours=light.as_rgb(pattern) if light else pattern,
-            curves=light and dye_plots({"": pattern}, light),
-            run=run,
-            sweep_id=sweep.sweep_id,
-            scores=metric_cells([run.metrics]),
-            margins=standing.comparisons if run == standing.winner else (),
-            protocol=standing.protocol,
+        own = export_files(
+            store.pattern(run.run_id),
+            manifest.training_model(store, sweep, run.condition),
+            {"sweep_id": sweep.sweep_id, **vars(run), "protocol": standing.protocol},
+            standing.comparisons if run == standing.winner else (),
+            store.file(run.run_id, inference.FILE) if "network_cpsnr" in run.metrics else None,
+            die,
         )
-        own = {
-            **tile_files(pattern),
-            **demosaicker_files(pattern, model, standing.protocol),
-            **dye_files(pattern, f"{run.name}, designed by cfa-designer under {run.condition}"),
-            "export.json": json.dumps(record, indent=2, ensure_ascii=False).encode(),
-            "datasheet.html": sheet.encode(),
-            MASKS: die.masks(pattern) if die else None,  # None removes the masks of a replaced export.
-        }
         files |= {folder / name: content for name, content in own.items()}
     write_folder(Path(out), files, force)
     return [Path(out) / folder for folder in folders]

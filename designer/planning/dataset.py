@@ -112,6 +112,10 @@ def protocol_of(spec: Spec, split: Split, dataset: Dataset, condition: Condition
         "scenes_hash": dataset.digest,
         "white_level": spec.scenes.white_level,
         "tolerance": spec.score.tolerance,
+        **{
+            f"network_{key}": value
+            for key, value in (vars(spec.network.budget) if spec.network else {}).items()
+        },
         "pixels": "scale 0–255; portrait images turned 90° left; output clipped, not rounded",
         "averaging": "MSE per sample; each score per image, then averaged; "
         f"SSIM and ΔE2000 on the central {PERCEPTUAL_SIDE}² pixels",

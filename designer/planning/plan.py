@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from cfa.demosaicking.network.budget import require_training
 from cfa.demosaicking.window import check_solvable, radius_needed
 from cfa.errors import InputError, warn
 from cfa.patterns.pattern import Channels, Pattern, Shape
@@ -29,6 +30,10 @@ class Group:
     designed_baselines: Sequence[Design] = ()
 
     @property
+    def baseline_count(self) -> int:
+        return len(self.baselines) + len(self.designed_baselines)
+
+    @property
     def shapes(self) -> list[Shape]:
         return [d.objective.largest_tile() for d in (*self.designs, *self.designed_baselines)] + [
             b.shape for b in self.baselines
@@ -45,11 +50,14 @@ class SweepPlan:
     def size(self) -> int:
         """The number of runs to expect."""
         return sum(
-            len(group.baselines)
-            + len(group.designed_baselines)
-            + sum(design.size for design in group.designs)
-            for group in self.groups
+            group.baseline_count + sum(design.size for design in group.designs) for group in self.groups
         )
+
+    @property
+    def networks(self) -> int:
+        """The most networks that it trains."""
+        rivals = self.spec.network.rivals if self.spec.network else None
+        return 0 if rivals is None else sum(1 + min(1 + rivals, g.baseline_count) for g in self.groups)
 
     @property
     def tolerance(self) -> Tolerance:
@@ -78,6 +86,8 @@ class SweepPlan:
 
 def make_plan(spec: Spec, source: str = "", root: Path | None = None) -> SweepPlan:
     """Check a spec against its scenes' headers. ``source`` names it in errors; ``root`` confines it."""
+    if spec.network:
+        require_training()
     split = open_scenes(spec, root)
     try:
         groups = _groups(spec, split, root)

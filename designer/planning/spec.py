@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from cfa.camera.exposure import Exposure
+from cfa.demosaicking.network.budget import BLOCKS, STEPS, WIDTH, Budget
 from cfa.demosaicking.window import MAX_MARGIN
 from cfa.errors import InputError, unknown
 from cfa.files import confine, read_text
@@ -133,6 +134,24 @@ class Score(Settings):
     perceptual: bool = True
 
 
+class Training(Settings):
+    """``rivals`` is how many of the best baselines get a network, besides the winner and Bayer."""
+
+    steps: int = Field(default=STEPS, ge=1, le=1_000_000)
+    width: int = Field(default=WIDTH, ge=8, le=256)
+    blocks: int = Field(default=BLOCKS, ge=1, le=16)
+    rivals: int = Field(default=1, ge=0, le=8)
+
+    @property
+    def budget(self) -> Budget:
+        return Budget(self.steps, self.width, self.blocks)
+
+
+def _switch(value: Any) -> Any:
+    """Read ``network = true`` as a table of defaults."""
+    return {} if value is True else None if value is False else value
+
+
 _SECTIONS: dict[str, type[Settings]] = {"scenes": Scenes, "sensor": Sensors, "score": Score}
 _WAYS_TO_STATE_NOISE = (("noise", "shot"), ("electrons", "read_noise"))
 SECTION_OF = {key: name for name, section in _SECTIONS.items() for key in section.model_fields}
@@ -147,6 +166,7 @@ class Spec(Settings):
     scenes: Scenes = Scenes()
     sensor: Sensors = Sensors()
     score: Score = Score()
+    network: Training | None = None
     design: Annotated[tuple[dict[str, Any], ...], BeforeValidator(as_list)] = ()
 
     @model_validator(mode="before")
@@ -158,6 +178,7 @@ class Spec(Settings):
                 for key in table if isinstance(table, Mapping) else ():
                     if SECTION_OF.get(key, name) != name:
                         raise InputError(f'"{key}" belongs in [{SECTION_OF[key]}].')
+            return {**given, "network": _switch(given.get("network"))}
         return given
 
     def overridden(self, settings: Mapping[str, Any]) -> Self:
@@ -168,12 +189,18 @@ class Spec(Settings):
                 document["sensor"] = {
                     key: value for key, value in document["sensor"].items() if key not in other
                 }
+        if "network" in settings and not (settings["network"] is True and self.network):
+            document["network"] = _switch(settings["network"])
         for key, value in settings.items():
             key, value = "train" if key == "images" else key, _paths_as_text(value)
             if key in SECTION_OF:
                 document[SECTION_OF[key]][key] = value
             elif key in ("name", "seed"):
                 document[key] = value
+            elif key == "network":
+                continue
+            elif key in Training.model_fields and isinstance(document["network"], dict):
+                document["network"] = document["network"] | {key: value}
             elif not self.design:
                 raise unknown("setting", key, [*SECTION_OF, "images", "seed"])
             else:

@@ -8,14 +8,16 @@ from typing import Any
 
 from cfa.errors import warn
 from designer.planning.manifest import Manifest
-from designer.reporting.leaderboard import HIGHLIGHTS_TAG, MARGINS_TAG, Results, Run, Standing
-from designer.scoring.comparison import Margin
+from designer.reporting.leaderboard import HIGHLIGHTS_TAG, MARGINS_TAG, NETWORK_TAG, Results, Run, Standing
+from designer.scoring.comparison import Margin, NetworkCheck
 from tracking.errors import MissingError
 from tracking.records import StoredRun, StoredSweep
 from tracking.store import Store
 
 # What is left of a run's name in MLflow is its pattern's.
 _NAME_ENDING = re.compile(r"( baseline)? \([^()]*\)$")
+# These are logged step by step.
+_CURVES = ("loss", "network_training_gain")
 
 
 def read_results(store: Store, sweep: StoredSweep) -> Results:
@@ -29,7 +31,8 @@ def read_results(store: Store, sweep: StoredSweep) -> Results:
             protocol,
             [run for run in runs if run.condition == label and not run.error],
             _margins(stored, group, MARGINS_TAG),
-            *_margins(stored, group, HIGHLIGHTS_TAG)[:1],
+            next(iter(_margins(stored, group, HIGHLIGHTS_TAG)), None),
+            _network_check(stored, group),
         )
         for group, (label, protocol) in protocols.items()
     ]
@@ -87,7 +90,7 @@ def _run_of(stored: StoredRun, condition: str, designs: Mapping[str, str]) -> Ru
     needed = ["pattern", "condition", *["design"] * (stored.role == "candidate")]
     if lost := [tag for tag in needed if tag not in tags]:
         warn(f"run {stored.run_id} has lost its tag {lost[0]}, which is told from the rest of the sweep.")
-    metrics = {name: value for name, value in sorted(stored.metrics.items()) if name != "loss"}
+    metrics = {name: value for name, value in sorted(stored.metrics.items()) if name not in _CURVES}
     return Run(
         stored.run_id,
         tags.get("pattern") or _NAME_ENDING.sub("", stored.name),
@@ -102,11 +105,23 @@ def _run_of(stored: StoredRun, condition: str, designs: Mapping[str, str]) -> Ru
 
 
 def _margins(runs: Sequence[StoredRun], group: int, tag: str) -> list[Margin]:
-    text = next((run.tags[tag] for run in runs if _group(run) == group and tag in run.tags), "[]")
     try:
-        return [Margin(**margin) for margin in json.loads(text)]
+        return [Margin(**margin) for margin in _tagged(runs, group, tag)]
     except (ValueError, TypeError):
         return []
+
+
+def _network_check(runs: Sequence[StoredRun], group: int) -> NetworkCheck | None:
+    try:
+        return NetworkCheck.from_json(_tagged(runs, group, NETWORK_TAG))
+    except (ValueError, TypeError, KeyError):
+        return None
+
+
+def _tagged(runs: Sequence[StoredRun], group: int, tag: str) -> Any:
+    return json.loads(
+        next((run.tags[tag] for run in runs if _group(run) == group and tag in run.tags), "null")
+    )
 
 
 def _group(run: StoredRun) -> int:

@@ -1,7 +1,7 @@
 """The pictures by which a winner is set beside the baselines."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from PIL import Image
@@ -31,15 +31,19 @@ class Leader:
     per_image: Sequence[Scores]
     history: Sequence[float]
 
+    def with_metrics(self, more: Mapping[str, float]) -> "Leader":
+        return replace(self, run=replace(self.run, metrics={**self.run.metrics, **more}))
+
 
 @dataclass(frozen=True)
 class Section:
-    """One condition's part of the report."""
+    """One condition's part of the report. ``finalists`` has each with LMMSE, then each with its network."""
 
     condition: Condition
     standing: Standing
     models: Models
     leaders: Sequence[Leader]
+    finalists: Sequence[Leader] = ()
 
     def is_winner(self, leader: Leader) -> bool:
         return self.standing.winner is not None and leader.run.run_id == self.standing.winner.run_id
@@ -62,20 +66,20 @@ class Strip:
     pictures: list[Image.Image]
 
 
-def strips(section: Section, plan: SweepPlan) -> list[Strip]:
+def strips(shown: Sequence[Leader], condition: Condition, plan: SweepPlan) -> list[Strip]:
     """Return the zone plate, and the hardest region of each of the hardest test scenes.
 
     Hardness is summed over all the shown patterns, so that the choice favours none of them.
     """
-    shown, channels = section.shown, plan.split.channels
+    channels = plan.split.channels
     plate = np.dstack([zone_plate(CROP * ZOOM)] * len(channels))
-    shot = Shot(plate, channels, section.condition, plan.spec.seed, 0)
+    shot = Shot(plate, channels, condition, plan.spec.seed, 0)
     found = [Strip("Zone plate", [_picture(shot, image) for image in _views(shot, shown)])]
 
     hardness = np.sum([[score["measured_mse"] for score in leader.per_image] for leader in shown], axis=0)
     for index in np.argsort(-hardness)[:_CROPS].tolist():
         scene = plan.split.test[index]
-        shot = Shot(scene.read(), plan.split.channels, section.condition, plan.spec.seed, index)
+        shot = Shot(scene.read(), plan.split.channels, condition, plan.spec.seed, index)
         truth, *estimates = (inside(image, plan.spec.score.border) for image in _views(shot, shown))
         error = sum(np.einsum("yxc,yxc->yx", estimate - truth, estimate - truth) for estimate in estimates)
         peak = np.unravel_index(

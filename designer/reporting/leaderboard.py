@@ -7,11 +7,12 @@ from functools import cached_property
 from typing import Any
 
 from cfa.camera.light import LIFTED
-from designer.scoring.comparison import Margin, pareto_front
+from designer.scoring.comparison import Margin, NetworkCheck, pareto_front
 from tracking.records import Role, Status
 
 MARGINS_TAG = "cfa.margins"
 HIGHLIGHTS_TAG = "cfa.highlights"
+NETWORK_TAG = "cfa.network"
 REPORT = "report.html"
 
 
@@ -42,6 +43,7 @@ class Standing:
     runs: Sequence[Run]
     margins: Sequence[Margin]
     highlights: Margin | None = None
+    network: NetworkCheck | None = None
 
     @property
     def candidates(self) -> list[Run]:
@@ -91,7 +93,7 @@ class Standing:
     def comparisons(self) -> list[str]:
         """The winner's margins, in words."""
         level = [f"With the same highlight headroom, {self.highlights}"] if self.highlights else []
-        return [*map(str, self.margins), *level]
+        return [*map(str, self.margins), *level, *(self.network.lines() if self.network else ())]
 
     def verdict(self) -> list[str]:
         """Say who won, by how much, and whether a known pattern did better."""
@@ -159,6 +161,7 @@ class Results:
                     "objective_bests": [run.run_id for run in standing.objective_bests],
                     "margins": [asdict(margin) for margin in standing.margins],
                     "highlights": standing.highlights and asdict(standing.highlights),
+                    "network": standing.network and asdict(standing.network),
                     "pareto": {name: [run.run_id for run in runs] for name, runs in standing.fronts.items()},
                     "verdict": standing.verdict(),
                 }

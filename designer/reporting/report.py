@@ -14,17 +14,19 @@ from designer.reporting.html import render
 from designer.reporting.leaderboard import REPORT, Results
 from designer.reporting.light_plots import against_light, chart_picture, dye_plots
 from designer.reporting.tables import metric_cells
+from designer.scoring.on_pixels import mean_scores
 
 _MOST_CURVES = 10
 
 
 def report_files(results: Results, sections: Sequence[Section], plan: SweepPlan) -> dict[str, bytes]:
-    galleries = [strips(section, plan) for section in sections]
+    galleries = [strips(section.shown, section.condition, plan) for section in sections]
     parts = [
         {
             "section": section,
             "cells": metric_cells([leader.run.metrics for leader in section.leaders]),
             "strips": gallery,
+            "network_strips": section.finalists and strips(section.finalists, section.condition, plan),
             "plots": section_plots(section),
             **_spectral_parts(section),
         }
@@ -32,7 +34,11 @@ def report_files(results: Results, sections: Sequence[Section], plan: SweepPlan)
     ]
     return {
         REPORT: render(
-            "report.html", results=results, parts=parts, light_plots=_light_plots(sections)
+            "report.html",
+            mean_scores=mean_scores,
+            results=results,
+            parts=parts,
+            light_plots=_light_plots(sections),
         ).encode(),
         "contact-sheet.png": contact_sheet(sections, galleries),
     }

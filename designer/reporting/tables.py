@@ -15,6 +15,8 @@ COLUMNS = {
     "measured_mse_visible": ("visible", 2),
     "measured_mse_nir": ("NIR", 2),
     "cpsnr": ("CPSNR", 2),
+    "lmmse_cpsnr": ("LMMSE", 2),
+    "network_cpsnr": ("network", 2),
     "ssim": ("SSIM", 4),
     "delta_e2000": ("ΔE2000", 2),
     "colorchecker_delta_e2000": ("chart ΔE", 2),
@@ -59,6 +61,11 @@ def csv_text(rows: Iterable[Sequence[Any]]) -> str:
         for row in rows
     )
     return content.getvalue()
+
+
+def per_image_csv(names: Sequence[str], scores: Sequence[Mapping[str, float]]) -> bytes:
+    rows = [(name, *score.values()) for name, score in zip(names, scores, strict=True)]
+    return csv_text([("image", *scores[0]), *rows]).encode()
 
 
 def protocol_cells(protocol: Mapping[str, Any]) -> dict[str, str]:

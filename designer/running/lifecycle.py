@@ -27,6 +27,7 @@ from designer.running.pool import Pool
 from designer.running.recorder import Recorder
 from designer.running.run_contents import new_run
 from designer.running.verdicts import finish
+from designer.scoring.networks import announce_training
 from search.base import Candidate
 from tracking.errors import TrackingError
 from tracking.location import Location
@@ -77,6 +78,8 @@ def run_plan(plan: SweepPlan, sweep_id: str, means: Means, earlier: Manifest | N
         with _locked(folder):
             if earlier and (finished := _nothing_to_do(store, sweep_id)):
                 return finished
+            if plan.spec.network:
+                announce_training(plan, dataset, means.jobs)
             write_whole(folder / manifests.FILE, manifest.encode())
             files = {manifests.FILE: manifest.encode(), **statistics_files(plan, dataset)}
             begin = partial(store.begin_sweep, sweep_id, plan.spec.name, files)

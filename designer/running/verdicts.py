@@ -12,9 +12,10 @@ from designer.planning.pattern_lookup import warn_if_blind
 from designer.planning.plan import SweepPlan
 from designer.progress import Progress, silent
 from designer.reporting.gallery import Leader, Section
-from designer.reporting.leaderboard import HIGHLIGHTS_TAG, MARGINS_TAG, Results, Run, Standing
+from designer.reporting.leaderboard import HIGHLIGHTS_TAG, MARGINS_TAG, NETWORK_TAG, Results, Run, Standing
 from designer.reporting.report import report_files
-from designer.reporting.tables import csv_text
+from designer.reporting.tables import per_image_csv
+from designer.running.finalists import check_finalists
 from designer.scoring.cache import measure_once
 from designer.scoring.comparison import Margin
 from designer.scoring.from_statistics import camera_metrics
@@ -58,27 +59,17 @@ def finish(
             metrics = mean_scores(per_image) | camera_metrics(camera.pattern, condition)
             if "objective_loss" in run.metrics:  # A known pattern's worker has done this for it.
                 metrics |= plan.tolerance.metrics(camera.pattern, camera.filters, models.train, models.test)
-            rows = [
-                (scene.name, *score.values()) for scene, score in zip(plan.split.test, per_image, strict=True)
-            ]
-            store.add(
-                run.run_id,
-                metrics,
-                files={"per_image.csv": csv_text([("image", *per_image[0]), *rows]).encode()},
-            )
-            leaders.append(
-                Leader(
-                    replace(run, metrics={**run.metrics, **metrics}),
-                    camera,
-                    per_image,
-                    candidate_of(run).history,
-                )
-            )
+            table = per_image_csv([scene.name for scene in plan.split.test], per_image)
+            store.add(run.run_id, metrics, files={"per_image.csv": table})
+            leaders.append(Leader(run, camera, per_image, candidate_of(run).history).with_metrics(metrics))
         standing = replace(
             standing, margins=_margins(standing, leaders), highlights=highlights.get(condition)
         )
-        _mark(store, standing)
         sections.append(Section(condition, standing, models, leaders))
+    if plan.spec.network:
+        sections = check_finalists(store, sections, plan, dataset, jobs, progress)
+    for section in sections:
+        _mark(store, section.standing)
     store.add(sweep.report_run, files=report_files(results, sections, plan))
     progress("report", len(standings) + 1, len(standings) + 1)
 
@@ -121,6 +112,7 @@ def _mark(store: Store, standing: Standing) -> None:
     assert standing.winner is not None
     margins = json.dumps([asdict(margin) for margin in standing.margins])
     tags = {HIGHLIGHTS_TAG: json.dumps([asdict(standing.highlights)])} if standing.highlights else {}
+    tags |= {NETWORK_TAG: json.dumps(asdict(standing.network))} if standing.network else {}
     store.add(standing.winner.run_id, tags={"winner": "true", MARGINS_TAG: margins, **tags})
     marks = {f"pareto_{name}": runs for name, runs in standing.fronts.items()}
     for tag, runs in (marks | {"objective_best": standing.objective_bests}).items():

@@ -54,9 +54,7 @@ def measure_once(
 
 
 def _entry(protocol: object, camera: Camera) -> Path:
-    key = hashlib.sha256(repr((protocol, camera.filters.shape)).encode())
-    key.update(camera.pattern.tile.tobytes() + camera.filters.tobytes())
-    return cache_folder() / "scores" / key.hexdigest()
+    return cache_folder() / "scores" / camera.key(protocol)
 
 
 def _keep(entry: Path, scores: list[Scores]) -> None:

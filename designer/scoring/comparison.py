@@ -1,8 +1,8 @@
 """A winner's margin over a baseline, and the trade-offs among candidates."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from scipy import special
@@ -42,6 +42,31 @@ class Margin:
         if self.low < 0 < self.high:
             return f"{interval}: {self.images} test images are too few to tell which is better."
         return f"{interval}."
+
+
+@dataclass(frozen=True)
+class NetworkCheck:
+    """The finalists with a network each. The orders are by CPSNR on ``split``, best first."""
+
+    split: str
+    steps: int
+    margins: Sequence[Margin]
+    linear_order: Sequence[str]
+    network_order: Sequence[str]
+
+    @classmethod
+    def from_json(cls, saved: Mapping[str, Any]) -> Self:
+        return cls(**{**saved, "margins": [Margin(**margin) for margin in saved["margins"]]})
+
+    def lines(self) -> list[str]:
+        order = ", ".join(self.network_order)
+        holds = (
+            f"the order holds: {order}."
+            if self.linear_order == self.network_order
+            else f"the order changes to {order}; with LMMSE it is {', '.join(self.linear_order)}."
+        )
+        heading = f"With a network of {self.steps} steps each ({self.split}), {holds}"
+        return [heading, *(f"With networks, {m}" for m in self.margins)]
 
 
 def pareto_front(

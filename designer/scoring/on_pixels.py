@@ -1,5 +1,6 @@
 """Scores from pixels: mosaic each test scene, add noise, demosaic, and compare."""
 
+import hashlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +12,7 @@ import threadpoolctl
 from cfa.camera.gamma import apply_gamma, remove_gamma
 from cfa.camera.sensor import normal_field
 from cfa.demosaicking.linear import demosaic
+from cfa.demosaicking.network.inference import Network
 from cfa.patterns.pattern import Array, Channels, Pattern, Pixels
 from cfa.scenes.lifting import lifted_pixels
 from cfa.scenes.scene import Split
@@ -24,10 +26,21 @@ Scores = dict[str, float]
 
 @dataclass(frozen=True)
 class Camera:
-    """A pattern with its demosaicking filters, one set for each of the sensor's levels."""
+    """A pattern with its demosaicking filters, one set for each of the sensor's levels.
+
+    With a ``network``, that demosaics instead.
+    """
 
     pattern: Pattern
     filters: Array
+    network: Network | None = None
+
+    def key(self, protocol: object) -> str:
+        """Return a name for a cache entry that depends on this camera and on ``protocol``."""
+        key = hashlib.sha256(repr((protocol, self.filters.shape)).encode())
+        key.update(self.pattern.tile.tobytes() + self.filters.tobytes())
+        key.update(self.network.content if self.network else b"")
+        return key.hexdigest()
 
 
 class Shot:
@@ -47,7 +60,7 @@ class Shot:
         elif light:
             # Estimates are clipped to sRGB, so the colours that it cannot show are too.
             self.truth, self._stored = np.clip(scene @ light.target.T.astype(np.float32), 0, 255), None
-        self._focused = sensor.focus(scene)
+        self.focused = sensor.focus(scene)
         self._normal = None if sensor.noiseless else normal_field(pixels.shape, seed, index)
 
     @property
@@ -59,12 +72,15 @@ class Shot:
         """Return the raw image at one of the sensor's levels."""
         sensor = self.condition.sensor
         light, noise = sensor.levels[level]
-        signal = sensor.expose(self._focused, pattern, light)
+        signal = sensor.expose(self.focused, pattern, light)
         return signal if self._normal is None else sensor.read_out(signal, noise, self._normal)
 
     def estimate(self, camera: Camera, level: int = 0) -> Pixels:
         """Return the demosaicked image, clipped."""
-        image = demosaic(self.raw(camera.pattern, level), camera.filters[level])
+        raw = self.raw(camera.pattern, level)
+        image = (
+            camera.network.demosaic(raw, level) if camera.network else demosaic(raw, camera.filters[level])
+        )
         return np.clip(image, 0, 255, out=image)
 
     def for_display(self, image: Pixels) -> Pixels:

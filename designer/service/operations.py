@@ -24,6 +24,8 @@ from tracking.records import Status, StoredSweep
 from tracking.store import Store
 
 MAX_RUNS = 5000
+# A network of the default budget takes about as long as this many 4×4 candidates.
+RUNS_IN_A_NETWORK = 500
 
 
 class Operations:
@@ -35,9 +37,14 @@ class Operations:
         text, root = decode_text(body, "the spec"), self._site.data_root
         document = parse_document(text, is_json or text.lstrip().startswith("{"))
         spec = Spec.parse(document).anchored(root, confined=True)
-        size = make_plan(spec, root=root).size
-        if size > MAX_RUNS:
-            raise InputError(f"this sweep would make {size} runs, and the service's limit is {MAX_RUNS}.")
+        plan = make_plan(spec, root=root)
+        size = plan.size
+        training = round(plan.networks * spec.network.budget.cost * RUNS_IN_A_NETWORK) if spec.network else 0
+        if size + training > MAX_RUNS:
+            more = f" and train {plan.networks} networks, which count as {training} more" if training else ""
+            raise InputError(
+                f"this sweep would make {size} runs{more}, and the service's limit is {MAX_RUNS}."
+            )
         job = Job(sweep_id=new_sweep_id(), spec=spec.model_dump(mode="json"), expected_runs=size)
         if not self._dispatcher.submit(job):
             message = f"the queue is full: it holds {MAX_QUEUE} sweeps. Try again when one has finished."

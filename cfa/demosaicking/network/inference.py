@@ -1,0 +1,65 @@
+"""Running a trained network, with ONNX Runtime and no PyTorch."""
+
+import json
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cfa.errors import InputError, first_line, import_extra
+from cfa.patterns.pattern import Array, Pixels, format_shape
+
+FORMAT = "cfa-network/1"
+FILE = "demosaicker.onnx"
+
+_REGION = (512, 1024)
+
+
+def require_runtime() -> Any:
+    return import_extra("onnxruntime", "the network demosaicker", "onnx")
+
+
+class Network:
+    """The content of a ``demosaicker.onnx``. ``source`` names it in errors."""
+
+    def __init__(self, content: bytes, source: str = FILE, threads: int = 1) -> None:
+        self.content, self._source, self._threads = content, source, threads
+
+    @cached_property
+    def tile(self) -> Array:
+        """The pattern that it was trained for."""
+        return np.array(json.loads(self._session.get_modelmeta().custom_metadata_map["tile"]))
+
+    def demosaic(self, raw: Pixels, level: int = 0) -> Pixels:
+        """Reconstruct every pixel of a raw image, without clipping.
+
+        The model reads as far around a region as it needs, so regions join without seams.
+        """
+        shape = self.tile.shape[:2]
+        if raw.shape[0] < shape[0] or raw.shape[1] < shape[1]:
+            raise InputError(
+                f"a {format_shape(raw.shape)} image is smaller than the {format_shape(shape)} tile."
+            )
+        inputs = {"raw": np.ascontiguousarray(raw, np.float32), "level": np.array(level, np.int64)}
+        image = np.empty((*raw.shape, self._session.get_outputs()[0].shape[2]), np.float32)
+        for top in range(0, raw.shape[0], _REGION[0]):
+            for left in range(0, raw.shape[1], _REGION[1]):
+                bottom, right = np.minimum(np.add((top, left), _REGION), raw.shape)
+                region = np.array([top, left, bottom, right], np.int64)
+                image[top:bottom, left:right] = self._session.run(None, inputs | {"region": region})[0]
+        return image
+
+    @cached_property
+    def _session(self) -> Any:
+        runtime = require_runtime()
+        options = runtime.SessionOptions()
+        options.intra_op_num_threads = self._threads
+        try:
+            session = runtime.InferenceSession(self.content, options, ["CPUExecutionProvider"])
+        except Exception as error:  # ONNX Runtime's errors share no narrower base.
+            raise InputError(
+                f"{self._source}: damaged ({first_line(error)[:120]}). Export it again."
+            ) from None
+        if session.get_modelmeta().custom_metadata_map.get("format") != FORMAT:
+            raise InputError(f'{self._source}: not in the format "{FORMAT}". Export it again.')
+        return session

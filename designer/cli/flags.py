@@ -1,0 +1,205 @@
+"""The groups of flags that several commands share."""
+
+import argparse
+import os
+from pathlib import Path
+from typing import Any
+
+
+def _axis(text: str) -> list[str]:
+    if Path(text).suffix and os.path.isfile(text):  # noqa: PTH113 (Path.is_file raises on a long list.)
+        return [text]
+    return [part.strip() for part in text.split(",")]
+
+
+def _setting(text: str) -> tuple[str, list[str]]:
+    key, equals, values = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f'"{text}" is not KEY=VALUE')
+    return key.replace("-", "_"), _axis(values)
+
+
+def _axes(group: Any, flags: dict[str, tuple[str, str]]) -> None:
+    for flag, (metavar, text) in flags.items():
+        group.add_argument(flag, type=_axis, metavar=metavar, help=text)
+
+
+def sensor_flags(group: Any, kind: Any) -> None:
+    group.add_argument(
+        "--noise", type=kind, metavar="SIGMA", help="read noise on the scale 0-255 (default 0)"
+    )
+    group.add_argument(
+        "--shot", type=kind, metavar="GAIN", help="shot noise: variance for each unit of signal"
+    )
+    group.add_argument(
+        "--crosstalk", type=kind, metavar="SHARE", help="share of a pixel's signal that its neighbours get"
+    )
+    group.add_argument("--blur", type=kind, metavar="PIXELS", help="standard deviation of the optical blur")
+    group.add_argument(
+        "--linear",
+        action=argparse.BooleanOptionalAction,
+        default=argparse.SUPPRESS,
+        help="remove sRGB gamma from the scenes (default: with --electrons or --illuminant)",
+    )
+    for flag, metavar, text in (
+        (
+            "--exposure",
+            "equal|highlights",
+            "the same for every pattern (default), or white fills the brightest filter",
+        ),
+        ("--electrons", "N", "electrons from white, in place of --noise and --shot"),
+        ("--read-noise", "ELECTRONS", "read noise, with --electrons"),
+        (
+            "--illuminant",
+            "NAME|FILE",
+            "a CIE name such as D65, A or LED-B3, or a curve; filters become dye curves",
+        ),
+        ("--qe", "FILE", "the silicon's quantum efficiency, with any IR-cut filter"),
+        ("--dyes", "FILE", "your own curves for the letters R, G, B, C, M, Y and W"),
+    ):
+        group.add_argument(flag, type=_axis if kind is _axis else str, metavar=metavar, help=text)
+
+
+def white_level_flag(group: Any) -> None:
+    group.add_argument(
+        "--white-level", type=float, metavar="N", help="the stored value that is white, such as 4095"
+    )
+
+
+def seed_flag(group: Any) -> None:
+    group.add_argument(
+        "--seed", type=int, metavar="N", help="seeds the split, the starts and the noise (default 0)"
+    )
+
+
+def jobs_flag(group: Any) -> None:
+    group.add_argument("--jobs", type=int, metavar="N", help="cores to use (default: all)")
+
+
+def store_flag(group: Any) -> None:
+    group.add_argument(
+        "--tracking-uri", metavar="URI", help="the store (default: MLFLOW_TRACKING_URI, else ./mlruns)"
+    )
+
+
+def scheduler_flag(group: Any) -> None:
+    group.add_argument("--scheduler", metavar="ADDRESS", help="run the searches on this Dask cluster")
+
+
+def scene_flags(group: Any) -> None:
+    group.add_argument(
+        "--images", metavar="DIR", help="a folder of scenes, or samples (default), kodak or sentinel-2"
+    )
+    group.add_argument(
+        "--test", metavar="DIR|same", help="scenes to score on (default: a seeded third is held out)"
+    )
+    white_level_flag(group)
+
+
+def condition_flags(command: argparse.ArgumentParser) -> None:
+    scenes = command.add_argument_group("scenes")
+    scene_flags(scenes)
+    scenes.add_argument("--wavelengths", metavar="FIRST:LAST:STEP", help="the bands' centres in nm")
+    sensor_flags(
+        command.add_argument_group(
+            "sensor", "0,4,12 is an axis; --noise 0+4+12, or --illuminant A+D65, is one design for all"
+        ),
+        _axis,
+    )
+    score = command.add_argument_group("score")
+    _axes(
+        score,
+        {
+            "--margin": ("N", "pixels that the demosaicker sees around a tile (default 8)"),
+            "--chroma-weight": ("W", "weight of chrominance error, where luminance has 1"),
+            "--nir-weight": ("SHARE", "NIR's share of the error (default 0.25)"),
+            "--bands": ("LIST", "the only channels to reconstruct"),
+        },
+    )
+    score.add_argument(
+        "--border", type=int, metavar="N", help="edge pixels left out of measured scores (default 10)"
+    )
+    score.add_argument(
+        "--no-perceptual",
+        dest="perceptual",
+        action="store_false",
+        help="skip SSIM and ΔE2000, which are slow",
+    )
+    for add in (seed_flag, jobs_flag, store_flag):
+        add(command)
+
+
+def training_flags(command: argparse.ArgumentParser) -> Any:
+    group = command.add_argument_group("network")
+    for flag, text in (
+        ("--steps", "training steps for each pattern (default 4000)"),
+        ("--width", "channels of each convolution (default 48)"),
+        ("--blocks", "pairs of convolutions (default 4)"),
+    ):
+        group.add_argument(flag, type=int, metavar="N", help=text)
+    return group
+
+
+def sweep_flags(command: argparse.ArgumentParser) -> None:
+    condition_flags(command)
+    command.add_argument("--name", help="the sweep's name in MLflow")
+    command.add_argument(
+        "--baselines",
+        type=lambda text: [] if text == "none" else _axis(text),
+        metavar="LIST|none",
+        help="patterns to compare with (default: the catalogue)",
+    )
+    command.add_argument(
+        "--tolerance", type=float, metavar="AMOUNT", help="how far each dye may be off (default 0.02)"
+    )
+    scheduler_flag(command)
+    network = training_flags(command)
+    network.add_argument(
+        "--network",
+        action=argparse.BooleanOptionalAction,
+        default=argparse.SUPPRESS,
+        help="check the winner, Bayer and the best other baseline with a network each; --steps implies it",
+    )
+    network.add_argument("--rivals", type=int, metavar="N", help="other baselines to check (default 1)")
+
+
+def design_flags(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("design")
+    group.add_argument(
+        "--objective",
+        default="lmmse",
+        metavar="NAME",
+        help="lmmse (default), chroma-gain, rgb-nir or a plug-in",
+    )
+    _axes(
+        group,
+        {
+            "--tile": ("RxC", "rows x columns (default 4x4)"),
+            "--search": ("NAME", "the driver (default: the first that suits; see cfa list)"),
+            "--restarts": ("N", "random starts"),
+            "--trials": ("N", "Optuna's trials"),
+            "--constraint": ("box|simplex", "values in [0, 1] (default), or each filter summing to 1"),
+            "--min-transmittance": ("T", "least transmittance of any dye"),
+            "--max-transmittance": ("T", "greatest transmittance of any dye"),
+            "--max-filters": ("K", "at most K distinct filters"),
+            "--layout": ("GRID", "keep this layout, such as RG/GB, and design only its dyes"),
+            "--edge-width": ("NM", "least width of a dye's edge, from 10%% to 90%% (default 56)"),
+            "--gamma-l": ("GAIN", "chroma-gain's luminance gain (default √3/2)"),
+        },
+    )
+    group.add_argument("--equal-brightness", action="store_true", help="every filter passes the same total")
+    group.add_argument(
+        "--palette",
+        action="append",
+        metavar="P",
+        help="only these filters: letters such as RGBW, or a CSV file",
+    )
+    group.add_argument(
+        "--set",
+        type=_setting,
+        action="append",
+        metavar="KEY=VALUE",
+        help="any other setting that cfa list shows",
+    )
+    group.add_argument("--out", metavar="FILE", help="write the objective's best pattern here")
+    sweep_flags(command)

@@ -1,0 +1,58 @@
+"""Training one pattern's network, and exporting it."""
+
+from pathlib import Path
+from typing import Any
+
+from cfa.demosaicking.network.budget import require_training
+from cfa.errors import InputError
+from designer.exports.bundle import export_files
+from designer.exports.folder import check_free, write_folder
+from designer.jobs.evaluate import Evaluation, plan_for, score_plan
+from designer.planning.dataset import gather, open_scenes
+from designer.planning.pattern_lookup import PatternLike, find_pattern
+from designer.planning.spec import Spec
+from designer.progress import Progress, job_count, silent
+
+
+def train(
+    pattern: PatternLike,
+    *,
+    out: str | Path,
+    force: bool = False,
+    jobs: int | None = None,
+    tracking_uri: str | None = None,
+    progress: Progress = silent,
+    **settings: Any,
+) -> Evaluation:
+    """Train a network for a pattern, write an export with it to ``out``, and return its test scores.
+
+    ``settings`` are as for :func:`evaluate`. Several noise levels or illuminants get one network for all.
+    """
+    require_training()
+    spec, workers = Spec().overridden(settings | {"network": True}).anchored(Path()), job_count(jobs)
+    for key in ("noise", "illuminant"):
+        if len(axis := getattr(spec.sensor, key)) > 1:
+            spec = spec.overridden({key: [list(dict.fromkeys(one for point in axis for one in point))]})
+    plan = plan_for([find_pattern(pattern, tracking_uri)], spec, open_scenes(spec))
+    condition, *others = (group.condition for group in plan.groups)
+    if others:
+        raise InputError(
+            f"one export has one condition, and these make {len(plan.groups)}. Train each apart."
+        )
+
+    dataset = gather(plan.split, [condition], plan.radius, workers, progress)
+    model, (fitted,) = dataset.models[condition].train, plan.groups[0].baselines
+    record = {
+        "name": fitted.name,
+        "condition": condition.label,
+        "metrics": {},
+        "protocol": condition.protocol,
+    }
+    check_free(Path(out), map(Path, export_files(fitted, model, record)), force)
+
+    ((scored, camera),) = score_plan(plan, dataset, "network", workers, progress)
+    assert camera.network is not None
+    record |= {"metrics": scored.metrics, "protocol": scored.protocol}
+    files = export_files(fitted, model, record, network=camera.network.content)
+    write_folder(Path(out), {Path(name): content for name, content in files.items()}, force)
+    return Evaluation([scored])

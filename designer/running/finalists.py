@@ -1,0 +1,97 @@
+"""Checking a sweep's finalists with a network each: does the winner still win?"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from cfa.demosaicking.network.inference import FILE
+from designer.planning.dataset import Dataset
+from designer.planning.plan import SweepPlan
+from designer.progress import Progress, silent
+from designer.reporting.gallery import Leader, Section
+from designer.reporting.tables import per_image_csv
+from designer.scoring.cache import measure_once
+from designer.scoring.comparison import Margin, NetworkCheck
+from designer.scoring.networks import Learned, train_networks
+from designer.scoring.on_pixels import Camera, Scores, mean_scores
+from tracking.store import Store
+
+_BAYERS = ("bayer", "bayer-no-hot-mirror")
+
+
+def check_finalists(
+    store: Store,
+    sections: Sequence[Section],
+    plan: SweepPlan,
+    dataset: Dataset,
+    jobs: int,
+    progress: Progress,
+) -> list[Section]:
+    """Log each finalist's network, and return the sections with its scores."""
+    assert plan.spec.network is not None
+    steps, rivals = plan.spec.network.steps, plan.spec.network.rivals
+    plan = replace(plan, spec=plan.spec.overridden({"perceptual": False}))
+    chosen = {section.condition: _finalists(section, rivals) for section in sections}
+    linear = {
+        condition: [
+            Camera(p, dataset.models[condition].train.fit(p.tile)) for p in (r.camera.pattern for r in rows)
+        ]
+        for condition, rows in chosen.items()
+    }
+    learned = train_networks(linear, plan, dataset.digest, jobs, progress)
+    cameras = {c: linear[c] + [each.camera for each in learned[c]] for c in chosen}
+    scores = measure_once(cameras, plan, dataset.digest, jobs, silent)
+
+    checked = []
+    for section in sections:
+        rows, found = chosen[section.condition], scores[section.condition]
+        before, after = found[: len(rows)], found[len(rows) :]
+        logged = {
+            row.run.run_id: _log(store, row, network, per_image, plan)
+            for row, network, per_image in zip(rows, learned[section.condition], after, strict=True)
+        }
+        names = [row.run.name for row in rows]
+        cpsnr = [[score["cpsnr"] for score in per_image] for per_image in after]
+        margins = [
+            Margin.between(cpsnr[0], other, name, False) for name, other in zip(names, cpsnr, strict=True)
+        ]
+        check = NetworkCheck(plan.split.how, steps, margins[1:], _order(names, before), _order(names, after))
+        both = zip(rows * 2, cameras[section.condition], found, strict=True)
+        checked.append(
+            replace(
+                section,
+                standing=replace(section.standing, network=check),
+                leaders=[row.with_metrics(logged.get(row.run.run_id, {})) for row in section.leaders],
+                finalists=[replace(row, camera=camera, per_image=each) for row, camera, each in both],
+            )
+        )
+    return checked
+
+
+def _finalists(section: Section, rivals: int) -> list[Leader]:
+    """Return the winner, Bayer, and the other baselines with the least training error."""
+    baselines = [leader for leader in section.leaders if leader.run.role == "baseline"]
+    bayer = [leader for leader in baselines if leader.run.name in _BAYERS][:1]
+    others = [leader for leader in baselines if leader.run.name not in _BAYERS]
+    return [*filter(section.is_winner, section.leaders), *bayer, *others[:rivals]]
+
+
+def _log(
+    store: Store, row: Leader, network: Learned, per_image: Sequence[Scores], plan: SweepPlan
+) -> Mapping[str, float]:
+    means = mean_scores(per_image)
+    metrics = {"network_cpsnr": means["cpsnr"], "network_mse": means["measured_mse"]}
+    table = per_image_csv([scene.name for scene in plan.split.test], per_image)
+    store.add(
+        row.run.run_id,
+        metrics,
+        files={FILE: network.trained.onnx, "network_per_image.csv": table},
+        curves={
+            "network_training_gain": [(int(step), gain) for step, gain in network.trained.curve.tolist()]
+        },
+    )
+    return metrics
+
+
+def _order(names: Sequence[str], scores: Sequence[Sequence[Scores]]) -> list[str]:
+    means = {name: mean_scores(per_image)["cpsnr"] for name, per_image in zip(names, scores, strict=True)}
+    return sorted(means, key=lambda name: -means[name])

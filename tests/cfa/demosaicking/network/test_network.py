@@ -1,0 +1,123 @@
+import numpy as np
+import pytest
+
+from cfa import Pattern
+from cfa.camera.sensor import Sensor, normal_field
+from cfa.demosaicking.error_model import ErrorModel
+from cfa.demosaicking.linear import demosaic
+from cfa.demosaicking.network import inference, patches
+from cfa.demosaicking.network.budget import Budget
+from cfa.demosaicking.network.inference import Network
+from cfa.demosaicking.network.patches import Pool, Simulator
+from cfa.errors import InputError
+from cfa.patterns.catalogue import CATALOGUE
+from tests.support import random_tile
+
+torch = pytest.importorskip("torch")
+
+from cfa.demosaicking.network import training  # noqa: E402
+from cfa.demosaicking.network.onnx_file import encode  # noqa: E402
+
+TINY = Budget(steps=12, width=16, blocks=1)
+PATTERNS = [CATALOGUE["bayer"], CATALOGUE["x-trans"], Pattern(random_tile(5, 3, 3))]
+
+
+def simulator_of(pattern, statistics, **sensor):
+    sensor = Sensor(**sensor)
+    return Simulator(pattern, sensor, ErrorModel(statistics, sensor, 4).fit(pattern.tile))
+
+
+@pytest.fixture(scope="module")
+def pool(photograph):
+    return Pool([(photograph, photograph)], 1, seed=0)
+
+
+def busy_model(simulator, pool):
+    """An untrained model whose last layer is not zero, so that every step of it counts."""
+    model = training.Trainer(simulator, pool, None, Budget(1, 16, 2), 0).model.cpu()
+    with torch.no_grad():
+        for values in (model.last, model.biases):
+            values.normal_(0, 0.1, generator=torch.Generator().manual_seed(0))
+    return model
+
+
+@pytest.mark.parametrize("pattern", PATTERNS)
+@pytest.mark.parametrize("noise", [(0.0,), (2.0, 9.0)])
+def test_the_onnx_file_is_the_model_on_the_linear_estimate(pattern, noise, statistics, pool, photograph):
+    simulator, level = simulator_of(pattern, statistics, noise=noise), len(noise) - 1
+    model, raw = busy_model(simulator, pool), simulator.sensor.expose(photograph[:120, :180], pattern)
+    raw += noise[level] * normal_field(raw.shape, 0)
+    estimate = demosaic(raw, simulator.filters[level])
+    with torch.no_grad():
+        images = (torch.from_numpy(x.copy())[None] for x in (estimate.transpose(2, 0, 1), raw[None]))
+        wanted = model(*images, level)[0].numpy().transpose(1, 2, 0)
+    found = Network(encode(model, simulator)).demosaic(raw, level)
+    assert np.abs(wanted - estimate).mean() > 0.5
+    np.testing.assert_allclose(found[20:-20, 20:-20], wanted[20:-20, 20:-20], atol=0.01)
+
+
+@pytest.mark.parametrize("pattern", PATTERNS)
+def test_regions_join_without_seams_and_a_flat_field_stays_flat(
+    pattern, statistics, pool, photograph, monkeypatch
+):
+    simulator = simulator_of(pattern, statistics)
+    network = Network(encode(busy_model(simulator, pool), simulator))
+    raw = simulator.sensor.expose(photograph[:101, :77], pattern)
+    whole = network.demosaic(raw)
+    monkeypatch.setattr(inference, "_REGION", (31, 23))
+    np.testing.assert_allclose(network.demosaic(raw), whole, atol=0.002)
+
+    for shape in ((37, 41), pattern.shape):
+        flat = np.full((*shape, 3), [150, 110, 70], np.float32)
+        mosaic = simulator.sensor.expose(flat, pattern)
+        ripple = np.abs(demosaic(mosaic, simulator.filters[0]) - flat).max()
+        assert np.abs(network.demosaic(mosaic) - flat).max() < ripple + 0.1 < 1
+    with pytest.raises(InputError, match="smaller than"):
+        network.demosaic(raw[:1])
+
+
+def test_every_pattern_meets_the_same_patches_and_noise_with_its_first_filter_at_the_top_left(
+    statistics, pool
+):
+    noises = []
+    for pattern in PATTERNS:
+        simulator, rng = simulator_of(pattern, statistics, noise=(5.0,)), np.random.default_rng(1)
+        batch = simulator.shoot(pool.draw(3, rng), 0, rng)
+        clean = [simulator.sensor.expose(truth.transpose(1, 2, 0), pattern) for truth in batch.truth]
+        noises.append(batch.raw[:, 0] - clean)
+        inner = demosaic(batch.raw[1, 0], simulator.filters[0])[12:-12, 12:-12]
+        np.testing.assert_allclose(batch.estimate[1].transpose(1, 2, 0)[12:-12, 12:-12], inner, atol=0.01)
+    assert noises[0].std() == pytest.approx(5, rel=0.05)
+    np.testing.assert_allclose(noises[1:], [noises[0]] * 2, atol=1e-3)
+
+
+def test_the_pool_is_bounded_and_never_draws_the_patches_that_check_it(monkeypatch):
+    monkeypatch.setattr(patches, "MAX_BYTES", 2**21)
+    scene = np.zeros((600, 700, 3), np.float32)
+    count = len(patches.scenes_to_sample(500, 3, seed=0))
+    pool = Pool([(scene, scene)] * count, count, seed=0)
+    assert 1 < count < 500 and 2**20 < pool.bytes <= 2**21 and len(pool.checks) == count
+    for check in pool.checks:
+        check[8:-8, 8:-8] = 1
+    drawn = pool.draw(500, np.random.default_rng(0))
+    assert drawn.any() and not drawn[:, 8:-8, 8:-8].any()
+
+
+def test_a_seed_gives_one_network_on_any_number_of_cores(statistics, pool):
+    simulator = simulator_of(CATALOGUE["bayer"], statistics, noise=(4.0,))
+    files = [
+        training.train(simulator, pool, None, TINY, *run, print).onnx for run in ((0, 1), (0, 2), (1, 2))
+    ]
+    assert files[0] == files[1] != files[2]
+
+
+def test_a_few_dozen_steps_beat_the_linear_demosaicker_in_float32(statistics, pool, monkeypatch):
+    monkeypatch.setattr(training, "hardware", lambda: (torch.device("cpu"), torch.float32))
+    simulator = simulator_of(CATALOGUE["bayer"], statistics, noise=(12.0,))
+    trained = training.train(simulator, pool, None, Budget(90, 16, 1), 0, 1, int)
+    assert trained.curve[0].tolist() == [1, 0] and trained.checked_gain > 0.2
+
+
+def test_a_damaged_file_is_named():
+    with pytest.raises(InputError, match=r"mine\.onnx: damaged"):
+        Network(b"not a model", "mine.onnx").demosaic(np.zeros((4, 4)))

@@ -1,0 +1,151 @@
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from mlflow import MlflowClient
+from PIL import Image
+
+import designer
+from cfa import Pattern
+from cfa.errors import CfaWarning
+from designer.planning.spec import Spec
+from designer.scoring import networks
+from tests.support import ROOT, SMALL
+from tracking.location import Location
+
+pytest.importorskip("torch")
+
+TINY = {"steps": 6, "width": 8, "blocks": 1, "margin": 2, "perceptual": False, "jobs": 1}
+FLAGS = ("--steps", 6, "--width", 8, "--blocks", 1, "--margin", 2, "--no-perceptual", "--jobs", 1)
+
+
+def test_a_trained_export_runs_without_pytorch_as_it_was_scored_and_as_the_docs_say(cli, photos):
+    scene = photos / "coffee-1.png"
+    Path("test").mkdir()
+    Image.open(scene).save("test/scene.png")
+    train = (
+        "train",
+        "x-trans",
+        "--images",
+        photos,
+        "--test",
+        "test",
+        "--out",
+        "design",
+        *FLAGS,
+        "--steps",
+        40,
+    )
+    (scored,) = cli(*train, "--json").json["results"]
+    linear = designer.evaluate("x-trans", images=photos, test="test", margin=2).results[0].metrics["cpsnr"]
+    assert scored["lmmse_cpsnr"] == pytest.approx(linear) and scored["cpsnr"] != scored["lmmse_cpsnr"]
+    assert "exists" in cli(*train).err
+
+    cli("mosaic", "design", scene, "--out", "raw.npy")
+    command = ["demosaic", "design", "raw.npy", "--out", "image.npy", "--demosaicker", "network"]
+    program = f"import sys, designer.cli; sys.modules['torch'] = None; sys.exit(designer.cli.main({command}))"
+    subprocess.run([sys.executable, "-c", program], check=True)
+    image = 255 * np.load("image.npy")
+    error = (image - np.asarray(Image.open(scene)))[10:-10, 10:-10]
+    assert np.mean(error**2) == pytest.approx(scored["measured_mse"], rel=1e-4)
+
+    names = {}
+    exec(
+        re.search(r"```python\n(import numpy.*?)```", (ROOT / "docs/network.md").read_text(), re.S)[1], names
+    )
+    np.testing.assert_allclose(np.clip(names["image"], 0, 255), image, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("bands", "keys"),
+    [
+        (4, {"noise": [0, 8], "crosstalk": 0.1, "blur": 0.5, "nir_weight": 0.5}),
+        (12, {"wavelengths": "400:730:30", "shot": 0.2}),
+        (12, {"wavelengths": "400:730:30", "illuminant": "D65"}),
+        (3, {"illuminant": "A+D65", "electrons": 500, "exposure": "highlights"}),
+    ],
+)
+def test_any_channels_and_sensor_start_from_the_linear_result(photograph, bands, keys):
+    Path("scenes").mkdir()
+    mix = np.random.default_rng(0).dirichlet(np.ones(3), bands).T if bands > 3 else np.eye(3)
+    for index in range(3):
+        np.save(f"scenes/{index}.npy", (photograph[80 * index :][:80, :100] @ mix).astype(np.uint8))
+    channels = tuple(f"{400 + 30 * n}nm" for n in range(bands))
+    pattern = {4: "rgb-ir-2x2", 3: "bayer"}.get(bands) or Pattern(np.eye(12).reshape(3, 4, 12), channels)
+    (result,) = designer.train(pattern, images="scenes", out="out", **TINY, **keys).results
+    assert 0 < abs(result.metrics["cpsnr"] - result.metrics["lmmse_cpsnr"]) < 0.3
+
+
+def test_it_says_when_it_is_scored_on_its_training_scenes_or_does_worse(photograph, monkeypatch):
+    from cfa.demosaicking.network import training
+
+    Path("scenes").mkdir()
+    np.save("scenes/one.npy", photograph.astype(np.uint8))
+    monkeypatch.setattr(training, "_ADAM_RATE", 3.0)
+    with pytest.warns(CfaWarning) as said:
+        designer.evaluate("bayer", demosaicker="network", images="scenes", test="same", **TINY)
+    assert all(any(part in str(w.message) for w in said) for part in ("its own training", "worse than LMMSE"))
+
+
+def test_a_sweep_checks_its_finalists_and_never_trains_one_twice(cli, photos, store, monkeypatch):
+    from cfa.demosaicking.network import training
+
+    real, trained = training.train, []
+
+    def once_interrupted(simulator, *rest):
+        trained.append(simulator.pattern.name)
+        if len(trained) == 2:
+            raise KeyboardInterrupt
+        return real(simulator, *rest)
+
+    monkeypatch.setattr(training, "train", once_interrupted)
+    monkeypatch.setattr(networks, "cache_folder", Path.cwd)
+    design = ("design", "--images", photos, "--tile", "2x2", "--restarts", 2, "--noise", 3)
+    stopped = cli(*design, "--baselines", "bayer,cmy,cygm", *FLAGS)
+    assert stopped.status == 130 and re.search(r"Up to 3 networks .* about \d+ seconds", stopped.err)
+    assert "the order" in cli("sweep", "--resume", "--jobs", 1).out
+
+    (standing,) = designer.results().standings
+    rival = min(
+        (run for run in standing.baselines if run.name != "bayer"), key=lambda r: r.metrics["train_mse"]
+    )
+    assert trained == [standing.winner.name, "bayer", "bayer", rival.name]
+    scores = {run.name: run.metrics["network_cpsnr"] for run in standing.runs if "network_mse" in run.metrics}
+    assert standing.network.network_order == sorted(scores, key=scores.get, reverse=True)
+    assert standing.network.margins[0].db == pytest.approx(scores[standing.winner.name] - scores["bayer"])
+    curve = MlflowClient(Location.of(None).uri).get_metric_history(
+        standing.winner.run_id, "network_training_gain"
+    )
+    assert [point.step for point in curve] == [1, 2, 3, 4, 5, 6]
+
+    cli("results", "--report", "report.html")
+    assert "The finalists with a network" in Path("report.html").read_text()
+    designer.export(out="out")
+    assert Path("out/demosaicker.onnx").is_file()
+    designer.export(
+        next(run for run in standing.runs if run.name not in scores).run_id, out="out", force=True
+    )
+    refused = cli("demosaic", "out", "raw.npy", "--out", "x.png", "--demosaicker", "network").refusal
+    assert "has no demosaicker.onnx" in refused
+
+
+def test_without_the_extra_one_line_says_what_to_install(cli, monkeypatch):
+    monkeypatch.setitem(sys.modules, "torch", None)
+    for command in (
+        ("train", "bayer", "--out", "out"),
+        ("evaluate", "bayer", "--demosaicker", "network"),
+        ("design", "--network"),
+    ):
+        assert 'pip install ".[network]"' in cli(*command, "--images", "nowhere").refusal
+    assert not list(Path().iterdir())
+
+
+def test_steps_are_a_designs_own_setting_unless_a_network_is_trained(cli):
+    spec = Spec.parse({"design": [SMALL]})
+    assert spec.overridden({"steps": 5}).design[0]["steps"] == 5
+    assert spec.overridden({"steps": 5, "network": True}).network.steps == 5
+    assert Spec.parse({"network": {"steps": 7}}).overridden({"network": True}).network.steps == 7
+    assert "--demosaicker network" in cli("evaluate", "bayer", "--steps", 5).refusal
