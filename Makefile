@@ -5,6 +5,9 @@ RUNNABLE := .venv/.runnable
 INSTALLED := .venv/.installed
 LOWEST := .venv-lowest
 WORKERS ?= 2
+EXTRAS := $(addprefix --extra ,dask formats gds nir onnx)
+# PyTorch's own needs depend on its build, CPU or CUDA, so it stays out of the lock and pip finds the build.
+TORCH := torch==2.13.0
 
 .PHONY: install demo test test-lowest lint bench lock
 
@@ -22,6 +25,7 @@ $(RUNNABLE): $(UV) pyproject.toml
 
 $(INSTALLED): $(UV) pyproject.toml
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --requirement requirements.lock
+	$(BIN)/python -m pip install --quiet --constraint requirements.lock $(TORCH)
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --no-deps --editable .
 	touch $(RUNNABLE) $@
 
@@ -35,7 +39,7 @@ test: install
 test-lowest: $(UV)
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
 	$(BIN)/uv pip compile --quiet --python $(LOWEST)/bin/python --resolution lowest-direct \
-		--extra dask --extra gds --extra nir --output-file $(LOWEST)/lowest.txt pyproject.toml
+		$(EXTRAS) --output-file $(LOWEST)/lowest.txt pyproject.toml
 	$(BIN)/uv pip install --quiet --python $(LOWEST)/bin/python --compile-bytecode \
 		--requirement $(LOWEST)/lowest.txt --editable ".[dev]"
 	$(LOWEST)/bin/pytest --numprocesses $(WORKERS) --dist worksteal
@@ -46,9 +50,11 @@ lint: install
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# demosaicnet is the peer of the network's benchmarks. Only its weights and one module are used.
 bench: install
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --no-deps demosaicnet==0.0.14
 	$(BIN)/python -m benchmarks $(ONLY)
 
 lock:
-	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --all-extras --no-header --no-annotate \
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 $(EXTRAS) --extra dev --no-header --no-annotate \
 		--output-file requirements.lock pyproject.toml

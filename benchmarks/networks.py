@@ -27,7 +27,7 @@ from cfa.scenes.folders import find_scenes
 from cfa.scores.metrics import cpsnr, inside
 from designer.planning.pattern_lookup import find_pattern
 
-LARGER = {"steps": 16000, "width": 64, "blocks": 6}
+LARGER = {"steps": 10000, "blocks": 6}
 _GRBG = Pattern.from_letters("GR/BG")
 
 

@@ -6,7 +6,7 @@ from importlib.util import find_spec
 from cfa.errors import missing_extra
 from cfa.patterns.pattern import Array
 
-STEPS = 4000
+STEPS = 3200
 WIDTH = 48
 BLOCKS = 4
 

@@ -14,6 +14,7 @@ from torch import Tensor
 
 from cfa.demosaicking.network.budget import Budget, Trained
 from cfa.demosaicking.network.model import Model
+from cfa.demosaicking.network.muon import Muon
 from cfa.demosaicking.network.onnx_file import encode
 from cfa.demosaicking.network.patches import Batch, Pool, Simulator
 from cfa.demosaicking.network.scales import Scales
@@ -25,7 +26,10 @@ PARTS = 2
 _PATCHES_IN_PART = 6
 _MUON_RATE = 0.01
 _ADAM_RATE = 0.002
+_DECAY = 0.05
 _WARM_UP = 30
+# The rates fall to zero over this last share of the steps.
+_COOL_DOWN = 0.7
 _SAMPLE = 96
 _CURVE_POINTS = 100
 _TIMED_STEPS = 8
@@ -78,7 +82,7 @@ def seconds_to_train(simulator: Simulator, budget: Budget, jobs: int) -> float:
 
 
 class Trainer:
-    """Muon moves the inner convolutions, and Adam the rest."""
+    """Muon moves every convolution but the last, and Adam the rest."""
 
     def __init__(
         self, simulator: Simulator, pool: Pool, weights: Array | None, budget: Budget, seed: int
@@ -95,13 +99,11 @@ class Trainer:
         usual = np.mean([float(self._errors(batch)[0].mean()) for batch in samples])
         self._floor = _LOSS_FLOOR * max(float(usual), 1e-6)
 
-        inner = list(self.model.inner)
-        rest = [self.model.first, self.model.last, self.model.biases, self.model.places]
+        inner = [self.model.first, *self.model.inner]
+        rest = [self.model.last, self.model.biases, self.model.places]
         self._parameters = inner + rest
-        self._optimisers: list[torch.optim.Optimizer] = [
-            *(torch.optim.Muon(inner[part::PARTS], _MUON_RATE, weight_decay=0) for part in range(PARTS)),
-            torch.optim.Adam(rest, _ADAM_RATE, (0.9, 0.99)),
-        ]
+        self._muons = [Muon(inner[part::PARTS], _DECAY) for part in range(PARTS)]
+        self._adam = torch.optim.Adam(rest, _ADAM_RATE, (0.9, 0.99))
 
     def step(self, step: int, threads: ThreadPoolExecutor) -> float:
         """Take a step, and return the gain in dB over the linear demosaicker on its patches."""
@@ -111,10 +113,10 @@ class Trainer:
         for parameter, *parts in zip(self._parameters, *gradients, strict=True):
             parameter.grad = sum(parts[1:], parts[0])
         torch.nn.utils.clip_grad_norm_(self._parameters, 1.0)
-        share = min((step + 1) / _WARM_UP, 1 - step / self._budget.steps)
-        for optimiser in self._optimisers:
-            optimiser.param_groups[0]["lr"] = share * optimiser.defaults["lr"]
-        list(threads.map(lambda optimiser: optimiser.step(), self._optimisers))
+        share = min((step + 1) / _WARM_UP, 1, (1 - step / self._budget.steps) / _COOL_DOWN)
+        self._adam.param_groups[0]["lr"] = share * _ADAM_RATE
+        self._adam.step()
+        list(threads.map(lambda muon: muon.step(share * _MUON_RATE), self._muons))
         return float(np.mean(gains))
 
     def checked_gain(self) -> float:
