@@ -20,7 +20,8 @@ from cfa.patterns.catalogue import CATALOGUE
 from cfa.patterns.pattern import RGB
 from cfa.patterns.pictures import to_bytes
 from cfa.scenes.cache import survey
-from cfa.scenes.scene import Scene, Split
+from cfa.scenes.scene import Scene
+from cfa.scenes.split import Split
 from cfa.scenes.statistics import Statistics
 from designer.planning.conditions import expand_conditions
 from designer.planning.dataset import gather, open_scenes

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from filelock import FileLock
+from PIL.Image import Image
 
 from tracking import schema, sqlite
 from tracking.errors import blaming_store
@@ -127,6 +128,10 @@ class Client:
             for name, content in files.items():
                 (Path(folder) / name).write_bytes(content)
             mlflow.log_artifacts(run_id, folder)
+
+    def add_picture(self, run_id: str, key: str, picture: Image) -> None:
+        with self._mlflow() as mlflow:
+            mlflow.log_image(run_id, picture, key=key, step=0, synchronous=True)
 
     @contextmanager
     def _mlflow(self) -> Iterator[Any]:

@@ -10,6 +10,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from PIL.Image import Image
+
 from cfa.errors import InputError, unknown, warn
 from cfa.formats.pattern_file import parse_pattern
 from cfa.patterns.pattern import Pattern
@@ -130,6 +132,10 @@ class Store:
             self._client.add_values(run_id, points, tags or {}, {})
         if files:
             self._client.add_files(run_id, files)
+
+    def add_picture(self, run_id: str, key: str, picture: Image) -> None:
+        """Log a picture so that MLflow's image grid shows it beside the other runs'."""
+        self._client.add_picture(run_id, key, picture)
 
     def runs(self, sweep: StoredSweep) -> list[StoredRun]:
         """Return the sweep's candidates and baselines."""

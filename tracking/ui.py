@@ -20,6 +20,8 @@ from tracking.location import Location, prepare_environment
 from tracking.passwords import scrubbed, without_password
 from tracking.records import StoredSweep
 
+LEADER_TAG = "leader"
+
 _VIEW = "leaderboard"
 _METRICS = ("train_mse", "test_mse", "cpsnr", "gamma_l", "gamma_c1", "gamma_c2", "distinct_filters")
 _LOOPBACK = "127.0.0.1"
@@ -36,7 +38,7 @@ def experiment_tags() -> dict[str, str]:
         "selectedColumns": columns,
         # The UI's own order is alphabetical, which puts the errors off the screen.
         "columnOrder": [name, *columns],
-        "columnWidths": {name: 280},
+        "columnWidths": {name: 440},
         "orderByKey": "metrics.`train_mse`",
         "orderByAsc": True,
     }
@@ -46,8 +48,10 @@ def experiment_tags() -> dict[str, str]:
     }
 
 
-def sweep_link(server: str, sweep: StoredSweep, workspace: str | None = None) -> str:
+def sweep_link(server: str, sweep: StoredSweep, workspace: str | None = None, leaders: bool = False) -> str:
+    """With ``leaders`` the table opens on the leaderboards' rows, of every condition."""
     query = f"workflowType=machine_learning&viewStateShareKey={_VIEW}"
+    query += "&searchFilter=" + quote(f"tags.{LEADER_TAG} = 'true'") if leaders else ""
     query += f"&workspace={quote(workspace)}" if workspace else ""
     return f"{without_password(server)}/#/experiments/{sweep.experiment_id}/runs?{query}"
 

@@ -1,19 +1,35 @@
 """The sRGB transfer curve."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from cfa.patterns.pattern import Pixels
 
+_STRIP = 16
+
 
 def remove_gamma(pixels: Pixels) -> Pixels:
     """Turn sRGB values into linear light (IEC 61966-2-1), both on the scale 0–255."""
-    unit = pixels / 255
-    curve = ((np.maximum(unit, 0) + 0.055) / 1.055) ** 2.4
-    return (255 * np.where(unit <= 0.04045, unit / 12.92, curve)).astype(np.float32)
+    return _in_strips(_to_linear, pixels)
 
 
 def apply_gamma(pixels: Pixels) -> Pixels:
     """Undo :func:`remove_gamma`."""
-    unit = pixels / 255
-    curve = 1.055 * np.maximum(unit, 0) ** (1 / 2.4) - 0.055
-    return (255 * np.where(unit <= 0.0031308, 12.92 * unit, curve)).astype(np.float32)
+    return _in_strips(_from_linear, pixels)
+
+
+def _to_linear(unit: Pixels) -> Pixels:
+    return np.where(unit <= 0.04045, unit / 12.92, ((np.maximum(unit, 0) + 0.055) / 1.055) ** 2.4)
+
+
+def _from_linear(unit: Pixels) -> Pixels:
+    return np.where(unit <= 0.0031308, 12.92 * unit, 1.055 * np.maximum(unit, 0) ** (1 / 2.4) - 0.055)
+
+
+def _in_strips(curve: Callable[[Pixels], Pixels], pixels: Pixels) -> Pixels:
+    """The curve's temporary arrays would otherwise be several times the image."""
+    result = np.empty(pixels.shape, np.float32)
+    for top in range(0, len(pixels), _STRIP):
+        result[top : top + _STRIP] = 255 * curve(pixels[top : top + _STRIP] / 255)
+    return result

@@ -4,11 +4,13 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, special
+from scipy import linalg, ndimage, special
 
 from cfa.camera.exposure import Exposure, exposure_gain
 from cfa.camera.light import Light
-from cfa.patterns.pattern import Array, Pattern, Pixels, repeat
+from cfa.patterns.pattern import Array, Pattern, Pixels
+
+_STRIP = 32
 
 
 @dataclass(frozen=True)
@@ -82,21 +84,42 @@ class Sensor:
             # The pixels just outside the frame leak into it too.
             image = np.pad(image, ((edge, edge), (edge, edge), (0, 0)), mode="edge")
         tile = np.roll(self.response(pattern.tile, light), (edge, edge), axis=(0, 1))
-        lines = repeat(tile, (len(tile), image.shape[1])).astype(np.float32)
-        raw = np.empty(image.shape[:2], np.float32)
-        for row, line in enumerate(lines):
-            raw[row :: len(lines)] = (image[row :: len(lines)] * line) @ np.ones(line.shape[1], np.float32)
+        raw = _filtered(image, tile.astype(np.float32))
         if edge:
             raw = ndimage.correlate(raw, self.leak_kernel())[edge:-edge, edge:-edge]
         return raw
 
     def read_out(self, signal: Pixels, level: float, normal: Pixels) -> Pixels:
         """Add noise, with read noise ``level``, by scaling the standard normal samples ``normal``."""
-        if self.shot:
-            return signal + normal * np.sqrt(level**2 + self.shot * np.maximum(signal, 0))
-        return signal + np.float32(level) * normal
+        raw = np.empty_like(signal)
+        for top in range(0, len(signal), _STRIP):
+            rows = slice(top, top + _STRIP)
+            spread = (
+                np.sqrt(level**2 + self.shot * np.maximum(signal[rows], 0))
+                if self.shot
+                else np.float32(level)
+            )
+            raw[rows] = signal[rows] + spread * normal[rows]
+        return raw
 
 
 def normal_field(shape: tuple[int, ...], seed: int, scene_index: int = 0) -> Pixels:
     """Return one scene's noise. Every pattern meets the same samples, so comparisons are paired."""
     return np.random.default_rng([seed, scene_index]).standard_normal(shape[:2], dtype=np.float32)
+
+
+def _filtered(image: Pixels, tile: Pixels) -> Pixels:
+    """Return each pixel's product with its filter. A run of pixels at a time makes that a matrix product."""
+    rows, columns, channels = image.shape
+    run = tile.shape[1] * -(-8 // tile.shape[1])
+    whole = columns // run * run
+    raw = np.empty((rows, columns), np.float32)
+    for row, filters in enumerate(np.tile(tile, (1, run // tile.shape[1], 1))[:rows]):
+        lines, out = image[row :: len(tile)], raw[row :: len(tile)]
+        matrix = linalg.block_diag(*filters[:, :, None])
+        runs = (len(lines), whole // run)
+        np.matmul(
+            lines[:, :whole].reshape(*runs, run * channels), matrix, out=out[:, :whole].reshape(*runs, run)
+        )
+        out[:, whole:] = np.einsum("yxc,xc->yx", lines[:, whole:], filters[: columns - whole])
+    return raw

@@ -1,5 +1,7 @@
 """Applying a periodic linear demosaicker to a raw image."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -17,6 +19,14 @@ def demosaic(raw: Pixels, filters: Array) -> Pixels:
     Past the image's edge the outermost tile is repeated, so every missing pixel is stood in for by the
     nearest one under the same filter, and a flat field is as right in the corners as in the middle.
     """
+    image = np.empty((*raw.shape, filters.shape[2]), np.float32)
+    for top, strip in demosaic_strips(raw, filters):
+        image[top : top + len(strip)] = strip
+    return image
+
+
+def demosaic_strips(raw: Pixels, filters: Array) -> Iterator[tuple[int, Pixels]]:
+    """Yield the same image a strip at a time, each after the number of its first row."""
     rows, columns, channels = filters.shape[:3]
     if raw.shape[0] < rows or raw.shape[1] < columns:
         raise InputError(f"a {format_shape(raw.shape)} image is smaller than the {rows}x{columns} tile.")
@@ -30,7 +40,6 @@ def demosaic(raw: Pixels, filters: Array) -> Pixels:
     source_x = _stand_ins(np.arange(-margin, across * width + margin), raw.shape[1], columns)
     inner = slice(margin, margin + raw.shape[1])
     outer = np.r_[: inner.start, inner.stop : len(source_x)]
-    image = np.empty((*raw.shape, channels), np.float32)
     strip_rows = 16 * height
     for top in range(0, raw.shape[0], strip_rows):
         down = -(-min(strip_rows, raw.shape[0] - top) // height)
@@ -43,8 +52,7 @@ def demosaic(raw: Pixels, filters: Array) -> Pixels:
         windows = sliding_window_view(stacks.reshape(across, -1), tall * wide, axis=1)[:, :: height * wide]
         blocks = (windows.swapaxes(0, 1) @ matrices).reshape(down, across, height, -1)
         strip = blocks.swapaxes(1, 2).reshape(down * height, -1, channels)
-        image[top : top + strip_rows] = strip[: raw.shape[0] - top, : raw.shape[1]]
-    return image
+        yield top, strip[: raw.shape[0] - top, : raw.shape[1]]
 
 
 def _stand_ins(positions: Indices, length: int, period: int) -> Indices:

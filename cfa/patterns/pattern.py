@@ -82,6 +82,15 @@ class Pattern:
             return NotImplemented
         return self.channels == other.channels and np.array_equal(self.tile, other.tile)
 
+    def __repr__(self) -> str:
+        filters, channels = len(self.distinct()[0]), format_channels(self.channels)
+        return f"<Pattern {self.name}: {format_shape(self.shape)}, {filters} filters on {channels}>"
+
+    def _repr_png_(self) -> bytes:
+        from cfa.patterns.pictures import png_bytes, tile_picture
+
+        return png_bytes(tile_picture(self, 128))
+
     @property
     def shape(self) -> Shape:
         return self.tile.shape[0], self.tile.shape[1]
@@ -173,6 +182,11 @@ def parse_layout(grid: str) -> Indices:
 
 def format_shape(shape: tuple[int, ...]) -> str:
     return f"{shape[0]}x{shape[1]}"
+
+
+def default_channels(count: int) -> Channels:
+    """Name bands that have no names of their own."""
+    return {3: RGB, 4: RGB_NIR}.get(count, tuple(f"band{number}" for number in range(1, count + 1)))
 
 
 def format_channels(channels: Channels) -> str:

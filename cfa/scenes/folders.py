@@ -11,7 +11,7 @@ from cfa.errors import InputError, warn
 from cfa.files import confine
 from cfa.formats.images import MAX_CHANNELS, SUFFIXES, Header, read_header
 from cfa.patterns.bands import band_names
-from cfa.patterns.pattern import RGB, RGB_NIR, Channels
+from cfa.patterns.pattern import RGB, RGB_NIR, Channels, default_channels
 from cfa.scenes.scene import Scene
 
 _UNREAD = (".arw", ".avif", ".cr2", ".cr3", ".dng", ".exr", ".gif", ".heic", ".jp2", ".jxl", ".nef", ".raf")
@@ -71,7 +71,7 @@ def channels_of(scenes: Sequence[Scene], wavelengths: Sequence[float] | None = N
         if len(wavelengths) != bands:
             raise InputError(f"wavelengths: {len(wavelengths)} are given, and the scenes have {bands} bands.")
         return band_names(wavelengths)
-    return {3: RGB, 4: RGB_NIR}.get(bands, tuple(f"band{number}" for number in range(1, bands + 1)))
+    return default_channels(bands)
 
 
 def _image_files(source: Path, root: Path | None) -> Iterator[list[Path]]:

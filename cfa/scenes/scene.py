@@ -1,6 +1,6 @@
-"""Ground-truth images, read one at a time, and their split into train and test."""
+"""Ground-truth images, read one at a time."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from cfa.errors import InputError
 from cfa.formats.images import Header, read_image
-from cfa.patterns.pattern import Channels, Pixels, Shape, format_shape
+from cfa.patterns.pattern import Pixels, Shape, format_shape
 
 Part = Literal["whole", "left", "right"]
 
@@ -55,26 +55,3 @@ class Scene:
                 f"{self.files[0]}: at {format_shape(self.shape)} it is smaller than the "
                 f"{format_shape(needed)} {purpose}. Remove it, or lower the margin and border."
             )
-
-
-@dataclass(frozen=True)
-class Split:
-    """Scenes to design on and scenes to score on. ``how`` says in words how they were chosen."""
-
-    train: tuple[Scene, ...]
-    test: tuple[Scene, ...]
-    channels: Channels
-    how: str
-
-
-def hold_out(scenes: tuple[Scene, ...], channels: Channels, seed: int) -> Split:
-    """Keep a seeded third of the scenes for testing, or a third of the area if there is only one."""
-    if len(scenes) == 1:
-        (only,) = scenes
-        left = replace(only, name=f"{only.name} (left two thirds)", part="left")
-        right = replace(only, name=f"{only.name} (right third)", part="right")
-        return Split((left,), (right,), channels, "the right third of the only scene is held out")
-    held = set(np.random.default_rng(seed).permutation(len(scenes))[: round(len(scenes) / 3)].tolist())
-    train = tuple(scene for index, scene in enumerate(scenes) if index not in held)
-    test = tuple(scene for index, scene in enumerate(scenes) if index in held)
-    return Split(train, test, channels, f"{len(test)} of {len(scenes)} scenes held out with seed {seed}")

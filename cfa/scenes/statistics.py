@@ -1,8 +1,9 @@
 """Second-order statistics of scenes: all that a linear demosaicker's error depends on."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from scipy import fft
@@ -10,6 +11,7 @@ from scipy import fft
 from cfa.patterns.pattern import Array, Pixels
 
 TAPER = 32
+_STRIP_SAMPLES = 2**22
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,30 +32,30 @@ class Statistics:
         invent a sharp edge around the image, and overstate Bayer's error by a quarter.
         """
         rows, columns, channels = image.shape
-        taper = np.outer(_taper(rows), _taper(columns))
-        mean = image.mean(axis=(0, 1), dtype=np.float64)
-        size = tuple(fft.next_fast_len(max(side, radius + 1) + radius, real=True) for side in (rows, columns))
-        spectra = [fft.rfft2((image[:, :, c] - mean[c]) * taper, size) for c in range(channels)]
-        lags = np.arange(-radius, radius + 1)
-        covariance = np.empty((len(lags), len(lags), channels, channels))
-        for a in range(channels):
-            for b in range(a + 1):
-                wanted_rows = fft.ifft(spectra[a] * spectra[b].conj(), axis=0, overwrite_x=True)[lags]
-                covariance[:, :, a, b] = fft.irfft(wanted_rows, size[1], axis=1)[:, lags]
-                covariance[:, :, b, a] = covariance[::-1, ::-1, a, b]
-        return cls(covariance / np.sum(taper**2) + np.outer(mean, mean), mean)
+        down, across = _taper(rows), _taper(columns)
+        mean = image.sum(axis=0, dtype=np.float64).sum(axis=0) / (rows * columns)
 
-    @classmethod
-    def average(cls, parts: Iterable["Statistics"]) -> Self:
+        def tapered(top: int, height: int) -> Array:
+            planes = np.moveaxis(image[top : top + height], 2, 0).astype(np.float64, order="C")
+            planes -= mean[:, None, None]
+            planes *= np.outer(down[top : top + height], across)
+            return planes
+
+        # Strips overlap by the radius, so every pair of pixels is in one. A pair in an overlap is in two.
+        step = max(_STRIP_SAMPLES // (columns * channels), 8 * radius, 1)
+        tops = range(0, max(rows - radius, 1), step)
+        products = _lagged_products((tapered(top, step + radius) for top in tops), radius)
+        if len(tops) > 1 and radius:
+            products -= _lagged_products((tapered(top, radius) for top in tops[1:]), radius)
+        return cls(products / (np.sum(down**2) * np.sum(across**2)) + np.outer(mean, mean), mean)
+
+    @staticmethod
+    def average(parts: Iterable["Statistics"]) -> "Statistics":
         """Pool scenes, each with equal weight, holding only one in memory at a time."""
-        remaining = iter(parts)
-        first = next(remaining)
-        correlation, mean, count = first.correlation.copy(), first.mean.copy(), 1
-        for part in remaining:
-            correlation += part.correlation
-            mean += part.mean
-            count += 1
-        return cls(correlation / count, mean / count)
+        total = Total()
+        for part in parts:
+            total.add(part)
+        return total.mean
 
     @property
     def radius(self) -> int:
@@ -69,6 +71,42 @@ class Statistics:
     def mixed(self, matrix: Array) -> Self:
         """Return the statistics of ``matrix`` times each pixel."""
         return type(self)(matrix @ self.correlation @ matrix.T, matrix @ self.mean)
+
+
+class Total:
+    """A running sum of scenes' statistics."""
+
+    def __init__(self) -> None:
+        self._correlation: Array | float = 0.0
+        self._mean: Array | float = 0.0
+        self._count = 0
+
+    def add(self, part: Statistics) -> None:
+        self._correlation += part.correlation
+        self._mean += part.mean
+        self._count += 1
+
+    @property
+    def mean(self) -> Statistics:
+        return Statistics(np.divide(self._correlation, self._count), np.divide(self._mean, self._count))
+
+
+def _lagged_products(strips: Iterable[Array], radius: int) -> Array:
+    """Return the sum of x_a(p + d) · x_b(p) within each strip, channels × rows × columns, over the strips."""
+    lags = np.arange(-radius, radius + 1)
+    wanted_rows: dict[tuple[int, int], Any] = defaultdict(float)
+    for strip in strips:
+        size = [fft.next_fast_len(max(side, radius + 1) + radius, real=True) for side in strip.shape[1:]]
+        spectra = [fft.rfft2(plane, size) for plane in strip]
+        for b, spectrum in enumerate(spectra):
+            conjugate = spectrum.conj()
+            for a in range(b, len(spectra)):
+                wanted_rows[a, b] += fft.ifft(spectra[a] * conjugate, axis=0, overwrite_x=True)[lags]
+    products = np.empty((len(lags), len(lags), len(spectra), len(spectra)))
+    for (a, b), lines in wanted_rows.items():
+        products[:, :, a, b] = fft.irfft(lines, size[1], axis=1)[:, lags]
+        products[:, :, b, a] = products[::-1, ::-1, a, b]
+    return products
 
 
 def _taper(length: int) -> Array:

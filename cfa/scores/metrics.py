@@ -18,14 +18,16 @@ def inside(image: Pixels, border: int) -> Pixels:
     return image[border : image.shape[0] - border, border : image.shape[1] - border]
 
 
-def error_covariance(scene: Pixels, estimate: Pixels) -> Array:
-    """Return the mean of e eᵀ over the pixels, channels × channels."""
-    total = np.zeros((scene.shape[2],) * 2)
-    for top in range(0, len(scene), _STRIP):
-        error = np.subtract(estimate[top : top + _STRIP], scene[top : top + _STRIP], dtype=np.float64)
-        error = error.reshape(-1, scene.shape[2])
-        total += error.T @ error
-    return total / (scene.shape[0] * scene.shape[1])
+def error_products(scene: Pixels, estimate: Pixels) -> Array:
+    """Return the sum of e eᵀ over the pixels of a strip, channels × channels."""
+    channels = scene.shape[2]
+    errors = (estimate - scene).ravel()
+    # BLAS is slow on three columns, so several pixels go side by side.
+    abreast = max(1, 16 // channels)
+    spare = len(errors) % (abreast * channels)
+    wide, rest = errors[spare:].reshape(-1, abreast * channels), errors[:spare].reshape(-1, channels)
+    products = (wide.T @ wide).reshape(abreast, channels, abreast, channels)
+    return np.trace(products, axis1=0, axis2=2, dtype=np.float64) + rest.T @ rest
 
 
 def error_metrics(
@@ -54,13 +56,13 @@ class Perceptual:
     def __init__(self, scene: Pixels, channels: Channels) -> None:
         from skimage import color
 
-        self._scene = _centre(scene)
+        self._scene = centre(scene)
         self._lab = color.rgb2lab(self._scene[:, :, :3] / 255) if channels[:3] == RGB else None
 
     def __call__(self, estimate: Pixels) -> dict[str, float]:
         from skimage import color, metrics
 
-        estimate = _centre(estimate)
+        estimate = centre(estimate)
         # In strips, the formulas' many temporary arrays stay in the processor's cache.
         # SSIM's strips overlap, so that each position of its window is counted once.
         overlap = SSIM_WINDOW - 1
@@ -81,6 +83,11 @@ class Perceptual:
         return {name: float(value) for name, value in scores.items()}
 
 
-def _centre(image: Pixels) -> Pixels:
-    top, left = (max(0, (side - PERCEPTUAL_SIDE) // 2) for side in image.shape[:2])
-    return image[top : top + PERCEPTUAL_SIDE, left : left + PERCEPTUAL_SIDE]
+def centre(image: Pixels) -> Pixels:
+    """Return the middle of a large image, or all of a small one."""
+    return image[middle(image.shape[0]), middle(image.shape[1])]
+
+
+def middle(side: int) -> slice:
+    start = max(0, (side - PERCEPTUAL_SIDE) // 2)
+    return slice(start, min(side, start + PERCEPTUAL_SIDE))

@@ -16,7 +16,7 @@ from tracking.location import Location
 def run_sweep(options: Options) -> int:
     if "resume" not in options:
         return _sweep(designer.sweep, _with_implied_network(options))
-    if changed := options.keys() - {"resume", "json", "jobs", "tracking_uri", "scheduler"}:
+    if changed := options.keys() - {"resume", "json", "all", "jobs", "tracking_uri", "scheduler"}:
         raise InputError(f"--resume continues a sweep as it was started, so leave out {min(changed)}.")
     return _sweep(designer.resume, {"sweep": options.pop("resume"), **options})
 
@@ -42,8 +42,10 @@ def run_design(options: Options) -> int:
 
 def run_results(options: Options) -> None:
     from designer.cli import text
+    from designer.cli.leaderboard import leaderboard
 
-    as_json, csv, report = options.pop("json", False), options.pop("csv", None), options.pop("report", None)
+    as_json, every_row = options.pop("json", False), options.pop("all", False)
+    csv, report = options.pop("csv", None), options.pop("report", None)
     results = designer.results(**options)
     if report:
         from designer.jobs.results import stored_report
@@ -54,7 +56,7 @@ def run_results(options: Options) -> None:
         return
     if csv:
         write_whole(Path(csv), text.results_csv(results).encode())
-    _print(results.to_json() if as_json else text.leaderboard(results))
+    _print(results.to_json() if as_json else leaderboard(results, every_row))
 
 
 def run_ui(options: Options) -> int:
@@ -64,10 +66,12 @@ def run_ui(options: Options) -> int:
     from tracking.store import Store
 
     location = Location.of(options.get("tracking_uri"))
-    sweep = Store(location).find_sweep(options.get("sweep"))
+    store = Store(location)
+    sweep = store.find_sweep(options.get("sweep"))
+    has_leaders = any(ui.LEADER_TAG in run.tags for run in store.runs(sweep))
 
     def announce(address: str) -> None:
-        link = ui.sweep_link(address, sweep, location.workspace)
+        link = ui.sweep_link(address, sweep, location.workspace, has_leaders)
         print(link, flush=True)
         if sys.stdout.isatty() and not options.get("no_browser"):
             webbrowser.open(link)
@@ -159,11 +163,11 @@ def _with_implied_network(options: Options) -> Options:
 
 def _sweep(start: Callable[..., Any], options: Options, out: Path | None = None) -> int:
     from cfa import write_pattern
-    from designer.cli import text
+    from designer.cli.leaderboard import leaderboard
     from designer.planning.pattern_lookup import find_pattern
     from designer.running.lifecycle import SweepError, SweepInterrupt
 
-    as_json = options.pop("json", False)
+    as_json, every_row = options.pop("json", False), options.pop("all", False)
     try:
         with progress_display() as progress:
             results = start(progress=progress, **options)
@@ -173,7 +177,7 @@ def _sweep(start: Callable[..., Any], options: Options, out: Path | None = None)
         print(f"Stopped, with every finished candidate kept. To continue: {again}", file=sys.stderr)
         return status
 
-    _print(results.to_json() if as_json else text.leaderboard(results))
+    _print(results.to_json() if as_json else leaderboard(results, every_row))
     if out and results.winners:
         best = results.standings[0].objective_bests[0]
         write_pattern(find_pattern(best.run_id, options.get("tracking_uri")), out)

@@ -82,6 +82,10 @@ def store_flag(group: Any) -> None:
     )
 
 
+def all_flag(group: Any) -> None:
+    group.add_argument("--all", action="store_true", help="show every baseline, and the Pareto fronts")
+
+
 def scheduler_flag(group: Any) -> None:
     group.add_argument("--scheduler", metavar="ADDRESS", help="run the searches on this Dask cluster")
 
@@ -96,9 +100,12 @@ def scene_flags(group: Any) -> None:
     white_level_flag(group)
 
 
-def condition_flags(command: argparse.ArgumentParser) -> None:
+def condition_flags(command: argparse.ArgumentParser, folds: bool = True) -> None:
     scenes = command.add_argument_group("scenes")
     scene_flags(scenes)
+    if folds:
+        text = "score every scene by K-fold cross-validation (default: 4 for samples, else 0, which is none)"
+        scenes.add_argument("--folds", type=int, metavar="K", help=text)
     scenes.add_argument("--wavelengths", metavar="FIRST:LAST:STEP", help="the bands' centres in nm")
     sensor_flags(
         command.add_argument_group(
@@ -132,7 +139,7 @@ def condition_flags(command: argparse.ArgumentParser) -> None:
 def training_flags(command: argparse.ArgumentParser) -> Any:
     group = command.add_argument_group("network")
     for flag, text in (
-        ("--steps", "training steps for each pattern (default 4000)"),
+        ("--steps", "training steps for each pattern (default 3200)"),
         ("--width", "channels of each convolution (default 48)"),
         ("--blocks", "pairs of convolutions (default 4)"),
     ):
@@ -153,6 +160,7 @@ def sweep_flags(command: argparse.ArgumentParser) -> None:
         "--tolerance", type=float, metavar="AMOUNT", help="how far each dye may be off (default 0.02)"
     )
     scheduler_flag(command)
+    all_flag(command)
     network = training_flags(command)
     network.add_argument(
         "--network",

@@ -11,11 +11,17 @@ from designer.cli import flags
 class _Parser(argparse.ArgumentParser):
     """Reports a mistake in one line, with the nearest match."""
 
-    words: tuple[str, ...] = ()
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> tuple[Any, list[str]]:
+        """Refuse a strange flag here. Passed up, it would meet a parser that does not know the command's."""
+        options, strange = super().parse_known_args(args, namespace)
+        if strange:
+            self.error(f"unrecognized arguments: {' '.join(strange)}")
+        return options, []
 
     def error(self, message: str) -> NoReturn:
         if wrong := re.search(r"(?:invalid choice: '|unrecognized arguments: )([\w-]+)", message):
-            known = re.findall(r"[\w-]+", message.partition("choose from")[2]) or self.words
+            choices = re.findall(r"[\w-]+", message.partition("choose from")[2])
+            known = choices or re.findall(r"--[\w-]+", self.format_usage())
             if nearest := difflib.get_close_matches(wrong[1], set(known) - {wrong[1]}, n=1):
                 message = f'{message.partition(" (choose from")[0]}. Did you mean "{nearest[0]}"?'
         self.exit(2, f"error: {message} (see {self.prog} --help)\n")
@@ -64,6 +70,7 @@ def build_parser() -> argparse.ArgumentParser:
         help="write every run as CSV (default: to standard output)",
     )
     results.add_argument("--report", metavar="FILE", help="save the HTML report")
+    flags.all_flag(results)
     flags.store_flag(results)
 
     ui = command("ui", "open the MLflow UI on a sweep's runs", json=False)
@@ -78,6 +85,7 @@ def build_parser() -> argparse.ArgumentParser:
     export.add_argument("--pitch", type=float, metavar="MICRONS", help="pixel pitch, for GDSII masks")
     export.add_argument("--sensor-size", metavar="RxC", help="rows x columns of pixels, for GDSII masks")
     export.add_argument("--force", action="store_true", help="replace the files of an earlier export")
+    export.add_argument("--simplest", action="store_true", help="take the simplest near-winners instead")
     flags.store_flag(export)
 
     evaluate = command("evaluate", "score patterns on scenes")
@@ -90,7 +98,7 @@ def build_parser() -> argparse.ArgumentParser:
     train.add_argument("pattern", metavar="PATTERN", help=pattern_help)
     train.add_argument("--out", required=True, metavar="DIR")
     train.add_argument("--force", action="store_true", help="replace the files of an earlier export")
-    flags.condition_flags(train)
+    flags.condition_flags(train, folds=False)
     flags.training_flags(train)
 
     show = command("show", "print a pattern's tile, gains, carriers and Condat's conditions")
@@ -135,5 +143,4 @@ def build_parser() -> argparse.ArgumentParser:
     for add in (flags.store_flag, flags.scheduler_flag, flags.jobs_flag):
         add(serve)
 
-    parser.words = tuple(flag for sub in commands.choices.values() for flag in sub._option_string_actions)
     return parser

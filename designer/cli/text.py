@@ -4,50 +4,20 @@ from collections.abc import Mapping
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
-from designer.reporting.tables import COLUMNS, aligned, csv_text, metric_cells, protocol_line
+from designer.reporting.tables import (
+    COLUMNS,
+    GAINS,
+    aligned,
+    csv_text,
+    folds_hint,
+    metric_cells,
+    protocol_line,
+)
 
 if TYPE_CHECKING:
     from designer.jobs.evaluate import Evaluation
-    from designer.reporting.leaderboard import Results, Standing
+    from designer.reporting.leaderboard import Results
     from designer.reproduce.study import Reproduction
-
-# These are in the report and the CSV. With them a terminal's lines would wrap.
-_WIDE_COLUMNS = ("ssim", "delta_e2000", "measured_mse", "tolerance_mse_unchanged", "tolerance_mse_refitted")
-_GAINS = ("gamma_l", "gamma_c1", "gamma_c2")  # They give way to the engineer's figures.
-
-
-def leaderboard(results: "Results") -> str:
-    parts = [
-        f"Sweep {results.name} ({results.sweep_id}): {results.status}, {len(results.runs)} runs.\n"
-        + protocol_line(results.standings[0].protocol)
-    ]
-    for standing in results.standings:
-        names = [["", "pattern", "tile"]] + [
-            ["*" if run == standing.winner else "b" if run.role == "baseline" else "", run.name, run.tile]
-            for run in standing.leaders
-        ]
-        cells = metric_cells(
-            [run.metrics for run in standing.leaders],
-            _WIDE_COLUMNS + _GAINS * ("exposure" in standing.protocol),
-        )
-        table = aligned([name + row for name, row in zip(names, cells, strict=True)], text_columns=3)
-        heading = f"{standing.condition}  (margin {standing.protocol['margin']}; * winner, b baseline)"
-        parts.append("\n".join([heading, table, *_fronts(standing), *standing.verdict()]))
-    if results.status in ("failed", "cancelled") and len(results.runs) > len(results.failures):
-        parts.append(f"These results are not final. To continue: cfa sweep --resume {results.sweep_id}")
-    if results.failures:
-        parts.append("\n".join(f"Failed: {run.name}: {run.error}" for run in results.failures[:10]))
-    return "\n\n".join(parts)
-
-
-def _fronts(standing: "Standing") -> list[str]:
-    """Write each Pareto front that offers a choice."""
-    return [
-        f"Pareto front, train MSE by {COLUMNS[metric][0]}: "
-        + ", ".join(f"{run.metrics['train_mse']:.3f} at {run.metrics[metric]:.3g}" for run in front)
-        for metric, front in standing.fronts.items()
-        if len(front) > 1
-    ]
 
 
 def results_csv(results: "Results") -> str:
@@ -67,7 +37,7 @@ def results_csv(results: "Results") -> str:
 
 
 def evaluation(scored: "Evaluation") -> str:
-    parts = [protocol_line(scored.protocol)]
+    parts = [protocol_line(scored.protocol) + folds_hint(scored.protocol)]
     for condition in dict.fromkeys(result.condition for result in scored.results):
         results = [result for result in scored.results if result.condition == condition]
         names = ["pattern", *(result.name for result in results)]
@@ -80,7 +50,7 @@ def evaluation(scored: "Evaluation") -> str:
 def description(shown: Mapping[str, Any]) -> str:
     tile = shown["tile"]
     filters = [["(" + " ".join(f"{value:.3f}" for value in dye) + ")" for dye in row] for row in tile]
-    gains = [f"{COLUMNS[name][0]} = {shown[name]:.4f}" for name in _GAINS if shown[name] is not None]
+    gains = [f"{COLUMNS[name][0]} = {shown[name]:.4f}" for name in GAINS if shown[name] is not None]
     parts = [
         f"{shown['name']}: {len(tile)}x{len(tile[0])}, {shown['distinct_filters']} distinct filters, "
         f"as ({' '.join(shown['channels'])})",

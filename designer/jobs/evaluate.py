@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,16 +12,19 @@ from cfa.demosaicking.error_model import ErrorModel
 from cfa.demosaicking.network.budget import require_training
 from cfa.errors import InputError, unknown
 from cfa.patterns.pattern import Array, Pattern
-from cfa.scenes.scene import Split
-from designer.planning.conditions import expand_conditions
+from cfa.scenes.split import Split
+from designer.planning.conditions import Condition, expand_conditions
 from designer.planning.dataset import Dataset, gather, open_scenes, protocol_of
 from designer.planning.pattern_lookup import PatternLike, find_pattern, fitted_to, warn_if_blind
 from designer.planning.plan import Group, SweepPlan, check_groups
 from designer.planning.spec import Spec, Training
-from designer.progress import Progress, job_count, silent
-from designer.scoring.from_statistics import camera_metrics, predicted_metrics
+from designer.progress import Progress, in_parts, job_count, silent
+from designer.scoring.from_statistics import camera_metrics, over_rounds, predicted_metrics
 from designer.scoring.networks import train_networks
 from designer.scoring.on_pixels import Camera, mean_scores, measure
+
+if TYPE_CHECKING:
+    import pandas
 
 DEMOSAICKERS = ("lmmse", "spectral", "network")
 
@@ -50,6 +53,16 @@ class Evaluation:
             for key, value in first.items()
             if all(r.protocol.get(key) == value for r in self.results)
         }
+
+    def to_dataframe(self) -> "pandas.DataFrame":
+        """Return a row for each pattern under each condition, with a column for each metric."""
+        import pandas
+
+        return pandas.DataFrame({"name": r.name, "condition": r.condition, **r.metrics} for r in self.results)
+
+    def __repr__(self) -> str:
+        scores = [f"{result.name} {result.metrics['cpsnr']:.2f} dB" for result in self.results]
+        return f"<Evaluation: {', '.join(scores[:4])}{', …' if scores[4:] else ''}>"
 
     def to_json(self) -> dict[str, Any]:
         """Return what ``--json`` prints."""
@@ -99,6 +112,8 @@ def evaluate(
         if spec.score.margin not in (Spec().score.margin, (spectral.MARGIN,)):
             raise InputError(f"the spectral demosaicker's 9×9 filters fix the margin at {spectral.MARGIN}.")
         spec = spec.overridden({"margin": spectral.MARGIN})
+    if spec.network:
+        spec = spec.overridden({"folds": 0})  # A network trains once.
     return score_patterns(found, demosaicker, spec, open_scenes(spec), workers, progress)
 
 
@@ -139,27 +154,43 @@ def score_plan(
     plan: SweepPlan, dataset: Dataset, demosaicker: str, workers: int, progress: Progress
 ) -> Iterator[tuple[Scored, Camera]]:
     spec, split = plan.spec, plan.split
-    cameras = {
-        group.condition: [
-            Camera(p, _fit(demosaicker, p, dataset.models[group.condition].train)) for p in group.baselines
-        ]
-        for group in plan.groups
-    }
+    cameras = _cameras(plan, dataset, demosaicker)
     if spec.network:
         linear = measure(cameras, split, spec.overridden({"perceptual": False}), workers, silent)
         learned = train_networks(cameras, plan, dataset.digest, workers, progress)
         cameras = {condition: [each.camera for each in group] for condition, group in learned.items()}
-    for condition, scores in measure(cameras, split, spec, workers, progress).items():
+    rounds = [_cameras(plan, fold, demosaicker) for fold in dataset.folds] or [cameras]
+    measured = [
+        measure(each, split.rounds[number], spec, workers, in_parts(progress, number, len(rounds)))
+        for number, each in enumerate(rounds)
+    ]
+    for condition, group in cameras.items():
         protocol = protocol_of(spec, split, dataset, condition) | {"demosaicker": demosaicker}
         del protocol["tolerance"]
-        for index, (camera, per_image) in enumerate(zip(cameras[condition], scores, strict=True)):
+        for index, camera in enumerate(group):
+            per_image = split.in_order([scores[condition][index] for scores in measured])
             metrics = predicted_metrics(camera.pattern, camera.filters, dataset.models[condition])
+            if dataset.folds:
+                by_fold = [
+                    predicted_metrics(camera.pattern, each[condition][index].filters, fold.models[condition])
+                    for each, fold in zip(rounds, dataset.folds, strict=True)
+                ]
+                metrics |= over_rounds(split, by_fold)
             if spec.network:  # Statistics predict a linear demosaicker's error only.
                 metrics = {name: value for name, value in metrics.items() if "_mse" not in name}
                 metrics["lmmse_cpsnr"] = mean_scores(linear[condition][index])["cpsnr"]
             metrics |= mean_scores(per_image) | camera_metrics(camera.pattern, condition)
             named = [(scene.name, score) for scene, score in zip(split.test, per_image, strict=True)]
             yield Scored(camera.pattern.name, condition.label, protocol, metrics, named), camera
+
+
+def _cameras(plan: SweepPlan, dataset: Dataset, demosaicker: str) -> dict[Condition, list[Camera]]:
+    return {
+        group.condition: [
+            Camera(p, _fit(demosaicker, p, dataset.models[group.condition].train)) for p in group.baselines
+        ]
+        for group in plan.groups
+    }
 
 
 def _fit(demosaicker: str, pattern: Pattern, model: ErrorModel) -> Array:

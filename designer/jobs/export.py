@@ -23,16 +23,20 @@ def export(
     pitch: float | None = None,
     sensor_size: str | None = None,
     force: bool = False,
+    simplest: bool = False,
     tracking_uri: str | None = None,
 ) -> list[Path]:
     """Write a folder for each winner of a sweep (the latest by default) or for one run, and return them.
 
     A single folder is ``out`` itself. With ``pitch`` in µm and ``sensor_size`` as rows x columns, GDSII masks
-    are written too. No file is replaced without ``force``.
+    are written too. No file is replaced without ``force``. With ``simplest``, each condition's simplest
+    near-winner takes its winner's place.
     """
     die = Die.of(pitch, sensor_size)
     store = Store(Location.of(tracking_uri))
     run_id = source if source and is_run_id(source) else None
+    if run_id and simplest:
+        raise InputError("simplest chooses among a sweep's runs. Give a sweep, or the run's id alone.")
     sweep = store.sweep_of(store.find_run(run_id)) if run_id else store.find_sweep(source)
     results, manifest = read_results(store, sweep), Manifest.fetch(store, sweep)
     if run_id is None and results.status != "finished":
@@ -40,7 +44,8 @@ def export(
             f"{sweep.sweep_id} has no final winners: its status is {results.status}. "
             "Let it finish, resume it, or export one run by its id."
         )
-    runs = [run for run in results.runs if run.run_id == run_id] if run_id else results.winners
+    runs = [s.simplest for s in results.standings if s.simplest] if simplest else results.winners
+    runs = [run for run in results.runs if run.run_id == run_id] if run_id else runs
     if not runs:
         lost = f"run {run_id}" if run_id else f"every candidate of sweep {sweep.sweep_id}"
         raise InputError(f"{lost} has been deleted in MLflow. {sweep.how_to_mend}")

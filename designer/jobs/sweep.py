@@ -25,6 +25,7 @@ def sweep(
     """Run a spec: a TOML file, a preset's name, or the same keys as a mapping.
 
     ``settings`` override keys by their bare names, such as ``images="photos"`` or ``noise=[0, 4]``.
+    ``images`` and ``test`` may be lists of arrays.
     """
     means = Means(Location.of(tracking_uri), job_count(jobs), scheduler, progress)
     parsed, source = (Spec.parse(spec), "") if isinstance(spec, Mapping) else (read_spec(spec), str(spec))
@@ -48,4 +49,4 @@ def resume(
     """Continue a sweep, the latest by default. It ends with the candidates of an uninterrupted one."""
     means = Means(Location.of(tracking_uri), job_count(jobs), scheduler, progress)
     earlier = find_manifest(means.location, sweep)
-    return run_plan(make_plan(Spec.parse(earlier.spec)), earlier.sweep_id, means, earlier)
+    return run_plan(make_plan(Spec.stored(earlier.spec)), earlier.sweep_id, means, earlier)

@@ -29,7 +29,10 @@ def train(
     ``settings`` are as for :func:`evaluate`. Several noise levels or illuminants get one network for all.
     """
     require_training()
-    spec, workers = Spec().overridden(settings | {"network": True}).anchored(Path()), job_count(jobs)
+    spec, workers = (
+        Spec().overridden(settings | {"network": True, "folds": 0}).anchored(Path()),
+        job_count(jobs),
+    )
     for key in ("noise", "illuminant"):
         if len(axis := getattr(spec.sensor, key)) > 1:
             spec = spec.overridden({key: [list(dict.fromkeys(one for point in axis for one in point))]})

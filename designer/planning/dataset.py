@@ -1,7 +1,7 @@
 """From a spec's ``[scenes]`` to the statistics of its train and test sets."""
 
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -15,8 +15,9 @@ from cfa.patterns.pattern import Shape
 from cfa.scenes.cache import Survey, survey
 from cfa.scenes.folders import channels_of, find_scenes
 from cfa.scenes.samples import NAMES, named_scenes
-from cfa.scenes.scene import Scene, Split, hold_out
-from cfa.scenes.statistics import Statistics
+from cfa.scenes.scene import Scene
+from cfa.scenes.split import Split, cross_validate, hold_out
+from cfa.scenes.statistics import Statistics, Total
 from cfa.scores.metrics import PERCEPTUAL_SIDE, SSIM_WINDOW
 from designer.planning.conditions import Condition
 from designer.planning.spec import Spec
@@ -39,6 +40,11 @@ class Dataset:
 
     models: dict[Condition, Models]
     digest: str
+    folds: tuple["Dataset", ...] = ()
+
+    @property
+    def rounds(self) -> tuple["Dataset", ...]:
+        return self.folds or (self,)
 
 
 def open_scenes(spec: Spec, root: Path | None = None) -> Split:
@@ -61,6 +67,9 @@ def open_scenes(spec: Spec, root: Path | None = None) -> Split:
             "their chroma is subsampled."
         )
     if spec.scenes.test is None:
+        folds = spec.scenes.folds
+        if folds := len(train) if folds is None and spec.scenes.train == "samples" else folds:
+            return cross_validate(train, channels, folds, spec.seed)
         return hold_out(train, channels, spec.seed)
     return Split(
         train, test, channels, ON_TRAINING_SCENES if test == train else "scored on separate test scenes"
@@ -77,24 +86,28 @@ def check_sizes(split: Split, tile: Shape, margin: int, border: int) -> None:
 def gather(
     split: Split, conditions: Sequence[Condition], radius: int, jobs: int, progress: Progress
 ) -> Dataset:
-    """Pool the scenes' statistics, to ``radius``, for each condition."""
-    groups = [split.train] if split.test == split.train else [split.train, split.test]
-    models = {}
-    seen: dict[Scene, Survey] = {}
+    """Pool the scenes' statistics, to ``radius``, for each condition and each fold."""
+    splits = (split, *split.folds)
+    sets = list(dict.fromkeys(scenes for each in splits for scenes in (each.train, each.test)))
+    models: dict[tuple[tuple[Scene, ...], Condition], ErrorModel] = {}
     for linear in sorted({condition.linear for condition in conditions}):
-        seen.clear()
-        total = sum(map(len, groups))
-        pooled = [
-            Statistics.average(_surveyed(scenes, radius, linear, jobs, seen, total, progress))
-            for scenes in groups
-        ]
+        pooled, seen = _pooled(sets, radius, linear, jobs, progress)
         for condition in conditions:
-            if condition.linear == linear:
-                each = [condition.model(statistics, split.channels) for statistics in pooled]
-                models[condition] = Models(each[0], each[-1])
+            for scenes in sets if condition.linear == linear else ():
+                models[scenes, condition] = condition.model(pooled[scenes], split.channels)
     _warn_of_surprises(split, seen)
-    digest = hashlib.sha256(repr([[seen[scene].digest for scene in scenes] for scenes in groups]).encode())
-    return Dataset(models, digest.hexdigest()[:16])
+
+    def dataset(each: Split) -> Dataset:
+        digests = [
+            [seen[scene].digest for scene in scenes] for scenes in dict.fromkeys((each.train, each.test))
+        ]
+        return Dataset(
+            {c: Models(models[each.train, c], models[each.test, c]) for c in conditions},
+            hashlib.sha256(repr(digests).encode()).hexdigest()[:16],
+            tuple(map(dataset, each.folds)),
+        )
+
+    return dataset(split)
 
 
 def protocol_of(spec: Spec, split: Split, dataset: Dataset, condition: Condition) -> dict[str, Any]:
@@ -105,7 +118,8 @@ def protocol_of(spec: Spec, split: Split, dataset: Dataset, condition: Condition
         "border": spec.score.border,
         "seed": spec.seed,
         "scenes": spec.scenes.train,
-        "test": spec.scenes.test or "held out",
+        "test": spec.scenes.test or ("out of fold" if split.folds else "held out"),
+        **({"folds": len(split.folds)} if split.folds else {}),
         "split": split.how,
         "train_scenes": len(split.train),
         "test_scenes": len(split.test),
@@ -122,38 +136,40 @@ def protocol_of(spec: Spec, split: Split, dataset: Dataset, condition: Condition
     }
 
 
-def _surveyed(
-    scenes: Sequence[Scene],
-    radius: int,
-    linear: bool,
-    jobs: int,
-    seen: dict[Scene, Survey],
-    total: int,
-    progress: Progress,
-) -> Iterator[Statistics]:
-    """Yield each scene's statistics in order, and note the rest of its survey in ``seen``."""
+def _pooled(
+    sets: Sequence[tuple[Scene, ...]], radius: int, linear: bool, jobs: int, progress: Progress
+) -> tuple[dict[tuple[Scene, ...], Statistics], dict[Scene, Survey]]:
+    """Return each set's mean statistics, and the rest of each scene's survey. A scene is surveyed once."""
+    totals = [(set(scenes), Total()) for scenes in sets]
+    scenes = list(dict.fromkeys(scene for scenes in sets for scene in scenes))
+    seen: dict[Scene, Survey] = {}
     with joblib.Parallel(jobs, prefer="threads") as parallel:
         for first in range(0, len(scenes), jobs):
             batch = scenes[first : first + jobs]
-            for scene, found in zip(
-                batch, parallel(joblib.delayed(survey)(s, radius, linear) for s in batch), strict=True
-            ):
+            surveys = parallel(joblib.delayed(survey)(scene, radius, linear) for scene in batch)
+            for scene, found in zip(batch, surveys, strict=True):
                 seen[scene] = replace(found, statistics=found.statistics.within(0))
-                progress("statistics", len(seen), total)
-                yield found.statistics.within(radius)
+                for members, total in totals:
+                    if scene in members:
+                        total.add(found.statistics.within(radius))
+                progress("statistics", len(seen), len(scenes))
+    return {scenes: total.mean for scenes, (_, total) in zip(sets, totals, strict=True)}, seen
 
 
 def _warn_of_surprises(split: Split, seen: dict[Scene, Survey]) -> None:
     if all(found.statistics.mean.max() <= 0 for found in seen.values()):
         raise InputError(f"{split.train[0].files[0]}: this scene and all the others are black.")
-    if split.test != split.train:
-        trained = {seen[scene].digest: scene for scene in split.train}
-        if both := [scene for scene in split.test if seen[scene].digest in trained]:
-            twin = trained[seen[both[0]].digest]
-            warn(
-                f"{len(both)} of the test scenes are also training scenes, which flatters the scores: "
-                f"{both[0].files[0]} is {twin.files[0]}."
-            )
+    twins: list[tuple[Scene, Scene]] = []
+    for each in split.rounds:
+        trained = {seen[scene].digest: scene for scene in each.train if each.test != each.train}
+        twins += [
+            (scene, trained[seen[scene].digest]) for scene in each.test if seen[scene].digest in trained
+        ]
+    if twins:
+        warn(
+            f"{len(twins)} of the test scenes are also training scenes, which flatters the scores: "
+            f"{twins[0][0].files[0]} is {twins[0][1].files[0]}."
+        )
     deep = [scene for scene in seen if scene.header.sixteen_bit and scene.white_level is None]
     dark = [scene for scene in deep if fewer_bits(seen[scene].peak)]
     if dark and 2 * len(dark) >= len(deep):  # A few dark scenes among bright ones are ordinary.

@@ -1,19 +1,32 @@
 """Finding the pattern that a user means, and writing one briefly."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from cfa.errors import InputError, unknown, warn
 from cfa.formats.pattern_file import read_pattern
 from cfa.patterns.bands import wavelengths_of
 from cfa.patterns.catalogue import CATALOGUE
 from cfa.patterns.palette import is_letters
-from cfa.patterns.pattern import LETTERS, RGB, Channels, Pattern, format_channels, format_shape
+from cfa.patterns.pattern import (
+    LETTERS,
+    RGB,
+    Channels,
+    Pattern,
+    default_channels,
+    format_channels,
+    format_shape,
+)
 from objectives.rgb_nir import grey_nir_warning
 from tracking.location import Location
 from tracking.store import Store
 
-PatternLike = Pattern | str | Path
+PatternLike = Pattern | str | Path | NDArray[Any] | Sequence[Any]
 
 
 def is_run_id(text: str) -> bool:
@@ -21,11 +34,15 @@ def is_run_id(text: str) -> bool:
 
 
 def find_pattern(wanted: PatternLike, tracking_uri: str | None = None) -> Pattern:
-    """Return a pattern from a catalogue name, a letter grid, a pattern file, an export or a run id."""
+    """Return a pattern from an array, a name, a letter grid, a pattern file, an export or a run id."""
     if isinstance(wanted, Pattern):
         return wanted
+    if isinstance(wanted, np.ndarray | list | tuple):
+        return _pattern_of(wanted)
     if not isinstance(wanted, str | Path):
-        raise InputError(f"a pattern is a Pattern, a name or a path, not a {type(wanted).__name__}.")
+        raise InputError(
+            f"a pattern is a Pattern, an array, a name or a path, not a {type(wanted).__name__}."
+        )
     text, path = str(wanted), Path(wanted)
     if isinstance(wanted, str) and text.lower() in CATALOGUE:
         return named_pattern(text)
@@ -37,6 +54,16 @@ def find_pattern(wanted: PatternLike, tracking_uri: str | None = None) -> Patter
     if path.suffix or isinstance(wanted, Path):
         raise InputError(f"{text}: no such file.")
     return named_pattern(text)
+
+
+def _pattern_of(values: Any) -> Pattern:
+    try:
+        tile = np.array(values, float)
+    except (ValueError, TypeError):
+        raise InputError(
+            "a pattern's array must hold numbers. Give several patterns as several arguments."
+        ) from None
+    return Pattern(tile, default_channels(tile.shape[2] if tile.ndim == 3 else len(RGB)))
 
 
 def named_pattern(text: str) -> Pattern:

@@ -2,14 +2,14 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from cfa.demosaicking.network.budget import require_training
 from cfa.demosaicking.window import check_solvable, radius_needed
 from cfa.errors import InputError, warn
 from cfa.patterns.pattern import Channels, Pattern, Shape
-from cfa.scenes.scene import Split
+from cfa.scenes.split import Split
 from cfa.scores.tolerance import Tolerance
 from designer.planning.baselines import designed_baselines, known_baselines
 from designer.planning.conditions import Condition, expand_conditions
@@ -54,6 +54,16 @@ class SweepPlan:
         )
 
     @property
+    def searched(self) -> int:
+        """The number of candidates and baselines to compute: each fold repeats them all."""
+        return self.size * (1 + len(self.split.folds))
+
+    @property
+    def rounds(self) -> list["SweepPlan"]:
+        """The plans that are scored on their test scenes: one for each fold, or else this one."""
+        return [replace(self, split=split) for split in self.split.rounds]
+
+    @property
     def networks(self) -> int:
         """The most networks that it trains."""
         rivals = self.spec.network.rivals if self.spec.network else None
@@ -90,7 +100,10 @@ def make_plan(spec: Spec, source: str = "", root: Path | None = None) -> SweepPl
         require_training()
     split = open_scenes(spec, root)
     try:
-        groups = _groups(spec, split, root)
+        groups = [group for each in spec.for_each_sensor for group in _groups(each, split, root)]
+        labels = [group.condition.label for group in groups]
+        if twice := [label for label in labels if labels.count(label) > 1]:
+            raise InputError(f"more_sensors: the condition {twice[0]} is given twice.")
         plan = SweepPlan(spec, split, groups)
         if plan.size > MAX_CANDIDATES:
             raise InputError(f"this sweep would make {plan.size} runs, and the limit is {MAX_CANDIDATES}.")

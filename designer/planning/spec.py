@@ -20,9 +20,11 @@ from cfa.formats.images import MAX_CHANNELS
 from cfa.patterns.catalogue import CATALOGUE
 from cfa.patterns.palette import is_letters
 from cfa.scenes.samples import NAMES
+from designer.planning.objects import as_text
 from objectives.settings import Settings
 
 PRESETS = Path(__file__).with_name("presets")
+MAX_FOLDS = 32
 
 
 def as_list(value: Any) -> list[Any]:
@@ -76,8 +78,11 @@ Lights = Annotated[
 
 
 class Scenes(Settings):
+    """``folds`` is 0 for none. Left out, it is one for each of the ``samples``, and otherwise none."""
+
     train: Location = "samples"
     test: Location | None = None
+    folds: int | None = Field(default=None, ge=0, le=MAX_FOLDS)
     white_level: float | None = Field(default=None, gt=0)
     wavelengths: Annotated[
         tuple[Annotated[float, Field(ge=100)], ...] | None, BeforeValidator(_wavelength_range)
@@ -89,6 +94,14 @@ class Scenes(Settings):
         if wavelengths and len(set(wavelengths)) < len(wavelengths):
             raise InputError("a wavelength is given twice.")
         return wavelengths
+
+    @model_validator(mode="after")
+    def _check_folds(self) -> Self:
+        if self.folds == 1:
+            raise InputError("one fold leaves nothing to design on. Give at least 2 folds, or 0 for none.")
+        if self.folds and self.test:
+            raise InputError("folds contradicts test, since every scene is then a test scene. Leave one out.")
+        return self
 
 
 class Sensors(Settings):
@@ -165,6 +178,7 @@ class Spec(Settings):
     seed: int = Field(default=0, ge=0, lt=2**32)
     scenes: Scenes = Scenes()
     sensor: Sensors = Sensors()
+    more_sensors: tuple[Sensors, ...] = Field(default=(), max_length=8)
     score: Score = Score()
     network: Training | None = None
     design: Annotated[tuple[dict[str, Any], ...], BeforeValidator(as_list)] = ()
@@ -181,9 +195,22 @@ class Spec(Settings):
             return {**given, "network": _switch(given.get("network"))}
         return given
 
+    @classmethod
+    def stored(cls, document: Mapping[str, Any]) -> Self:
+        """Read a sweep's or a job's own copy. Release 0.1.0 wrote no ``folds``, and had none."""
+        return cls.parse({**document, "scenes": {"folds": 0, **document.get("scenes", {})}})
+
+    @property
+    def for_each_sensor(self) -> list[Self]:
+        """This spec with each of its sensor tables alone."""
+        tables = (self.sensor, *self.more_sensors)
+        return [self.model_copy(update={"sensor": table, "more_sensors": ()}) for table in tables]
+
     def overridden(self, settings: Mapping[str, Any]) -> Self:
         """Set keys by their bare names, as flags do. Keys of no section go into every design."""
         document = self.model_dump()
+        if settings.keys() & Sensors.model_fields.keys():
+            document["more_sensors"] = ()
         for way, other in itertools.permutations(_WAYS_TO_STATE_NOISE):
             if way[0] in settings:  # A flag replaces the spec's noise, whichever way that was stated.
                 document["sensor"] = {
@@ -192,7 +219,7 @@ class Spec(Settings):
         if "network" in settings and not (settings["network"] is True and self.network):
             document["network"] = _switch(settings["network"])
         for key, value in settings.items():
-            key, value = "train" if key == "images" else key, _paths_as_text(value)
+            key, value = "train" if key == "images" else key, as_text(key, value)
             if key in SECTION_OF:
                 document[SECTION_OF[key]][key] = value
             elif key in ("name", "seed"):
@@ -221,13 +248,12 @@ class Spec(Settings):
 
         document = self.model_dump()
         document["scenes"] |= {"train": folder(self.scenes.train), "test": folder(self.scenes.test)}
-        document["sensor"] |= {
-            "illuminant": [
+        for sensor in (document["sensor"], *document["more_sensors"]):
+            sensor["illuminant"] = [
                 lights and [anchor(one, _is_light_name(one)) for one in lights]
-                for lights in self.sensor.illuminant
-            ],
-            **{key: [anchor(path, False) for path in getattr(self.sensor, key)] for key in ("qe", "dyes")},
-        }
+                for lights in sensor["illuminant"]
+            ]
+            sensor |= {key: [anchor(path, False) for path in sensor[key]] for key in ("qe", "dyes")}
         if self.score.baselines:
             document["score"]["baselines"] = [
                 anchor(b, not _is_pattern_file(b)) for b in self.score.baselines
@@ -236,12 +262,6 @@ class Spec(Settings):
             if "palette" in table:
                 table["palette"] = [anchor(p, is_letters(str(p)) or not p) for p in as_list(table["palette"])]
         return self.parse(document)
-
-
-def _paths_as_text(value: Any) -> Any:
-    if isinstance(value, list | tuple):
-        return type(value)(map(_paths_as_text, value))
-    return str(value) if isinstance(value, Path) else value
 
 
 def _is_pattern_file(text: str) -> bool:

@@ -42,8 +42,11 @@ def _convergence(axes: Any, section: Section) -> None:
 
 
 def _against_noise(axes: Any, section: Section) -> None:
+    scenes = "training" if section.models.test is section.models.train else "test"
     axes.set(
-        title="Error against noise, demosaicker refitted", xlabel="read noise σ", ylabel="root of test MSE"
+        title="Error against noise, demosaicker refitted",
+        xlabel="read noise σ",
+        ylabel=f"root of {scenes} MSE",
     )
     levels = np.linspace(0, max(16, 1.5 * max(section.condition.sensor.noise)), 7)
     errors = []

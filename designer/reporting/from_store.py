@@ -4,9 +4,12 @@ import json
 import math
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
-from cfa.errors import warn
+from cfa.errors import InputError, warn
+from cfa.patterns.pattern import Pattern
 from designer.planning.manifest import Manifest
 from designer.reporting.leaderboard import HIGHLIGHTS_TAG, MARGINS_TAG, NETWORK_TAG, Results, Run, Standing
 from designer.scoring.comparison import Margin, NetworkCheck
@@ -36,6 +39,7 @@ def read_results(store: Store, sweep: StoredSweep) -> Results:
         )
         for group, (label, protocol) in protocols.items()
     ]
+    standings = [replace(standing, pattern=_winners_pattern(store, standing)) for standing in standings]
     results = Results(sweep.sweep_id, sweep.name, sweep.current_status, runs, standings, expected)
     if lost := lost_parts(store, sweep, results):
         warn(f"sweep {sweep.sweep_id} has lost {' and '.join(lost)} in MLflow. {sweep.how_to_mend}")
@@ -55,6 +59,12 @@ def lost_parts(store: Store, sweep: StoredSweep, results: Results) -> list[str]:
         for s in results.standings
         if (s.winner and s.baselines and not s.margins) or (not s.winner and len(results.runs) < had)
     ]
+
+
+def _winners_pattern(store: Store, standing: Standing) -> Pattern | None:
+    with suppress(MissingError, InputError):  # The figures stand without it.
+        return store.pattern(standing.winner.run_id) if standing.winner else None
+    return None
 
 
 def _plan_of(

@@ -9,7 +9,8 @@ from scipy import ndimage
 
 from cfa.patterns.pattern import Pixels
 from cfa.patterns.pictures import scene_colours, zone_plate
-from cfa.scores.metrics import inside
+from cfa.scenes.split import Split
+from cfa.scores.metrics import centre, inside
 from designer.planning.conditions import Condition
 from designer.planning.dataset import Models
 from designer.planning.plan import SweepPlan
@@ -44,6 +45,7 @@ class Section:
     models: Models
     leaders: Sequence[Leader]
     finalists: Sequence[Leader] = ()
+    finalists_split: Split | None = None
 
     def is_winner(self, leader: Leader) -> bool:
         return self.standing.winner is not None and leader.run.run_id == self.standing.winner.run_id
@@ -69,7 +71,8 @@ class Strip:
 def strips(shown: Sequence[Leader], condition: Condition, plan: SweepPlan) -> list[Strip]:
     """Return the zone plate, and the hardest region of each of the hardest test scenes.
 
-    Hardness is summed over all the shown patterns, so that the choice favours none of them.
+    Hardness is summed over all the shown patterns, so that the choice favours none of them. In a large
+    scene only the centre is searched.
     """
     channels = plan.split.channels
     plate = np.dstack([zone_plate(CROP * ZOOM)] * len(channels))
@@ -79,7 +82,7 @@ def strips(shown: Sequence[Leader], condition: Condition, plan: SweepPlan) -> li
     hardness = np.sum([[score["measured_mse"] for score in leader.per_image] for leader in shown], axis=0)
     for index in np.argsort(-hardness)[:_CROPS].tolist():
         scene = plan.split.test[index]
-        shot = Shot(scene.read(), plan.split.channels, condition, plan.spec.seed, index)
+        shot = Shot(centre(scene.read()).copy(), plan.split.channels, condition, plan.spec.seed, index)
         truth, *estimates = (inside(image, plan.spec.score.border) for image in _views(shot, shown))
         error = sum(np.einsum("yxc,yxc->yx", estimate - truth, estimate - truth) for estimate in estimates)
         peak = np.unravel_index(

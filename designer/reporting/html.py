@@ -9,7 +9,7 @@ from PIL import Image
 from cfa.patterns.carriers import components
 from cfa.patterns.gains import has_colour
 from cfa.patterns.pictures import filter_colours, png_bytes, tile_picture
-from designer.reporting.tables import protocol_cells
+from designer.reporting.tables import metric_cells, protocol_cells, protocol_line
 
 
 def render(template: str, **values: Any) -> str:
@@ -21,7 +21,16 @@ def render(template: str, **values: Any) -> str:
         lstrip_blocks=True,
     )
     environment.filters["inline"] = _inline
-    helpers = (components, filter_colours, has_colour, protocol_cells, tile_picture, zip)
+    helpers = (
+        components,
+        filter_colours,
+        has_colour,
+        metric_cells,
+        protocol_cells,
+        protocol_line,
+        tile_picture,
+        zip,
+    )
     environment.globals.update({helper.__name__: helper for helper in helpers})
     return environment.get_template(template).render(values)
 

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from cfa.scores.colour import Calibration
@@ -26,7 +27,8 @@ def report_files(results: Results, sections: Sequence[Section], plan: SweepPlan)
             "section": section,
             "cells": metric_cells([leader.run.metrics for leader in section.leaders]),
             "strips": gallery,
-            "network_strips": section.finalists and strips(section.finalists, section.condition, plan),
+            "network_strips": section.finalists_split
+            and strips(section.finalists, section.condition, replace(plan, split=section.finalists_split)),
             "plots": section_plots(section),
             **_spectral_parts(section),
         }
@@ -38,6 +40,7 @@ def report_files(results: Results, sections: Sequence[Section], plan: SweepPlan)
             mean_scores=mean_scores,
             results=results,
             parts=parts,
+            summary=[(section.standing, *filter(section.is_winner, section.leaders)) for section in sections],
             light_plots=_light_plots(sections),
         ).encode(),
         "contact-sheet.png": contact_sheet(sections, galleries),

@@ -6,6 +6,8 @@ import json
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from designer.scoring.comparison import FEWEST_IMAGES
+
 # Each metric's heading and decimals, in the order of a table's columns.
 COLUMNS = {
     "distinct_filters": ("filters", 0),
@@ -28,6 +30,7 @@ COLUMNS = {
     "tolerance_mse_unchanged": ("dyes off", 2),
     "tolerance_mse_refitted": ("refitted", 2),
 }
+GAINS = ("gamma_l", "gamma_c1", "gamma_c2")
 
 
 def metric_cells(rows: Sequence[Mapping[str, float]], leave_out: Sequence[str] = ()) -> list[list[str]]:
@@ -87,3 +90,11 @@ def _text(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.10g}"
     return value if isinstance(value, str) else json.dumps(value)
+
+
+def folds_hint(protocol: Mapping[str, Any]) -> str:
+    """Return a further line where folds would give the interval that too few held-out scenes cannot."""
+    scenes = protocol["train_scenes"] + protocol["test_scenes"]
+    if protocol["test"] != "held out" or not protocol["test_scenes"] < FEWEST_IMAGES <= scenes:
+        return ""
+    return f"\nSo few test scenes say little. Add --folds {scenes}, and every scene counts."

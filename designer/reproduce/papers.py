@@ -30,7 +30,7 @@ def reproduce(
 ) -> tuple[Reproduction, list[Path]]:
     """Compute a paper's figures, and return them with the paths of their plots and tables."""
     compute, defaults = _PAPERS[paper]
-    spec = Spec().overridden({**defaults, "perceptual": False, **scenes}).anchored(Path())
+    spec = Spec().overridden({**defaults, "perceptual": False, "folds": 0, **scenes}).anchored(Path())
     study = Study(spec, open_scenes(spec), job_count(jobs), progress)
     folder = Path(out or f"reproduced/{paper}")
     with threadpoolctl.threadpool_limits(1):

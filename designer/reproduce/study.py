@@ -9,7 +9,7 @@ from cfa.demosaicking.error_model import ErrorModel
 from cfa.demosaicking.window import radius_needed
 from cfa.errors import InputError
 from cfa.patterns.pattern import Channels, Pattern, Shape
-from cfa.scenes.scene import Split
+from cfa.scenes.split import Split
 from designer.jobs.evaluate import Evaluation, score_patterns
 from designer.planning.conditions import Condition, expand_conditions
 from designer.planning.dataset import check_sizes, gather

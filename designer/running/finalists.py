@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from cfa.demosaicking.network.inference import FILE
-from designer.planning.dataset import Dataset
+from cfa.scenes.split import hold_out
+from designer.planning.dataset import Dataset, gather
 from designer.planning.plan import SweepPlan
 from designer.progress import Progress, silent
 from designer.reporting.gallery import Leader, Section
@@ -30,6 +31,11 @@ def check_finalists(
     assert plan.spec.network is not None
     steps, rivals = plan.spec.network.steps, plan.spec.network.rivals
     plan = replace(plan, spec=plan.spec.overridden({"perceptual": False}))
+    caveat = ""
+    if plan.split.folds:  # A network for each fold would cost too much.
+        plan = replace(plan, split=hold_out(plan.split.train, plan.split.channels, plan.spec.seed))
+        dataset = gather(plan.split, [section.condition for section in sections], plan.radius, jobs, silent)
+        caveat = ", though the winner's pattern was designed on all"
     chosen = {section.condition: _finalists(section, rivals) for section in sections}
     linear = {
         condition: [
@@ -54,13 +60,16 @@ def check_finalists(
         margins = [
             Margin.between(cpsnr[0], other, name, False) for name, other in zip(names, cpsnr, strict=True)
         ]
-        check = NetworkCheck(plan.split.how, steps, margins[1:], _order(names, before), _order(names, after))
+        check = NetworkCheck(
+            plan.split.how + caveat, steps, margins[1:], _order(names, before), _order(names, after)
+        )
         both = zip(rows * 2, cameras[section.condition], found, strict=True)
         checked.append(
             replace(
                 section,
                 standing=replace(section.standing, network=check),
                 leaders=[row.with_metrics(logged.get(row.run.run_id, {})) for row in section.leaders],
+                finalists_split=plan.split,
                 finalists=[replace(row, camera=camera, per_image=each) for row, camera, each in both],
             )
         )

@@ -20,11 +20,12 @@ from designer.progress import Progress
 from designer.reporting.from_store import lost_parts, read_results
 from designer.reporting.leaderboard import Results, Run
 from designer.running.dask_pool import DaskPool
-from designer.running.engine import drive
+from designer.running.engine import Entry, drive, models_for_workers
 from designer.running.journal import Journal
 from designer.running.local_pool import LocalPool
 from designer.running.pool import Pool
 from designer.running.recorder import Recorder
+from designer.running.rounds import Folds
 from designer.running.run_contents import new_run
 from designer.running.verdicts import finish
 from designer.scoring.networks import announce_training
@@ -74,7 +75,7 @@ def run_plan(plan: SweepPlan, sweep_id: str, means: Means, earlier: Manifest | N
         folder = sweep_folder(means.location, sweep_id)
         if earlier := earlier or Manifest.kept_here(means.location, sweep_id):
             earlier.check_same_inputs(manifest)
-        pool.start([dataset.models[group.condition] for group in plan.groups])
+        pool.start(models_for_workers(plan, dataset))
         with _locked(folder):
             if earlier and (finished := _nothing_to_do(store, sweep_id)):
                 return finished
@@ -86,8 +87,8 @@ def run_plan(plan: SweepPlan, sweep_id: str, means: Means, earlier: Manifest | N
             with _resumable(sweep_id), Journal(folder / "journal.jsonl") as journal:
                 recorder = Recorder(store, begin)
                 with _marking_failure(store, recorder), closing(recorder):
-                    stored = _search(plan, manifest, means, pool, journal, recorder)
-                    status = _conclude(plan, dataset, means, journal, recorder, store, stored)
+                    stored, in_folds = _search(plan, manifest, means, pool, journal, recorder)
+                    status = _conclude(plan, dataset, means, journal, recorder, in_folds, store, stored)
                 store.set_status(stored, status, recorder.logged)
                 stored = replace(stored, status=status, runs=recorder.logged)
             if status == "finished":
@@ -112,13 +113,16 @@ def _nothing_to_do(store: Store, sweep_id: str) -> Results | None:
 
 def _search(
     plan: SweepPlan, manifest: Manifest, means: Means, pool: Pool, journal: Journal, recorder: Recorder
-) -> StoredSweep:
-    """Run every search, and return the sweep once the store has all its candidates."""
+) -> tuple[StoredSweep, list[Entry]]:
+    """Run every search. Return the sweep once the store has all its candidates, and the folds' entries."""
+    in_folds: list[Entry] = []
     try:
         for entry in drive(plan, pool, journal):
-            if entry and entry.tracked:
+            if entry and entry.tracked and entry.fold:
+                in_folds.append(entry)
+            elif entry and entry.tracked:
                 recorder.add(entry.key, partial(new_run, plan, manifest, journal, entry))
-            means.progress("candidates", recorder.logged, manifest.expected_runs)
+            means.progress("candidates", recorder.logged + len(in_folds), plan.searched)
     except BaseException:
         pool.close()
         with suppress(TrackingError):
@@ -126,10 +130,10 @@ def _search(
         raise
     pool.close()
     while not recorder.drain(0.25):
-        means.progress("candidates", recorder.logged, manifest.expected_runs)
-    means.progress("candidates", recorder.logged, recorder.logged)
+        means.progress("candidates", recorder.logged + len(in_folds), plan.searched)
+    means.progress("candidates", recorder.logged + len(in_folds), recorder.logged + len(in_folds))
     assert recorder.sweep is not None
-    return recorder.sweep
+    return recorder.sweep, in_folds
 
 
 def _conclude(
@@ -138,6 +142,7 @@ def _conclude(
     means: Means,
     journal: Journal,
     recorder: Recorder,
+    in_folds: list[Entry],
     store: Store,
     stored: StoredSweep,
 ) -> Status:
@@ -153,8 +158,9 @@ def _conclude(
     results = read_results(store, stored)
     if not results.winners:
         return "failed"
+    folds = Folds(plan, journal, in_folds, keys) if plan.split.folds else None
     with threadpoolctl.threadpool_limits(1):
-        finish(store, stored, plan, dataset, results, candidate_of, means.jobs, means.progress)
+        finish(store, stored, plan, dataset, results, candidate_of, folds, means.jobs, means.progress)
     return "finished"
 
 

@@ -7,9 +7,16 @@ from designer.planning.plan import SweepPlan
 from designer.reporting.tables import csv_text, protocol_cells
 from designer.running.engine import Entry
 from designer.running.journal import Journal
+from designer.scoring.from_statistics import is_test_metric
 from tracking.records import NewRun
 
 _LONGEST_NAME = 250
+
+
+def name_of(plan: SweepPlan, entry: Entry) -> str:
+    if entry.design is None:
+        return entry.name
+    return f"{plan.groups[entry.group].designs[entry.design].label} {entry.name}"
 
 
 def new_run(plan: SweepPlan, manifest: Manifest, journal: Journal, entry: Entry) -> NewRun:
@@ -17,7 +24,7 @@ def new_run(plan: SweepPlan, manifest: Manifest, journal: Journal, entry: Entry)
     group, outcome = plan.groups[entry.group], journal[entry.key]
     condition, found = group.condition, outcome.candidate
     design = None if entry.design is None else group.designs[entry.design]
-    name = f"{design.label} {entry.name}" if design else entry.name
+    name = name_of(plan, entry)
     pattern = (
         None if outcome.tile is None else Pattern(outcome.tile, condition.channels, name).smallest_period()
     )
@@ -32,13 +39,16 @@ def new_run(plan: SweepPlan, manifest: Manifest, journal: Journal, entry: Entry)
         "optimum": details.get("optimum"),
     }
     table = found and found.table and csv_text([("layout", "objective_loss"), *found.table]).encode()
+    metrics = outcome.metrics
+    if plan.split.folds:  # It has seen every scene. Its test scores come from the folds, at the end.
+        metrics = {name: value for name, value in metrics.items() if not is_test_metric(name)}
     return NewRun(
         key=entry.key,
         name=f"{name}{'' if design else ' baseline'} ({condition.label})"[:_LONGEST_NAME],
         role="candidate" if design else "baseline",
         pattern=pattern,
         # MLflow's filters compare parameters as text, so the numeric axes are metrics too.
-        metrics=outcome.metrics | condition.axes if found else {},
+        metrics=metrics | condition.axes if found else {},
         params=protocol_cells(params | {"version": manifest.version}),
         tags={key: str(value) for key, value in tags.items() if value},
         finished_at=outcome.finished_at,

@@ -21,9 +21,9 @@ from search.base import Candidate, Problem, Task
 
 @dataclass(frozen=True)
 class Order:
-    """A task with its problem. ``group`` picks the condition's models; a known pattern has no objective."""
+    """A task with its problem. ``models`` picks among the pool's; a known pattern has no objective."""
 
-    group: int
+    models: int
     channels: Channels
     task: Task | Pattern
     objective: Objective | None = None
@@ -54,7 +54,7 @@ def carry_out(order: Order, models: Sequence[Models]) -> Outcome:
     """Never raises: a failure costs this candidate only."""
     _use_one_thread()
     try:
-        return _carry_out(order, models[order.group])
+        return _carry_out(order, models[order.models])
     except Exception as error:
         return Outcome(None, error=f"{type(error).__name__}: {first_line(error)}"[:1000])
 

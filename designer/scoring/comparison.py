@@ -9,7 +9,8 @@ from scipy import special
 
 Item = TypeVar("Item")
 
-_FEWEST_IMAGES = 3
+FEWEST_IMAGES = 3
+_TIE_DB = 0.1
 
 
 @dataclass(frozen=True)
@@ -27,10 +28,15 @@ class Margin:
     def between(cls, winner: Sequence[float], other: Sequence[float], baseline: str, is_best: bool) -> Self:
         gaps = np.subtract(winner, other)
         mean = float(gaps.mean())
-        if len(gaps) < _FEWEST_IMAGES:
+        if len(gaps) < FEWEST_IMAGES:
             return cls(baseline, is_best, mean, None, None, len(gaps))
         reach = float(special.stdtrit(len(gaps) - 1, 0.975) * gaps.std(ddof=1) / np.sqrt(len(gaps)))
         return cls(baseline, is_best, mean, mean - reach, mean + reach, len(gaps))
+
+    @property
+    def is_tie(self) -> bool:
+        """Whether the whole interval is too near zero to matter."""
+        return self.low is not None and self.high is not None and -_TIE_DB < self.low <= self.high < _TIE_DB
 
     def __str__(self) -> str:
         over = f"{self.db:+.2f} dB over {self.baseline}" + (
@@ -39,6 +45,8 @@ class Margin:
         if self.low is None or self.high is None:
             return f"{over}: {self.images} test image{'s are' if self.images > 1 else ' is'} too few to tell."
         interval = f"{over} (95% interval {self.low:+.2f} to {self.high:+.2f})"
+        if self.is_tie:
+            return f"{interval}: no practical difference."
         if self.low < 0 < self.high:
             return f"{interval}: {self.images} test images are too few to tell which is better."
         return f"{interval}."

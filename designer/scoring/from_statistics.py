@@ -1,7 +1,10 @@
 """Scores that need no pixels: the errors that the scenes' statistics predict, the gains, and the chart's."""
 
+from collections.abc import Mapping, Sequence
+
 from cfa.patterns.gains import pattern_metrics
 from cfa.patterns.pattern import RGB, Array, Pattern
+from cfa.scenes.split import Split
 from cfa.scores.colour import engineers_figures
 from cfa.scores.metrics import error_metrics
 from designer.planning.conditions import Condition
@@ -26,3 +29,14 @@ def camera_metrics(pattern: Pattern, condition: Condition) -> dict[str, float]:
     if not condition.camera or (bayer := condition.bayer) is None:
         return {}
     return engineers_figures(pattern, bayer, condition.sensor, dict(condition.camera).get("read_noise", 0))
+
+
+def is_test_metric(name: str) -> bool:
+    return name.startswith(("test_", "tolerance_"))
+
+
+def over_rounds(split: Split, by_round: Sequence[Mapping[str, float]]) -> dict[str, float]:
+    """Return the test metrics over all the test scenes, from those of each round."""
+    return {
+        name: split.mean([each[name] for each in by_round]) for name in by_round[0] if is_test_metric(name)
+    }

@@ -11,12 +11,12 @@ import threadpoolctl
 
 from cfa.camera.gamma import apply_gamma, remove_gamma
 from cfa.camera.sensor import normal_field
-from cfa.demosaicking.linear import demosaic
+from cfa.demosaicking.linear import demosaic_strips
 from cfa.demosaicking.network.inference import Network
 from cfa.patterns.pattern import Array, Channels, Pattern, Pixels
 from cfa.scenes.lifting import lifted_pixels
-from cfa.scenes.scene import Split
-from cfa.scores.metrics import Perceptual, cpsnr, error_covariance, error_metrics, inside
+from cfa.scenes.split import Split
+from cfa.scores.metrics import Perceptual, cpsnr, error_metrics, error_products, inside, middle
 from designer.planning.conditions import Condition
 from designer.planning.spec import Spec
 from designer.progress import Progress
@@ -75,13 +75,19 @@ class Shot:
         signal = sensor.expose(self.focused, pattern, light)
         return signal if self._normal is None else sensor.read_out(signal, noise, self._normal)
 
-    def estimate(self, camera: Camera, level: int = 0) -> Pixels:
-        """Return the demosaicked image, clipped."""
+    def strips(self, camera: Camera, level: int = 0) -> Iterator[tuple[int, Pixels]]:
+        """Yield the demosaicked image, clipped, in strips, each after the number of its first row."""
         raw = self.raw(camera.pattern, level)
-        image = (
-            camera.network.demosaic(raw, level) if camera.network else demosaic(raw, camera.filters[level])
+        parts = (
+            camera.network.strips(raw, level)
+            if camera.network
+            else demosaic_strips(raw, camera.filters[level])
         )
-        return np.clip(image, 0, 255, out=image)
+        for top, strip in parts:
+            yield top, np.clip(strip, 0, 255, out=strip)
+
+    def estimate(self, camera: Camera, level: int = 0) -> Pixels:
+        return np.concatenate([strip for _, strip in self.strips(camera, level)])
 
     def for_display(self, image: Pixels) -> Pixels:
         return apply_gamma(image) if self.condition.linear or self.condition.sensor.light else image
@@ -119,11 +125,22 @@ def mean_scores(scores: Sequence[Scores]) -> Scores:
 
 
 def score_shot(shot: Shot, camera: Camera, border: int, judge: Perceptual | None = None) -> Scores:
-    by_level = []
+    """Of the estimate, only a strip and the part that ``judge`` sees are ever held."""
+    truth, by_level = inside(shot.truth, border), []
+    rows, columns, channels = truth.shape
+    judged_rows, judged_columns = middle(rows), middle(columns)
     for level in range(len(camera.filters)):
-        estimate = inside(shot.estimate(camera, level), border)
-        covariance = error_covariance(inside(shot.truth, border), estimate)
-        scores = error_metrics("measured", covariance, shot.condition.outputs, shot.condition.weight_matrix)
+        products, judged = np.zeros((channels, channels)), []
+        for top, strip in shot.strips(camera, level):
+            first = max(top - border, 0)
+            strip = strip[first + border - top :, border : border + columns][: max(rows - first, 0)]
+            products += error_products(truth[first : first + len(strip)], strip)
+            wanted = slice(max(judged_rows.start - first, 0), max(judged_rows.stop - first, 0))
+            judged.append(strip[wanted, judged_columns].copy())
+        condition = shot.condition
+        scores = error_metrics(
+            "measured", products / (rows * columns), condition.outputs, condition.weight_matrix
+        )
         scores["cpsnr"] = cpsnr(scores["measured_mse"])
-        by_level.append(scores | (judge(shot.for_display(estimate)) if judge else {}))
+        by_level.append(scores | (judge(shot.for_display(np.concatenate(judged))) if judge else {}))
     return mean_scores(by_level)

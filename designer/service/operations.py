@@ -38,14 +38,15 @@ class Operations:
         document = parse_document(text, is_json or text.lstrip().startswith("{"))
         spec = Spec.parse(document).anchored(root, confined=True)
         plan = make_plan(spec, root=root)
-        size = plan.size
+        size = plan.searched
         training = round(plan.networks * spec.network.budget.cost * RUNS_IN_A_NETWORK) if spec.network else 0
         if size + training > MAX_RUNS:
+            folds = ", counting those of its folds" if plan.split.folds else ""
             more = f" and train {plan.networks} networks, which count as {training} more" if training else ""
             raise InputError(
-                f"this sweep would make {size} runs{more}, and the service's limit is {MAX_RUNS}."
+                f"this sweep would make {size} runs{folds}{more}, and the service's limit is {MAX_RUNS}."
             )
-        job = Job(sweep_id=new_sweep_id(), spec=spec.model_dump(mode="json"), expected_runs=size)
+        job = Job(sweep_id=new_sweep_id(), spec=spec.model_dump(mode="json"), expected_runs=plan.size)
         if not self._dispatcher.submit(job):
             message = f"the queue is full: it holds {MAX_QUEUE} sweeps. Try again when one has finished."
             raise HTTPException(429, message, {"Retry-After": "30"})

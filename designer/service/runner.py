@@ -42,7 +42,7 @@ def carry_out(assignment: Assignment) -> tuple[int, str]:
     means = Means(Location.of(site.tracking_uri), job_count(site.jobs), site.scheduler, silent)
     try:
         # Checked again, because a link may have changed while the sweep waited.
-        spec = Spec.parse(assignment.spec).anchored(site.data_root, confined=True)
+        spec = Spec.stored(assignment.spec).anchored(site.data_root, confined=True)
         results = run_plan(make_plan(spec, root=site.data_root), assignment.sweep_id, means)
     except InputError as error:
         return REFUSED, str(error)

@@ -1,6 +1,7 @@
 """Running a trained network, with ONNX Runtime and no PyTorch."""
 
 import json
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -31,7 +32,14 @@ class Network:
         return np.array(json.loads(self._session.get_modelmeta().custom_metadata_map["tile"]))
 
     def demosaic(self, raw: Pixels, level: int = 0) -> Pixels:
-        """Reconstruct every pixel of a raw image, without clipping.
+        """Reconstruct every pixel of a raw image, without clipping."""
+        image = np.empty((*raw.shape, self._channels), np.float32)
+        for top, strip in self.strips(raw, level):
+            image[top : top + len(strip)] = strip
+        return image
+
+    def strips(self, raw: Pixels, level: int = 0) -> Iterator[tuple[int, Pixels]]:
+        """Yield the same image a strip at a time, each after the number of its first row.
 
         The model reads as far around a region as it needs, so regions join without seams.
         """
@@ -41,13 +49,17 @@ class Network:
                 f"a {format_shape(raw.shape)} image is smaller than the {format_shape(shape)} tile."
             )
         inputs = {"raw": np.ascontiguousarray(raw, np.float32), "level": np.array(level, np.int64)}
-        image = np.empty((*raw.shape, self._session.get_outputs()[0].shape[2]), np.float32)
         for top in range(0, raw.shape[0], _REGION[0]):
+            parts = []
             for left in range(0, raw.shape[1], _REGION[1]):
                 bottom, right = np.minimum(np.add((top, left), _REGION), raw.shape)
                 region = np.array([top, left, bottom, right], np.int64)
-                image[top:bottom, left:right] = self._session.run(None, inputs | {"region": region})[0]
-        return image
+                parts.append(self._session.run(None, inputs | {"region": region})[0])
+            yield top, np.concatenate(parts, axis=1)
+
+    @property
+    def _channels(self) -> int:
+        return int(self._session.get_outputs()[0].shape[2])
 
     @cached_property
     def _session(self) -> Any:

@@ -9,7 +9,8 @@ from cfa import CfaWarning, InputError
 from cfa.patterns.pattern import RGB, RGB_NIR
 from cfa.scenes.cache import survey
 from cfa.scenes.folders import channels_of, find_image, find_scenes
-from cfa.scenes.scene import Scene, hold_out
+from cfa.scenes.scene import Scene
+from cfa.scenes.split import hold_out
 
 
 def save(name, shape=(20, 30, 3), seed=0):

@@ -1,0 +1,71 @@
+"""A sweep's leaderboard in a terminal: for each condition the verdict, the winner's tile and the rows."""
+
+import itertools
+
+from rich.console import Console
+from rich.text import Text
+
+from cfa.patterns.pattern import Pattern
+from cfa.patterns.pictures import filter_colours
+from designer.reporting.leaderboard import Results, Standing
+from designer.reporting.tables import COLUMNS, GAINS, aligned, folds_hint, metric_cells, protocol_line
+
+# These are in the report and the CSV. With them a terminal's lines would wrap.
+_WIDE_COLUMNS = ("ssim", "delta_e2000", "measured_mse", "tolerance_mse_unchanged", "tolerance_mse_refitted")
+
+
+def leaderboard(results: Results, every_row: bool = False) -> str:
+    protocol = results.standings[0].protocol
+    parts = [
+        f"Sweep {results.name} ({results.sweep_id}): {results.status}, {len(results.runs)} runs.\n"
+        f"{protocol_line(protocol)}{folds_hint(protocol)}",
+        *(_standing(standing, every_row) for standing in results.standings),
+    ]
+    if results.status in ("failed", "cancelled") and len(results.runs) > len(results.failures):
+        parts.append(f"These results are not final. To continue: cfa sweep --resume {results.sweep_id}")
+    if results.failures:
+        parts.append("\n".join(f"Failed: {run.name}: {run.error}" for run in results.failures[:10]))
+    return "\n\n".join(parts)
+
+
+def _standing(standing: Standing, every_row: bool) -> str:
+    runs = standing.leaders if every_row else standing.shortlist
+    names = [["", "pattern", "tile"]] + [
+        ["*" if run == standing.winner else "b" if run.role == "baseline" else "", run.name, run.tile]
+        for run in runs
+    ]
+    # The gains give way to the engineer's figures.
+    cells = metric_cells(
+        [run.metrics for run in runs], _WIDE_COLUMNS + GAINS * ("exposure" in standing.protocol)
+    )
+    table = aligned([name + row for name, row in zip(names, cells, strict=True)], text_columns=3).splitlines()
+    if standing.pattern and (tile := _coloured(standing.pattern)):
+        blank = " " * 2 * standing.pattern.shape[1]
+        table = [
+            f"{left or blank}  {row or ''}" for left, row in itertools.zip_longest([blank, *tile], table)
+        ]
+    hidden = len(standing.leaders) - len(runs)
+    more = f", {hidden} more with --all" if hidden else ""
+    heading = f"{standing.condition}  (margin {standing.protocol['margin']}; * winner, b baseline{more})"
+    return "\n".join([heading, *standing.verdict(), *table, *(_fronts(standing) if every_row else ())])
+
+
+def _coloured(pattern: Pattern) -> list[str]:
+    """Return a line for each row of a tile, or none where the output has no colour."""
+    console = Console()
+    if not console.color_system or console.no_color:
+        return []
+    with console.capture() as captured:
+        for row in filter_colours(pattern).tolist():
+            console.print(Text.assemble(*(("  ", f"on rgb({r},{g},{b})") for r, g, b in row)), soft_wrap=True)
+    return captured.get().splitlines()
+
+
+def _fronts(standing: Standing) -> list[str]:
+    """Write each Pareto front that offers a choice."""
+    return [
+        f"Pareto front, train MSE by {COLUMNS[metric][0]}: "
+        + ", ".join(f"{run.metrics['train_mse']:.3f} at {run.metrics[metric]:.3g}" for run in front)
+        for metric, front in standing.fronts.items()
+        if len(front) > 1
+    ]

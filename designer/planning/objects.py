@@ -1,0 +1,57 @@
+"""Python objects among the settings. Arrays are saved in the cache, so that a spec holds only text.
+
+A sweep of arrays is then tracked, resumed and exported as one of files is.
+"""
+
+import hashlib
+import io
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cfa.errors import InputError
+from cfa.files import write_whole
+from cfa.formats.pattern_file import format_pattern
+from cfa.patterns.pattern import Pattern
+from cfa.scenes.cache import cache_folder
+from designer.planning.pattern_lookup import find_pattern
+
+
+def as_text(key: str, value: Any) -> Any:
+    """Return a setting with its paths, scenes and patterns as text."""
+    if key in ("images", "train", "test") and isinstance(value, list | tuple | np.ndarray):
+        is_one = isinstance(value, np.ndarray) and value.dtype != object and value.ndim < 4
+        return str(_saved_scenes(key, [value] if is_one else value))
+    if key == "baselines" and isinstance(value, Pattern | np.ndarray) and np.ndim(value) != 1:
+        return str(_saved_pattern(find_pattern(value)))
+    if isinstance(value, list | tuple):
+        return type(value)(as_text(key, item) for item in value)
+    return str(value) if isinstance(value, Path) else value
+
+
+def _saved_scenes(key: str, scenes: Iterable[Any]) -> Path:
+    arrays, digest = [np.asarray(scene) for scene in scenes], hashlib.sha256()
+    if not arrays:
+        raise InputError(f"{key}: the list is empty. Give at least one array.")
+    for index, array in enumerate(arrays):
+        if array.dtype.kind not in "buif":
+            raise InputError(f"{key}[{index}] is not an array of numbers. Give arrays, or one folder's path.")
+        if array.ndim != 3:
+            raise InputError(f"{key}[{index}]: its shape {array.shape} is not rows × columns × bands.")
+        digest.update(repr((array.shape, array.dtype.str)).encode() + array.tobytes())
+    folder = cache_folder() / "arrays" / digest.hexdigest()[:16]
+    for index, array in enumerate(arrays):
+        if not (path := folder / f"array-{index:0{len(str(len(arrays) - 1))}}.npy").exists():
+            content = io.BytesIO()
+            np.save(content, array)
+            write_whole(path, content.getvalue())
+    return folder
+
+
+def _saved_pattern(pattern: Pattern) -> Path:
+    content = format_pattern(pattern).encode()
+    path = cache_folder() / "arrays" / f"{hashlib.sha256(content).hexdigest()[:16]}.json"
+    write_whole(path, content)
+    return path

@@ -1,0 +1,110 @@
+"""Scoring a sweep's rows on scenes that they never saw: in one round, or in one for each fold.
+
+A fold has searched again without its own scenes. What it found stands in there for the row's own pattern.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from cfa.errors import InputError
+from cfa.patterns.pattern import Pattern
+from designer.planning.conditions import Condition
+from designer.planning.dataset import Dataset
+from designer.planning.plan import SweepPlan
+from designer.progress import Progress, in_parts
+from designer.reporting.leaderboard import Run, Standing
+from designer.running.engine import Entry
+from designer.running.journal import Journal
+from designer.running.run_contents import name_of
+from designer.scoring.cache import measure_once
+from designer.scoring.from_statistics import over_rounds
+from designer.scoring.on_pixels import Camera, Scores
+
+
+@dataclass(frozen=True)
+class StandIn:
+    """A row's pattern in one round, with its scores from that round's statistics."""
+
+    pattern: Pattern
+    metrics: Mapping[str, float]
+
+
+class Folds:
+    """What the folds found. ``entries`` are theirs, and ``keys`` has each run's key by its id."""
+
+    def __init__(
+        self, plan: SweepPlan, journal: Journal, entries: Iterable[Entry], keys: Mapping[str, str]
+    ) -> None:
+        self._plan, self._journal, self._keys = plan, journal, keys
+        self._runs: dict[tuple[int, str], dict[str, Run]] = defaultdict(dict)
+        for entry in sorted(entries, key=lambda entry: entry.number):
+            group, outcome = plan.groups[entry.group], journal[entry.key]
+            label, design = (
+                group.condition.label,
+                None if entry.design is None else group.designs[entry.design],
+            )
+            self._runs[entry.fold, label][replace(entry, fold=0).key] = Run(
+                entry.key,
+                name_of(plan, entry),
+                "candidate" if design else "baseline",
+                label,
+                design and design.label,
+                "",
+                outcome.metrics,
+                outcome.error,
+            )
+
+    def test_metrics(self, run: Run) -> dict[str, float]:
+        """Return the out-of-fold error of the same task, such as the same restart, if every fold has it."""
+        twins = [runs.get(self._keys[run.run_id]) for runs in self._each_fold(run.condition)]
+        found = [twin.metrics for twin in twins if twin and not twin.error]
+        return over_rounds(self._plan.split, found) if len(found) == len(twins) else {}
+
+    def stand_ins(self, run: Run, standing: Standing, condition: Condition) -> list[StandIn]:
+        """Return each fold's pattern for a leader: the one that it would have chosen by the same rule."""
+        chosen = []
+        for fold, runs in enumerate(self._each_fold(run.condition), 1):
+            if run.role == "baseline":
+                rivals = [runs[self._keys[run.run_id]]]
+            else:
+                rivals = [other for other in runs.values() if other.design == run.design]
+            theirs = replace(standing, runs=[other for other in rivals if not other.error])
+            if not theirs.runs:
+                reason = rivals[0].error if rivals else "its search gave no candidate"
+                raise InputError(f"fold {fold} has no result for {run.design or run.name}: {reason}")
+            by_error = run.role == "baseline" or run in standing.design_bests
+            best = theirs.leaders[0] if by_error else theirs.objective_bests[0]
+            tile = self._journal[best.run_id].tile
+            assert tile is not None
+            chosen.append(
+                StandIn(Pattern(tile, condition.channels, best.name).smallest_period(), best.metrics)
+            )
+        return chosen
+
+    def _each_fold(self, label: str) -> list[dict[str, Run]]:
+        return [self._runs[fold + 1, label] for fold in range(len(self._plan.split.folds))]
+
+
+def measure_rounds(
+    cameras: Mapping[Condition, Sequence[Sequence[Camera]]],
+    plan: SweepPlan,
+    dataset: Dataset,
+    jobs: int,
+    progress: Progress,
+) -> dict[Condition, list[list[Scores]]]:
+    """Return each row's scores on every test scene. A row has a camera for each round."""
+    rounds = [
+        measure_once(
+            {condition: [row[number] for row in rows] for condition, rows in cameras.items()},
+            each,
+            dataset.rounds[number].digest,
+            jobs,
+            in_parts(progress, number, len(dataset.rounds)),
+        )
+        for number, each in enumerate(plan.rounds)
+    ]
+    return {
+        condition: [plan.split.in_order(row) for row in zip(*(r[condition] for r in rounds), strict=True)]
+        for condition in cameras
+    }
