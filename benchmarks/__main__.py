@@ -5,7 +5,7 @@ import os
 
 import threadpoolctl
 
-from benchmarks import kernels, networks, sweeps
+from benchmarks import kernels, networks, photographs, sweeps
 
 GROUPS = {
     "design": kernels.design,
@@ -14,6 +14,7 @@ GROUPS = {
     "cores": sweeps.cores,
     "size": sweeps.size,
     "light": sweeps.light,
+    "full-size": photographs.full_size,
     "network": networks.default,
     "larger-network": networks.larger,
 }

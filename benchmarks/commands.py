@@ -8,6 +8,8 @@ import tempfile
 import time
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
+from typing import Any
 
 import psutil
 
@@ -17,18 +19,32 @@ from cfa.scenes.cache import cache_folder
 def run(arguments: list[str], cores: list[int] | None = None) -> tuple[float, float]:
     """Return a command's seconds, and the peak resident megabytes of its coordinating process."""
     shutil.rmtree(cache_folder() / "scores", ignore_errors=True)
+    return _watched(arguments, False, preexec_fn=partial(os.sched_setaffinity, 0, cores) if cores else None)
+
+
+def run_whole(arguments: list[str], cache: Path, source: Path | None = None) -> tuple[float, float]:
+    """The same with a cache of its own, counting its workers' memory too. ``source`` is another checkout."""
+    return _watched(
+        arguments,
+        True,
+        cwd=source,
+        env=os.environ | {"CFA_CACHE_DIR": str(cache), "PYTHONPATH": str(source or Path.cwd())},
+    )
+
+
+def _watched(arguments: list[str], with_workers: bool, **options: Any) -> tuple[float, float]:
     start, peak = time.perf_counter(), 0
-    pin = partial(os.sched_setaffinity, 0, cores) if cores else None
     with tempfile.TemporaryFile() as log:
         process = psutil.Popen(
             [sys.executable, "-m", "designer", *arguments],
             stdout=subprocess.DEVNULL,
             stderr=log,
-            preexec_fn=pin,
+            **options,
         )
         while process.poll() is None:
             with suppress(psutil.Error):
-                peak = max(peak, process.memory_info().rss)
+                workers = process.children(recursive=True) if with_workers else []
+                peak = max(peak, sum(each.memory_info().rss for each in (process, *workers)))
             time.sleep(0.05)
         if process.returncode:
             log.seek(0)

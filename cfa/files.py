@@ -18,20 +18,27 @@ _MARKS = (
 )
 
 
-def decode_text(data: bytes, source: str) -> str:
-    """Decode UTF-8, UTF-16 or UTF-32, and turn every line ending into a newline."""
+def decode_text(data: bytes, source: str, any_code_page: bool = False) -> str:
+    """Decode UTF-8, UTF-16 or UTF-32, and turn every line ending into a newline.
+
+    With ``any_code_page`` all else is read as Windows-1252, for files in which that can garble only a name.
+    """
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{source}: line {line} is not UTF-8 or UTF-16 text. Save it as UTF-8.") from None
+        if not any_code_page or b"\0" in data:
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"{source}: line {line} is not UTF-8 or UTF-16 text. Save it as UTF-8."
+            ) from None
+        text = data.decode("cp1252", errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, any_code_page: bool = False) -> str:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_TEXT_BYTES + 1)
@@ -39,7 +46,7 @@ def read_text(path: Path) -> str:
         raise InputError(f"{path}: {error.strerror}.") from None
     if len(data) > MAX_TEXT_BYTES:
         raise InputError(f"{path}: larger than the limit of {MAX_TEXT_BYTES // 2**20} MB for a text file.")
-    return decode_text(data, str(path))
+    return decode_text(data, str(path), any_code_page)
 
 
 def write_whole(path: Path, data: bytes, durable: bool = False) -> None:

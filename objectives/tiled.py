@@ -126,7 +126,7 @@ class TiledObjective(Objective):
         if dyes and is_letters(source):
             read = dyes.palette(source)
         else:
-            read = read_palette(source, channels[: len(channels) - len(pinned)], keep_samples=bool(dyes))
+            read = read_palette(source, channels[: len(channels) - len(pinned)], is_lit=bool(dyes))
         shares = dyes.white if dyes else np.ones(len(read.channels))
         filters = np.hstack([read.filters, np.tile(pinned, (len(read.names), 1))])
         rank, needed = np.linalg.matrix_rank(filters, tol=1e-6), filters_needed(len(channels))

@@ -6,6 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cfa.formats.images.contents import Reading
+from cfa.formats.images.reader import read_image
+
 ROOT = Path(__file__).parents[1]
 
 # The quickest sweep that still does everything.
@@ -28,6 +31,10 @@ class Output(NamedTuple):
         assert (self.status, self.out, self.err.count("\n")) == (2, "", 1), self
         assert self.err.startswith("error: ")
         return self.err
+
+
+def pixels_of(path, white_level=None, **reading):
+    return read_image(Path(path), Reading(white_level, **reading)).pixels
 
 
 def random_tile(*shape, seed=0):

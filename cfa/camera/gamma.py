@@ -31,5 +31,5 @@ def _in_strips(curve: Callable[[Pixels], Pixels], pixels: Pixels) -> Pixels:
     """The curve's temporary arrays would otherwise be several times the image."""
     result = np.empty(pixels.shape, np.float32)
     for top in range(0, len(pixels), _STRIP):
-        result[top : top + _STRIP] = 255 * curve(pixels[top : top + _STRIP] / 255)
+        result[top : top + _STRIP] = 255 * curve(pixels[top : top + _STRIP] / np.float32(255))
     return result

@@ -5,8 +5,11 @@ from pathlib import Path
 import numpy as np
 
 from cfa.errors import InputError
-from cfa.formats.numeric_csv import read_table
+from cfa.formats.tables.reader import read_table
 from cfa.patterns.bands import Curves, wavelengths_of
+
+# Measurements dip this far below zero where there is no signal, as a share of their peak.
+NOISE_SHARE = 0.02
 
 
 def read_curves(path: Path) -> Curves:
@@ -14,8 +17,7 @@ def read_curves(path: Path) -> Curves:
     table = read_table(path)
     for oriented in (table.transposed(), table):
         if wavelengths := wavelengths_of(oriented.columns):
-            # Measurements dip a little below zero where there is no signal.
-            if oriented.values.min() < -0.02 * oriented.values.max():
+            if oriented.values.min() < -NOISE_SHARE * oriented.values.max():
                 raise InputError(
                     f"{path}: it goes down to {oriented.values.min():g}, and cannot be negative."
                 )

@@ -1,13 +1,16 @@
-"""Reading a palette, as letters or as a CSV of transmittances."""
+"""Reading a palette, as letters or as a table of transmittances."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from cfa.errors import InputError
-from cfa.formats.numeric_csv import Table, read_table
-from cfa.patterns.bands import Curves, wavelengths_of
+from cfa.errors import InputError, warn
+from cfa.formats.curve_file import NOISE_SHARE
+from cfa.formats.tables.reader import read_table
+from cfa.formats.tables.table import Table
+from cfa.patterns.bands import Curves, channel_named, wavelengths_of
 from cfa.patterns.palette import Palette, is_letters
 from cfa.patterns.pattern import (
     LETTERS,
@@ -22,12 +25,14 @@ from cfa.patterns.pattern import (
 MAX_DYES = 64
 _MOST_NUMBERED_DYES = 8
 
-_CHANNEL_WORDS = {"red": "r", "green": "g", "blue": "b", "ir": "nir"}
 _PERCENT_MARK = re.compile(r"\s*[(\[]?%[)\]]?$")
 
 
-def read_palette(source: str, channels: Channels, keep_samples: bool = False) -> Palette:
-    """Return the palette that letters or a CSV file's path describe, on the scenes' channels."""
+def read_palette(source: str, channels: Channels, is_lit: bool = False) -> Palette:
+    """Return the palette that letters or a file's path describe, on the scenes' channels.
+
+    ``is_lit`` says that there is an illuminant, so that the filters pass photons.
+    """
     if is_letters(source):
         if channels not in (RGB, RGB_NIR):
             raise InputError(f'the palette "{source}" needs RGB scenes. For other bands, give a CSV file.')
@@ -41,12 +46,12 @@ def read_palette(source: str, channels: Channels, keep_samples: bool = False) ->
         )
     table = read_table(Path(source))
     try:
-        return _palette_of(table, channels, keep_samples)
+        return _palette_of(table, channels, is_lit, source)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
 
 
-def _palette_of(table: Table, channels: Channels, keep_samples: bool) -> Palette:
+def _palette_of(table: Table, channels: Channels, is_lit: bool, source: str) -> Palette:
     for oriented in (table, table.transposed()):
         keys = [_channel_key(label) for label in oriented.columns]
         if {_channel_key(channel) for channel in channels} <= set(keys) and not _is_curves(table, oriented):
@@ -56,8 +61,12 @@ def _palette_of(table: Table, channels: Channels, keep_samples: bool) -> Palette
             return _named(oriented.rows, values, channels)
     for oriented in (table.transposed(), table):
         if wavelengths := wavelengths_of(oriented.columns):
-            curves = Curves(oriented.rows, np.array(wavelengths), _fractions(oriented))
-            return _named(oriented.rows, curves.on(channels, keep_samples), channels)
+            values = _transmittances(oriented, source)
+            if table.per_energy and is_lit:
+                warn(f"{source}: a camera's sensitivities are converted from units of energy to photons.")
+                values = values / wavelengths * values.max() / (values / wavelengths).max()
+            curves = Curves(oriented.rows, np.array(wavelengths), values)
+            return _named(oriented.rows, curves.on(channels, keep_samples=is_lit), channels)
     shown = format_channels(channels)
     raise InputError(f"neither its header nor its first column holds wavelengths in nm or all of {shown}.")
 
@@ -78,8 +87,20 @@ def _is_curves(table: Table, oriented: Table) -> bool:
 
 
 def _channel_key(label: str) -> str:
-    key = _PERCENT_MARK.sub("", label).casefold()
-    return _CHANNEL_WORDS.get(key, key)
+    return channel_named(_PERCENT_MARK.sub("", label))
+
+
+def _transmittances(curves: Table, source: str) -> Array:
+    """Measured curves may dip below zero, and relative ones may peak above one."""
+    values = curves.values
+    values = np.where(values >= -NOISE_SHARE * values.max(), np.maximum(values, 0), values)
+    peak, is_marked = values.max(), curves.percent.any()
+    if (peak > 100 and curves.percent.all()) or (not is_marked and (1 < peak < 2 or peak > 100)):
+        warn(f"{source}: its curves reach {peak:g}, so they are taken as relative, and scaled together to 1.")
+        return _fractions(replace(curves, values=values / peak, percent=np.zeros(values.shape, bool)))
+    if not is_marked and 5 <= peak <= 10:
+        warn(f'{source}: it is read as percent. If it is optical density, put "OD" in the headings.')
+    return _fractions(replace(curves, values=values))
 
 
 def _fractions(table: Table) -> Array:

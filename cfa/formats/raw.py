@@ -13,7 +13,7 @@ import tifffile
 from PIL import Image, PngImagePlugin
 
 from cfa.errors import InputError
-from cfa.formats.images import TIFF_SUFFIXES, brightest, read_image, read_stored, warn_if_fewer_bits
+from cfa.formats.images import tiff
 from cfa.patterns.pattern import Pixels
 
 _FORMAT = "cfa-raw/1"
@@ -28,7 +28,7 @@ def encode_raw(raw: Pixels, suffix: str, notes: Mapping[str, Any]) -> bytes:
     content = io.BytesIO()
     if suffix.lower() == ".npy":
         np.save(content, raw)
-    elif suffix.lower() in TIFF_SUFFIXES:
+    elif suffix.lower() in tiff.SUFFIXES:
         tifffile.imwrite(content, raw, description=json.dumps({_FORMAT: notes}), metadata=None)
     elif suffix.lower() == ".png":
         low, step = float(raw.min()), float(np.ptp(raw) or 1) / 65535
@@ -41,28 +41,10 @@ def encode_raw(raw: Pixels, suffix: str, notes: Mapping[str, Any]) -> bytes:
     return content.getvalue()
 
 
-def read_raw(path: Path, white_level: float | None = None) -> Pixels:
-    """Return a raw file's signal. ``white_level`` is the stored value that stands for a signal of 255."""
-    stored, _ = read_stored(path)
-    if stored.shape[2] != 1:
-        raise InputError(f"{path}: it has {stored.shape[2]} bands, and a raw mosaic has one.")
-    values = stored[:, :, 0].astype(np.float32)
-    if white_level is not None:
-        return values * np.float32(255 / white_level)
-    if stored.dtype.kind == "f":
-        return values
-    if "scale" in (notes := read_notes(path)):
-        return (stored[:, :, 0] * notes["scale"] + notes["offset"]).astype(np.float32)
-    pixels = read_image(path)
-    if stored.dtype.name == "uint16":
-        warn_if_fewer_bits(str(path), brightest(pixels))
-    return pixels[:, :, 0]
-
-
 def read_notes(path: Path) -> dict[str, Any]:
     """Return what :func:`encode_raw` noted in a file. A file from elsewhere has no notes."""
     with suppress(ValueError, KeyError, TypeError):
-        if path.suffix.lower() in TIFF_SUFFIXES:
+        if path.suffix.lower() in tiff.SUFFIXES:
             with tifffile.TiffFile(path) as file:
                 return dict(json.loads(file.pages.first.description)[_FORMAT])
         if path.suffix.lower() == ".png":
@@ -71,16 +53,20 @@ def read_notes(path: Path) -> dict[str, Any]:
     return {}
 
 
-def encode_image(image: Pixels, suffix: str, bits: int = 8) -> bytes:
-    """Return an image file, clipped to 0–255 and then quantised. NPY holds float32 in [0, 1] instead."""
-    unit = np.clip(image, 0, 255) / np.float32(255)
+def as_unit(image: Pixels) -> Pixels:
+    unit = np.clip(image, 0, 255)
+    return np.divide(unit, 255, out=unit)
+
+
+def encode_image(unit: Pixels, suffix: str, bits: int = 8) -> bytes:
+    """Return the file of an image in [0, 1]. NPY holds it as float32, and the others quantise it."""
     content = io.BytesIO()
     if suffix.lower() == ".npy":
         np.save(content, unit)
         return content.getvalue()
     counts = np.rint(unit * (2**bits - 1)).astype(f"uint{bits}")
-    colour = image.shape[2] == 3
-    if suffix.lower() in TIFF_SUFFIXES:
+    colour = unit.shape[2] == 3
+    if suffix.lower() in tiff.SUFFIXES:
         tifffile.imwrite(
             content, counts, photometric="rgb" if colour else "minisblack", planarconfig="contig"
         )
@@ -88,4 +74,4 @@ def encode_image(image: Pixels, suffix: str, bits: int = 8) -> bytes:
     if suffix.lower() == ".png" and colour:
         return bytes(imagecodecs.png_encode(counts))
     usable = ".png, .tiff or .npy" if colour else ".tiff or .npy"
-    raise InputError(f'an image with {image.shape[2]} channels cannot be "{suffix}". Use {usable}.')
+    raise InputError(f'an image with {unit.shape[2]} channels cannot be "{suffix}". Use {usable}.')

@@ -7,11 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from cfa.errors import InputError, warn
-from cfa.patterns.pattern import Array, Channels
+from cfa.patterns.pattern import RGB, RGB_NIR, Array, Channels
 
 # The wavelengths that stand for the channels of ordinary photographs.
 NOMINAL_BANDS = {"B": (400, 500), "G": (500, 600), "R": (600, 700), "NIR": (700, 1000)}
 _WAVELENGTH = re.compile(r"(\d+(?:[.,]\d+)?(?:e\+?\d\d?)?)\s*(nm)?", re.IGNORECASE)
+_CHANNEL_OF = {"r": "R", "red": "R", "g": "G", "green": "G", "b": "B", "blue": "B"} | dict.fromkeys(
+    ("nir", "ir", "infrared", "nearinfrared", "nearir"), "NIR"
+)
 
 
 def band_names(wavelengths: Iterable[float]) -> Channels:
@@ -31,6 +34,44 @@ def wavelengths_of(labels: Sequence[str]) -> list[float]:
         float(match[1].replace(",", ".")) for label in labels if (match := _WAVELENGTH.fullmatch(label))
     ]
     return numbers if len(numbers) == len(labels) >= 2 and min(numbers) >= 100 else []
+
+
+def in_nanometres(values: Sequence[float | str]) -> tuple[float, ...]:
+    """Return a list of wavelengths in nm or µm as nm, or nothing if it is not one, as band numbers are not.
+
+    >>> in_nanometres([0.45, 0.55]), in_nanometres(["450", "550"]), in_nanometres([1, 2, 3])
+    ((450.0, 550.0), (450.0, 550.0), ())
+    """
+    try:
+        numbers = np.array(values, float)
+    except ValueError:
+        return ()
+    if len(numbers) < 2 or np.array_equal(numbers, np.arange(1, len(numbers) + 1)):
+        return ()
+    numbers = numbers * (1000 if numbers.max() < 20 else 1)
+    return tuple(numbers.round(3).tolist()) if 100 <= numbers.min() <= numbers.max() < 20_000 else ()
+
+
+def nominal_channels(wavelengths: Sequence[float]) -> Channels:
+    """Return the channels that these stand for, if they are one each of R, G, B and perhaps NIR.
+
+    >>> nominal_channels([475, 560, 668, 840]), nominal_channels([410, 420, 430])
+    (('B', 'G', 'R', 'NIR'), ())
+    """
+    found = tuple(
+        name for nm in wavelengths for name, (low, high) in NOMINAL_BANDS.items() if low <= nm < high
+    )
+    return found if len(found) == len(wavelengths) and is_colour_order(found) else ()
+
+
+def is_colour_order(names: Sequence[str]) -> bool:
+    return sorted(names) in (sorted(RGB), sorted(RGB_NIR))
+
+
+def channel_named(label: str) -> str:
+    """Return R, G, B or NIR for any of their usual names, and otherwise the label in lower case."""
+    word = label.strip().casefold()
+    return _CHANNEL_OF.get(re.sub(r"[\s_-]", "", word), word)
 
 
 def centres_of(channels: Channels) -> list[float]:

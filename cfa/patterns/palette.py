@@ -36,3 +36,7 @@ class Palette:
 
 def is_letters(text: str) -> bool:
     return bool(text) and set(text.upper()) <= set(LETTERS)
+
+
+def is_four_letters(text: str) -> bool:
+    return len(text) == 4 and is_letters(text)

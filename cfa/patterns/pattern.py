@@ -68,7 +68,7 @@ class Pattern:
         >>> Pattern.from_letters("RG/GB").tile[1, 1].tolist()
         [0.0, 0.0, 1.0]
         """
-        rows = grid.upper().split("/")
+        rows = grid.upper().removesuffix("/").split("/")
         if strange := sorted(set("".join(rows)) - set(LETTERS)):
             raise InputError(f'"{grid}" has the letter {strange[0]}. Use {", ".join(LETTERS)}.')
         if len({len(row) for row in rows}) != 1 or not rows[0]:

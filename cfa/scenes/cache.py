@@ -13,21 +13,25 @@ import platformdirs
 from cfa.camera.gamma import remove_gamma
 from cfa.errors import InputError
 from cfa.files import write_whole
-from cfa.formats.images import brightest
+from cfa.scenes.brightness import peak_of
 from cfa.scenes.scene import Scene
 from cfa.scenes.statistics import Statistics
 
 # Part of every key: a change to the statistics or to this layout leaves old entries unread.
-_FORMAT = "cfa-statistics/1"
+_FORMAT = "cfa-statistics/2"
 
 
 @dataclass(frozen=True)
 class Survey:
-    """What one pass over a scene yields. ``digest`` identifies its pixels, whatever the file format."""
+    """What one pass over a scene yields. ``digest`` identifies its pixels, whatever the file format.
+
+    ``peak`` is on the scale 0–255. ``by_rule`` says that the scene had no natural white.
+    """
 
     statistics: Statistics
     digest: str
     peak: float
+    by_rule: bool
 
 
 def cache_folder() -> Path:
@@ -38,8 +42,10 @@ def survey(scene: Scene, radius: int, linear: bool = False) -> Survey:
     """Return a scene's statistics to at least ``radius``, decoding it only if the cache lacks them."""
     # Rounding the radius up lets one entry serve every ordinary tile and margin, with identical numbers.
     radius = max(32, -(-radius // 16) * 16)
-    key = hashlib.sha256(repr((_FORMAT, radius, linear, scene.white_level, scene.part)).encode())
-    for path in scene.files:
+    key = hashlib.sha256(
+        repr((_FORMAT, radius, linear, scene.reading, scene.header.wavelengths, scene.part)).encode()
+    )
+    for path in (*scene.files, *scene.header.companions):
         try:
             with path.open("rb") as file:
                 key.update(hashlib.file_digest(file, "sha256").digest())
@@ -49,16 +55,17 @@ def survey(scene: Scene, radius: int, linear: bool = False) -> Survey:
     # The archive's checksums turn damage into one of many exceptions, and then the entry is rebuilt.
     with contextlib.suppress(Exception), entry.open("rb") as file, np.load(file) as saved:
         statistics = Statistics(saved["correlation"], saved["mean"])
-        return Survey(statistics, str(saved["digest"]), float(saved["peak"]))
+        return Survey(statistics, str(saved["digest"]), float(saved["peak"]), bool(saved["by_rule"]))
 
-    pixels = scene.read()
+    pixels, _, by_rule = scene.decode()
+    peak, pixels = peak_of(scene, pixels), scene.framed(pixels)
     digest = hashlib.sha256(repr(pixels.shape).encode())
     for row in pixels:
         digest.update(np.rint(row * 257).astype(np.int32))
     statistics = Statistics.of_image(remove_gamma(pixels) if linear else pixels, radius)
-    found = Survey(statistics, digest.hexdigest(), brightest(pixels))
+    found = Survey(statistics, digest.hexdigest(), peak, by_rule)
     archive = io.BytesIO()
-    np.savez(archive, **vars(found.statistics), digest=found.digest, peak=found.peak)
+    np.savez(archive, **vars(found.statistics), digest=found.digest, peak=peak, by_rule=by_rule)
     with contextlib.suppress(OSError):  # A full or read-only cache costs only time.
         write_whole(entry, archive.getvalue())
     return found

@@ -1,77 +1,159 @@
-"""Finding the scenes in a folder: single files, RGB and NIR pairs, or one file a band."""
+"""Finding the scenes in and below a folder. What looks like one is never passed over in silence."""
 
 import os
 import re
-from collections import Counter
-from collections.abc import Iterator, Sequence
+import warnings
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from cfa.errors import InputError, warn
+from cfa.errors import CfaWarning, InputError
 from cfa.files import confine
-from cfa.formats.images import MAX_CHANNELS, SUFFIXES, Header, read_header
-from cfa.patterns.bands import band_names
-from cfa.patterns.pattern import RGB, RGB_NIR, Channels, default_channels
+from cfa.formats.images import envi
+from cfa.formats.images.contents import AS_IT_SAYS, Reading, UnreadableError
+from cfa.formats.images.reader import FORMATS, SUFFIXES, read_header
+from cfa.patterns.pattern import RGB, RGB_NIR, Channels, default_channels, format_channels
+from cfa.scenes.grouping import PAIRED, Headers, scenes_among
 from cfa.scenes.scene import Scene
 
-_UNREAD = (".arw", ".avif", ".cr2", ".cr3", ".dng", ".exr", ".gif", ".heic", ".jp2", ".jxl", ".nef", ".raf")
+_UNREAD = (
+    ".avif",
+    ".fit",
+    ".fits",
+    ".gif",
+    ".hdf",
+    ".heic",
+    ".heif",
+    ".j2k",
+    ".jp2",
+    ".jxl",
+    ".nc",
+    ".pfm",
+    ".psd",
+    ".tga",
+    ".x3f",
+    *envi.DATA_SUFFIXES,
+)
 _CLUTTER = ("__MACOSX", "@eaDir", "mlruns")
-_PAIRED = re.compile(r"(.*)[_-](rgb|nir)", re.IGNORECASE)
-_NUMBERED = re.compile(r"(.*?)(\d+)(\s*nm)?", re.IGNORECASE)
+_FOUR_BANDS = (
+    "its four bands are taken as R, G, B and NIR. Say so, or give another order, with --band-order. "
+    "A packed raw frame is not a scene."
+)
 
-Headers = dict[Path, Header]
+
+class FilesWarning(CfaWarning):
+    """One thing said once of many files. ``each`` says it of every one."""
+
+    def __init__(self, files: Sequence[Path], text: str) -> None:
+        super().__init__(f"{files[0]}{f' and {len(files) - 1} more' if files[1:] else ''}: {text}")
+        self.each = [f"{file}: {text}" for file in files]
 
 
-def find_scenes(source: Path, root: Path | None = None) -> tuple[Scene, ...]:
+def find_scenes(source: Path, root: Path | None = None, reading: Reading = AS_IT_SAYS) -> tuple[Scene, ...]:
     """Return the scenes in and below a folder, or in one file, in the order of their names.
 
     With a ``root``, a file or link that leads out of it is refused.
     """
     if not confine(source, root).exists():
         raise InputError(f"{source}: no such folder.")
-    base = source if source.is_dir() else source.parent
-    scenes: list[Scene] = []
-    for files in _image_files(source, root) if source.is_dir() else [[source]]:
-        headers = {file: read_header(file) for file in files}
-        scenes += _band_scene(headers, base) or _plain_scenes(headers, base)
-    if not scenes:
-        raise InputError(f"{source}: no images in this folder. It can hold {', '.join(SUFFIXES)}.")
-    return tuple(sorted(scenes, key=lambda scene: scene.name))
+    if source.is_dir():
+        return _scenes_in(_image_files(source, root), source, source, root, reading)
+    source = (envi.header_beside(source) if _may_be_envi_data(source) else None) or source
+    return _scenes_in([[confine(source, root)]], source, source.parent, root, reading)
 
 
-def find_image(path: Path, white_level: float | None = None) -> Scene:
+def find_image(path: Path, reading: Reading = AS_IT_SAYS) -> Scene:
     """Return the one scene in a file or a folder of bands. A ``NAME_rgb`` file brings its NIR partner."""
     if not path.exists():
         raise InputError(f"{path}: no such file.")
-    files = [path]
-    if (half := _PAIRED.fullmatch(path.stem)) and path.is_file():
+    if (half := PAIRED.fullmatch(path.stem)) and path.is_file():
         siblings = (file for file in path.parent.iterdir() if file.suffix.lower() in SUFFIXES)
-        files = [file for file in siblings if (other := _PAIRED.fullmatch(file.stem)) and other[1] == half[1]]
-    scenes = (
-        find_scenes(path) if path.is_dir() else _plain_scenes({f: read_header(f) for f in files}, path.parent)
-    )
+        files = [file for file in siblings if (other := PAIRED.fullmatch(file.stem)) and other[1] == half[1]]
+        scenes = _scenes_in([files], path, path.parent, None, reading)
+    else:
+        scenes = find_scenes(path, None, reading)
     if len(scenes) != 1:
         raise InputError(f"{path}: it holds {len(scenes)} scenes. Give one image.")
-    return replace(scenes[0], white_level=white_level)
+    return scenes[0]
 
 
-def channels_of(scenes: Sequence[Scene], wavelengths: Sequence[float] | None = None) -> Channels:
+def channels_of(scenes: Sequence[Scene]) -> Channels:
     """Name the bands that the scenes share, and refuse a scene that has others."""
-    counts = Counter(scene.header.bands for scene in scenes if scene.header.bands > 1)
-    bands = counts.most_common(1)[0][0] if counts else 3
-    for scene in scenes:
-        if scene.header.bands == 1:
-            raise InputError(f"{scene.files[0]}: a grey image, where colour is needed. Remove it.")
-        if scene.header.bands != bands:
+    if grey := [scene for scene in scenes if scene.header.bands == 1]:
+        raise InputError(f"{grey[0].files[0]}: a grey image, where colour is needed.")
+    bands = {scene: scene.bands for scene in scenes}
+    count = Counter(each.count for each in bands.values()).most_common(1)[0][0]
+    usual = [scene for scene in scenes if bands[scene].count == count]
+    model = next((scene for scene in usual if bands[scene].channels), usual[0])
+    channels = bands[model].channels or default_channels(count)
+    for scene, own in bands.items():
+        if own.count != count or own.channels not in (None, channels):
+            theirs = own.channels or default_channels(own.count)
+            can_average = scene.header.wavelengths and model.header.wavelengths
             raise InputError(
-                f"{scene.files[0]}: it has {scene.header.bands} bands, and the other scenes have {bands}."
+                f"{scene.files[0]}: the scene {scene.name} has {own.count} bands, {format_channels(theirs)}, "
+                f"and {model.name} has {count}, {format_channels(channels)}. "
+                + (
+                    "Average them onto common --wavelengths, or keep them apart."
+                    if can_average
+                    else "Keep them apart."
+                )
             )
-    wavelengths = wavelengths or _wavelengths_in_names(scenes[0])
-    if wavelengths:
-        if len(wavelengths) != bands:
-            raise InputError(f"wavelengths: {len(wavelengths)} are given, and the scenes have {bands} bands.")
-        return band_names(wavelengths)
-    return default_channels(bands)
+    return channels
+
+
+def _scenes_in(
+    folders: Iterable[list[Path]], source: Path, base: Path, root: Path | None, reading: Reading
+) -> tuple[Scene, ...]:
+    scenes: list[Scene] = []
+    left_out: dict[str, list[Path]] = defaultdict(list)
+    for files in folders:
+        headers: Headers = {}
+        for file in files:
+            try:
+                headers[file] = read_header(file, reading)
+            except UnreadableError as error:
+                left_out[str(error).removeprefix(f"{file}: ")].append(file)
+        for file in _previews(headers):
+            left_out["it is the preview of a cube or a raw file beside it."].append(file)
+            del headers[file]
+        scenes += [replace(scene, reading=reading) for scene in scenes_among(headers, base)]
+    if any(scene.header.bands > 1 for scene in scenes):
+        left_out["it is grey, where colour is needed."] += [s.files[0] for s in scenes if s.header.bands == 1]
+        scenes = [scene for scene in scenes if scene.header.bands > 1]
+    if not scenes:
+        reasons = (f"{files[0]}: {reason}" for reason, files in left_out.items())
+        raise InputError(next(reasons, f"{source}: no images in this folder. It can hold {FORMATS}."))
+
+    guessed: dict[str, list[Path]] = defaultdict(list)
+    for scene in scenes:
+        for companion in scene.header.companions:
+            confine(companion, root)
+        is_unnamed = scene.header.bands == len(RGB_NIR) and not scene.bands.channels
+        for note in scene.header.notes + (_FOUR_BANDS,) * is_unnamed:
+            guessed[note].append(scene.files[0])
+    for reason, files in left_out.items():
+        if files:
+            warnings.warn(FilesWarning(files, f"left out, since {reason}"), stacklevel=2)
+    for note, files in guessed.items():
+        warnings.warn(FilesWarning(files, note), stacklevel=2)
+    return tuple(sorted(scenes, key=lambda scene: scene.name))
+
+
+def _previews(headers: Headers) -> list[Path]:
+    """Return the photographs that are named after a cube or a raw file beside them."""
+    originals = {f.stem.casefold() for f, h in headers.items() if h.linear or h.bands > len(RGB_NIR)}
+
+    def is_named_after_one(file: Path) -> bool:
+        stem = file.stem.casefold()
+        return bool(originals & {stem, re.sub(r"[\W_]*(s?rgb|preview|thumb\w*)$", "", stem)})
+
+    return [f for f, h in headers.items() if h.bands <= len(RGB) and not h.linear and is_named_after_one(f)]
+
+
+def _may_be_envi_data(file: Path) -> bool:
+    return file.suffix.lower() in ("", *envi.DATA_SUFFIXES)
 
 
 def _image_files(source: Path, root: Path | None) -> Iterator[list[Path]]:
@@ -81,7 +163,6 @@ def _image_files(source: Path, root: Path | None) -> Iterator[list[Path]]:
         raise InputError(f"{error.filename}: {error.strerror}.")
 
     visited: set[Path] = set()
-    unread: list[Path] = []
     for name, subfolders, names in os.walk(source, onerror=refuse, followlinks=True):
         folder = confine(Path(name), root)
         if folder.resolve() in visited:
@@ -90,72 +171,9 @@ def _image_files(source: Path, root: Path | None) -> Iterator[list[Path]]:
         visited.add(folder.resolve())
         subfolders[:] = sorted(sub for sub in subfolders if not sub.startswith(".") and sub not in _CLUTTER)
         files = [folder / file for file in sorted(names) if not file.startswith(".")]
-        unread += [file for file in files if file.suffix.lower() in _UNREAD]
-        yield [confine(file, root) for file in files if file.suffix.lower() in SUFFIXES]
-    if unread:
-        warn(
-            f"{len(unread)} files such as {unread[0]} are in formats that are not read. Convert them to TIFF."
-        )
-
-
-def _band_scene(headers: Headers, base: Path) -> list[Scene]:
-    """Return one scene if the folder is a numbered series of grey files, perhaps with a colour preview."""
-    numbered = {file: match for file in headers if (match := _NUMBERED.fullmatch(file.stem))}
-    bands = sorted((file for file in numbered if headers[file].bands == 1), key=lambda f: int(numbered[f][2]))
-    if len(bands) < 3 or len(headers) - len(bands) > 1 or len({numbered[file][1] for file in bands}) > 1:
-        return []
-    folder = bands[0].parent
-    if len(bands) > MAX_CHANNELS:
-        raise InputError(
-            f"{folder}: {len(bands)} grey files make more bands than the limit of {MAX_CHANNELS}."
-        )
-    could_be_photographs = not numbered[bands[0]][3] and (folder == base or len(bands) <= len(RGB_NIR))
-    if could_be_photographs:
-        warn(f"{folder}: its {len(bands)} numbered grey files are read as the bands of one scene.")
-    for other in headers.keys() - set(bands):
-        warn(f"{other} is left out: the other files in its folder are the bands of one scene.")
-    name = folder.resolve().name if folder == base else folder.relative_to(base).as_posix()
-    return [_stacked(name, bands, headers, len(bands))]
-
-
-def _plain_scenes(headers: Headers, base: Path) -> list[Scene]:
-    halves = {file: match for file in headers if (match := _PAIRED.fullmatch(file.stem))}
-    if not any(match[2].lower() == "nir" for match in halves.values()):
-        halves = {}
-    scenes = [
-        Scene(file.relative_to(base).as_posix(), (file,), header)
-        for file, header in headers.items()
-        if file not in halves
-    ]
-    by_role: dict[tuple[str, str], Path] = {}
-    for file, match in halves.items():
-        if (twin := by_role.setdefault((match[1], match[2].lower()), file)) != file:
-            raise InputError(f"{file}: {twin.name} has the same name, so the pair is ambiguous. Remove one.")
-    for (stem, role), file in by_role.items():
-        other = "nir" if role == "rgb" else "rgb"
-        if (stem, other) not in by_role:
-            raise InputError(f"{file}: its partner {stem}_{other}{file.suffix} is missing.")
-        if role == "rgb":
-            if headers[file].bands != len(RGB):
-                raise InputError(f"{file}: it must have 3 bands, and has {headers[file].bands}.")
-            name = (file.parent / stem).relative_to(base).as_posix()
-            scenes.append(_stacked(name, [file, by_role[stem, other]], headers, len(RGB_NIR)))
-    return scenes
-
-
-def _stacked(name: str, files: list[Path], headers: Headers, bands: int) -> Scene:
-    first = headers[files[0]]
-    for file in files:
-        if (headers[file].rows, headers[file].columns) != (first.rows, first.columns):
-            raise InputError(
-                f"{file}: it is {headers[file].columns}×{headers[file].rows}, and {files[0].name} is "
-                f"{first.columns}×{first.rows}. The files of one scene must have one size."
-            )
-    return Scene(name, tuple(files), replace(first, bands=bands, lossy=any(headers[f].lossy for f in files)))
-
-
-def _wavelengths_in_names(scene: Scene) -> list[float]:
-    """Return the numbers of band files such as ``leaf_450nm.png``, if they are marked as wavelengths."""
-    matches = [_NUMBERED.fullmatch(file.stem) for file in scene.files]
-    numbers = [float(match[2]) for match in matches if match and match[3]]
-    return numbers if len(numbers) == scene.header.bands else []
+        yield [
+            confine(file, root)
+            for file in files
+            if file.suffix.lower() in (*SUFFIXES, *_UNREAD)
+            and not (_may_be_envi_data(file) and envi.header_beside(file))
+        ]

@@ -4,12 +4,15 @@ import importlib.util
 import io
 import json
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from cfa.errors import InputError, missing_extra, warn
 from cfa.files import write_whole
+from cfa.formats.images.contents import AS_IT_SAYS, Reading
+from cfa.patterns.pattern import RGB_NIR
 from cfa.scenes.cache import cache_folder
 from cfa.scenes.folders import find_scenes
 from cfa.scenes.scene import Scene
@@ -21,15 +24,19 @@ KODAK_URL = "https://r0k.us/graphics/kodak/kodak/"
 _PHOTOGRAPHS = ("astronaut", "chelsea", "coffee", "motorcycle_left")
 
 
-def named_scenes(name: str, may_download: bool = True) -> tuple[Scene, ...]:
+def named_scenes(name: str, may_download: bool = True, reading: Reading = AS_IT_SAYS) -> tuple[Scene, ...]:
     """Return one of the sets in :data:`NAMES`."""
     if name == "kodak":
-        return find_scenes(_kodak(may_download))
+        return find_scenes(_kodak(may_download), None, reading)
     if name == "sentinel-2":
-        return find_scenes(_sentinel())
+        return find_scenes(
+            _sentinel(), None, replace(reading, band_order=None if reading.wavelengths else RGB_NIR)
+        )
     folder = _package_folder("skimage")
     assert folder is not None, "scikit-image is a dependency"
-    return tuple(find_scenes(folder / "data" / f"{photograph}.png")[0] for photograph in _PHOTOGRAPHS)
+    return tuple(
+        find_scenes(folder / "data" / f"{photograph}.png", None, reading)[0] for photograph in _PHOTOGRAPHS
+    )
 
 
 def _package_folder(package: str) -> Path | None:

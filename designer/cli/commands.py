@@ -130,6 +130,17 @@ def run_list(options: Options) -> None:
     _print(inventory() if options.get("json") else text.inventory(inventory()))
 
 
+def run_inspect(options: Options) -> int:
+    from designer.cli import text
+    from designer.jobs.inspection import inspect
+
+    as_json = options.pop("json", False)
+    with progress_display() as progress:
+        found = inspect(progress=progress, **options)
+    _print(found if as_json else text.inspection(found))
+    return 2 if found["problems"] else 0
+
+
 def run_mosaic(options: Options) -> None:
     designer.mosaic(**options)
 

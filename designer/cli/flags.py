@@ -66,6 +66,21 @@ def white_level_flag(group: Any) -> None:
     )
 
 
+def variable_flag(group: Any) -> None:
+    group.add_argument("--variable", metavar="NAME", help="the image in a MAT, NPZ or HDF5 file")
+
+
+def reading_flags(group: Any) -> None:
+    group.add_argument(
+        "--wavelengths",
+        metavar="FIRST:LAST:STEP|LIST",
+        help="the bands' centres in nm; a cube that has its own is averaged onto these",
+    )
+    variable_flag(group)
+    group.add_argument("--band-axis", metavar="first|middle|last", help="where an array has its bands")
+    group.add_argument("--band-order", metavar="LIST", help="the colours as stored, such as B,G,R,NIR")
+
+
 def seed_flag(group: Any) -> None:
     group.add_argument(
         "--seed", type=int, metavar="N", help="seeds the split, the starts and the noise (default 0)"
@@ -106,7 +121,7 @@ def condition_flags(command: argparse.ArgumentParser, folds: bool = True) -> Non
     if folds:
         text = "score every scene by K-fold cross-validation (default: 4 for samples, else 0, which is none)"
         scenes.add_argument("--folds", type=int, metavar="K", help=text)
-    scenes.add_argument("--wavelengths", metavar="FIRST:LAST:STEP", help="the bands' centres in nm")
+    reading_flags(scenes)
     sensor_flags(
         command.add_argument_group(
             "sensor", "0,4,12 is an axis; --noise 0+4+12, or --illuminant A+D65, is one design for all"

@@ -109,12 +109,17 @@ def build_parser() -> argparse.ArgumentParser:
 
     command("list", "list patterns, objectives, searches and presets")
 
+    inspect = command("inspect", "print how scenes or a curve file will be read")
+    inspect.add_argument("path", metavar="PATH", help="a folder of scenes, one scene, or a curve file")
+    flags.white_level_flag(inspect)
+    flags.reading_flags(inspect)
+
     mosaic = command("mosaic", "simulate the raw image of a scene", json=False)
     mosaic.add_argument("pattern", metavar="PATTERN", help=pattern_help)
     mosaic.add_argument("image", metavar="IMAGE")
     mosaic.add_argument("--out", required=True, metavar="RAW", help="a .tiff, .npy or .png file")
     flags.sensor_flags(mosaic, float)
-    for add in (flags.white_level_flag, flags.seed_flag, flags.store_flag):
+    for add in (flags.white_level_flag, flags.reading_flags, flags.seed_flag, flags.store_flag):
         add(mosaic)
 
     demosaic = command("demosaic", "reconstruct a raw image from an export", json=False)
@@ -125,7 +130,15 @@ def build_parser() -> argparse.ArgumentParser:
     demosaic.add_argument("--noise", type=float, metavar="SIGMA", help="picks among an export's noise levels")
     demosaic.add_argument("--illuminant", metavar="NAME", help="picks among an export's lights")
     demosaic.add_argument("--demosaicker", choices=("lmmse", "network"), help="default: lmmse")
-    flags.white_level_flag(demosaic)
+    frame = demosaic.add_argument_group("the frame")
+    flags.white_level_flag(frame)
+    frame.add_argument("--black-level", type=float, metavar="N", help="the stored value that is black")
+    frame.add_argument("--origin", metavar="ROW,COLUMN", help="where on the sensor a cropped frame begins")
+    frame.add_argument("--size", metavar="RxC", help="rows x columns of a dump with no header")
+    frame.add_argument(
+        "--dtype", metavar="TYPE", help="its samples, such as uint16, or uint16be for big-endian"
+    )
+    flags.variable_flag(frame)
     flags.jobs_flag(demosaic)
 
     reproduce = command("reproduce", "print a paper's figures beside the computed ones, and draw its plots")

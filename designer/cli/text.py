@@ -1,9 +1,10 @@
 """Results as a terminal shows them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
+from cfa.patterns.pattern import format_channels
 from designer.reporting.tables import (
     COLUMNS,
     GAINS,
@@ -76,6 +77,39 @@ def description(shown: Mapping[str, Any]) -> str:
         met = [[str(c["number"]), "yes" if c["met"] else "no", c["condition"]] for c in shown["conditions"]]
         parts.append("Condat's conditions\n" + aligned(met, text_columns=3))
     return "\n\n".join(parts)
+
+
+def inspection(found: Mapping[str, Any]) -> str:
+    if "curves" in found:
+        heading = f"{len(found['wavelengths'])} wavelengths, {_span(found['wavelengths'])}"
+        rows = [
+            ["curve", "peak", "at nm"],
+            *([c["name"], f"{c['peak']:.4g}", f"{c['peak_at']:g}"] for c in found["curves"]),
+        ]
+    else:
+        count, channels = len(found["scenes"]), tuple(found["channels"])
+        heading = f"{count} scene{'s' * (count > 1)}" + (
+            f", read as {len(channels)} channels: {format_channels(channels)}" if channels else ""
+        )
+        rows = [["scene", "rows x columns", "bands", "white", "peak"], *map(_scene_cells, found["scenes"])]
+    remarks = [
+        *(f"Note: {note}" for note in found["notes"]),
+        *(f"Problem: {line}" for line in found["problems"]),
+    ]
+    return "\n\n".join(filter(None, [heading, aligned(rows), "\n".join(remarks)]))
+
+
+def _scene_cells(scene: Mapping[str, Any]) -> list[str]:
+    about = _span(scene["wavelengths"]) if scene["wavelengths"] else "linear light" if scene["linear"] else ""
+    cells = [scene["name"], scene["size"], f"{scene['bands']}{f' ({about})' if about else ''}"]
+    if "white" not in scene:
+        return [*cells, "", ""]
+    white = "the camera's" if scene["white"] is None else f"{scene['white']:g}"
+    return [*cells, white + " (by rule)" * scene["white_by_rule"], f"{scene['peak']:.0%}"]
+
+
+def _span(wavelengths: Sequence[float]) -> str:
+    return f"{min(wavelengths):g} to {max(wavelengths):g} nm"
 
 
 def inventory(kinds: Mapping[str, list[dict[str, Any]]]) -> str:

@@ -1,15 +1,24 @@
 """Reconstructing a raw image from an export."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from cfa.camera.gamma import apply_gamma
+from cfa.camera.gamma import apply_gamma, remove_gamma
 from cfa.demosaicking import linear as demosaicking
 from cfa.errors import InputError, unknown, warn
 from cfa.files import refuse_same_file, write_whole
-from cfa.formats.raw import encode_image, read_notes, read_raw
-from designer.exports.demosaicker import read_demosaicker, read_network
+from cfa.formats.images.contents import blaming
+from cfa.formats.images.frame import Frame
+from cfa.formats.images.reader import name_of
+from cfa.formats.raw import as_unit, encode_image, read_notes
+from cfa.formats.raw_frames import FrameOptions, read_frame
+from cfa.patterns.pattern import RGB, Pixels, Shape, parse_shape
+from designer.exports.demosaicker import Exported, read_demosaicker, read_network
+from designer.exports.phase import from_tile_start, letters_of, parse_origin, phase_of
 from designer.planning.spec import Spec
 from designer.progress import job_count
 
@@ -18,48 +27,101 @@ _DEMOSAICKERS = ("lmmse", "network")
 
 def demosaic(
     export: str | Path,
-    raw: str | Path,
+    raw: str | Path | ArrayLike,
     *,
-    out: str | Path,
+    out: str | Path | None = None,
     noise: float | None = None,
     illuminant: str | None = None,
     white_level: float | None = None,
+    black_level: float | None = None,
+    size: str | None = None,
+    dtype: str | None = None,
+    variable: str | None = None,
+    origin: str | tuple[int, int] | None = None,
     bits: int = 8,
     demosaicker: str = "lmmse",
     jobs: int | None = None,
-) -> None:
-    """Reconstruct a raw image with an export's filters or its network, and write it as PNG, TIFF or NPY.
+) -> Pixels:
+    """Reconstruct a raw file or array with an export's filters or its network, and return it in [0, 1].
 
-    An export designed for several noise levels uses the one nearest to ``noise``: by default the level that
-    the raw file records, or else the lowest. Likewise ``illuminant`` picks among its lights.
-    One designed in linear light gets its sRGB gamma back.
+    With ``out`` it is also written, as PNG, TIFF or NPY. An export designed for several noise levels uses
+    the one nearest to ``noise``: by default the level that the raw file records, or else the lowest.
+    Likewise ``illuminant`` picks among its lights. One designed in linear light gets its sRGB gamma back.
+    ``origin`` is the sensor's row and column at which a cropped frame begins.
     """
     Spec().overridden({"noise": noise or 0, "white_level": white_level})
     if bits not in (8, 16):
         raise InputError(f"bits must be 8 or 16, not {bits}.")
     if demosaicker not in _DEMOSAICKERS:
         raise unknown("demosaicker", demosaicker, _DEMOSAICKERS)
-    refuse_same_file(raw, out)
-    exported = read_demosaicker(Path(export))
+    source = Path(raw) if isinstance(raw, str | Path) else np.asarray(raw)
+    if out and isinstance(source, Path):
+        refuse_same_file(source, out)
+    exported, name = read_demosaicker(Path(export)), name_of(source)
     network = read_network(Path(export), exported, job_count(jobs)) if demosaicker == "network" else None
-    signal, notes = read_raw(Path(raw), white_level), read_notes(Path(raw))
-    tile = np.array(notes.get("tile", exported.tile))
-    if tile.shape != exported.tile.shape or not np.allclose(tile, exported.tile):
-        warn(f"{raw} was taken with another pattern than that of {export}, so its colours will be off.")
-    if notes.get("linear", exported.linear) != exported.linear:
-        way = "with" if exported.linear else "without"
-        warn(
-            f"{export} is for raw images made {way} --linear, and {raw} is not one, so its tones will be off."
-        )
-    if notes.get("exposure", exported.exposure) not in (exported.exposure, exported.exposure or "equal"):
-        warn(f'{raw} has the exposure "{notes["exposure"]}", unlike {export}: its brightness may be off.')
-    lit_by, known = illuminant or notes.get("illuminant"), exported.light.names if exported.light else ()
-    if lit_by and lit_by.casefold() not in map(str.casefold, known):
-        warn(f"{export} was not designed for {lit_by}, so the white balance will be off.")
+    options = FrameOptions(white_level, black_level, parse_shape(size) if size else None, dtype, variable)
+    frame = read_frame(source, options)
+    notes = read_notes(source) if isinstance(source, Path) and not size else {}
+    lit_by = illuminant or notes.get("illuminant")
+    _warn_of_differences(name, frame, notes, lit_by, export, exported)
     level = exported.level(notes.get("noise", 0) if noise is None else noise, lit_by)
+    phase = _phase(name, frame, origin, export, exported)
+
+    # A camera's frame is linear light in the camera's own colours. An export with a light corrects those.
+    is_developed = frame.balance is not None and not exported.light and exported.tile.shape[2] == len(RGB)
+    with blaming(name):
+        signal = frame.signal(balanced=is_developed)
+    if is_developed and not exported.linear:
+        signal = apply_gamma(signal)
+    signal = from_tile_start(signal, phase, exported.tile.shape[:2])
     image = (
         network.demosaic(signal, level) if network else demosaicking.demosaic(signal, exported.filters[level])
     )
-    write_whole(
-        Path(out), encode_image(apply_gamma(image) if exported.linear else image, Path(out).suffix, bits)
-    )
+    image, is_linear = image[phase[0] :, phase[1] :], exported.linear
+    if is_developed and frame.to_srgb is not None:
+        image = (image if is_linear else remove_gamma(image)) @ frame.to_srgb.T.astype(np.float32)
+        is_linear = True
+    image = as_unit(apply_gamma(image) if is_linear else image)
+    if out:
+        write_whole(Path(out), encode_image(image, Path(out).suffix, bits))
+    return image
+
+
+def _phase(
+    name: str, frame: Frame, origin: str | tuple[int, int] | None, export: str | Path, exported: Exported
+) -> Shape:
+    own = phase_of(frame.layout, exported) if frame.layout else (0, 0)
+    if own is None:
+        letters = "/".join(map("".join, letters_of(exported)))
+        raise InputError(
+            f"{name} was taken through {'/'.join(frame.layout)}, and {export} is for {letters}. "
+            "Use an export of the frame's own pattern."
+        )
+    row, column = own if origin is None else parse_origin(origin)
+    return row % exported.tile.shape[0], column % exported.tile.shape[1]
+
+
+def _warn_of_differences(
+    name: str,
+    frame: Frame,
+    notes: Mapping[str, Any],
+    lit_by: str | None,
+    export: str | Path,
+    exported: Exported,
+) -> None:
+    for note in frame.notes:
+        warn(f"{name}: {note}")
+    tile = np.array(notes.get("tile", exported.tile))
+    if tile.shape != exported.tile.shape or not np.allclose(tile, exported.tile):
+        warn(f"{name} was taken with another pattern than that of {export}, so its colours will be off.")
+    if notes.get("linear", exported.linear) != exported.linear:
+        way = "with" if exported.linear else "without"
+        warn(
+            f"{export} is for raw images made {way} --linear, and {name} is not one, "
+            "so its tones will be off."
+        )
+    if notes.get("exposure", exported.exposure) not in (exported.exposure, exported.exposure or "equal"):
+        warn(f'{name} has the exposure "{notes["exposure"]}", unlike {export}: its brightness may be off.')
+    known = exported.light.names if exported.light else ()
+    if lit_by and lit_by.casefold() not in map(str.casefold, known):
+        warn(f"{export} was not designed for {lit_by}, so the white balance will be off.")

@@ -14,7 +14,7 @@ from cfa.errors import InputError, unknown
 from cfa.patterns.pattern import Array, Pattern
 from cfa.scenes.split import Split
 from designer.planning.conditions import Condition, expand_conditions
-from designer.planning.dataset import Dataset, gather, open_scenes, protocol_of
+from designer.planning.dataset import Dataset, gather, open_scenes, protocol_of, suited_to
 from designer.planning.pattern_lookup import PatternLike, find_pattern, fitted_to, warn_if_blind
 from designer.planning.plan import Group, SweepPlan, check_groups
 from designer.planning.spec import Spec, Training
@@ -131,7 +131,7 @@ def score_patterns(
 
 def plan_for(patterns: Sequence[Pattern], spec: Spec, split: Split) -> SweepPlan:
     """Return a plan with no designs, whose baselines are these patterns."""
-    available = split.channels
+    spec, available = suited_to(spec, split), split.channels
     if any(spec.sensor.illuminant):
         groups = [
             Group(c, [], [*map(c.fitted, patterns)]) for c in expand_conditions(spec, available, available)

@@ -1,14 +1,22 @@
 """Simulating one raw image."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from cfa.camera.light import Light
-from cfa.errors import InputError
+from cfa.errors import InputError, warn
 from cfa.files import refuse_same_file, write_whole
-from cfa.formats.images import brightest, warn_if_fewer_bits
+from cfa.formats.images.contents import Reading, blaming
+from cfa.formats.images.levels import brightest, warn_if_fewer_bits
+from cfa.formats.images.reader import name_of, read_header, read_image
 from cfa.formats.raw import encode_raw
-from cfa.patterns.pattern import RGB
+from cfa.patterns.pattern import RGB, Channels, Pixels, default_channels
+from cfa.scenes.bands import Bands
+from cfa.scenes.brightness import peak_of, warn_of_levels
 from cfa.scenes.folders import channels_of, find_image
 from designer.exports.demosaicker import Exported, is_export, read_demosaicker
 from designer.planning.conditions import expand_conditions
@@ -19,9 +27,9 @@ from designer.scoring.on_pixels import Shot
 
 def mosaic(
     pattern: PatternLike,
-    image: str | Path,
+    image: str | Path | ArrayLike,
     *,
-    out: str | Path,
+    out: str | Path | None = None,
     noise: float = 0,
     shot: float = 0,
     crosstalk: float = 0,
@@ -34,24 +42,33 @@ def mosaic(
     qe: str | Path | None = None,
     dyes: str | Path | None = None,
     white_level: float | None = None,
+    wavelengths: str | Sequence[float] | None = None,
+    variable: str | None = None,
+    band_axis: int | str | None = None,
+    band_order: str | Sequence[str] | None = None,
     seed: int = 0,
     tracking_uri: str | None = None,
-) -> None:
-    """Write the raw image that a sensor with this pattern takes of ``image``, as TIFF, NPY or PNG.
+) -> Pixels:
+    """Return the raw image that a sensor with this pattern takes of a file or an array, on the scale 0–255.
 
+    With ``out`` it is also written, as TIFF, NPY or PNG.
     The image is not turned: the pattern's first filter lies over its top-left pixel. An export brings the
     exposure and the light that it was designed for.
     """
-    refuse_same_file(image, out)
-    found, scene = find_pattern(pattern, tracking_uri), find_image(Path(image), white_level)
+    how = {"wavelengths": wavelengths, "variable": variable, "band_axis": band_axis, "band_order": band_order}
+    reading = Spec().overridden({"white_level": white_level, **how}).scenes.reading
+    if out and isinstance(image, str | Path):
+        refuse_same_file(image, out)
+    found = find_pattern(pattern, tracking_uri)
+    pixels, channels, is_linear = _scene(image, reading)
     is_folder = isinstance(pattern, str | Path) and is_export(Path(pattern))
     exported = read_demosaicker(Path(str(pattern))) if is_folder else None
-    channels = channels_of([scene])
     if len(found.channels) == len(channels) > 4:
         channels = found.channels
     if exported and exported.exposure:
         exposure = exposure or exported.exposure
         linear = exported.linear and channels[:3] == RGB if linear is None else linear
+    linear = True if linear is None and is_linear else linear
     own_light = _light_of(exported, illuminant) if qe is None else None
     given = {
         "noise": noise,
@@ -65,7 +82,6 @@ def mosaic(
         "illuminant": "E" if own_light else illuminant,  # The export's own light takes its place below.
         "qe": qe,
         "dyes": dyes,
-        "white_level": white_level,
         "seed": seed,
     }
     spec = Spec().overridden(given).anchored(Path())
@@ -78,9 +94,7 @@ def mosaic(
         light = own_light.on_photographs() if channels == RGB else own_light
         condition = replace(condition, sensor=replace(condition.sensor, light=light))
 
-    pixels, sensor = scene.as_stored(), condition.sensor
-    if scene.header.sixteen_bit and white_level is None:
-        warn_if_fewer_bits(str(image), brightest(pixels))
+    sensor = condition.sensor
     notes = {
         "tile": found.tile.tolist(),
         "linear": condition.linear or bool(sensor.light),
@@ -89,7 +103,31 @@ def mosaic(
         "illuminant": sensor.light and sensor.light.names[0],
     }
     raw = Shot(pixels, channels, condition, seed, 0).raw(found)
-    write_whole(Path(out), encode_raw(raw, Path(out).suffix, notes))
+    if out:
+        write_whole(Path(out), encode_raw(raw, Path(out).suffix, notes))
+    return raw
+
+
+def _scene(image: str | Path | ArrayLike, reading: Reading) -> tuple[Pixels, Channels, bool]:
+    """Return the pixels, their channels, and whether the file holds linear light."""
+    if not isinstance(image, str | Path):
+        array = np.asarray(image)
+        header = read_header(array, reading)
+        with blaming(name_of(array)):
+            if header.bands == 1:
+                raise InputError("it is grey, where colour is needed")
+            bands = Bands(header, reading)
+        for note in header.notes:
+            warn(f"{name_of(array)}: {note}")
+        pixels = bands.of(read_image(array, reading).pixels)
+        if header.sixteen_bit and reading.white_level is None:
+            warn_if_fewer_bits(name_of(array), brightest(pixels))
+        return pixels, bands.channels or default_channels(bands.count), False
+    scene = find_image(Path(image), reading)
+    channels = channels_of([scene])
+    pixels, _, by_rule = scene.decode()
+    warn_of_levels({scene: peak_of(scene, pixels)}, [scene] * by_rule)
+    return pixels, channels, scene.header.linear
 
 
 def _light_of(exported: Exported | None, wanted: str | Path | None) -> Light | None:

@@ -10,8 +10,10 @@ import joblib
 
 from cfa.demosaicking.error_model import ErrorModel
 from cfa.errors import InputError, warn
-from cfa.formats.images import fewer_bits, warn_if_fewer_bits
+from cfa.formats.images.contents import Reading
+from cfa.formats.images.levels import WHITE_RULE
 from cfa.patterns.pattern import Shape
+from cfa.scenes.brightness import warn_of_levels
 from cfa.scenes.cache import Survey, survey
 from cfa.scenes.folders import channels_of, find_scenes
 from cfa.scenes.samples import NAMES, named_scenes
@@ -36,11 +38,12 @@ class Models:
 
 @dataclass(frozen=True)
 class Dataset:
-    """``digest`` identifies the pixels of the train and test scenes."""
+    """``digest`` identifies the scenes' pixels. ``white_by_rule`` counts those with no natural white."""
 
     models: dict[Condition, Models]
     digest: str
     folds: tuple["Dataset", ...] = ()
+    white_by_rule: int = 0
 
     @property
     def rounds(self) -> tuple["Dataset", ...]:
@@ -49,23 +52,14 @@ class Dataset:
 
 def open_scenes(spec: Spec, root: Path | None = None) -> Split:
     """Find and split the scenes, from their files' headers. Under a ``root`` nothing is downloaded."""
-
-    def find(source: str) -> tuple[Scene, ...]:
-        found = (
-            named_scenes(source, may_download=root is None)
-            if source in NAMES
-            else find_scenes(Path(source), root)
-        )
-        return tuple(replace(scene, white_level=spec.scenes.white_level) for scene in found)
-
-    train = find(spec.scenes.train)
-    test = train if spec.scenes.test in (None, "same") else find(str(spec.scenes.test))
-    channels = channels_of(train + test, spec.scenes.wavelengths)
-    if lossy := [scene for scene in train + test if scene.header.lossy]:
-        warn(
-            f"JPEG and other lossy scenes, such as {lossy[0].name}, flatter every pattern: "
-            "their chroma is subsampled."
-        )
+    train = scenes_at(spec.scenes.train, spec.scenes.reading, root)
+    test = (
+        train
+        if spec.scenes.test in (None, "same")
+        else scenes_at(str(spec.scenes.test), spec.scenes.reading, root)
+    )
+    channels = channels_of(train + test)
+    warn_of_kinds(train + test)
     if spec.scenes.test is None:
         folds = spec.scenes.folds
         if folds := len(train) if folds is None and spec.scenes.train == "samples" else folds:
@@ -74,6 +68,32 @@ def open_scenes(spec: Spec, root: Path | None = None) -> Split:
     return Split(
         train, test, channels, ON_TRAINING_SCENES if test == train else "scored on separate test scenes"
     )
+
+
+def scenes_at(source: str, reading: Reading, root: Path | None = None) -> tuple[Scene, ...]:
+    return (
+        named_scenes(source, root is None, reading)
+        if source in NAMES
+        else find_scenes(Path(source), root, reading)
+    )
+
+
+def warn_of_kinds(scenes: Sequence[Scene]) -> None:
+    if lossy := [scene for scene in scenes if scene.header.lossy]:
+        warn(
+            f"JPEG and other lossy scenes, such as {lossy[0].name}, flatter every pattern: "
+            "their chroma is subsampled."
+        )
+    if 0 < len(linear := [scene for scene in scenes if scene.header.linear]) < len(scenes):
+        warn(
+            f"{linear[0].name} is linear light among photographs, "
+            "so it gets their gamma unless --linear is given."
+        )
+
+
+def suited_to(spec: Spec, split: Split) -> Spec:
+    """Camera raw and OpenEXR are scored in linear light, unless the spec says otherwise."""
+    return spec.in_linear_light() if all(scene.header.linear for scene in split.train + split.test) else spec
 
 
 def check_sizes(split: Split, tile: Shape, margin: int, border: int) -> None:
@@ -105,6 +125,7 @@ def gather(
             {c: Models(models[each.train, c], models[each.test, c]) for c in conditions},
             hashlib.sha256(repr(digests).encode()).hexdigest()[:16],
             tuple(map(dataset, each.folds)),
+            sum(found.by_rule for found in seen.values()),
         )
 
     return dataset(split)
@@ -125,6 +146,17 @@ def protocol_of(spec: Spec, split: Split, dataset: Dataset, condition: Condition
         "test_scenes": len(split.test),
         "scenes_hash": dataset.digest,
         "white_level": spec.scenes.white_level,
+        **(
+            {"white": f"{dataset.white_by_rule} with no natural white: {WHITE_RULE}"}
+            if dataset.white_by_rule
+            else {}
+        ),
+        **{
+            key: value
+            for key in ("variable", "band_axis")
+            if (value := getattr(spec.scenes, key)) is not None
+        },
+        **({"band_order": list(spec.scenes.band_order)} if spec.scenes.band_order else {}),
         "tolerance": spec.score.tolerance,
         **{
             f"network_{key}": value
@@ -170,8 +202,4 @@ def _warn_of_surprises(split: Split, seen: dict[Scene, Survey]) -> None:
             f"{len(twins)} of the test scenes are also training scenes, which flatters the scores: "
             f"{twins[0][0].files[0]} is {twins[0][1].files[0]}."
         )
-    deep = [scene for scene in seen if scene.header.sixteen_bit and scene.white_level is None]
-    dark = [scene for scene in deep if fewer_bits(seen[scene].peak)]
-    if dark and 2 * len(dark) >= len(deep):  # A few dark scenes among bright ones are ordinary.
-        what = f"{len(dark)} of the scenes, such as {dark[0].name},"
-        warn_if_fewer_bits(what, max(seen[scene].peak for scene in dark))
+    warn_of_levels({scene: found.peak for scene, found in seen.items()}, [s for s in seen if seen[s].by_rule])

@@ -12,7 +12,8 @@ from cfa.camera.dyes import DyeSet
 from cfa.errors import InputError, unknown
 from cfa.patterns.pattern import RGB, Array, Channels, format_shape
 from designer.planning import plugins
-from designer.planning.spec import SECTION_OF, as_list
+from designer.planning.fields import as_list
+from designer.planning.spec import SECTION_OF
 from objectives.base import Objective
 from objectives.spaces import Space
 from objectives.tiled import TiledObjective

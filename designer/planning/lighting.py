@@ -11,7 +11,7 @@ from cfa.camera.light import Light
 from cfa.errors import InputError, warn
 from cfa.formats.curve_file import read_curves
 from cfa.formats.palette_file import read_palette
-from cfa.patterns.bands import VISIBLE, Curves, band_names, centres_of
+from cfa.patterns.bands import VISIBLE, Curves, band_names, centres_of, nominal_channels
 from cfa.patterns.palette import Palette
 from cfa.patterns.pattern import RGB, RGB_NIR, Array, Channels
 
@@ -64,8 +64,18 @@ def _on(bands: Channels, curves: Curves, source: str) -> Array:
 
 def _letters(source: str, bands: Channels) -> Palette:
     """Return the user's dyes under their letters, and the model's for the other letters."""
-    own, model = read_palette(source, bands, keep_samples=True), model_dyes(bands)
+    own, model = read_palette(source, bands, is_lit=True), model_dyes(bands)
     letters = [_LETTER_OF.get(name.casefold(), "") for name in own.names]
+    by_peak = nominal_channels(
+        np.array(centres_of(bands))[own.filters.argmax(axis=1)].clip(400, 699).tolist()
+    )
+    if (
+        "" in letters
+        and by_peak
+        and all(known in ("", found) for known, found in zip(letters, by_peak, strict=True))
+    ):
+        letters = list(by_peak)
+        warn(f"{source}: by their peaks, {', '.join(own.names)} are taken as {', '.join(letters)}.")
     if "" in letters or len(set(letters)) < len(letters):
         raise InputError(
             f"{source}: its dyes are {', '.join(own.names)}. Name each once, "

@@ -24,7 +24,9 @@ def as_text(key: str, value: Any) -> Any:
     if key in ("images", "train", "test") and isinstance(value, list | tuple | np.ndarray):
         is_one = isinstance(value, np.ndarray) and value.dtype != object and value.ndim < 4
         return str(_saved_scenes(key, [value] if is_one else value))
-    if key == "baselines" and isinstance(value, Pattern | np.ndarray) and np.ndim(value) != 1:
+    if key == "baselines" and (
+        isinstance(value, Pattern) or (isinstance(value, np.ndarray) and value.ndim > 1)
+    ):
         return str(_saved_pattern(find_pattern(value)))
     if isinstance(value, list | tuple):
         return type(value)(as_text(key, item) for item in value)

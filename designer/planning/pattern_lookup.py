@@ -12,7 +12,7 @@ from cfa.errors import InputError, unknown, warn
 from cfa.formats.pattern_file import read_pattern
 from cfa.patterns.bands import wavelengths_of
 from cfa.patterns.catalogue import CATALOGUE
-from cfa.patterns.palette import is_letters
+from cfa.patterns.palette import is_four_letters, is_letters
 from cfa.patterns.pattern import (
     LETTERS,
     RGB,
@@ -70,11 +70,25 @@ def named_pattern(text: str) -> Pattern:
     """Return a pattern from a catalogue name or a letter grid."""
     if text.lower() in CATALOGUE:
         return CATALOGUE[text.lower()]
-    if text.upper() == "RGGB":  # Bayer's usual name, not a row of four.
-        return CATALOGUE["bayer"]
+    if is_four_letters(text):
+        return _two_by_two(text.upper())
     if "/" in text or is_letters(text):
         return Pattern.from_letters(text)
     raise unknown("pattern", text, CATALOGUE)
+
+
+def _two_by_two(name: str) -> Pattern:
+    """Read four letters as sensor makers mean them."""
+    if name == "RGGB":
+        return CATALOGUE["bayer"]
+    letters = name.replace("C", "W") if name.startswith("RCC") else name
+    grid = f"{letters[:2]}/{letters[2:]}"
+    said = f"{name} is read as the 2×2 tile {grid}{', with C as clear' * (letters != name)}."
+    if name == "RGBG":
+        warn(f"{said} It is also LibRaw's list of colours, which is no layout: Bayer is RGGB.")
+    else:
+        warn(f"{said} For one row, write {name}/.")
+    return Pattern.from_letters(grid, name)
 
 
 def fitted_to(pattern: Pattern, available: Channels) -> Pattern:
@@ -95,7 +109,7 @@ def brief(pattern: Pattern) -> str:
     """Return a small tile's letters if it has them, else its size."""
     letter_of = {values: letter for letter, values in LETTERS.items() if any(values)}
     rows = ["".join(letter_of.get(tuple(dye), "?") for dye in row) for row in pattern.tile.tolist()]
-    grid = "/".join(rows)
+    grid = "/".join(rows) + "/" * (pattern.shape == (1, 4))
     return (
         grid
         if pattern.channels == RGB and "?" not in grid and len(grid) < 20

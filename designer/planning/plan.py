@@ -13,7 +13,7 @@ from cfa.scenes.split import Split
 from cfa.scores.tolerance import Tolerance
 from designer.planning.baselines import designed_baselines, known_baselines
 from designer.planning.conditions import Condition, expand_conditions
-from designer.planning.dataset import check_sizes, open_scenes
+from designer.planning.dataset import check_sizes, open_scenes, suited_to
 from designer.planning.designs import Design, expand_designs
 from designer.planning.spec import Spec
 from objectives.spaces import Dyes
@@ -99,6 +99,7 @@ def make_plan(spec: Spec, source: str = "", root: Path | None = None) -> SweepPl
     if spec.network:
         require_training()
     split = open_scenes(spec, root)
+    spec = suited_to(spec, split)
     try:
         groups = [group for each in spec.for_each_sensor for group in _groups(each, split, root)]
         labels = [group.condition.label for group in groups]

@@ -6,30 +6,24 @@ import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self
 
-import numpy as np
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from cfa.camera.exposure import Exposure
 from cfa.demosaicking.network.budget import BLOCKS, STEPS, WIDTH, Budget
 from cfa.demosaicking.window import MAX_MARGIN
 from cfa.errors import InputError, unknown
 from cfa.files import confine, read_text
-from cfa.formats.images import MAX_CHANNELS
 from cfa.patterns.catalogue import CATALOGUE
-from cfa.patterns.palette import is_letters
+from cfa.patterns.palette import is_four_letters, is_letters
 from cfa.scenes.samples import NAMES
+from designer.planning.fields import Axis, Location, Name, Names, as_list
 from designer.planning.objects import as_text
+from designer.planning.scene_settings import Scenes
 from objectives.settings import Settings
 
 PRESETS = Path(__file__).with_name("presets")
-MAX_FOLDS = 32
-
-
-def as_list(value: Any) -> list[Any]:
-    value = value.tolist() if isinstance(value, np.ndarray) else value
-    return list(value) if isinstance(value, list | tuple | range) else [value]
 
 
 def _noise_levels(value: Any) -> list[Any]:
@@ -48,25 +42,6 @@ def _is_light_name(text: str) -> bool:
     return re.fullmatch(r"[\w -]+(\.\d+)?", text) is not None
 
 
-def _wavelength_range(value: Any) -> Any:
-    """Read ``first:last:step``, in nm."""
-    if not isinstance(value, str):
-        return value
-    try:
-        first, last, step = map(float, value.split(":"))
-        count = round((last - first) / step) + 1
-    except (ValueError, ArithmeticError):
-        count = 0
-    if not 2 <= count <= MAX_CHANNELS:
-        raise InputError(f'"{value}" is not first:last:step in nm, such as 400:700:10.')
-    return (first + step * np.arange(count)).tolist()
-
-
-Value = TypeVar("Value")
-Axis = Annotated[tuple[Value, ...], BeforeValidator(as_list), Field(min_length=1)]
-Names = Annotated[tuple[str, ...], BeforeValidator(lambda value: [str(item) for item in as_list(value)])]
-Name = Annotated[str, Field(min_length=1, max_length=100, pattern=r"^[^\x00-\x1f\x7f]*$")]
-Location = Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")]
 Levels = Annotated[
     tuple[Annotated[float, Field(ge=0, le=255)], ...],
     BeforeValidator(_noise_levels),
@@ -75,33 +50,6 @@ Levels = Annotated[
 Lights = Annotated[
     Annotated[tuple[Location, ...], Field(min_length=1, max_length=8)] | None, BeforeValidator(_lights)
 ]
-
-
-class Scenes(Settings):
-    """``folds`` is 0 for none. Left out, it is one for each of the ``samples``, and otherwise none."""
-
-    train: Location = "samples"
-    test: Location | None = None
-    folds: int | None = Field(default=None, ge=0, le=MAX_FOLDS)
-    white_level: float | None = Field(default=None, gt=0)
-    wavelengths: Annotated[
-        tuple[Annotated[float, Field(ge=100)], ...] | None, BeforeValidator(_wavelength_range)
-    ] = None
-
-    @field_validator("wavelengths")
-    @classmethod
-    def _distinct(cls, wavelengths: tuple[float, ...] | None) -> tuple[float, ...] | None:
-        if wavelengths and len(set(wavelengths)) < len(wavelengths):
-            raise InputError("a wavelength is given twice.")
-        return wavelengths
-
-    @model_validator(mode="after")
-    def _check_folds(self) -> Self:
-        if self.folds == 1:
-            raise InputError("one fold leaves nothing to design on. Give at least 2 folds, or 0 for none.")
-        if self.folds and self.test:
-            raise InputError("folds contradicts test, since every scene is then a test scene. Leave one out.")
-        return self
 
 
 class Sensors(Settings):
@@ -197,8 +145,15 @@ class Spec(Settings):
 
     @classmethod
     def stored(cls, document: Mapping[str, Any]) -> Self:
-        """Read a sweep's or a job's own copy. Release 0.1.0 wrote no ``folds``, and had none."""
-        return cls.parse({**document, "scenes": {"folds": 0, **document.get("scenes", {})}})
+        """Read a sweep's or a job's own copy. One with no ``folds`` key means what it did in 0.1.0."""
+        spec = cls.parse(document)
+        if "folds" in spec.scenes.model_fields_set:
+            return spec
+        names = spec.score.baselines
+        rows = names and [
+            f"{name}/" if is_four_letters(name) and name.upper() != "RGGB" else name for name in names
+        ]
+        return spec.overridden({"folds": 0, "baselines": rows})
 
     @property
     def for_each_sensor(self) -> list[Self]:
@@ -233,6 +188,17 @@ class Spec(Settings):
             else:
                 document["design"] = [{**table, key: value} for table in document["design"]]
         return self.parse(document)
+
+    def in_linear_light(self) -> Self:
+        """Return this spec with ``linear`` on wherever it was left open."""
+
+        def settled(table: Sensors) -> Sensors:
+            is_open = table.linear == (None,) and not (any(table.electrons) or any(table.illuminant))
+            return table.model_copy(update={"linear": (True,)}) if is_open else table
+
+        return self.model_copy(
+            update={"sensor": settled(self.sensor), "more_sensors": tuple(map(settled, self.more_sensors))}
+        )
 
     def anchored(self, base: Path, confined: bool = False) -> Self:
         """Make every path absolute, from ``base``. If ``confined``, refuse one that leads out of it."""

@@ -49,7 +49,7 @@ class Folds:
                 name_of(plan, entry),
                 "candidate" if design else "baseline",
                 label,
-                design and design.label,
+                design.label if design else None,
                 "",
                 outcome.metrics,
                 outcome.error,

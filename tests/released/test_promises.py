@@ -122,7 +122,18 @@ def test_an_export_demosaics_a_raw_file(raw, tolerance):
 
 
 def test_a_spec_with_its_palette_and_pattern_gives_the_same_figures(store):
-    assert_gives(designer.sweep(RELEASE / "spec.toml", jobs=1), "spec", SEARCHED)
+    assert_gives(designer.sweep(RELEASE / "spec.toml", jobs=1, folds=0), "spec", SEARCHED)
+
+
+def test_with_the_folds_that_samples_now_get_every_run_keeps_its_metrics(store):
+    runs = designer.sweep(RELEASE / "spec.toml", jobs=1).runs
+    for role in ("candidate", "baseline"):
+        names = [
+            set(metrics)
+            for _, name, metrics in recorded("spec")
+            if ("lmmse" in name) == (role == "candidate")
+        ]
+        assert all(set.intersection(*names) <= set(run.metrics) for run in runs if run.role == role)
 
 
 def test_the_example_plugin_runs_unchanged(start, store, monkeypatch):
@@ -132,7 +143,7 @@ def test_the_example_plugin_runs_unchanged(start, store, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(Path("site").absolute()), prepend=os.pathsep)
     design = ["--objective", "worst-channel", "--search", "hill-climb", "--tile", "2x2", "--set", "steps=30"]
     quick = ["--restarts", 2, "--margin", 2, "--baselines", "bayer", "--no-perceptual", "--jobs", 1]
-    sweep = start("cfa", "design", *design, *quick)
+    sweep = start("cfa", "design", *design, *quick, "--folds", 0)
     assert sweep.finish() == 0, sweep.err
     assert_gives(designer.results(), "plugin", COMPUTED)
 

@@ -78,7 +78,7 @@ def test_wavelengths_come_from_file_names():
     ("files", "message"),
     [
         ({}, "in: no images"),
-        ({"a.png": (20, 30, 3), "b.png": (20, 30)}, "b.png: a grey image"),
+        ({"b.png": (20, 30)}, "b.png: a grey image"),
         ({"a_nir.png": (20, 30)}, "a_nir.png: its partner a_rgb.png is missing"),
         (
             {"a_rgb.png": (20, 30, 3), "a_nir.png": (20, 30), "b_rgb.png": (20, 30, 3)},
@@ -113,8 +113,8 @@ def test_a_single_scene_is_cut_into_regions_that_do_not_overlap():
 def decoded(monkeypatch):
     """A cache of this test's own, and the list of scenes that have been decoded."""
     monkeypatch.setenv("CFA_CACHE_DIR", "cache")
-    calls, read = [], Scene.read
-    monkeypatch.setattr(Scene, "read", lambda scene: calls.append(scene.name) or read(scene))
+    calls, read = [], Scene.decode
+    monkeypatch.setattr(Scene, "decode", lambda scene: calls.append(scene.name) or read(scene))
     return calls
 
 

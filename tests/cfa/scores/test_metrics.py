@@ -3,7 +3,7 @@ import pytest
 from skimage import color, metrics
 
 from cfa.patterns.pattern import RGB
-from cfa.scores.metrics import Perceptual, error_covariance
+from cfa.scores.metrics import Perceptual, error_products
 
 
 @pytest.mark.parametrize("rows", [7, 102, 103, 280])
@@ -17,6 +17,6 @@ def test_scores_in_strips_equal_scikit_images_on_the_whole(photograph, rows):
         ).mean(),
     }
     assert Perceptual(scene, RGB)(estimate) == pytest.approx(expected, rel=1e-5)
-    assert np.trace(error_covariance(scene, estimate)) / 3 == pytest.approx(
+    assert np.trace(error_products(scene, estimate)) / scene.size == pytest.approx(
         metrics.mean_squared_error(scene, estimate)
     )

@@ -19,7 +19,7 @@ import designer
 from cfa import InputError, Pattern
 from cfa.camera.gamma import remove_gamma
 from cfa.demosaicking.linear import demosaic
-from cfa.formats.raw import read_raw
+from cfa.formats.raw_frames import FrameOptions, read_frame
 from tests.support import ROOT, SMALL
 
 
@@ -111,12 +111,14 @@ def test_a_raw_file_is_not_clipped_and_the_output_does_not_wrap(tile, raw):
     scene[:, 21:] = 255
     Image.fromarray(scene).save("edge.png")
     designer.mosaic(Pattern.from_letters("W"), "edge.png", out=raw, noise=5)
-    signal = read_raw(Path(raw))
+    signal = read_frame(Path(raw), FrameOptions()).signal()
     assert (signal[:, :21].mean(), signal[:, 21:].mean()) == pytest.approx((0, 765), abs=0.6)
 
     designer.mosaic("winner", "edge.png", out=raw, noise=5)
     designer.demosaic("winner", raw, out="image.png")
-    unclipped = demosaic(read_raw(Path(raw)), np.load("winner/demosaicker.npz")["filters"][0])
+    unclipped = demosaic(
+        read_frame(Path(raw), FrameOptions()).signal(), np.load("winner/demosaicker.npz")["filters"][0]
+    )
     assert unclipped.min() < -1 and unclipped.max() > 256
     assert np.abs(np.asarray(Image.open("image.png")) - np.clip(unclipped, 0, 255)).max() <= 0.501
 

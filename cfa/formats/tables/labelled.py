@@ -1,63 +1,30 @@
-"""Reading a labelled table of numbers as spreadsheets and people save it."""
+"""A header row, and rows that begin with a label. Titles, comments and blanks are passed over."""
 
-import csv
 import re
-from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cfa.errors import InputError, warn
-from cfa.files import read_text
-from cfa.patterns.pattern import Array
+from cfa.formats.tables.table import NUMBER, Row, Table
+from cfa.patterns.bands import in_nanometres
 
-_NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d{1,2})?)\s*(%?)")
 _WAVELENGTH = re.compile(r"\d{3,4}([.,]\d+)?")
 _UNIT = re.compile(r"[(\[]?[%-][)\]]?")
 
-Row = tuple[int, list[str]]
 
-
-@dataclass(frozen=True)
-class Table:
-    """Numbers with a label on each row and column. ``percent`` marks those that the file gives in %."""
-
-    corner: str
-    rows: tuple[str, ...]
-    columns: tuple[str, ...]
-    values: Array
-    percent: NDArray[np.bool_]
-
-    def transposed(self) -> "Table":
-        return Table(self.corner, self.columns, self.rows, self.values.T, self.percent.T)
-
-
-def read_table(path: Path) -> Table:
-    """Read a header row and rows that begin with a label. Titles, comments and blanks are passed over."""
-    text = read_text(path)
-    try:
-        readings = [_rows(text, delimiter) for delimiter in ";\t|,"]
-    except csv.Error as error:
-        raise InputError(f"{path}: not a CSV file ({error}).") from None
-    # A comma is also a decimal mark, so it separates only where nothing else splits rows into numbers.
-    for rows, notes in [*((rows, []) for rows in readings), *map(_without_notes, readings)]:
+def labelled_in(readings: list[list[Row]], source: str) -> Table | None:
+    """Return the table in the first reading that splits rows into numbers, if one does."""
+    tidied = [_tidied(rows) for rows in readings]
+    for rows, notes in [*((rows, []) for rows in tidied), *map(_without_notes, tidied)]:
         if any(_has_numbers(cells) for _, cells in rows):
             if notes:
-                warn(f"{path}: column {notes[0] + 1} has no numbers, and is left out.")
-            break
-    else:
-        raise InputError(f"{path}: no rows of a label and numbers, split by commas, semicolons or tabs.")
-    try:
-        return _table(rows)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+                warn(f"{source}: column {notes[0] + 1} has no numbers, and is left out.")
+            return _table(rows)
+    return None
 
 
-def _rows(text: str, delimiter: str) -> list[Row]:
+def _tidied(rows: list[Row]) -> list[Row]:
     """Return the numbered lines that hold something, without empty columns or trailing cells."""
-    reader = csv.reader(text.splitlines(keepends=True), delimiter=delimiter, skipinitialspace=True)
-    rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader]
     rows = [(line, cells) for line, cells in rows if any(cells) and not cells[0].startswith("#")]
     used = {index for _, cells in rows for index, cell in enumerate(cells) if cell}
     rows = [(line, [cell for index, cell in enumerate(cells) if index in used]) for line, cells in rows]
@@ -69,9 +36,9 @@ def _rows(text: str, delimiter: str) -> list[Row]:
 
 def _without_notes(rows: list[Row]) -> tuple[list[Row], list[int]]:
     """Put the column of labels first and drop the other columns of text. Return those too."""
-    body = [cells for _, cells in rows if sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) > 1]
+    body = [cells for _, cells in rows if sum(bool(NUMBER.fullmatch(cell)) for cell in cells) > 1]
     width = max(map(len, body), default=0)
-    numeric = [i for i in range(width) if any(i < len(c) and _NUMBER.fullmatch(c[i]) for c in body)]
+    numeric = [i for i in range(width) if any(i < len(c) and NUMBER.fullmatch(c[i]) for c in body)]
     text = [i for i in range(width) if i not in numeric]
     if not text:
         return rows, []
@@ -83,14 +50,14 @@ def _without_notes(rows: list[Row]) -> tuple[list[Row], list[int]]:
 
 
 def _has_numbers(cells: list[str]) -> bool:
-    return len(cells) > 1 and all(_NUMBER.fullmatch(cell) for cell in cells[1:])
+    return len(cells) > 1 and all(NUMBER.fullmatch(cell) for cell in cells[1:])
 
 
 def _table(rows: list[Row]) -> Table:
     widths = [len(cells) for _, cells in rows if _has_numbers(cells)]
     start = next(i for i, (_, cells) in enumerate(rows) if len(cells) > min(2, widths[-1] - 1))
     # A title with separators in it stands above the header, which is followed by numbers.
-    while start + 2 < len(rows) and not any(_NUMBER.fullmatch(cell) for cell in rows[start + 1][1][1:]):
+    while start + 2 < len(rows) and not any(NUMBER.fullmatch(cell) for cell in rows[start + 1][1][1:]):
         start += 1
     if start + 2 < len(rows) and len(rows[start][1]) < len(rows[start + 1][1]) == widths[-1]:
         start += _is_wavelength_header(rows[start + 1][1])
@@ -99,7 +66,7 @@ def _table(rows: list[Row]) -> Table:
         header = [name + "%" * ("%" in unit) for name, unit in zip(rows[start - 1][1], header, strict=True)]
     while body and len(body[-1][1]) == 1 and not re.search(r"\d\W+\d|^\d+$", body[-1][1][0]):
         body.pop()  # A closing note.
-    if not body or (_has_numbers(header) and _NUMBER.fullmatch(header[0])):
+    if not body or (_has_numbers(header) and NUMBER.fullmatch(header[0])):
         raise InputError(f"line {header_line} must be a header that names the columns, with rows below it.")
 
     values, percent = [], []
@@ -108,14 +75,16 @@ def _table(rows: list[Row]) -> Table:
             hint = " With decimal commas, separate by semicolons." if len(cells) > len(header) else ""
             raise InputError(f"line {line} has {len(cells)} cells, and the header has {len(header)}.{hint}")
         for label, cell in zip(header[1:], cells[1:], strict=True):
-            match = _NUMBER.fullmatch(cell)
+            match = NUMBER.fullmatch(cell)
             if not match:
                 raise InputError(f'line {line} has "{cell}" under {label}, where a number is needed.')
             values.append(float(match[1].replace(",", ".")))
             percent.append(bool(match[2]) or "%" in label or "%" in cells[0])
     shape = (len(body), len(header) - 1)
-    labels = tuple(cells[0] for _, cells in body)
-    return Table(header[0], labels, tuple(header[1:]), np.reshape(values, shape), np.reshape(percent, shape))
+    labels, names = tuple(cells[0] for _, cells in body), tuple(header[1:])
+    if _has_numbers(header) and (wavelengths := in_nanometres([name.replace(",", ".") for name in names])):
+        names = tuple(f"{nm:.10g}" for nm in wavelengths)
+    return Table(header[0], labels, names, np.reshape(values, shape), np.reshape(percent, shape))
 
 
 def _is_wavelength_header(cells: list[str]) -> bool:

@@ -1,0 +1,68 @@
+"""One raw exposure, with what its file says about it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cfa.errors import InputError
+from cfa.formats.images.contents import Stored
+from cfa.patterns.pattern import RGB, Array, Pixels, repeat
+
+# Linear sRGB to CIE XYZ (IEC 61966-2-1).
+_TO_XYZ = np.array([[0.4124, 0.3576, 0.1805], [0.2126, 0.7152, 0.0722], [0.0193, 0.1192, 0.9505]])
+
+
+@dataclass(frozen=True)
+class Frame:
+    """``values`` is rows × columns, or rows × columns × RGB from a camera that has demosaicked already.
+
+    layout: the rows of its tile's letters, from the top left of ``values``.
+    black: a tile of levels, or one level.
+    balance: the gains of R, G and B that make grey equal, the least being 1.
+    to_srgb: from the balanced colours to linear sRGB.
+    """
+
+    values: Stored
+    white: float
+    black: Array | float = 0.0
+    layout: tuple[str, ...] = ()
+    balance: Array | None = None
+    to_srgb: Array | None = None
+    notes: tuple[str, ...] = ()
+
+    def signal(self, balanced: bool = False) -> Pixels:
+        """Return the values from black at 0 to white at 255. Balanced ones are clipped at white."""
+        black = np.atleast_2d(self.black)
+        if (span := self.white - float(black.max())) <= 0:
+            raise InputError(
+                f"its white level, {self.white:g}, is not above its black level, {black.max():g}"
+            )
+        signal = self.values.astype(np.float32)
+        signal -= (
+            repeat(black.astype(np.float32), (len(signal), signal.shape[1])) if black.size > 1 else black
+        )
+        signal *= np.float32(255 / span)
+        if not balanced or self.balance is None:
+            return signal
+        if self.layout:
+            gains = self.balance[[[RGB.index(letter) for letter in row] for row in self.layout]]
+            signal *= repeat(gains.astype(np.float32), (len(signal), signal.shape[1]))
+        else:
+            signal *= self.balance
+        return np.minimum(signal, 255, out=signal)
+
+
+def is_rgb(layout: tuple[str, ...]) -> bool:
+    return set("".join(layout)) == set(RGB)
+
+
+def balance_of(gains: Array) -> Array | None:
+    return gains / gains.min() if np.isfinite(gains).all() and gains.min() > 0 else None
+
+
+def to_srgb_of(from_xyz: Array) -> Array | None:
+    """Turn a camera's response to XYZ into the matrix that keeps balanced grey as it is."""
+    from_srgb = from_xyz @ _TO_XYZ
+    if np.linalg.matrix_rank(from_srgb) < len(RGB):
+        return None
+    return np.linalg.inv(from_srgb / from_srgb.sum(axis=1, keepdims=True))

@@ -1,0 +1,61 @@
+"""PNG, JPEG, WebP and BMP through Pillow, and PPM and PGM."""
+
+import warnings
+from functools import partial
+from pathlib import Path
+
+import imagecodecs
+import netpbmfile
+import numpy as np
+from PIL import Image
+
+from cfa.errors import InputError
+from cfa.formats.images.contents import MAX_PIXELS, Contents, Reading, Stored
+
+_PNG_DEPTH, _PNG_COLOUR_TYPE = 24, 25
+
+
+def open_picture(path: Path, _: Reading) -> Contents:
+    with path.open("rb") as file:
+        start = file.read(2**16)
+    is_png = start.startswith(b"\x89PNG")
+    with _open(path) as image:
+        # Pillow opens 16-bit grey with alpha as RGBA, so a PNG's own header is asked.
+        is_grey = start[_PNG_COLOUR_TYPE] in (0, 4) if is_png else image.mode in ("1", "L")
+        mode = ("L" if is_grey else "RGB") + "A" * image.has_transparency_data
+        shape = (image.height, image.width, len(mode))
+        lossy = image.format in ("JPEG", "MPO") or (image.format == "WEBP" and b"VP8L" not in start)
+    is_deep = is_png and start[_PNG_DEPTH] == 16
+    load = partial(_deep_png, path) if is_deep else partial(_converted, path, mode)
+    return Contents(
+        shape, np.dtype("u2" if is_deep else "u1"), load, 2, "yes" if "A" in mode else "no", lossy=lossy
+    )
+
+
+def open_netpbm(path: Path, _: Reading) -> Contents:
+    with netpbmfile.NetpbmFile(path) as file:
+        shape, dtype, white = (file.height, file.width, file.depth), file.dtype, file.maxval
+    return Contents(shape, dtype, lambda: netpbmfile.imread(path).reshape(shape), 2, white=white)
+
+
+def _deep_png(path: Path) -> Stored:
+    """Pillow would drop the low byte."""
+    return np.atleast_3d(imagecodecs.png_decode(path.read_bytes()))
+
+
+def _converted(path: Path, mode: str) -> Stored:
+    with _open(path) as image:
+        return np.atleast_3d(np.asarray(image if image.mode == mode else image.convert(mode)))
+
+
+def _open(path: Path) -> Image.Image:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", Image.DecompressionBombWarning)
+            image = Image.open(path, formats=["PNG", "JPEG", "WEBP", "BMP"])
+    except Image.DecompressionBombError:
+        raise InputError(f"larger than the limit of {MAX_PIXELS // 10**6} megapixels") from None
+    if image.mode == "CMYK":
+        image.close()
+        raise InputError("it is CMYK. Convert it to RGB")
+    return image

@@ -1,0 +1,102 @@
+"""TIFF: the largest image in the file, as samples, planes or pages."""
+
+import logging
+import math
+import re
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+from tifffile import COMPRESSION, PHOTOMETRIC
+
+from cfa.errors import InputError
+from cfa.formats.images.camera_raw import open_camera_raw
+from cfa.formats.images.contents import Contents, Reading, Stored
+from cfa.patterns.bands import in_nanometres, wavelengths_of
+
+SUFFIXES = (".tif", ".tiff")
+
+# Its complaints about a damaged file would precede, and repeat, our own message.
+logging.getLogger("tifffile").setLevel(logging.CRITICAL)
+
+_GDAL_ITEM = re.compile(r"<Item ([^>]*)>([^<]*)</Item>")
+_JPEG2000_STYLE, _JPEG2000_WAVELET = b"\xff\x52", 13
+
+
+def open_tiff(path: Path, reading: Reading) -> Contents:
+    with tifffile.TiffFile(path) as file:
+        layers = _layers(file)
+        first, page = layers[0], layers[0].keyframe
+        space, codec = PHOTOMETRIC(page.photometric).name, COMPRESSION(page.compression).name
+        if space in ("CFA", "LINEAR_RAW"):
+            return open_camera_raw(path, reading)
+        if space not in ("RGB", "MINISBLACK", "PALETTE") and not (space == "YCBCR" and "JPEG" in codec):
+            raise InputError(f"its colour space is {space}. Convert it to RGB or plain bands")
+        if space == "PALETTE":
+            shape = (*first.shape, 3)
+            return Contents(shape, np.dtype("u1"), partial(_coloured, path), 2, "no", 255, True)
+
+        shape = (len(layers), *first.shape) if len(layers) > 1 else first.shape
+        axes = "Q" * (len(layers) > 1) + first.axes
+        # tifffile saves an array of any shape as pages, and that says nothing of which axis is which.
+        is_plain_array = file.is_shaped and axes == "QYX" and len(layers) == 1
+        band_axis = next((n for n, axis in enumerate(axes) if axis not in "YX"), None)
+        labels, wavelengths = _described_bands(file, page)
+        is_counts = first.dtype.kind == "u" and first.dtype.itemsize <= 2
+        return Contents(
+            shape,
+            first.dtype,
+            partial(_stacked, path),
+            None if is_plain_array else band_axis,
+            "tagged" if any(page.extrasamples) else "unknown",
+            2**page.bitspersample - 1 if is_counts else None,
+            wavelengths=wavelengths,
+            labels=labels,
+            lossy=_is_lossy(file, page, codec),
+            notes=("JPEG XL may be lossy, which would flatter every pattern.",) * codec.startswith("JPEGXL"),
+        )
+
+
+def _layers(file: tifffile.TiffFile) -> list[Any]:
+    """Return the series that make the image: the largest, with its like if it is grey."""
+    largest = max(file.series, key=lambda series: math.prod(series.shape))
+    return [part for part in file.series if part.shape == largest.shape] if largest.ndim == 2 else [largest]
+
+
+def _stacked(path: Path) -> Stored:
+    with tifffile.TiffFile(path) as file:
+        arrays = [layer.asarray() for layer in _layers(file)]
+    return np.stack(arrays) if len(arrays) > 1 else arrays[0]
+
+
+def _coloured(path: Path) -> Stored:
+    with tifffile.TiffFile(path) as file:
+        series = _layers(file)[0]
+        table = series.keyframe.colormap.T
+        # Writers widen 8-bit colours to the table's 16 bits by 256, by 257, or not at all.
+        return (table >> 8 if table.max() > 255 else table).astype(np.uint8)[series.asarray()]
+
+
+def _described_bands(file: tifffile.TiffFile, page: Any) -> tuple[tuple[str, ...], tuple[float, ...]]:
+    """Return the bands' labels and wavelengths, as GDAL or ImageJ notes them."""
+    found: dict[str, dict[int, str]] = {"description": {}, "wavelength": {}}
+    for attributes, text in _GDAL_ITEM.findall(page.tags.valueof("GDAL_METADATA", "")):
+        named = dict(re.findall(r'(\w+)="([^"]*)"', attributes))
+        if named.get("name", "").lower() in found and named.get("sample", "").isdecimal():
+            found[named["name"].lower()][int(named["sample"])] = text.strip()
+    labels, centres = ([text for _, text in sorted(each.items())] for each in found.values())
+    labels = labels or [str(label) for label in np.atleast_1d((file.imagej_metadata or {}).get("Labels", []))]
+    return tuple(labels), in_nanometres(centres) or tuple(wavelengths_of(labels))
+
+
+def _is_lossy(file: tifffile.TiffFile, page: Any, codec: str) -> bool:
+    """WebP and JPEG 2000 can be either, which the start of their data tells."""
+    if not codec.startswith(("WEBP", "JPEG2000", "JPEG_2000", "APERIO")):
+        return "JPEG" in codec and not codec.startswith("JPEGXL")
+    file.filehandle.seek(page.dataoffsets[0])
+    start = file.filehandle.read(1024)
+    if codec.startswith("WEBP"):
+        return b"VP8L" not in start
+    return codec.endswith("LOSSY") or start[start.find(_JPEG2000_STYLE) + _JPEG2000_WAVELET] != 1

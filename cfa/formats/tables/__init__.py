@@ -1,0 +1,1 @@
+"""Reading tables of numbers as instruments, spreadsheets and people save them."""

@@ -1,0 +1,51 @@
+"""Where a frame lies on an export's pattern."""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cfa.errors import InputError
+from cfa.patterns.pattern import LETTERS, RGB, Pattern, Pixels, Shape, repeat
+from designer.exports.demosaicker import Exported
+
+
+def parse_origin(origin: str | tuple[int, int]) -> Shape:
+    match = re.fullmatch(
+        r"[(\[]?\s*(\d+)\s*[,x]\s*(\d+)\s*[)\]]?",
+        origin if isinstance(origin, str) else ",".join(map(str, origin)),
+    )
+    if not match:
+        raise InputError(f'"{origin}" is not an origin. Write the row and the column, such as 1,0.')
+    return int(match[1]), int(match[2])
+
+
+def phase_of(layout: tuple[str, ...], exported: Exported) -> Shape | None:
+    """Return the place in the export's tile at which a frame with these letters begins, if there is one."""
+    theirs, ours = np.array([list(row) for row in layout]), letters_of(exported)
+    rows, columns = np.lcm(theirs.shape, ours.shape)
+    theirs = repeat(theirs, (rows, columns))
+    for y, x in np.ndindex(ours.shape):
+        if ((repeat(np.roll(ours, (-y, -x), (0, 1)), (rows, columns)) == theirs) | (theirs == "?")).all():
+            return y, x
+    return None
+
+
+def letters_of(exported: Exported) -> NDArray[np.str_]:
+    """Return the letter that is nearest in colour to each filter."""
+    tile, light = exported.tile, exported.light
+    if light:
+        tile = light.as_rgb(Pattern(tile, light.bands)).tile
+    elif tile.shape[2] not in (len(RGB), len(RGB) + 1):
+        return np.full(tile.shape[:2], "?")
+    names = [letter for letter, colour in LETTERS.items() if any(colour)]
+    colours = np.array([LETTERS[letter] for letter in names])
+    return np.array(names)[(tile[:, :, :3] @ colours.T / np.linalg.norm(colours, axis=1)).argmax(axis=2)]
+
+
+def from_tile_start(raw: Pixels, phase: Shape, tile: Shape) -> Pixels:
+    """Extend a frame up and left to the start of a tile, with the nearest pixels under the same filters."""
+    for axis, (ahead, period) in enumerate(zip(phase, tile, strict=True)):
+        if ahead:
+            raw = np.concatenate([raw.take(np.arange(period - ahead, period), axis, mode="clip"), raw], axis)
+    return raw

@@ -1,0 +1,84 @@
+import re
+
+import pytest
+
+import designer
+from cfa import CfaWarning, read_pattern
+from designer import Run
+from designer.reporting.leaderboard import Standing
+from designer.scoring.comparison import Margin
+from tests.support import SMALL
+
+
+def test_the_simplest_near_winner_has_the_fewest_filters_and_then_the_smallest_tile():
+    def run(name, tile, filters, db):
+        error = 10 * 10 ** (db / 10)
+        metrics = {"train_mse": error, "objective_loss": error, "distinct_filters": filters}
+        return Run(name, name, "candidate", "noise=0", "lmmse", tile, metrics)
+
+    runs = [
+        run("best", "4x4", 9, 0),
+        run("large", "4x4", 4, 0.01),
+        run("small", "RG/BW", 4, 0.049),
+        run("far", "2x2", 3, 0.051),
+    ]
+    standing = Standing("noise=0", {}, runs, [])
+    assert standing.simplest.name == "small"
+    assert "Simplest within 0.05 dB: small, 4 filters, run small." in standing.verdict()
+    assert len(Standing("noise=0", {}, runs[2:3], []).verdict()) == 1
+
+
+def test_the_simplest_is_tagged_and_exported(store, photos, cli):
+    from mlflow import MlflowClient
+
+    results = designer.design(images=photos, **SMALL | {"tile": "4x2", "max_filters": [6, 8], "noise": 2})
+    (standing,) = results.standings
+    assert standing.simplest != standing.winner
+    assert (
+        MlflowClient(f"sqlite:///{store}/mlflow.db").get_run(standing.simplest.run_id).data.tags["simplest"]
+    )
+    assert cli("export", "--simplest", "--out", "out").status == 0
+    assert read_pattern("out/pattern.json").name == standing.simplest.name
+
+
+@pytest.mark.parametrize(
+    ("gaps", "said"),
+    [
+        ([-0.06, 0.07] * 12, "no practical difference"),
+        ([0.02, 0.03] * 12, "no practical difference"),
+        ([-0.6, 0.7] * 12, "too few to tell"),
+        ([0.0, 0.0], "too few to tell"),
+    ],
+)
+def test_a_tie_is_told_from_too_little_data(gaps, said):
+    assert said in str(Margin.between(gaps, [0] * len(gaps), "bayer", False))
+
+
+def test_a_winner_that_cannot_separate_the_channels_gets_a_warning(store, photos, finished_store):
+    with pytest.warns(CfaWarning, match="cannot separate the 3 channels: its filters span only [12]"):
+        results = designer.design(images=photos, **SMALL | {"noise": 150})
+    assert any(line.startswith("Beware") for line in results.standings[0].verdict())
+    assert not any(s.inseparable for s in designer.results(tracking_uri=str(finished_store)).standings)
+
+
+def test_the_terminal_has_the_verdict_first_few_rows_and_the_tile_in_colour(store, photos, cli, monkeypatch):
+    short = cli(
+        "design", "--images", photos, "--tile", "2x2", "--restarts", 1, "--margin", 2, "--no-perceptual"
+    ).out
+    assert short.index("Winner:") < short.index("train MSE") and "\x1b" not in short
+    baselines = designer.results().standings[0].baselines
+    assert 4 <= len(re.findall("^b ", short, re.M)) <= 5 and "b  bayer " in short
+    assert len(re.findall("^b ", cli("results", "--all").out, re.M)) == len(baselines) > 10
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("COLORTERM", "truecolor")
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.delenv("NO_COLOR", raising=False)
+    colours = re.findall(r"48;2;(\d+);(\d+);(\d+)m", cli("results").out)
+    tile = designer.results().standings[0].pattern.tile
+    assert [int(value) for colour in colours for value in colour] == (255 * tile).round().ravel().tolist()
+
+
+def test_did_you_mean_offers_only_the_commands_own_flags(cli):
+    assert 'Did you mean "--exposure"' in cli("evaluate", "bayer", "--exposur", "equal").refusal
+    assert "--report" not in cli("evaluate", "bayer", "--repor").refusal
+    assert 'Did you mean "--report"' in cli("results", "--repor").refusal

@@ -1,0 +1,30 @@
+"""Making raw frames, as cameras save them."""
+
+import numpy as np
+import tifffile
+
+from cfa import Pattern
+from cfa.patterns.pattern import repeat
+
+
+def mosaicked(image, layout):
+    return (image * repeat(Pattern.from_letters(layout).tile, image.shape[:2])).sum(axis=2)
+
+
+def write_dng(path, counts, layout, black=0, white=65535, neutral=None, masked=(0, 0), **options):
+    """``masked`` is the dark rows and columns before the active area."""
+    rows = layout.split("/")
+    tags = [
+        (33421, "H", 2, (len(rows), len(rows[0]))),
+        (33422, "B", len("".join(rows)), ["RGBCMYW".index(letter) for letter in "".join(rows)]),
+        (50706, "B", 4, (1, 4, 0, 0)),
+        (50708, "s", 0, "Test camera"),
+        (50713, "H", 2, np.atleast_2d(black).shape),
+        (50714, "H", np.size(black), np.ravel(black).tolist()),
+        (50717, "H", 1, white),
+        (50829, "H", 4, (*masked, *np.add(masked, counts.shape).tolist())),
+    ]
+    if neutral:
+        tags.append((50728, "2I", 3, [part for share in neutral for part in (round(1000 * share), 1000)]))
+    stored = np.pad(np.rint(counts).astype(np.uint16), [(side, 0) for side in masked])
+    tifffile.imwrite(path, stored, photometric="cfa", extratags=tags, metadata=None, **options)
