@@ -20,11 +20,16 @@ def apply_gamma(pixels: Pixels) -> Pixels:
 
 
 def _to_linear(unit: Pixels) -> Pixels:
-    return np.where(unit <= 0.04045, unit / 12.92, ((np.maximum(unit, 0) + 0.055) / 1.055) ** 2.4)
+    return np.where(unit <= 0.04045, unit / 12.92, _power((np.maximum(unit, 0) + 0.055) / 1.055, 2.4))
 
 
 def _from_linear(unit: Pixels) -> Pixels:
-    return np.where(unit <= 0.0031308, 12.92 * unit, 1.055 * np.maximum(unit, 0) ** (1 / 2.4) - 0.055)
+    return np.where(unit <= 0.0031308, 12.92 * unit, 1.055 * _power(np.maximum(unit, 0.003), 1 / 2.4) - 0.055)
+
+
+def _power(base: Pixels, exponent: float) -> Pixels:
+    """NumPy has vector instructions for these two, and on most processors none for a power."""
+    return np.exp(exponent * np.log(base))
 
 
 def _in_strips(curve: Callable[[Pixels], Pixels], pixels: Pixels) -> Pixels:

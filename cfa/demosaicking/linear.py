@@ -9,7 +9,7 @@ from cfa.errors import InputError
 from cfa.patterns.pattern import Array, Indices, Pixels, format_shape
 
 # Small tiles are grouped into blocks this large: BLAS is slow on a matrix with only a dozen columns.
-_BLOCK = (2, 4)
+_BLOCK = (2, 6)
 
 
 def demosaic(raw: Pixels, filters: Array) -> Pixels:

@@ -54,8 +54,8 @@ def read_notes(path: Path) -> dict[str, Any]:
 
 
 def as_unit(image: Pixels) -> Pixels:
-    unit = np.clip(image, 0, 255)
-    return np.divide(unit, 255, out=unit)
+    """Clip an image and bring it to [0, 1], in place."""
+    return np.divide(np.clip(image, 0, 255, out=image), 255, out=image)
 
 
 def encode_image(unit: Pixels, suffix: str, bits: int = 8) -> bytes:
@@ -64,7 +64,9 @@ def encode_image(unit: Pixels, suffix: str, bits: int = 8) -> bytes:
     if suffix.lower() == ".npy":
         np.save(content, unit)
         return content.getvalue()
-    counts = np.rint(unit * (2**bits - 1)).astype(f"uint{bits}")
+    counts = np.empty(unit.shape, f"uint{bits}")
+    for row, values in enumerate(unit):
+        counts[row] = np.rint(values * (2**bits - 1))
     colour = unit.shape[2] == 3
     if suffix.lower() in tiff.SUFFIXES:
         tifffile.imwrite(

@@ -35,6 +35,7 @@ class Statistics:
         down, across = _taper(rows), _taper(columns)
         mean = image.sum(axis=0, dtype=np.float64).sum(axis=0) / (rows * columns)
 
+        # Single precision would move a smooth scene's error in its third digit.
         def tapered(top: int, height: int) -> Array:
             planes = np.moveaxis(image[top : top + height], 2, 0).astype(np.float64, order="C")
             planes -= mean[:, None, None]

@@ -20,7 +20,7 @@ from cfa.scenes.samples import NAMES, named_scenes
 from cfa.scenes.scene import Scene
 from cfa.scenes.split import Split, cross_validate, hold_out
 from cfa.scenes.statistics import Statistics, Total
-from cfa.scores.metrics import PERCEPTUAL_SIDE, SSIM_WINDOW
+from cfa.scores.perceptual import PERCEPTUAL_SIDE, SSIM_WINDOW
 from designer.planning.conditions import Condition
 from designer.planning.spec import Spec
 from designer.progress import Progress

@@ -10,7 +10,8 @@ from scipy import ndimage
 from cfa.patterns.pattern import Pixels
 from cfa.patterns.pictures import scene_colours, zone_plate
 from cfa.scenes.split import Split
-from cfa.scores.metrics import centre, inside
+from cfa.scores.metrics import inside
+from cfa.scores.perceptual import centre
 from designer.planning.conditions import Condition
 from designer.planning.dataset import Models
 from designer.planning.plan import SweepPlan

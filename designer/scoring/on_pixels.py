@@ -16,7 +16,8 @@ from cfa.demosaicking.network.inference import Network
 from cfa.patterns.pattern import Array, Channels, Pattern, Pixels
 from cfa.scenes.lifting import lifted_pixels
 from cfa.scenes.split import Split
-from cfa.scores.metrics import Perceptual, cpsnr, error_metrics, error_products, inside, middle
+from cfa.scores.metrics import cpsnr, error_metrics, error_products, inside
+from cfa.scores.perceptual import Perceptual, middle
 from designer.planning.conditions import Condition
 from designer.planning.spec import Spec
 from designer.progress import Progress

@@ -46,6 +46,8 @@ def scaled(
         )
     if too_high and by_rule is None:
         warn(f"values up to {high:g} are clipped at the white level, {white:g}.")
+    if white == 255 and stored.dtype == np.uint8:
+        return stored.astype(np.float32), None
     pixels = np.empty(stored.shape, np.float32)
     np.multiply(stored, 255 / white, out=pixels, dtype=np.float64, casting="same_kind")
     return np.clip(pixels, 0, 255, out=pixels) if too_low or too_high or by_rule else pixels, by_rule

@@ -27,6 +27,8 @@ def open_picture(path: Path, _: Reading) -> Contents:
         lossy = image.format in ("JPEG", "MPO") or (image.format == "WEBP" and b"VP8L" not in start)
     is_deep = is_png and start[_PNG_DEPTH] == 16
     load = partial(_deep_png, path) if is_deep else partial(_converted, path, mode)
+    if is_png and not is_deep and start[_PNG_COLOUR_TYPE] == 2 and mode == "RGB":
+        load = partial(_plain_png, path)
     return Contents(
         shape, np.dtype("u2" if is_deep else "u1"), load, 2, "yes" if "A" in mode else "no", lossy=lossy
     )
@@ -36,6 +38,11 @@ def open_netpbm(path: Path, _: Reading) -> Contents:
     with netpbmfile.NetpbmFile(path) as file:
         shape, dtype, white = (file.height, file.width, file.depth), file.dtype, file.maxval
     return Contents(shape, dtype, lambda: netpbmfile.imread(path).reshape(shape), 2, white=white)
+
+
+def _plain_png(path: Path) -> Stored:
+    """This takes half of Pillow's time."""
+    return np.asarray(imagecodecs.spng_decode(path.read_bytes()))
 
 
 def _deep_png(path: Path) -> Stored:

@@ -9,8 +9,8 @@ import numpy as np
 
 from cfa.errors import InputError, warn
 from cfa.formats.tables.table import Row, Table, number_in
-from cfa.patterns.bands import in_nanometres
-from cfa.patterns.pattern import Array
+from cfa.patterns.bands import channel_named, in_nanometres
+from cfa.patterns.pattern import RGB, Array
 
 _WAVELENGTH_WORD = re.compile(
     r"(?<![a-z])(nm|[uµμ]m|microns?|[nm]\w+met(er|re)s?|wave\w*|lambda|wl|λ)(?![a-z])", re.I
@@ -60,7 +60,6 @@ class _Column:
             len(self.wavelengths) >= _FEWEST_UNNAMED
             and ((steps > 0).all() or (steps < 0).all())
             and not (is_micrometres and np.ptp(steps) > np.abs(steps).min())
-            and not any(re.fullmatch("dyes?|names?|filters?", cell, re.I) for cell in self.above[-1:])
         )
 
 
@@ -69,14 +68,11 @@ def spectra_in(rows: Sequence[Row], source: str) -> Table | None:
     rows = [(line, cells) for line, cells in rows if any(cells)]
     if (start := _first_numbers(rows)) is None:
         return None
-    above = [cells for _, cells in rows[:start]]
     body = [(line, cells) for line, cells in rows[start:] if not cells[0].startswith("#")]
     width = max(len(cells) for _, cells in rows)
-    above = _headings(
-        [[cells[0].lstrip("# "), *cells[1:], *[""] * (width - len(cells))] for cells in above],
-        [cells[0].startswith("#") for cells in above],
-        body[0][1],
-    )
+    above = [
+        cells + [""] * (width - len(cells)) for cells in _headings([cells for _, cells in rows[:start]], body)
+    ]
     columns = [
         _Column(
             n,
@@ -89,7 +85,7 @@ def spectra_in(rows: Sequence[Row], source: str) -> Table | None:
     if not filled or not filled[0].numbers:
         return None
     axes = [column for column in filled if column.is_called_wavelengths and column.wavelengths]
-    if not axes and filled[0].looks_like_wavelengths:
+    if not axes and filled[0].looks_like_wavelengths and not (above and _is_by_channel(above[-1])):
         axes = [column for column in filled if column.wavelengths == filled[0].wavelengths]
     return (
         _table(columns, axes, _names_row(above, filled, axes), [cells for _, cells in rows[:start]], source)
@@ -104,25 +100,46 @@ def _names_wavelengths(cell: str) -> bool:
     )
 
 
+def _is_by_channel(heading: list[str]) -> bool:
+    """Dyes may be named by their peaks, in a table of their transmittance by channel."""
+    return bool(re.search("dye|name|filter", heading[0], re.I)) and set(RGB) <= set(
+        map(channel_named, heading)
+    )
+
+
+def _is_unit_of_length(cell: str) -> bool:
+    return bool(_WAVELENGTH_WORD.fullmatch(cell))
+
+
 def _first_numbers(rows: Sequence[Row]) -> int | None:
-    """Return the first row that begins with two numbers."""
+    """Return the first row that begins with two numbers, and is no second heading."""
     for index, (_, cells) in enumerate(rows):
         leading = [cell for cell in cells if cell][:2]
-        if len(leading) == 2 and None not in map(number_in, leading):
+        if (
+            len(leading) == 2
+            and None not in map(number_in, leading)
+            and not any(map(_is_unit_of_length, cells))
+        ):
             return index
     return None
 
 
-def _headings(above: list[list[str]], are_comments: list[bool], first: list[str]) -> list[list[str]]:
-    """A comment counts only if it is all there is, and has a word for each column, as NumPy's header has."""
-    plain = [cells for cells, is_comment in zip(above, are_comments, strict=True) if not is_comment]
-    return plain or [
-        cells
-        for cells in above[-1:]
-        if list(map(bool, cells[: len(first)])) == list(map(bool, first))
-        and not any(cells[len(first) :])
-        and any(map(_names_wavelengths, cells))
-    ]
+def _headings(above: list[list[str]], body: Sequence[Row]) -> list[list[str]]:
+    """Return the rows above the numbers that are not titles or comments.
+
+    A row that is too short is a title, unless the cells are all whole, as decimal commas would leave them.
+    A comment counts if it has a word for each column, as NumPy's header has.
+    """
+    count = min(sum(map(bool, cells)) for _, cells in body[:3])
+    are_whole = all(re.fullmatch(r"-?\d*", cell) for _, cells in body[:3] for cell in cells)
+
+    def is_heading(cells: list[str]) -> bool:
+        filled, names_axis = sum(map(bool, cells)), any(map(_names_wavelengths, cells))
+        if cells[0].startswith("#"):
+            return names_axis and filled == count
+        return names_axis or are_whole or filled >= count or not cells[0]
+
+    return [[cells[0].lstrip("# "), *cells[1:]] for cells in above if is_heading(cells)]
 
 
 def _names_row(above: list[list[str]], filled: list[_Column], axes: list[_Column]) -> int | None:

@@ -9,7 +9,7 @@ from cfa.camera.sensor import Sensor
 from cfa.patterns.pattern import RGB, repeat
 from cfa.scenes import statistics as module
 from cfa.scenes.statistics import Statistics
-from cfa.scores import metrics
+from cfa.scores import metrics, perceptual
 from designer.planning.conditions import expand_conditions
 from designer.planning.spec import Spec
 from designer.scoring.on_pixels import Camera, Shot, score_shot
@@ -39,11 +39,11 @@ def test_a_mosaic_is_each_pixel_times_its_filter(photograph, shape, size):
 
 @pytest.mark.parametrize("border", [0, 10, 45])
 def test_scores_equal_those_of_the_whole_estimate(photograph, statistics, monkeypatch, border):
-    monkeypatch.setattr(metrics, "PERCEPTUAL_SIDE", 75)
+    monkeypatch.setattr(perceptual, "PERCEPTUAL_SIDE", 75)
     (condition,) = expand_conditions(Spec().overridden({"noise": 3, "margin": 2}), RGB, RGB)
     pattern, shot = Pattern(random_tile(2, 3, 3)), Shot(photograph, RGB, condition, 0, 0)
     camera = Camera(pattern, condition.model(statistics, RGB).fit(pattern.tile))
     truth, estimate = (metrics.inside(image, border) for image in (photograph, shot.estimate(camera)))
-    judge, mse = metrics.Perceptual(truth, RGB), np.mean((estimate - truth).astype(float) ** 2)
+    judge, mse = perceptual.Perceptual(truth, RGB), np.mean((estimate - truth).astype(float) ** 2)
     expected = {"measured_mse": mse, "cpsnr": metrics.cpsnr(mse), **judge(estimate)}
     assert score_shot(shot, camera, border, judge) == pytest.approx(expected, rel=1e-6)
