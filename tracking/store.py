@@ -48,11 +48,12 @@ class Store:
     def begin_sweep(self, sweep_id: str, name: str, files: Mapping[str, bytes]) -> StoredSweep:
         """Create a sweep, or complete one that lacks its report run, and mark it as running here."""
         location, tags = self.location, {"cfa.format": FORMAT, "cfa.sweep": sweep_id, "cfa.name": name}
+        tags |= ui.experiment_tags()
         if self._experiment(sweep_id) is None:
             # A server, and a workspace, have their own place for artifacts.
             is_ours = location.is_sql and not location.workspace
             folder = location.artifact_folder(sweep_id).as_uri() if is_ours else None
-            self._client.create_experiment(f"{name} {sweep_id}", folder, tags | ui.experiment_tags())
+            self._client.create_experiment(f"{name} {sweep_id}", folder, tags)
         experiment = self._experiment(sweep_id)
         assert experiment is not None
         for key in tags.keys() - experiment.tags.keys():

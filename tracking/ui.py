@@ -21,15 +21,20 @@ from tracking.passwords import scrubbed, without_password
 from tracking.records import StoredSweep
 
 LEADER_TAG = "leader"
+# With two pictures for each run, the image grid sets the runs side by side at any width.
+PICTURES = ("tile", "zone plate")
 
-_VIEW = "leaderboard"
+_VIEW, _LEADERS_VIEW = "leaderboard", "leaders"
 _METRICS = ("train_mse", "test_mse", "cpsnr", "gamma_l", "gamma_c1", "gamma_c2", "distinct_filters")
 _LOOPBACK = "127.0.0.1"
 _START_SECONDS = 90
 
 
 def experiment_tags() -> dict[str, str]:
-    """Return the tags that save the table's view. Without it the UI shows no metrics."""
+    """Return the tags that save two views: every run, and the leaders. Without one the UI shows no metrics.
+
+    The keys are those that the UI saves itself. They are not documented, so a browser test holds them.
+    """
     columns, name = (
         [*(f"metrics.`{metric}`" for metric in _METRICS), "tags.`winner`"],
         "attributes.`Run Name`",
@@ -42,16 +47,32 @@ def experiment_tags() -> dict[str, str]:
         "orderByKey": "metrics.`train_mse`",
         "orderByAsc": True,
     }
+    leaders = view | {
+        "searchFilter": f"tags.{LEADER_TAG} = 'true'",
+        "compareRunSections": [
+            {"uuid": "tiles", "name": "Tiles", "display": True, "columns": 1, "cardHeight": 620}
+        ],
+        "compareRunCharts": [
+            {
+                "uuid": "tile",
+                "type": "IMAGE",
+                "imageKeys": PICTURES,
+                "showRunParams": False,
+                "step": 0,
+                "metricSectionId": "tiles",
+            }
+        ],
+    }
     return {
         f"mlflow.sharedViewState.{_VIEW}": json.dumps(view),
+        f"mlflow.sharedViewState.{_LEADERS_VIEW}": json.dumps(leaders),
         "mlflow.experimentKind": "custom_model_development",
     }
 
 
 def sweep_link(server: str, sweep: StoredSweep, workspace: str | None = None, leaders: bool = False) -> str:
     """With ``leaders`` the table opens on the leaderboards' rows, of every condition."""
-    query = f"workflowType=machine_learning&viewStateShareKey={_VIEW}"
-    query += "&searchFilter=" + quote(f"tags.{LEADER_TAG} = 'true'") if leaders else ""
+    query = f"workflowType=machine_learning&viewStateShareKey={_LEADERS_VIEW if leaders else _VIEW}"
     query += f"&workspace={quote(workspace)}" if workspace else ""
     return f"{without_password(server)}/#/experiments/{sweep.experiment_id}/runs?{query}"
 

@@ -45,9 +45,7 @@ _FOUR_BANDS = (
 class FilesWarning(CfaWarning):
     """One thing said once of many files. ``each`` says it of every one."""
 
-    def __init__(self, files: Sequence[Path], text: str) -> None:
-        super().__init__(f"{files[0]}{f' and {len(files) - 1} more' if files[1:] else ''}: {text}")
-        self.each = [f"{file}: {text}" for file in files]
+    each: Sequence[str] = ()
 
 
 def find_scenes(source: Path, root: Path | None = None, reading: Reading = AS_IT_SAYS) -> tuple[Scene, ...]:
@@ -135,9 +133,9 @@ def _scenes_in(
             guessed[note].append(scene.files[0])
     for reason, files in left_out.items():
         if files:
-            warnings.warn(FilesWarning(files, f"left out, since {reason}"), stacklevel=2)
+            _warn_of(files, f"left out, since {reason}")
     for note, files in guessed.items():
-        warnings.warn(FilesWarning(files, note), stacklevel=2)
+        _warn_of(files, note)
     return tuple(sorted(scenes, key=lambda scene: scene.name))
 
 
@@ -177,3 +175,9 @@ def _image_files(source: Path, root: Path | None) -> Iterator[list[Path]]:
             if file.suffix.lower() in (*SUFFIXES, *_UNREAD)
             and not (_may_be_envi_data(file) and envi.header_beside(file))
         ]
+
+
+def _warn_of(files: Sequence[Path], text: str) -> None:
+    warning = FilesWarning(f"{files[0]}{f' and {len(files) - 1} more' if files[1:] else ''}: {text}")
+    warning.each = [f"{file}: {text}" for file in files]
+    warnings.warn(warning, stacklevel=2)

@@ -145,7 +145,7 @@ def condition_flags(command: argparse.ArgumentParser, folds: bool = True) -> Non
         "--no-perceptual",
         dest="perceptual",
         action="store_false",
-        help="skip SSIM and ΔE2000, which are slow",
+        help="skip SSIM and ΔE2000",
     )
     for add in (seed_flag, jobs_flag, store_flag):
         add(command)
@@ -215,7 +215,7 @@ def design_flags(command: argparse.ArgumentParser) -> None:
         "--palette",
         action="append",
         metavar="P",
-        help="only these filters: letters such as RGBW, or a CSV file",
+        help="only these filters: letters such as RGBW, or a curve file",
     )
     group.add_argument(
         "--set",

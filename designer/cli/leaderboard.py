@@ -1,4 +1,4 @@
-"""A sweep's leaderboard in a terminal: for each condition the verdict, the winner's tile and the rows."""
+"""A sweep's leaderboard in a terminal: for each condition the winner's tile and verdict, then the rows."""
 
 import itertools
 
@@ -39,15 +39,14 @@ def _standing(standing: Standing, every_row: bool) -> str:
         [run.metrics for run in runs], _WIDE_COLUMNS + GAINS * ("exposure" in standing.protocol)
     )
     table = aligned([name + row for name, row in zip(names, cells, strict=True)], text_columns=3).splitlines()
+    verdict = standing.verdict()
     if standing.pattern and (tile := _coloured(standing.pattern)):
         blank = " " * 2 * standing.pattern.shape[1]
-        table = [
-            f"{left or blank}  {row or ''}" for left, row in itertools.zip_longest([blank, *tile], table)
-        ]
+        verdict = [f"{left or blank}  {line or ''}" for left, line in itertools.zip_longest(tile, verdict)]
     hidden = len(standing.leaders) - len(runs)
     more = f", {hidden} more with --all" if hidden else ""
     heading = f"{standing.condition}  (margin {standing.protocol['margin']}; * winner, b baseline{more})"
-    return "\n".join([heading, *standing.verdict(), *table, *(_fronts(standing) if every_row else ())])
+    return "\n".join([heading, *verdict, *table, *(_fronts(standing) if every_row else ())])
 
 
 def _coloured(pattern: Pattern) -> list[str]:

@@ -75,11 +75,7 @@ def strips(shown: Sequence[Leader], condition: Condition, plan: SweepPlan) -> li
     Hardness is summed over all the shown patterns, so that the choice favours none of them. In a large
     scene only the centre is searched.
     """
-    channels = plan.split.channels
-    plate = np.dstack([zone_plate(CROP * ZOOM)] * len(channels))
-    shot = Shot(plate, channels, condition, plan.spec.seed, 0)
-    found = [Strip("Zone plate", [_picture(shot, image) for image in _views(shot, shown)])]
-
+    found = [zone_plates(shown, condition, plan)]
     hardness = np.sum([[score["measured_mse"] for score in leader.per_image] for leader in shown], axis=0)
     for index in np.argsort(-hardness)[:_CROPS].tolist():
         scene = plan.split.test[index]
@@ -97,6 +93,12 @@ def strips(shown: Sequence[Leader], condition: Condition, plan: SweepPlan) -> li
             Strip(scene.name, [crop.resize((CROP * ZOOM,) * 2, Image.Resampling.NEAREST) for crop in crops])
         )
     return found
+
+
+def zone_plates(shown: Sequence[Leader], condition: Condition, plan: SweepPlan) -> Strip:
+    channels = plan.split.channels
+    shot = Shot(np.dstack([zone_plate(CROP * ZOOM)] * len(channels)), channels, condition, plan.spec.seed, 0)
+    return Strip("Zone plate", [_picture(shot, image) for image in _views(shot, shown)])
 
 
 def _views(shot: Shot, shown: Sequence[Leader]) -> list[Pixels]:

@@ -15,7 +15,7 @@ from designer.planning.dataset import Dataset
 from designer.planning.pattern_lookup import warn_if_blind
 from designer.planning.plan import SweepPlan
 from designer.progress import Progress, silent
-from designer.reporting.gallery import Leader, Section
+from designer.reporting.gallery import Leader, Section, zone_plates
 from designer.reporting.leaderboard import HIGHLIGHTS_TAG, MARGINS_TAG, NETWORK_TAG, Results, Run, Standing
 from designer.reporting.report import report_files
 from designer.reporting.tables import csv_text, per_image_csv
@@ -27,7 +27,7 @@ from designer.scoring.on_pixels import Camera, Scores, mean_scores
 from search.base import Candidate
 from tracking.records import StoredSweep
 from tracking.store import Store
-from tracking.ui import LEADER_TAG
+from tracking.ui import LEADER_TAG, PICTURES
 
 
 @dataclass(frozen=True)
@@ -84,6 +84,7 @@ def finish(
         sections = check_finalists(store, sections, plan, dataset, jobs, progress)
     for section in sections:
         _mark(store, section.standing)
+        _log_pictures(store, section, plan)
     store.add(sweep.report_run, files=report_files(results, sections, plan))
     progress("report", len(standings) + 1, len(standings) + 1)
 
@@ -130,8 +131,7 @@ def _logged(
     files = {"per_image.csv": per_image_csv([scene.name for scene in plan.split.test], per_image)}
     if plan.split.folds and "objective_loss" in run.metrics:
         files["folds.csv"] = _folds_csv(plan.split, row.stand_ins, per_image)
-    store.add(run.run_id, metrics, {LEADER_TAG: "true"}, files)
-    store.add_picture(run.run_id, "tile", tile_picture(pattern))
+    store.add(run.run_id, metrics, files=files)
     return replace(row.leader, per_image=per_image).with_metrics(metrics)
 
 
@@ -195,6 +195,17 @@ def _mark(store: Store, standing: Standing) -> None:
     store.add(standing.winner.run_id, tags={"winner": "true", MARGINS_TAG: margins, **tags})
     marks = {f"pareto_{name}": runs for name, runs in standing.fronts.items()}
     marks |= {"objective_best": standing.objective_bests, "simplest": [standing.simplest or standing.winner]}
-    for tag, runs in marks.items():
+    for tag, runs in (marks | {LEADER_TAG: standing.shortlist}).items():
         for run in runs:
             store.add(run.run_id, tags={tag: "true"})
+
+
+def _log_pictures(store: Store, section: Section, plan: SweepPlan) -> None:
+    shortlisted = {run.run_id for run in section.standing.shortlist}
+    leaders = [leader for leader in section.leaders if leader.run.run_id in shortlisted]
+    _, *plates = zone_plates(leaders, section.condition, plan).pictures
+    for leader, plate in zip(leaders, plates, strict=True):
+        for key, picture in zip(
+            PICTURES, (tile_picture(leader.camera.pattern, plate.height), plate), strict=True
+        ):
+            store.add_picture(leader.run.run_id, key, picture)

@@ -48,7 +48,7 @@ class Margin:
         if self.is_tie:
             return f"{interval}: no practical difference."
         if self.low < 0 < self.high:
-            return f"{interval}: {self.images} test images are too few to tell which is better."
+            return f"{interval}: {self.images} test images are too few to tell."
         return f"{interval}."
 
 

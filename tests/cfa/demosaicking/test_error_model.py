@@ -16,7 +16,7 @@ from cfa.demosaicking.window import check_solvable
 from cfa.patterns.catalogue import CATALOGUE
 from cfa.patterns.pattern import RGB, repeat
 from cfa.scenes.statistics import Statistics
-from cfa.scores.metrics import error_covariance, inside
+from cfa.scores.metrics import error_products, inside
 from cfa.scores.tolerance import Tolerance
 from cfa.scores.weights import weight_matrix
 from tests.support import finite_differences, random_tile
@@ -88,7 +88,7 @@ def test_the_predicted_error_is_within_5_percent_of_unclipped_pixels(photograph,
     measured = []
     for level, filters in zip(sensor.noise, model.fit(pattern.tile), strict=True):
         estimate = demosaic(sensor.read_out(signal, level, normal_field(signal.shape, 0)), filters)
-        covariance = error_covariance(inside(image, 10), inside(estimate, 10))
+        covariance = error_products(inside(image, 10), inside(estimate, 10)) / inside(image, 10)[:, :, 0].size
         measured.append(weighted_error(covariance, model.weights))
     assert model.loss(pattern.tile) == pytest.approx(np.mean(measured), rel=0.05)
 

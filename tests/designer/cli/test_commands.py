@@ -152,6 +152,6 @@ def test_results_as_text_json_and_csv_agree(cli, finished):
     assert [row["run_id"] for row in rows if row["winner"] == "True"] == found["winners"]
     text = cli("results").out
     assert all(run_id in text for run_id in found["winners"])
-    assert "Pareto front, train MSE by filters" in text
+    assert "Pareto front, train MSE by filters" in cli("results", "--all").out
     assert "dB over bayer" in text and "the best baseline" in text and "scored on the training scenes" in text
     assert 'Did you mean "two conditions"?' in cli("results", "two condition").refusal

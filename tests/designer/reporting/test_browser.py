@@ -27,6 +27,18 @@ def test_the_link_opens_a_sorted_table_where_runs_can_be_compared(browser, start
     best = min(finished.runs, key=lambda run: run.metrics["train_mse"])
     expect(page.locator('[row-index="0"]').get_by_text(best.name)).to_be_visible()
 
+    leaders = [run for standing in finished.standings for run in standing.shortlist]
+    for run in leaders:
+        expect(
+            page.get_by_role("link", name=run.name).and_(page.locator(f'[href*="{run.run_id}"]'))
+        ).to_be_in_viewport()
+    charts = local_page(browser)
+    charts.goto(f"{ui.out.strip()}&compareRunsMode=CHART")
+    charts.wait_for_function(
+        f"[...document.images].filter(i => i.naturalHeight > 150).length >= {len(leaders)}"
+    )
+    charts.close()
+
     for row in (0, 1):
         page.locator(f'[row-index="{row}"] .ag-checkbox-input').check()
     page.get_by_text("Compare", exact=True).click()
@@ -51,7 +63,11 @@ def test_the_report_shows_every_part_and_loads_nothing_else(browser, cli, finish
     page.on("request", lambda request: requests.append(request.url))
     page.goto((tmp_path / "report.html").as_uri())
     assert [url for url in requests if not url.startswith("data:")] == [page.url]
-    assert page.locator("h2").all_inner_texts() == [standing.condition for standing in finished.standings]
+    assert page.locator("h2").all_inner_texts() == [
+        "Summary",
+        *(each.condition for each in finished.standings),
+    ]
+    assert all(winner.name in page.inner_text(".summary") for winner in finished.winners)
     assert page.evaluate("document.images.length > 40 && [...document.images].every(i => i.naturalWidth > 0)")
     for winner, row in zip(finished.winners, page.locator("tr.winner").all_inner_texts(), strict=True):
         assert winner.name in row and f"{winner.metrics['cpsnr']:.2f}" in row

@@ -43,8 +43,10 @@ def test_dask_and_a_tracking_server_give_the_candidates_of_joblib(
         {"palette": "RGBW"},
         {"objective": "chroma-gain", "tile": "3x2"},
     )
-    on_cluster = designer.sweep(spec, scheduler=scheduler, tracking_uri=address)
-    assert not on_cluster.failures and candidates(on_cluster) == candidates(designer.sweep(spec, jobs=1))
+    on_cluster = designer.sweep(spec, folds=2, scheduler=scheduler, tracking_uri=address)
+    assert not on_cluster.failures and candidates(on_cluster) == candidates(
+        designer.sweep(spec, folds=2, jobs=1)
+    )
 
 
 def test_a_task_that_kills_its_workers_costs_that_candidate_only(

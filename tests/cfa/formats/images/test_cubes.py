@@ -77,6 +77,7 @@ FORMS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore::cfa.CfaWarning")
 @pytest.mark.parametrize("gain", [1, 900])
 @pytest.mark.parametrize("name", FORMS)
 def test_the_same_cube_scores_the_same_from_every_format(name, gain):
