@@ -50,7 +50,7 @@ def experiment_tags() -> dict[str, str]:
     leaders = view | {
         "searchFilter": f"tags.{LEADER_TAG} = 'true'",
         "compareRunSections": [
-            {"uuid": "tiles", "name": "Tiles", "display": True, "columns": 1, "cardHeight": 620}
+            {"uuid": "tiles", "name": "Tiles", "display": True, "columns": 1, "cardHeight": 420}
         ],
         "compareRunCharts": [
             {

@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from statistics import fmean
 
+from PIL import ImageOps
+
 from cfa.errors import warn
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.pictures import tile_picture
@@ -205,7 +207,7 @@ def _log_pictures(store: Store, section: Section, plan: SweepPlan) -> None:
     leaders = [leader for leader in section.leaders if leader.run.run_id in shortlisted]
     _, *plates = zone_plates(leaders, section.condition, plan).pictures
     for leader, plate in zip(leaders, plates, strict=True):
-        for key, picture in zip(
-            PICTURES, (tile_picture(leader.camera.pattern, plate.height), plate), strict=True
-        ):
+        # The grid crops a picture that is not square.
+        tile = ImageOps.pad(tile_picture(leader.camera.pattern, plate.height), plate.size, color="white")
+        for key, picture in zip(PICTURES, (tile, plate), strict=True):
             store.add_picture(leader.run.run_id, key, picture)

@@ -13,13 +13,14 @@ from cfa.formats.tables.table import NUMBER, Row
 WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 SUFFIXES = (".csv", ".tsv", ".txt", ".json", *WORKBOOKS)
 
+_FROM_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 # A unit belongs to the word before it.
 _WORD = re.compile(r'"[^"]*"|(?i:wavelength|lambda) (?:in )?[nuµ]m\b|\S+(?: (?:[(\[][^)\]]*[)\]]|OD\b|%))?')
 
 
 def text_readings(path: Path) -> list[list[Row]]:
     """A comma is also a decimal mark, so it comes after the other separators, and spaces come last."""
-    lines = read_text(path, any_code_page=True).splitlines(keepends=True)
+    lines = read_text(path, any_code_page=True).translate(_FROM_FULL_WIDTH).splitlines(keepends=True)
     readings = []
     for delimiter in ";\t|,":
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)

@@ -136,6 +136,8 @@ def test_power_for_each_nanometre_is_neither_wavelengths_nor_density():
     ("text", "cause"),
     [
         ("nm,a\n400,0,5\n700,0,25\n", "decimal commas"),
+        ("nm,a\n400,0.5\n500,0,4\n700,0.2\n", "decimal commas"),
+        ("nm,a\n400,#DIV/0!\n500,0.4\n700,0.2\n", 'line 2 has "#DIV/0!" under a'),
         ("nm,a\n400,0.5\n500,n/a\n700,0.2\n", 'line 3 has "n/a" under a'),
         ("nm,a\n400,0.5\n5OO,0.4\n700,0.2\n", "line 3 has a value and no wavelength"),
     ],

@@ -5,7 +5,9 @@ import shutil
 
 from playwright.sync_api import expect
 
+import designer
 from tests.processes import are_gone, wait_for
+from tests.support import SMALL
 
 expect.set_options(timeout=60_000)
 
@@ -73,3 +75,11 @@ def test_the_report_shows_every_part_and_loads_nothing_else(browser, cli, finish
         assert winner.name in row and f"{winner.metrics['cpsnr']:.2f}" in row
     for part in ("Fourier carriers", "Zone plate", "95% interval", "scenes_hash"):
         assert page.inner_text("body").count(part) >= 2
+
+
+def test_a_cameras_datasheet_prints_on_one_page(browser, store, photos, tmp_path):
+    designer.design(images=photos, folds=2, illuminant="D65", electrons=900, max_filters=4, **SMALL)
+    designer.export(out="out")
+    page = local_page(browser)
+    page.goto((tmp_path / "out/datasheet.html").as_uri())
+    assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(prefer_css_page_size=True))) == 1

@@ -1,0 +1,131 @@
+"""Cutting a table's cells into titles, headings and columns, and telling a column of wavelengths."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from cfa.formats.tables.table import Row, number_in
+from cfa.patterns.bands import in_nanometres
+
+_WAVELENGTH_WORD = re.compile(
+    r"(?<![a-z])(nm|[uµμ]m|microns?|[nm]\w+met(er|re)s?|wave\w*|lambda|wl|λ)(?![a-z])", re.I
+)
+# A unit for each nm, or a dye that is named by its peak.
+_NOT_WAVELENGTHS = re.compile(r"/|\bper\b|\d")
+# Fewer rows than this, under no heading that says so, could be dyes with numbers for names.
+_FEWEST_UNNAMED = 9
+
+
+@dataclass(frozen=True)
+class Column:
+    """``above`` are its cells over the first row of numbers, and ``body`` the rest, by line."""
+
+    index: int
+    above: list[str]
+    body: dict[int, str]
+
+    @cached_property
+    def numbers(self) -> dict[int, float]:
+        return {line: number for line, cell in self.body.items() if (number := number_in(cell)) is not None}
+
+    @property
+    def is_count(self) -> bool:
+        values = list(self.numbers.values())
+        return len(values) > 2 and values[0] in (0, 1) and bool((np.diff(values) == 1).all())
+
+    @property
+    def is_called_wavelengths(self) -> bool:
+        return any(map(_names_wavelengths, self.above[-2:]))
+
+    @cached_property
+    def wavelengths(self) -> tuple[float, ...]:
+        return in_nanometres(list(self.numbers.values()))
+
+    @property
+    def looks_like_wavelengths(self) -> bool:
+        steps = np.diff(self.wavelengths)
+        is_micrometres = self.wavelengths and max(self.numbers.values()) < min(self.wavelengths)
+        return bool(
+            len(self.wavelengths) >= _FEWEST_UNNAMED
+            and ((steps > 0).all() or (steps < 0).all())
+            and not (is_micrometres and np.ptp(steps) > np.abs(steps).min())
+        )
+
+
+def cut_up(rows: Sequence[Row]) -> tuple[list[str], list[Column]]:
+    """Return the titles and the columns. There are none if no row begins with numbers."""
+    rows = [(line, cells) for line, cells in rows if any(cells)]
+    if (start := _first_numbers(rows)) is None:
+        return [], []
+    top = [cells for _, cells in rows[:start]]
+    body = [(line, cells) for line, cells in rows[start:] if not cells[0].startswith("#")]
+    width = max(len(cells) for _, cells in rows)
+    headings = [cells + [""] * (width - len(cells)) for cells in _headings(top, body)]
+    columns = [
+        Column(
+            n,
+            [cells[n] for cells in headings],
+            {line: cells[n] for line, cells in body if any(cells[n : n + 1])},
+        )
+        for n in range(width)
+    ]
+    return [cells[0] for cells in top if not any(cells[1:])], columns
+
+
+def _names_wavelengths(cell: str) -> bool:
+    return bool(_WAVELENGTH_WORD.search(cell)) and not _NOT_WAVELENGTHS.search(
+        re.sub(r"^(wavelength|λ) ?/", "", cell, flags=re.I)
+    )
+
+
+def _is_unit_of_length(cell: str) -> bool:
+    return bool(_WAVELENGTH_WORD.fullmatch(cell))
+
+
+def _first_numbers(rows: Sequence[Row]) -> int | None:
+    """Return the first row that begins with two numbers, or those before it that lead up to it."""
+    leading = [[number_in(cell) for cell in cells if cell][:2] for _, cells in rows]
+    for start, (_, cells) in enumerate(rows):
+        if (
+            len(leading[start]) == 2
+            and None not in leading[start]
+            and not any(map(_is_unit_of_length, cells))
+        ):
+            break
+    else:
+        return None
+    # A bad value in the first rows must not turn them into headings.
+    while 0 < start < len(rows) - 1:
+        before, first, second = (numbers[0] for numbers in leading[start - 1 : start + 2])
+        if (
+            before is None
+            or first is None
+            or second is None
+            or not 0 < abs(first - before) <= 2 * abs(second - first)
+        ):
+            break
+        if any(map(_is_unit_of_length, rows[start - 1][1])):
+            break
+        start -= 1
+    return start
+
+
+def _headings(above: list[list[str]], body: Sequence[Row]) -> list[list[str]]:
+    """Return the rows above the numbers that are not titles or comments.
+
+    A row that is too short is a title, unless the cells are all whole, as decimal commas would leave them.
+    A comment counts if it has a word for each column, as NumPy's header has.
+    """
+    count = min(sum(map(bool, cells)) for _, cells in body[:3])
+    are_whole = all(re.fullmatch(r"-?\d*", cell) for _, cells in body[:3] for cell in cells)
+
+    def is_heading(cells: list[str]) -> bool:
+        filled, names_axis = sum(map(bool, cells)), any(map(_names_wavelengths, cells))
+        if cells[0].startswith("#"):
+            return names_axis and filled == count
+        return names_axis or are_whole or filled >= count or not cells[0]
+
+    return [[cells[0].lstrip("# "), *cells[1:]] for cells in above if is_heading(cells)]
