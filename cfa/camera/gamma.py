@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cfa.patterns.pattern import Pixels
 
@@ -27,7 +28,7 @@ def _from_linear(unit: Pixels) -> Pixels:
     return np.where(unit <= 0.0031308, 12.92 * unit, 1.055 * _power(np.maximum(unit, 0.003), 1 / 2.4) - 0.055)
 
 
-def _power(base: Pixels, exponent: float) -> Pixels:
+def _power(base: NDArray[np.floating], exponent: float) -> Pixels:
     """NumPy has vector instructions for these two, and on most processors none for a power."""
     return np.exp(exponent * np.log(base))
 

@@ -98,6 +98,8 @@ def _transmittances(curves: Table, source: str) -> Array:
     if (peak > 100 and curves.percent.all()) or (not is_marked and (1 < peak < 2 or peak > 100)):
         warn(f"{source}: its curves reach {peak:g}, so they are taken as relative, and scaled together to 1.")
         return _fractions(replace(curves, values=values / peak, percent=np.zeros(values.shape, bool)))
+    if curves.rows == ("A",):
+        warn(f'{source}: A is read as a dye\'s transmittance. If it stands for absorbance, write "OD".')
     if not is_marked and 5 <= peak <= 10:
         warn(f'{source}: it is read as percent. If it is optical density, put "OD" in the headings.')
     return _fractions(replace(curves, values=values))

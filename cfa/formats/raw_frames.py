@@ -109,7 +109,10 @@ def _dump(path: Path, size: Shape, dtype: str) -> Stored:
             f"{path} is read as {size[0]} rows of {size[1]}, since only then do its rows line up. "
             "--size is ROWSxCOLUMNS."
         )
-    return values.reshape(size)
+    values = values.reshape(size)
+    if kind.kind != "f" and 4 * _roughness(values.byteswap()) < _roughness(values):
+        warn(f"{path} is far smoother in the other byte order. If it comes out as noise, change --dtype.")
+    return values
 
 
 def _dtype(text: str) -> np.dtype[np.generic]:

@@ -12,6 +12,7 @@ from cfa.patterns.pattern import RGB, RGB_NIR, Array, Channels
 # The wavelengths that stand for the channels of ordinary photographs.
 NOMINAL_BANDS = {"B": (400, 500), "G": (500, 600), "R": (600, 700), "NIR": (700, 1000)}
 _WAVELENGTH = re.compile(r"(\d+(?:[.,]\d+)?(?:e\+?\d\d?)?)\s*(nm)?", re.IGNORECASE)
+_MENTION = re.compile(r"(\d+(?:\.\d+)?)(?:-(\d+(?:\.\d+)?))? ?(?:[nuµ]m\b|(?:nano|micro)met)", re.IGNORECASE)
 _CHANNEL_OF = {"r": "R", "red": "R", "g": "G", "green": "G", "b": "B", "blue": "B"} | dict.fromkeys(
     ("nir", "ir", "infrared", "nearinfrared", "nearir"), "NIR"
 )
@@ -50,6 +51,17 @@ def in_nanometres(values: Sequence[float | str]) -> tuple[float, ...]:
         return ()
     numbers = numbers * (1000 if numbers.max() < 20 else 1)
     return tuple(numbers.round(3).tolist()) if 100 <= numbers.min() <= numbers.max() < 20_000 else ()
+
+
+def wavelengths_within(labels: Sequence[str]) -> tuple[float, ...]:
+    """Return the wavelength, or the middle of the range, that each label mentions, if they all do.
+
+    >>> wavelengths_within(["Band 1 (400.0 nm)", "410-420nm"]), wavelengths_within(["450nm", "red"])
+    ((400.0, 415.0), ())
+    """
+    found = [match for label in labels if (match := _MENTION.search(label))]
+    middles = [(float(match[1]) + float(match[2] or match[1])) / 2 for match in found]
+    return in_nanometres(middles) if len(found) == len(labels) else tuple(wavelengths_of(labels))
 
 
 def nominal_channels(wavelengths: Sequence[float]) -> Channels:

@@ -2,6 +2,9 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
+from cfa.camera.gamma import remove_gamma
 from cfa.errors import warn
 from cfa.formats.images.levels import WHITE_RULE, brightest, fewer_bits, warn_if_fewer_bits
 from cfa.formats.images.reader import read_header
@@ -16,7 +19,8 @@ def peak_of(scene: Scene, pixels: Pixels) -> float:
     if 1 < len(scene.files) < scene.header.bands and scene.header.sixteen_bit:
         parts = zip(scene.files, (pixels[:, :, :3], pixels[:, :, 3:]), strict=True)
         return min(brightest(part) for file, part in parts if read_header(file).sixteen_bit)
-    return brightest(pixels)
+    peak = brightest(pixels)
+    return float(remove_gamma(np.array([peak], np.float32))[0]) if scene.header.linear else peak
 
 
 def warn_of_levels(peaks: Mapping[Scene, float], by_rule: list[Scene]) -> None:
@@ -29,7 +33,7 @@ def warn_of_levels(peaks: Mapping[Scene, float], by_rule: list[Scene]) -> None:
         warn_if_fewer_bits(
             f"{len(dark)} of the scenes, such as {dark[0].name},", max(map(peaks.__getitem__, dark))
         )
-    floats = [scene for scene in open_to_doubt if scene.header.floating and not scene.header.linear]
+    floats = [scene for scene in open_to_doubt if scene.header.floating]
     if (dark := [scene for scene in floats if 0 < peaks[scene] < _DARK]) and 2 * len(dark) >= len(floats):
         peak = max(map(peaks.__getitem__, dark)) / 255
         warn(

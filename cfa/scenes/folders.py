@@ -12,7 +12,7 @@ from cfa.errors import CfaWarning, InputError
 from cfa.files import confine
 from cfa.formats.images import envi
 from cfa.formats.images.contents import AS_IT_SAYS, Reading, UnreadableError
-from cfa.formats.images.reader import FORMATS, SUFFIXES, read_header
+from cfa.formats.images.reader import FORMATS, GENERAL_SUFFIXES, SUFFIXES, read_header
 from cfa.patterns.pattern import RGB, RGB_NIR, Channels, default_channels, format_channels
 from cfa.scenes.grouping import PAIRED, Headers, scenes_among
 from cfa.scenes.scene import Scene
@@ -106,6 +106,7 @@ def _scenes_in(
 ) -> tuple[Scene, ...]:
     scenes: list[Scene] = []
     left_out: dict[str, list[Path]] = defaultdict(list)
+    doubtful: list[tuple[Path, InputError]] = []
     for files in folders:
         headers: Headers = {}
         for file in files:
@@ -113,10 +114,15 @@ def _scenes_in(
                 headers[file] = read_header(file, reading)
             except UnreadableError as error:
                 left_out[str(error).removeprefix(f"{file}: ")].append(file)
+            except InputError as error:
+                if file.suffix.lower() not in GENERAL_SUFFIXES:
+                    raise
+                doubtful.append((file, error))
         for file in _previews(headers):
             left_out["it is the preview of a cube or a raw file beside it."].append(file)
             del headers[file]
         scenes += [replace(scene, reading=reading) for scene in scenes_among(headers, base)]
+    scenes = _without_side_files(scenes, doubtful, left_out, reading)
     if any(scene.header.bands > 1 for scene in scenes):
         left_out["it is grey, where colour is needed."] += [s.files[0] for s in scenes if s.header.bands == 1]
         scenes = [scene for scene in scenes if scene.header.bands > 1]
@@ -137,6 +143,30 @@ def _scenes_in(
     for note, files in guessed.items():
         _warn_of(files, note)
     return tuple(sorted(scenes, key=lambda scene: scene.name))
+
+
+def _without_side_files(
+    scenes: list[Scene],
+    doubtful: list[tuple[Path, InputError]],
+    left_out: dict[str, list[Path]],
+    reading: Reading,
+) -> list[Scene]:
+    """Among more images of other formats, a MAT, NPZ or HDF5 file that does not fit is only left out."""
+    others = [scene for scene in scenes if scene.files[0].suffix.lower() not in GENERAL_SUFFIXES]
+    if len(others) <= len(scenes) - len(others) + len(doubtful):
+        if doubtful:
+            raise doubtful[0][1]
+        return scenes
+    for file, refusal in doubtful:
+        left_out[str(refusal).removeprefix(f"{file}: ")].append(file)
+    usual = {scene.header.bands for scene in others}
+    odd = [
+        s
+        for s in scenes
+        if s.header.bands not in usual and not (s.header.wavelengths and reading.wavelengths)
+    ]
+    left_out["its bands are not those of the other scenes."] += [scene.files[0] for scene in odd]
+    return [scene for scene in scenes if scene not in odd]
 
 
 def _previews(headers: Headers) -> list[Path]:

@@ -28,7 +28,8 @@ def _band_scene(headers: Headers, base: Path) -> list[Scene]:
     numbered = {file: match for file in headers if (match := _NUMBERED.fullmatch(file.stem))}
     numbers = {file: float(match[2].replace(",", ".")) for file, match in numbered.items()}
     bands: list[Path] = []
-    others = len(headers) - len(numbered)
+    # Beside files that are named by wavelength, any others can only be previews and masks.
+    others = 0 if sum(bool(match[3]) for match in numbered.values()) >= 3 else len(headers) - len(numbered)
     for file in sorted(numbered, key=numbers.__getitem__):
         if others > 1 or len(numbered) < 3:
             return []

@@ -85,7 +85,8 @@ def _ssim(scene: Pixels, mean: Pixels, variance: Pixels, estimate: Pixels) -> Pi
     error_variance = _window_means(error * error) - bias * bias
     unbiased = SSIM_WINDOW**2 / (SSIM_WINDOW**2 - 1)
     means = 1 - bias * bias / (mean * mean + other_mean * other_mean + _STEADY_MEANS)
-    return means * (1 - error_variance / (variance + other_variance + _STEADY_SPREADS / unbiased))
+    spreads = 1 - error_variance / (variance + other_variance + _STEADY_SPREADS / unbiased)
+    return np.multiply(means, spreads, dtype=np.float32)
 
 
 def _lab(image: Pixels) -> Pixels:

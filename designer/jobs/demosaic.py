@@ -71,6 +71,8 @@ def demosaic(
     is_developed = frame.balance is not None and not exported.light and exported.tile.shape[2] == len(RGB)
     with blaming(name):
         signal = frame.signal(balanced=is_developed)
+    if not notes:
+        _warn_if_past_white(name, signal, exported)
     if is_developed and not exported.linear:
         signal = apply_gamma(signal)
     signal = from_tile_start(signal, phase, exported.tile.shape[:2])
@@ -85,6 +87,15 @@ def demosaic(
     if out:
         write_whole(Path(out), encode_image(image, Path(out).suffix, bits))
     return image
+
+
+def _warn_if_past_white(name: str, signal: Pixels, exported: Exported) -> None:
+    is_summed = not exported.light and exported.exposure != "highlights"
+    most = 255 * max(1, exported.tile.sum(axis=2).max() * is_summed)
+    if (share := np.mean(signal[::7] > 1.25 * most)) > 0.05:
+        warn(
+            f"{share:.0%} of {name} is far brighter than white can be. Say what is white with --white-level."
+        )
 
 
 def _phase(

@@ -10,6 +10,7 @@ from cfa.formats.tables.cells import SUFFIXES as TABLE_SUFFIXES
 from cfa.patterns.pattern import format_shape
 from cfa.scenes.brightness import peak_of, warn_of_levels
 from cfa.scenes.folders import FilesWarning, channels_of
+from cfa.scenes.samples import NAMES
 from cfa.scenes.scene import Scene
 from designer.planning.dataset import scenes_at, warn_of_kinds
 from designer.planning.spec import Spec
@@ -26,7 +27,7 @@ def inspect(path: str, progress: Progress = silent, **settings: Any) -> dict[str
             found = _curves(Path(path))
         else:
             scenes = Spec().overridden({"images": path, **settings}).anchored(Path()).scenes
-            source = f"./{path}" if Path(path).exists() else scenes.train
+            source = path if Path(path).exists() and path not in NAMES else scenes.train
             found = _scenes(scenes_at(source, scenes.reading), progress)
     notes = [each.message for each in said if isinstance(each.message, CfaWarning)]
     in_full = (

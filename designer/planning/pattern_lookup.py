@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from cfa.patterns.palette import is_four_letters, is_letters
 from cfa.patterns.pattern import (
     LETTERS,
     RGB,
+    RGB_NIR,
     Channels,
     Pattern,
     default_channels,
@@ -93,6 +95,8 @@ def _two_by_two(name: str) -> Pattern:
 
 def fitted_to(pattern: Pattern, available: Channels) -> Pattern:
     """Return the pattern at its smallest period, with its channels in the scenes' order."""
+    if len(available) > len(RGB_NIR) and pattern.channels == default_channels(len(available)):
+        pattern = replace(pattern, channels=available)  # An array's bands have no names.
     if missing := [channel for channel in pattern.channels if channel not in available]:
         shown = format_channels(available)
         hint = " Add --illuminant." if available == RGB and wavelengths_of(pattern.channels) else ""

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from cfa.formats.images.contents import Contents, Reading, Stored, UnreadableError, library
-from cfa.patterns.bands import in_nanometres
+from cfa.patterns.bands import in_nanometres, wavelengths_within
 from cfa.patterns.pattern import RGB
 
 _SPECTRAL = re.compile(r"(T\.|S0\.|[A-Za-z_]*\.?)(\d+(?:[,.]\d+)?(?:[eE][+-]?\d+)?) ?[nuµ]m")
@@ -28,10 +28,19 @@ def open_exr(path: Path, _: Reading) -> Contents:
         layers.setdefault(match[1], {})[float(match[2].replace(",", "."))] = match[0]
     # Reflectance comes before emitted light.
     spectrum = layers.get("T.") or layers.get("S0.") or next(iter(layers.values()), {})
+    if not spectrum and (
+        ranged := [name for name in names if re.fullmatch(r"[\d.]+-[\d.]+nm|\d{3,4}", name)]
+    ):
+        spectrum = dict(zip(wavelengths_within(ranged), ranged, strict=False))
+    prefixes = [name[:-1] for name in names if name[-2:] in ("R", ".R")]
+    colours = sorted(
+        (p for p in prefixes if all(p + c in names for c in RGB)),
+        key=lambda p: (bool(p), "Combined" not in p),
+    )
     if spectrum:
         chosen = [spectrum[wavelength] for wavelength in sorted(spectrum)]
-    elif set(RGB) <= set(names):
-        chosen = [*RGB, *"A" * ("A" in names)]
+    elif colours:
+        chosen = [colours[0] + channel for channel in (*RGB, "A") if colours[0] + channel in names]
     elif len(names) == 1:
         chosen = names
     else:
@@ -48,7 +57,10 @@ def open_exr(path: Path, _: Reading) -> Contents:
         np.dtype(np.float32),
         load,
         0,
-        "yes" if chosen[-1] == "A" else "no",
+        "yes" if not spectrum and len(chosen) > len(RGB) else "no",
         wavelengths=in_nanometres(sorted(spectrum)),
-        linear=chosen[0] == "R",
+        linear=not spectrum and bool(colours),
+        notes=(f"its layer {colours[0][:-1]} is read.",)
+        if colours[1:] and colours[0] and not spectrum
+        else (),
     )

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from scipy.io import matlab
 
-from cfa.formats.images.contents import Stored
+from cfa.formats.images.contents import Stored, UnreadableError
 from cfa.formats.images.hdf5 import hdf5_variables
 from cfa.formats.images.variables import Variable
 
@@ -15,6 +15,12 @@ _NUMERIC = ("double", "single", *(f"{sign}int{bits}" for sign in ("", "u") for b
 
 def matlab_variables(path: Path) -> list[Variable]:
     """Before 7.3 a struct's sizes cannot be known without decoding it, so it is not looked into."""
+    with path.open("rb") as file:
+        start = file.read(4)
+    if start == b"\x89HDF":  # Python programs often save plain HDF5 under this suffix.
+        return hdf5_variables(path)
+    if start.startswith(b"# "):
+        raise UnreadableError("it is Octave's text format. Save it with -v7")
     if matlab.matfile_version(path)[0] == 2:
         return hdf5_variables(path, column_major=True)
     return [

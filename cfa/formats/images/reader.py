@@ -27,6 +27,7 @@ from cfa.formats.images.matlab import matlab_variables
 from cfa.formats.images.numpy_files import npz_variables, open_npy
 from cfa.formats.images.pictures import open_netpbm, open_picture
 from cfa.formats.images.variables import Variable, image_among
+from cfa.patterns.bands import nominal_channels
 from cfa.patterns.pattern import RGB_NIR, Pixels
 
 _OPENERS: dict[str, Callable[[Path, Reading], Contents]] = {
@@ -44,6 +45,8 @@ _CONTAINERS: dict[str, Callable[[Path], list[Variable]]] = {
     ".npz": npz_variables,
 }
 SUFFIXES = (*_OPENERS, *_CONTAINERS)
+# Files of these kinds often hold something other than an image.
+GENERAL_SUFFIXES = tuple(_CONTAINERS)
 FORMATS = "PNG, TIFF, JPEG, WebP, BMP, PPM, NPY, NPZ, MAT, HDF5, ENVI, OpenEXR and camera raw"
 
 # A file, or an array in its place.
@@ -106,6 +109,7 @@ def read_image(source: Source, reading: Reading = AS_IT_SAYS) -> Decoded:
     # An 8-bit file ignores a deeper one's level, so that the two can be mixed.
     is_stated = level is not None and not contents.fixed_white and (stored.itemsize > 1 or level <= 255)
     white = level if is_stated else contents.white
+    is_stated = is_stated or contents.white not in (None, natural_white(stored))
     is_measured = contents.linear or bool(contents.wavelengths) or stored.shape[2] > len(RGB_NIR)
     with blaming(name_of(source)):
         pixels, by_rule = scaled(stored, white, is_measured, is_stated)
@@ -117,8 +121,13 @@ def _opened(source: Source, reading: Reading, is_frame: bool = False) -> tuple[C
     found = _contents(source, reading, is_frame)
     if found.dtype.kind not in "buif":
         raise InputError(f"its values are {found.dtype}, not real numbers")
+    if len(found.shape) == 4 and found.shape[0] == 1 and found.band_axis is None:  # A batch of one.
+        batch = found
+        found = replace(batch, shape=batch.shape[1:], load=lambda: batch.load()[0])
     if len(found.shape) not in (2, 3):
-        raise InputError(f"its shape {found.shape} is not rows × columns × bands")
+        raise (UnreadableError if len(found.shape) < 2 else InputError)(
+            f"its shape {found.shape} is not rows × columns × bands"
+        )
     shape = (*found.shape, 1)[:3]
     axis, notes = band_axis_of(found, reading) if len(found.shape) == 3 else (2, ())
     rows, columns = (side for other, side in enumerate(shape) if other != axis)
@@ -136,7 +145,7 @@ def _opened(source: Source, reading: Reading, is_frame: bool = False) -> tuple[C
         contents.dtype.kind == "f" and not contents.fixed_white,
         contents.linear,
         contents.wavelengths,
-        contents.labels[:bands],
+        nominal_channels(contents.wavelengths) or contents.labels[:bands],
         contents.notes + notes,
         contents.companions,
     )

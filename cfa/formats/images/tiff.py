@@ -14,7 +14,7 @@ from tifffile import COMPRESSION, PHOTOMETRIC
 from cfa.errors import InputError
 from cfa.formats.images.camera_raw import open_camera_raw
 from cfa.formats.images.contents import Contents, Reading, Stored
-from cfa.patterns.bands import in_nanometres, wavelengths_of
+from cfa.patterns.bands import in_nanometres, wavelengths_within
 
 SUFFIXES = (".tif", ".tiff")
 
@@ -80,15 +80,16 @@ def _coloured(path: Path) -> Stored:
 
 
 def _described_bands(file: tifffile.TiffFile, page: Any) -> tuple[tuple[str, ...], tuple[float, ...]]:
-    """Return the bands' labels and wavelengths, as GDAL or ImageJ notes them."""
+    """Return the bands' labels and wavelengths, as GDAL, OME or ImageJ notes them."""
     found: dict[str, dict[int, str]] = {"description": {}, "wavelength": {}}
     for attributes, text in _GDAL_ITEM.findall(page.tags.valueof("GDAL_METADATA", "")):
         named = dict(re.findall(r'(\w+)="([^"]*)"', attributes))
         if named.get("name", "").lower() in found and named.get("sample", "").isdecimal():
             found[named["name"].lower()][int(named["sample"])] = text.strip()
     labels, centres = ([text for _, text in sorted(each.items())] for each in found.values())
+    labels = labels or re.findall(r'<Channel [^>]*\bName="([^"]*)"', file.ome_metadata or "")
     labels = labels or [str(label) for label in np.atleast_1d((file.imagej_metadata or {}).get("Labels", []))]
-    return tuple(labels), in_nanometres(centres) or tuple(wavelengths_of(labels))
+    return tuple(labels), in_nanometres(centres) or wavelengths_within(labels)
 
 
 def _is_lossy(file: tifffile.TiffFile, page: Any, codec: str) -> bool:

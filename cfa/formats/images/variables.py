@@ -14,6 +14,8 @@ from cfa.patterns.bands import in_nanometres
 
 _WAVELENGTH_NAME = re.compile(r"^(?!.*width).*(wave|lambda|band|wl|wvl|cent(er|re)|nm$)", re.IGNORECASE)
 _MOST_WAVELENGTHS = 10_000
+# Smaller arrays are tables, such as a colour matrix for each light.
+_LEAST_SIDE = 8
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,10 @@ class Variable:
 def image_among(variables: Sequence[Variable], reading: Reading, is_frame: bool = False) -> Contents:
     """Return the cube or, for a raw frame, the matrix."""
     numeric = [variable for variable in variables if variable.dtype.kind in "uif"]
-    images = sorted((v for v in numeric if len(v.sides) == (2 if is_frame else 3)), key=lambda v: -v.size)
+    shaped = [
+        v for v in numeric if len(v.sides) == (2 if is_frame else 3) and sorted(v.sides)[-2] >= _LEAST_SIDE
+    ]
+    images = sorted(shaped, key=lambda v: -v.size)
     notes = []
     if reading.variable:
         wanted = reading.variable.lstrip("/")

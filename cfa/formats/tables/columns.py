@@ -44,6 +44,11 @@ class Column:
     def wavelengths(self) -> tuple[float, ...]:
         return in_nanometres(list(self.numbers.values()))
 
+    def is_like(self, axis: "Column") -> bool:
+        """Whether it has the same wavelengths, or some of its own under the same heading, such as X."""
+        is_headed_alike = any(self.above[-1:]) and self.above[-1:] == axis.above[-1:]
+        return bool(self.wavelengths) and (is_headed_alike or self.wavelengths == axis.wavelengths)
+
     @property
     def looks_like_wavelengths(self) -> bool:
         steps = np.diff(self.wavelengths)
@@ -126,6 +131,7 @@ def _headings(above: list[list[str]], body: Sequence[Row]) -> list[list[str]]:
         filled, names_axis = sum(map(bool, cells)), any(map(_names_wavelengths, cells))
         if cells[0].startswith("#"):
             return names_axis and filled == count
-        return names_axis or are_whole or filled >= count or not cells[0]
+        names_pairs = 2 * filled == count > 2 and not any(cells[1::2])
+        return names_axis or are_whole or names_pairs or filled >= count or not cells[0]
 
     return [[cells[0].lstrip("# "), *cells[1:]] for cells in above if is_heading(cells)]

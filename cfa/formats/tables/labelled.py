@@ -1,10 +1,12 @@
 """A header row, and rows that begin with a label. Titles, comments and blanks are passed over."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from cfa.errors import InputError, warn
+from cfa.formats.tables.density import as_transmittance, says_density, without_unit
 from cfa.formats.tables.table import NUMBER, Row, Table
 from cfa.patterns.bands import in_nanometres
 
@@ -19,8 +21,16 @@ def labelled_in(readings: list[list[Row]], source: str) -> Table | None:
         if any(_has_numbers(cells) for _, cells in rows):
             if notes:
                 warn(f"{source}: column {notes[0] + 1} has no numbers, and is left out.")
-            return _table(rows)
+            return _without_density(_table(rows), source)
     return None
+
+
+def _without_density(table: Table, source: str) -> Table:
+    dense = np.array([says_density(table.corner) or says_density(label) for label in table.rows])
+    if not dense.any():
+        return table
+    values = np.where(dense[:, None], as_transmittance(table.values, source), table.values)
+    return replace(table, rows=tuple(map(without_unit, table.rows)), values=values)
 
 
 def _tidied(rows: list[Row]) -> list[Row]:

@@ -7,16 +7,12 @@ import numpy as np
 
 from cfa.errors import InputError, warn
 from cfa.formats.tables.columns import Column, cut_up
+from cfa.formats.tables.density import as_transmittance, is_density_title, says_density, without_unit
 from cfa.formats.tables.table import Row, Table, number_in
 from cfa.patterns.bands import channel_named
 from cfa.patterns.pattern import RGB, Array
 
-_UNIT = re.compile(r"[(\[]?(%|-|OD|Abs|a\.? ?u\.?)?[)\]]?", re.I)
-_DENSITY = re.compile(
-    r"[\s_]*[(\[]?(?<![a-z])(OD|optical density|absorbance"
-    r"|(?<!spectral )(?<!power )(?<!flux )density|abs)(?![a-z.])[)\]]?",
-    re.I,
-)
+_UNIT = re.compile(r"[(\[]?(%|-|%? ?T ?%?|O\.?D\.?|Abs\.?|a\.? ?u\.?)?[)\]]?")
 
 
 def spectra_in(rows: Sequence[Row], source: str) -> Table | None:
@@ -28,7 +24,7 @@ def spectra_in(rows: Sequence[Row], source: str) -> Table | None:
     above = [list(cells) for cells in zip(*(column.above for column in columns), strict=True)]
     axes = [column for column in filled if column.is_called_wavelengths and column.wavelengths]
     if not axes and filled[0].looks_like_wavelengths and not (above and _is_by_channel(above[-1])):
-        axes = [column for column in filled if column.wavelengths == filled[0].wavelengths]
+        axes = [column for column in filled if column.is_like(filled[0])]
     return _table(columns, axes, _names_row(above, filled, axes), titles, source) if axes else None
 
 
@@ -42,7 +38,11 @@ def _is_by_channel(heading: list[str]) -> bool:
 def _names_row(above: list[list[str]], filled: list[Column], axes: list[Column]) -> int | None:
     """Return the lowest row with words over the curves, or failing that with numbers."""
     places = [column.index for column in filled if column not in axes]
+    if len(axes) > 1:
+        above = [[cell or before for before, cell in zip(["", *row], row, strict=False)] for row in above]
     cells = [[row[n] for n in places if not _UNIT.fullmatch(row[n])] for row in above]
+    # The same words over every curve are a unit.
+    cells = [[] if len(row) > 1 and len(set(row)) == 1 else row for row in cells]
     with_words = [n for n, row in enumerate(cells) if None in map(number_in, row)]
     with_any = [n for n, row in enumerate(cells) if row]
     # A title with a separator in it has words too, but over fewer columns than the names.
@@ -55,10 +55,11 @@ def _table(
     columns: list[Column], axes: list[Column], names_row: int | None, titles: list[str], source: str
 ) -> Table:
     curves: list[tuple[str, Array, Array, bool]] = []
-    title_says_density = any(re.search("optical density|absorbance", title, re.I) for title in titles)
     for column in columns:
         axis = next((axis for axis in reversed(axes) if axis.index < column.index), axes[0])
         name = "" if names_row is None else column.above[names_row]
+        if names_row is not None and len(axes) > 1 and column.index == axis.index + 1:
+            name = name or axis.above[names_row]  # One name may stand over a pair of columns.
         if column in axes or column.is_count or not (name or column.body):
             continue
         is_dense = 2 * len(column.numbers) > len(axis.numbers)
@@ -71,12 +72,12 @@ def _table(
             if column.body or name:
                 warn(f"{source}: column {column.index + 1} is not a curve, and is left out.")
             continue
-        units = " ".join(column.above[names_row or 0 :])
-        is_percent = "%" in units or any("%" in cell for cell in column.body.values())
+        units = column.above[names_row or 0 :]
+        is_percent = any("%" in cell for cell in (*units, *column.body.values()))
         wavelengths, values = _samples(column, axis, name or f"column {column.index + 1}", source)
-        if _DENSITY.search(units) or (title_says_density and not is_percent and "trans" not in units.lower()):
-            warn(f"{source}: optical density is turned into transmittance.")
-            name, values, is_percent = _DENSITY.sub("", name).strip(), 10 ** -np.maximum(values, -1), False
+        is_unmarked = not is_percent and not any("trans" in unit.lower() for unit in units)
+        if any(map(says_density, units)) or (is_unmarked and any(map(is_density_title, titles))):
+            name, values, is_percent = without_unit(name), as_transmittance(values, source), False
         curves.append((name or f"curve{len(curves) + 1}", wavelengths, values, is_percent))
     if not curves:
         raise InputError("it has wavelengths, and no curve beside them.")

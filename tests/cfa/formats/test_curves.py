@@ -161,3 +161,35 @@ def test_a_real_camera_equals_its_json_and_under_a_light_counts_photons(datasets
     )
     photons = read_palette(str(path), tuple(f"{one:g}nm" for one in nm), is_lit=True).filters
     np.testing.assert_allclose(photons / photons.max(), values / nm / (values / nm).max(), atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("top", "names", "is_density"),
+    [
+        ("# measured on an absorbance spectrometer\nnm,a,b", ("a", "b"), False),
+        ("Transmittance, from absorbance\nnm,a,b", ("a", "b"), False),
+        ("nm,Neutral density,ND (OD 0.6)", ("Neutral density", "ND (OD 0.6)"), False),
+        ("Wavelength,a,b\nnm,T,T", ("a", "b"), False),
+        ("Wavelength,a,b\nnm,QE,QE", ("a", "b"), False),
+        ("Absorbance of lot 7\nnm,a,b", ("a", "b"), True),
+        ("Wavelength nm.,a Abs.,b O.D.", ("a", "b"), True),
+        ("Wavelength,a,b\nnm,Abs,Abs", ("a", "b"), True),
+    ],
+)
+def test_a_heading_says_whether_it_is_density_and_its_units_are_no_names(top, names, is_density):
+    Path("a.csv").write_text(f"{top}\n400,0.5,0.1\n700,0.2,0.3\n")
+    curves, values = read_curves(Path("a.csv")), np.array([[0.5, 0.2], [0.1, 0.3]])
+    assert curves.names == names
+    np.testing.assert_allclose(curves.values, 10**-values if is_density else values)
+
+
+def test_density_may_run_along_rows():
+    Path("a.csv").write_text("OD,400,700\na,1,2\n")
+    np.testing.assert_allclose(read_curves(Path("a.csv")).values, [[0.1, 0.01]])
+
+
+@pytest.mark.parametrize("second", ["Wavelength (nm),%T,Wavelength (nm),%T", "X,Y,X,Y"])
+def test_one_name_may_stand_over_a_pair_of_columns(second):
+    Path("a.csv").write_text("\n".join(["Red,,Green,", second, *(f"{nm},50.0,{nm + 1},20.0" for nm in NM)]))
+    curves = read_curves(Path("a.csv"))
+    assert curves.names == ("Red", "Green") and np.allclose(curves.values.T, [50, 20])

@@ -166,3 +166,24 @@ def test_inspect_lists_every_scene_guess_and_file_left_out(rgbn, cli):
     np.save(IN / "d.npy", np.full((48, 64, 8), np.nan))
     refused = cli("inspect", IN)
     assert refused.status == 2 and "Problem: in/d.npy: it has NaN" in refused.out and "a.npz" in refused.out
+
+
+def test_side_files_do_not_stop_a_folder_of_photographs(rgbn, cli):
+    for name in "abcde":
+        save(f"{name}.png", rgbn[:, :, :3])
+    scipy.io.savemat(IN / "calibration.mat", {"matrices": np.ones((3, 3, 12))})
+    np.savez(IN / "two.npz", rgbn, rgbn)
+    np.savez(IN / "one.npz", np.dstack([rgbn] * 2))
+    np.save(IN / "wavelengths.npy", np.arange(31))
+    (IN / "octave.mat").write_text("# Created by Octave")
+    found = cli("inspect", IN.absolute(), "--json").json
+    assert len(found["scenes"]) == 5 and sum("left out" in note for note in found["notes"]) == 5
+
+
+def test_bands_named_by_wavelength_may_lie_beside_a_preview_and_a_mask(rgbn):
+    for nm in range(420, 520, 20):
+        save(f"s_{nm}nm.png", rgbn[:, :, 0])
+    save("rgb.png", rgbn[:, :, :3])
+    save("mask.png", rgbn[:, :, 3])
+    with pytest.warns(CfaWarning, match="is left out"):
+        assert len(channels_of(find_scenes(IN))) == 5

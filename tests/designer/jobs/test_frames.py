@@ -63,6 +63,9 @@ def test_a_dump_is_read_with_its_size_and_dtype(exports, truth, cli, dtype, stor
     assert "--size ROWSxCOLUMNS and --dtype" in cli(*command).refusal
     assert "10240 bytes" in cli(*command, "--size", "64x64", "--dtype", dtype).refusal
     assert "--white-level 1023" in cli(*command, "--size", "64x80", "--dtype", dtype).err
+    assert "far brighter" in cli(*command, "--size", "64x80", "--dtype", dtype, "--white-level", 255).err
+    other = "uint16" if dtype.endswith("be") else "uint16be"
+    assert "other byte order" in cli(*command, "--size", "64x80", "--dtype", other).err
     for size in ("64x80", "80x64"):
         done = cli(*command, "--size", size, "--dtype", dtype, "--white-level", 1023)
         assert ("64 rows of 80" in done.err) == (size == "80x64") and psnr(np.load("a.npy"), truth) > 31

@@ -71,6 +71,14 @@ FORMS = {
     "a.npz": lambda path, cube=CUBE: np.savez_compressed(path, hsi=cube, wavelengths=NM),
     "descending.npz": lambda path, cube=CUBE: np.savez(path, hsi=cube[:, :, ::-1], wavelengths=NM[::-1]),
     "a.h5": hdf5,
+    "hdf5.mat": hdf5,
+    "a.ome.tif": lambda path, cube=CUBE: tifffile.imwrite(
+        path, cube.transpose(2, 0, 1), metadata={"axes": "CYX", "Channel": {"Name": list(band_names(NM))}}
+    ),
+    "named.hdr": lambda path, cube=CUBE: envi.save_image(
+        path, cube, ext=".hyspex", metadata={"band names": [f"Band {n} ({nm} nm)" for n, nm in enumerate(NM)]}
+    ),
+    "ranges.exr": exr(lambda nm: f"{nm - 20:.2f}-{nm + 20:.2f}nm"),
     **{f"{way}-{order}.hdr": envi_as(way, order) for way in ("bsq", "bil", "bip") for order in (0, 1)},
     "reflective.exr": exr(lambda nm: f"T.{nm:.6f}nm".replace(".0", ",0")),
     "plain.exr": exr(lambda nm: f"w{nm:g}nm"),
@@ -99,6 +107,24 @@ def test_data_with_no_natural_white_is_scaled_by_the_rule_or_the_flag():
     white = np.sort(counts.ravel())[int(np.ceil(0.999 * (counts.size - 1)))]
     np.testing.assert_allclose(pixels_of("a.npz"), np.clip(255.0 * counts / white, 0, 255), atol=1e-4)
     np.testing.assert_allclose(pixels_of("a.npz", 30000), counts / 30000 * 255, atol=1e-4)
+
+
+def test_envis_scale_factor_is_white_and_its_fill_value_is_missing():
+    counts = np.rint(10000 * CUBE).astype(np.uint16)
+    counts[:2] = 65535
+    envi.save_image("a.hdr", counts, metadata={"reflectance scale factor": 10000, "data ignore value": 65535})
+    with pytest.warns(CfaWarning, match="marked as missing"):
+        np.testing.assert_allclose(
+            pixels_of("a.hdr"), np.where(counts == 65535, 0, counts * 0.0255), rtol=1e-6
+        )
+
+
+def test_three_bands_of_red_green_and_blue_are_rgb():
+    envi.save_image("a.hdr", CUBE[:, :, :3], metadata={"wavelength": [460, 550, 640]})
+    OpenEXR.File({}, {f"View.Combined.{c}": CUBE[:, :, n].copy() for n, c in enumerate("BGR")}).write("a.exr")
+    for name in ("a.hdr", "a.exr"):
+        assert channels_of(find_scenes(Path(name))) == ("R", "G", "B")
+    np.testing.assert_allclose(find_image(Path("a.hdr")).read(), pixels_of("a.exr"))
 
 
 def test_a_cube_that_is_largely_negative_is_refused():
