@@ -99,7 +99,7 @@ def statistics(images: str) -> Iterator[Line]:
         yield scaling(f"Statistics of {len(many)} images, against {len(few)}", large, small)
         peaks = [peak_megabytes(partial(pool, scenes, cache)) for scenes, cache in ((many, "e"), (few, "f"))]
         yield memory("  its peak memory", peaks[0], peaks[1], 1.05)
-        with mock.patch.object(Scene, "read", autospec=True, side_effect=Scene.read) as read:
+        with mock.patch.object(Scene, "decode", autospec=True, side_effect=Scene.decode) as read:
             again = seconds(partial(pool, many, "a"))
         yield Line(
             "  a cached rerun",

@@ -2,43 +2,26 @@
 
 import json
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
-from statistics import fmean
-
-from PIL import ImageOps
+from dataclasses import asdict, replace
 
 from cfa.errors import warn
-from cfa.patterns.pattern import Pattern
-from cfa.patterns.pictures import tile_picture
-from cfa.scenes.split import Split
 from designer.planning.baselines import BEST_DYES
 from designer.planning.conditions import Condition
 from designer.planning.dataset import Dataset
-from designer.planning.pattern_lookup import warn_if_blind
 from designer.planning.plan import SweepPlan
 from designer.progress import Progress, silent
-from designer.reporting.gallery import Leader, Section, zone_plates
+from designer.reporting.gallery import Leader, Section
 from designer.reporting.leaderboard import HIGHLIGHTS_TAG, MARGINS_TAG, NETWORK_TAG, Results, Run, Standing
 from designer.reporting.report import report_files
-from designer.reporting.tables import csv_text, per_image_csv
 from designer.running.finalists import check_finalists
-from designer.running.rounds import Folds, StandIn, measure_rounds
+from designer.running.rounds import Folds, measure_rounds
+from designer.running.rows import Row, log_pictures, log_scores, row_of
 from designer.scoring.comparison import Margin
-from designer.scoring.from_statistics import camera_metrics, over_rounds
-from designer.scoring.on_pixels import Camera, Scores, mean_scores
+from designer.scoring.on_pixels import Camera
 from search.base import Candidate
 from tracking.records import StoredSweep
 from tracking.store import Store
-from tracking.ui import LEADER_TAG, PICTURES
-
-
-@dataclass(frozen=True)
-class _Row:
-    """A leader that is yet to be measured, with its pattern and camera in each round."""
-
-    leader: Leader
-    stand_ins: Sequence[StandIn]
-    cameras: Sequence[Camera]
+from tracking.ui import LEADER_TAG
 
 
 def finish(
@@ -56,7 +39,7 @@ def finish(
     standings = {g.condition: s for g, s in zip(plan.groups, results.standings, strict=True) if s.winner}
     rows = {
         condition: [
-            _row(run, candidate_of(run), standing, condition, dataset, folds) for run in standing.leaders
+            row_of(run, candidate_of(run), standing, condition, dataset, folds) for run in standing.leaders
         ]
         for condition, standing in standings.items()
     }
@@ -70,7 +53,7 @@ def finish(
     for condition, standing in standings.items():
         progress("report", len(sections), len(standings) + 1)
         leaders = [
-            _logged(store, row, per_image, condition, plan, dataset)
+            log_scores(store, row, per_image, condition, plan, dataset)
             for row, per_image in zip(rows[condition], scores[condition], strict=True)
         ]
         if folds:
@@ -86,72 +69,9 @@ def finish(
         sections = check_finalists(store, sections, plan, dataset, jobs, progress)
     for section in sections:
         _mark(store, section.standing)
-        _log_pictures(store, section, plan)
+        log_pictures(store, section, plan)
     store.add(sweep.report_run, files=report_files(results, sections, plan))
     progress("report", len(standings) + 1, len(standings) + 1)
-
-
-def _row(
-    run: Run,
-    found: Candidate,
-    standing: Standing,
-    condition: Condition,
-    dataset: Dataset,
-    folds: Folds | None,
-) -> _Row:
-    pattern = Pattern(found.tile, condition.channels, run.name).smallest_period()
-    warn_if_blind(pattern)
-    own = Camera(pattern, dataset.models[condition].train.fit(pattern.tile))
-    leader = Leader(run, own, (), found.history)
-    if folds is None:
-        return _Row(leader, [StandIn(pattern, run.metrics)], [own])
-    stand_ins = folds.stand_ins(run, standing, condition)
-    cameras = [
-        Camera(each.pattern, fold.models[condition].train.fit(each.pattern.tile))
-        for each, fold in zip(stand_ins, dataset.folds, strict=True)
-    ]
-    return _Row(leader, stand_ins, cameras)
-
-
-def _logged(
-    store: Store,
-    row: _Row,
-    per_image: Sequence[Scores],
-    condition: Condition,
-    plan: SweepPlan,
-    dataset: Dataset,
-) -> Leader:
-    run, pattern = row.leader.run, row.leader.camera.pattern
-    by_round = [dict(each.metrics) for each in row.stand_ins]
-    if "objective_loss" in run.metrics:  # A known pattern's worker has done this for it.
-        for predicted, camera, each in zip(by_round, row.cameras, dataset.rounds, strict=True):
-            models = each.models[condition]
-            predicted |= plan.tolerance.metrics(camera.pattern, camera.filters, models.train, models.test)
-    tested = over_rounds(plan.split, by_round)
-    metrics = {name: value for name, value in tested.items() if name not in run.metrics}
-    metrics |= mean_scores(per_image) | camera_metrics(pattern, condition)
-    files = {"per_image.csv": per_image_csv([scene.name for scene in plan.split.test], per_image)}
-    if plan.split.folds and "objective_loss" in run.metrics:
-        files["folds.csv"] = _folds_csv(plan.split, row.stand_ins, per_image)
-    store.add(run.run_id, metrics, files=files)
-    return replace(row.leader, per_image=per_image).with_metrics(metrics)
-
-
-def _folds_csv(split: Split, stand_ins: Sequence[StandIn], per_image: Sequence[Scores]) -> bytes:
-    cpsnr = {scene: score["cpsnr"] for scene, score in zip(split.test, per_image, strict=True)}
-    shown = ("distinct_filters", "train_mse", "test_mse")
-    rows = [
-        (
-            number,
-            "; ".join(scene.name for scene in fold.test),
-            each.pattern.name,
-            *(each.metrics[name] for name in shown),
-            fmean(cpsnr[scene] for scene in fold.test),
-            json.dumps(each.pattern.tile.tolist()),
-        )
-        for number, (fold, each) in enumerate(zip(split.folds, stand_ins, strict=True), 1)
-    ]
-    return csv_text([("fold", "test_scenes", "pattern", *shown, "cpsnr", "tile"), *rows]).encode()
 
 
 def _margins(standing: Standing, leaders: Sequence[Leader]) -> list[Margin]:
@@ -171,7 +91,7 @@ def _margins(standing: Standing, leaders: Sequence[Leader]) -> list[Margin]:
 
 
 def _leads_under_highlights(
-    winners: Mapping[Condition, _Row], plan: SweepPlan, dataset: Dataset, jobs: int
+    winners: Mapping[Condition, Row], plan: SweepPlan, dataset: Dataset, jobs: int
 ) -> dict[Condition, Margin]:
     """Under noise, equal exposure makes a bright filter free. Measure each winner again without that gift."""
     cameras, others = {}, {}
@@ -200,14 +120,3 @@ def _mark(store: Store, standing: Standing) -> None:
     for tag, runs in (marks | {LEADER_TAG: standing.shortlist}).items():
         for run in runs:
             store.add(run.run_id, tags={tag: "true"})
-
-
-def _log_pictures(store: Store, section: Section, plan: SweepPlan) -> None:
-    shortlisted = {run.run_id for run in section.standing.shortlist}
-    leaders = [leader for leader in section.leaders if leader.run.run_id in shortlisted]
-    _, *plates = zone_plates(leaders, section.condition, plan).pictures
-    for leader, plate in zip(leaders, plates, strict=True):
-        # The grid crops a picture that is not square.
-        tile = ImageOps.pad(tile_picture(leader.camera.pattern, plate.height), plate.size, color="white")
-        for key, picture in zip(PICTURES, (tile, plate), strict=True):
-            store.add_picture(leader.run.run_id, key, picture)
