@@ -1,11 +1,12 @@
 """Scores from pixels: mosaic each test scene, add noise, demosaic, and compare."""
 
 import hashlib
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
 
-import joblib
 import numpy as np
 import threadpoolctl
 
@@ -97,27 +98,30 @@ class Shot:
 def measure(
     cameras: Mapping[Condition, Sequence[Camera]], split: Split, spec: Spec, jobs: int, progress: Progress
 ) -> dict[Condition, list[list[Scores]]]:
-    """Return the scores of each camera on each test scene. A scene is read only when its turn comes."""
+    """Return the scores of each camera on each test scene. One scene is in memory at a time."""
     scores: dict[Condition, list[list[Scores]]] = {c: [[] for _ in group] for c, group in cameras.items()}
-    border, rows = spec.score.border, [row for group in scores.values() for row in group]
+    border, done, total = (
+        spec.score.border,
+        itertools.count(1),
+        len(split.test) * sum(map(len, cameras.values())),
+    )
 
-    def tasks() -> Iterator[Any]:
-        for index, scene in enumerate(split.test):
+    def score_all(shot: Shot, threads: ThreadPoolExecutor) -> None:
+        condition = shot.condition
+        judge = (
+            Perceptual(inside(shot.displayed, border), condition.outputs) if spec.score.perceptual else None
+        )
+        found = threads.map(partial(score_shot, shot, border=border, judge=judge), cameras[condition])
+        for row, score in zip(scores[condition], found, strict=True):
+            row.append(score)
+            progress("measuring", next(done), total)
+
+    with threadpoolctl.threadpool_limits(1), ThreadPoolExecutor(jobs) as threads:
+        for index, scene in enumerate(split.test if total else ()):
             pixels = scene.read()
-            for condition, group in cameras.items():
-                shot = Shot(pixels, split.channels, condition, spec.seed, index)
-                judge = (
-                    Perceptual(inside(shot.displayed, border), condition.outputs)
-                    if spec.score.perceptual
-                    else None
-                )
-                yield from (joblib.delayed(score_shot)(shot, camera, border, judge) for camera in group)
-
-    with threadpoolctl.threadpool_limits(1):
-        parallel = joblib.Parallel(jobs, prefer="threads", batch_size=1, return_as="generator")
-        for done, score in enumerate(parallel(tasks())):
-            rows[done % len(rows)].append(score)
-            progress("measuring", done + 1, len(rows) * len(split.test))
+            for condition in cameras:
+                score_all(Shot(pixels, split.channels, condition, spec.seed, index), threads)
+            del pixels
     return scores
 
 
