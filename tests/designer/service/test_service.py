@@ -87,7 +87,7 @@ def test_each_refusal_queues_nothing(serve, start, cli, photos):
         ({"design": [{"scheduler": "elsewhere"}]}, 'unknown key "scheduler"'),
         ({"design": [{"restarts": 6000}]}, "the service's limit is 5000"),
         ({"network": {"steps": 100_000}}, "networks, which count as"),
-        ({"scenes": {"train": "photos", "folds": 5}, "design": [{"restarts": 900}]}, "those of its folds"),
+        ({"scenes": {"train": "samples"}, "design": [{"restarts": 1000}]}, "those of its folds"),
         ({"more_sensors": [{"illuminant": "A", "qe": "../secret.csv"}]}, outside),
     ]:
         answer = client.post("/sweeps", json=good | change)
