@@ -20,7 +20,7 @@ from scipy.linalg import blas, lapack
 
 from cfa.camera.sensor import Sensor
 from cfa.demosaicking.window import Window
-from cfa.patterns.pattern import Array, Shape
+from cfa.patterns.pattern import Array
 from cfa.scenes.statistics import Statistics
 
 
@@ -46,7 +46,8 @@ class Lmmse:
 
     def loss(self, tile: Array) -> float:
         """Return the error with the best demosaicker for this tile."""
-        window, targets = self._tables(tile)
+        window = self._window(tile)
+        targets = _weighted_targets(self, window)
         explained = [np.vdot(whitened.T, whitened.T) for _, whitened in self._factorise(tile, targets)]
         return self._energy - float(sum(explained)) / (window.size * len(explained))
 
@@ -54,7 +55,7 @@ class Lmmse:
         """Return the demosaicking filters: noise levels × rows × columns × channels × window."""
         rows, columns, _ = tile.shape
         window = (rows + 2 * self.margin, columns + 2 * self.margin)
-        factors = self._factorise(tile, self._tables(tile)[0].to_targets)
+        factors = self._factorise(tile, self._window(tile).to_targets)
         return np.stack(
             [_taps(factor, part).T.reshape(rows, columns, -1, *window) for factor, part in factors]
         )
@@ -72,7 +73,7 @@ class Lmmse:
 
     def curvature(self, tile: Array, filters: Array) -> Array:
         """Return H: under fixed filters the error is aᵀ H a plus lower terms, for ``a`` a flattened tile."""
-        window = self._tables(tile)[0]
+        window = self._window(tile)
         weights = np.eye(self.targets) if self.weights is None else self.weights
         taps = window.unleaked(filters.reshape(len(filters) * window.size * self.targets, -1).T)
         weighted = (taps.reshape(-1, self.targets) @ weights).reshape(taps.shape)
@@ -80,7 +81,7 @@ class Lmmse:
 
     def moments(self, tile: Array) -> tuple[Array, Array, Array]:
         """Return the noise-free ``gram`` and ``cross``, and each level's noise variance by window pixel."""
-        return self._moments(tile, self._tables(tile)[0].to_targets)
+        return self._moments(tile, self._window(tile).to_targets)
 
     @property
     def _moment(self) -> Array:
@@ -91,11 +92,16 @@ class Lmmse:
     def _energy(self) -> float:
         return weighted_error(self._moment, self.weights)
 
-    def _tables(self, tile: Array) -> tuple[Window, Array]:
-        return _tables(self, (tile.shape[0], tile.shape[1]))
+    @cached_property
+    def _optics(self) -> Sensor:
+        """All that a window knows of the sensor, so that models of other noise levels share it."""
+        return Sensor(crosstalk=self.sensor.crosstalk, blur=self.sensor.blur)
+
+    def _window(self, tile: Array) -> Window:
+        return _window(self.statistics, self._optics, tile.shape[:2], self.margin, self.sensed, self.targets)
 
     def _moments(self, tile: Array, to_targets: Array) -> tuple[Array, Array, Array]:
-        window = self._tables(tile)[0]
+        window = self._window(tile)
         filters = tile.reshape(window.size, -1)
         signal = window.leaked((filters @ self.statistics.mean[: self.sensed])[window.place])
         # A floor far below any real noise keeps the matrix definite for black filters and flat scenes.
@@ -120,8 +126,8 @@ class Lmmse:
 
     def expand(self, tile: Array) -> tuple[float, Quadratic]:
         """Return the loss, and the subproblem without its constant."""
-        window, targets = self._tables(tile)
-        targets = targets.reshape(len(window.place), window.channels, -1)
+        window = self._window(tile)
+        targets = _weighted_targets(self, window).reshape(len(window.place), window.channels, -1)
         scale = 1 / (window.size * len(self.sensor.noise))
         explained, linear = 0.0, np.zeros(targets.shape[:2])
         products = np.zeros((len(targets), len(targets)), order="F")
@@ -154,15 +160,17 @@ def _taps(factor: Array, whitened: Array) -> Array:
     return taps
 
 
+_window = lru_cache(maxsize=12)(Window)
+
+
 @lru_cache(maxsize=12)
-def _tables(model: Lmmse, shape: Shape) -> tuple[Window, Array]:
-    """Return the window, and its targets mixed by a square root of the normalised weights.
+def _weighted_targets(model: Lmmse, window: Window) -> Array:
+    """Return the window's targets, mixed by a square root of the normalised weights.
 
     Channels that carry no weight drop out, so reconstructing few bands of many is cheap.
     """
-    window = Window(model.statistics, model.sensor, shape, model.margin, model.sensed, model.targets)
     if model.weights is None:
-        return window, window.to_targets / np.sqrt(model.targets)
+        return window.to_targets / np.sqrt(model.targets)
     values, vectors = np.linalg.eigh(model.weights / np.trace(model.weights))
     kept = values > 1e-12
-    return window, window.to_targets @ (vectors[:, kept] * np.sqrt(values[kept]))
+    return window.to_targets @ (vectors[:, kept] * np.sqrt(values[kept]))
