@@ -1,4 +1,8 @@
-"""Applying a periodic linear demosaicker to a raw image."""
+"""Applying a periodic linear demosaicker to a raw image.
+
+Down the image, from one row of tiles to the next, the demosaicker is a convolution. So each strip is taken
+to frequencies along that axis, where the window is one tile high, and back. That halves the arithmetic.
+"""
 
 from collections.abc import Iterator
 
@@ -8,8 +12,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from cfa.errors import InputError
 from cfa.patterns.pattern import Array, Indices, Pixels, format_shape
 
-# Small tiles are grouped into blocks this large: BLAS is slow on a matrix with only a dozen columns.
-_BLOCK = (2, 6)
+# Narrow tiles are grouped into blocks this wide: BLAS is slow on a matrix with only a dozen columns.
+_BLOCK_WIDTH = 4
+# This many blocks at a time keep the products in the processor's cache.
+_RUN = 128
 
 
 def demosaic(raw: Pixels, filters: Array) -> Pixels:
@@ -32,27 +38,30 @@ def demosaic_strips(raw: Pixels, filters: Array) -> Iterator[tuple[int, Pixels]]
         raise InputError(f"a {format_shape(raw.shape)} image is smaller than the {rows}x{columns} tile.")
     margin = (filters.shape[3] - rows) // 2
     block = _grouped(filters)
-    height, width, _, tall, wide = block.shape
-    across = -(-raw.shape[1] // width)
-    # One matrix for each row of the block, so that each product is a whole line of the output.
-    matrices = np.ascontiguousarray(block.reshape(height * width * channels, -1).T)
+    reach, _, wide, _, width, _ = block.shape
+    length = 2 * (3 * reach // 2)  # Rows of tiles in a transform. The last reach - 1 of them wrap round.
+    whole, across = length - reach + 1, -(-raw.shape[1] // width)
+    waves, matrices = _in_frequencies(block, length)
 
     source_x = _stand_ins(np.arange(-margin, across * width + margin), raw.shape[1], columns)
     inner = slice(margin, margin + raw.shape[1])
     outer = np.r_[: inner.start, inner.stop : len(source_x)]
-    strip_rows = 16 * height
-    for top in range(0, raw.shape[0], strip_rows):
-        down = -(-min(strip_rows, raw.shape[0] - top) // height)
-        source_y = _stand_ins(np.arange(top - margin, top + down * height + margin), raw.shape[0], rows)
-        padded = np.empty((len(source_y), len(source_x)), np.float32)
-        padded[:, inner] = raw[source_y]
+    padded = np.empty((length * rows, len(source_x)), np.float32)
+    for top in range(0, raw.shape[0], whole * rows):
+        padded[:, inner] = raw[_stand_ins(np.arange(len(padded)) + top - margin, raw.shape[0], rows)]
         padded[:, outer] = padded[:, source_x[outer] + margin]
-        # Copy once for each column of blocks. A window is then one run of memory, which BLAS reads in place.
-        stacks = np.ascontiguousarray(sliding_window_view(padded, wide, axis=1)[:, ::width].swapaxes(0, 1))
-        windows = sliding_window_view(stacks.reshape(across, -1), tall * wide, axis=1)[:, :: height * wide]
-        blocks = (windows.swapaxes(0, 1) @ matrices).reshape(down, across, height, -1)
-        strip = blocks.swapaxes(1, 2).reshape(down * height, -1, channels)
-        yield top, strip[: raw.shape[0] - top, : raw.shape[1]]
+        # frequency × (column, cosine or sine, row of the tile), so that a window is one run of memory
+        spectra = (waves @ padded.reshape(length, -1)).reshape(length // 2, 2 * rows, -1).swapaxes(1, 2)
+        windows = sliding_window_view(spectra.reshape(length // 2, 1, -1), 2 * rows * wide, axis=2)
+        windows = windows[:, :, :: 2 * rows * width]
+        strip = np.empty((whole, rows, across, width * channels), np.float32)
+        for left in range(0, across, _RUN):
+            filtered = np.ascontiguousarray(windows[:, :, left : left + _RUN]) @ matrices
+            blocks = (waves.T[:whole] @ filtered.reshape(length, -1)).reshape(
+                whole, -1, rows, width * channels
+            )
+            strip[:, :, left : left + _RUN] = blocks.swapaxes(1, 2)
+        yield top, strip.reshape(whole * rows, -1, channels)[: raw.shape[0] - top, : raw.shape[1]]
 
 
 def _stand_ins(positions: Indices, length: int, period: int) -> Indices:
@@ -61,12 +70,31 @@ def _stand_ins(positions: Indices, length: int, period: int) -> Indices:
     return np.where(positions < 0, positions % period, np.where(positions < length, positions, past_end))
 
 
-def _grouped(filters: Array) -> Pixels:
-    """Return the same demosaicker for a block of several tiles, its filters padded with zeros."""
+def _grouped(filters: Array) -> Array:
+    """Return the same demosaicker for a block of tiles side by side, its filters padded with zeros.
+
+    The axes are the window's row of tiles, row in that and column; then the block's row, column and channel.
+    """
     rows, columns, channels, tall, wide = filters.shape
-    height, width = rows * -(-_BLOCK[0] // rows), columns * -(-_BLOCK[1] // columns)
-    block = np.zeros((height, width, channels, tall + height - rows, wide + width - columns), np.float32)
-    for y in range(0, height, rows):
-        for x in range(0, width, columns):
-            block[y : y + rows, x : x + columns, :, y : y + tall, x : x + wide] = filters
-    return block
+    reach, width = -(-tall // rows), columns * -(-_BLOCK_WIDTH // columns)
+    block = np.zeros((reach * rows, wide + width - columns, rows, width, channels))
+    for x in range(0, width, columns):
+        block[:tall, x : x + wide, :, x : x + columns] = filters.transpose(3, 4, 0, 1, 2)
+    return block.reshape(reach, rows, *block.shape[1:])
+
+
+def _in_frequencies(block: Array, length: int) -> tuple[Pixels, Pixels]:
+    """Return an orthogonal transform, and the demosaicker's matrices for each of its frequencies.
+
+    The transform's rows are a cosine and a sine in turn. A step down the image rotates each such pair.
+    Half-integer frequencies make them all pairs, with no case for the mean.
+    """
+    reach, rows, wide = block.shape[:3]
+    angles = 2 * np.pi / length * np.outer(np.arange(length // 2) + 0.5, np.arange(length))
+    cos, sin = np.cos(angles), np.sin(angles)
+    waves = np.sqrt(2 / length) * np.stack([cos, sin], axis=1).reshape(length, length)
+    rotations = np.array([[cos, sin], [-sin, cos]])[..., :reach]
+    matrices = np.einsum("oift,tyx...->foxiy...", rotations, block, optimize=True)
+    return waves.astype(np.float32), matrices.astype(np.float32, order="C").reshape(
+        length // 2, 2, 2 * rows * wide, -1
+    )

@@ -19,7 +19,7 @@ def error_products(scene: Pixels, estimate: Pixels) -> Array:
     channels = scene.shape[2]
     errors = (estimate - scene).ravel()
     # BLAS is slow on three columns, so several pixels go side by side.
-    abreast = max(1, 16 // channels)
+    abreast = max(1, 12 // channels)
     spare = len(errors) % (abreast * channels)
     wide, rest = errors[spare:].reshape(-1, abreast * channels), errors[:spare].reshape(-1, channels)
     products = (wide.T @ wide).reshape(abreast, channels, abreast, channels)

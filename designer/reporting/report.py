@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
@@ -21,7 +22,10 @@ _MOST_CURVES = 10
 
 
 def report_files(results: Results, sections: Sequence[Section], plan: SweepPlan) -> dict[str, bytes]:
-    galleries = [strips(section.shown, section.condition, plan) for section in sections]
+    with ThreadPoolExecutor(1) as thread:  # Scenes are decoded while the plots are drawn.
+        cropped = thread.map(lambda section: strips(section.shown, section.condition, plan), sections)
+        plots = [{"plots": section_plots(section), **_spectral_parts(section)} for section in sections]
+        galleries = list(cropped)
     parts = [
         {
             "section": section,
@@ -29,10 +33,9 @@ def report_files(results: Results, sections: Sequence[Section], plan: SweepPlan)
             "strips": gallery,
             "network_strips": section.finalists_split
             and strips(section.finalists, section.condition, replace(plan, split=section.finalists_split)),
-            "plots": section_plots(section),
-            **_spectral_parts(section),
+            **drawn,
         }
-        for section, gallery in zip(sections, galleries, strict=True)
+        for section, gallery, drawn in zip(sections, galleries, plots, strict=True)
     ]
     return {
         REPORT: render(

@@ -83,21 +83,24 @@ class Simulator:
         return self.sensor.response(self.pattern.tile, self.sensor.levels[level][0])
 
     def shoot(self, patches: Pixels, level: int, rng: np.random.Generator) -> Batch:
-        """Mosaic and demosaic the patches as one tall image. The noise drawn is the same for any pattern."""
+        """Mosaic and demosaic the patches as one wide image. The noise drawn is the same for any pattern."""
         light, noise = self.sensor.levels[level]
         normal = rng.standard_normal(patches.shape[:3], dtype=np.float32)
         spare = [(-_CONTEXT % side, -(_WHOLE + -_CONTEXT % side) % side) for side in self.pattern.shape]
         focused = np.pad(patches[..., : self.response(level).shape[2]], [(0, 0), *spare, (0, 0)], "edge")
-        raw = self.sensor.expose(np.concatenate(focused), self.pattern, light)
+        raw = self.sensor.expose(np.hstack(list(focused)), self.pattern, light)
         if not self.sensor.noiseless:
-            raw = self.sensor.read_out(raw, noise, np.concatenate(np.pad(normal, [(0, 0), *spare])))
+            raw = self.sensor.read_out(raw, noise, np.hstack([np.pad(each, spare) for each in normal]))
         estimate = demosaic(raw, self.filters[level])
 
         def core(images: Pixels, top: int = 0, left: int = 0) -> Pixels:
             top, left = top + _CONTEXT, left + _CONTEXT
             return images[:, top : top + SIDE, left : left + SIDE].transpose(0, 3, 1, 2)
 
-        taken = (core(x.reshape(*focused.shape[:3], -1), spare[0][0], spare[1][0]) for x in (estimate, raw))
+        taken = (
+            core(np.stack(np.hsplit(x, len(patches))), spare[0][0], spare[1][0])
+            for x in (estimate, raw[..., None])
+        )
         return Batch(core(patches[..., -estimate.shape[2] :]), *taken)
 
 
