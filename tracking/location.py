@@ -11,12 +11,13 @@ from urllib.request import url2pathname
 
 import platformdirs
 
-from cfa.errors import InputError
+from cfa.errors import InputError, first_line
 from tracking.errors import TrackingError
 from tracking.passwords import without_password
 
 _SQLITE = re.compile(r"sqlite(?:\+\w+)?:///([^?]*)(\?.*)?", re.DOTALL)
 _SQL_SERVER = re.compile(r"(postgresql|mysql|mssql)(\+\w+)?://")
+_NO_SCHEME = re.compile(r".*:\d+/?|[^/\\:@]{2,}:.*@.*")
 _DATABASE = "mlflow.db"
 
 _DEFAULTS = {
@@ -51,6 +52,7 @@ class Location:
         """Use the argument, else ``MLFLOW_TRACKING_URI``, else ``mlruns``. A folder holds SQLite."""
         given = tracking_uri or os.environ.get("MLFLOW_TRACKING_URI") or "mlruns"
         query = ""
+        _refuse_mistakes(given)
         if sqlite := _SQLITE.fullmatch(given):
             database, query = Path(unquote(sqlite[1])), sqlite[2] or ""
             if "uri=true" in query.lower() and sqlite[1].startswith("file:"):
@@ -62,7 +64,7 @@ class Location:
             database = _database_in(file_path(given))
         elif "://" in given or given == "databricks":
             return cls(given.rstrip("/"), None)
-        elif given.rpartition(":")[2].isdecimal() and ":" in given:
+        elif _NO_SCHEME.fullmatch(given) and not Path(given).exists():
             meant = without_password(f"http://{given}")
             raise InputError(f"the tracking URI has no scheme. Did you mean {meant}?")
         else:
@@ -113,6 +115,21 @@ class Location:
             pass  # It is there. MLflow has its own settings for certificates.
         except requests.RequestException:
             raise TrackingError(f"cannot reach the tracking server at {self}. Is it running?") from None
+
+
+def _refuse_mistakes(uri: str) -> None:
+    if uri.startswith("postgres://"):
+        raise InputError('the tracking URI must begin with "postgresql://", not "postgres://".')
+    sqlite = _SQLITE.fullmatch(uri)
+    if re.match(r"sqlite(\+\w+)?://", uri) and (not sqlite or sqlite[1] in ("", ":memory:")):
+        raise InputError(f"{without_password(uri)} names no file. Use three slashes: sqlite:///runs.db")
+    if sqlite and sqlite[2]:
+        from sqlalchemy import create_engine, exc
+
+        try:
+            create_engine(uri)  # This reads the query, and opens nothing.
+        except (ValueError, exc.ArgumentError) as error:
+            raise InputError(f"{without_password(uri)}: {first_line(error)}.") from None
 
 
 def sqlite_uri(database: Path) -> str:

@@ -19,6 +19,7 @@ from tracking import schema, shortcut, sqlite, ui
 from tracking.client import Client, ExperimentRow, RunRow
 from tracking.errors import MissingError, blaming_store
 from tracking.location import Location
+from tracking.passwords import without_password
 from tracking.records import FORMAT, SWEEP_ID, NewRun, Point, Status, StoredRun, StoredSweep, this_process
 
 _STATUS = re.compile(r"(running|finished|failed|cancelled) (\d+) (.* \d+ \d+)")
@@ -108,7 +109,9 @@ class Store:
                 f"there is no sweep {wanted} in {self.location}: it was deleted, or is in another store. "
                 f"The latest here is {sweeps[0].sweep_id}."
             )
-        raise unknown("sweep", str(wanted), {key for s in sweeps[:5] for key in (s.sweep_id, s.name)})
+        raise unknown(
+            "sweep", without_password(str(wanted)), {key for s in sweeps[:5] for key in (s.sweep_id, s.name)}
+        )
 
     def log(self, sweep: StoredSweep, run: NewRun, run_id: str | None = None) -> str:
         """Log a run, or with ``run_id`` complete one. Logging the same values twice changes nothing."""
@@ -234,7 +237,8 @@ def _stored_sweep(experiment: ExperimentRow) -> StoredSweep:
     sweep_id = tags.get("cfa.sweep") or (in_name[0] if in_name else f"experiment-{experiment.experiment_id}")
     found = _STATUS.fullmatch(tags.get("cfa.status", ""))
     status: Any
-    status, heartbeat, holder = found.groups() if found else ("failed", "0", "")
+    ended = "finished" if "cfa.runs" in tags else "failed"  # Runs are counted at the very end.
+    status, heartbeat, holder = found.groups() if found else (ended, "0", "")
     return StoredSweep(
         sweep_id,
         tags.get("cfa.name") or experiment.name.removesuffix(f" {sweep_id}"),

@@ -118,8 +118,8 @@ def test_every_tag_of_a_run_may_go(cli, user):
     for tag, value in tags.items():
         user.mlflow.delete_tag(user.winner, tag)
         said = cli("results")
-        assert said.status == 0 and ("lost" in said.err or said.out == whole or tag == "tile"), tag
-        if tag in ("condition", "pattern", "design"):
+        assert said.status == 0 and ("lost" in said.err or said.out == whole), tag
+        if tag in ("condition", "pattern", "design", "tile"):
             assert said.out == whole and f"its tag {tag}" in said.err
         user.mlflow.set_tag(user.winner, tag, value)
     assert {"condition", "cfa.key", "cfa.margins"} <= set(tags)
@@ -130,9 +130,16 @@ def test_every_tag_of_the_experiment_may_go(cli, user):
     for tag, value in tags.items():
         user.mlflow.delete_experiment_tag(user.experiment, tag)
         said = cli("results")
-        assert said.status == 0 and user.winner in said.out, tag
+        assert said.status == 0 and user.winner in said.out and "finished" in said.out, tag
         assert (f"its tag {tag}" in said.err) == (tag in ("cfa.sweep", "cfa.status", "cfa.report_run"))
         user.mlflow.set_experiment_tag(user.experiment, tag, value)
     for tag in ("cfa.sweep", "cfa.status", "cfa.report_run"):
         user.mlflow.delete_experiment_tag(user.experiment, tag)
     assert_resume_mends_it(cli, user)
+
+
+def test_a_run_that_is_restored_after_a_resume_counts_once(cli, user):
+    user.mlflow.delete_run(user.winner)
+    assert_resume_mends_it(cli, user)
+    user.mlflow.restore_run(user.winner)
+    assert len(designer.results().runs) == len(user.sweep.runs)

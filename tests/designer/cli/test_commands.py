@@ -36,6 +36,11 @@ def test_help_imports_nothing_heavy():
         (["design", "--jobs", "0"], "jobs must be at least 1"),
         (["design", "--noise", "0,4", "--out", "best.json"], "--out takes one pattern"),
         (["design", "--tracking-uri", "127.0.0.1:5000"], "Did you mean http://127.0.0.1:5000?"),
+        (["results", "--tracking-uri", "ann:secret@127.0.0.1:5000/"], "mean http://ann@127.0.0.1:5000/?"),
+        (["design", "--tracking-uri", "sqlite://runs.db"], "three slashes"),
+        (["design", "--tracking-uri", "sqlite:///:memory:"], "names no file"),
+        (["design", "--tracking-uri", "sqlite:///runs.db?timeout=soon"], "soon"),
+        (["results", "--tracking-uri", "postgres://127.0.0.1/runs"], '"postgresql://"'),
         (["show", "bayre"], 'Did you mean "bayer"?'),
         (["show", "RG/G"], "same number of letters"),
         (["evaluate", "rgbw-2x2", "--demosaicker", "spectral"], 'cannot separate "rgbw-2x2"'),
@@ -154,4 +159,5 @@ def test_results_as_text_json_and_csv_agree(cli, finished):
     assert all(run_id in text for run_id in found["winners"])
     assert "Pareto front, train MSE by filters" in cli("results", "--all").out
     assert "dB over bayer" in text and "the best baseline" in text and "scored on the training scenes" in text
+    assert "secret" not in cli("results", "postgresql://ann:secret@127.0.0.1/runs").refusal
     assert 'Did you mean "two conditions"?' in cli("results", "two condition").refusal
