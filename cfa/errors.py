@@ -32,7 +32,9 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
     unknown pattern "bayre". Did you mean "bayer"?
     """
     choices = {choice.lower(): choice for choice in sorted(known)}
-    nearest = difflib.get_close_matches(name.lower(), choices, n=1)
+    close = difflib.get_close_matches(name.lower(), choices, n=len(choices) or 1)
+    # Two letters that were swapped are the likeliest slip.
+    nearest = sorted(close, key=lambda choice: sorted(choice) != sorted(name.lower()))
     hint = (
         f'Did you mean "{choices[nearest[0]]}"?'
         if nearest

@@ -92,7 +92,8 @@ class TiledObjective(Objective):
 
     def _check_limits(self, channels: Channels, free: int) -> None:
         low, high, needed = self.min_transmittance, self.max_transmittance, filters_needed(len(channels))
-        too_few = f"cannot separate {len(channels)} channels, which takes {needed} filters."
+        what = f"separate {needed} channels" if needed == len(channels) else "estimate spectra"
+        too_few = f"cannot {what}, which takes {needed} filters."
         if low >= high:
             raise InputError(f"min_transmittance {low:g} must be below max_transmittance {high:g}.")
         if self.constraint == "simplex" and not low * free < 1 < high * free:

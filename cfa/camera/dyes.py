@@ -56,7 +56,7 @@ class DyeSet:
         return Pattern(tile, self.bands, pattern.name)
 
     def smooth_basis(self, edge_width: float) -> Array:
-        """Return evenly spaced cubic B-splines × bands, so that no mix of them has a sharper edge.
+        """Return evenly spaced cubic B-splines × bands, so that no mix is steeper than such an edge.
 
         They sum to 1, so a curve keeps within any limits that its coefficients keep. They are clamped, so
         in the first and last two spans a curve may be steeper, as it is at a UV or IR cut.

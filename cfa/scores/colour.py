@@ -21,9 +21,10 @@ SNR = 10
 
 _TO_XYZ = np.array([[0.4124, 0.3576, 0.1805], [0.2126, 0.7152, 0.0722], [0.0193, 0.1192, 0.9505]])
 _TO_LAB = np.array([[0, 116, 0], [500, -500, 0], [0, 200, -200]])
-# The matrix is fitted for the photon noise of so many electrons from white in the brightest filter. That
-# hardly moves it for three filters, and keeps it from playing nearly equal ones against each other.
-_CALIBRATION_ELECTRONS = 100_000
+# The matrix is fitted for the photon noise of so many electrons from white in the brightest filter. The
+# first hardly moves it. With spare filters it takes the second, a real full well, to keep the matrix from
+# playing nearly equal ones against each other.
+_ELECTRONS, _ELECTRONS_WITH_SPARE_FILTERS = 100_000, 10_000
 _NEIGHBOURHOOD = 4
 
 
@@ -55,9 +56,9 @@ class Calibration:
         relative = _TO_XYZ / _TO_XYZ.sum(axis=1, keepdims=True)
         slopes = _TO_LAB @ ((truth @ relative.T)[:, :, None] ** (-2 / 3) / 3 * relative)
         metric = slopes.transpose(0, 2, 1) @ slopes
-        variances = (
-            np.maximum(signals, 1e-9) * white.max() / _CALIBRATION_ELECTRONS * len(white) / _NEIGHBOURHOOD
-        )
+        has_spare = np.linalg.matrix_rank(signals, rtol=1e-6) > len(_TO_XYZ)
+        electrons = _ELECTRONS_WITH_SPARE_FILTERS if has_spare else _ELECTRONS
+        variances = np.maximum(signals, 1e-9) * white.max() / electrons * len(white) / _NEIGHBOURHOOD
         moments = signals[:, :, None] * signals[:, None, :] + variances[:, :, None] * np.eye(len(white))
         normal = np.einsum("pab,pfg->afbg", metric, moments, optimize=True).reshape(3 * len(white), -1)
         wanted = np.einsum("pab,pb,pf->af", metric, truth, signals).ravel()

@@ -15,9 +15,9 @@ _WIDE_COLUMNS = ("ssim", "delta_e2000", "measured_mse", "tolerance_mse_unchanged
 
 
 def leaderboard(results: Results, every_row: bool = False) -> str:
-    protocol = results.standings[0].protocol
+    protocol, count = results.standings[0].protocol, len(results.runs)
     parts = [
-        f"Sweep {results.name} ({results.sweep_id}): {results.status}, {len(results.runs)} runs.\n"
+        f"Sweep {results.name} ({results.sweep_id}): {results.status}, {count} run{'s' * (count != 1)}.\n"
         f"{protocol_line(protocol)}{folds_hint(protocol)}",
         *(_standing(standing, every_row) for standing in results.standings),
     ]

@@ -22,8 +22,9 @@ class _Parser(argparse.ArgumentParser):
         if wrong := re.search(r"(?:invalid choice: '|unrecognized arguments: )([\w-]+)", message):
             choices = re.findall(r"[\w-]+", message.partition("choose from")[2])
             known = choices or re.findall(r"--[\w-]+", self.format_usage())
-            if nearest := difflib.get_close_matches(wrong[1], set(known) - {wrong[1]}, n=1):
-                message = f'{message.partition(" (choose from")[0]}. Did you mean "{nearest[0]}"?'
+            bare = {word.lstrip("-"): word for word in known if word != wrong[1]}
+            if nearest := difflib.get_close_matches(wrong[1].lstrip("-"), bare, n=1, cutoff=0.7):
+                message = f'{message.partition(" (choose from")[0]}. Did you mean "{bare[nearest[0]]}"?'
         self.exit(2, f"error: {message} (see {self.prog} --help)\n")
 
 

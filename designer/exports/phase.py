@@ -6,8 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfa.errors import InputError
-from cfa.patterns.pattern import LETTERS, RGB, Pattern, Pixels, Shape, repeat
+from cfa.patterns.bands import wavelengths_of
+from cfa.patterns.pattern import LETTERS, RGB, Array, Pattern, Pixels, Shape, repeat
 from designer.exports.demosaicker import Exported
+
+# Half of what a red, green or blue dye passes lies within so many nanometres.
+_NARROW_NM = 70
 
 
 def parse_origin(origin: str | tuple[int, int]) -> Shape:
@@ -35,12 +39,21 @@ def letters_of(exported: Exported) -> NDArray[np.str_]:
     """Return the letter that is nearest in colour to each filter."""
     tile, light = exported.tile, exported.light
     if light:
-        tile = light.as_rgb(Pattern(tile, light.bands)).tile
+        broad = light.as_rgb(Pattern(tile, light.bands)).tile
+        primaries = np.apply_along_axis(_primary, 2, tile, np.array(wavelengths_of(light.bands)))
+        tile = np.where(primaries.any(axis=2, keepdims=True), primaries, broad)
     elif tile.shape[2] not in (len(RGB), len(RGB) + 1):
         return np.full(tile.shape[:2], "?")
     names = [letter for letter, colour in LETTERS.items() if any(colour)]
     colours = np.array([LETTERS[letter] for letter in names])
     return np.array(names)[(tile[:, :, :3] @ colours.T / np.linalg.norm(colours, axis=1)).argmax(axis=2)]
+
+
+def _primary(curve: Array, wavelengths: Array) -> Array:
+    """Return R, G or B for a narrow dye, and else black. A real camera's overlap too much to go by colour."""
+    passed = np.cumsum(curve * np.gradient(wavelengths) * (wavelengths <= 700))
+    low, middle, high = wavelengths[np.searchsorted(passed, passed[-1] * np.array([0.25, 0.5, 0.75]))]
+    return np.array([middle >= 575, 500 <= middle < 575, middle < 500], float) * (high - low <= _NARROW_NM)
 
 
 def from_tile_start(raw: Pixels, phase: Shape, tile: Shape) -> Pixels:

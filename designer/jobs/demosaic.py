@@ -1,5 +1,6 @@
 """Reconstructing a raw image from an export."""
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -54,6 +55,8 @@ def demosaic(
         raise InputError(f"bits must be 8 or 16, not {bits}.")
     if demosaicker not in _DEMOSAICKERS:
         raise unknown("demosaicker", demosaicker, _DEMOSAICKERS)
+    if not isinstance(export, str | os.PathLike):
+        raise InputError(f"export must be the path of one export's folder, not a {type(export).__name__}.")
     source = Path(raw) if isinstance(raw, str | Path) else np.asarray(raw)
     if out and isinstance(source, Path):
         refuse_same_file(source, out)
@@ -64,6 +67,7 @@ def demosaic(
     notes = read_notes(source) if isinstance(source, Path) and not size else {}
     lit_by = illuminant or notes.get("illuminant")
     _warn_of_differences(name, frame, notes, lit_by, export, exported)
+    _warn_of_guesses(name, frame, noise is None and "noise" not in notes, not lit_by, exported)
     level = exported.level(notes.get("noise", 0) if noise is None else noise, lit_by)
     phase = _phase(name, frame, origin, export, exported)
 
@@ -72,7 +76,7 @@ def demosaic(
     with blaming(name):
         signal = frame.signal(balanced=is_developed)
     if not notes:
-        _warn_if_past_white(name, signal, exported)
+        _warn_if_off_scale(name, signal, exported)
     if is_developed and not exported.linear:
         signal = apply_gamma(signal)
     signal = from_tile_start(signal, phase, exported.tile.shape[:2])
@@ -89,13 +93,28 @@ def demosaic(
     return image
 
 
-def _warn_if_past_white(name: str, signal: Pixels, exported: Exported) -> None:
+def _warn_of_guesses(name: str, frame: Frame, no_noise: bool, no_light: bool, exported: Exported) -> None:
+    if no_noise and np.ptp(exported.noise):
+        warn(f"{name} does not record its noise, so the filters for the least are used. Say it with --noise.")
+    lights = exported.light.names if exported.light else ()
+    if no_light and len(lights) > 1:
+        warn(f"{name} does not record its light, so {lights[0]} is assumed. Say it with --illuminant.")
+    if lights and frame.balance is not None:
+        warn(
+            f"the white balance of {name} is not used. Its colours are right only if its camera has "
+            "the export's dyes, QE and light."
+        )
+
+
+def _warn_if_off_scale(name: str, signal: Pixels, exported: Exported) -> None:
     is_summed = not exported.light and exported.exposure != "highlights"
     most = 255 * max(1, exported.tile.sum(axis=2).max() * is_summed)
     if (share := np.mean(signal[::7] > 1.25 * most)) > 0.05:
         warn(
             f"{share:.0%} of {name} is far brighter than white can be. Say what is white with --white-level."
         )
+    elif 0 < signal.max() < 1.25 * most / 255:
+        warn(f"{name} is nearly black on the scale 0–255. If its white is 1, add --white-level 1.")
 
 
 def _phase(
@@ -136,3 +155,5 @@ def _warn_of_differences(
     known = exported.light.names if exported.light else ()
     if lit_by and lit_by.casefold() not in map(str.casefold, known):
         warn(f"{export} was not designed for {lit_by}, so the white balance will be off.")
+    if lit_by and (recorded := notes.get("illuminant")) and recorded.casefold() != lit_by.casefold():
+        warn(f"{name} was taken under {recorded}, not {lit_by}, so the white balance will be off.")

@@ -20,7 +20,7 @@ from designer.planning.plan import Group, SweepPlan, check_groups
 from designer.planning.spec import Spec, Training
 from designer.progress import Progress, in_parts, job_count, silent
 from designer.scoring.from_statistics import camera_metrics, over_rounds, predicted_metrics
-from designer.scoring.networks import train_networks
+from designer.scoring.networks import train_networks, warn_if_worse
 from designer.scoring.on_pixels import Camera, mean_scores, measure
 
 if TYPE_CHECKING:
@@ -179,6 +179,7 @@ def score_plan(
             if spec.network:  # Statistics predict a linear demosaicker's error only.
                 metrics = {name: value for name, value in metrics.items() if "_mse" not in name}
                 metrics["lmmse_cpsnr"] = mean_scores(linear[condition][index])["cpsnr"]
+                warn_if_worse(camera.pattern.name, metrics["lmmse_cpsnr"], mean_scores(per_image)["cpsnr"])
             metrics |= mean_scores(per_image) | camera_metrics(camera.pattern, condition)
             named = [(scene.name, score) for scene, score in zip(split.test, per_image, strict=True)]
             yield Scored(camera.pattern.name, condition.label, protocol, metrics, named), camera

@@ -11,13 +11,13 @@ from designer.exports.masks import Die
 from designer.planning.manifest import Manifest
 from designer.planning.pattern_lookup import is_run_id
 from designer.reporting.from_store import read_results
-from designer.reporting.leaderboard import Run
+from designer.reporting.leaderboard import Results, Run
 from tracking.location import Location
 from tracking.store import Store
 
 
 def export(
-    source: str | None = None,
+    source: str | Results | Run | None = None,
     *,
     out: str | Path,
     pitch: float | None = None,
@@ -32,6 +32,8 @@ def export(
     are written too. No file is replaced without ``force``. With ``simplest``, each condition's simplest
     near-winner takes its winner's place.
     """
+    if isinstance(source, Results | Run):
+        source = source.sweep_id if isinstance(source, Results) else source.run_id
     die = Die.of(pitch, sensor_size)
     store = Store(Location.of(tracking_uri))
     run_id = source if source and is_run_id(source) else None

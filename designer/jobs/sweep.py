@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from designer.planning.manifest import new_sweep_id
+from designer.planning.objects import document_as_text
 from designer.planning.plan import make_plan
 from designer.planning.spec import Spec, read_spec
 from designer.progress import Progress, job_count, silent
@@ -28,7 +29,10 @@ def sweep(
     ``images`` and ``test`` may be lists of arrays.
     """
     means = Means(Location.of(tracking_uri), job_count(jobs), scheduler, progress)
-    parsed, source = (Spec.parse(spec), "") if isinstance(spec, Mapping) else (read_spec(spec), str(spec))
+    if isinstance(spec, Mapping):
+        parsed, source = Spec.parse(document_as_text(spec)), ""
+    else:
+        parsed, source = read_spec(spec), str(spec)
     plan = make_plan(parsed.overridden(settings).anchored(Path()), source)
     return run_plan(plan, new_sweep_id(), means)
 

@@ -5,7 +5,7 @@ A sweep of arrays is then tracked, resumed and exported as one of files is.
 
 import hashlib
 import io
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,7 @@ from designer.planning.pattern_lookup import find_pattern
 
 
 def as_text(key: str, value: Any) -> Any:
-    """Return a setting with its paths, scenes and patterns as text."""
+    """Return a setting with its paths, scenes and patterns as text, and NumPy's numbers as Python's."""
     if key in ("images", "train", "test") and isinstance(value, list | tuple | np.ndarray):
         is_one = isinstance(value, np.ndarray) and value.dtype != object and value.ndim < 4
         return str(_saved_scenes(key, [value] if is_one else value))
@@ -28,9 +28,20 @@ def as_text(key: str, value: Any) -> Any:
         isinstance(value, Pattern) or (isinstance(value, np.ndarray) and value.ndim > 1)
     ):
         return str(_saved_pattern(find_pattern(value)))
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
     if isinstance(value, list | tuple):
         return type(value)(as_text(key, item) for item in value)
     return str(value) if isinstance(value, Path) else value
+
+
+def document_as_text(value: Any, key: str = "") -> Any:
+    """Do the same for every setting of a spec that is given as a mapping."""
+    if isinstance(value, Mapping):
+        return {name: document_as_text(item, name) for name, item in value.items()}
+    if key in ("design", "more_sensors") and isinstance(value, list | tuple):
+        return [document_as_text(table) for table in value]
+    return as_text(key, value)
 
 
 def _saved_scenes(key: str, scenes: Iterable[Any]) -> Path:

@@ -115,6 +115,7 @@ def _switch(value: Any) -> Any:
 
 _SECTIONS: dict[str, type[Settings]] = {"scenes": Scenes, "sensor": Sensors, "score": Score}
 _WAYS_TO_STATE_NOISE = (("noise", "shot"), ("electrons", "read_noise"))
+_LIGHT_LEVEL = {"noise", "shot", "electrons", "exposure"}
 SECTION_OF = {key: name for name, section in _SECTIONS.items() for key in section.model_fields}
 
 
@@ -164,7 +165,7 @@ class Spec(Settings):
     def overridden(self, settings: Mapping[str, Any]) -> Self:
         """Set keys by their bare names, as flags do. Keys of no section go into every design."""
         document = self.model_dump()
-        if settings.keys() & Sensors.model_fields.keys():
+        if settings.keys() & _LIGHT_LEVEL:
             document["more_sensors"] = ()
         for way, other in itertools.permutations(_WAYS_TO_STATE_NOISE):
             if way[0] in settings:  # A flag replaces the spec's noise, whichever way that was stated.
@@ -176,7 +177,9 @@ class Spec(Settings):
         for key, value in settings.items():
             key, value = "train" if key == "images" else key, as_text(key, value)
             if key in SECTION_OF:
-                document[SECTION_OF[key]][key] = value
+                more = document["more_sensors"] if SECTION_OF[key] == "sensor" else ()
+                for table in (document[SECTION_OF[key]], *more):
+                    table[key] = value
             elif key in ("name", "seed"):
                 document[key] = value
             elif key == "network":

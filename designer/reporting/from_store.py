@@ -9,8 +9,10 @@ from dataclasses import replace
 from typing import Any
 
 from cfa.errors import InputError, warn
+from cfa.formats.pattern_file import format_pattern
 from cfa.patterns.pattern import Pattern
 from designer.planning.manifest import Manifest
+from designer.planning.pattern_lookup import brief
 from designer.reporting.leaderboard import HIGHLIGHTS_TAG, MARGINS_TAG, NETWORK_TAG, Results, Run, Standing
 from designer.scoring.comparison import Margin, NetworkCheck
 from tracking.errors import MissingError
@@ -24,10 +26,12 @@ _CURVES = ("loss", "network_training_gain")
 
 
 def read_results(store: Store, sweep: StoredSweep) -> Results:
-    stored = sorted((run for run in store.runs(sweep) if run.complete), key=_planned_order)
+    # A run that is restored in MLflow after a resume has a twin. The one with more on it counts.
+    complete = sorted((run for run in store.runs(sweep) if run.complete), key=lambda run: len(run.tags))
+    stored = sorted({run.key: run for run in complete}.values(), key=_planned_order)
     protocols, expected = _plan_of(store, sweep, stored)
     designs = {_search(run): run.tags["design"] for run in stored if "design" in run.tags}
-    runs = [_run_of(run, protocols[_group(run)][0], designs) for run in stored]
+    runs = [_run_of(store, run, protocols[_group(run)][0], designs) for run in stored]
     standings = [
         Standing(
             label,
@@ -39,7 +43,7 @@ def read_results(store: Store, sweep: StoredSweep) -> Results:
         )
         for group, (label, protocol) in protocols.items()
     ]
-    standings = [replace(standing, pattern=_winners_pattern(store, standing)) for standing in standings]
+    standings = [replace(standing, winners_file=_winners_file(store, standing)) for standing in standings]
     results = Results(sweep.sweep_id, sweep.name, sweep.current_status, runs, standings, expected)
     if lost := lost_parts(store, sweep, results):
         warn(f"sweep {sweep.sweep_id} has lost {' and '.join(lost)} in MLflow. {sweep.how_to_mend}")
@@ -61,9 +65,14 @@ def lost_parts(store: Store, sweep: StoredSweep, results: Results) -> list[str]:
     ]
 
 
-def _winners_pattern(store: Store, standing: Standing) -> Pattern | None:
+def _winners_file(store: Store, standing: Standing) -> str | None:
+    pattern = standing.winner and _pattern(store, standing.winner.run_id)
+    return format_pattern(pattern) if pattern else None
+
+
+def _pattern(store: Store, run_id: str) -> Pattern | None:
     with suppress(MissingError, InputError):  # The figures stand without it.
-        return store.pattern(standing.winner.run_id) if standing.winner else None
+        return store.pattern(run_id)
     return None
 
 
@@ -95,19 +104,21 @@ def _parsed(params: Mapping[str, str]) -> dict[str, Any]:
     return {key: text if key == "scenes_hash" else value(text) for key, text in params.items()}
 
 
-def _run_of(stored: StoredRun, condition: str, designs: Mapping[str, str]) -> Run:
+def _run_of(store: Store, stored: StoredRun, condition: str, designs: Mapping[str, str]) -> Run:
     tags = stored.tags
     needed = ["pattern", "condition", *["design"] * (stored.role == "candidate")]
+    needed += ["tile"] * ("train_mse" in stored.metrics)
     if lost := [tag for tag in needed if tag not in tags]:
         warn(f"run {stored.run_id} has lost its tag {lost[0]}, which is told from the rest of the sweep.")
     metrics = {name: value for name, value in sorted(stored.metrics.items()) if name not in _CURVES}
+    pattern = _pattern(store, stored.run_id) if "tile" in lost else None
     return Run(
         stored.run_id,
         tags.get("pattern") or _NAME_ENDING.sub("", stored.name),
         stored.role,
         condition,
         designs.get(_search(stored), f"design {_search(stored)}") if stored.role == "candidate" else None,
-        tags.get("tile", ""),
+        brief(pattern) if pattern else tags.get("tile", ""),
         metrics,
         None if "train_mse" in metrics else tags.get("error", "its reason has been deleted"),
         tags.get("optimum"),

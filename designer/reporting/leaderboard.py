@@ -3,13 +3,15 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from cfa.camera.light import LIFTED
+from cfa.formats.pattern_file import parse_pattern
 from cfa.patterns.pattern import RGB_NIR, Pattern
 from designer.scoring.comparison import Margin, NetworkCheck, pareto_front
 from tracking.records import Role, Status
@@ -23,6 +25,7 @@ NETWORK_TAG = "cfa.network"
 REPORT = "report.html"
 NEAR_DB = 0.05
 _FEW_BASELINES = 3
+_NOTABLE_STOPS = 0.5
 
 
 @dataclass(frozen=True)
@@ -51,7 +54,7 @@ class Standing:
     """The ranking under one condition. ``runs`` are those that succeeded, in planned order.
 
     ``highlights`` is the winner's margin over Bayer when both are exposed for the highlights instead.
-    ``pattern`` is the winner's.
+    ``winners_file`` is the text of the winner's pattern file, so that ``asdict`` still gives JSON.
     """
 
     condition: str
@@ -60,7 +63,12 @@ class Standing:
     margins: Sequence[Margin]
     highlights: Margin | None = None
     network: NetworkCheck | None = None
-    pattern: Pattern | None = None
+    winners_file: str | None = field(default=None, repr=False)
+
+    @cached_property
+    def pattern(self) -> Pattern | None:
+        """The winner's."""
+        return parse_pattern(self.winners_file, Path("pattern.json")) if self.winners_file else None
 
     @property
     def candidates(self) -> list[Run]:
@@ -109,6 +117,11 @@ class Standing:
         return sorted({run.run_id: run for run in rows}.values(), key=_train_mse)
 
     @property
+    def measured(self) -> list[Run]:
+        """The runs that are scored on pixels: the leaders, and the simplest."""
+        return self.leaders + [run for run in [self.simplest] if run and run not in self.leaders]
+
+    @property
     def shortlist(self) -> list[Run]:
         """The leaderboard with only the best few baselines, and those in the verdict."""
         best = sorted(self.baselines, key=_train_mse)[:_FEW_BASELINES]
@@ -131,6 +144,11 @@ class Standing:
     def comparisons(self) -> list[str]:
         """The winner's margins, in words."""
         level = [f"With the same highlight headroom, {self.highlights}"] if self.highlights else []
+        stops = self.winner.metrics.get("headroom_stops", 0) if self.winner else 0
+        if self.protocol.get("exposure") == "highlights" and stops >= _NOTABLE_STOPS:
+            level.append(
+                f"That takes {2**stops:.1f} times Bayer's exposure. In dim light, use --exposure equal."
+            )
         return [*map(str, self.margins), *level, *(self.network.lines() if self.network else ())]
 
     @property
@@ -166,9 +184,10 @@ class Standing:
         ]:
             lines.append(f"A baseline wins on the test scenes: {beaten_by[0]}.")
         if (simplest := self.simplest) and simplest != self.winner:
+            score = f"CPSNR {simplest.metrics['cpsnr']:.2f}, " if "cpsnr" in simplest.metrics else ""
             lines.append(
                 f"Simplest within {NEAR_DB} dB: {simplest.name}, {simplest.metrics['distinct_filters']:.0f} "
-                f"filters, run {simplest.run_id}."
+                f"filters, {score}run {simplest.run_id}."
             )
         lines += [
             f"Best by its own objective: {run.name}, with γC = {run.metrics.get('gamma_c2', 0):.4f} "

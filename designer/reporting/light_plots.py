@@ -39,7 +39,9 @@ def dye_plots(patterns: Mapping[str, Pattern], light: Light) -> bytes:
                 peak = int(np.median(np.flatnonzero(dye >= 0.98 * dye.max())))
                 if len(dyes) <= 8:
                     axes.annotate(number, (wavelengths[peak], dye[peak] + 0.02), color=colour, ha="center")
-            axes.set(xlabel="wavelength in nm", ylabel="transmittance", ylim=(0, 1.1))
+            axes.set(
+                xlabel="wavelength in nm (grey: the light's photons)", ylabel="transmittance", ylim=(0, 1.1)
+            )
             axes.set_title(_wrapped(title), fontsize=9)
     return content.getvalue()
 

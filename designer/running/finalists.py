@@ -12,7 +12,7 @@ from designer.reporting.gallery import Leader, Section
 from designer.reporting.tables import per_image_csv
 from designer.scoring.cache import measure_once
 from designer.scoring.comparison import Margin, NetworkCheck
-from designer.scoring.networks import Learned, train_networks
+from designer.scoring.networks import Learned, train_networks, warn_if_worse
 from designer.scoring.on_pixels import Camera, Scores, mean_scores
 from tracking.store import Store
 
@@ -51,17 +51,22 @@ def check_finalists(
     for section in sections:
         rows, found = chosen[section.condition], scores[section.condition]
         before, after = found[: len(rows)], found[len(rows) :]
-        logged = {
-            row.run.run_id: _log(store, row, network, per_image, plan)
-            for row, network, per_image in zip(rows, learned[section.condition], after, strict=True)
+        names, logged = [row.run.name for row in rows], {}
+        means = {
+            name: [mean_scores(per_image)["cpsnr"] for per_image in both]
+            for name, *both in zip(names, before, after, strict=True)
         }
-        names = [row.run.name for row in rows]
+        for row, network, per_image in zip(rows, learned[section.condition], after, strict=True):
+            warn_if_worse(row.run.name, *means[row.run.name])
+            # Under folds the run's own CPSNR is of other scenes.
+            beside = {"lmmse_cpsnr": means[row.run.name][0]} if caveat else {}
+            logged[row.run.run_id] = _log(store, row, network, per_image, beside, plan)
         cpsnr = [[score["cpsnr"] for score in per_image] for per_image in after]
         margins = [
             Margin.between(cpsnr[0], other, name, False) for name, other in zip(names, cpsnr, strict=True)
         ]
         check = NetworkCheck(
-            plan.split.how + caveat, steps, margins[1:], _order(names, before), _order(names, after)
+            plan.split.how + caveat, steps, margins[1:], _order(means, 0), _order(means, 1), means
         )
         both = zip(rows * 2, cameras[section.condition], found, strict=True)
         checked.append(
@@ -85,10 +90,10 @@ def _finalists(section: Section, rivals: int) -> list[Leader]:
 
 
 def _log(
-    store: Store, row: Leader, network: Learned, per_image: Sequence[Scores], plan: SweepPlan
+    store: Store, row: Leader, network: Learned, per_image: Sequence[Scores], beside: Scores, plan: SweepPlan
 ) -> Mapping[str, float]:
     means = mean_scores(per_image)
-    metrics = {"network_cpsnr": means["cpsnr"], "network_mse": means["measured_mse"]}
+    metrics = beside | {"network_cpsnr": means["cpsnr"], "network_mse": means["measured_mse"]}
     table = per_image_csv([scene.name for scene in plan.split.test], per_image)
     store.add(
         row.run.run_id,
@@ -101,6 +106,5 @@ def _log(
     return metrics
 
 
-def _order(names: Sequence[str], scores: Sequence[Sequence[Scores]]) -> list[str]:
-    means = {name: mean_scores(per_image)["cpsnr"] for name, per_image in zip(names, scores, strict=True)}
-    return sorted(means, key=lambda name: -means[name])
+def _order(means: Mapping[str, Sequence[float]], column: int) -> list[str]:
+    return sorted(means, key=lambda name: -means[name][column])

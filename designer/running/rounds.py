@@ -11,6 +11,7 @@ from cfa.errors import InputError
 from cfa.patterns.pattern import Pattern
 from designer.planning.conditions import Condition
 from designer.planning.dataset import Dataset
+from designer.planning.pattern_lookup import brief
 from designer.planning.plan import SweepPlan
 from designer.progress import Progress, in_parts
 from designer.reporting.leaderboard import Run, Standing
@@ -44,13 +45,14 @@ class Folds:
                 group.condition.label,
                 None if entry.design is None else group.designs[entry.design],
             )
+            tile = outcome.tile
             self._runs[entry.fold, label][replace(entry, fold=0).key] = Run(
                 entry.key,
                 name_of(plan, entry),
                 "candidate" if design else "baseline",
                 label,
                 design.label if design else None,
-                "",
+                "" if tile is None else brief(Pattern(tile, group.condition.channels).smallest_period()),
                 outcome.metrics,
                 outcome.error,
             )
@@ -62,11 +64,13 @@ class Folds:
         return over_rounds(self._plan.split, found) if len(found) == len(twins) else {}
 
     def stand_ins(self, run: Run, standing: Standing, condition: Condition) -> list[StandIn]:
-        """Return each fold's pattern for a leader: the one that it would have chosen by the same rule."""
-        chosen = []
+        """Return each fold's pattern for a measured run: the one that it chooses by the same rule."""
+        chosen, is_simplest = [], run not in standing.leaders
         for fold, runs in enumerate(self._each_fold(run.condition), 1):
             if run.role == "baseline":
                 rivals = [runs[self._keys[run.run_id]]]
+            elif is_simplest:
+                rivals = [other for other in runs.values() if other.design]
             else:
                 rivals = [other for other in runs.values() if other.design == run.design]
             theirs = replace(standing, runs=[other for other in rivals if not other.error])
@@ -75,6 +79,7 @@ class Folds:
                 raise InputError(f"fold {fold} has no result for {run.design or run.name}: {reason}")
             by_error = run.role == "baseline" or run in standing.design_bests
             best = theirs.leaders[0] if by_error else theirs.objective_bests[0]
+            best = (is_simplest and theirs.simplest) or best
             tile = self._journal[best.run_id].tile
             assert tile is not None
             chosen.append(

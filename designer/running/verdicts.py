@@ -39,7 +39,7 @@ def finish(
     standings = {g.condition: s for g, s in zip(plan.groups, results.standings, strict=True) if s.winner}
     rows = {
         condition: [
-            row_of(run, candidate_of(run), standing, condition, dataset, folds) for run in standing.leaders
+            row_of(run, candidate_of(run), standing, condition, dataset, folds) for run in standing.measured
         ]
         for condition, standing in standings.items()
     }
@@ -52,15 +52,19 @@ def finish(
     sections: list[Section] = []
     for condition, standing in standings.items():
         progress("report", len(sections), len(standings) + 1)
-        leaders = [
+        measured = [
             log_scores(store, row, per_image, condition, plan, dataset)
             for row, per_image in zip(rows[condition], scores[condition], strict=True)
         ]
+        leaders, scored = measured[: len(standing.leaders)], {row.run.run_id: row.run for row in measured}
         if folds:
-            for run in (run for run in standing.candidates if run not in standing.leaders):
+            for run in (run for run in standing.candidates if run.run_id not in scored):
                 store.add(run.run_id, folds.test_metrics(run))
         standing = replace(
-            standing, margins=_margins(standing, leaders), highlights=highlights.get(condition)
+            standing,
+            runs=[scored.get(run.run_id, run) for run in standing.runs],
+            margins=_margins(standing, leaders),
+            highlights=highlights.get(condition),
         )
         if standing.inseparable:
             warn(f"under {condition.label}, {standing.inseparable}")

@@ -54,27 +54,38 @@ class Margin:
 
 @dataclass(frozen=True)
 class NetworkCheck:
-    """The finalists with a network each. The orders are by CPSNR on ``split``, best first."""
+    """The finalists with a network each. The orders are by CPSNR on ``split``, best first.
+
+    ``cpsnr`` has each one's score there with LMMSE, and with its network.
+    """
 
     split: str
     steps: int
     margins: Sequence[Margin]
     linear_order: Sequence[str]
     network_order: Sequence[str]
+    cpsnr: Mapping[str, Sequence[float]]
 
     @classmethod
     def from_json(cls, saved: Mapping[str, Any]) -> Self:
         return cls(**{**saved, "margins": [Margin(**margin) for margin in saved["margins"]]})
 
     def lines(self) -> list[str]:
-        order = ", ".join(self.network_order)
-        holds = (
-            f"the order holds: {order}."
-            if self.linear_order == self.network_order
-            else f"the order changes to {order}; with LMMSE it is {', '.join(self.linear_order)}."
+        first = self.network_order[0]
+        if self.linear_order != self.network_order:
+            outcome = "the order changes"
+        elif first in (margin.baseline for margin in self.margins):
+            outcome = f"{first} leads on those scenes, as it does with LMMSE"
+        else:
+            outcome = "the order holds"
+        scores = (
+            f"{name} {self.cpsnr[name][0]:.2f} → {self.cpsnr[name][1]:.2f}" for name in self.network_order
         )
-        heading = f"With a network of {self.steps} steps each ({self.split}), {holds}"
-        return [heading, *(f"With networks, {m}" for m in self.margins)]
+        return [
+            f"With a network of {self.steps} steps each ({self.split}), {outcome}.",
+            f"CPSNR there, LMMSE → network: {'; '.join(scores)}.",
+            *(f"With networks, {margin}" for margin in self.margins),
+        ]
 
 
 def pareto_front(

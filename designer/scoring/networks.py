@@ -75,6 +75,14 @@ def train_networks(
     return learned
 
 
+def warn_if_worse(name: str, linear_cpsnr: float, network_cpsnr: float) -> None:
+    if (loss := linear_cpsnr - network_cpsnr) >= 0.01:
+        warn(
+            f"the network of {name} is {loss:.2f} dB worse than LMMSE on the test scenes, "
+            "so it says little of what a network can do. Give it more --steps or more scenes."
+        )
+
+
 def announce_training(plan: SweepPlan, dataset: Dataset, jobs: int) -> None:
     """Say how long a sweep's networks will take, from a few steps under its first condition."""
     from cfa.demosaicking.network.training import seconds_to_train

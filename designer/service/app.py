@@ -81,9 +81,11 @@ def create_app(sweeps: Operations, access: Access) -> FastAPI:
         return HTMLResponse(sweeps.report(sweep_id), headers=_REPORT_POLICY)
 
     @app.get("/sweeps/{sweep_id}/export", response_class=Response, responses=_BAD_INPUT)
-    def export(sweep_id: str, pitch: float | None = None, sensor_size: str | None = None) -> Response:
+    def export(
+        sweep_id: str, pitch: float | None = None, sensor_size: str | None = None, simplest: bool = False
+    ) -> Response:
         """Return a finished sweep's winners as a ZIP. A pitch in µm and a sensor size add masks."""
-        archive = sweeps.archive(sweep_id, pitch, sensor_size)
+        archive = sweeps.archive(sweep_id, pitch, sensor_size, simplest)
         headers = {"Content-Disposition": f'attachment; filename="{sweep_id}.zip"'}
         return Response(archive, headers=headers, media_type="application/zip")
 

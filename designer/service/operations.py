@@ -87,12 +87,17 @@ class Operations:
     def report(self, sweep_id: str) -> bytes:
         return self._store.sweep_file(self._finished(sweep_id), REPORT)
 
-    def archive(self, sweep_id: str, pitch: float | None, sensor_size: str | None) -> bytes:
+    def archive(self, sweep_id: str, pitch: float | None, sensor_size: str | None, simplest: bool) -> bytes:
         self._finished(sweep_id)
         with tempfile.TemporaryDirectory() as folder:
             out = Path(folder) / "winners"
             export(
-                sweep_id, out=out, pitch=pitch, sensor_size=sensor_size, tracking_uri=self._site.tracking_uri
+                sweep_id,
+                out=out,
+                pitch=pitch,
+                sensor_size=sensor_size,
+                simplest=simplest,
+                tracking_uri=self._site.tracking_uri,
             )
             return Path(shutil.make_archive(str(out), "zip", out)).read_bytes()
 

@@ -3,6 +3,7 @@
 Each release has a folder here, made with that release and never changed.
 """
 
+import dataclasses
 import json
 import os
 import shutil
@@ -159,3 +160,7 @@ def test_every_flag_of_every_command_is_still_taken(cli):
     for line in (RELEASE / "figures/flags.txt").read_text().splitlines():
         assert parser.parse_args(line.split()).command == line.split()[0]
     assert cli("--version").out.startswith("cfa-designer ")
+
+
+def test_results_are_plain_data(finished):
+    assert json.loads(json.dumps(dataclasses.asdict(finished)))["sweep_id"] == finished.sweep_id

@@ -171,3 +171,14 @@ def test_headroom_is_the_ratio_of_the_brightest_filters():
     for name, stops in [("bayer", 0), ("cmy", -1), ("rccb", -np.log2(3))]:
         figures = engineers_figures(CATALOGUE[name], CATALOGUE["bayer"], Sensor(), 0)
         assert figures["headroom_stops"] == pytest.approx(stops)
+
+
+def test_a_nearly_repeated_dye_costs_little_light():
+    (condition,) = expand_conditions(Spec().overridden({"illuminant": "D65"}), RGB, RGB)
+    tile = condition.bayer.tile.copy()
+    tile[0, 1] += 0.03 * np.exp(-((np.arange(tile.shape[2]) - 9) ** 2) / 8)
+    plain, twinned = (
+        Calibration.of(Pattern(each, condition.channels), condition.sensor).snr10_electrons(2.5)
+        for each in (condition.bayer.tile, tile)
+    )
+    assert twinned < 1.1 * plain

@@ -178,10 +178,16 @@ def test_a_flag_replaces_the_specs_noise_however_that_was_stated():
     assert read_spec("camera").overridden({"noise": 4}).sensor.electrons == (None,)
 
 
+def test_a_flag_that_sets_no_light_level_applies_to_every_sensor():
+    sensors = [spec.sensor for spec in read_spec("camera").overridden({"blur": 0.5}).for_each_sensor]
+    assert [(s.blur, s.exposure) for s in sensors] == [((0.5,), ("highlights",)), ((0.5,), ("equal",))]
+    assert len(read_spec("camera").overridden({"electrons": 500}).for_each_sensor) == 1
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        ("--illuminant D56", 'unknown illuminant "D56". Did you mean "D'),
+        ("--illuminant D56", 'unknown illuminant "D56". Did you mean "D65"'),
         ("--illuminant led-b33", 'Did you mean "LED-B3"?'),
         ("--illuminant short.csv", "short.csv: its curves span 420–650 nm and do not cover 400nm"),
         ("--illuminant D65 --qe short.csv", "short.csv: its curves span"),

@@ -12,6 +12,7 @@ import designer
 from cfa import CfaWarning, InputError
 from cfa.camera.gamma import remove_gamma
 from tests.frames import mosaicked, write_dng
+from tests.support import SMALL
 
 
 @pytest.fixture(scope="module")
@@ -116,3 +117,35 @@ def test_a_real_colour_chart_comes_out_as_libraw_develops_it(exports, datasets):
         return pixels[:1152, :1728].reshape(72, 16, 108, 16, 3).mean(axis=(1, 3))
 
     assert np.abs(blocks(remove_gamma(255 * image)) - blocks(expected / 257)).mean() < 0.5
+
+
+def lit_exports(photos, **light):
+    results = designer.design(
+        images=photos, **SMALL | {"restarts": 1, "baselines": ["bayer", "cmy"]}, **light
+    )
+    return [designer.export(run, out=run.name)[0] for run in results.standings[0].baselines]
+
+
+@pytest.mark.parametrize("camera", [None, "Nikon_D5100", "Sony_ILCE-7M3"])
+def test_a_real_cameras_dyes_are_known_for_red_green_and_blue(store, photos, truth, request, camera):
+    dyes = camera and request.getfixturevalue("datasets") / "curves" / f"{camera}_380_780_5.json"
+    bayer, cmy = lit_exports(photos, illuminant="D65", dyes=dyes)
+    write_dng("a.dng", 65535 * mosaicked(truth, "GB/RG"), "GB/RG", neutral=(0.5, 1, 0.6))
+    with pytest.warns(CfaWarning, match="white balance of a.dng is not used"):
+        assert designer.demosaic(bayer, "a.dng").shape == truth.shape
+    with pytest.raises(InputError, match="taken through GB/RG"):
+        designer.demosaic(cmy, "a.dng")
+
+
+def test_a_light_that_is_guessed_or_contradicted_gets_a_warning(store, photos, truth):
+    bayer, _ = lit_exports(photos, illuminant="A+D65")
+    raw = designer.mosaic(bayer, truth, illuminant="D65", out="raw.tiff")
+    with pytest.warns(CfaWarning, match="so A is assumed"):
+        designer.demosaic(bayer, raw)
+    with pytest.warns(CfaWarning, match="taken under D65, not A"):
+        designer.demosaic(bayer, "raw.tiff", illuminant="A")
+
+
+def test_bright_filters_on_the_scale_0_to_1_get_a_warning(exports):
+    with pytest.warns(CfaWarning, match="nearly black"):
+        designer.demosaic(exports / "cmy", np.full((20, 20), 1.9))

@@ -9,7 +9,7 @@ import pytest
 from PIL import Image
 
 import designer
-from cfa import InputError, Pattern
+from cfa import CfaWarning, InputError, Pattern
 from tests.support import ROOT, SMALL, candidates
 
 BAYER = Pattern.from_letters("RG/GB")
@@ -75,3 +75,18 @@ def test_the_example_notebook_runs_and_draws(store):
     shown = [output.data for cell in notebook.cells for output in cell.get("outputs", []) if "data" in output]
     assert any("Winner:" in data.get("text/html", "") for data in shown)
     assert [data["text/plain"][:7] for data in shown if "image/png" in data] == ["<Patter", "<PIL.Im"]
+
+
+def test_numpys_numbers_and_results_themselves_are_taken(store, arrays):
+    spec = {"scenes": {"train": arrays}, "design": [{"tile": "2x2", "max_filters": np.arange(3, 5)}]}
+    results = designer.sweep(spec, **SMALL | {"restarts": np.int64(1), "noise": [[1, np.float32(12)]]})
+    assert len(results.standings[0].design_bests) == 2
+    folders = designer.export(results, out="out")
+    designer.export(results.winners[0], out="run")
+    assert Path("out/pattern.json").read_text() == Path("run/pattern.json").read_text()
+
+    raw = designer.mosaic("out", arrays[0], noise=12)
+    with pytest.raises(InputError, match="one export's folder, not a list"):
+        designer.demosaic(folders, raw)
+    with pytest.warns(CfaWarning, match="does not record its noise"):
+        designer.demosaic("out", raw)

@@ -106,7 +106,7 @@ def test_a_sweep_checks_its_finalists_and_never_trains_one_twice(cli, photos, st
     design = ("design", "--images", photos, "--tile", "2x2", "--restarts", 2, "--noise", 3)
     stopped = cli(*design, "--baselines", "bayer,cmy,cygm", *FLAGS)
     assert stopped.status == 130 and re.search(r"Up to 3 networks .* about \d+ seconds", stopped.err)
-    assert "the order" in cli("sweep", "--resume", "--jobs", 1).out
+    said = cli("sweep", "--resume", "--jobs", 1).out
 
     (standing,) = designer.results().standings
     rival = min(
@@ -115,6 +115,7 @@ def test_a_sweep_checks_its_finalists_and_never_trains_one_twice(cli, photos, st
     assert trained == [standing.winner.name, "bayer", "bayer", rival.name]
     scores = {run.name: run.metrics["network_cpsnr"] for run in standing.runs if "network_mse" in run.metrics}
     assert standing.network.network_order == sorted(scores, key=scores.get, reverse=True)
+    assert f"bayer {standing.baselines[0].metrics['cpsnr']:.2f} → {scores['bayer']:.2f}" in said
     assert standing.network.margins[0].db == pytest.approx(scores[standing.winner.name] - scores["bayer"])
     curve = MlflowClient(Location.of(None).uri).get_metric_history(
         standing.winner.run_id, "network_training_gain"
@@ -149,3 +150,33 @@ def test_steps_are_a_designs_own_setting_unless_a_network_is_trained(cli):
     assert spec.overridden({"steps": 5, "network": True}).network.steps == 5
     assert Spec.parse({"network": {"steps": 7}}).overridden({"network": True}).network.steps == 7
     assert "--demosaicker network" in cli("evaluate", "bayer", "--steps", 5).refusal
+
+
+def test_under_folds_a_network_stands_beside_lmmse_on_its_own_split(cli, photos, store):
+    said = cli(
+        "design",
+        "--images",
+        photos,
+        "--folds",
+        2,
+        "--tile",
+        "2x2",
+        "--restarts",
+        1,
+        "--baselines",
+        "bayer",
+        *FLAGS,
+    )
+    (bayer,) = designer.results().standings[0].baselines
+    (alone,) = cli(
+        "evaluate", "bayer", "--images", photos, "--demosaicker", "network", *FLAGS, "--json"
+    ).json["results"]
+    before, after = alone["lmmse_cpsnr"], alone["cpsnr"]
+    assert (bayer.metrics["lmmse_cpsnr"], bayer.metrics["network_cpsnr"]) == pytest.approx((before, after))
+    assert f"bayer {before:.2f} → {after:.2f}" in said.out
+
+
+def test_a_network_that_loses_on_the_test_scenes_gets_a_warning(recwarn):
+    networks.warn_if_worse("bayer", 30, 30.1)
+    networks.warn_if_worse("cmy", 30, 29.5)
+    assert [str(each.message)[:36] for each in recwarn] == ["the network of cmy is 0.50 dB worse "]

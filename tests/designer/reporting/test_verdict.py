@@ -6,7 +6,7 @@ import designer
 from cfa import CfaWarning, read_pattern
 from designer import Run
 from designer.reporting.leaderboard import Standing
-from designer.scoring.comparison import Margin
+from designer.scoring.comparison import Margin, NetworkCheck
 from tests.support import SMALL
 
 
@@ -82,3 +82,24 @@ def test_did_you_mean_offers_only_the_commands_own_flags(cli):
     assert 'Did you mean "--exposure"' in cli("evaluate", "bayer", "--exposur", "equal").refusal
     assert "--report" not in cli("evaluate", "bayer", "--repor").refusal
     assert 'Did you mean "--report"' in cli("results", "--repor").refusal
+    assert "Did you mean" not in cli("evaluate", "bayer", "--restarts", 3).refusal
+
+
+@pytest.mark.parametrize(
+    ("linear", "network", "said"),
+    [("ab", "ab", "the order holds."), ("ab", "ba", "the order changes."), ("ba", "ba", "b leads on those")],
+)
+def test_the_order_is_said_to_hold_only_if_the_winner_leads(linear, network, said):
+    margins, scores = [Margin.between([1], [1], "b", False)], {"a": [30, 31], "b": [32, 33]}
+    heading, figures, _ = NetworkCheck("held out", 5, margins, [*linear], [*network], scores).lines()
+    assert said in heading and "b 32.00 → 33.00" in figures
+
+
+@pytest.mark.parametrize(
+    ("exposure", "stops", "is_said"),
+    [("highlights", 2, True), ("highlights", 0.2, False), ("equal", 2, False)],
+)
+def test_a_dark_winner_is_said_to_need_more_light(exposure, stops, is_said):
+    run = Run("id", "dark", "candidate", "", "design", "2x2", {"train_mse": 1, "headroom_stops": stops})
+    said = Standing("", {"exposure": exposure}, [run], []).comparisons
+    assert any("4.0 times Bayer's exposure" in line for line in said) == bool(said) == is_said

@@ -118,3 +118,14 @@ def test_a_sweep_from_before_folds_keeps_its_meaning():
 def test_folds_that_cannot_be_are_refused(scenes, settings, cause):
     with pytest.raises(InputError, match=cause):
         designer.evaluate("bayer", images="all", **settings)
+
+
+def test_the_simplest_has_the_scores_of_each_folds_simplest(store, scenes):
+    settings = SMALL | {"tile": "4x2", "noise": 1, "restarts": 6}
+    (folded,) = designer.design(images="all", folds=3, **settings).standings
+    apart = [designer.design(images=without(scenes, s), test=s, **settings).standings[0] for s in scenes]
+    assert folded.simplest not in folded.leaders and any(s.simplest != s.winner for s in apart)
+    for name in ("test_mse", "cpsnr"):
+        expected = np.mean([standing.simplest.metrics[name] for standing in apart])
+        assert folded.simplest.metrics[name] == pytest.approx(expected, rel=1e-9)
+    assert any(f"CPSNR {expected:.2f}, run" in line for line in folded.verdict())

@@ -58,6 +58,8 @@ def test_a_sweep_survives_a_killed_server_and_has_the_command_lines_winner(serve
     direct = cli("sweep", spec, "--jobs", 1, "--json").json
     cli("export", direct["sweep_id"], "--out", "out")
     assert archive.read("pattern.json") == Path("out/pattern.json").read_bytes()
+    simplest = zipfile.ZipFile(io.BytesIO(client.get(f"/sweeps/{sweep_id}/export?simplest=true").content))
+    assert json.loads(simplest.read("export.json"))["run_id"] == found["conditions"][0]["simplest"]
     assert len(found["runs"]) == len(direct["runs"])
     assert client.post(f"/sweeps/{sweep_id}/cancel").status_code == 409
     server.press_ctrl_c()
