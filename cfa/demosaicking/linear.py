@@ -16,6 +16,7 @@ from cfa.patterns.pattern import Array, Indices, Pixels, format_shape
 _BLOCK_WIDTH = 4
 # This many blocks at a time keep the products in the processor's cache.
 _RUN = 128
+_STRIP = 64
 
 
 def demosaic(raw: Pixels, filters: Array) -> Pixels:
@@ -39,7 +40,8 @@ def demosaic_strips(raw: Pixels, filters: Array) -> Iterator[tuple[int, Pixels]]
     margin = (filters.shape[3] - rows) // 2
     block = _grouped(filters)
     reach, _, wide, _, width, _ = block.shape
-    length = 2 * (3 * reach // 2)  # Rows of tiles in a transform. The last reach - 1 of them wrap round.
+    # Rows of tiles in a transform, an even number. The last reach - 1 of them wrap round, and are lost.
+    length = 2 * max(3 * reach // 2, _STRIP // (2 * rows))
     whole, across = length - reach + 1, -(-raw.shape[1] // width)
     waves, matrices = _in_frequencies(block, length)
 
@@ -57,10 +59,8 @@ def demosaic_strips(raw: Pixels, filters: Array) -> Iterator[tuple[int, Pixels]]
         strip = np.empty((whole, rows, across, width * channels), np.float32)
         for left in range(0, across, _RUN):
             filtered = np.ascontiguousarray(windows[:, :, left : left + _RUN]) @ matrices
-            blocks = (waves.T[:whole] @ filtered.reshape(length, -1)).reshape(
-                whole, -1, rows, width * channels
-            )
-            strip[:, :, left : left + _RUN] = blocks.swapaxes(1, 2)
+            blocks = waves.T[:whole] @ filtered.reshape(length, -1)
+            strip[:, :, left : left + _RUN] = blocks.reshape(whole, -1, rows, width * channels).swapaxes(1, 2)
         yield top, strip.reshape(whole * rows, -1, channels)[: raw.shape[0] - top, : raw.shape[1]]
 
 

@@ -38,7 +38,7 @@ def cache_folder() -> Path:
     return Path(os.environ.get("CFA_CACHE_DIR") or platformdirs.user_cache_dir("cfa-designer"))
 
 
-def survey(scene: Scene, radius: int, linear: bool = False) -> Survey:
+def survey(scene: Scene, radius: int, linear: bool = False, threads: int = 1) -> Survey:
     """Return a scene's statistics to at least ``radius``, decoding it only if the cache lacks them."""
     # Rounding the radius up lets one entry serve every ordinary tile and margin, with identical numbers.
     radius = max(32, -(-radius // 16) * 16)
@@ -62,7 +62,7 @@ def survey(scene: Scene, radius: int, linear: bool = False) -> Survey:
     digest = hashlib.sha256(repr(pixels.shape).encode())
     for row in pixels:
         digest.update(np.rint(row * 257).astype(np.int32))
-    statistics = Statistics.of_image(remove_gamma(pixels) if linear else pixels, radius)
+    statistics = Statistics.of_image(remove_gamma(pixels) if linear else pixels, radius, threads)
     found = Survey(statistics, digest.hexdigest(), peak, by_rule)
     archive = io.BytesIO()
     np.savez(archive, **vars(found.statistics), digest=found.digest, peak=peak, by_rule=by_rule)

@@ -1,9 +1,9 @@
 """Second-order statistics of scenes: all that a linear demosaicker's error depends on."""
 
-from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from scipy import fft
@@ -11,7 +11,7 @@ from scipy import fft
 from cfa.patterns.pattern import Array, Pixels
 
 TAPER = 32
-_STRIP_SAMPLES = 2**22
+_STRIP_SAMPLES = 2**23
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +25,7 @@ class Statistics:
     mean: Array
 
     @classmethod
-    def of_image(cls, image: Pixels, radius: int) -> Self:
+    def of_image(cls, image: Pixels, radius: int, threads: int = 1) -> Self:
         """Measure an image, rows × columns × channels, for lags up to ``radius``.
 
         The mean is taken out, the edges are tapered and the mean is put back. Plain zero padding would
@@ -45,9 +45,14 @@ class Statistics:
         # Strips overlap by the radius, so every pair of pixels is in one. A pair in an overlap is in two.
         step = max(_STRIP_SAMPLES // (columns * channels), 8 * radius, 1)
         tops = range(0, max(rows - radius, 1), step)
-        products = _lagged_products((tapered(top, step + radius) for top in tops), radius)
-        if len(tops) > 1 and radius:
-            products -= _lagged_products((tapered(top, radius) for top in tops[1:]), radius)
+
+        def new_products(top: int) -> Array:
+            strip = tapered(top, step + radius)
+            counted = _lagged_products(strip[:, :radius], radius) if top and radius else 0
+            return _lagged_products(strip, radius) - counted
+
+        with ThreadPoolExecutor(threads) as pool:
+            products = sum(pool.map(new_products, tops))
         return cls(products / (np.sum(down**2) * np.sum(across**2)) + np.outer(mean, mean), mean)
 
     @staticmethod
@@ -92,21 +97,18 @@ class Total:
         return Statistics(np.divide(self._correlation, self._count), np.divide(self._mean, self._count))
 
 
-def _lagged_products(strips: Iterable[Array], radius: int) -> Array:
-    """Return the sum of x_a(p + d) · x_b(p) within each strip, channels × rows × columns, over the strips."""
+def _lagged_products(strip: Array, radius: int) -> Array:
+    """Return the sum of x_a(p + d) · x_b(p) within a strip, which is channels × rows × columns."""
     lags = np.arange(-radius, radius + 1)
-    wanted_rows: dict[tuple[int, int], Any] = defaultdict(float)
-    for strip in strips:
-        size = [fft.next_fast_len(max(side, radius + 1) + radius, real=True) for side in strip.shape[1:]]
-        spectra = [fft.rfft2(plane, size) for plane in strip]
-        for b, spectrum in enumerate(spectra):
-            conjugate = spectrum.conj()
-            for a in range(b, len(spectra)):
-                wanted_rows[a, b] += fft.ifft(spectra[a] * conjugate, axis=0, overwrite_x=True)[lags]
+    size = [fft.next_fast_len(max(side, radius + 1) + radius, real=True) for side in strip.shape[1:]]
+    spectra = [fft.rfft2(plane, size) for plane in strip]
     products = np.empty((len(lags), len(lags), len(spectra), len(spectra)))
-    for (a, b), lines in wanted_rows.items():
-        products[:, :, a, b] = fft.irfft(lines, size[1], axis=1)[:, lags]
-        products[:, :, b, a] = products[::-1, ::-1, a, b]
+    for b, spectrum in enumerate(spectra):
+        conjugate = spectrum.conj()
+        for a in range(b, len(spectra)):
+            lines = fft.ifft(spectra[a] * conjugate, axis=0, overwrite_x=True)[lags]
+            products[:, :, a, b] = fft.irfft(lines, size[1], axis=1)[:, lags]
+            products[:, :, b, a] = products[::-1, ::-1, a, b]
     return products
 
 

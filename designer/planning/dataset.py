@@ -178,7 +178,8 @@ def _pooled(
     with joblib.Parallel(jobs, prefer="threads") as parallel:
         for first in range(0, len(scenes), jobs):
             batch = scenes[first : first + jobs]
-            surveys = parallel(joblib.delayed(survey)(scene, radius, linear) for scene in batch)
+            threads = jobs // len(batch)
+            surveys = parallel(joblib.delayed(survey)(scene, radius, linear, threads) for scene in batch)
             for scene, found in zip(batch, surveys, strict=True):
                 seen[scene] = replace(found, statistics=found.statistics.within(0))
                 for members, total in totals:

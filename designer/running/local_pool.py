@@ -52,13 +52,16 @@ class _Worker:
 
 class LocalPool:
     def __init__(self, jobs: int) -> None:
-        self._jobs = jobs
-        self._workers: list[_Worker] = []
+        """The workers load their libraries at once, while the scenes are read."""
+        self._models: Sequence[Models] = ()
+        self._workers = [_Worker(*self._new_executor()) for _ in range(jobs)]
         self._news: queue.SimpleQueue[object] = queue.SimpleQueue()
 
     def start(self, models: Sequence[Models]) -> None:
         self._models = models
-        self._workers = [_Worker(*self._new_executor()) for _ in range(self._jobs)]
+        for worker in self._workers:
+            with suppress(BrokenExecutor):  # Its first order will find that out, and replace it.
+                worker.newest = worker.executor.submit(_keep, models)
 
     def has_room(self) -> bool:
         # A second order in each queue keeps the worker busy while its last result is being written.
