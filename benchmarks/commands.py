@@ -1,5 +1,6 @@
 """Timing one whole command."""
 
+import itertools
 import os
 import shutil
 import subprocess
@@ -41,9 +42,12 @@ def _watched(arguments: list[str], with_workers: bool, **options: Any) -> tuple[
             stderr=log,
             **options,
         )
+        workers, samples = [], itertools.count()
         while process.poll() is None:
             with suppress(psutil.Error):
-                workers = process.children(recursive=True) if with_workers else []
+                if with_workers and next(samples) % 10 == 0:  # Each search takes 3 ms from the command.
+                    workers = process.children(recursive=True)
+                workers = [each for each in workers if each.is_running()]
                 peak = max(peak, sum(each.memory_info().rss for each in (process, *workers)))
             time.sleep(0.05)
         if process.returncode:
