@@ -147,7 +147,7 @@ class Standing:
         stops = self.winner.metrics.get("headroom_stops", 0) if self.winner else 0
         if self.protocol.get("exposure") == "highlights" and stops >= _NOTABLE_STOPS:
             level.append(
-                f"That takes {2**stops:.1f} times Bayer's exposure. In dim light, use --exposure equal."
+                f"The winner needs {2**stops:.1f} times Bayer's exposure. In dim light, use --exposure equal."
             )
         return [*map(str, self.margins), *level, *(self.network.lines() if self.network else ())]
 
