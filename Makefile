@@ -42,6 +42,7 @@ test-lowest: $(UV)
 		$(EXTRAS) --output-file $(LOWEST)/lowest.txt pyproject.toml
 	$(BIN)/uv pip install --quiet --python $(LOWEST)/bin/python --compile-bytecode \
 		--requirement $(LOWEST)/lowest.txt --editable ".[dev]"
+	$(BIN)/python -m pip --python $(LOWEST)/bin/python install --quiet --constraint $(LOWEST)/lowest.txt $(TORCH)
 	$(LOWEST)/bin/pytest --numprocesses $(WORKERS) --dist worksteal
 
 lint: install

@@ -16,8 +16,6 @@ from designer.scoring import networks
 from tests.support import ROOT, SMALL
 from tracking.location import Location
 
-pytest.importorskip("torch")
-
 TINY = {"steps": 6, "width": 8, "blocks": 1, "margin": 2, "perceptual": False, "jobs": 1}
 FLAGS = ("--steps", 6, "--width", 8, "--blocks", 1, "--margin", 2, "--no-perceptual", "--jobs", 1)
 

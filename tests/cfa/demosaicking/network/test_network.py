@@ -1,22 +1,19 @@
 import numpy as np
 import pytest
+import torch
 
 from cfa import Pattern
 from cfa.camera.sensor import Sensor, normal_field
 from cfa.demosaicking.error_model import ErrorModel
 from cfa.demosaicking.linear import demosaic
-from cfa.demosaicking.network import inference, patches
+from cfa.demosaicking.network import inference, patches, training
 from cfa.demosaicking.network.budget import Budget
 from cfa.demosaicking.network.inference import Network
+from cfa.demosaicking.network.onnx_file import encode
 from cfa.demosaicking.network.patches import Pool, Simulator
 from cfa.errors import InputError
 from cfa.patterns.catalogue import CATALOGUE
 from tests.support import random_tile
-
-torch = pytest.importorskip("torch")
-
-from cfa.demosaicking.network import training  # noqa: E402
-from cfa.demosaicking.network.onnx_file import encode  # noqa: E402
 
 TINY = Budget(steps=12, width=16, blocks=1)
 PATTERNS = [CATALOGUE["bayer"], CATALOGUE["x-trans"], Pattern(random_tile(5, 3, 3))]
