@@ -5,6 +5,8 @@ RUNNABLE := .venv/.runnable
 INSTALLED := .venv/.installed
 LOWEST := .venv-lowest
 WORKERS ?= 2
+# Whether installing compiles every module. If empty, Python compiles each when it is first imported.
+COMPILE ?= yes
 EXTRAS := $(addprefix --extra ,dask formats gds nir onnx)
 # PyTorch's own needs depend on its build, CPU or CUDA, so it stays out of the lock and pip finds the build.
 TORCH := torch==2.13.0
@@ -24,8 +26,8 @@ $(RUNNABLE): $(UV) pyproject.toml
 	touch $@
 
 $(INSTALLED): $(UV) pyproject.toml
-	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode --requirement requirements.lock
-	$(BIN)/python -m pip install --quiet --constraint requirements.lock $(TORCH)
+	$(BIN)/uv pip install --quiet --python $(BIN)/python $(if $(COMPILE),--compile-bytecode) --requirement requirements.lock
+	$(BIN)/python -m pip install --quiet $(if $(COMPILE),,--no-compile) --constraint requirements.lock $(TORCH)
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --no-deps --editable .
 	touch $(RUNNABLE) $@
 

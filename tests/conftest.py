@@ -1,5 +1,6 @@
 """Every test runs in a folder of its own, with caches and stores that are not the user's."""
 
+import gc
 import itertools
 import json
 import os
@@ -31,6 +32,7 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.function_scoped_fixture, HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+STARTUP = Path(__file__).with_name("startup")
 TROUBLE = Path(__file__).with_name("trouble")
 DATASETS = os.environ.get("CFA_DATASETS") and Path(os.environ["CFA_DATASETS"]).resolve()
 
@@ -63,6 +65,8 @@ def _environment(made_once):
     os.environ["CFA_CACHE_DIR"] = str(made_once("cache", Path.exists))
     os.environ["CFA_STATE_DIR"] = str(made_once("state", Path.exists))
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(STARTUP), os.environ.get("PYTHONPATH")]))
+    gc.set_threshold(100_000)  # As in the processes that the tests start.
     # Under a shell's "&", Ctrl-C is ignored, and the processes that tests start would inherit that.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     prepare_environment()
