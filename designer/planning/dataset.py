@@ -22,18 +22,11 @@ from cfa.scenes.split import Split, cross_validate, hold_out
 from cfa.scenes.statistics import Statistics, Total
 from cfa.scores.perceptual import PERCEPTUAL_SIDE, SSIM_WINDOW
 from designer.planning.conditions import Condition
+from designer.planning.models import Models
 from designer.planning.spec import Spec
 from designer.progress import Progress
 
 ON_TRAINING_SCENES = "scored on the training scenes, as the papers do"
-
-
-@dataclass(frozen=True)
-class Models:
-    """One condition's error on the training scenes, and on the test scenes."""
-
-    train: ErrorModel
-    test: ErrorModel
 
 
 @dataclass(frozen=True)

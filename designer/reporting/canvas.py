@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 _STYLE: Any = {
+    "figure.autolayout": False,  # A user's matplotlibrc must not lay the figure out again.
     "font.size": 9,
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -21,10 +22,15 @@ def figure(output: io.BytesIO, rows: int, columns: int, size: tuple[float, float
     """Yield a flat array of axes, then write the figure as PNG. ``size`` is in inches."""
     import matplotlib
     from matplotlib.figure import Figure
+    from matplotlib.layout_engine import ConstrainedLayoutEngine
 
     with matplotlib.rc_context(_STYLE):
-        canvas = Figure(figsize=size, dpi=110, layout="constrained")
+        layout = ConstrainedLayoutEngine()
+        canvas = Figure(figsize=size, dpi=110, layout=layout)
         yield canvas.subplots(rows, columns, squeeze=False).ravel()
+        # Left to savefig, the layout would cost a whole drawing that is thrown away.
+        layout.execute(canvas)
+        canvas.set_layout_engine(None)
         canvas.savefig(output, format="png")
 
 

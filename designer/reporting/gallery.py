@@ -13,7 +13,7 @@ from cfa.scenes.split import Split
 from cfa.scores.metrics import inside
 from cfa.scores.perceptual import centre
 from designer.planning.conditions import Condition
-from designer.planning.dataset import Models
+from designer.planning.models import Models
 from designer.planning.plan import SweepPlan
 from designer.reporting.leaderboard import Run, Standing
 from designer.scoring.on_pixels import Camera, Scores, Shot

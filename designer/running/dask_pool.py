@@ -12,7 +12,7 @@ from importlib.util import find_spec
 from typing import Any
 
 from cfa.errors import InputError, first_line, import_extra, warn
-from designer.planning.dataset import Models
+from designer.planning.models import Models
 from designer.running.pool import WORKER_DIED
 from designer.running.work import Order, Outcome, carry_out
 

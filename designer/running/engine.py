@@ -6,8 +6,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import partial
 
-from designer.planning.dataset import Dataset, Models
+from designer.planning.dataset import Dataset
 from designer.planning.designs import Design
+from designer.planning.models import Models
 from designer.planning.plan import SweepPlan
 from designer.running.journal import Journal
 from designer.running.pool import Pool

@@ -17,7 +17,7 @@ import psutil
 from joblib.externals.loky import ProcessPoolExecutor, process_executor
 
 from cfa.errors import first_line
-from designer.planning.dataset import Models
+from designer.planning.models import Models
 from designer.running.pool import WORKER_DIED
 from designer.running.work import Order, Outcome, carry_out
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Protocol
 
-from designer.planning.dataset import Models
+from designer.planning.models import Models
 from designer.running.work import Order, Outcome
 
 WORKER_DIED = "its worker died each time that it was tried"

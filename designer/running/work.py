@@ -12,7 +12,7 @@ import threadpoolctl
 from cfa.errors import first_line
 from cfa.patterns.pattern import Array, Channels, Pattern
 from cfa.scores.tolerance import Tolerance
-from designer.planning.dataset import Models
+from designer.planning.models import Models
 from designer.scoring.from_statistics import predicted_metrics
 from objectives.base import Objective
 from objectives.spaces import Space

@@ -1,14 +1,17 @@
 """Scores that need no pixels: the errors that the scenes' statistics predict, the gains, and the chart's."""
 
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 from cfa.patterns.gains import pattern_metrics
 from cfa.patterns.pattern import RGB, Array, Pattern
-from cfa.scenes.split import Split
 from cfa.scores.colour import engineers_figures
 from cfa.scores.metrics import error_metrics
-from designer.planning.conditions import Condition
-from designer.planning.dataset import Models
+from designer.planning.models import Models
+
+if TYPE_CHECKING:  # Workers load this module, and need no file reader.
+    from cfa.scenes.split import Split
+    from designer.planning.conditions import Condition
 
 
 def predicted_metrics(pattern: Pattern, filters: Array, models: Models) -> dict[str, float]:
@@ -24,7 +27,7 @@ def predicted_metrics(pattern: Pattern, filters: Array, models: Models) -> dict[
     return metrics
 
 
-def camera_metrics(pattern: Pattern, condition: Condition) -> dict[str, float]:
+def camera_metrics(pattern: Pattern, condition: "Condition") -> dict[str, float]:
     """Return the engineer's figures, for a colour camera that is stated in its own terms."""
     if not condition.camera or (bayer := condition.bayer) is None:
         return {}
@@ -35,7 +38,7 @@ def is_test_metric(name: str) -> bool:
     return name.startswith(("test_", "tolerance_"))
 
 
-def over_rounds(split: Split, by_round: Sequence[Mapping[str, float]]) -> dict[str, float]:
+def over_rounds(split: "Split", by_round: Sequence[Mapping[str, float]]) -> dict[str, float]:
     """Return the test metrics over all the test scenes, from those of each round."""
     return {
         name: split.mean([each[name] for each in by_round]) for name in by_round[0] if is_test_metric(name)
