@@ -6,7 +6,9 @@ from contextlib import contextmanager
 from typing import Any
 
 _STYLE: Any = {
-    "figure.autolayout": False,  # A user's matplotlibrc must not lay the figure out again.
+    # With either of these two, a user's matplotlibrc would lay the figure out again.
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
     "font.size": 9,
     "axes.spines.top": False,
     "axes.spines.right": False,
