@@ -17,8 +17,8 @@ from cfa.camera.sensor import Sensor
 from cfa.demosaicking.error_model import ErrorModel
 from cfa.demosaicking.linear import demosaic
 from cfa.patterns.catalogue import CATALOGUE
-from cfa.patterns.pattern import RGB
 from cfa.patterns.pictures import to_bytes
+from cfa.patterns.tiles import RGB
 from cfa.scenes.cache import survey
 from cfa.scenes.scene import Scene
 from cfa.scenes.split import Split

@@ -22,7 +22,7 @@ from cfa import Pattern
 from cfa.camera.sensor import Sensor
 from cfa.demosaicking.network.inference import FILE, Network
 from cfa.patterns.catalogue import CATALOGUE
-from cfa.patterns.pattern import Pixels
+from cfa.patterns.tiles import Pixels
 from cfa.scenes.folders import find_scenes
 from cfa.scores.metrics import cpsnr, inside
 from designer.planning.pattern_lookup import find_pattern

@@ -6,7 +6,7 @@ It is the benchmarks' baseline, and the tests' independent account of the loss.
 import cvxpy as cp
 import numpy as np
 
-from cfa.patterns.pattern import Array, Shape
+from cfa.patterns.tiles import Array, Shape
 from cfa.scenes.statistics import Statistics
 
 

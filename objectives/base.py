@@ -10,7 +10,8 @@ from typing import Any, Protocol, runtime_checkable
 
 from cfa.demosaicking.error_model import ErrorModel
 from cfa.demosaicking.lmmse import Quadratic
-from cfa.patterns.pattern import Array, Channels, Pattern, Shape
+from cfa.patterns.pattern import Pattern
+from cfa.patterns.tiles import Array, Channels, Shape
 from objectives.settings import Settings
 from objectives.spaces import Space
 

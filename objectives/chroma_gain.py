@@ -16,7 +16,7 @@ from cfa.demosaicking.error_model import ErrorModel
 from cfa.demosaicking.window import MAX_TILE_SIDE
 from cfa.errors import InputError
 from cfa.patterns.gains import chroma_gains
-from cfa.patterns.pattern import RGB, Array, Channels, Pattern, Shape, format_shape, parse_shape
+from cfa.patterns.pattern import Pattern
 from cfa.patterns.single_carrier import (
     BALANCED_GAIN,
     Carrier,
@@ -26,6 +26,7 @@ from cfa.patterns.single_carrier import (
     carriers_of,
     family,
 )
+from cfa.patterns.tiles import RGB, Array, Channels, Shape, format_shape, parse_shape
 from objectives.base import Objective, Proposal, Suggester
 from objectives.settings import Tile
 

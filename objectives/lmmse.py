@@ -8,7 +8,7 @@ Search Procedure", Proc. SPIE Digital Photography V, 2009, equation (14):
 
 from cfa.demosaicking.error_model import ErrorModel
 from cfa.demosaicking.lmmse import Quadratic
-from cfa.patterns.pattern import Array
+from cfa.patterns.tiles import Array
 from objectives.tiled import TiledObjective
 
 

@@ -12,7 +12,8 @@ from pydantic import Field
 from cfa.errors import InputError
 from cfa.patterns.carriers import NEGLIGIBLE
 from cfa.patterns.catalogue import known_patterns
-from cfa.patterns.pattern import RGB_NIR, Channels, Pattern
+from cfa.patterns.pattern import Pattern
+from cfa.patterns.tiles import RGB_NIR, Channels
 from objectives.lmmse import Lmmse
 
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer, ValidationError, model_validator
 
 from cfa.errors import InputError, unknown
-from cfa.patterns.pattern import Shape, format_shape, parse_shape
+from cfa.patterns.tiles import Shape, format_shape, parse_shape
 
 Tile = Annotated[
     Shape,

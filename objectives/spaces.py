@@ -7,7 +7,7 @@ import numpy as np
 from scipy import optimize
 
 from cfa.patterns.palette import Palette
-from cfa.patterns.pattern import Array, Indices, Shape, distinct_filters, divisors, repeat
+from cfa.patterns.tiles import Array, Indices, Shape, distinct_filters, divisors, repeat
 
 _SLACK = 1e-6
 

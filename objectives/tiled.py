@@ -13,7 +13,8 @@ from cfa.errors import InputError
 from cfa.formats.palette_file import read_palette
 from cfa.patterns.catalogue import known_patterns
 from cfa.patterns.palette import Palette, is_letters
-from cfa.patterns.pattern import Array, Channels, Indices, Pattern, Shape, format_shape, parse_layout
+from cfa.patterns.pattern import Pattern
+from cfa.patterns.tiles import Array, Channels, Indices, Shape, format_shape, parse_layout
 from objectives.base import Objective
 from objectives.settings import Tile
 from objectives.spaces import Box, Dyes, Space, filters_needed

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import linalg
 
-from cfa.patterns.pattern import Array
+from cfa.patterns.tiles import Array
 from objectives.base import Majorisable
 from search.base import Problem
 from search.variables import Variables

@@ -11,7 +11,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from cfa.demosaicking.error_model import ErrorModel
-from cfa.patterns.pattern import Array
+from cfa.patterns.tiles import Array
 from objectives.base import Details, Objective
 from objectives.settings import Settings
 from objectives.spaces import Space

@@ -2,7 +2,7 @@
 
 from scipy import optimize
 
-from cfa.patterns.pattern import Array
+from cfa.patterns.tiles import Array
 from objectives.base import Differentiable
 from search.base import Problem
 from search.variables import Variables

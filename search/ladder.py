@@ -12,7 +12,7 @@ from functools import partial
 
 import numpy as np
 
-from cfa.patterns.pattern import Shape, divisors, format_shape, repeat
+from cfa.patterns.tiles import Shape, divisors, format_shape, repeat
 from objectives.spaces import Box, Space, smaller_shapes
 from search.base import Candidate, Plan, Problem, Task, best_of
 from search.local import LocalSearch

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from cfa.patterns.pattern import Indices
+from cfa.patterns.tiles import Indices
 
 Cost = Callable[[Indices], float]
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from cfa.demosaicking.error_model import ErrorModel
-from cfa.patterns.pattern import Array, Shape
+from cfa.patterns.tiles import Array, Shape
 from objectives.base import Differentiable, Objective
 from objectives.spaces import Box
 from search.base import Problem

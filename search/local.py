@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from cfa.patterns.pattern import Array, Indices, distinct_filters, smallest_period
+from cfa.patterns.tiles import Array, Indices, distinct_filters, smallest_period
 from objectives.base import Differentiable, Majorisable, Objective
 from objectives.spaces import Box, Dyes, Space
 from search import layouts

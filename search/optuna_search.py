@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from cfa.patterns.pattern import Array, format_shape, parse_shape, smallest_period
+from cfa.patterns.tiles import Array, format_shape, parse_shape, smallest_period
 from objectives.base import Details, Objective, Parametric, Suggester
 from objectives.spaces import Box, Dyes, Space, filters_needed, smaller_shapes
 from search.base import MAX_CANDIDATES, Candidate, Plan, Problem, Search, Task, scored

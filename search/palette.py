@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 from pydantic import Field
 
-from cfa.patterns.pattern import Array, Indices, smallest_period
+from cfa.patterns.tiles import Array, Indices, smallest_period
 from objectives.base import Objective
 from objectives.spaces import Dyes, Space
 from search.base import MAX_CANDIDATES, Candidate, Plan, Problem, Search, Task, scored

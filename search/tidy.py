@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.cluster import hierarchy
 
-from cfa.patterns.pattern import Array, repeat, smallest_period
+from cfa.patterns.tiles import Array, repeat, smallest_period
 from objectives.spaces import Box
 from search.base import Problem
 

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from cfa.patterns.pattern import Array, Indices, distinct_filters
+from cfa.patterns.tiles import Array, Indices, distinct_filters
 from objectives.spaces import Box
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import tifffile
 
 from cfa import Pattern
-from cfa.patterns.pattern import repeat
+from cfa.patterns.tiles import repeat
 
 
 def mosaicked(image, layout):

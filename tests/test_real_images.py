@@ -9,7 +9,7 @@ from PIL import Image
 import designer
 from cfa import ErrorModel, Pattern
 from cfa.camera.sensor import Sensor
-from cfa.patterns.pattern import RGB, RGB_NIR
+from cfa.patterns.tiles import RGB, RGB_NIR
 from cfa.scenes.cache import survey
 from cfa.scenes.folders import channels_of, find_scenes
 from cfa.scenes.statistics import Statistics

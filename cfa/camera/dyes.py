@@ -9,7 +9,8 @@ from scipy import interpolate, special
 from cfa.errors import InputError
 from cfa.patterns.bands import wavelengths_of
 from cfa.patterns.palette import Palette
-from cfa.patterns.pattern import LETTERS, Array, Channels, Pattern
+from cfa.patterns.pattern import LETTERS, Pattern
+from cfa.patterns.tiles import Array, Channels
 
 EDGE_WIDTH = 56.0
 

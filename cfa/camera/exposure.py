@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from cfa.patterns.pattern import Array
+from cfa.patterns.tiles import Array
 
 Exposure = Literal["equal", "highlights"]
 

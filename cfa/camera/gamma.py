@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from cfa.patterns.pattern import Pixels
+from cfa.patterns.tiles import Pixels
 
 _STRIP = 16
 

@@ -17,7 +17,8 @@ from cfa.camera import colour_data
 from cfa.errors import InputError
 from cfa.patterns.bands import Curves, band_edges, rgb_shares
 from cfa.patterns.gains import OPPONENT
-from cfa.patterns.pattern import RGB, Array, Channels, Pattern
+from cfa.patterns.pattern import Pattern
+from cfa.patterns.tiles import RGB, Array, Channels
 
 LIFTED = "photographs lifted to spectra, so the scores only rank patterns"
 

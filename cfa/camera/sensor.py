@@ -8,7 +8,8 @@ from scipy import linalg, ndimage, special
 
 from cfa.camera.exposure import Exposure, exposure_gain
 from cfa.camera.light import Light
-from cfa.patterns.pattern import Array, Pattern, Pixels
+from cfa.patterns.pattern import Pattern
+from cfa.patterns.tiles import Array, Pixels
 
 _STRIP = 32
 

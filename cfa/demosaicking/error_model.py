@@ -9,7 +9,7 @@ import numpy as np
 from cfa.camera.exposure import exposure_gain
 from cfa.camera.sensor import Sensor
 from cfa.demosaicking.lmmse import Lmmse, Quadratic, weighted_error
-from cfa.patterns.pattern import Array
+from cfa.patterns.tiles import Array
 from cfa.scenes.statistics import Statistics
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from cfa.errors import InputError
-from cfa.patterns.pattern import Array, Indices, Pixels, format_shape
+from cfa.patterns.tiles import Array, Indices, Pixels, format_shape
 
 # Narrow tiles are grouped into blocks this wide: BLAS is slow on a matrix with only a dozen columns.
 _BLOCK_WIDTH = 4

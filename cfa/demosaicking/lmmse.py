@@ -20,7 +20,7 @@ from scipy.linalg import blas, lapack
 
 from cfa.camera.sensor import Sensor
 from cfa.demosaicking.window import Window
-from cfa.patterns.pattern import Array
+from cfa.patterns.tiles import Array
 from cfa.scenes.statistics import Statistics
 
 

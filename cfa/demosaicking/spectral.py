@@ -17,7 +17,8 @@ from cfa.demosaicking.error_model import ErrorModel
 from cfa.errors import InputError
 from cfa.patterns.carriers import NEGLIGIBLE, components
 from cfa.patterns.gains import OPPONENT, chroma_axes, opponent_tile
-from cfa.patterns.pattern import RGB, Array, Indices, Pattern
+from cfa.patterns.pattern import Pattern
+from cfa.patterns.tiles import RGB, Array, Indices
 
 MARGIN = 4
 _SIDE = 2 * MARGIN + 1

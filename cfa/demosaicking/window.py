@@ -14,7 +14,7 @@ from scipy import ndimage, sparse
 
 from cfa.camera.sensor import Sensor
 from cfa.errors import InputError
-from cfa.patterns.pattern import Array, Indices, Shape, format_shape
+from cfa.patterns.tiles import Array, Indices, Shape, format_shape
 from cfa.scenes.statistics import Statistics
 
 MAX_TILE_SIDE = 24

@@ -12,15 +12,8 @@ from cfa.formats.tables.reader import read_table
 from cfa.formats.tables.table import Table
 from cfa.patterns.bands import Curves, channel_named, wavelengths_of
 from cfa.patterns.palette import Palette, is_letters
-from cfa.patterns.pattern import (
-    LETTERS,
-    RGB,
-    RGB_NIR,
-    Array,
-    Channels,
-    Pattern,
-    format_channels,
-)
+from cfa.patterns.pattern import LETTERS, Pattern
+from cfa.patterns.tiles import RGB, RGB_NIR, Array, Channels, format_channels
 
 MAX_DYES = 64
 _MOST_NUMBERED_DYES = 8

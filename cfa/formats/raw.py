@@ -14,7 +14,7 @@ from PIL import Image, PngImagePlugin
 
 from cfa.errors import InputError
 from cfa.formats.images import tiff
-from cfa.patterns.pattern import Pixels
+from cfa.patterns.tiles import Pixels
 
 _FORMAT = "cfa-raw/1"
 

@@ -13,7 +13,7 @@ from cfa.formats.images.frame import Frame
 from cfa.formats.images.levels import brightest, natural_white, warn_if_fewer_bits
 from cfa.formats.images.reader import Source, name_of, read_stored
 from cfa.formats.raw import read_notes
-from cfa.patterns.pattern import Shape, format_shape
+from cfa.patterns.tiles import Shape, format_shape
 
 _DUMP_ADVICE = "For a dump with no header, give --size ROWSxCOLUMNS and --dtype"
 

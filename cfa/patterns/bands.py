@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cfa.errors import InputError, warn
-from cfa.patterns.pattern import RGB, RGB_NIR, Array, Channels
+from cfa.patterns.tiles import RGB, RGB_NIR, Array, Channels
 
 # The wavelengths that stand for the channels of ordinary photographs.
 NOMINAL_BANDS = {"B": (400, 500), "G": (500, 600), "R": (600, 700), "NIR": (700, 1000)}

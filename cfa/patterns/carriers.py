@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from cfa.patterns.gains import chroma_gains, luminance_gain, opponent_tile
-from cfa.patterns.pattern import Array, Pattern
+from cfa.patterns.pattern import Pattern
 from cfa.patterns.single_carrier import BALANCED_GAIN, Carrier, best_gain, carriers_of
+from cfa.patterns.tiles import Array
 
 # Amplitudes below this count as zero, so that a tile typed to three decimals keeps its properties.
 NEGLIGIBLE = 2e-3

@@ -6,8 +6,9 @@ Hirakawa and Wolfe's tile is built from the carriers and gains that Condat (2008
 
 import math
 
-from cfa.patterns.pattern import RGB, Pattern
+from cfa.patterns.pattern import Pattern
 from cfa.patterns.single_carrier import BALANCED_GAIN, Carrier, best_phase, carrier_tile
+from cfa.patterns.tiles import RGB
 
 _GRIDS = {
     "bayer": "RG/GB",

@@ -6,7 +6,8 @@ L. Condat, "A New Class of Color Filter Arrays with Optimal Sensing Properties",
 import numpy as np
 
 from cfa.errors import InputError
-from cfa.patterns.pattern import RGB, Array, Pattern
+from cfa.patterns.pattern import Pattern
+from cfa.patterns.tiles import RGB, Array
 
 # Rows: luminance, red/green and yellow/blue chrominance (equation 2).
 OPPONENT = np.array([[1, 1, 1], [-1, 1, 0], [-1, -1, 2]]) / np.sqrt([[3], [2], [6]])

@@ -4,15 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cfa.patterns.pattern import (
-    LETTERS,
-    Array,
-    Channels,
-    Indices,
-    Pattern,
-    Shape,
-    format_shape,
-)
+from cfa.patterns.pattern import LETTERS, Pattern
+from cfa.patterns.tiles import Array, Channels, Indices, Shape, format_shape
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,22 +2,32 @@
 
 import colorsys
 import io
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
 from cfa.patterns.bands import rgb_shares, wavelengths_of
-from cfa.patterns.gains import has_colour
-from cfa.patterns.pattern import RGB, Array, Pattern, Pixels
+from cfa.patterns.tiles import RGB, Array, Channels, Pixels
 
 Bytes = NDArray[np.uint8]
 
 
-def filter_colours(pattern: Pattern) -> Bytes:
+class Tiled(Protocol):
+    """All that a picture needs of a pattern. A pattern draws itself, so this module cannot import it."""
+
+    @property
+    def tile(self) -> Array: ...
+
+    @property
+    def channels(self) -> Channels: ...
+
+
+def filter_colours(pattern: Tiled) -> Bytes:
     """Return a display colour for each filter: R, G and B as they are, other bands from blue to red."""
-    if has_colour(pattern):
-        return to_bytes(255 * pattern.select(RGB).tile)
+    if set(RGB) <= set(pattern.channels):
+        return to_bytes(255 * pattern.tile[:, :, [pattern.channels.index(channel) for channel in RGB]])
     centres = wavelengths_of(pattern.channels)
     if centres and 380 <= min(centres) <= 450 and 650 <= max(centres) <= 780:
         colours = pattern.tile @ rgb_shares(pattern.channels, np.ones(len(centres))).T
@@ -36,12 +46,12 @@ def to_bytes(values: Array | Pixels) -> Bytes:
     return np.rint(np.clip(values, 0, 255)).astype(np.uint8)
 
 
-def tile_picture(pattern: Pattern, size: int = 256) -> Image.Image:
+def tile_picture(pattern: Tiled, size: int = 256) -> Image.Image:
     """Draw the tile with its longer side about ``size`` pixels, and a dark line around each filter."""
-    cell = max(4, size // max(pattern.shape))
+    cell = max(4, size // max(pattern.tile.shape[:2]))
     line = max(1, cell // 32)
     colours = filter_colours(pattern).reshape(-1, 3)
-    index = np.arange(len(colours)).reshape(pattern.shape).repeat(cell, axis=0).repeat(cell, axis=1)
+    index = np.arange(len(colours)).reshape(pattern.tile.shape[:2]).repeat(cell, axis=0).repeat(cell, axis=1)
     index = np.pad(index, (0, line))
     index[np.arange(len(index)) % cell < line] = len(colours)
     index[:, np.arange(index.shape[1]) % cell < line] = len(colours)

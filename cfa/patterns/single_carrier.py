@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cfa.patterns.gains import OPPONENT
-from cfa.patterns.pattern import Array, Shape, smallest_period
+from cfa.patterns.tiles import Array, Shape, smallest_period
 
 BALANCED_GAIN = math.sqrt(3) / 2
 

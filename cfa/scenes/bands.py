@@ -9,7 +9,7 @@ from cfa.errors import InputError
 from cfa.formats.images.contents import MAX_CHANNELS, Reading
 from cfa.formats.images.reader import Header
 from cfa.patterns.bands import Curves, band_names, channel_named, is_colour_order
-from cfa.patterns.pattern import RGB_NIR, Array, Channels, Pixels
+from cfa.patterns.tiles import RGB_NIR, Array, Channels, Pixels
 
 
 class Bands:

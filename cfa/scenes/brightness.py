@@ -8,7 +8,7 @@ from cfa.camera.gamma import remove_gamma
 from cfa.errors import warn
 from cfa.formats.images.levels import WHITE_RULE, brightest, fewer_bits, warn_if_fewer_bits
 from cfa.formats.images.reader import read_header
-from cfa.patterns.pattern import Pixels
+from cfa.patterns.tiles import Pixels
 from cfa.scenes.scene import Scene
 
 _DARK = 255 / 8

@@ -13,7 +13,7 @@ from cfa.files import confine
 from cfa.formats.images import envi
 from cfa.formats.images.contents import AS_IT_SAYS, Reading, UnreadableError
 from cfa.formats.images.reader import FORMATS, GENERAL_SUFFIXES, SUFFIXES, read_header
-from cfa.patterns.pattern import RGB, RGB_NIR, Channels, default_channels, format_channels
+from cfa.patterns.tiles import RGB, RGB_NIR, Channels, default_channels, format_channels
 from cfa.scenes.grouping import PAIRED, Headers, scenes_among
 from cfa.scenes.scene import Scene
 

@@ -10,7 +10,7 @@ from cfa.errors import InputError, warn
 from cfa.formats.images.contents import blaming, check_size
 from cfa.formats.images.reader import Header, read_stored
 from cfa.patterns.bands import in_nanometres
-from cfa.patterns.pattern import RGB, RGB_NIR
+from cfa.patterns.tiles import RGB, RGB_NIR
 from cfa.scenes.scene import Scene
 
 PAIRED = re.compile(r"(.*)[_-](rgb|nir)", re.IGNORECASE)

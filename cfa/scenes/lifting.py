@@ -8,7 +8,7 @@ import numpy as np
 
 from cfa.camera.light import Light
 from cfa.patterns.gains import OPPONENT
-from cfa.patterns.pattern import Indices, Pixels
+from cfa.patterns.tiles import Indices, Pixels
 from cfa.scenes.statistics import Statistics
 
 

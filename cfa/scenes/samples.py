@@ -12,7 +12,7 @@ import numpy as np
 from cfa.errors import InputError, missing_extra, warn
 from cfa.files import write_whole
 from cfa.formats.images.contents import AS_IT_SAYS, Reading
-from cfa.patterns.pattern import RGB_NIR
+from cfa.patterns.tiles import RGB_NIR
 from cfa.scenes.cache import cache_folder
 from cfa.scenes.folders import find_scenes
 from cfa.scenes.scene import Scene

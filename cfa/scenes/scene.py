@@ -10,7 +10,7 @@ from cfa.camera.gamma import apply_gamma
 from cfa.errors import InputError
 from cfa.formats.images.contents import Reading, blaming
 from cfa.formats.images.reader import Decoded, Header, read_image
-from cfa.patterns.pattern import Pixels, Shape, format_shape
+from cfa.patterns.tiles import Pixels, Shape, format_shape
 from cfa.scenes.bands import Bands
 
 Part = Literal["whole", "left", "right"]

@@ -7,7 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from cfa.errors import InputError
-from cfa.patterns.pattern import Channels
+from cfa.patterns.tiles import Channels
 from cfa.scenes.scene import Scene
 
 Item = TypeVar("Item")

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from scipy import fft
 
-from cfa.patterns.pattern import Array, Pixels
+from cfa.patterns.tiles import Array, Pixels
 
 TAPER = 32
 _STRIP_SAMPLES = 2**23

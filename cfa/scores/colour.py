@@ -14,7 +14,8 @@ from cfa.camera.gamma import apply_gamma
 from cfa.camera.light import Light, held_beyond
 from cfa.camera.sensor import Sensor
 from cfa.patterns.bands import VISIBLE
-from cfa.patterns.pattern import Array, Channels, Pattern
+from cfa.patterns.pattern import Pattern
+from cfa.patterns.tiles import Array, Channels
 
 GREY = 0.18
 SNR = 10

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from cfa.demosaicking.lmmse import weighted_error
-from cfa.patterns.pattern import RGB_NIR, Array, Channels, Pixels
+from cfa.patterns.tiles import RGB_NIR, Array, Channels, Pixels
 
 _PERFECT_MSE = 1e-10
 

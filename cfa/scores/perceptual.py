@@ -12,7 +12,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from cfa.camera.gamma import remove_gamma
-from cfa.patterns.pattern import RGB, Channels, Pixels
+from cfa.patterns.tiles import RGB, Channels, Pixels
 
 # They cost several times the demosaicking, so a large image is judged on its centre.
 PERCEPTUAL_SIDE = 1024

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from cfa.demosaicking.error_model import ErrorModel
-from cfa.patterns.pattern import Array, Pattern
+from cfa.patterns.pattern import Pattern
+from cfa.patterns.tiles import Array
 
 DRAWS = 16
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from cfa.errors import InputError, unknown
 from cfa.patterns.gains import OPPONENT
-from cfa.patterns.pattern import RGB, Array, Channels
+from cfa.patterns.tiles import RGB, Array, Channels
 
 
 def weight_matrix(

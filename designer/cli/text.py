@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
-from cfa.patterns.pattern import format_channels
+from cfa.patterns.tiles import format_channels
 from designer.reporting.tables import (
     COLUMNS,
     GAINS,

@@ -14,7 +14,8 @@ from cfa.camera.light import Light
 from cfa.demosaicking.error_model import ErrorModel
 from cfa.demosaicking.network.inference import FILE, Network
 from cfa.errors import InputError
-from cfa.patterns.pattern import Array, Pattern
+from cfa.patterns.pattern import Pattern
+from cfa.patterns.tiles import Array
 
 FORMAT = "cfa-demosaicker/1"
 _NPZ = "demosaicker.npz"

@@ -8,7 +8,8 @@ from scipy.io import savemat
 
 from cfa.errors import warn
 from cfa.patterns.bands import rgb_shares, wavelengths_of
-from cfa.patterns.pattern import LETTERS, Array, Channels, Pattern
+from cfa.patterns.pattern import LETTERS, Pattern
+from cfa.patterns.tiles import Array, Channels
 from designer.reporting.tables import csv_text
 
 # ISETCam tells filters apart by their names' first letters. The last six stand for no colour here.

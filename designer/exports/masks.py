@@ -8,7 +8,8 @@ from typing import Self
 import numpy as np
 
 from cfa.errors import InputError, import_extra
-from cfa.patterns.pattern import Pattern, Shape, parse_shape
+from cfa.patterns.pattern import Pattern
+from cfa.patterns.tiles import Shape, parse_shape
 
 # GDSII counts an array's repeats in 16 bits, and coordinates in 32 bits of nanometres.
 _MAX_PIXELS_A_SIDE = 32767

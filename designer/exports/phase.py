@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from cfa.errors import InputError
 from cfa.patterns.bands import wavelengths_of
-from cfa.patterns.pattern import LETTERS, RGB, Array, Pattern, Pixels, Shape, repeat
+from cfa.patterns.pattern import LETTERS, Pattern
+from cfa.patterns.tiles import RGB, Array, Pixels, Shape, repeat
 from designer.exports.demosaicker import Exported
 
 # Half of what a red, green or blue dye passes lies within so many nanometres.

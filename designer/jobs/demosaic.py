@@ -17,7 +17,7 @@ from cfa.formats.images.frame import Frame
 from cfa.formats.images.reader import name_of
 from cfa.formats.raw import as_unit, encode_image, read_notes
 from cfa.formats.raw_frames import FrameOptions, read_frame
-from cfa.patterns.pattern import RGB, Pixels, Shape, parse_shape
+from cfa.patterns.tiles import RGB, Pixels, Shape, parse_shape
 from designer.exports.demosaicker import Exported, read_demosaicker, read_network
 from designer.exports.phase import from_tile_start, letters_of, parse_origin, phase_of
 from designer.planning.spec import Spec

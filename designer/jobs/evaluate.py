@@ -11,7 +11,8 @@ from cfa.demosaicking import spectral
 from cfa.demosaicking.error_model import ErrorModel
 from cfa.demosaicking.network.budget import require_training
 from cfa.errors import InputError, unknown
-from cfa.patterns.pattern import Array, Pattern
+from cfa.patterns.pattern import Pattern
+from cfa.patterns.tiles import Array
 from cfa.scenes.split import Split
 from designer.planning.conditions import Condition, expand_conditions
 from designer.planning.dataset import Dataset, gather, open_scenes, protocol_of, suited_to

@@ -7,7 +7,7 @@ from typing import Any
 from cfa.errors import CfaWarning, InputError
 from cfa.formats.curve_file import read_curves
 from cfa.formats.tables.cells import SUFFIXES as TABLE_SUFFIXES
-from cfa.patterns.pattern import format_shape
+from cfa.patterns.tiles import format_shape
 from cfa.scenes.brightness import peak_of, warn_of_levels
 from cfa.scenes.folders import FilesWarning, channels_of
 from cfa.scenes.samples import NAMES

@@ -14,7 +14,7 @@ from cfa.formats.images.contents import Reading, blaming
 from cfa.formats.images.levels import brightest, warn_if_fewer_bits
 from cfa.formats.images.reader import name_of, read_header, read_image
 from cfa.formats.raw import encode_raw
-from cfa.patterns.pattern import RGB, Channels, Pixels, default_channels
+from cfa.patterns.tiles import RGB, Channels, Pixels, default_channels
 from cfa.scenes.bands import Bands
 from cfa.scenes.brightness import peak_of, warn_of_levels
 from cfa.scenes.folders import channels_of, find_image

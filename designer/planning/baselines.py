@@ -7,7 +7,8 @@ from cfa.errors import InputError
 from cfa.files import confine
 from cfa.formats.pattern_file import read_pattern
 from cfa.patterns.catalogue import known_patterns
-from cfa.patterns.pattern import RGB, Channels, Pattern
+from cfa.patterns.pattern import Pattern
+from cfa.patterns.tiles import RGB, Channels
 from designer.planning.conditions import Condition
 from designer.planning.designs import Design, expand_designs
 from designer.planning.pattern_lookup import fitted_to, named_pattern

@@ -17,7 +17,8 @@ from cfa.camera.sensor import Sensor
 from cfa.demosaicking.error_model import ErrorModel
 from cfa.errors import InputError
 from cfa.patterns.catalogue import CATALOGUE
-from cfa.patterns.pattern import RGB, Array, Channels, Pattern, format_channels
+from cfa.patterns.pattern import Pattern
+from cfa.patterns.tiles import RGB, Array, Channels, format_channels
 from cfa.scenes.lifting import lifted_statistics
 from cfa.scenes.statistics import Statistics
 from cfa.scores.weights import weight_matrix

@@ -12,7 +12,7 @@ from cfa.demosaicking.error_model import ErrorModel
 from cfa.errors import InputError, warn
 from cfa.formats.images.contents import Reading
 from cfa.formats.images.levels import WHITE_RULE
-from cfa.patterns.pattern import Shape
+from cfa.patterns.tiles import Shape
 from cfa.scenes.brightness import warn_of_levels
 from cfa.scenes.cache import Survey, survey
 from cfa.scenes.folders import channels_of, find_scenes

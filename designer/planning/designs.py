@@ -10,7 +10,7 @@ from typing import Any
 
 from cfa.camera.dyes import DyeSet
 from cfa.errors import InputError, unknown
-from cfa.patterns.pattern import RGB, Array, Channels, format_shape
+from cfa.patterns.tiles import RGB, Array, Channels, format_shape
 from designer.planning import plugins
 from designer.planning.fields import as_list
 from designer.planning.spec import SECTION_OF

@@ -13,7 +13,7 @@ from cfa.formats.curve_file import read_curves
 from cfa.formats.palette_file import read_palette
 from cfa.patterns.bands import VISIBLE, Curves, band_names, centres_of, nominal_channels
 from cfa.patterns.palette import Palette
-from cfa.patterns.pattern import RGB, RGB_NIR, Array, Channels
+from cfa.patterns.tiles import RGB, RGB_NIR, Array, Channels
 
 _COLOURS = {"red": "R", "green": "G", "blue": "B", "cyan": "C", "magenta": "M", "yellow": "Y", "white": "W"}
 _LETTER_OF = _COLOURS | {"clear": "W"} | {letter.lower(): letter for letter in _COLOURS.values()}

@@ -14,16 +14,8 @@ from cfa.formats.pattern_file import read_pattern
 from cfa.patterns.bands import wavelengths_of
 from cfa.patterns.catalogue import CATALOGUE
 from cfa.patterns.palette import is_four_letters, is_letters
-from cfa.patterns.pattern import (
-    LETTERS,
-    RGB,
-    RGB_NIR,
-    Channels,
-    Pattern,
-    default_channels,
-    format_channels,
-    format_shape,
-)
+from cfa.patterns.pattern import LETTERS, Pattern
+from cfa.patterns.tiles import RGB, RGB_NIR, Channels, default_channels, format_channels, format_shape
 from objectives.rgb_nir import grey_nir_warning
 from tracking.location import Location
 from tracking.store import Store

@@ -8,7 +8,8 @@ from pathlib import Path
 from cfa.demosaicking.network.budget import require_training
 from cfa.demosaicking.window import check_solvable, radius_needed
 from cfa.errors import InputError, warn
-from cfa.patterns.pattern import Channels, Pattern, Shape
+from cfa.patterns.pattern import Pattern
+from cfa.patterns.tiles import Channels, Shape
 from cfa.scenes.split import Split
 from cfa.scores.tolerance import Tolerance
 from designer.planning.baselines import designed_baselines, known_baselines

@@ -7,8 +7,8 @@ import numpy as np
 from PIL import Image
 from scipy import ndimage
 
-from cfa.patterns.pattern import Pixels
 from cfa.patterns.pictures import scene_colours, zone_plate
+from cfa.patterns.tiles import Pixels
 from cfa.scenes.split import Split
 from cfa.scores.metrics import inside
 from cfa.scores.perceptual import centre

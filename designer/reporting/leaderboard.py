@@ -12,7 +12,8 @@ import numpy as np
 
 from cfa.camera.light import LIFTED
 from cfa.formats.pattern_file import parse_pattern
-from cfa.patterns.pattern import RGB_NIR, Pattern
+from cfa.patterns.pattern import Pattern
+from cfa.patterns.tiles import RGB_NIR
 from designer.scoring.comparison import Margin, NetworkCheck, pareto_front
 from tracking.records import Role, Status
 

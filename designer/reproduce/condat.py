@@ -17,8 +17,8 @@ from cfa.demosaicking.linear import demosaic
 from cfa.demosaicking.spectral import fit_spectral
 from cfa.patterns.catalogue import CATALOGUE
 from cfa.patterns.gains import OPPONENT, chroma_gains, luminance_gain
-from cfa.patterns.pattern import RGB, Array, Pixels
 from cfa.patterns.pictures import scene_colours, zone_plate
+from cfa.patterns.tiles import RGB, Array, Pixels
 from designer.jobs.evaluate import Scored
 from designer.reporting.canvas import figure, picture_grid
 from designer.reporting.tables import csv_text

@@ -14,8 +14,9 @@ import numpy as np
 from cfa.demosaicking.error_model import ErrorModel
 from cfa.errors import InputError
 from cfa.patterns.catalogue import CATALOGUE
-from cfa.patterns.pattern import RGB, Array, Pattern
+from cfa.patterns.pattern import Pattern
 from cfa.patterns.pictures import tile_picture
+from cfa.patterns.tiles import RGB, Array
 from cfa.scenes.cache import survey
 from cfa.scenes.statistics import Statistics
 from designer.reporting.canvas import figure, picture_grid

@@ -11,8 +11,9 @@ import numpy as np
 
 from cfa.demosaicking.error_model import ErrorModel
 from cfa.patterns.catalogue import CATALOGUE
-from cfa.patterns.pattern import RGB, RGB_NIR, Channels, Pattern
+from cfa.patterns.pattern import Pattern
 from cfa.patterns.pictures import scene_colours, tile_picture, to_bytes
+from cfa.patterns.tiles import RGB, RGB_NIR, Channels
 from designer.reporting.canvas import figure, picture_grid
 from designer.reproduce.study import Figure, Reproduction, Study
 from designer.scoring.on_pixels import Camera, Shot

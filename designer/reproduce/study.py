@@ -8,7 +8,8 @@ from cfa.camera.sensor import Sensor
 from cfa.demosaicking.error_model import ErrorModel
 from cfa.demosaicking.window import radius_needed
 from cfa.errors import InputError
-from cfa.patterns.pattern import Channels, Pattern, Shape
+from cfa.patterns.pattern import Pattern
+from cfa.patterns.tiles import Channels, Shape
 from cfa.scenes.split import Split
 from designer.jobs.evaluate import Evaluation, score_patterns
 from designer.planning.conditions import Condition, expand_conditions

@@ -1,1 +1,1 @@
-"""Running a sweep's tasks so that no finished result is lost: workers, the journal and the recorder."""
+"""A sweep's life: handing out its searches, recording them in the store, stopping and resuming."""

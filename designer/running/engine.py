@@ -8,32 +8,14 @@ from functools import partial
 
 from designer.planning.dataset import Dataset
 from designer.planning.designs import Design
+from designer.planning.entries import Entry
 from designer.planning.models import Models
 from designer.planning.plan import SweepPlan
-from designer.running.journal import Journal
-from designer.running.pool import Pool
-from designer.running.work import Order
+from designer.scoring.candidates import Outcome, RunTask, ScoreKnown
+from designer.workers.journal import Journal
+from designer.workers.pool import Pool
+from designer.workers.work import Failure, Work
 from search.base import Candidate, Plan, Problem, Search, Task, solve
-
-
-@dataclass(frozen=True, slots=True)
-class Entry:
-    """A task's place in a sweep. A baseline has no design. ``number`` counts the tasks of one search.
-
-    ``fold`` counts from 1, and is 0 for the search on all the training scenes.
-    """
-
-    group: int
-    design: int | None
-    number: int
-    name: str
-    tracked: bool = True
-    fold: int = 0
-
-    @property
-    def key(self) -> str:
-        place = f"{self.group}/{'baseline' if self.design is None else self.design}/{self.number}"
-        return f"fold {self.fold}/{place}" if self.fold else place
 
 
 @dataclass
@@ -51,7 +33,7 @@ class _Search:
 
 
 def models_for_workers(plan: SweepPlan, dataset: Dataset) -> list[Models]:
-    """Return what an order's ``models`` is an index into: each group's, and then the same for each fold."""
+    """Return what a work item's ``models`` indexes: each group's, and then the same for each fold."""
     return [each.models[group.condition] for each in (dataset, *dataset.folds) for group in plan.groups]
 
 
@@ -60,19 +42,19 @@ def drive(plan: SweepPlan, pool: Pool, journal: Journal) -> Iterator[Entry | Non
 
     A task whose outcome is there already is not run, so resuming is the same as starting.
     """
-    waiting: deque[tuple[Entry, Order, _Search | None]] = deque()
+    waiting: deque[tuple[Entry, Work, _Search | None]] = deque()
     running: dict[str, tuple[Entry, _Search | None]] = {}
     unstarted: deque[_Search] = deque()
     places = list(itertools.product(range(1 + len(plan.split.folds)), range(len(plan.groups))))
     for models, (fold, number) in enumerate(places):
         group, is_scored = plan.groups[number], fold or not plan.split.folds
         for index, known in enumerate(group.baselines):
-            order = Order(models, known.channels, known, tolerance=plan.tolerance if is_scored else None)
-            waiting.append((Entry(number, None, index, known.name, fold=fold), order, None))
+            scoring = ScoreKnown(models, known, plan.tolerance if is_scored else None)
+            waiting.append((Entry(number, None, index, known.name, fold=fold), scoring, None))
         for index, design in enumerate(group.designed_baselines, len(group.baselines)):
             task = Task(design.label, partial(_best_of_search, design.search, plan.spec.seed))
             entry = Entry(number, None, index, design.label, fold=fold)
-            waiting.append((entry, _order(models, design, task), None))
+            waiting.append((entry, _work(models, design, task), None))
         for index, design in enumerate(group.designs):
             steps = design.search.plan(design.objective, design.space, plan.spec.seed)
             unstarted.append(_Search(fold, number, index, design, steps))
@@ -93,23 +75,26 @@ def drive(plan: SweepPlan, pool: Pool, journal: Journal) -> Iterator[Entry | Non
         search.issued, search.missing = first + len(tasks), len(tasks)
         models = search.fold * len(plan.groups) + search.group
         for entry, task in zip(search.round, tasks, strict=True):
-            waiting.append((entry, _order(models, design, task), search))
+            waiting.append((entry, _work(models, design, task), search))
 
     while waiting or running or unstarted:
         search: _Search | None
         if waiting and waiting[0][0].key in journal:
             entry, _, search = waiting.popleft()
         elif waiting and pool.has_room():
-            entry, order, search = waiting.popleft()
+            entry, work, search = waiting.popleft()
             running[entry.key] = (entry, search)
-            pool.submit(entry.key, order)
+            pool.submit(entry.key, work)
             continue
         elif not waiting and unstarted:
             advance(unstarted.popleft(), None)
             continue
         elif finished := pool.collect(timeout=0.25):
-            journal.append(*finished)
-            entry, search = running.pop(finished[0])
+            key, result = finished
+            journal.append(
+                key, Outcome(None, error=result.reason).record if isinstance(result, Failure) else result
+            )
+            entry, search = running.pop(key)
         else:
             yield None
             continue
@@ -117,11 +102,11 @@ def drive(plan: SweepPlan, pool: Pool, journal: Journal) -> Iterator[Entry | Non
         if search:
             search.missing -= 1
             if not search.missing:
-                advance(search, [journal[done.key].candidate for done in search.round])
+                advance(search, [Outcome.from_record(journal[done.key]).candidate for done in search.round])
 
 
-def _order(models: int, design: Design, task: Task) -> Order:
-    return Order(models, design.channels, task, design.objective, design.space, design.basis)
+def _work(models: int, design: Design, task: Task) -> RunTask:
+    return RunTask(models, design.channels, task, design.objective, design.space, design.basis)
 
 
 def _best_of_search(search: Search, seed: int, problem: Problem) -> Candidate:

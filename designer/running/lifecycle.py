@@ -12,23 +12,25 @@ import threadpoolctl
 
 from cfa.errors import CfaWarning, InputError, first_line, warn
 from cfa.files import write_whole
+from designer.judging.rounds import Folds
+from designer.judging.run_contents import new_run
+from designer.judging.verdicts import finish
 from designer.planning import manifest as manifests
 from designer.planning.dataset import Dataset, gather
+from designer.planning.entries import Entry
 from designer.planning.manifest import Manifest, statistics_files, sweep_folder
 from designer.planning.plan import SweepPlan
 from designer.progress import Progress
 from designer.reporting.from_store import lost_parts, read_results
 from designer.reporting.leaderboard import Results, Run
-from designer.running.dask_pool import DaskPool
-from designer.running.engine import Entry, drive, models_for_workers
-from designer.running.journal import Journal
-from designer.running.local_pool import LocalPool
-from designer.running.pool import Pool
+from designer.running.engine import drive, models_for_workers
 from designer.running.recorder import Recorder
-from designer.running.rounds import Folds
-from designer.running.run_contents import new_run
-from designer.running.verdicts import finish
+from designer.scoring.candidates import Outcome
 from designer.scoring.networks import announce_training
+from designer.workers.dask_pool import DaskPool
+from designer.workers.journal import Journal
+from designer.workers.local_pool import LocalPool
+from designer.workers.pool import Pool
 from search.base import Candidate
 from tracking.errors import TrackingError
 from tracking.location import Location
@@ -63,11 +65,14 @@ class Means:
     scheduler: str | None
     progress: Progress
 
+    def pool(self) -> Pool:
+        return DaskPool(self.scheduler) if self.scheduler else LocalPool(self.jobs, [Outcome.__module__])
+
 
 def run_plan(plan: SweepPlan, sweep_id: str, means: Means, earlier: Manifest | None = None) -> Results:
     """Start or continue the sweep with this id. Nothing is stored until every scene has been read."""
     store = Store(means.location, create=True)
-    with closing(DaskPool(means.scheduler) if means.scheduler else LocalPool(means.jobs)) as pool:
+    with closing(means.pool()) as pool:
         dataset = gather(
             plan.split, [g.condition for g in plan.groups], plan.radius, means.jobs, means.progress
         )
@@ -149,7 +154,7 @@ def _conclude(
     keys = {run_id: key for key, run_id in recorder.run_ids.items()}
 
     def candidate_of(run: Run) -> Candidate:
-        outcome = journal[keys[run.run_id]]
+        outcome = Outcome.from_record(journal[keys[run.run_id]])
         tile = store.pattern(run.run_id).tile if outcome.tile is None else outcome.tile
         return Candidate(
             tile, run.metrics["train_mse"], outcome.candidate.history if outcome.candidate else ()

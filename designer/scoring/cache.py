@@ -10,8 +10,9 @@ from pathlib import Path
 from cfa.files import write_whole
 from cfa.scenes.cache import cache_folder
 from designer.planning.conditions import Condition
+from designer.planning.dataset import Dataset
 from designer.planning.plan import SweepPlan
-from designer.progress import Progress
+from designer.progress import Progress, in_parts
 from designer.scoring.on_pixels import Camera, Scores, measure
 
 # Part of every key: raise it when the way that a score is measured changes.
@@ -71,3 +72,27 @@ def _recall(entry: Path) -> list[Scores]:
         return []
     checksum, content = saved[:32], saved[32:]
     return json.loads(content) if hashlib.sha256(content).digest() == checksum else []
+
+
+def measure_rounds(
+    cameras: Mapping[Condition, Sequence[Sequence[Camera]]],
+    plan: SweepPlan,
+    dataset: Dataset,
+    jobs: int,
+    progress: Progress,
+) -> dict[Condition, list[list[Scores]]]:
+    """Return each row's scores on every test scene. A row has a camera for each round."""
+    rounds = [
+        measure_once(
+            {condition: [row[number] for row in rows] for condition, rows in cameras.items()},
+            each,
+            dataset.rounds[number].digest,
+            jobs,
+            in_parts(progress, number, len(dataset.rounds)),
+        )
+        for number, each in enumerate(plan.rounds)
+    ]
+    return {
+        condition: [plan.split.in_order(row) for row in zip(*(r[condition] for r in rounds), strict=True)]
+        for condition in cameras
+    }

@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from cfa.patterns.gains import pattern_metrics
-from cfa.patterns.pattern import RGB, Array, Pattern
+from cfa.patterns.pattern import Pattern
+from cfa.patterns.tiles import RGB, Array
 from cfa.scores.colour import engineers_figures
 from cfa.scores.metrics import error_metrics
 from designer.planning.models import Models

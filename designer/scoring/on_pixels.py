@@ -14,7 +14,8 @@ from cfa.camera.gamma import apply_gamma, remove_gamma
 from cfa.camera.sensor import normal_field
 from cfa.demosaicking.linear import demosaic_strips
 from cfa.demosaicking.network.inference import Network
-from cfa.patterns.pattern import Array, Channels, Pattern, Pixels
+from cfa.patterns.pattern import Pattern
+from cfa.patterns.tiles import Array, Channels, Pixels
 from cfa.scenes.lifting import lifted_pixels
 from cfa.scenes.split import Split
 from cfa.scores.metrics import cpsnr, error_metrics, error_products, inside

@@ -13,7 +13,7 @@ from designer.planning.plan import make_plan
 from designer.planning.spec import Spec
 from designer.progress import job_count, silent
 from designer.running.lifecycle import Means, SweepError, run_plan
-from designer.running.local_pool import exit_with_parent
+from designer.workers.local_pool import exit_with_parent
 from tracking.errors import TrackingError
 from tracking.location import Location
 

@@ -10,13 +10,13 @@ import uvicorn
 
 from cfa.errors import InputError
 from designer.progress import job_count
-from designer.running.dask_pool import DaskPool
 from designer.service.access import Access, is_loopback
 from designer.service.app import create_app
 from designer.service.dispatcher import Dispatcher
 from designer.service.operations import Operations
 from designer.service.queue import Queue
 from designer.service.runner import Site
+from designer.workers.dask_pool import DaskPool
 from tracking.location import Location
 from tracking.store import Store
 

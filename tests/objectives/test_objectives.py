@@ -8,8 +8,8 @@ from cfa import ErrorModel, InputError, Pattern, chroma_gains, luminance_gain
 from cfa.patterns.carriers import conditions_met
 from cfa.patterns.catalogue import CATALOGUE
 from cfa.patterns.gains import OPPONENT
-from cfa.patterns.pattern import RGB, RGB_NIR
 from cfa.patterns.single_carrier import BALANCED_GAIN, family
+from cfa.patterns.tiles import RGB, RGB_NIR
 from cfa.scores.weights import weight_matrix
 from objectives.chroma_gain import ChromaGain
 from objectives.lmmse import Lmmse

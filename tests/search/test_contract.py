@@ -7,7 +7,7 @@ import pytest
 
 from cfa import ErrorModel, Pattern
 from cfa.camera.sensor import Sensor
-from cfa.patterns.pattern import RGB, RGB_NIR
+from cfa.patterns.tiles import RGB, RGB_NIR
 from cfa.scenes.statistics import Statistics
 from designer.planning import plugins
 from search import Problem, solve

@@ -6,7 +6,7 @@ import pytest
 from benchmarks.procedure_1 import Procedure1
 from cfa import ErrorModel, Pattern, chroma_gains
 from cfa.camera.sensor import Sensor
-from cfa.patterns.pattern import RGB, repeat
+from cfa.patterns.tiles import RGB, repeat
 from objectives.chroma_gain import ChromaGain
 from objectives.lmmse import Lmmse
 from search import Problem, solve

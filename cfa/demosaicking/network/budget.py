@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from importlib.util import find_spec
 
 from cfa.errors import missing_extra
-from cfa.patterns.pattern import Array
+from cfa.patterns.tiles import Array
 
 STEPS = 3200
 WIDTH = 48

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cfa.errors import InputError, first_line, import_extra
-from cfa.patterns.pattern import Array, Pixels, format_shape
+from cfa.patterns.tiles import Array, Pixels, format_shape
 
 FORMAT = "cfa-network/1"
 FILE = "demosaicker.onnx"

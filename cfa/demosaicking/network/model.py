@@ -13,7 +13,7 @@ from torch.nn import functional
 
 from cfa.demosaicking.network.budget import Budget
 from cfa.demosaicking.network.scales import LEAST_CONTRAST, MEAN_SIDE, Scales
-from cfa.patterns.pattern import Shape
+from cfa.patterns.tiles import Shape
 
 
 class Model(nn.Module):

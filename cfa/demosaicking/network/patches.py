@@ -9,7 +9,8 @@ import numpy as np
 
 from cfa.camera.sensor import Sensor
 from cfa.demosaicking.linear import demosaic
-from cfa.patterns.pattern import Array, Pattern, Pixels
+from cfa.patterns.pattern import Pattern
+from cfa.patterns.tiles import Array, Pixels
 
 SIDE = 48
 MAX_BYTES = 256 * 2**20

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from cfa.demosaicking.network.patches import Batch
-from cfa.patterns.pattern import Array, Pixels, Shape
+from cfa.patterns.tiles import Array, Pixels, Shape
 
 # Detail is what differs from the mean over this many pixels a side.
 MEAN_SIDE = 5

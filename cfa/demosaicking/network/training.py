@@ -19,7 +19,7 @@ from cfa.demosaicking.network.onnx_file import encode
 from cfa.demosaicking.network.patches import Batch, Pool, Simulator
 from cfa.demosaicking.network.scales import Scales
 from cfa.errors import InputError
-from cfa.patterns.pattern import Array
+from cfa.patterns.tiles import Array
 
 # A step is this many parts, each on one thread and added in order, so the cores do not change the result.
 PARTS = 2

@@ -2,7 +2,7 @@
 
 from cfa.formats.images.contents import Contents, Reading
 from cfa.patterns.bands import VISIBLE
-from cfa.patterns.pattern import RGB_NIR
+from cfa.patterns.tiles import RGB_NIR
 
 AXIS_NAMES = ("first", "middle", "last")
 

@@ -15,7 +15,7 @@ from cfa.errors import InputError, warn
 from cfa.formats.images import dng, libraw
 from cfa.formats.images.contents import Contents, Reading, Stored, UnreadableError, check_size
 from cfa.formats.images.frame import Frame, is_rgb
-from cfa.patterns.pattern import RGB, Pixels, Shape
+from cfa.patterns.tiles import RGB, Pixels, Shape
 
 _MAKERS = "3fr arw cr2 cr3 crw dcr dng erf iiq kdc mef mos mrw nef nrw orf pef raf raw rw2 rwl sr2 srf srw"
 SUFFIXES = tuple(f".{suffix}" for suffix in _MAKERS.split())

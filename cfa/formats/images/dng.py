@@ -13,7 +13,7 @@ from tifffile import COMPRESSION, DATATYPE, PHOTOMETRIC
 from cfa.errors import InputError
 from cfa.formats.images.contents import check_size
 from cfa.formats.images.frame import Frame, balance_of, is_rgb, to_srgb_of
-from cfa.patterns.pattern import Array, repeat
+from cfa.patterns.tiles import Array, repeat
 
 _COLOURS = "RGBCMYW"
 _PLAIN = (

@@ -11,7 +11,7 @@ import numpy as np
 
 from cfa.formats.images.contents import Contents, Reading, Stored, UnreadableError, library
 from cfa.patterns.bands import in_nanometres, wavelengths_within
-from cfa.patterns.pattern import RGB
+from cfa.patterns.tiles import RGB
 
 _SPECTRAL = re.compile(r"(T\.|S0\.|[A-Za-z_]*\.?)(\d+(?:[,.]\d+)?(?:[eE][+-]?\d+)?) ?[nuµ]m")
 

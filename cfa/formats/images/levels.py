@@ -4,7 +4,7 @@ import numpy as np
 
 from cfa.errors import InputError, warn
 from cfa.formats.images.contents import Stored
-from cfa.patterns.pattern import Pixels
+from cfa.patterns.tiles import Pixels
 
 WHITE_RULE = "each such scene's 99.9th percentile is white, and values outside are clipped"
 

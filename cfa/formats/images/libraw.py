@@ -10,7 +10,7 @@ import numpy as np
 
 from cfa.formats.images.contents import UnreadableError, check_size, library
 from cfa.formats.images.frame import Frame, balance_of, is_rgb, to_srgb_of
-from cfa.patterns.pattern import RGB, Array, Shape
+from cfa.patterns.tiles import RGB, Array, Shape
 
 _GREY_WORLD = "it records no white balance, so its mean colour is taken as grey."
 

@@ -28,7 +28,7 @@ from cfa.formats.images.numpy_files import npz_variables, open_npy
 from cfa.formats.images.pictures import open_netpbm, open_picture
 from cfa.formats.images.variables import Variable, image_among
 from cfa.patterns.bands import nominal_channels
-from cfa.patterns.pattern import RGB_NIR, Pixels
+from cfa.patterns.tiles import RGB_NIR, Pixels
 
 _OPENERS: dict[str, Callable[[Path, Reading], Contents]] = {
     **dict.fromkeys((".png", ".jpg", ".jpeg", ".webp", ".bmp"), open_picture),

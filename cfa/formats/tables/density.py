@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from cfa.errors import warn
-from cfa.patterns.pattern import Array
+from cfa.patterns.tiles import Array
 
 # A unit ends its heading. "Neutral density" and "OD 0.6" are the names of filters.
 _UNIT = re.compile(

@@ -10,7 +10,7 @@ from cfa.formats.tables.columns import Column, cut_up
 from cfa.formats.tables.density import as_transmittance, is_density_title, says_density, without_unit
 from cfa.formats.tables.table import Row, Table, number_in
 from cfa.patterns.bands import channel_named
-from cfa.patterns.pattern import RGB, Array
+from cfa.patterns.tiles import RGB, Array
 
 _UNIT = re.compile(r"[(\[]?(%|-|%? ?T ?%?|O\.?D\.?|Abs\.?|a\.? ?u\.?)?[)\]]?")
 

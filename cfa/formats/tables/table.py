@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from cfa.patterns.pattern import Array
+from cfa.patterns.tiles import Array
 
 NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?(?:0?\d{1,2}|(?<=-)\d{3}))?)\s*(%?)")
 

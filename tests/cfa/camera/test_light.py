@@ -14,7 +14,7 @@ from cfa.camera.sensor import Sensor
 from cfa.patterns.bands import VISIBLE, band_names
 from cfa.patterns.catalogue import CATALOGUE
 from cfa.patterns.gains import OPPONENT
-from cfa.patterns.pattern import RGB
+from cfa.patterns.tiles import RGB
 from cfa.scenes.lifting import lifted_pixels
 from cfa.scenes.statistics import Statistics
 from cfa.scores.colour import Calibration, engineers_figures

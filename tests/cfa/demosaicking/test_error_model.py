@@ -14,7 +14,7 @@ from cfa.demosaicking.linear import demosaic
 from cfa.demosaicking.lmmse import weighted_error
 from cfa.demosaicking.window import check_solvable
 from cfa.patterns.catalogue import CATALOGUE
-from cfa.patterns.pattern import RGB, repeat
+from cfa.patterns.tiles import RGB, repeat
 from cfa.scenes.statistics import Statistics
 from cfa.scores.metrics import error_products, inside
 from cfa.scores.tolerance import Tolerance

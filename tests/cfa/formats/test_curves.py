@@ -13,7 +13,7 @@ from cfa import CfaWarning, InputError
 from cfa.formats.curve_file import read_curves
 from cfa.formats.palette_file import read_palette
 from cfa.patterns.bands import VISIBLE
-from cfa.patterns.pattern import RGB
+from cfa.patterns.tiles import RGB
 from designer.planning.lighting import lighting
 
 NM = np.arange(400, 701, 10)

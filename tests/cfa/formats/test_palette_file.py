@@ -8,7 +8,7 @@ from hypothesis.extra.numpy import arrays
 
 from cfa import CfaWarning, InputError
 from cfa.formats.palette_file import read_palette
-from cfa.patterns.pattern import RGB, RGB_NIR
+from cfa.patterns.tiles import RGB, RGB_NIR
 from tests.support import ROOT
 
 

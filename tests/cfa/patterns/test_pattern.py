@@ -11,7 +11,7 @@ from hypothesis.extra.numpy import arrays
 from cfa import InputError, Pattern, read_pattern, write_pattern
 from cfa.formats.pattern_file import format_pattern
 from cfa.patterns.catalogue import CATALOGUE
-from cfa.patterns.pattern import parse_shape, repeat
+from cfa.patterns.tiles import parse_shape, repeat
 
 BAYER = {
     "format": "cfa-pattern/1",

@@ -6,7 +6,7 @@ import tifffile
 from PIL import Image
 
 from cfa import CfaWarning, InputError
-from cfa.patterns.pattern import RGB, RGB_NIR
+from cfa.patterns.tiles import RGB, RGB_NIR
 from cfa.scenes.cache import survey
 from cfa.scenes.folders import channels_of, find_image, find_scenes
 from cfa.scenes.scene import Scene

@@ -13,7 +13,7 @@ from PIL import Image
 import designer
 from cfa import CfaWarning, InputError
 from cfa.formats.images.contents import Reading
-from cfa.patterns.pattern import RGB_NIR
+from cfa.patterns.tiles import RGB_NIR
 from cfa.scenes.folders import channels_of, find_scenes
 
 QUICK = {"test": "same", "margin": 2, "noise": 4, "perceptual": False, "jobs": 1}

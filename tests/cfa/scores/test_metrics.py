@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from skimage import color, metrics
 
-from cfa.patterns.pattern import RGB
+from cfa.patterns.tiles import RGB
 from cfa.scores.metrics import error_products
 from cfa.scores.perceptual import Perceptual
 

@@ -6,7 +6,7 @@ from scipy import signal
 
 from cfa import Pattern
 from cfa.camera.sensor import Sensor
-from cfa.patterns.pattern import RGB, repeat
+from cfa.patterns.tiles import RGB, repeat
 from cfa.scenes import statistics as module
 from cfa.scenes.statistics import Statistics
 from cfa.scores import metrics, perceptual

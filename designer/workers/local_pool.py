@@ -1,5 +1,6 @@
 """Worker processes on this machine, from joblib's loky."""
 
+import importlib
 import os
 import queue
 import signal
@@ -17,20 +18,19 @@ import psutil
 from joblib.externals.loky import ProcessPoolExecutor, process_executor
 
 from cfa.errors import first_line
-from designer.planning.models import Models
-from designer.running.pool import WORKER_DIED
-from designer.running.work import Order, Outcome, carry_out
+from designer.workers.pool import Finished
+from designer.workers.work import WORKER_DIED, Failure, Record, Work, carry_out
 
 _ATTEMPTS = 2
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
-_models: Sequence[Models] = ()
+_shared: Any = None
 
 
 @dataclass
 class _Ticket:
     key: str
-    order: Order
+    work: Work
     deaths: int = 0
 
 
@@ -40,7 +40,7 @@ class _Worker:
 
     executor: ProcessPoolExecutor
     newest: Future[Any]
-    tickets: deque[tuple[_Ticket, Future[Outcome]]] = field(default_factory=deque)
+    tickets: deque[tuple[_Ticket, Future[Record | Failure]]] = field(default_factory=deque)
 
     def kill(self) -> None:
         # loky's thread crashes if it is shut down with work that it has not passed on to the process yet.
@@ -51,26 +51,27 @@ class _Worker:
 
 
 class LocalPool:
-    def __init__(self, jobs: int) -> None:
-        """The workers load their libraries at once, while the scenes are read."""
-        self._models: Sequence[Models] = ()
+    def __init__(self, jobs: int, modules: Sequence[str] = ()) -> None:
+        """The workers import ``modules`` at once, while the caller prepares their work."""
+        self._modules = modules
+        self._shared: Any = None
         self._workers = [_Worker(*self._new_executor()) for _ in range(jobs)]
         self._news: queue.SimpleQueue[object] = queue.SimpleQueue()
 
-    def start(self, models: Sequence[Models]) -> None:
-        self._models = models
+    def start(self, shared: Any) -> None:
+        self._shared = shared
         for worker in self._workers:
-            with suppress(BrokenExecutor):  # Its first order will find that out, and replace it.
-                worker.newest = worker.executor.submit(_keep, models)
+            with suppress(BrokenExecutor):  # Its first item will find that out, and replace it.
+                worker.newest = worker.executor.submit(_keep, shared)
 
     def has_room(self) -> bool:
-        # A second order in each queue keeps the worker busy while its last result is being written.
+        # A second item in each queue keeps the worker busy while its last result is being written.
         return any(len(worker.tickets) < 2 for worker in self._workers)
 
-    def submit(self, key: str, order: Order) -> None:
-        self._send(min(self._workers, key=lambda worker: len(worker.tickets)), _Ticket(key, order))
+    def submit(self, key: str, work: Work) -> None:
+        self._send(min(self._workers, key=lambda worker: len(worker.tickets)), _Ticket(key, work))
 
-    def collect(self, timeout: float) -> tuple[str, Outcome] | None:
+    def collect(self, timeout: float) -> Finished | None:
         while True:
             for worker in self._workers:
                 if worker.tickets and worker.tickets[0][1].done() and (finished := self._settle(worker)):
@@ -85,14 +86,14 @@ class LocalPool:
             worker.kill()
         self._workers = []
 
-    def _settle(self, worker: _Worker) -> tuple[str, Outcome] | None:
-        """Take a worker's oldest result. If the worker died, blame that order alone and resend the rest."""
+    def _settle(self, worker: _Worker) -> Finished | None:
+        """Take a worker's oldest result. If the worker died, blame that item alone and resend the rest."""
         ticket, future = worker.tickets.popleft()
         error = future.exception()
         if error is None:
             return ticket.key, future.result()
         if not isinstance(error, BrokenExecutor):
-            return ticket.key, Outcome(None, error=first_line(error))
+            return ticket.key, Failure(first_line(error))
         ticket.deaths += 1
         again = [waiting for waiting, _ in worker.tickets] + [ticket] * (ticket.deaths < _ATTEMPTS)
         worker.executor.shutdown(wait=False, kill_workers=True)
@@ -100,11 +101,11 @@ class LocalPool:
         worker.tickets.clear()
         for waiting in again:
             self._send(worker, waiting)
-        return None if ticket.deaths < _ATTEMPTS else (ticket.key, Outcome(None, error=WORKER_DIED))
+        return None if ticket.deaths < _ATTEMPTS else (ticket.key, WORKER_DIED)
 
     def _send(self, worker: _Worker, ticket: _Ticket) -> None:
         try:
-            future = worker.executor.submit(_work, ticket.order)
+            future = worker.executor.submit(_work, ticket.work)
         except BrokenExecutor as error:
             future = Future()
             future.set_exception(error)
@@ -113,11 +114,13 @@ class LocalPool:
         future.add_done_callback(self._news.put)
 
     def _new_executor(self) -> tuple[ProcessPoolExecutor, Future[Any]]:
-        executor = ProcessPoolExecutor(1, initializer=_prepare, initargs=(os.getpid(),), env=_ONE_THREAD)
+        executor = ProcessPoolExecutor(
+            1, initializer=_prepare, initargs=(os.getpid(), self._modules), env=_ONE_THREAD
+        )
         # Ctrl-C reaches the whole process group. A worker inherits this mask, and leaves it to us.
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT}) if os.name == "posix" else None
         try:
-            return executor, executor.submit(_keep, self._models)
+            return executor, executor.submit(_keep, self._shared)
         finally:
             if mask is not None:
                 signal.pthread_sigmask(signal.SIG_SETMASK, mask)
@@ -139,17 +142,19 @@ def exit_with_parent(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _prepare(parent: int) -> None:
+def _prepare(parent: int, modules: Sequence[str]) -> None:
     exit_with_parent(parent)
-    # loky takes 300 MB of growth for a leak, and swaps in a process that lacks our statistics.
+    # loky takes 300 MB of growth for a leak, and swaps in a process that lacks what was shared.
     process_executor._MAX_MEMORY_LEAK_SIZE = sys.maxsize
     os.dup2(2, 1)  # Standard output is for results, whatever a plug-in prints.
+    for module in modules:
+        importlib.import_module(module)
 
 
-def _keep(models: Sequence[Models]) -> None:
-    global _models
-    _models = models
+def _keep(shared: Any) -> None:
+    global _shared
+    _shared = shared
 
 
-def _work(order: Order) -> Outcome:
-    return carry_out(order, _models)
+def _work(work: Work) -> Record | Failure:
+    return carry_out(work, _shared)

@@ -5,14 +5,11 @@ import threading
 from pathlib import Path
 from typing import Self
 
-import numpy as np
-
-from designer.running.work import Outcome
-from search.base import Candidate
+from designer.workers.work import Record
 
 
 class Journal:
-    """Outcomes by key, one line of JSON each. Only their places in the file are held in memory.
+    """Results by key, one line of JSON each. Only their places in the file are held in memory.
 
     Its format is versioned with the sweep's manifest.
     """
@@ -39,25 +36,18 @@ class Journal:
     def __contains__(self, key: str) -> bool:
         return key in self._places
 
-    def __getitem__(self, key: str) -> Outcome:
+    def __getitem__(self, key: str) -> Record:
         start, length = self._places[key]
         with self._lock:
             self._file.seek(start)
-            entry = json.loads(self._file.read(length))
-        found = entry["candidate"]
-        candidate = found and Candidate(
-            np.array(found["tile"]),
-            found["loss"],
-            tuple(found["history"]),
-            found["details"],
-            tuple(map(tuple, found["table"])),
-        )
-        curves = np.array(entry["curves"]) if entry.get("curves") else None
-        return Outcome(candidate, entry["metrics"], entry["error"], entry["finished_at"], curves)
+            record: Record = json.loads(self._file.read(length))
+        del record["key"]
+        return record
 
-    def append(self, key: str, outcome: Outcome) -> None:
-        entry = {"key": key, **vars(outcome), "candidate": outcome.candidate and vars(outcome.candidate)}
-        line = rest = json.dumps(entry, default=lambda array: array.tolist()).encode() + b"\n"
+    def append(self, key: str, record: Record) -> None:
+        line = rest = (
+            json.dumps({"key": key, **record}, default=lambda array: array.tolist()).encode() + b"\n"
+        )
         with self._lock:
             while rest:
                 rest = rest[self._file.write(rest) :]

@@ -5,6 +5,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, replace
 
 from cfa.errors import warn
+from designer.judging.finalists import check_finalists
+from designer.judging.rounds import Folds
+from designer.judging.rows import Row, log_pictures, log_scores, row_of
 from designer.planning.baselines import BEST_DYES
 from designer.planning.conditions import Condition
 from designer.planning.dataset import Dataset
@@ -13,9 +16,7 @@ from designer.progress import Progress, silent
 from designer.reporting.gallery import Leader, Section
 from designer.reporting.leaderboard import HIGHLIGHTS_TAG, MARGINS_TAG, NETWORK_TAG, Results, Run, Standing
 from designer.reporting.report import report_files
-from designer.running.finalists import check_finalists
-from designer.running.rounds import Folds, measure_rounds
-from designer.running.rows import Row, log_pictures, log_scores, row_of
+from designer.scoring.cache import measure_rounds
 from designer.scoring.comparison import Margin
 from designer.scoring.on_pixels import Camera
 from search.base import Candidate

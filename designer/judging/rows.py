@@ -10,6 +10,7 @@ from PIL import ImageOps
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.pictures import tile_picture
 from cfa.scenes.split import Split
+from designer.judging.rounds import Folds, StandIn
 from designer.planning.conditions import Condition
 from designer.planning.dataset import Dataset
 from designer.planning.pattern_lookup import warn_if_blind
@@ -17,7 +18,6 @@ from designer.planning.plan import SweepPlan
 from designer.reporting.gallery import Leader, Section, zone_plates
 from designer.reporting.leaderboard import Run, Standing
 from designer.reporting.tables import csv_text, per_image_csv
-from designer.running.rounds import Folds, StandIn
 from designer.scoring.from_statistics import camera_metrics, over_rounds
 from designer.scoring.on_pixels import Camera, Scores, mean_scores
 from search.base import Candidate

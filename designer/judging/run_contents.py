@@ -1,13 +1,14 @@
 """What goes into a candidate's or a baseline's MLflow run."""
 
 from cfa.patterns.pattern import Pattern
+from designer.planning.entries import Entry
 from designer.planning.manifest import Manifest
 from designer.planning.pattern_lookup import brief
 from designer.planning.plan import SweepPlan
 from designer.reporting.tables import csv_text, protocol_cells
-from designer.running.engine import Entry
-from designer.running.journal import Journal
+from designer.scoring.candidates import Outcome
 from designer.scoring.from_statistics import is_test_metric
+from designer.workers.journal import Journal
 from tracking.records import NewRun
 
 _LONGEST_NAME = 250
@@ -21,7 +22,7 @@ def name_of(plan: SweepPlan, entry: Entry) -> str:
 
 def new_run(plan: SweepPlan, manifest: Manifest, journal: Journal, entry: Entry) -> NewRun:
     """Return the run with all that it takes to repeat it: settings, seed, protocol and version."""
-    group, outcome = plan.groups[entry.group], journal[entry.key]
+    group, outcome = plan.groups[entry.group], Outcome.from_record(journal[entry.key])
     condition, found = group.condition, outcome.candidate
     design = None if entry.design is None else group.designs[entry.design]
     name = name_of(plan, entry)

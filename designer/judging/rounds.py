@@ -4,23 +4,20 @@ A fold has searched again without its own scenes. What it found stands in there 
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 from cfa.errors import InputError
 from cfa.patterns.pattern import Pattern
+from designer.judging.run_contents import name_of
 from designer.planning.conditions import Condition
-from designer.planning.dataset import Dataset
+from designer.planning.entries import Entry
 from designer.planning.pattern_lookup import brief
 from designer.planning.plan import SweepPlan
-from designer.progress import Progress, in_parts
 from designer.reporting.leaderboard import Run, Standing
-from designer.running.engine import Entry
-from designer.running.journal import Journal
-from designer.running.run_contents import name_of
-from designer.scoring.cache import measure_once
+from designer.scoring.candidates import Outcome
 from designer.scoring.from_statistics import over_rounds
-from designer.scoring.on_pixels import Camera, Scores
+from designer.workers.journal import Journal
 
 
 @dataclass(frozen=True)
@@ -40,7 +37,7 @@ class Folds:
         self._plan, self._journal, self._keys = plan, journal, keys
         self._runs: dict[tuple[int, str], dict[str, Run]] = defaultdict(dict)
         for entry in sorted(entries, key=lambda entry: entry.number):
-            group, outcome = plan.groups[entry.group], journal[entry.key]
+            group, outcome = plan.groups[entry.group], Outcome.from_record(journal[entry.key])
             label, design = (
                 group.condition.label,
                 None if entry.design is None else group.designs[entry.design],
@@ -80,7 +77,7 @@ class Folds:
             by_error = run.role == "baseline" or run in standing.design_bests
             best = theirs.leaders[0] if by_error else theirs.objective_bests[0]
             best = (is_simplest and theirs.simplest) or best
-            tile = self._journal[best.run_id].tile
+            tile = Outcome.from_record(self._journal[best.run_id]).tile
             assert tile is not None
             chosen.append(
                 StandIn(Pattern(tile, condition.channels, best.name).smallest_period(), best.metrics)
@@ -89,27 +86,3 @@ class Folds:
 
     def _each_fold(self, label: str) -> list[dict[str, Run]]:
         return [self._runs[fold + 1, label] for fold in range(len(self._plan.split.folds))]
-
-
-def measure_rounds(
-    cameras: Mapping[Condition, Sequence[Sequence[Camera]]],
-    plan: SweepPlan,
-    dataset: Dataset,
-    jobs: int,
-    progress: Progress,
-) -> dict[Condition, list[list[Scores]]]:
-    """Return each row's scores on every test scene. A row has a camera for each round."""
-    rounds = [
-        measure_once(
-            {condition: [row[number] for row in rows] for condition, rows in cameras.items()},
-            each,
-            dataset.rounds[number].digest,
-            jobs,
-            in_parts(progress, number, len(dataset.rounds)),
-        )
-        for number, each in enumerate(plan.rounds)
-    ]
-    return {
-        condition: [plan.split.in_order(row) for row in zip(*(r[condition] for r in rounds), strict=True)]
-        for condition in cameras
-    }

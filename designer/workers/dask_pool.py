@@ -7,17 +7,27 @@ import queue
 import time
 import warnings
 from collections import deque
-from collections.abc import Sequence
+from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import Any
 
 from cfa.errors import InputError, first_line, import_extra, warn
-from designer.planning.models import Models
-from designer.running.pool import WORKER_DIED
-from designer.running.work import Order, Outcome, carry_out
+from designer.workers.pool import Finished
+from designer.workers.work import WORKER_DIED, Work, carry_out
 
 _RECOUNT_SECONDS = 5
 _NEEDS = "The scheduler and every worker need this version of cfa-designer, and any plug-ins."
+
+
+@dataclass(frozen=True, eq=False)
+class _Packed:
+    """Dask searches a bare list or tuple among a task's arguments for further tasks."""
+
+    shared: Any
+
+
+def _unpacked(packed: _Packed) -> Any:
+    return packed.shared
 
 
 class DaskPool:
@@ -28,33 +38,33 @@ class DaskPool:
         except (OSError, ValueError):
             raise InputError(f"cannot reach a Dask scheduler at {address}. Is it running?") from None
         self._check_installed(address)
-        self._pending: dict[Any, tuple[str, Order]] = {}
+        self._pending: dict[Any, tuple[str, Work]] = {}
         # Dask blames every task that was queued on a dead worker. So each is tried once more, alone.
-        self._suspects: deque[tuple[str, Order]] = deque()
+        self._suspects: deque[tuple[str, Work]] = deque()
         self._is_trying_suspect = False
         self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._count_threads()
         if not self._threads:
             warn(f"the Dask cluster at {address} has no workers yet. The sweep waits for them.")
 
-    def start(self, models: Sequence[Models]) -> None:
+    def start(self, shared: Any) -> None:
         # A task, not scattered data: the scheduler can make it again if every worker that holds it dies.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
-            self._models = self._client.submit(tuple, list(models), pure=False)
+            self._shared = self._client.submit(_unpacked, _Packed(shared), pure=False)
 
     def has_room(self) -> bool:
         if self._suspects or self._is_trying_suspect:
             return False
         return len(self._pending) < 2 * max(self._threads, 1)
 
-    def submit(self, key: str, order: Order) -> None:
+    def submit(self, key: str, work: Work) -> None:
         self._check_connection()
-        future = self._client.submit(carry_out, order, self._models, pure=False)
-        self._pending[future] = (key, order)
+        future = self._client.submit(carry_out, work, self._shared, pure=False)
+        self._pending[future] = (key, work)
         future.add_done_callback(self._finished.put)
 
-    def collect(self, timeout: float) -> tuple[str, Outcome] | None:
+    def collect(self, timeout: float) -> Finished | None:
         self._check_connection()
         if time.monotonic() - self._counted_at > _RECOUNT_SECONDS:
             self._count_threads()
@@ -65,14 +75,14 @@ class DaskPool:
             future = self._finished.get(timeout=timeout)
         except queue.Empty:
             return None
-        key, order = self._pending.pop(future)
+        key, work = self._pending.pop(future)
         was_alone, self._is_trying_suspect = self._is_trying_suspect, False
         try:
             return key, future.result()
         except self._distributed.KilledWorker:
             if was_alone:
-                return key, Outcome(None, error=WORKER_DIED)
-            self._suspects.append((key, order))
+                return key, WORKER_DIED
+            self._suspects.append((key, work))
             return None
         except Exception as error:
             # Tasks catch their own errors, so this one is the cluster's, and the candidate deserves a resume.
