@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
+from cfa.camera.family import TRANSMITTANCES, Family
 from cfa.patterns.palette import Palette
 from cfa.patterns.tiles import Array, Indices, Shape, distinct_filters, divisors, repeat
 
@@ -27,6 +28,7 @@ class Box:
     A filter's brightness is the sum of its free channels, those with ``lower < upper``. It may have to be
     the same in every filter, and its mean over the tile may be fixed: the simplex is both, with a mean of 1.
     ``shares`` weigh the channels in that sum. With a ``layout``, pixels of one number share their filter.
+    The channels are the parameters of the ``family``.
     """
 
     shape: Shape
@@ -37,6 +39,7 @@ class Box:
     max_filters: int | None = None
     shares: Array | None = None
     layout: Indices | None = None
+    family: Family = TRANSMITTANCES
 
     @property
     def channels(self) -> int:

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from cfa.camera.dyes import EDGE_WIDTH, DyeSet
+from cfa.camera.family import TRANSMITTANCES, Family, Mixes
 from cfa.errors import InputError
 from cfa.formats.palette_file import read_palette
 from cfa.patterns.catalogue import known_patterns
@@ -55,7 +56,7 @@ class TiledObjective(Objective):
         self._check_limits(channels, free)
         if self.palette is not None:
             return Dyes(self.tile, self._palette(self.palette, channels), self.max_filters)
-        return self._box(free, pinned)
+        return self._box(TRANSMITTANCES, free, pinned)
 
     def dye_space(self, dyes: DyeSet) -> tuple[Space, Array | None]:
         """Return the allowed patterns under an illuminant, and the curves that a free filter is a mix of."""
@@ -67,18 +68,20 @@ class TiledObjective(Objective):
         if self.palette is not None:
             return Dyes(self.tile, self._palette(self.palette, dyes.bands, dyes), self.max_filters), None
         basis = dyes.smooth_basis(self.edge_width)
-        return replace(self._box(len(basis), []), shares=basis @ dyes.white), basis
+        return replace(self._box(Mixes(basis), len(dyes.bands), []), shares=basis @ dyes.white), basis
 
-    def _box(self, free: int, pinned: list[float]) -> Box:
+    def _box(self, family: Family, bands: int, pinned: list[float]) -> Box:
+        lower, upper = family.bounds(self.min_transmittance, self.max_transmittance, bands)
         simplex = self.constraint == "simplex"
         return Box(
             self.tile,
-            lower=np.array([self.min_transmittance] * free + pinned),
-            upper=np.array([self.max_transmittance] * free + pinned),
+            lower=np.r_[lower, pinned],
+            upper=np.r_[upper, pinned],
             equal_brightness=self.equal_brightness or simplex,
             mean_brightness=1.0 if simplex else None,
             max_filters=None if self.layout else self.max_filters,
             layout=parse_layout(self.layout) if self.layout else None,
+            family=family,
         )
 
     def baselines(self, channels: Channels) -> list[Pattern]:

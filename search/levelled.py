@@ -22,8 +22,8 @@ _QP_BRIGHTNESS = 0.25
 
 
 def needs_levelling(problem: Problem, box: Box) -> bool:
-    is_scalable = bool(box.free.all()) and box.mean_brightness is None
-    return problem.model.sensor.exposure == "highlights" and is_scalable
+    is_scalable = box.family.is_linear and bool(box.free.all()) and box.mean_brightness is None
+    return is_scalable and all(level.exposure.is_scale_free for level in problem.model.sensor.levels)
 
 
 def descend_levelled(descend: Descent, problem: Problem, box: Box, tile: Array) -> tuple[Array, list[float]]:

@@ -34,8 +34,11 @@ class LocalSearch:
     threshold: float = THRESHOLD
 
     def suits(self, objective: Objective, space: Space | None) -> bool:
-        needed = Differentiable if self.method == "gradient" else Majorisable
-        return isinstance(space, Dyes) or (isinstance(space, Box) and isinstance(objective, needed))
+        if not isinstance(space, Box):
+            return isinstance(space, Dyes)
+        if self.method == "gradient":
+            return isinstance(objective, Differentiable)
+        return isinstance(objective, Majorisable) and space.family.is_linear
 
     def from_random(self, space: Space, seed: int, restart: int, problem: Problem) -> Candidate:
         """Descend from a random tile, which depends only on the seed, the shape and the restart's number."""
@@ -76,7 +79,9 @@ class LocalSearch:
         """Cluster the filters, then improve their colours and their layout in turn."""
         if len(distinct_filters(tile)[0]) > count:
             # Where scale is free, filters of one hue must be brought to one scale before they can cluster.
-            options = (merged(option, count, "maxclust") for option in (tile, next(brighter(box, tile))))
+            options = (
+                merged(option, count, "maxclust") for option in (tile, next(brighter(box, tile), tile))
+            )
             tile = min((box.project(option) for option in options), key=draft.loss)
         for _ in range(10):
             tile, _ = self._descend(draft, box, tile, tied=True, looseness=10)

@@ -37,6 +37,8 @@ def tidy(problem: Problem, box: Box, tile: Array) -> Array:
 
 def brighter(box: Box, tile: Array) -> Iterator[Array]:
     """Yield the tile with each filter scaled up to its limit, then with all scaled alike."""
+    if not box.family.is_linear:
+        return
     room = np.min(box.upper / np.maximum(tile, 1e-9), axis=2, keepdims=True)
     yield np.minimum(tile * room, box.upper)
     yield np.minimum(tile * room.min(), box.upper)

@@ -40,9 +40,9 @@ def group_and_model(*designs, **keys):
 
 
 def designed(design, model):
-    problem = Problem(design.objective, design.space, model.in_basis(design.basis))
+    problem = Problem(design.objective, design.space, model.in_family(design.family))
     tile = best_of(solve(design.search, problem)).tile
-    return tile if design.basis is None else tile @ design.basis
+    return design.family.curves(tile)
 
 
 @pytest.mark.parametrize(

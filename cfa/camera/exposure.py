@@ -1,23 +1,73 @@
-"""How long a pattern is exposed, and what a datasheet's electrons are on the scale 0–255."""
+"""How long a pattern is exposed: the gain on every signal, and how it changes with the filters.
 
-from typing import Literal
+``whites`` is each filter's signal from white, over 255, in an array of any shape.
+"""
+
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import numpy as np
 
 from cfa.patterns.tiles import Array
 
-Exposure = Literal["equal", "highlights"]
+ExposureName = Literal["equal", "highlights"]
 
 
-def exposure_gain(exposure: Exposure, whites: Array) -> float:
-    """Return the factor on every signal, given each filter's signal from white, over 255."""
-    return 1 / (float(whites.max()) or 1) if exposure == "highlights" else 1.0
+class Exposure(Protocol):
+    @property
+    def is_scale_free(self) -> bool:
+        """Whether darkening all the filters alike costs nothing."""
+
+    def gain(self, whites: Array) -> float:
+        """Return the factor on every signal."""
+
+    def log_slope(self, whites: Array) -> Array:
+        """Return the derivative of the gain's logarithm by each of ``whites``."""
+
+    def signal_per_electron(self, electrons: float, clear: float) -> float:
+        """Return one electron on the scale 0–255. ``clear`` is an unfiltered pixel's white, over 255."""
 
 
-def signal_per_electron(electrons: float, exposure: Exposure, clear: float) -> float:
-    """Return the shot noise's gain. ``clear`` is an unfiltered pixel's signal from white, over 255.
+@dataclass(frozen=True)
+class Equal:
+    """Every pattern gets the same light. White gives the electrons in an unfiltered pixel.
 
-    White gives ``electrons`` in an unfiltered pixel under ``equal``, and in the brightest filter otherwise.
-
-    >>> signal_per_electron(765, "equal", clear=3), signal_per_electron(510, "highlights", clear=3)
-    (1.0, 0.5)
+    >>> Equal().signal_per_electron(765, clear=3)
+    1.0
     """
-    return 255 * (clear if exposure == "equal" else 1) / electrons
+
+    is_scale_free = False
+
+    def gain(self, whites: Array) -> float:
+        return 1.0
+
+    def log_slope(self, whites: Array) -> Array:
+        return np.zeros(whites.shape)
+
+    def signal_per_electron(self, electrons: float, clear: float) -> float:
+        return 255 * clear / electrons
+
+
+@dataclass(frozen=True)
+class Highlights:
+    """White gives 255, and the electrons, in the brightest filter. Of two as bright, the first counts.
+
+    >>> Highlights().signal_per_electron(510, clear=3)
+    0.5
+    """
+
+    is_scale_free = True
+
+    def gain(self, whites: Array) -> float:
+        return 1 / (float(whites.max()) or 1)
+
+    def log_slope(self, whites: Array) -> Array:
+        slope = np.zeros(whites.shape)
+        slope.flat[whites.argmax()] = -self.gain(whites)
+        return slope
+
+    def signal_per_electron(self, electrons: float, clear: float) -> float:
+        return 255 / electrons
+
+
+EXPOSURES: dict[str, Exposure] = {"equal": Equal(), "highlights": Highlights()}

@@ -1,14 +1,11 @@
-"""A scene as reflectance under one or more lights, and the colour that the camera is to report.
+"""A scene as reflectance under one or more lights.
 
-    photons(λ) = power(λ) · λ · QE(λ), scaled to sum to 1
-    raw = Σ transmittance(λ) · photons(λ) · reflectance(λ)
-    target = the reflectance's linear sRGB under D65, scaled so that white is white
-
-The demosaicker estimates the target, so its error includes white balance, the colour matrix and metamerism.
+photons(λ) = power(λ) · λ · QE(λ), scaled to sum to 1
+raw = Σ transmittance(λ) · photons(λ) · reflectance(λ)
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -61,6 +58,13 @@ class Light:
         names, bands = (tuple(saved[key].tolist()) for key in ("names", "bands"))
         return cls(names, bands, saved["photons"], saved["to_srgb"], saved["to_spectra"])
 
+    @property
+    def arrays(self) -> dict[str, Any]:
+        return {key: np.asarray(value) for key, value in vars(self).items()}
+
+    def only(self, light: int) -> Self:
+        return replace(self, names=self.names[light : light + 1], photons=self.photons[light : light + 1])
+
     def on_photographs(self) -> Self:
         """Return the same light on linear RGB.
 
@@ -88,11 +92,6 @@ class Light:
     def sensing(self) -> Array:
         """Lights × bands × the scenes' channels: a filter times this is its response to each channel."""
         return self.photons[:, :, None] * self.to_spectra
-
-    @property
-    def target(self) -> Array:
-        """3 × the scenes' channels."""
-        return self.to_srgb @ self.to_spectra
 
     def as_rgb(self, pattern: Pattern) -> Pattern:
         """Return each filter's effective RGB response: the shares that it passes of red, green and blue."""

@@ -1,58 +1,128 @@
 """What happens between a scene and its raw mosaic: light, blur, filters, exposure, crosstalk, then noise."""
 
+import hashlib
+import json
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 from scipy import linalg, ndimage, special
 
-from cfa.camera.exposure import Exposure, exposure_gain
+from cfa.camera.exposure import EXPOSURES
+from cfa.camera.level import Level
 from cfa.camera.light import Light
+from cfa.camera.target import Target, own_channels, target_of
 from cfa.patterns.pattern import Pattern
-from cfa.patterns.tiles import Array, Pixels
-
-_STRIP = 32
+from cfa.patterns.tiles import RGB, Array, Channels, Pixels
 
 
 @dataclass(frozen=True)
 class Sensor:
-    """A sensor, with signals on the scale 0–255.
+    """A sensor, with signals on the scale 0–255. Each field but ``light`` and ``target`` is a spec's key.
 
-    noise: standard deviation of the read noise. With several levels, errors are averaged over them,
-        each with a demosaicker of its own.
+    noise: standard deviations of the read noise, each a level.
     shot: variance added for each unit of signal.
     crosstalk: the share of a pixel's signal that lands on its four neighbours.
     blur: standard deviation of the optics' Gaussian point spread, in pixels.
-    exposure: ``equal`` for every pattern, or ``highlights``: white gives 255 in the brightest filter.
-    light: with it, filters are curves and the output is linear sRGB. With several lights, errors are
-        averaged over them as over noise levels.
+    exposure: the name of one in :mod:`cfa.camera.exposure`.
+    light: with it, filters are curves. Each of its lamps is a level.
+    electrons, read_noise: a datasheet's way to state the noise. ``noise`` and ``shot`` then follow from them.
     """
 
     noise: tuple[float, ...] = (0.0,)
     shot: float = 0.0
     crosstalk: float = 0.0
     blur: float = 0.0
-    exposure: Exposure = "equal"
+    exposure: str = "equal"
     light: Light | None = None
+    target: Target = field(default_factory=lambda: own_channels(RGB))
+    electrons: tuple[float, ...] = ()
+    read_noise: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.electrons:
+            object.__setattr__(self, "noise", tuple(level.noise for level in self.levels if not level.light))
+            object.__setattr__(self, "shot", max(level.shot for level in self.levels))
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any], light: Light | None, channels: Channels) -> Self:
+        """Read a sensor's keys from its own record, a protocol or a point of a spec. Others are ignored."""
+        given: dict[str, Any] = {
+            key: tuple(np.atleast_1d(record[key]).tolist()) if isinstance(default, tuple) else record[key]
+            for key, default in _defaults().items()
+            if record.get(key) is not None
+        }
+        return cls(**given, light=light, target=target_of(record.get("target"), light, channels))
 
     @property
-    def levels(self) -> list[tuple[int, float]]:
-        """The light's number and the read noise, for each of a pattern's demosaickers."""
+    def record(self) -> dict[str, Any]:
+        """The keys that are in use, as JSON holds them. The light's curves are apart, in its ``arrays``."""
+        used = {"noise", "shot", "crosstalk", "blur"}
+        used |= {"exposure"} if self.light or self.electrons else set()
+        used |= {"read_noise"} if self.electrons else set()
+        record = {
+            key: (value[0] if len(value) == 1 else list(value)) if isinstance(value, tuple) else value
+            for key, default in _defaults().items()
+            if (value := getattr(self, key)) != default or key in used
+        }
+        return record | ({"illuminant": "+".join(self.light.names)} if self.light else {})
+
+    @property
+    def digest(self) -> str:
+        """Differs for any two sensors that differ."""
+        curves = {key: array.tolist() for key, array in self.light.arrays.items()} if self.light else {}
+        return hashlib.sha256(json.dumps([self.record, self.target.channels, curves]).encode()).hexdigest()
+
+    @cached_property
+    def levels(self) -> tuple[Level, ...]:
+        """One for each of a pattern's demosaickers, in the order in which they are stored."""
+        exposure = EXPOSURES[self.exposure]
+        if self.electrons:
+            clear = 1 if self.light else len(self.target.channels)
+            gains = [exposure.signal_per_electron(electrons, clear) for electrons in self.electrons]
+            each = [
+                Level(0, gain * self.read_noise, gain, exposure, electrons)
+                for gain, electrons in zip(gains, self.electrons, strict=True)
+            ]
+        else:
+            each = [Level(0, noise, self.shot, exposure) for noise in self.noise]
         lights = len(self.light.names) if self.light else 1
-        return [(light, noise) for light in range(lights) for noise in self.noise]
+        return tuple(replace(level, light=light) for light in range(lights) for level in each)
+
+    def nearest_level(self, illuminant: str | None, noise: float) -> int:
+        """Return the number of the level under an illuminant, by default the first, nearest in noise."""
+        names = [name.casefold() for name in self.light.names] if self.light else []
+        light = names.index(illuminant.casefold()) if illuminant and illuminant.casefold() in names else 0
+        distances = [(level.light != light, abs(level.noise - noise)) for level in self.levels]
+        return distances.index(min(distances))
+
+    def with_read_noise(self, noise: float) -> Self:
+        """Return this sensor with another read noise on the scale 0–255."""
+        return (
+            replace(self, read_noise=noise / self.shot) if self.electrons else replace(self, noise=(noise,))
+        )
+
+    @property
+    def optics(self) -> Self:
+        """This sensor without its light, exposure and noise: all that a demosaicker's window depends on."""
+        return type(self)(crosstalk=self.crosstalk, blur=self.blur)
 
     def whites(self, channels: int) -> Array:
         """Return lights × channels: a filter times this is its signal from white, over 255."""
         return self.light.photons if self.light else np.ones((1, channels))
 
-    def response(self, tile: Array, light: int = 0) -> Array:
+    def response(self, tile: Array, level: int = 0) -> Array:
         """Return each pixel's signal for a unit of each of the scenes' channels, exposure included."""
-        gain = exposure_gain(self.exposure, tile @ self.whites(tile.shape[2])[light])
-        return gain * (tile @ self.light.sensing[light] if self.light else tile)
+        used = self.levels[level]
+        gain = used.exposure.gain(tile @ self.whites(tile.shape[2])[used.light])
+        return gain * (tile @ self.light.sensing[used.light] if self.light else tile)
 
     @property
     def noiseless(self) -> bool:
-        return not (any(self.noise) or self.shot)
+        return not any(level.noise or level.shot for level in self.levels)
 
     @property
     def blur_radius(self) -> int:
@@ -78,30 +148,26 @@ class Sensor:
                 scene = ndimage.correlate1d(scene, self.blur_kernel(), axis=axis)
         return scene
 
-    def expose(self, image: Pixels, pattern: Pattern, light: int = 0) -> Pixels:
+    def capture(self, image: Pixels, pattern: Pattern, level: int, normal: Pixels | None) -> Pixels:
+        """Return the raw image of a focused one. Its noise scales the samples ``normal``, if any."""
+        signal = self.expose(image, pattern, level)
+        return signal if normal is None else self.levels[level].read_out(signal, normal)
+
+    def expose(self, image: Pixels, pattern: Pattern, level: int = 0) -> Pixels:
         """Return the noise-free raw signal of a focused image, rows × columns."""
         edge = self.leak_radius
         if edge:
             # The pixels just outside the frame leak into it too.
             image = np.pad(image, ((edge, edge), (edge, edge), (0, 0)), mode="edge")
-        tile = np.roll(self.response(pattern.tile, light), (edge, edge), axis=(0, 1))
+        tile = np.roll(self.response(pattern.tile, level), (edge, edge), axis=(0, 1))
         raw = _filtered(image, tile.astype(np.float32))
         if edge:
             raw = ndimage.correlate(raw, self.leak_kernel())[edge:-edge, edge:-edge]
         return raw
 
-    def read_out(self, signal: Pixels, level: float, normal: Pixels) -> Pixels:
-        """Add noise, with read noise ``level``, by scaling the standard normal samples ``normal``."""
-        raw = np.empty_like(signal)
-        for top in range(0, len(signal), _STRIP):
-            rows = slice(top, top + _STRIP)
-            spread = (
-                np.sqrt(level**2 + self.shot * np.maximum(signal[rows], 0))
-                if self.shot
-                else np.float32(level)
-            )
-            raw[rows] = signal[rows] + spread * normal[rows]
-        return raw
+
+def _defaults() -> dict[str, Any]:
+    return {key.name: key.default for key in fields(Sensor) if key.name not in ("light", "target")}
 
 
 def normal_field(shape: tuple[int, ...], seed: int, scene_index: int = 0) -> Pixels:

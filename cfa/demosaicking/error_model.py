@@ -1,12 +1,14 @@
-"""The error to expect of any pattern under one condition: its lights, its exposure and its noise."""
+"""The error to expect of any pattern under one condition, over all of its sensor's levels."""
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
 
-from cfa.camera.exposure import exposure_gain
+from cfa.camera.family import TRANSMITTANCES, Family, Mixes
+from cfa.camera.level import shares
 from cfa.camera.sensor import Sensor
 from cfa.demosaicking.lmmse import Lmmse, Quadratic, weighted_error
 from cfa.patterns.tiles import Array
@@ -19,7 +21,7 @@ class ErrorModel:
 
     ``weights`` is a positive semidefinite matrix W on the output's channels: a pixel's error e counts as
     eᵀ W e / trace W. None weighs the channels alike. With a ``basis`` of curves, a tile holds each filter's
-    coefficients in it, in place of its bands.
+    coefficients in it, in place of its bands. With a ``family`` that is not linear, it holds its parameters.
     """
 
     statistics: Statistics
@@ -27,26 +29,31 @@ class ErrorModel:
     margin: int = 8
     weights: Array | None = None
     basis: Array | None = None
+    family: Family = TRANSMITTANCES
 
     def loss(self, tile: Array) -> float:
         """Return the error with the best demosaicker for this tile."""
-        return sum(part.loss(gain * tile) for part, gain in self._exposed(tile)) / len(self._parts)
+        losses = [part.loss(exposed) for part, _, exposed in self._exposed(tile)]
+        return float(self._shares(losses) @ losses)
 
     def loss_and_gradient(self, tile: Array) -> tuple[float, Array]:
         """Return the loss and its exact gradient.
 
         The demosaicker is optimal, so it can be held fixed while differentiating (variable projection).
-        Under ``highlights`` the loss has a kink where two filters are the brightest; the first then counts.
+        Where the exposure follows the brightest filter, the loss has a kink if two are as bright.
         """
-        total, gradient = 0.0, np.zeros(tile.shape)
-        for (part, gain), white in zip(self._exposed(tile), self.whites, strict=True):
-            loss, bound = part.expand(gain * tile)
-            slope = 2 * gain * (bound.hessian @ (gain * tile).ravel() - bound.linear).reshape(tile.shape)
-            if self.sensor.exposure == "highlights":
-                brightest = np.unravel_index((tile @ white).argmax(), tile.shape[:2])
-                slope[brightest] -= gain * np.vdot(slope, tile) * white
-            total, gradient = total + loss, gradient + slope
-        return total / len(self._parts), gradient / len(self._parts)
+        curves, losses, slopes = self.family.curves(tile), [], []
+        for part, gain, exposed in self._exposed(tile):
+            loss, bound = part.expand(exposed)
+            slope = 2 * gain * (bound.hessian @ exposed.ravel() - bound.linear).reshape(curves.shape)
+            # Scaling the gain is scaling the tile, so the loss's derivative by log gain is slope · tile.
+            level = part.levels[0]
+            white = self.whites[level.light]
+            by_whites = level.exposure.log_slope(curves @ white) * np.vdot(slope, curves)
+            losses.append(loss)
+            slopes.append(slope + by_whites[:, :, None] * white)
+        weights = self._shares(losses)
+        return float(weights @ losses), self.family.pull_back(tile, _weighted_sum(weights, slopes))
 
     def subproblem(self, tile: Array) -> Quadratic:
         """Return the error of any tile under this tile's demosaicker and exposure: the paper's (19).
@@ -54,10 +61,11 @@ class ErrorModel:
         It is convex, equal to the loss at ``tile``, and never below it while no filter outshines this tile's
         brightest.
         """
-        a, share = tile.ravel(), 1 / len(self._parts)
+        self._require_linear()
+        each = [(gain, *part.expand(exposed)) for part, gain, exposed in self._exposed(tile)]
+        a, weights = tile.ravel(), self._shares([loss for _, loss, _ in each])
         total, hessian, linear = 0.0, np.zeros((a.size, a.size)), np.zeros(a.size)
-        for part, gain in self._exposed(tile):
-            loss, bound = part.expand(gain * tile)
+        for share, (gain, loss, bound) in zip(weights.tolist(), each, strict=True):
             total += share * loss
             hessian += share * gain**2 * bound.hessian
             linear += share * gain * bound.linear
@@ -65,16 +73,18 @@ class ErrorModel:
 
     def fit(self, tile: Array) -> Array:
         """Return the filters: the sensor's levels × rows × columns × output channels × window."""
-        return np.concatenate([part.fit(gain * tile) for part, gain in self._exposed(tile)])
+        return np.concatenate([part.fit(exposed) for part, _, exposed in self._exposed(tile)])
 
     def error_covariance(self, tile: Array, filters: Array, exposed_for: Array | None = None) -> Array:
         """Return E[e eᵀ] on the output's channels, when the given filters demosaic this tile's mosaic.
 
         The exposure is the tile's own, or that of the tile ``exposed_for``.
         """
-        exposed = self._exposed(tile if exposed_for is None else exposed_for)
-        each = zip(exposed, np.split(filters, len(self._parts)), strict=True)
-        return np.mean([part.error_covariance(gain * tile, own) for (part, gain), own in each], axis=0)
+        each = zip(self._exposed(tile, exposed_for), self._split(filters), strict=True)
+        covariances = [part.error_covariance(exposed, own) for (part, _, exposed), own in each]
+        return _weighted_sum(
+            self._shares([weighted_error(c, self.weights) for c in covariances]), covariances
+        )
 
     def error(self, tile: Array, filters: Array, exposed_for: Array | None = None) -> float:
         """Return the weighted error of the given filters, which may come from other scenes."""
@@ -82,13 +92,14 @@ class ErrorModel:
 
     def curvature(self, tile: Array, filters: Array) -> Array:
         """Return H: at fixed filters and exposure, a flattened tile's error is aᵀ H a plus lower terms."""
-        each = zip(self._exposed(tile), np.split(filters, len(self._parts)), strict=True)
-        return np.mean([gain**2 * part.curvature(tile, own) for (part, gain), own in each], axis=0)
+        self._require_linear()
+        each = zip(self._exposed(tile), self._split(filters), strict=True)
+        return np.mean([gain**2 * part.curvature(tile, own) for (part, gain, _), own in each], axis=0)
 
     def moments(self, tile: Array) -> tuple[Array, Array, Array]:
         """Return the first light's noise-free ``gram`` and ``cross``, and each level's variance by pixel."""
-        part, gain = next(self._exposed(tile))
-        return part.moments(gain * tile)
+        part, _, exposed = next(self._exposed(tile))
+        return part.moments(exposed)
 
     def with_margin(self, margin: int) -> "ErrorModel":
         return _with_margin(self, margin)
@@ -96,6 +107,12 @@ class ErrorModel:
     def in_basis(self, basis: Array | None) -> "ErrorModel":
         """Return the model for filters that are mixes of these curves. With few, it is as quick as in RGB."""
         return self if basis is None else _in_basis(self, tuple(map(tuple, basis.tolist())))
+
+    def in_family(self, family: Family) -> "ErrorModel":
+        """Return the model for tiles that hold this family's parameters."""
+        if isinstance(family, Mixes):
+            return self.in_basis(family.basis)
+        return self if type(family) is Family else replace(self, family=family)
 
     @cached_property
     def whites(self) -> Array:
@@ -105,20 +122,41 @@ class ErrorModel:
 
     @cached_property
     def _parts(self) -> list[Lmmse]:
-        """One model for each light. Mixing channels is linear, so it is done once, on the statistics."""
-        rest, light = (self.sensor, self.margin, self.weights), self.sensor.light
-        if light is None:
-            channels = len(self.statistics.mean)
-            return [Lmmse(self.statistics, channels, channels, *rest)]
-        sensing = light.sensing if self.basis is None else self.basis @ light.sensing
+        """One model for each run of levels that differ only in their read noise."""
+        sensor, channels = self.sensor, len(self.statistics.mean)
+        if sensor.light is None or sensor.target.matrix is None:
+            seen = [(self.statistics, channels, channels)]
+        else:  # Mixing channels is linear, so it is done once, on the statistics.
+            target = sensor.target.matrix @ sensor.light.to_spectra
+            sensing = sensor.light.sensing if self.basis is None else self.basis @ sensor.light.sensing
+            seen = [(self.statistics.mixed(np.vstack([s, target])), len(s), len(target)) for s in sensing]
         return [
-            Lmmse(self.statistics.mixed(np.vstack([sensed, light.target])), len(sensed), 3, *rest)
-            for sensed in sensing
+            Lmmse(*seen[alike.light], sensor.optics, tuple(levels), self.margin, self.weights)
+            for alike, levels in itertools.groupby(sensor.levels, lambda level: replace(level, noise=0))
         ]
 
-    def _exposed(self, tile: Array) -> Iterator[tuple[Lmmse, float]]:
-        for part, white in zip(self._parts, self.whites, strict=True):
-            yield part, exposure_gain(self.sensor.exposure, tile @ white)
+    def _exposed(self, tile: Array, exposed_for: Array | None = None) -> Iterator[tuple[Lmmse, float, Array]]:
+        """Yield each part with its gain, and the tile's curves times that gain."""
+        curves = self.family.curves(tile)
+        metered = curves if exposed_for is None else self.family.curves(exposed_for)
+        for part in self._parts:
+            gain = part.levels[0].exposure.gain(metered @ self.whites[part.levels[0].light])
+            yield part, gain, gain * curves
+
+    def _split(self, filters: Array) -> list[Array]:
+        return np.split(filters, len(self._parts))
+
+    def _shares(self, errors: Sequence[float]) -> Array:
+        return shares([part.levels[0] for part in self._parts], errors)
+
+    def _require_linear(self) -> None:
+        if not self.family.is_linear:
+            raise TypeError("the error is not quadratic in this family's parameters")
+
+
+def _weighted_sum(weights: Array, terms: Sequence[Array]) -> Array:
+    total: Array = np.sum([weight * term for weight, term in zip(weights, terms, strict=True)], axis=0)
+    return total
 
 
 @lru_cache(maxsize=8)

@@ -18,6 +18,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from cfa.camera.level import Level
 from cfa.camera.sensor import Sensor
 from cfa.demosaicking.window import Window
 from cfa.patterns.tiles import Array
@@ -35,12 +36,16 @@ class Quadratic:
 
 @dataclass(frozen=True, eq=False)
 class Lmmse:
-    """Filters act on the statistics' first ``sensed`` channels, and the last ``targets`` are estimated."""
+    """Filters act on the statistics' first ``sensed`` channels, and the last ``targets`` are estimated.
+
+    The ``levels`` differ only in their read noise. Of the sensor, only its ``optics`` count.
+    """
 
     statistics: Statistics
     sensed: int
     targets: int
-    sensor: Sensor
+    optics: Sensor
+    levels: tuple[Level, ...]
     margin: int
     weights: Array | None
 
@@ -92,13 +97,8 @@ class Lmmse:
     def _energy(self) -> float:
         return weighted_error(self._moment, self.weights)
 
-    @cached_property
-    def _optics(self) -> Sensor:
-        """All that a window knows of the sensor, so that models of other noise levels share it."""
-        return Sensor(crosstalk=self.sensor.crosstalk, blur=self.sensor.blur)
-
     def _window(self, tile: Array) -> Window:
-        return _window(self.statistics, self._optics, tile.shape[:2], self.margin, self.sensed, self.targets)
+        return _window(self.statistics, self.optics, tile.shape[:2], self.margin, self.sensed, self.targets)
 
     def _moments(self, tile: Array, to_targets: Array) -> tuple[Array, Array, Array]:
         window = self._window(tile)
@@ -106,7 +106,7 @@ class Lmmse:
         signal = window.leaked((filters @ self.statistics.mean[: self.sensed])[window.place])
         # A floor far below any real noise keeps the matrix definite for black filters and flat scenes.
         floor = 1e-8 * self.targets**2
-        variances = np.add.outer(np.square(self.sensor.noise) + floor, self.sensor.shot * signal)
+        variances = np.array([level.noise**2 + floor + level.shot * signal for level in self.levels])
         return window.gram(filters), window.cross(filters, to_targets), variances
 
     def _factorise(self, tile: Array, to_targets: Array) -> Iterator[tuple[Array, Array]]:
@@ -128,15 +128,15 @@ class Lmmse:
         """Return the loss, and the subproblem without its constant."""
         window = self._window(tile)
         targets = _weighted_targets(self, window).reshape(len(window.place), window.channels, -1)
-        scale = 1 / (window.size * len(self.sensor.noise))
+        scale = 1 / (window.size * len(self.levels))
         explained, linear = 0.0, np.zeros(targets.shape[:2])
         products = np.zeros((len(targets), len(targets)), order="F")
         for factor, whitened in self._factorise(tile, targets):
             explained += float(np.vdot(whitened.T, whitened.T))
             taps = _taps(factor, whitened)
-            if self.sensor.shot:
+            if shot := self.levels[0].shot:
                 noise_gain = window.unleaked(np.einsum("pt,pt->p", taps, taps))
-                linear -= np.outer(self.sensor.shot / 2 * noise_gain, self.statistics.mean[: self.sensed])
+                linear -= np.outer(shot / 2 * noise_gain, self.statistics.mean[: self.sensed])
             taps = window.unleaked(taps)
             linear += (targets @ taps[:, :, None])[:, :, 0]
             products = blas.dsyrk(1.0, taps.T, beta=1.0, c=products, trans=1, overwrite_c=True)

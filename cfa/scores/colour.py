@@ -9,7 +9,6 @@ import numpy as np
 from scipy import linalg, ndimage
 
 from cfa.camera import colour_data
-from cfa.camera.exposure import exposure_gain
 from cfa.camera.gamma import apply_gamma
 from cfa.camera.light import Light, held_beyond
 from cfa.camera.sensor import Sensor
@@ -48,7 +47,7 @@ class Calibration:
         patches, truth = _chart(sensor.light.bands if sensor.light else None)
         photons = sensor.whites(len(pattern.channels))[light]
         response = pattern.tile * photons / photons.sum()
-        response *= exposure_gain(sensor.exposure, response.sum(axis=2))
+        response *= sensor.levels[0].exposure.gain(response.sum(axis=2))
         response = ndimage.correlate(response, sensor.leak_kernel()[:, :, None], mode="wrap")
         response = response.reshape(-1, len(photons))
         white, signals = response.sum(axis=1), patches @ response.T
@@ -90,17 +89,15 @@ class Calibration:
         return (shot + math.sqrt(shot**2 + 4 * signal * read)) / (2 * signal)
 
 
-def engineers_figures(
-    pattern: Pattern, bayer: Pattern, sensor: Sensor, read_noise: float
-) -> dict[str, float]:
-    """Return the figures, each the mean over the sensor's lights. ``read_noise`` is in electrons."""
+def engineers_figures(pattern: Pattern, bayer: Pattern, sensor: Sensor) -> dict[str, float]:
+    """Return the figures, each the mean over the sensor's lights."""
     whites = sensor.whites(len(pattern.channels))
     if not (pattern.tile @ whites.T).any():
         return {}
     each = [Calibration.of(pattern, sensor, light) for light in range(len(whites))]
     stops = [math.log2((bayer.tile @ white).max() / (pattern.tile @ white).max()) for white in whites]
     figures = {
-        "snr10_electrons": float(np.mean([one.snr10_electrons(read_noise) for one in each])),
+        "snr10_electrons": float(np.mean([one.snr10_electrons(sensor.read_noise) for one in each])),
         "headroom_stops": float(np.mean(stops)),
     }
     if sensor.light:  # Without spectra, three filters make no colour error.

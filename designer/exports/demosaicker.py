@@ -1,6 +1,7 @@
 """The exported demosaicking filters: ``demosaicker.npz``, and the same arrays in ``demosaicker.mat``."""
 
 import io
+import json
 import zipfile
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ import numpy as np
 from scipy.io import savemat
 
 from cfa.camera.light import Light
+from cfa.camera.sensor import Sensor
 from cfa.demosaicking.error_model import ErrorModel
 from cfa.demosaicking.network.inference import FILE, Network
 from cfa.errors import InputError
@@ -23,24 +25,14 @@ _NPZ = "demosaicker.npz"
 
 @dataclass(frozen=True)
 class Exported:
-    """``filters`` has one set for each entry of ``noise``. ``linear`` says that they expect linear light.
-
-    With a ``light``, the entries go through the noise levels for each of its illuminants in turn.
-    """
+    """``filters`` has one set for each of the sensor's levels. If ``linear``, they expect linear light."""
 
     tile: Array
     filters: Array
-    noise: Array
     linear: bool
-    exposure: str | None
-    light: Light | None
-
-    def level(self, noise: float, illuminant: str | None) -> int:
-        """Return the set of filters for an illuminant, the first by default, that is nearest in noise."""
-        names = [name.casefold() for name in self.light.names] if self.light else [""]
-        light = names.index(illuminant.casefold()) if illuminant and illuminant.casefold() in names else 0
-        levels = len(self.noise) // len(names)
-        return light * levels + int(np.abs(self.noise[:levels] - noise).argmin())
+    sensor: Sensor
+    # Whether its sensor was stated by exposure, electrons or light.
+    is_camera: bool
 
 
 def demosaicker_files(pattern: Pattern, model: ErrorModel, protocol: Mapping[str, Any]) -> dict[str, bytes]:
@@ -48,14 +40,15 @@ def demosaicker_files(pattern: Pattern, model: ErrorModel, protocol: Mapping[str
     arrays: dict[str, Any] = {
         "format": FORMAT,
         "filters": model.fit(pattern.tile),
-        "noise": np.array([noise for _, noise in model.sensor.levels], float),
+        "noise": np.array([level.noise for level in model.sensor.levels], float),
+        "sensor": json.dumps(model.sensor.record),
         "margin": model.margin,
         "tile": pattern.tile,
         "channels": np.array(pattern.channels),
-        "linear": protocol["linear"] or bool(light),
+        "linear": protocol["linear"] or model.sensor.target.is_linear,
     }
     if "exposure" in protocol:
-        arrays["exposure"] = protocol["exposure"]
+        arrays["exposure"] = model.sensor.exposure
     if light:
         arrays |= {"illuminants": np.array(light.names), "photons": light.photons, "to_srgb": light.to_srgb}
     npz, mat = io.BytesIO(), io.BytesIO()
@@ -81,10 +74,9 @@ def read_demosaicker(folder: Path) -> Exported:
                 return Exported(
                     saved["tile"],
                     saved["filters"],
-                    saved["noise"],
                     bool(saved["linear"]),
-                    str(saved["exposure"]) if "exposure" in saved else None,
-                    _light(saved),
+                    _sensor(saved),
+                    "exposure" in saved,
                 )
     except (ValueError, KeyError, EOFError, zipfile.BadZipFile):
         pass
@@ -105,6 +97,16 @@ def read_network(folder: Path, exported: Exported, threads: int) -> Network:
 
 def is_export(folder: Path) -> bool:
     return (folder / _NPZ).is_file()
+
+
+def _sensor(saved: Mapping[str, Any]) -> Sensor:
+    light = _light(saved)
+    if "sensor" in saved:
+        record = json.loads(str(saved["sensor"]))
+    else:  # Releases up to 0.2.0 wrote only each level's noise, and the exposure.
+        noise = saved["noise"][: len(saved["noise"]) // (len(light.names) if light else 1)]
+        record = {"noise": noise, "exposure": str(saved.get("exposure", "equal"))}
+    return Sensor.from_record(record, light, tuple(saved["channels"].tolist()))
 
 
 def _light(saved: Mapping[str, Any]) -> Light | None:

@@ -38,7 +38,7 @@ def phase_of(layout: tuple[str, ...], exported: Exported) -> Shape | None:
 
 def letters_of(exported: Exported) -> NDArray[np.str_]:
     """Return the letter that is nearest in colour to each filter."""
-    tile, light = exported.tile, exported.light
+    tile, light = exported.tile, exported.sensor.light
     if light:
         broad = light.as_rgb(Pattern(tile, light.bands)).tile
         primaries = np.apply_along_axis(_primary, 2, tile, np.array(wavelengths_of(light.bands)))

@@ -68,11 +68,13 @@ def demosaic(
     lit_by = illuminant or notes.get("illuminant")
     _warn_of_differences(name, frame, notes, lit_by, export, exported)
     _warn_of_guesses(name, frame, noise is None and "noise" not in notes, not lit_by, exported)
-    level = exported.level(notes.get("noise", 0) if noise is None else noise, lit_by)
+    level = exported.sensor.nearest_level(lit_by, notes.get("noise", 0) if noise is None else noise)
     phase = _phase(name, frame, origin, export, exported)
 
     # A camera's frame is linear light in the camera's own colours. An export with a light corrects those.
-    is_developed = frame.balance is not None and not exported.light and exported.tile.shape[2] == len(RGB)
+    is_developed = (
+        frame.balance is not None and not exported.sensor.light and exported.tile.shape[2] == len(RGB)
+    )
     with blaming(name):
         signal = frame.signal(balanced=is_developed)
     if not notes:
@@ -94,9 +96,9 @@ def demosaic(
 
 
 def _warn_of_guesses(name: str, frame: Frame, no_noise: bool, no_light: bool, exported: Exported) -> None:
-    if no_noise and np.ptp(exported.noise):
+    if no_noise and np.ptp(exported.sensor.noise):
         warn(f"{name} does not record its noise, so the filters for the least are used. Say it with --noise.")
-    lights = exported.light.names if exported.light else ()
+    lights = exported.sensor.light.names if exported.sensor.light else ()
     if no_light and len(lights) > 1:
         warn(f"{name} does not record its light, so {lights[0]} is assumed. Say it with --illuminant.")
     if lights and frame.balance is not None:
@@ -107,7 +109,7 @@ def _warn_of_guesses(name: str, frame: Frame, no_noise: bool, no_light: bool, ex
 
 
 def _warn_if_off_scale(name: str, signal: Pixels, exported: Exported) -> None:
-    is_summed = not exported.light and exported.exposure != "highlights"
+    is_summed = not (exported.sensor.light or exported.sensor.levels[0].exposure.is_scale_free)
     most = 255 * max(1, exported.tile.sum(axis=2).max() * is_summed)
     if (share := np.mean(signal[::7] > 1.25 * most)) > 0.05:
         warn(
@@ -150,9 +152,9 @@ def _warn_of_differences(
             f"{export} is for raw images made {way} --linear, and {name} is not one, "
             "so its tones will be off."
         )
-    if notes.get("exposure", exported.exposure) not in (exported.exposure, exported.exposure or "equal"):
+    if notes.get("exposure") not in (None, exported.sensor.exposure):
         warn(f'{name} has the exposure "{notes["exposure"]}", unlike {export}: its brightness may be off.')
-    known = exported.light.names if exported.light else ()
+    known = exported.sensor.light.names if exported.sensor.light else ()
     if lit_by and lit_by.casefold() not in map(str.casefold, known):
         warn(f"{export} was not designed for {lit_by}, so the white balance will be off.")
     if lit_by and (recorded := notes.get("illuminant")) and recorded.casefold() != lit_by.casefold():

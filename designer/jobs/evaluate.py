@@ -14,15 +14,16 @@ from cfa.errors import InputError, unknown
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Array
 from cfa.scenes.split import Split
-from designer.planning.conditions import Condition, expand_conditions
+from designer.planning.conditions import Condition, by_condition
 from designer.planning.dataset import Dataset, gather, open_scenes, protocol_of, suited_to
 from designer.planning.pattern_lookup import PatternLike, find_pattern, fitted_to, warn_if_blind
 from designer.planning.plan import Group, SweepPlan, check_groups
 from designer.planning.spec import Spec, Training
-from designer.progress import Progress, in_parts, job_count, silent
+from designer.progress import Progress, job_count, silent
+from designer.scoring.cache import measure_once, measure_rounds
 from designer.scoring.from_statistics import camera_metrics, over_rounds, predicted_metrics
 from designer.scoring.networks import train_networks, warn_if_worse
-from designer.scoring.on_pixels import Camera, mean_scores, measure
+from designer.scoring.on_pixels import Camera, mean_scores
 
 if TYPE_CHECKING:
     import pandas
@@ -133,17 +134,10 @@ def score_patterns(
 def plan_for(patterns: Sequence[Pattern], spec: Spec, split: Split) -> SweepPlan:
     """Return a plan with no designs, whose baselines are these patterns."""
     spec, available = suited_to(spec, split), split.channels
-    if any(spec.sensor.illuminant):
-        groups = [
-            Group(c, [], [*map(c.fitted, patterns)]) for c in expand_conditions(spec, available, available)
-        ]
-    else:
-        found = [fitted_to(pattern, available) for pattern in patterns]
-        groups = [
-            Group(condition, [], [pattern for pattern in found if pattern.channels == channels])
-            for channels in dict.fromkeys(pattern.channels for pattern in found)
-            for condition in expand_conditions(spec, channels, available)
-        ]
+    pairs = by_condition(
+        spec, available, lambda lit: [lit.fitted(p) if lit else fitted_to(p, available) for p in patterns]
+    )
+    groups = [Group(condition, [], fitted) for condition, fitted in pairs]
     for pattern in {id(pattern): pattern for group in groups for pattern in group.baselines}.values():
         warn_if_blind(pattern)
     plan = SweepPlan(spec, split, groups)
@@ -157,19 +151,17 @@ def score_plan(
     spec, split = plan.spec, plan.split
     cameras = _cameras(plan, dataset, demosaicker)
     if spec.network:
-        linear = measure(cameras, split, spec.overridden({"perceptual": False}), workers, silent)
+        linear = measure_once(cameras, plan.without_perceptual(), dataset.digest, workers, silent)
         learned = train_networks(cameras, plan, dataset.digest, workers, progress)
         cameras = {condition: [each.camera for each in group] for condition, group in learned.items()}
     rounds = [_cameras(plan, fold, demosaicker) for fold in dataset.folds] or [cameras]
-    measured = [
-        measure(each, split.rounds[number], spec, workers, in_parts(progress, number, len(rounds)))
-        for number, each in enumerate(rounds)
-    ]
+    rows = {c: list(zip(*(each[c] for each in rounds), strict=True)) for c in cameras}
+    measured = measure_rounds(rows, plan, dataset, workers, progress)
     for condition, group in cameras.items():
         protocol = protocol_of(spec, split, dataset, condition) | {"demosaicker": demosaicker}
         del protocol["tolerance"]
         for index, camera in enumerate(group):
-            per_image = split.in_order([scores[condition][index] for scores in measured])
+            per_image = measured[condition][index]
             metrics = predicted_metrics(camera.pattern, camera.filters, dataset.models[condition])
             if dataset.folds:
                 by_fold = [
@@ -198,4 +190,4 @@ def _cameras(plan: SweepPlan, dataset: Dataset, demosaicker: str) -> dict[Condit
 def _fit(demosaicker: str, pattern: Pattern, model: ErrorModel) -> Array:
     if demosaicker != "spectral":
         return model.fit(pattern.tile)
-    return np.stack([spectral.fit_spectral(pattern, model)[0]] * len(model.sensor.noise))
+    return np.stack([spectral.fit_spectral(pattern, model)[0]] * len(model.sensor.levels))

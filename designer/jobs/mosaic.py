@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from cfa.camera.light import Light
+from cfa.camera.sensor import Sensor
 from cfa.errors import InputError, warn
 from cfa.files import refuse_same_file, write_whole
 from cfa.formats.images.contents import Reading, blaming
@@ -21,7 +23,7 @@ from cfa.scenes.folders import channels_of, find_image
 from designer.exports.demosaicker import Exported, is_export, read_demosaicker
 from designer.planning.conditions import expand_conditions
 from designer.planning.pattern_lookup import PatternLike, find_pattern, fitted_to
-from designer.planning.spec import Spec
+from designer.planning.spec import Sensors, Spec
 from designer.scoring.on_pixels import Shot
 
 
@@ -48,13 +50,16 @@ def mosaic(
     band_order: str | Sequence[str] | None = None,
     seed: int = 0,
     tracking_uri: str | None = None,
+    **sensor_keys: Any,
 ) -> Pixels:
     """Return the raw image that a sensor with this pattern takes of a file or an array, on the scale 0–255.
 
     With ``out`` it is also written, as TIFF, NPY or PNG.
     The image is not turned: the pattern's first filter lies over its top-left pixel. An export brings the
-    exposure and the light that it was designed for.
+    exposure and the light that it was designed for. Any other key of a spec's ``[sensor]`` is a keyword too.
     """
+    for key in sensor_keys.keys() - Sensors.model_fields.keys():
+        raise TypeError(f"mosaic() got an unexpected keyword argument {key!r}")
     how = {"wavelengths": wavelengths, "variable": variable, "band_axis": band_axis, "band_order": band_order}
     reading = Spec().overridden({"white_level": white_level, **how}).scenes.reading
     if out and isinstance(image, str | Path):
@@ -65,8 +70,8 @@ def mosaic(
     exported = read_demosaicker(Path(str(pattern))) if is_folder else None
     if len(found.channels) == len(channels) > 4:
         channels = found.channels
-    if exported and exported.exposure:
-        exposure = exposure or exported.exposure
+    if exported and exported.is_camera:
+        exposure = exposure or exported.sensor.exposure
         linear = exported.linear and channels[:3] == RGB if linear is None else linear
     linear = True if linear is None and is_linear else linear
     own_light = _light_of(exported, illuminant) if qe is None else None
@@ -83,6 +88,7 @@ def mosaic(
         "qe": qe,
         "dyes": dyes,
         "seed": seed,
+        **sensor_keys,
     }
     spec = Spec().overridden(given).anchored(Path())
     used = channels if given["illuminant"] else fitted_to(found, channels).channels
@@ -92,12 +98,12 @@ def mosaic(
     found = condition.fitted(found)
     if own_light:
         light = own_light.on_photographs() if channels == RGB else own_light
-        condition = replace(condition, sensor=replace(condition.sensor, light=light))
+        condition = replace(condition, sensor=Sensor.from_record(condition.sensor.record, light, used))
 
     sensor = condition.sensor
     notes = {
         "tile": found.tile.tolist(),
-        "linear": condition.linear or bool(sensor.light),
+        "linear": condition.linear or sensor.target.is_linear,
         "noise": sensor.noise[0],
         "exposure": sensor.exposure,
         "illuminant": sensor.light and sensor.light.names[0],
@@ -132,10 +138,9 @@ def _scene(image: str | Path | ArrayLike, reading: Reading) -> tuple[Pixels, Cha
 
 def _light_of(exported: Exported | None, wanted: str | Path | None) -> Light | None:
     """Return an export's light of this name, the first by default, with the silicon's curve in it."""
-    if exported is None or (light := exported.light) is None:
+    if exported is None or (light := exported.sensor.light) is None:
         return None
     names = [name.casefold() for name in light.names]
     if (name := Path(wanted).name.casefold() if wanted else names[0]) not in names:
         return None
-    chosen = slice(names.index(name), names.index(name) + 1)
-    return replace(light, names=light.names[chosen], photons=light.photons[chosen])
+    return light.only(names.index(name))

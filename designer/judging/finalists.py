@@ -30,7 +30,7 @@ def check_finalists(
     """Log each finalist's network, and return the sections with its scores."""
     assert plan.spec.network is not None
     steps, rivals = plan.spec.network.steps, plan.spec.network.rivals
-    plan = replace(plan, spec=plan.spec.overridden({"perceptual": False}))
+    plan = plan.without_perceptual()
     caveat = ""
     if plan.split.folds:  # A network for each fold would cost too much.
         plan = replace(plan, split=hold_out(plan.split.train, plan.split.channels, plan.spec.seed))

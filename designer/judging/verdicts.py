@@ -108,8 +108,7 @@ def _leads_under_highlights(
                 [Camera(p, model.fit(p.tile)) for p, model in zip(patterns, models, strict=True)]
                 for patterns in ([each.pattern for each in winner.stand_ins], [condition.bayer] * len(models))
             ]
-    plain = replace(plan, spec=plan.spec.overridden({"perceptual": False}))
-    scores = measure_rounds(cameras, plain, dataset, jobs, silent)
+    scores = measure_rounds(cameras, plan.without_perceptual(), dataset, jobs, silent)
     cpsnr = {c: [[score["cpsnr"] for score in each] for each in scores[other]] for c, other in others.items()}
     return {c: Margin.between(ours, bayers, "bayer", False) for c, (ours, bayers) in cpsnr.items()}
 

@@ -1,17 +1,17 @@
 """Conditions: only patterns under the same channels, sensor, margin and error weights are ranked together."""
 
+import hashlib
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 
 from cfa.camera.dyes import DyeSet
-from cfa.camera.exposure import signal_per_electron
 from cfa.camera.light import LIFTED, Light
 from cfa.camera.sensor import Sensor
 from cfa.demosaicking.error_model import ErrorModel
@@ -28,31 +28,45 @@ from designer.planning.spec import Score, Spec
 
 MAX_CONDITIONS = 200
 
+Words = tuple[tuple[str, str], ...]
+
 
 @dataclass(frozen=True)
 class Condition:
     """``channels`` are the patterns'. ``linear`` says that the scenes' sRGB gamma is removed.
 
-    ``camera`` has those keys of a real camera that are in use, as the protocol shows them.
+    ``words`` make its label, each after the key that it states.
+    ``sources`` say where the curves came from, as the protocol shows it.
     """
 
-    label: str
+    words: Words
     channels: Channels
     sensor: Sensor
     linear: bool
     margin: int
     weights: tuple[tuple[float, ...], ...] | None
-    camera: tuple[tuple[str, Any], ...] = ()
+    sources: tuple[tuple[str, str], ...] = ()
     dyes: DyeSet | None = field(default=None, repr=False)
+
+    @property
+    def label(self) -> str:
+        return " ".join(word for _, word in self.words)
 
     @property
     def outputs(self) -> Channels:
         """The channels that are reconstructed."""
-        return RGB if self.sensor.light else self.channels
+        return self.sensor.target.channels
 
     @property
-    def electrons(self) -> float | None:
-        return dict(self.camera).get("electrons")
+    def is_camera(self) -> bool:
+        """Whether the sensor is stated in an engineer's terms: by its exposure, electrons or light."""
+        return "exposure" in self.sensor.record
+
+    @property
+    def digest(self) -> str:
+        """Differs for any two conditions under which one camera could score differently."""
+        rest = (self.channels, self.linear, self.margin, self.weights)
+        return hashlib.sha256(f"{self.sensor.digest} {rest}".encode()).hexdigest()
 
     @property
     def bayer(self) -> Pattern | None:
@@ -81,33 +95,51 @@ class Condition:
 
     def under_highlights(self) -> Self:
         """Return this condition with the other exposure. Any electrons are then the brightest filter's."""
-        sensor = replace(self.sensor, exposure="highlights")
-        if self.electrons:
-            sensor = _in_electrons(sensor, self.electrons, dict(self.camera)["read_noise"], self.channels)
-        return replace(self, sensor=sensor)
+        return replace(self, sensor=replace(self.sensor, exposure="highlights"))
 
     @property
     def axes(self) -> dict[str, float]:
         """What is a number here, so that MLflow can filter and plot by it."""
-        values = self.protocol | {"noise": max(self.sensor.noise)}
-        keys = ("noise", "shot", "crosstalk", "blur", "margin", "electrons", "read_noise")
-        return {key: values[key] for key in keys if key in values}
+        values = self.sensor.record | {"noise": max(self.sensor.noise), "margin": self.margin}
+        return {key: value for key, value in values.items() if isinstance(value, int | float)}
 
     @property
     def protocol(self) -> dict[str, Any]:
         """This condition's part of the protocol."""
-        sensor = self.sensor
         return {
             "channels": list(self.channels),
-            "noise": sensor.noise[0] if len(sensor.noise) == 1 else list(sensor.noise),
-            "shot": sensor.shot,
-            "crosstalk": sensor.crosstalk,
-            "blur": sensor.blur,
+            **self.sensor.record,
             "linear": self.linear,
-            **dict(self.camera),
+            **dict(self.sources),
             "margin": self.margin,
             "weights": self.weights and [list(row) for row in self.weights],
         }
+
+
+class OnChannels(Protocol):
+    @property
+    def channels(self) -> Channels: ...
+
+
+Member = TypeVar("Member", bound=OnChannels)
+
+
+def by_condition(
+    spec: Spec, available: Channels, members: Callable[[Condition | None], Sequence[Member]]
+) -> list[tuple[Condition, list[Member]]]:
+    """Return each of a spec's conditions with the designs or patterns that are ranked under it.
+
+    Under an illuminant the members depend on the dyes, so ``members`` is asked for each condition's.
+    Otherwise it is asked once, with None, and each set of channels among them gets conditions of its own.
+    """
+    if any(spec.sensor.illuminant):
+        return [(c, list(members(c))) for c in expand_conditions(spec, available, available)]
+    found = members(None)
+    return [
+        (condition, [member for member in found if member.channels == channels])
+        for channels in dict.fromkeys(member.channels for member in found)
+        for condition in expand_conditions(spec, channels, available)
+    ]
 
 
 def expand_conditions(spec: Spec, channels: Channels, available: Channels) -> list[Condition]:
@@ -133,30 +165,31 @@ def expand_conditions(spec: Spec, channels: Channels, available: Channels) -> li
         if not (point["linear"] or point["electrons"] or point["illuminant"]):
             stated.pop("linear", None)
         stated = stated if point["electrons"] else {"noise": point["noise"]} | stated
-        words = [_word(key, value) for key, value in stated.items()]
-        words += [f"bands={'+'.join(score.bands)}"[:60]] if score.bands else []
-        words += ["weighted"] if score.weights else []
-        words += ["visible"] if channels == RGB != available else []
+        words = {key: _word(key, value) for key, value in stated.items()}
+        words |= {"bands": f"bands={'+'.join(score.bands)}"[:60]} if score.bands else {}
+        words |= {"weights": "weighted"} if score.weights else {}
+        words |= {"visible_only": "visible"} if channels == RGB != available else {}
         light, dyes = (
             lit(point["illuminant"], point["qe"], point["dyes"]) if point["illuminant"] else (None, None)
         )
-        condition = _condition(" ".join(words), point, score, channels, light, dyes)
+        condition = _condition(tuple(words.items()), point, score, channels, light, dyes)
         if conditions.setdefault(condition.label, condition) != condition:
             raise InputError(f"two conditions are both {condition.label}. Give their files different names.")
     return list(conditions.values())
 
 
 def _condition(
-    label: str,
+    words: Words,
     point: Mapping[str, Any],
     score: Score,
     channels: Channels,
     light: Light | None,
     dyes: DyeSet | None,
 ) -> Condition:
+    sensor = Sensor.from_record(point, light, channels)
     try:
         weights = weight_matrix(
-            RGB if light else channels,
+            sensor.target.channels,
             score.weights,
             point["chroma_weight"],
             point["nir_weight"],
@@ -164,32 +197,16 @@ def _condition(
         )
     except InputError as error:
         raise InputError(f"score: {error}") from None
-    sensor = Sensor(
-        point["noise"], point["shot"], point["crosstalk"], point["blur"], point["exposure"], light
-    )
-    camera: dict[str, Any] = {}
-    if point["electrons"]:
-        sensor = _in_electrons(sensor, point["electrons"], point["read_noise"], channels)
-        camera |= {"electrons": point["electrons"], "read_noise": point["read_noise"]}
+    sources = {}
     if light:
-        camera |= {
-            "illuminant": "+".join(light.names),
-            "qe": point["qe"] or "flat",
-            "dyes": point["dyes"] or "model",
-        }
-        camera |= {"spectra": LIFTED if light.is_lifted else "the scenes are reflectance cubes"}
+        sources = {"qe": point["qe"] or "flat", "dyes": point["dyes"] or "model"}
+        sources |= {"spectra": LIFTED if light.is_lifted else "the scenes are reflectance cubes"}
     # Photons add up in linear light. Photographs have a gamma to remove, and cubes have none.
-    linear = bool(camera) and channels[:3] == RGB if point["linear"] is None else point["linear"]
-    if camera or sensor.exposure != "equal":
-        camera = {"exposure": sensor.exposure} | camera
+    counts_photons = bool(light or sensor.electrons)
+    linear = counts_photons and channels[:3] == RGB if point["linear"] is None else point["linear"]
     matrix = None if weights is None else tuple(map(tuple, weights.tolist()))
     channels = light.bands if light else channels
-    return Condition(label, channels, sensor, linear, point["margin"], matrix, tuple(camera.items()), dyes)
-
-
-def _in_electrons(sensor: Sensor, electrons: float, read_noise: float, channels: Channels) -> Sensor:
-    gain = signal_per_electron(electrons, sensor.exposure, 1 if sensor.light else len(channels))
-    return replace(sensor, noise=(gain * read_noise,), shot=gain)
+    return Condition(words, channels, sensor, linear, point["margin"], matrix, tuple(sources.items()), dyes)
 
 
 def _word(key: str, value: Any) -> str:

@@ -9,13 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from cfa.camera.dyes import DyeSet
+from cfa.camera.family import TRANSMITTANCES, Family, Mixes
 from cfa.errors import InputError, unknown
-from cfa.patterns.tiles import RGB, Array, Channels, format_shape
+from cfa.patterns.tiles import RGB, Channels, format_shape
 from designer.planning import plugins
 from designer.planning.fields import as_list
 from designer.planning.spec import SECTION_OF
 from objectives.base import Objective
-from objectives.spaces import Space
+from objectives.spaces import Box, Space
 from objectives.tiled import TiledObjective
 from search.base import Search
 
@@ -30,7 +31,7 @@ _OWN_KEYS = ("objective", "search", "name", "visible_only")
 class Design:
     """One objective and one search, checked against each other and the scenes' channels.
 
-    With a ``basis`` of curves, the search's tiles hold each filter's coefficients in it.
+    The search's tiles hold each filter's parameters in the ``family``.
     """
 
     label: str
@@ -40,7 +41,7 @@ class Design:
     search: Search
     channels: Channels
     space: Space | None
-    basis: Array | None = None
+    family: Family
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -107,7 +108,7 @@ def _design(point: Mapping[str, Any], available: Channels, dyes: DyeSet | None, 
             if available[:3] != RGB:
                 raise InputError("visible_only needs scenes with R, G and B.")
             available = RGB
-        channels, space, basis = _space_of(objective, available, dyes)
+        channels, space, family = _space_of(objective, available, dyes)
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
 
@@ -115,7 +116,9 @@ def _design(point: Mapping[str, Any], available: Channels, dyes: DyeSet | None, 
         search: Search = _configured("search", search_name, point, where)
         if search.suits(objective, space):
             label = str(point.get("name") or _label(objective_name, objective, search_name))
-            return Design(label[:150], objective_name, objective, search_name, search, channels, space, basis)
+            return Design(
+                label[:150], objective_name, objective, search_name, search, channels, space, family
+            )
     usable = _usable_searches(objective, space)
     way_out = (
         f"Use {' or '.join(filter(None, [', '.join(usable[:-1]), usable[-1]]))}."
@@ -130,14 +133,15 @@ def _design(point: Mapping[str, Any], available: Channels, dyes: DyeSet | None, 
 
 def _space_of(
     objective: Objective, available: Channels, dyes: DyeSet | None
-) -> tuple[Channels, Space | None, Array | None]:
+) -> tuple[Channels, Space | None, Family]:
     if dyes is None:
         channels = objective.channels(available)
-        return channels, objective.space(channels), None
+        return channels, objective.space(channels), TRANSMITTANCES
     if isinstance(objective, TiledObjective):
-        return objective.channels(dyes.bands), *objective.dye_space(dyes)
+        channels, (space, _) = objective.channels(dyes.bands), objective.dye_space(dyes)
+        return channels, space, space.family if isinstance(space, Box) else TRANSMITTANCES
     # Any other objective designs in RGB, and its filters are mixed from the red, green and blue dyes.
-    return dyes.bands, objective.space(objective.channels(RGB)), dyes.primaries
+    return dyes.bands, objective.space(objective.channels(RGB)), Mixes(dyes.primaries)
 
 
 def _configured(kind: str, name: str, point: Mapping[str, Any], where: str) -> Any:

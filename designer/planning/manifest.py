@@ -104,15 +104,7 @@ class Manifest(BaseModel, frozen=True):
         with np.load(io.BytesIO(content)) as saved:
             statistics = Statistics(saved["correlation"], saved["mean"])
             light = Light.from_arrays(saved) if "photons" in saved else None
-        noise = tuple(np.atleast_1d(protocol["noise"]).tolist())
-        sensor = Sensor(
-            noise,
-            protocol["shot"],
-            protocol["crosstalk"],
-            protocol["blur"],
-            protocol.get("exposure", "equal"),
-            light,
-        )
+        sensor = Sensor.from_record(protocol, light, tuple(protocol["channels"]))
         return ErrorModel(statistics, sensor, protocol["margin"])
 
 
@@ -123,7 +115,7 @@ def statistics_files(plan: SweepPlan, dataset: Dataset) -> dict[str, bytes]:
         content = io.BytesIO()
         model = dataset.models[group.condition].train
         np.savez(
-            content, **vars(model.statistics), **(vars(model.sensor.light) if model.sensor.light else {})
+            content, **vars(model.statistics), **(model.sensor.light.arrays if model.sensor.light else {})
         )
         files[_statistics_file(index)] = content.getvalue()
     return files

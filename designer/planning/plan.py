@@ -13,7 +13,7 @@ from cfa.patterns.tiles import Channels, Shape
 from cfa.scenes.split import Split
 from cfa.scores.tolerance import Tolerance
 from designer.planning.baselines import designed_baselines, known_baselines
-from designer.planning.conditions import Condition, expand_conditions
+from designer.planning.conditions import Condition, by_condition
 from designer.planning.dataset import check_sizes, open_scenes, suited_to
 from designer.planning.designs import Design, expand_designs
 from designer.planning.spec import Spec
@@ -63,6 +63,9 @@ class SweepPlan:
     def rounds(self) -> list["SweepPlan"]:
         """The plans that are scored on their test scenes: one for each fold, or else this one."""
         return [replace(self, split=split) for split in self.split.rounds]
+
+    def without_perceptual(self) -> "SweepPlan":
+        return replace(self, spec=self.spec.overridden({"perceptual": False}))
 
     @property
     def networks(self) -> int:
@@ -125,16 +128,9 @@ def check_groups(plan: SweepPlan) -> None:
 
 def _groups(spec: Spec, split: Split, root: Path | None) -> list[Group]:
     available = split.channels
-    if any(spec.sensor.illuminant):  # The dyes, and so the designs, depend on the light.
-        conditions = expand_conditions(spec, available, available)
-        pairs = [(c, expand_designs(spec.design, available, c.dyes)) for c in conditions]
-    else:
-        designs = expand_designs(spec.design, available)
-        pairs = [
-            (condition, [design for design in designs if design.channels == channels])
-            for channels in dict.fromkeys(design.channels for design in designs)
-            for condition in expand_conditions(spec, channels, available)
-        ]
+    pairs = by_condition(
+        spec, available, lambda lit: expand_designs(spec.design, available, lit.dyes if lit else None)
+    )
     groups = []
     unranked: dict[str, Channels] = {}
     for condition, own in pairs:

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from cfa.camera.exposure import Exposure
+from cfa.camera.exposure import ExposureName
 from cfa.demosaicking.network.budget import BLOCKS, STEPS, WIDTH, Budget
 from cfa.demosaicking.window import MAX_MARGIN
 from cfa.errors import InputError, unknown
@@ -60,7 +60,7 @@ class Sensors(Settings):
     crosstalk: Axis[Annotated[float, Field(ge=0, le=0.5)]] = (0.0,)
     blur: Axis[Annotated[float, Field(ge=0, le=3)]] = (0.0,)
     linear: Axis[bool | None] = (None,)
-    exposure: Axis[Exposure] = ("equal",)
+    exposure: Axis[ExposureName] = ("equal",)
     electrons: Axis[Annotated[float, Field(ge=1, le=1e9)] | None] = (None,)
     read_noise: Axis[Annotated[float, Field(ge=0, le=1000)]] = (0.0,)
     illuminant: Axis[Lights] = (None,)

@@ -51,7 +51,7 @@ def _against_noise(axes: Any, section: Section) -> None:
     levels = np.linspace(0, max(16, 1.5 * max(section.condition.sensor.noise)), 7)
     errors = []
     for level in levels:
-        sensor = replace(section.condition.sensor, noise=(level,))
+        sensor = section.condition.sensor.with_read_noise(level)
         train, test = (replace(model, sensor=sensor) for model in (section.models.train, section.models.test))
         tiles = (leader.camera.pattern.tile for leader in section.shown)
         errors.append([test.error(tile, train.fit(tile)) for tile in tiles])

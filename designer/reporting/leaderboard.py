@@ -13,7 +13,7 @@ import numpy as np
 from cfa.camera.light import LIFTED
 from cfa.formats.pattern_file import parse_pattern
 from cfa.patterns.pattern import Pattern
-from cfa.patterns.tiles import RGB_NIR
+from cfa.patterns.tiles import RGB, RGB_NIR, Channels
 from designer.scoring.comparison import Margin, NetworkCheck, pareto_front
 from tracking.records import Role, Status
 
@@ -70,6 +70,11 @@ class Standing:
     def pattern(self) -> Pattern | None:
         """The winner's."""
         return parse_pattern(self.winners_file, Path("pattern.json")) if self.winners_file else None
+
+    @property
+    def outputs(self) -> Channels:
+        """The channels that are reconstructed."""
+        return RGB if "illuminant" in self.protocol else self.pattern.channels if self.pattern else ()
 
     @property
     def candidates(self) -> list[Run]:
@@ -158,7 +163,7 @@ class Standing:
         if self.pattern is None:
             return None
         weights, channels = self.protocol.get("weights"), len(self.pattern.channels)
-        needed = 3 if "illuminant" in self.protocol else channels
+        needed = len(self.outputs)
         needed = np.linalg.matrix_rank(weights) if weights else needed
         spanned = np.linalg.matrix_rank(self.pattern.tile.reshape(-1, channels), rtol=1e-3)
         if not spanned < needed <= len(RGB_NIR):

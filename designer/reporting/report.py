@@ -1,7 +1,6 @@
 """The report: one HTML file with every picture inside it."""
 
 import math
-import re
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -65,11 +64,11 @@ def _spectral_parts(section: Section) -> dict[str, Any]:
 
 def _light_plots(sections: Sequence[Section]) -> dict[str, bytes]:
     """Return a plot for each set of conditions that differ only in their electrons, by what they share."""
-    series: dict[str, list[Section]] = {}
-    for section in sorted(
-        (s for s in sections if s.condition.electrons), key=lambda s: s.condition.electrons or 0
-    ):
-        series.setdefault(re.sub(r" ?electrons=\S+", "", section.condition.label), []).append(section)
+    series: dict[tuple[tuple[str, str], ...], list[Section]] = {}
+    counted = [section for section in sections if len(section.condition.sensor.electrons) == 1]
+    for section in sorted(counted, key=lambda section: section.condition.sensor.electrons):
+        others = tuple(word for word in section.condition.words if word[0] != "electrons")
+        series.setdefault(others, []).append(section)
     plots = {}
     for shared, steps in series.items():
         if len(steps) > 1:
@@ -81,6 +80,8 @@ def _light_plots(sections: Sequence[Section]) -> dict[str, bytes]:
             shown = [row.run for step in steps for row in step.shown]
             names = list(dict.fromkeys(run.design or run.name for run in shown))[:_MOST_CURVES]
             scores = {name: [step.get(name, math.nan) for step in by_name] for name in names}
-            electrons = [step.condition.electrons or 0 for step in steps]
-            plots[shared.strip()] = against_light(electrons, scores, [run.design or "" for run in shown])
+            electrons = [step.condition.sensor.electrons[0] for step in steps]
+            plots[" ".join(word for _, word in shared)] = against_light(
+                electrons, scores, [run.design or "" for run in shown]
+            )
     return plots

@@ -106,7 +106,7 @@ def drive(plan: SweepPlan, pool: Pool, journal: Journal) -> Iterator[Entry | Non
 
 
 def _work(models: int, design: Design, task: Task) -> RunTask:
-    return RunTask(models, design.channels, task, design.objective, design.space, design.basis)
+    return RunTask(models, design.channels, task, design.objective, design.space, design.family)
 
 
 def _best_of_search(search: Search, seed: int, problem: Problem) -> Candidate:

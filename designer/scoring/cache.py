@@ -36,7 +36,7 @@ def measure_once(
         plan.spec.score.border,
         plan.spec.score.perceptual,
     )
-    entries = {c: [_entry((protocol, c), camera) for camera in group] for c, group in cameras.items()}
+    entries = {c: [_entry((protocol, c.digest), camera) for camera in group] for c, group in cameras.items()}
     scores = {entry: _recall(entry) for group in entries.values() for entry in group}
     new = {
         condition: {

@@ -8,6 +8,7 @@ from typing import Self
 
 import numpy as np
 
+from cfa.camera.family import Family
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Array, Channels
 from cfa.scores.tolerance import Tolerance
@@ -80,17 +81,17 @@ class RunTask:
     task: Task
     objective: Objective
     space: Space | None
-    basis: Array | None
+    family: Family
 
     def run(self, shared: Sequence[Models]) -> Record:
         models, start = shared[self.models], time.perf_counter()
-        found = self.task.run(Problem(self.objective, self.space, models.train.in_basis(self.basis)))
+        found = self.task.run(Problem(self.objective, self.space, models.train.in_family(self.family)))
         seconds = time.perf_counter() - start
         if not all(math.isfinite(loss) for loss in (found.loss, *found.history)):
             raise ArithmeticError("the objective's loss is not a finite number")
         if not self.task.tracked:
             return Outcome(found).record
-        curves = None if self.basis is None else np.clip(found.tile @ self.basis, 0, 1)
+        curves = None if type(self.family) is Family else np.clip(self.family.curves(found.tile), 0, 1)
         pattern = Pattern(found.tile if curves is None else curves, self.channels).smallest_period()
         metrics = predicted_metrics(pattern, models.train.fit(pattern.tile), models)
         metrics |= {"objective_loss": float(found.loss), "search_seconds": seconds}

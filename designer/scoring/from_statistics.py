@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from cfa.patterns.gains import pattern_metrics
 from cfa.patterns.pattern import Pattern
-from cfa.patterns.tiles import RGB, Array
+from cfa.patterns.tiles import Array
 from cfa.scores.colour import engineers_figures
 from cfa.scores.metrics import error_metrics
 from designer.planning.models import Models
@@ -17,10 +17,10 @@ if TYPE_CHECKING:  # Workers load this module, and need no file reader.
 
 def predicted_metrics(pattern: Pattern, filters: Array, models: Models) -> dict[str, float]:
     """Return the train and test errors of the given demosaicking filters, and the pattern's gains."""
-    metrics, channels = pattern_metrics(pattern), pattern.channels
+    metrics, channels = pattern_metrics(pattern), models.train.sensor.target.channels
     if light := models.train.sensor.light:
         gains = pattern_metrics(light.as_rgb(pattern))
-        metrics, channels = gains | {"distinct_filters": metrics["distinct_filters"]}, RGB
+        metrics = gains | {"distinct_filters": metrics["distinct_filters"]}
     for prefix, model in (("train", models.train), ("test", models.test)):
         if prefix == "train" or model is not models.train:
             covariance = model.error_covariance(pattern.tile, filters)
@@ -30,9 +30,9 @@ def predicted_metrics(pattern: Pattern, filters: Array, models: Models) -> dict[
 
 def camera_metrics(pattern: Pattern, condition: "Condition") -> dict[str, float]:
     """Return the engineer's figures, for a colour camera that is stated in its own terms."""
-    if not condition.camera or (bayer := condition.bayer) is None:
+    if not condition.is_camera or (bayer := condition.bayer) is None:
         return {}
-    return engineers_figures(pattern, bayer, condition.sensor, dict(condition.camera).get("read_noise", 0))
+    return engineers_figures(pattern, bayer, condition.sensor)
 
 
 def is_test_metric(name: str) -> bool:

@@ -59,7 +59,7 @@ def train_networks(
     for condition, group in cameras.items():
         pool: Callable[[], Pool] = cache(partial(_pool, plan, condition))
         for camera in group:
-            entry = cache_folder() / "networks" / f"{camera.key((protocol, condition))}.npz"
+            entry = cache_folder() / "networks" / f"{camera.key((protocol, condition.digest))}.npz"
             if (trained := _recall(entry)) is None:
                 simulator = Simulator(camera.pattern, condition.sensor, camera.filters)
                 trained = train(simulator, pool(), condition.weight_matrix, budget, seed, jobs, report)

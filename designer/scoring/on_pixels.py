@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 import threadpoolctl
 
-from cfa.camera.gamma import apply_gamma, remove_gamma
+from cfa.camera.gamma import remove_gamma
 from cfa.camera.sensor import normal_field
 from cfa.demosaicking.linear import demosaic_strips
 from cfa.demosaicking.network.inference import Network
@@ -57,12 +57,12 @@ class Shot:
             pixels = pixels[:, :, [channels.index(channel) for channel in condition.channels]]
         self.condition = condition
         self.truth = scene = remove_gamma(pixels) if condition.linear else pixels
-        self._stored: Pixels | None = None if light and not condition.linear else pixels
-        if light and light.is_lifted:
+        if light and light.is_lifted:  # The photograph is its own target.
             scene = lifted_pixels(scene, light, seed, index)
-        elif light:
-            # Estimates are clipped to sRGB, so the colours that it cannot show are too.
-            self.truth, self._stored = np.clip(scene @ light.target.T.astype(np.float32), 0, 255), None
+        else:
+            self.truth = sensor.target.of_pixels(scene)
+        is_as_stored = not light or (light.is_lifted and condition.linear)
+        self._stored = pixels if is_as_stored else None
         self.focused = sensor.focus(scene)
         self._normal = None if sensor.noiseless else normal_field(pixels.shape, seed, index)
 
@@ -73,10 +73,7 @@ class Shot:
 
     def raw(self, pattern: Pattern, level: int = 0) -> Pixels:
         """Return the raw image at one of the sensor's levels."""
-        sensor = self.condition.sensor
-        light, noise = sensor.levels[level]
-        signal = sensor.expose(self.focused, pattern, light)
-        return signal if self._normal is None else sensor.read_out(signal, noise, self._normal)
+        return self.condition.sensor.capture(self.focused, pattern, level, self._normal)
 
     def strips(self, camera: Camera, level: int = 0) -> Iterator[tuple[int, Pixels]]:
         """Yield the demosaicked image, clipped, in strips, each after the number of its first row."""
@@ -93,7 +90,7 @@ class Shot:
         return np.concatenate([strip for _, strip in self.strips(camera, level)])
 
     def for_display(self, image: Pixels) -> Pixels:
-        return apply_gamma(image) if self.condition.linear or self.condition.sensor.light else image
+        return self.condition.sensor.target.for_display(image, self.condition.linear)
 
 
 def measure(

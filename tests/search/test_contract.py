@@ -10,6 +10,8 @@ from cfa.camera.sensor import Sensor
 from cfa.patterns.tiles import RGB, RGB_NIR
 from cfa.scenes.statistics import Statistics
 from designer.planning import plugins
+from objectives import TiledObjective
+from objectives.base import Differentiable, Majorisable, Parametric, Solved
 from search import Problem, solve
 
 QUICK = {"restarts": 2, "trials": 5, "batch": 2, "iterations": 15, "keep": 2, "max_period": 5}
@@ -52,6 +54,27 @@ def test_every_built_in_is_under_contract():
     assert sum(pair.id.endswith("optuna") for pair in PAIRS) == len(OBJECTIVES)
 
 
+def test_each_objective_has_the_capabilities_that_it_is_known_for():
+    """Searches ask for these by name, so a renamed method would only leave pairs out of the contract."""
+    descends = {Differentiable, Majorisable, TiledObjective}
+    expected = {"chroma-gain": {Solved, Parametric}, "lmmse": descends, "rgb-nir": descends}
+    for name, capabilities in expected.items():
+        objective = configured("objective", name, {})
+        assert {
+            each for each in descends | {Solved, Parametric} if isinstance(objective, each)
+        } == capabilities
+
+
+def test_every_quick_setting_is_some_plug_ins_own():
+    fields = {
+        key
+        for kind in ("objective", "search")
+        for name in plugins.names(kind)
+        for key in plugins.load(kind, name).model_fields
+    }
+    assert QUICK.keys() <= fields
+
+
 @pytest.fixture(scope="module")
 def four_channels(photograph):
     return Statistics.of_image(np.dstack([photograph, photograph[::-1, :, 0]]), 12)
@@ -69,10 +92,11 @@ def test_contract(four_channels, objective, channels, search):
         assert pattern == pattern.smallest_period()
         assert np.all(np.less_equal(pattern.shape, objective.largest_tile()))
         assert candidate.loss == pytest.approx(objective.loss(candidate.tile, model))
-        free = candidate.tile[:, :, :3]
-        assert getattr(objective, "min_transmittance", 0) <= free.min() + 1e-9
-        assert getattr(objective, "max_transmittance", 1) >= free.max() - 1e-9
-        assert len(pattern.distinct()[0]) <= (getattr(objective, "max_filters", None) or 99)
+        if isinstance(objective, TiledObjective):
+            free = candidate.tile[:, :, :3]
+            assert objective.min_transmittance <= free.min() + 1e-9
+            assert objective.max_transmittance >= free.max() - 1e-9
+            assert objective.max_filters is None or len(pattern.distinct()[0]) <= objective.max_filters
         assert problem.space is None or problem.space.contains(candidate.tile)
 
     again = solve(*pickle.loads(pickle.dumps((search, problem))), seed=3)

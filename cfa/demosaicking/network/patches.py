@@ -81,17 +81,15 @@ class Simulator:
     filters: Array
 
     def response(self, level: int) -> Array:
-        return self.sensor.response(self.pattern.tile, self.sensor.levels[level][0])
+        return self.sensor.response(self.pattern.tile, level)
 
     def shoot(self, patches: Pixels, level: int, rng: np.random.Generator) -> Batch:
         """Mosaic and demosaic the patches as one wide image. The noise drawn is the same for any pattern."""
-        light, noise = self.sensor.levels[level]
         normal = rng.standard_normal(patches.shape[:3], dtype=np.float32)
         spare = [(-_CONTEXT % side, -(_WHOLE + -_CONTEXT % side) % side) for side in self.pattern.shape]
         focused = np.pad(patches[..., : self.response(level).shape[2]], [(0, 0), *spare, (0, 0)], "edge")
-        raw = self.sensor.expose(np.hstack(list(focused)), self.pattern, light)
-        if not self.sensor.noiseless:
-            raw = self.sensor.read_out(raw, noise, np.hstack([np.pad(each, spare) for each in normal]))
+        noise = None if self.sensor.noiseless else np.hstack([np.pad(each, spare) for each in normal])
+        raw = self.sensor.capture(np.hstack(list(focused)), self.pattern, level, noise)
         estimate = demosaic(raw, self.filters[level])
 
         def core(images: Pixels, top: int = 0, left: int = 0) -> Pixels:

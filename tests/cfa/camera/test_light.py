@@ -124,7 +124,9 @@ def test_lifted_statistics_are_the_literal_formula_and_lifted_pixels_have_them(s
     expected = guess @ statistics.correlation @ guess.T + chroma[:, :, None, None] * unseen
     gap = lifted.mixed(light.to_spectra).correlation - expected
     assert np.abs(gap).max() < 0.05 * chroma.max() * unseen.max()
-    np.testing.assert_allclose(light.target, np.eye(3, len(lifted.mean)), atol=1e-9)
+    np.testing.assert_allclose(
+        condition.sensor.target.matrix @ light.to_spectra, np.eye(3, len(lifted.mean)), atol=1e-9
+    )
 
     steps = np.mean([np.diff(lifted_pixels(image, light, 0, n)[:, :, 3:], axis=1) ** 2 for n in range(4)])
     assert steps == pytest.approx(np.mean(np.diff(image @ OPPONENT[1:].T, axis=1) ** 2) * 2, rel=0.1)
@@ -169,7 +171,7 @@ def test_the_matrix_is_nearly_the_best_and_the_eyes_own_curves_need_no_better(tm
 
 def test_headroom_is_the_ratio_of_the_brightest_filters():
     for name, stops in [("bayer", 0), ("cmy", -1), ("rccb", -np.log2(3))]:
-        figures = engineers_figures(CATALOGUE[name], CATALOGUE["bayer"], Sensor(), 0)
+        figures = engineers_figures(CATALOGUE[name], CATALOGUE["bayer"], Sensor())
         assert figures["headroom_stops"] == pytest.approx(stops)
 
 

@@ -9,6 +9,7 @@ from scipy import ndimage
 from benchmarks.procedure_1 import Procedure1
 from cfa import ErrorModel, InputError, Pattern
 from cfa.camera.gamma import remove_gamma
+from cfa.camera.level import Level
 from cfa.camera.sensor import Sensor, normal_field
 from cfa.demosaicking.linear import demosaic
 from cfa.demosaicking.lmmse import weighted_error
@@ -84,10 +85,11 @@ def test_the_predicted_error_is_within_5_percent_of_unclipped_pixels(photograph,
     half = np.hstack([photograph[80:200, 60:200], photograph[80:200, 60:200][:, ::-1]])
     model, image = model_of(effect, np.tile(np.vstack([half, half[::-1]]), (2, 2, 1)), 4)
     pattern, sensor = CATALOGUE[name], model.sensor
-    signal = sensor.expose(sensor.focus(image), pattern)
     measured = []
-    for level, filters in zip(sensor.noise, model.fit(pattern.tile), strict=True):
-        estimate = demosaic(sensor.read_out(signal, level, normal_field(signal.shape, 0)), filters)
+    for level, filters in enumerate(model.fit(pattern.tile)):
+        estimate = demosaic(
+            sensor.capture(sensor.focus(image), pattern, level, normal_field(image.shape, 0)), filters
+        )
         covariance = error_products(inside(image, 10), inside(estimate, 10)) / inside(image, 10)[:, :, 0].size
         measured.append(weighted_error(covariance, model.weights))
     assert model.loss(pattern.tile) == pytest.approx(np.mean(measured), rel=0.05)
@@ -156,7 +158,7 @@ def test_the_sensors_effects_have_their_stated_sizes():
     np.testing.assert_allclose(leaked[9:12, 9:12], [[0, 0.05, 0], [0.05, 0.8, 0.05], [0, 0.05, 0]], atol=1e-7)
     spread = Sensor(blur=0.6).focus(point)[:, :, 0].sum(axis=0)
     assert spread @ np.arange(-10, 11) ** 2 == pytest.approx(0.36, rel=1e-3)
-    raw = Sensor(shot=0.5).read_out(np.full((400, 400), 100, np.float32), 3, normal_field((400, 400), 0))
+    raw = Level(noise=3, shot=0.5).read_out(np.full((400, 400), 100, np.float32), normal_field((400, 400), 0))
     assert raw.var() == pytest.approx(9 + 50, rel=0.02)
     assert remove_gamma(np.float32([127.5])) / 255 == pytest.approx(0.21404, abs=1e-5)
 
