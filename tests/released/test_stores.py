@@ -1,0 +1,91 @@
+"""A release's sweeps open, resume and leave the service's queue."""
+
+import json
+from pathlib import Path
+
+import httpx
+import pytest
+
+import cfa
+import designer
+from tests.processes import PATIENCE, wait_for
+from tests.released.figures import (
+    SEARCHED,
+    STORED,
+    V0_1,
+    V0_2,
+    assert_does_as_well,
+    assert_gives,
+    recorded,
+)
+
+
+def test_a_finished_sweep_has_its_figures_winner_and_report(release, unpack, cli):
+    unpack(release)
+    results = designer.results("finished")
+    assert_gives(results, release, "finished", STORED)
+    (winner,) = results.winners
+    assert winner.run_id == json.loads((release / "export/export.json").read_text())["run_id"]
+    assert (
+        designer.show(winner.run_id)["tile"]
+        == cfa.read_pattern(release / "export/pattern.json").tile.tolist()
+    )
+    assert cli("results", "finished", "--report", "report.html").status == 0
+    assert winner.name in Path("report.html").read_text()
+
+
+def resumed(release):
+    """Open the interrupted sweep, and return its results after a resumption that keeps its runs."""
+    before = designer.results("interrupted")
+    assert before.status != "finished"
+    assert_gives(before, release, "interrupted", STORED)
+    after = designer.resume("interrupted", jobs=1)
+    assert after.status == "finished"
+    assert {run.run_id for run in before.runs} < {run.run_id for run in after.runs}
+    return after
+
+
+def test_an_interrupted_sweep_opens_and_resumes_without_redoing_its_runs(unpack):
+    unpack(V0_1)
+    assert_gives(resumed(V0_1), V0_1, "resumed", SEARCHED)
+
+
+def test_a_sweep_under_two_lights_resumes_with_what_only_its_journal_holds(unpack, restore_inputs):
+    unpack(V0_2)
+    restore_inputs(V0_2)
+    results = resumed(V0_2)
+    assert_does_as_well(results, V0_2, "resumed")
+    # A search that was run again would not take the same time to nine digits.
+    for kept in recorded(V0_2, "journalled"):
+        found = [{name: run.metrics.get(name) for name in kept} for run in results.runs]
+        assert found.count(pytest.approx(kept, rel=STORED)) == 1
+
+
+def served(release, start):
+    """Start the service, check that it has the release's routes, and return the queued job's results."""
+    (job,) = Path("mlruns/queue").glob("*.json")
+    server = start("cfa", "serve", "--port", 0, "--jobs", 1)
+    client = httpx.Client(
+        base_url=server.until(lambda: server.out.strip()), timeout=PATIENCE, trust_env=False
+    )
+    wait_for(lambda: client.get(f"/sweeps/{job.stem}").json()["status"] not in ("queued", "running"))
+
+    routes = {
+        f"{method.upper()} {path}": {parameter["name"] for parameter in route.get("parameters", [])}
+        for path, methods in client.get("/openapi.json").json()["paths"].items()
+        for method, route in methods.items()
+    }
+    for route, parameters in recorded(release, "routes").items():
+        assert set(parameters) <= routes[route]
+    return designer.results("queued")
+
+
+def test_the_service_runs_a_queued_job_and_has_every_route(unpack, start):
+    unpack(V0_1)
+    assert_gives(served(V0_1, start), V0_1, "queued", SEARCHED)
+
+
+def test_the_service_runs_a_job_under_two_lights_and_has_every_route(unpack, restore_inputs, start):
+    unpack(V0_2)
+    restore_inputs(V0_2)
+    assert_does_as_well(served(V0_2, start), V0_2, "queued")
