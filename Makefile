@@ -5,8 +5,11 @@ RUNNABLE := .venv/.runnable
 INSTALLED := .venv/.installed
 LOWEST := .venv-lowest
 WORKERS ?= 2
-# Whether installing compiles every module. If empty, Python compiles each when it is first imported.
-COMPILE ?= yes
+PACKAGES := cfa designer objectives search tracking
+# Under PYTHONDONTWRITEBYTECODE, every process compiles afresh whatever has no bytecode: seconds for MLflow.
+# uv's --compile-bytecode skips what an earlier install left. Some packages ship files that never compile.
+COMPILE_LIBRARIES := $(BIN)/python -W ignore -m compileall -qq -j 0 .venv/lib || true
+COMPILE_PROJECT := $(BIN)/python -m compileall -q $(PACKAGES)
 EXTRAS := $(addprefix --extra ,dask formats gds nir onnx)
 # PyTorch's own needs depend on its build, CPU or CUDA, so it stays out of the lock and pip finds the build.
 TORCH := torch==2.13.0
@@ -23,18 +26,22 @@ $(UV): requirements.lock
 
 $(RUNNABLE): $(UV) pyproject.toml
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --constraint requirements.lock --editable .
+	$(COMPILE_LIBRARIES)
 	touch $@
 
 $(INSTALLED): $(UV) pyproject.toml
-	$(BIN)/uv pip install --quiet --python $(BIN)/python $(if $(COMPILE),--compile-bytecode) --requirement requirements.lock
-	$(BIN)/python -m pip install --quiet $(if $(COMPILE),,--no-compile) --constraint requirements.lock $(TORCH)
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --requirement requirements.lock
+	$(BIN)/python -m pip install --quiet --no-compile --constraint requirements.lock $(TORCH)
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --no-deps --editable .
+	$(COMPILE_LIBRARIES)
 	touch $(RUNNABLE) $@
 
 demo: $(RUNNABLE)
+	$(COMPILE_PROJECT)
 	$(BIN)/cfa sweep
 
 test: install
+	$(COMPILE_PROJECT)
 	$(BIN)/pytest --numprocesses $(WORKERS) --dist worksteal
 
 # Each dependency at its lower bound. The test tools have none, so they are fitted around the others.
