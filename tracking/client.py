@@ -41,6 +41,10 @@ class Client:
     def __init__(self, location: Location) -> None:
         self._location = location
 
+    def connect(self) -> None:
+        with self._mlflow():
+            pass
+
     def experiments(self) -> list[ExperimentRow]:
         """Return every experiment, the deleted ones too."""
         with self._mlflow() as mlflow:

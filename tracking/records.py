@@ -93,6 +93,7 @@ class StoredSweep:
     """One MLflow experiment. Its ``report_run`` holds the files that belong to the whole sweep.
 
     ``runs`` is how many it had when it finished, and ``lost_tags`` are those that a user has removed.
+    ``is_locked_here`` says that a process on this machine is running it, whatever the store has heard.
     """
 
     sweep_id: str
@@ -104,6 +105,7 @@ class StoredSweep:
     heartbeat: float
     runs: int | None = None
     lost_tags: tuple[str, ...] = ()
+    is_locked_here: bool = False
 
     @property
     def how_to_mend(self) -> str:
@@ -116,6 +118,8 @@ class StoredSweep:
     @property
     def current_status(self) -> Status:
         """The status, allowing for a sweep that was killed and had no chance to say so."""
+        if self.is_locked_here and self.status != "finished":
+            return "running"
         return "failed" if self.status == "running" and not self.is_live else self.status
 
     @property

@@ -46,6 +46,10 @@ class Store:
             with blaming_store(str(location), location.uri):
                 sqlite.follow_move(location.database, location.artifact_folder)
 
+    def connect(self) -> None:
+        """Do now the slow part of the first write: import MLflow, and make the database if it is new."""
+        self._client.connect()
+
     def begin_sweep(self, sweep_id: str, name: str, files: Mapping[str, bytes]) -> StoredSweep:
         """Create a sweep, or complete one that lacks its report run, and mark it as running here."""
         location, tags = self.location, {"cfa.format": FORMAT, "cfa.sweep": sweep_id, "cfa.name": name}

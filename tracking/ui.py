@@ -27,7 +27,6 @@ PICTURES = ("tile", "zone plate")
 _VIEW, _LEADERS_VIEW = "leaderboard", "leaders"
 _METRICS = ("train_mse", "test_mse", "cpsnr", "gamma_l", "gamma_c1", "gamma_c2", "distinct_filters")
 _LOOPBACK = "127.0.0.1"
-_START_SECONDS = 90
 
 
 def experiment_tags() -> dict[str, str]:
@@ -109,8 +108,8 @@ def _free_port(wanted: int | None) -> int:
 
 
 def _wait_until_listening(server: subprocess.Popen[bytes], port: int) -> bool:
-    deadline = time.monotonic() + _START_SECONDS
-    while server.poll() is None and time.monotonic() < deadline:
+    """There is no deadline: a server that cannot start exits, and a slow one is worth the wait."""
+    while server.poll() is None:
         with suppress(OSError), socket.create_connection((_LOOPBACK, port), timeout=1):
             return True
         time.sleep(0.2)

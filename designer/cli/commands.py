@@ -46,11 +46,11 @@ def run_results(options: Options) -> None:
 
     as_json, every_row = options.pop("json", False), options.pop("all", False)
     csv, report = options.pop("csv", None), options.pop("report", None)
-    results = designer.results(**options)
     if report:
         from designer.jobs.results import stored_report
 
-        write_whole(Path(report), stored_report(results.sweep_id, options.get("tracking_uri")))
+        write_whole(Path(report), stored_report(options.get("sweep"), options.get("tracking_uri")))
+    results = designer.results(**options)
     if csv == "-":
         sys.stdout.write(text.results_csv(results))
         return
@@ -62,12 +62,11 @@ def run_results(options: Options) -> None:
 def run_ui(options: Options) -> int:
     import webbrowser
 
+    from designer.running.lookup import open_sweep
     from tracking import ui
-    from tracking.store import Store
 
     location = Location.of(options.get("tracking_uri"))
-    store = Store(location)
-    sweep = store.find_sweep(options.get("sweep"))
+    store, sweep = open_sweep(location, options.get("sweep"))
     has_leaders = any(ui.LEADER_TAG in run.tags for run in store.runs(sweep))
 
     def announce(address: str) -> None:

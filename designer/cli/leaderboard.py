@@ -19,7 +19,7 @@ def leaderboard(results: Results, every_row: bool = False) -> str:
     parts = [
         f"Sweep {results.name} ({results.sweep_id}): {results.status}, {count} run{'s' * (count != 1)}.\n"
         f"{protocol_line(protocol)}{folds_hint(protocol)}",
-        *(_standing(standing, every_row) for standing in results.standings),
+        *(_standing(standing, every_row) for standing in results.standings if results.runs),
     ]
     if results.status in ("failed", "cancelled") and len(results.runs) > len(results.failures):
         parts.append(f"These results are not final. To continue: cfa sweep --resume {results.sweep_id}")

@@ -12,6 +12,7 @@ from designer.planning.manifest import Manifest
 from designer.planning.pattern_lookup import is_run_id
 from designer.reporting.from_store import read_results
 from designer.reporting.leaderboard import Results, Run
+from designer.running.lookup import open_sweep
 from tracking.location import Location
 from tracking.store import Store
 
@@ -35,11 +36,15 @@ def export(
     if isinstance(source, Results | Run):
         source = source.sweep_id if isinstance(source, Results) else source.run_id
     die = Die.of(pitch, sensor_size)
-    store = Store(Location.of(tracking_uri))
+    location = Location.of(tracking_uri)
     run_id = source if source and is_run_id(source) else None
     if run_id and simplest:
         raise InputError("simplest chooses among a sweep's runs. Give a sweep, or the run's id alone.")
-    sweep = store.sweep_of(store.find_run(run_id)) if run_id else store.find_sweep(source)
+    if run_id:
+        store = Store(location)
+        sweep = store.sweep_of(store.find_run(run_id))
+    else:
+        store, sweep = open_sweep(location, source)
     results, manifest = read_results(store, sweep), Manifest.fetch(store, sweep)
     if run_id is None and results.status != "finished":
         raise InputError(

@@ -26,6 +26,8 @@ _CURVES = ("loss", "network_training_gain")
 
 
 def read_results(store: Store, sweep: StoredSweep) -> Results:
+    # First, or a sweep that finishes and exits while its runs are read would pass for one that was killed.
+    status = sweep.current_status
     # A run that is restored in MLflow after a resume has a twin. The one with more on it counts.
     complete = sorted((run for run in store.runs(sweep) if run.complete), key=lambda run: len(run.tags))
     stored = sorted({run.key: run for run in complete}.values(), key=_planned_order)
@@ -44,7 +46,7 @@ def read_results(store: Store, sweep: StoredSweep) -> Results:
         for group, (label, protocol) in protocols.items()
     ]
     standings = [replace(standing, winners_file=_winners_file(store, standing)) for standing in standings]
-    results = Results(sweep.sweep_id, sweep.name, sweep.current_status, runs, standings, expected)
+    results = Results(sweep.sweep_id, sweep.name, status, runs, standings, expected)
     if lost := lost_parts(store, sweep, results):
         warn(f"sweep {sweep.sweep_id} has lost {' and '.join(lost)} in MLflow. {sweep.how_to_mend}")
     return results

@@ -1,16 +1,14 @@
-"""One sweep from start to end: its lock, its status in the store, and what stops it."""
+"""One sweep from start to end: its status in the store, and what stops it."""
 
 import warnings
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 
-import filelock
 import threadpoolctl
 
-from cfa.errors import CfaWarning, InputError, first_line, warn
+from cfa.errors import CfaWarning, InputError, first_line, inform, warn
 from cfa.files import write_whole
 from designer.judging.rounds import Folds
 from designer.judging.run_contents import new_run
@@ -24,6 +22,7 @@ from designer.progress import Progress
 from designer.reporting.from_store import lost_parts, read_results
 from designer.reporting.leaderboard import Results, Run
 from designer.running.engine import drive, models_for_workers
+from designer.running.local_sweeps import JOURNAL, locked, note_stage
 from designer.running.recorder import Recorder
 from designer.scoring.candidates import Outcome
 from designer.scoring.networks import announce_training
@@ -37,7 +36,7 @@ from tracking.location import Location
 from tracking.records import Status, StoredSweep
 from tracking.store import Store
 
-_SECONDS_TO_LOG_AFTER_STOP = 5
+_SECONDS_TO_WAIT_IN_SILENCE = 1
 
 
 class SweepError(RuntimeError):
@@ -81,24 +80,33 @@ def run_plan(plan: SweepPlan, sweep_id: str, means: Means, earlier: Manifest | N
         if earlier := earlier or Manifest.kept_here(means.location, sweep_id):
             earlier.check_same_inputs(manifest)
         pool.start(models_for_workers(plan, dataset))
-        with _locked(folder):
+        with locked(folder):
             if earlier and (finished := _nothing_to_do(store, sweep_id)):
                 return finished
             if plan.spec.network:
                 announce_training(plan, dataset, means.jobs)
-            write_whole(folder / manifests.FILE, manifest.encode())
             files = {manifests.FILE: manifest.encode(), **statistics_files(plan, dataset)}
-            begin = partial(store.begin_sweep, sweep_id, plan.spec.name, files)
-            with _resumable(sweep_id), Journal(folder / "journal.jsonl") as journal:
+            begin = partial(_begin, store, sweep_id, plan.spec.name, files)
+            # Other commands know an unfinished sweep by its journal, so the manifest is never without one.
+            (folder / JOURNAL).touch()
+            note_stage(means.location, sweep_id, "opening")
+            write_whole(folder / manifests.FILE, manifest.encode())
+            with _resumable(sweep_id), Journal(folder / JOURNAL) as journal:
                 recorder = Recorder(store, begin)
-                with _marking_failure(store, recorder), closing(recorder):
+                with _marking_failure(store, sweep_id, recorder), closing(recorder):
                     stored, in_folds = _search(plan, manifest, means, pool, journal, recorder)
                     status = _conclude(plan, dataset, means, journal, recorder, in_folds, store, stored)
                 store.set_status(stored, status, recorder.logged)
                 stored = replace(stored, status=status, runs=recorder.logged)
             if status == "finished":
-                (folder / "journal.jsonl").unlink()  # The store has it all now.
+                (folder / JOURNAL).unlink()  # The store has it all now.
             return read_results(store, stored)
+
+
+def _begin(store: Store, sweep_id: str, name: str, files: dict[str, bytes]) -> StoredSweep:
+    stored = store.begin_sweep(sweep_id, name, files)
+    note_stage(store.location, sweep_id, "stored")
+    return stored
 
 
 def _nothing_to_do(store: Store, sweep_id: str) -> Results | None:
@@ -128,17 +136,34 @@ def _search(
             elif entry and entry.tracked:
                 recorder.add(entry.key, partial(new_run, plan, manifest, journal, entry))
             means.progress("candidates", recorder.logged + len(in_folds), plan.searched)
-    except BaseException:
         pool.close()
-        with suppress(TrackingError):
-            recorder.drain(_SECONDS_TO_LOG_AFTER_STOP)
+        while not recorder.drain(0.25):
+            means.progress("candidates", recorder.logged + len(in_folds), plan.searched)
+    except TrackingError:
         raise
-    pool.close()
-    while not recorder.drain(0.25):
-        means.progress("candidates", recorder.logged + len(in_folds), plan.searched)
+    except BaseException:
+        _log_what_is_finished(pool, recorder)
+        raise
     means.progress("candidates", recorder.logged + len(in_folds), recorder.logged + len(in_folds))
     assert recorder.sweep is not None
     return recorder.sweep, in_folds
+
+
+def _log_what_is_finished(pool: Pool, recorder: Recorder) -> None:
+    """After a stop, wait for the store however slow it is, unless it fails or the user will not wait."""
+    try:
+        pool.close()
+        if recorder.drain(_SECONDS_TO_WAIT_IN_SILENCE):
+            return
+        awaited = "log" if recorder.sweep else "open, to log"
+        inform(f"Waiting for the store to {awaited} what is finished. Ctrl-C leaves that to a resume.")
+        while not recorder.drain(0.25):
+            pass
+    except TrackingError:
+        pass
+    except KeyboardInterrupt:
+        recorder.abandon()
+        raise
 
 
 def _conclude(
@@ -170,21 +195,6 @@ def _conclude(
 
 
 @contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    """Hold a sweep's lock, which the system releases however this process ends."""
-    folder.mkdir(parents=True, exist_ok=True)
-    lock = filelock.FileLock(folder / "lock")
-    try:
-        lock.acquire(timeout=2)
-    except filelock.Timeout:
-        raise InputError(f"{folder.name} is still running in another process. Stop it first.") from None
-    try:
-        yield
-    finally:
-        lock.release()
-
-
-@contextmanager
 def _resumable(sweep_id: str) -> Iterator[None]:
     """Attach the sweep's id to whatever stops it."""
     try:
@@ -196,24 +206,14 @@ def _resumable(sweep_id: str) -> Iterator[None]:
 
 
 @contextmanager
-def _marking_failure(store: Store, recorder: Recorder) -> Iterator[None]:
+def _marking_failure(store: Store, sweep_id: str, recorder: Recorder) -> Iterator[None]:
     try:
         yield
     except BaseException as error:
+        is_cancelled = isinstance(error, KeyboardInterrupt)
         with suppress(TrackingError):
             if stored := recorder.sweep:
-                store.set_status(stored, "cancelled" if isinstance(error, KeyboardInterrupt) else "failed")
+                store.set_status(stored, "cancelled" if is_cancelled else "failed")
+            elif is_cancelled:
+                note_stage(store.location, sweep_id, "cancelled")
         raise
-
-
-def find_manifest(location: Location, wanted: str | None) -> Manifest:
-    """Look on this machine first: a sweep that was killed in its first moments is not in the store yet."""
-    if wanted and (local := Manifest.kept_here(location, wanted)):
-        return local
-    paths = sweep_folder(location, "").glob(f"*/{manifests.FILE}") if wanted is None else ()
-    newest_first = (Manifest.decode(p.read_bytes()) for p in sorted(paths, key=lambda p: -p.stat().st_mtime))
-    latest = next((m for m in newest_first if m.workspace in (None, location.workspace or "default")), None)
-    store = Store(location, create=latest is not None)
-    if latest and all(stored.sweep_id[:15] <= latest.sweep_id[:15] for stored in store.sweeps()):
-        return latest
-    return Manifest.fetch(store, store.find_sweep(wanted))

@@ -5,6 +5,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, wait
+from contextlib import suppress
 
 from cfa.errors import warn
 from tracking.errors import TrackingError
@@ -28,6 +29,7 @@ class Recorder:
         self._backlog: deque[tuple[str, Callable[[], NewRun]]] = deque()
         self._changed = threading.Condition()
         self._closing = False
+        self._abandoned = False
         self._error: Exception | None = None
         self._unfinished: dict[str, str] = {}
         self.run_ids: dict[str, str] = {}
@@ -65,11 +67,17 @@ class Recorder:
                 raise self._error
             return not self._backlog
 
+    def abandon(self) -> None:
+        """Let :meth:`close` return at once, whatever the store is doing."""
+        self._abandoned = True
+
     def close(self) -> None:
+        """Wait for the write under way: a late heartbeat would replace the sweep's final status."""
         with self._changed:
             self._closing = True
             self._changed.notify_all()
-        self._thread.join(timeout=2)
+        if not self._abandoned:
+            self._thread.join()
 
     def _take_stock(self, sweep: StoredSweep) -> None:
         """Learn what the store holds. A request that was repeated after a lost answer can leave a twin."""
@@ -84,12 +92,19 @@ class Recorder:
 
     def _run(self) -> None:
         try:
+            self._store.connect()
+            if self._closing:  # In a notebook, this thread outlives a sweep that was abandoned.
+                return
             sweep = self._begin()
             self._take_stock(sweep)
         except Exception as refusal:
             self._begun.set_exception(refusal)
             return
         self._begun.set_result(sweep)
+        if self._abandoned:
+            with suppress(TrackingError):
+                self._store.set_status(sweep, "cancelled")
+            return
         beat = time.monotonic()
         while not self._closing:
             try:

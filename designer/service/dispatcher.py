@@ -14,7 +14,8 @@ MAX_QUEUE = 16
 
 _ATTEMPTS = 3
 _RETRY_SECONDS = 5
-_SECONDS_TO_STOP = 15
+# A cancelled sweep first opens the store and logs what it finished. This is only for one that hangs.
+_SECONDS_TO_STOP = 120
 
 
 class Dispatcher:
@@ -39,14 +40,14 @@ class Dispatcher:
         """Return once the sweep has stopped, and has logged what it finished."""
         with self._changed:
             job = self.queue.get(sweep_id)
-            if job is None or not job.is_open:
-                return
-            self.queue.put(job, status="cancelled")
-            running = self._running
-            if running and running[0] == sweep_id:
-                running[1].terminate()
-                if not self._changed.wait_for(lambda: self._running is not running, _SECONDS_TO_STOP):
-                    running[1].kill()
+            running = self._running if self._running and self._running[0] == sweep_id else None
+            if job and job.is_open:
+                self.queue.put(job, status="cancelled")
+                if running:  # Only once: a second signal would tell it not to wait for the store.
+                    running[1].terminate()
+            if running and not self._changed.wait_for(lambda: self._running is not running, _SECONDS_TO_STOP):
+                running[1].kill()
+                running[1].wait()
 
     def close(self) -> None:
         """Stop as a crash would: the sweep under way stays in the queue, and resumes at the next start."""

@@ -1,8 +1,8 @@
-"""What each route does: the queue and the store, seen as one list of sweeps."""
+"""What each route does: the queue, this machine's journals and the store, seen as one list of sweeps."""
 
 import shutil
 import tempfile
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,8 @@ from designer.planning.plan import make_plan
 from designer.planning.spec import Spec, parse_document
 from designer.reporting.from_store import read_results
 from designer.reporting.leaderboard import REPORT, Results
+from designer.running.local_sweeps import LocalSweep, local_sweeps
+from designer.running.lookup import as_it_stands, not_stored
 from designer.service.dispatcher import MAX_QUEUE, Dispatcher
 from designer.service.queue import Job
 from designer.service.runner import Site
@@ -26,6 +28,31 @@ from tracking.store import Store
 MAX_RUNS = 5000
 # A network of the default budget takes about as long as this many 4×4 candidates.
 RUNS_IN_A_NETWORK = 500
+
+
+@dataclass(frozen=True)
+class _Sweep:
+    """What is known of one sweep, in at least one place. It is ``early`` until the store has it."""
+
+    job: Job | None
+    early: LocalSweep | None
+    stored: StoredSweep | None
+
+    @property
+    def name(self) -> str:
+        if known := self.stored or self.early:
+            return known.name
+        assert self.job is not None
+        return str(self.job.spec["name"])
+
+    @property
+    def status(self) -> Status:
+        """The queue does not know when the command line has resumed one of its sweeps, or finished it."""
+        seen = self.stored.current_status if self.stored else self.early.status if self.early else None
+        if seen and (self.job is None or seen in ("finished", "running")):
+            return seen
+        assert self.job is not None
+        return self.job.status
 
 
 class Operations:
@@ -55,25 +82,29 @@ class Operations:
     def listing(self) -> list[dict[str, str]]:
         """Return every sweep, newest first, those from the command line too."""
         jobs = {job.sweep_id: job for job in self._dispatcher.queue.jobs()}
-        stored = {sweep.sweep_id: sweep for sweep in self._store.sweeps()}
-        return [
-            {
-                "sweep_id": key,
-                "name": stored[key].name if key in stored else jobs[key].spec["name"],
-                "status": _status(jobs.get(key), stored.get(key)),
-            }
-            for key in sorted(jobs.keys() | stored.keys(), reverse=True)
-        ]
+        local = local_sweeps(self._store.location)
+        early = {sweep.sweep_id: sweep for sweep in not_stored(self._store, local)}
+        stored = {sweep.sweep_id: as_it_stands(sweep, local) for sweep in self._store.sweeps()}
+        sweeps = {
+            key: _Sweep(jobs.get(key), early.get(key), stored.get(key))
+            for key in sorted({*jobs, *early, *stored}, reverse=True)
+        }
+        return [{"sweep_id": key, "name": s.name, "status": s.status} for key, s in sweeps.items()]
 
     def describe(self, sweep_id: str) -> dict[str, Any]:
-        job, stored = self._find(sweep_id)
-        status = _status(job, stored)
-        if stored:
-            results = replace(read_results(self._store, stored), status=status)
+        sweep = self._find(sweep_id)
+        job, status = sweep.job, sweep.status
+        if sweep.stored:
+            results = read_results(self._store, sweep.stored)
+        elif sweep.early:
+            results = sweep.early.results()
         else:
             assert job is not None
-            results = Results(sweep_id, job.spec["name"], status, [], [], job.expected_runs)
-        return results.to_json() | ({"error": job.error} if job and status == "failed" else {})
+            results = Results(sweep_id, sweep.name, status, [], [], job.expected_runs)
+        error = job.error if job else sweep.early and sweep.early.advice
+        return replace(results, status=status).to_json() | (
+            {"error": error} if error and status == "failed" else {}
+        )
 
     def cancel(self, sweep_id: str) -> dict[str, Any]:
         self._dispatcher.cancel(sweep_id)
@@ -101,27 +132,25 @@ class Operations:
             )
             return Path(shutil.make_archive(str(out), "zip", out)).read_bytes()
 
-    def _find(self, sweep_id: str) -> tuple[Job | None, StoredSweep | None]:
-        # The queue first: a job leaves it only after the store has the finished sweep.
+    def _find(self, sweep_id: str) -> _Sweep:
+        # The store last: a job leaves the queue, and a journal this machine, only after the store has it all.
         job = self._dispatcher.queue.get(sweep_id)
+        local = [sweep for sweep in local_sweeps(self._store.location) if sweep.sweep_id == sweep_id]
         try:
             stored = self._store.sweep(sweep_id)
         except MissingError as error:
             raise HTTPException(404, str(error)) from None
-        if job is None and stored is None:
+        if stored:
+            return _Sweep(job, None, as_it_stands(stored, local))
+        early = next((sweep for sweep in local if not sweep.was_stored), None)
+        if job is None and early is None:
             raise HTTPException(404, f"there is no sweep {sweep_id}.")
-        return job, stored
+        return _Sweep(job, early, None)
 
     def _finished(self, sweep_id: str) -> StoredSweep:
-        job, stored = self._find(sweep_id)
-        if stored is None or stored.status != "finished":
-            raise HTTPException(409, f"{sweep_id} has not finished: its status is {_status(job, stored)}.")
-        return stored
-
-
-def _status(job: Job | None, stored: StoredSweep | None) -> Status:
-    """The store knows best when a sweep is done or under way, since the command line may have resumed it."""
-    if stored and (job is None or stored.current_status in ("finished", "running")):
-        return stored.current_status
-    assert job is not None
-    return job.status
+        sweep = self._find(sweep_id)
+        if sweep.stored is None or sweep.stored.status != "finished":
+            is_stopped = sweep.status in ("failed", "cancelled") and (sweep.stored or sweep.early)
+            way_out = f" To continue: cfa sweep --resume {sweep_id}" if is_stopped else ""
+            raise HTTPException(409, f"{sweep_id} has not finished: its status is {sweep.status}.{way_out}")
+        return sweep.stored

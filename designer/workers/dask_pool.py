@@ -7,6 +7,7 @@ import queue
 import time
 import warnings
 from collections import deque
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import Any
@@ -89,7 +90,8 @@ class DaskPool:
             raise ConnectionError(f"the Dask cluster failed ({first_line(error)}). {_NEEDS}") from error
 
     def close(self) -> None:
-        self._client.close(timeout=3)
+        with suppress(TimeoutError):  # A scheduler that is slow to say goodbye has not failed the sweep.
+            self._client.close(timeout=3)
 
     def _check_installed(self, address: str) -> None:
         """Ask first: a worker that cannot unpack a task drops out, and the sweep would wait for ever."""
