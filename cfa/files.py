@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import uuid
 from pathlib import Path
 
@@ -77,3 +78,14 @@ def confine(path: Path, root: Path | None) -> Path:
 def refuse_same_file(source: str | Path, out: str | Path) -> None:
     if Path(source).resolve() == Path(out).resolve():
         raise InputError(f"{out} is the input too, and would be lost. Choose another --out.")
+
+
+def split_column(source: str | Path) -> tuple[Path, str | None]:
+    """Read ``FILE:COLUMN``. A file whose own name has the colon comes first.
+
+    >>> path, column = split_column("sensor.csv:mono")
+    >>> path.name, column
+    ('sensor.csv', 'mono')
+    """
+    parts = re.fullmatch(r"(.*?\.\w{1,5}):(.+)", str(source))
+    return (Path(parts[1]), parts[2]) if parts and not Path(source).exists() else (Path(source), None)

@@ -6,7 +6,8 @@ from .jobs.results import results
 from .jobs.show import show
 from .jobs.sweep import design, resume, sweep
 from .jobs.train import train
-from .reporting.leaderboard import Results, Run
+from .reporting.leaderboard import Results
+from .reporting.ranking import Run
 from .running.lifecycle import SweepError
 
 __all__ = [

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from cfa.camera.dyes import EDGE_WIDTH, DyeSet
 from cfa.camera.family import TRANSMITTANCES, Family, Mixes
@@ -33,6 +34,17 @@ class TiledObjective(Objective):
     palette: str | None = Field(default=None, min_length=1)
     layout: str | None = Field(default=None, max_length=1000)
     edge_width: float = Field(default=EDGE_WIDTH, ge=10, le=150)
+    max_snr10: float | Literal["bayer"] | None = None
+
+    @field_validator("max_snr10", mode="before")
+    @classmethod
+    def _check_max_snr10(cls, given: Any) -> Any:
+        if given is None or str(given).lower() == "bayer":
+            return given and "bayer"
+        with suppress(TypeError, ValueError):
+            if 0 < float(given) < math.inf:
+                return float(given)
+        raise InputError(f'give a number of electrons above 0, or "bayer", not {given!r:.60}.')
 
     @model_validator(mode="before")
     @classmethod

@@ -11,15 +11,21 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 from cfa.demosaicking.error_model import ErrorModel
+from cfa.errors import InputError
 from cfa.patterns.tiles import Array
 from objectives.base import Details, Objective
+from objectives.limits import Snr10Limit
 from objectives.settings import Settings
 from objectives.spaces import Space
+from objectives.tiled import TiledObjective
 
 MAX_CANDIDATES = 100_000
 
 # At this margin an evaluation costs a tenth of one at margin 8, and the minima are in the same places.
 DRAFT_MARGIN = 3
+
+# A tile that misses the limit ranks behind those that meet it, and then mostly by how far it misses.
+_PENALTY = 100
 
 
 @dataclass(frozen=True)
@@ -30,8 +36,23 @@ class Problem:
     space: Space | None
     model: ErrorModel
 
+    @property
+    def limit(self) -> Snr10Limit | None:
+        most = self.objective.max_snr10 if isinstance(self.objective, TiledObjective) else None
+        if isinstance(most, str):
+            raise InputError(f'max_snr10 "{most}" is known only in a sweep. Give a number of electrons.')
+        return Snr10Limit(most) if most else None
+
     def loss(self, tile: Array) -> float:
-        return self.objective.loss(tile, self.model)
+        """Return the objective's loss, raised steeply where the tile misses the limit."""
+        loss = self.objective.loss(tile, self.model)
+        excess = self.limit.excess(tile, self.model) if self.limit else 0
+        return loss + abs(loss) * (_PENALTY + _PENALTY * excess) if excess > 0 else loss
+
+    def unlimited(self) -> "Problem":
+        if self.limit is None:
+            return self
+        return replace(self, objective=self.objective.model_copy(update={"max_snr10": None}))
 
     def draft(self) -> "Problem":
         """Return a cheaper version of this problem, for finding the right valley."""

@@ -12,7 +12,7 @@ from functools import partial
 
 import numpy as np
 
-from cfa.patterns.tiles import Shape, divisors, format_shape, repeat
+from cfa.patterns.tiles import Shape, divisors, format_shape
 from objectives.spaces import Box, Space, smaller_shapes
 from search.base import Candidate, Plan, Problem, Task, best_of
 from search.local import LocalSearch
@@ -72,7 +72,7 @@ def climb(
         unsolved = [shape for shape in unsolved if shape not in ready]
         work = []
         for shape in ready:
-            lift = partial(_lifted, local, replace(space, shape=shape))
+            lift = partial(local.from_known, replace(space, shape=shape))
             below = [lower for lower in _next_below(shape, rungs) if lower in best]
             work += on(
                 shape, [Task(f"from {format_shape(lower)}", partial(lift, best[lower])) for lower in below]
@@ -83,11 +83,6 @@ def _next_below(shape: Shape, rungs: list[Shape]) -> list[Shape]:
     """Return the rungs that divide ``shape`` with no other in between."""
     below = [lower for lower in divisors(shape)[:-1] if lower in rungs]
     return [lower for lower in below if not any(lower in divisors(other)[:-1] for other in below)]
-
-
-def _lifted(local: LocalSearch, space: Space, smaller: Candidate, problem: Problem) -> Candidate:
-    found = local.from_tile(space, repeat(smaller.tile, space.shape), problem, rough=False)
-    return found if found.loss < smaller.loss else Candidate(smaller.tile, smaller.loss, found.history)
 
 
 def _tries_bayer(space: Space) -> bool:
@@ -101,5 +96,7 @@ def _from_bayer(local: LocalSearch, space: Space, seed: int, restarts: int, prob
     assert isinstance(space, Box)
     fixed = replace(space, layout=np.array([[0, 1], [1, 2]]))
     starts = restart_tasks(local, fixed, seed, min(restarts, _BAYER_RESTARTS))
-    best = min((task.run(problem) for task in starts), key=lambda candidate: candidate.loss)
-    return _lifted(local, space, best, problem)
+    # A limit or a range of light makes each start several times dearer, so there the draft chooses one.
+    chooser = problem.draft() if problem.limit or len(problem.model.sensor.steps) > 1 else problem
+    best = min((task.run(chooser) for task in starts), key=lambda candidate: candidate.loss)
+    return local.from_known(space, replace(best, loss=problem.loss(best.tile)), problem)

@@ -1,13 +1,13 @@
 """Taking one starting tile to a local minimum, in any space of allowed patterns."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Literal
 
 import numpy as np
 
-from cfa.patterns.tiles import Array, Indices, distinct_filters, smallest_period
+from cfa.patterns.tiles import Array, Indices, distinct_filters, repeat, smallest_period
 from objectives.base import Differentiable, Majorisable, Objective
 from objectives.spaces import Box, Dyes, Space
 from search import layouts
@@ -15,6 +15,7 @@ from search.alternating_qp import alternate
 from search.base import Candidate, Problem
 from search.gradient import quasi_newton
 from search.levelled import descend_levelled, level_box, needs_levelling
+from search.limited import descend_within
 from search.tidy import brighter, merged, tidy
 from search.variables import Variables
 
@@ -65,14 +66,25 @@ class LocalSearch:
         tile = smallest_period(tile)
         return Candidate(tile, problem.loss(tile), tuple(history))
 
+    def from_known(self, space: Space, known: Candidate, problem: Problem) -> Candidate:
+        """Descend from a good tile that divides the space's, and end no worse than it."""
+        found = self.from_tile(space, repeat(known.tile, space.shape), problem, rough=False)
+        return found if found.loss < known.loss else Candidate(known.tile, known.loss, found.history)
+
     def _in_box(self, problem: Problem, box: Box, tile: Array, rough: bool) -> tuple[Array, list[float]]:
         history: list[float] = []
+        limited, problem = problem, problem.unlimited()
         # Procedure 1 runs as printed, at one margin, unless there is a layout to find first.
-        if rough and (self.method == "gradient" or box.max_filters):
+        if rough and (self.method == "gradient" or box.max_filters or limited.limit):
             tile, history = self._descend(problem.draft(), box, tile, tied=False, looseness=10)
         if box.max_filters:
             tile, history = self._few_filters(problem.draft(), box, box.max_filters, tile), []
-        tile, rest = self._descend(problem, box, tile, tied=bool(box.max_filters))
+        tied = bool(box.max_filters)
+        if limited.limit and isinstance(problem.objective, Differentiable):
+            # A QP cannot hold the limit, so the last stretch is by gradient whatever the method.
+            finish = replace(self, method="gradient")._descend
+            return descend_within(lambda each, start: finish(each, box, start, tied, 10), limited, tile)
+        tile, rest = self._descend(problem, box, tile, tied)
         return tile, history + rest
 
     def _few_filters(self, draft: Problem, box: Box, count: int, tile: Array) -> Array:

@@ -34,6 +34,9 @@ class Optuna(Search):
     def size(self, objective: Objective, space: Space | None) -> int:
         return self.trials
 
+    def local_search(self) -> LocalSearch | None:
+        return LocalSearch() if self.polish else None
+
     def plan(self, objective: Objective, space: Space | None, seed: int) -> Plan:
         import optuna
 

@@ -32,6 +32,9 @@ class PaletteSearch(Search):
         assert isinstance(space, Dyes)
         return min(self.keep, len(self._codes(space))) or ladder_size(space, self.restarts)
 
+    def local_search(self) -> LocalSearch:
+        return LocalSearch()
+
     def plan(self, objective: Objective, space: Space | None, seed: int) -> Plan:
         assert isinstance(space, Dyes)
         tasks = self._enumeration(space)

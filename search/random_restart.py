@@ -24,6 +24,9 @@ class RandomRestart(Search):
         assert space is not None
         return ladder_size(space, self.restarts)
 
+    def local_search(self) -> LocalSearch:
+        return LocalSearch(self.method, self.iterations, self.threshold)
+
     def plan(self, objective: Objective, space: Space | None, seed: int) -> Plan:
         assert space is not None
-        return climb(LocalSearch(self.method, self.iterations, self.threshold), space, seed, self.restarts)
+        return climb(self.local_search(), space, seed, self.restarts)

@@ -24,11 +24,12 @@ class _Descent(Search):
     def size(self, objective: Objective, space: Space | None) -> int:
         return self.restarts
 
+    def local_search(self) -> LocalSearch:
+        return LocalSearch(self._method, self.iterations, self.threshold)
+
     def plan(self, objective: Objective, space: Space | None, seed: int) -> Plan:
         assert space is not None
-        yield restart_tasks(
-            LocalSearch(self._method, self.iterations, self.threshold), space, seed, self.restarts
-        )
+        yield restart_tasks(self.local_search(), space, seed, self.restarts)
 
 
 class Gradient(_Descent):

@@ -39,6 +39,11 @@ def reflectances() -> Curves:
     return _curves(spectra, tuple(spectra.labels))
 
 
+def nikon_d5100() -> Curves:
+    """Return that camera's sensitivities for each unit of energy, as measured at the NPL (Darrodi 2015)."""
+    return _curves(_colour().MSDS_CAMERA_SENSITIVITIES["Nikon 5100 (NPL)"], ("R", "G", "B"))
+
+
 def _curves(spectra: Any, names: tuple[str, ...]) -> Curves:
     return Curves(names, spectra.wavelengths, spectra.values.T.reshape(len(names), -1))
 

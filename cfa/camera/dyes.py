@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import interpolate, special
 
+from cfa.camera.real_cameras import NIKON
 from cfa.errors import InputError
 from cfa.patterns.bands import wavelengths_of
 from cfa.patterns.palette import Palette
@@ -28,10 +29,15 @@ def model_dyes(bands: Channels) -> Palette:
 
 @dataclass(frozen=True, eq=False)
 class DyeSet:
-    """The dyes of one condition. ``white`` is each band's share of the photons from white."""
+    """The dyes of one condition. ``white`` is each band's share of the photons from white.
+
+    ``qe`` is the silicon's curve behind any cut filter, and ``own`` are the letters with the user's dyes.
+    """
 
     letters: Palette
     white: Array
+    qe: Array | None = None
+    own: str = ""
 
     @property
     def bands(self) -> Channels:
@@ -42,6 +48,11 @@ class DyeSet:
         """3 × bands: the curves of which any other RGB filter is a mix, scaled so that none passes 1."""
         curves = self.palette("RGB").filters
         return curves / max(1.0, float(curves.sum(axis=0).max()))
+
+    @property
+    def real_bayer(self) -> str:
+        """The name of the baseline that can be bought: Bayer with the user's dyes, or else a known camera."""
+        return "bayer" if set("RGB") <= set(self.own) else NIKON
 
     def palette(self, letters: str) -> Palette:
         names = tuple(dict.fromkeys(letters.upper()))

@@ -4,7 +4,7 @@
 """
 
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Literal, Protocol, Self
 
 import numpy as np
 
@@ -70,4 +70,36 @@ class Highlights:
         return 255 / electrons
 
 
+@dataclass(frozen=True)
+class FullWell:
+    """The longest exposure, shortened until the brightest filter just fills its well.
+
+    255 stands for the well, or in dim light for what that exposure gives: so dim light is :class:`Equal`, and
+    bright light :class:`Highlights`. ``longest`` is that exposure's gain, and ``well`` is in units of 255.
+
+    >>> dim, bright = (FullWell.of(electrons, full_well=1000, clear=1) for electrons in (100, 100_000))
+    >>> dim.gain(np.array([0.25])), bright.gain(np.array([0.25]))
+    (1.0, 4.0)
+    """
+
+    longest: float
+    well: float
+    is_scale_free = False
+
+    @classmethod
+    def of(cls, electrons: float, full_well: float, clear: float) -> Self:
+        unit = min(electrons / clear, full_well)
+        return cls(electrons / clear / unit, full_well / unit)
+
+    def gain(self, whites: Array) -> float:
+        return min(self.longest, self.well * Highlights().gain(whites))
+
+    def log_slope(self, whites: Array) -> Array:
+        return Highlights().log_slope(whites) * (self.gain(whites) < self.longest)
+
+    def signal_per_electron(self, electrons: float, clear: float) -> float:
+        return 255 * clear * self.longest / electrons
+
+
+FULL_WELL = "full-well"
 EXPOSURES: dict[str, Exposure] = {"equal": Equal(), "highlights": Highlights()}

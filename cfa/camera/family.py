@@ -27,6 +27,10 @@ class Family:
         """Return a loss's gradient by the parameters, given its gradient by their curves."""
         return slope
 
+    def parameters_of(self, curves: Array) -> Array | None:
+        """Return the parameters of exactly these curves, if it can be told that the family has them."""
+        return curves if type(self) is Family else None
+
 
 @dataclass(frozen=True, eq=False)
 class Mixes(Family):
@@ -45,6 +49,10 @@ class Mixes(Family):
 
     def pull_back(self, parameters: Array, slope: Array) -> Array:
         return slope @ self.basis.T
+
+    def parameters_of(self, curves: Array) -> Array | None:
+        nearest = (curves @ np.linalg.pinv(self.basis)).round(12)
+        return nearest if np.allclose(self.curves(nearest), curves, atol=1e-7) else None
 
 
 TRANSMITTANCES = Family()

@@ -67,8 +67,3 @@ def shares(levels: Sequence[Level], errors: ArrayLike) -> Array:
     average = np.exp(np.log(totals / np.bincount(step)).mean())
     weights: Array = average / (len(steps) * totals[step])
     return weights
-
-
-def average(levels: Sequence[Level], errors: Sequence[float]) -> float:
-    """Return the error over all the levels, from the error at each."""
-    return float(sum(share * error for share, error in zip(shares(levels, errors), errors, strict=True)))

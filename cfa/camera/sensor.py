@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 from scipy import linalg, ndimage, special
 
-from cfa.camera.exposure import EXPOSURES
+from cfa.camera.exposure import EXPOSURES, FULL_WELL, FullWell
 from cfa.camera.level import Level
 from cfa.camera.light import Light
 from cfa.camera.target import Target, own_channels, target_of
@@ -29,7 +29,9 @@ class Sensor:
     blur: standard deviation of the optics' Gaussian point spread, in pixels.
     exposure: the name of one in :mod:`cfa.camera.exposure`.
     light: with it, filters are curves. Each of its lamps is a level.
-    electrons, read_noise: a datasheet's way to state the noise. ``noise`` and ``shot`` then follow from them.
+    electrons, read_noise: a datasheet's way to state the noise, with a level for each of ``electrons``.
+        ``noise`` then follows from them, and ``shot`` is the dimmest level's.
+    full_well: in electrons. It sets the exposure.
     """
 
     noise: tuple[float, ...] = (0.0,)
@@ -41,8 +43,11 @@ class Sensor:
     target: Target = field(default_factory=lambda: own_channels(RGB))
     electrons: tuple[float, ...] = ()
     read_noise: float = 0.0
+    full_well: float | None = None
 
     def __post_init__(self) -> None:
+        if self.full_well:
+            object.__setattr__(self, "exposure", FULL_WELL)
         if self.electrons:
             object.__setattr__(self, "noise", tuple(level.noise for level in self.levels if not level.light))
             object.__setattr__(self, "shot", max(level.shot for level in self.levels))
@@ -79,25 +84,44 @@ class Sensor:
     @cached_property
     def levels(self) -> tuple[Level, ...]:
         """One for each of a pattern's demosaickers, in the order in which they are stored."""
-        exposure = EXPOSURES[self.exposure]
-        if self.electrons:
-            clear = 1 if self.light else len(self.target.channels)
-            gains = [exposure.signal_per_electron(electrons, clear) for electrons in self.electrons]
-            each = [
-                Level(0, gain * self.read_noise, gain, exposure, electrons)
-                for gain, electrons in zip(gains, self.electrons, strict=True)
-            ]
-        else:
-            each = [Level(0, noise, self.shot, exposure) for noise in self.noise]
+        each = [self._counting(electrons) for electrons in self.electrons] or [
+            Level(0, noise, self.shot, EXPOSURES[self.exposure]) for noise in self.noise
+        ]
         lights = len(self.light.names) if self.light else 1
         return tuple(replace(level, light=light) for light in range(lights) for level in each)
 
-    def nearest_level(self, illuminant: str | None, noise: float) -> int:
-        """Return the number of the level under an illuminant, by default the first, nearest in noise."""
+    def _counting(self, electrons: float) -> Level:
+        clear = 1 if self.light else len(self.target.channels)
+        exposure = (
+            FullWell.of(electrons, self.full_well, clear) if self.full_well else EXPOSURES[self.exposure]
+        )
+        gain = exposure.signal_per_electron(electrons, clear)
+        return Level(0, gain * self.read_noise, gain, exposure, electrons)
+
+    @property
+    def steps(self) -> dict[str, list[int]]:
+        """The numbers of the levels, by the name of their step."""
+        names = [level.step for level in self.levels]
+        return {step: [n for n, name in enumerate(names) if name == step] for step in dict.fromkeys(names)}
+
+    def nearest_level(self, illuminant: str | None, noise: float, electrons: float | None = None) -> int:
+        """Return the number of the level under an illuminant, by default the first, that is nearest.
+
+        That is in stops of light where ``electrons`` can tell, and otherwise in noise.
+        """
         names = [name.casefold() for name in self.light.names] if self.light else []
         light = names.index(illuminant.casefold()) if illuminant and illuminant.casefold() in names else 0
-        distances = [(level.light != light, abs(level.noise - noise)) for level in self.levels]
-        return distances.index(min(distances))
+
+        def distance(level: Level) -> tuple[float, ...]:
+            stops = abs(math.log2(level.electrons / electrons)) if level.electrons and electrons else 0
+            return level.light != light, stops, abs(level.noise - noise), -(level.electrons or 0)
+
+        return self.levels.index(min(self.levels, key=distance))
+
+    def gain(self, tile: Array, level: int = 0) -> float:
+        """Return the exposure's factor on every signal."""
+        used = self.levels[level]
+        return used.exposure.gain(tile @ self.whites(tile.shape[2])[used.light])
 
     def with_read_noise(self, noise: float) -> Self:
         """Return this sensor with another read noise on the scale 0–255."""
@@ -116,9 +140,8 @@ class Sensor:
 
     def response(self, tile: Array, level: int = 0) -> Array:
         """Return each pixel's signal for a unit of each of the scenes' channels, exposure included."""
-        used = self.levels[level]
-        gain = used.exposure.gain(tile @ self.whites(tile.shape[2])[used.light])
-        return gain * (tile @ self.light.sensing[used.light] if self.light else tile)
+        sensed = tile @ self.light.sensing[self.levels[level].light] if self.light else tile
+        return self.gain(tile, level) * sensed
 
     @property
     def noiseless(self) -> bool:

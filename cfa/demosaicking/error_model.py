@@ -1,7 +1,8 @@
 """The error to expect of any pattern under one condition, over all of its sensor's levels."""
 
+import functools
 import itertools
-from collections.abc import Iterator, Sequence
+import operator
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
@@ -33,8 +34,9 @@ class ErrorModel:
 
     def loss(self, tile: Array) -> float:
         """Return the error with the best demosaicker for this tile."""
-        losses = [part.loss(exposed) for part, _, exposed in self._exposed(tile)]
-        return float(self._shares(losses) @ losses)
+        curves = self.family.curves(tile)
+        losses = np.concatenate([part.losses(curves, gains) for part, gains in self._exposed(curves)])
+        return float(shares(self.sensor.levels, losses) @ losses)
 
     def loss_and_gradient(self, tile: Array) -> tuple[float, Array]:
         """Return the loss and its exact gradient.
@@ -42,18 +44,13 @@ class ErrorModel:
         The demosaicker is optimal, so it can be held fixed while differentiating (variable projection).
         Where the exposure follows the brightest filter, the loss has a kink if two are as bright.
         """
-        curves, losses, slopes = self.family.curves(tile), [], []
-        for part, gain, exposed in self._exposed(tile):
-            loss, bound = part.expand(exposed)
-            slope = 2 * gain * (bound.hessian @ exposed.ravel() - bound.linear).reshape(curves.shape)
-            # Scaling the gain is scaling the tile, so the loss's derivative by log gain is slope · tile.
-            level = part.levels[0]
+        curves = self.family.curves(tile)
+        loss, bound, by_log_gain = self._expand(curves)
+        slope = 2 * (bound.hessian @ curves.ravel() - bound.linear).reshape(curves.shape)
+        for level, factor in zip(self.sensor.levels, by_log_gain, strict=True):
             white = self.whites[level.light]
-            by_whites = level.exposure.log_slope(curves @ white) * np.vdot(slope, curves)
-            losses.append(loss)
-            slopes.append(slope + by_whites[:, :, None] * white)
-        weights = self._shares(losses)
-        return float(weights @ losses), self.family.pull_back(tile, _weighted_sum(weights, slopes))
+            slope += factor * level.exposure.log_slope(curves @ white)[:, :, None] * white
+        return loss, self.family.pull_back(tile, slope)
 
     def subproblem(self, tile: Array) -> Quadratic:
         """Return the error of any tile under this tile's demosaicker and exposure: the paper's (19).
@@ -62,44 +59,50 @@ class ErrorModel:
         brightest.
         """
         self._require_linear()
-        each = [(gain, *part.expand(exposed)) for part, gain, exposed in self._exposed(tile)]
-        a, weights = tile.ravel(), self._shares([loss for _, loss, _ in each])
-        total, hessian, linear = 0.0, np.zeros((a.size, a.size)), np.zeros(a.size)
-        for share, (gain, loss, bound) in zip(weights.tolist(), each, strict=True):
-            total += share * loss
-            hessian += share * gain**2 * bound.hessian
-            linear += share * gain * bound.linear
-        return Quadratic(hessian, linear, total - float(a @ (hessian @ a - 2 * linear)))
+        (loss, bound, _), a = self._expand(tile), tile.ravel()
+        return replace(bound, constant=loss - float(a @ (bound.hessian @ a - 2 * bound.linear)))
 
     def fit(self, tile: Array) -> Array:
         """Return the filters: the sensor's levels × rows × columns × output channels × window."""
-        return np.concatenate([part.fit(exposed) for part, _, exposed in self._exposed(tile)])
+        curves = self.family.curves(tile)
+        return np.concatenate([part.fit(curves, gains) for part, gains in self._exposed(curves)])
 
     def error_covariance(self, tile: Array, filters: Array, exposed_for: Array | None = None) -> Array:
         """Return E[e eᵀ] on the output's channels, when the given filters demosaic this tile's mosaic.
 
         The exposure is the tile's own, or that of the tile ``exposed_for``.
         """
-        each = zip(self._exposed(tile, exposed_for), self._split(filters), strict=True)
-        covariances = [part.error_covariance(exposed, own) for (part, _, exposed), own in each]
-        return _weighted_sum(
-            self._shares([weighted_error(c, self.weights) for c in covariances]), covariances
-        )
+        covariances = self._covariances(tile, filters, exposed_for)
+        return np.tensordot(self._shares(covariances), covariances, 1)
+
+    def covariance_by_step(self, tile: Array, filters: Array) -> dict[str, Array]:
+        """Return the same at each step of the sensor's range."""
+        covariances = self._covariances(tile, filters)
+        return {step: covariances[levels].mean(axis=0) for step, levels in self.sensor.steps.items()}
 
     def error(self, tile: Array, filters: Array, exposed_for: Array | None = None) -> float:
         """Return the weighted error of the given filters, which may come from other scenes."""
         return weighted_error(self.error_covariance(tile, filters, exposed_for), self.weights)
 
     def curvature(self, tile: Array, filters: Array) -> Array:
-        """Return H: at fixed filters and exposure, a flattened tile's error is aᵀ H a plus lower terms."""
+        """Return H: at fixed filters and exposure, a flattened tile's error is aᵀ H a plus lower terms.
+
+        Over a range of light that holds near this tile, with each level weighed as it is there.
+        """
         self._require_linear()
-        each = zip(self._exposed(tile), self._split(filters), strict=True)
-        return np.mean([gain**2 * part.curvature(tile, own) for (part, gain, _), own in each], axis=0)
+        weights = self._shares(self._covariances(tile, filters))
+        each = zip(self._exposed(tile), self._split(filters), self._split(weights), strict=True)
+        total: Array = np.sum([part.curvature(tile, gains, *own) for (part, gains), *own in each], axis=0)
+        return total
 
     def moments(self, tile: Array) -> tuple[Array, Array, Array]:
-        """Return the first light's noise-free ``gram`` and ``cross``, and each level's variance by pixel."""
-        part, _, exposed = next(self._exposed(tile))
-        return part.moments(exposed)
+        """Return the first light's noise-free ``gram`` and ``cross``, and each level's variance by pixel.
+
+        ``gram`` and ``cross`` are at the first level's exposure.
+        """
+        curves = self.family.curves(tile)
+        part, gains = self._exposed(curves)[0]
+        return part.moments(gains[0] * curves, gains / gains[0])
 
     def with_margin(self, margin: int) -> "ErrorModel":
         return _with_margin(self, margin)
@@ -114,6 +117,11 @@ class ErrorModel:
             return self.in_basis(family.basis)
         return self if type(family) is Family else replace(self, family=family)
 
+    @property
+    def made_of(self) -> Family:
+        """Turns this model's tiles into transmittances."""
+        return self.family if self.basis is None else Mixes(self.basis)
+
     @cached_property
     def whites(self) -> Array:
         """Lights × a tile's channels: a filter times this is its signal from white, over 255."""
@@ -122,7 +130,7 @@ class ErrorModel:
 
     @cached_property
     def _parts(self) -> list[Lmmse]:
-        """One model for each run of levels that differ only in their read noise."""
+        """One model for each light."""
         sensor, channels = self.sensor, len(self.statistics.mean)
         if sensor.light is None or sensor.target.matrix is None:
             seen = [(self.statistics, channels, channels)]
@@ -131,32 +139,42 @@ class ErrorModel:
             sensing = sensor.light.sensing if self.basis is None else self.basis @ sensor.light.sensing
             seen = [(self.statistics.mixed(np.vstack([s, target])), len(s), len(target)) for s in sensing]
         return [
-            Lmmse(*seen[alike.light], sensor.optics, tuple(levels), self.margin, self.weights)
-            for alike, levels in itertools.groupby(sensor.levels, lambda level: replace(level, noise=0))
+            Lmmse(*seen[light], sensor.optics, tuple(levels), self.margin, self.weights)
+            for light, levels in itertools.groupby(sensor.levels, lambda level: level.light)
         ]
 
-    def _exposed(self, tile: Array, exposed_for: Array | None = None) -> Iterator[tuple[Lmmse, float, Array]]:
-        """Yield each part with its gain, and the tile's curves times that gain."""
+    def _exposed(self, curves: Array) -> list[tuple[Lmmse, Array]]:
+        """Return each part with the gain of each of its levels."""
+        gains = [level.exposure.gain(curves @ self.whites[level.light]) for level in self.sensor.levels]
+        return list(zip(self._parts, self._split(np.array(gains)), strict=True))
+
+    def _expand(self, curves: Array) -> tuple[float, Quadratic, Array]:
+        """Return the loss, its bound without the constant, and its derivative by each level's log gain."""
+        exposed = self._exposed(curves)
+        solutions = [part.solve(curves, gains) for part, gains in exposed]
+        losses = np.concatenate([solution.losses for solution in solutions])
+        weights = shares(self.sensor.levels, losses)
+        each = zip(exposed, solutions, self._split(weights), strict=True)
+        bounds = [part.bound(curves, gains, solution, own) for (part, gains), solution, own in each]
+        by_log_gain = weights * np.concatenate([solution.by_log_gain for solution in solutions])
+        return float(weights @ losses), functools.reduce(operator.add, bounds), by_log_gain
+
+    def _covariances(self, tile: Array, filters: Array, exposed_for: Array | None = None) -> Array:
         curves = self.family.curves(tile)
         metered = curves if exposed_for is None else self.family.curves(exposed_for)
-        for part in self._parts:
-            gain = part.levels[0].exposure.gain(metered @ self.whites[part.levels[0].light])
-            yield part, gain, gain * curves
+        each = zip(self._exposed(metered), self._split(filters), strict=True)
+        return np.concatenate([part.error_covariances(curves, gains, own) for (part, gains), own in each])
 
-    def _split(self, filters: Array) -> list[Array]:
-        return np.split(filters, len(self._parts))
+    def _split(self, by_level: Array) -> list[Array]:
+        size = len(by_level) // len(self._parts)
+        return [by_level[first : first + size] for first in range(0, len(by_level), size)]
 
-    def _shares(self, errors: Sequence[float]) -> Array:
-        return shares([part.levels[0] for part in self._parts], errors)
+    def _shares(self, covariances: Array) -> Array:
+        return shares(self.sensor.levels, [weighted_error(each, self.weights) for each in covariances])
 
     def _require_linear(self) -> None:
         if not self.family.is_linear:
             raise TypeError("the error is not quadratic in this family's parameters")
-
-
-def _weighted_sum(weights: Array, terms: Sequence[Array]) -> Array:
-    total: Array = np.sum([weight * term for weight, term in zip(weights, terms, strict=True)], axis=0)
-    return total
 
 
 @lru_cache(maxsize=8)

@@ -1,4 +1,4 @@
-"""The error of the best linear demosaicker, from statistics alone, under one light at a fixed exposure.
+"""The error of the best linear demosaicker, from statistics alone, at each level of one light.
 
 Y. M. Lu and M. Vetterli, "Optimal Color Filter Array Design: Quantitative Conditions and an Efficient
 Search Procedure", Proc. SPIE Digital Photography V, 2009.
@@ -9,6 +9,8 @@ of ``gram``:
     taps = gram⁻¹ cross          loss = (Σ E[target²] − Σ cross ⊙ taps) / number of targets
 
 This is their ‖P Sᵀ − P Aᵀ D‖² per sample, with no matrix square root and no pseudo-inverse.
+
+Raw values are divided by their exposure's gain. Levels then differ only in their noise, and share ``gram``.
 """
 
 from collections.abc import Iterator
@@ -33,12 +35,26 @@ class Quadratic:
     linear: Array
     constant: float
 
+    def __add__(self, other: "Quadratic") -> "Quadratic":
+        return Quadratic(
+            self.hessian + other.hessian, self.linear + other.linear, self.constant + other.constant
+        )
+
+
+@dataclass(frozen=True)
+class Solution:
+    """For each level: its least error, that error's derivative by the log of its gain, and its taps."""
+
+    losses: Array
+    by_log_gain: Array
+    taps: list[Array]
+
 
 @dataclass(frozen=True, eq=False)
 class Lmmse:
     """Filters act on the statistics' first ``sensed`` channels, and the last ``targets`` are estimated.
 
-    The ``levels`` differ only in their read noise. Of the sensor, only its ``optics`` count.
+    Of the sensor, only its ``optics`` count. ``gains`` and ``shares`` have an entry for each of the levels.
     """
 
     statistics: Statistics
@@ -49,44 +65,72 @@ class Lmmse:
     margin: int
     weights: Array | None
 
-    def loss(self, tile: Array) -> float:
-        """Return the error with the best demosaicker for this tile."""
+    def losses(self, tile: Array, gains: Array) -> Array:
+        """Return each level's error with the best demosaicker for this tile."""
         window = self._window(tile)
-        targets = _weighted_targets(self, window)
-        explained = [np.vdot(whitened.T, whitened.T) for _, whitened in self._factorise(tile, targets)]
-        return self._energy - float(sum(explained)) / (window.size * len(explained))
+        factors = self._factorise(tile, gains, self._weighted_targets(window))
+        explained = np.array([np.vdot(whitened.T, whitened.T) for _, whitened in factors])
+        return self._energy - explained / window.size
 
-    def fit(self, tile: Array) -> Array:
-        """Return the demosaicking filters: noise levels × rows × columns × channels × window."""
+    def fit(self, tile: Array, gains: Array) -> Array:
+        """Return the demosaicking filters: levels × rows × columns × channels × window."""
         rows, columns, _ = tile.shape
         window = (rows + 2 * self.margin, columns + 2 * self.margin)
-        factors = self._factorise(tile, self._window(tile).to_targets)
-        return np.stack(
-            [_taps(factor, part).T.reshape(rows, columns, -1, *window) for factor, part in factors]
-        )
+        factors = zip(self._factorise(tile, gains, self._window(tile).to_targets), gains, strict=True)
+        return np.stack([_taps(*each).T.reshape(rows, columns, -1, *window) / gain for each, gain in factors])
 
-    def error_covariance(self, tile: Array, filters: Array) -> Array:
-        """Return E[e eᵀ], channels × channels, when the given filters demosaic this tile's mosaic."""
-        channels = self.targets
-        gram, cross, variances = self.moments(tile)
-        total = np.zeros((channels, channels))
-        for level_filters, variance in zip(filters, variances, strict=True):
-            taps = level_filters.reshape(-1, len(gram)).T
+    def error_covariances(self, tile: Array, gains: Array, filters: Array) -> list[Array]:
+        """Return each level's E[e eᵀ], channels × channels, when its filters demosaic this tile's mosaic."""
+        gram, cross, variances = self.moments(tile, gains)
+        covariances = []
+        for own, gain, variance in zip(filters, gains, variances, strict=True):
+            taps = gain * own.reshape(-1, len(gram)).T
             excess = gram @ taps + variance[:, None] * taps - 2 * cross
-            total += taps.reshape(-1, channels).T @ excess.reshape(-1, channels)
-        return self._moment + (total + total.T) / (2 * len(filters) * tile.shape[0] * tile.shape[1])
+            total = taps.reshape(-1, self.targets).T @ excess.reshape(-1, self.targets)
+            covariances.append(self._moment + (total + total.T) / (2 * tile.shape[0] * tile.shape[1]))
+        return covariances
 
-    def curvature(self, tile: Array, filters: Array) -> Array:
+    def curvature(self, tile: Array, gains: Array, filters: Array, shares: Array) -> Array:
         """Return H: under fixed filters the error is aᵀ H a plus lower terms, for ``a`` a flattened tile."""
         window = self._window(tile)
         weights = np.eye(self.targets) if self.weights is None else self.weights
-        taps = window.unleaked(filters.reshape(len(filters) * window.size * self.targets, -1).T)
+        scaled = (gains * np.sqrt(shares))[:, None] * filters.reshape(len(filters), -1)
+        taps = window.unleaked(scaled.reshape(len(filters) * window.size * self.targets, -1).T)
         weighted = (taps.reshape(-1, self.targets) @ weights).reshape(taps.shape)
-        return window.quadratic_form(weighted @ taps.T) / (np.trace(weights) * window.size * len(filters))
+        return window.quadratic_form(weighted @ taps.T) / (np.trace(weights) * window.size)
 
-    def moments(self, tile: Array) -> tuple[Array, Array, Array]:
+    def moments(self, tile: Array, gains: Array) -> tuple[Array, Array, Array]:
         """Return the noise-free ``gram`` and ``cross``, and each level's noise variance by window pixel."""
-        return self._moments(tile, self._window(tile).to_targets)
+        return self._moments(tile, gains, self._window(tile).to_targets)
+
+    def solve(self, tile: Array, gains: Array) -> Solution:
+        window = self._window(tile)
+        explained, taps = [], []
+        for factor, whitened in self._factorise(tile, gains, self._weighted_targets(window)):
+            explained.append(np.vdot(whitened.T, whitened.T))
+            taps.append(_taps(factor, whitened))
+        read, shot = self._noise(tile, gains)
+        by_log_gain = -np.einsum("lpt,lpt,lp->l", taps, taps, 2 * read + shot) / window.size
+        return Solution(self._energy - np.array(explained) / window.size, by_log_gain, taps)
+
+    def bound(self, tile: Array, gains: Array, solution: Solution, shares: Array) -> Quadratic:
+        """Return the error of any tile under a solution's taps, without its constant."""
+        window = self._window(tile)
+        targets = self._weighted_targets(window).reshape(len(window.place), window.channels, -1)
+        linear = np.zeros(targets.shape[:2])
+        products = np.zeros((len(targets), len(targets)), order="F")
+        for level, gain, share, taps in zip(self.levels, gains, shares, solution.taps, strict=True):
+            if level.shot:
+                noise_gain = window.unleaked(np.einsum("pt,pt->p", taps, taps))
+                by_signal = share * level.shot / gain / 2 * noise_gain
+                linear -= np.outer(by_signal, self.statistics.mean[: self.sensed])
+            taps = window.unleaked(taps)
+            linear += share * (targets @ taps[:, :, None])[:, :, 0]
+            products = blas.dsyrk(share, taps.T, beta=1.0, c=products, trans=1, overwrite_c=True)
+        # Only one triangle of taps · tapsᵀ is filled; adding the transpose below restores the other.
+        np.fill_diagonal(products, products.diagonal() / 2)
+        half, scale = window.quadratic_form(products.T), 1 / window.size
+        return Quadratic(scale * (half + half.T), scale * (window.members @ linear).ravel(), 0.0)
 
     @property
     def _moment(self) -> Array:
@@ -97,21 +141,33 @@ class Lmmse:
     def _energy(self) -> float:
         return weighted_error(self._moment, self.weights)
 
+    @cached_property
+    def _variances(self) -> Array:
+        """2 × levels: the read noise's variance, and the shot noise's for a unit of signal."""
+        # A floor far below any real noise keeps the matrix definite for black filters and flat scenes.
+        floor = 1e-8 * self.targets**2
+        return np.array([(level.noise**2 + floor, level.shot) for level in self.levels]).T
+
     def _window(self, tile: Array) -> Window:
         return _window(self.statistics, self.optics, tile.shape[:2], self.margin, self.sensed, self.targets)
 
-    def _moments(self, tile: Array, to_targets: Array) -> tuple[Array, Array, Array]:
-        window = self._window(tile)
-        filters = tile.reshape(window.size, -1)
-        signal = window.leaked((filters @ self.statistics.mean[: self.sensed])[window.place])
-        # A floor far below any real noise keeps the matrix definite for black filters and flat scenes.
-        floor = 1e-8 * self.targets**2
-        variances = np.array([level.noise**2 + floor + level.shot * signal for level in self.levels])
-        return window.gram(filters), window.cross(filters, to_targets), variances
+    def _weighted_targets(self, window: Window) -> Array:
+        return _weighted_targets(window, None if self.weights is None else tuple(self.weights.flat))
 
-    def _factorise(self, tile: Array, to_targets: Array) -> Iterator[tuple[Array, Array]]:
-        """Yield, for each noise level, the Cholesky factor L of gram, and (L⁻¹ cross)ᵀ."""
-        gram, cross, variances = self._moments(tile, to_targets)
+    def _noise(self, tile: Array, gains: Array) -> tuple[Array, Array]:
+        """Return the variances of the read noise, levels × 1, and of the shot noise, levels × pixels."""
+        window, (read, shot) = self._window(tile), self._variances
+        signal = (tile.reshape(window.size, -1) @ self.statistics.mean[: self.sensed])[window.place]
+        return (read / gains**2)[:, None], np.outer(shot / gains, window.leaked(signal))
+
+    def _moments(self, tile: Array, gains: Array, to_targets: Array) -> tuple[Array, Array, Array]:
+        window, (read, shot) = self._window(tile), self._noise(tile, gains)
+        filters = tile.reshape(window.size, -1)
+        return window.gram(filters), window.cross(filters, to_targets), read + shot
+
+    def _factorise(self, tile: Array, gains: Array, to_targets: Array) -> Iterator[tuple[Array, Array]]:
+        """Yield, for each level, the Cholesky factor L of gram, and (L⁻¹ cross)ᵀ."""
+        gram, cross, variances = self._moments(tile, gains, to_targets)
         diagonal = gram.diagonal().copy()
         for variance in variances:
             # Rounding can still break a nearly singular matrix; then a little more on the diagonal mends it.
@@ -123,28 +179,6 @@ class Lmmse:
             else:
                 raise np.linalg.LinAlgError("the scenes' statistics are not positive definite")
             yield factor, blas.dtrsm(1.0, factor, cross.T, side=1, lower=True, trans_a=1)
-
-    def expand(self, tile: Array) -> tuple[float, Quadratic]:
-        """Return the loss, and the subproblem without its constant."""
-        window = self._window(tile)
-        targets = _weighted_targets(self, window).reshape(len(window.place), window.channels, -1)
-        scale = 1 / (window.size * len(self.levels))
-        explained, linear = 0.0, np.zeros(targets.shape[:2])
-        products = np.zeros((len(targets), len(targets)), order="F")
-        for factor, whitened in self._factorise(tile, targets):
-            explained += float(np.vdot(whitened.T, whitened.T))
-            taps = _taps(factor, whitened)
-            if shot := self.levels[0].shot:
-                noise_gain = window.unleaked(np.einsum("pt,pt->p", taps, taps))
-                linear -= np.outer(shot / 2 * noise_gain, self.statistics.mean[: self.sensed])
-            taps = window.unleaked(taps)
-            linear += (targets @ taps[:, :, None])[:, :, 0]
-            products = blas.dsyrk(1.0, taps.T, beta=1.0, c=products, trans=1, overwrite_c=True)
-        # Only one triangle of taps · tapsᵀ is filled; adding the transpose below restores the other.
-        np.fill_diagonal(products, products.diagonal() / 2)
-        half = window.quadratic_form(products.T)
-        bound = Quadratic(scale * (half + half.T), scale * (window.members @ linear).ravel(), 0.0)
-        return self._energy - scale * explained, bound
 
 
 def weighted_error(covariance: Array, weights: Array | None) -> float:
@@ -164,13 +198,15 @@ _window = lru_cache(maxsize=12)(Window)
 
 
 @lru_cache(maxsize=12)
-def _weighted_targets(model: Lmmse, window: Window) -> Array:
+def _weighted_targets(window: Window, flat_weights: tuple[float, ...] | None) -> Array:
     """Return the window's targets, mixed by a square root of the normalised weights.
 
     Channels that carry no weight drop out, so reconstructing few bands of many is cheap.
     """
-    if model.weights is None:
-        return window.to_targets / np.sqrt(model.targets)
-    values, vectors = np.linalg.eigh(model.weights / np.trace(model.weights))
+    targets = window.to_targets.shape[3]
+    if flat_weights is None:
+        return window.to_targets / np.sqrt(targets)
+    weights = np.reshape(flat_weights, (targets, targets))
+    values, vectors = np.linalg.eigh(weights / np.trace(weights))
     kept = values > 1e-12
     return window.to_targets @ (vectors[:, kept] * np.sqrt(values[kept]))

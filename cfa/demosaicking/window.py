@@ -21,6 +21,7 @@ MAX_TILE_SIDE = 24
 MAX_MARGIN = 16
 MAX_WINDOW_PIXELS = 48 * 48
 MAX_TILE_VALUES = 2048
+_MANY_CHANNELS = 12
 
 
 def check_solvable(shape: Shape, channels: int, margin: int) -> None:
@@ -90,9 +91,20 @@ class Window:
 
     def gram(self, filters: Array) -> Array:
         """Return the correlation of the window's noise-free raw values."""
+        return self.leaked(self.leaked(self._table(filters).take(self._entry)).T)
+
+    def _table(self, filters: Array) -> Array:
+        if self.channels > _MANY_CHANNELS:
+            dyes, dye = np.unique(filters, axis=0, return_inverse=True)
+            if 2 * len(dyes) <= self.size:  # Few dyes on many bands: each meets the statistics once.
+                once = (self._by_residue.reshape(-1, self.channels) @ dyes.T).reshape(
+                    self.size, -1, self.channels, len(dyes)
+                )
+                residue = np.arange(self.size)[:, None]
+                table: Array = (dyes @ once)[residue, :, dye.ravel(), dye.ravel()[self._partner]]
+                return table
         pairs = filters[None, :, :, None] * filters[self._partner][:, :, None, :]
-        table = pairs.reshape(self.size, self.size, -1) @ self._by_residue.transpose(0, 2, 1)
-        return self.leaked(self.leaked(table.take(self._entry)).T)
+        return pairs.reshape(self.size, self.size, -1) @ self._by_residue.transpose(0, 2, 1)
 
     def cross(self, filters: Array, to_targets: Array) -> Array:
         """Return the raw values' correlation with the targets, given ``to_targets`` or a mix of it."""

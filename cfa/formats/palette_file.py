@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from cfa.errors import InputError, warn
+from cfa.files import split_column
 from cfa.formats.curve_file import NOISE_SHARE
 from cfa.formats.tables.reader import read_table
 from cfa.formats.tables.table import Table
@@ -33,7 +34,7 @@ def read_palette(source: str, channels: Channels, is_lit: bool = False) -> Palet
         row = Pattern.from_letters("".join(letters))
         row = row.with_nir() if channels == RGB_NIR else row.select(RGB)
         return Palette(letters, row.tile[0], channels)
-    if not Path(source).is_file():
+    if not split_column(source)[0].is_file():
         raise InputError(
             f"{source}: no such file. A palette is a CSV file or letters from {''.join(LETTERS)}."
         )
@@ -59,7 +60,8 @@ def _palette_of(table: Table, channels: Channels, is_lit: bool, source: str) -> 
                 warn(f"{source}: a camera's sensitivities are converted from units of energy to photons.")
                 values = values / wavelengths * values.max() / (values / wavelengths).max()
             curves = Curves(oriented.rows, np.array(wavelengths), values)
-            return _named(oriented.rows, curves.on(channels, keep_samples=is_lit), channels)
+            palette = _named(oriented.rows, curves.on(channels, keep_samples=is_lit), channels)
+            return replace(palette, has_silicon=table.per_energy)
     shown = format_channels(channels)
     raise InputError(f"neither its header nor its first column holds wavelengths in nm or all of {shown}.")
 

@@ -10,11 +10,12 @@ from cfa.patterns.tiles import Array, Channels, Indices, Shape, format_shape
 
 @dataclass(frozen=True, eq=False)
 class Palette:
-    """Named filters, dyes × channels."""
+    """Named filters, dyes × channels. With ``has_silicon`` they are a whole camera's sensitivities."""
 
     names: tuple[str, ...]
     filters: Array
     channels: Channels
+    has_silicon: bool = False
 
     def spell(self, layout: Indices) -> str:
         """Write a layout of dyes as ``RG/GB``, with spaces between longer names."""

@@ -1,14 +1,17 @@
 """The figures of a sensor's datasheet: colour error, the light that it needs, and highlight headroom."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cache
+from statistics import fmean
 from typing import Self
 
 import numpy as np
 from scipy import linalg, ndimage
 
 from cfa.camera import colour_data
+from cfa.camera.exposure import Equal
 from cfa.camera.gamma import apply_gamma
 from cfa.camera.light import Light, held_beyond
 from cfa.camera.sensor import Sensor
@@ -26,6 +29,7 @@ _TO_LAB = np.array([[0, 116, 0], [500, -500, 0], [0, 200, -200]])
 # playing nearly equal ones against each other.
 _ELECTRONS, _ELECTRONS_WITH_SPARE_FILTERS = 100_000, 10_000
 _NEIGHBOURHOOD = 4
+_SIGNAL = (GREY / SNR) ** 2
 
 
 @dataclass(frozen=True)
@@ -40,32 +44,58 @@ class Calibration:
     matrix: Array
     truth: Array
     rendered: Array
+    # Takes a figure's derivatives by ``matrix`` and ``white`` to its gradient by the tile.
+    pull_back: Callable[[Array, Array], Array] = field(repr=False)
 
     @classmethod
     def of(cls, pattern: Pattern, sensor: Sensor, light: int = 0) -> Self:
-        """Fit the matrix that keeps white white, by least squares in CIELAB linearised at each patch."""
-        patches, truth = _chart(sensor.light.bands if sensor.light else None)
-        photons = sensor.whites(len(pattern.channels))[light]
-        response = pattern.tile * photons / photons.sum()
-        response *= sensor.levels[0].exposure.gain(response.sum(axis=2))
-        response = ndimage.correlate(response, sensor.leak_kernel()[:, :, None], mode="wrap")
-        response = response.reshape(-1, len(photons))
-        white, signals = response.sum(axis=1), patches @ response.T
+        return cls.of_tile(pattern.tile, sensor, light)
 
-        # An error e in a patch's linear sRGB counts as eᵀ metric e.
-        relative = _TO_XYZ / _TO_XYZ.sum(axis=1, keepdims=True)
-        slopes = _TO_LAB @ ((truth @ relative.T)[:, :, None] ** (-2 / 3) / 3 * relative)
-        metric = slopes.transpose(0, 2, 1) @ slopes
+    @classmethod
+    def of_tile(cls, tile: Array, sensor: Sensor, light: int = 0) -> Self:
+        """Fit the matrix that keeps white white, by least squares in CIELAB linearised at each patch."""
+        patches, truth, metric = _chart(sensor.light.bands if sensor.light else None)
+        photons = sensor.whites(tile.shape[2])[light]
+        photons = photons / photons.sum()
+        # SNR10 is reached in light that fills no well.
+        exposure = Equal() if sensor.full_well else sensor.levels[0].exposure
+        gain = exposure.gain(tile @ photons)
+        response = _leaked(gain * tile * photons, sensor).reshape(-1, len(photons))
+        white, signals, pixels = response.sum(axis=1), patches @ response.T, len(response)
+
         has_spare = np.linalg.matrix_rank(signals, rtol=1e-6) > len(_TO_XYZ)
-        electrons = _ELECTRONS_WITH_SPARE_FILTERS if has_spare else _ELECTRONS
-        variances = np.maximum(signals, 1e-9) * white.max() / electrons * len(white) / _NEIGHBOURHOOD
-        moments = signals[:, :, None] * signals[:, None, :] + variances[:, :, None] * np.eye(len(white))
-        normal = np.einsum("pab,pfg->afbg", metric, moments, optimize=True).reshape(3 * len(white), -1)
-        wanted = np.einsum("pab,pb,pf->af", metric, truth, signals).ravel()
-        keeps_white = np.kron(np.eye(3), white)
-        system = np.block([[normal, keeps_white.T], [keeps_white, np.zeros((3, 3))]])
-        matrix = linalg.lstsq(system, np.r_[wanted, np.ones(3)])[0][:-3].reshape(3, -1)
-        return cls(white, matrix, truth, signals @ matrix.T)
+        noisiness = pixels / _NEIGHBOURHOOD / (_ELECTRONS_WITH_SPARE_FILTERS if has_spare else _ELECTRONS)
+        variances = np.maximum(signals, 1e-9) * white.max() * noisiness
+        moments = signals[:, :, None] * signals[:, None, :] + variances[:, :, None] * np.eye(pixels)
+        system = np.zeros((3 * pixels + 3,) * 2)
+        system[:-3, :-3] = np.tensordot(metric, moments, (0, 0)).transpose(0, 2, 1, 3).reshape(3 * pixels, -1)
+        system[-3:, :-3] = np.kron(np.eye(3), white)
+        system[:-3, -3:] = system[-3:, :-3].T
+
+        def solved(by_matrix: Array, by_white: Array) -> tuple[Array, Array]:
+            solution = linalg.lstsq(system, np.append(by_matrix, by_white), check_finite=False)[0]
+            return solution[:-3].reshape(3, -1), solution[-3:]
+
+        matrix, multipliers = solved(np.einsum("pab,pb->ap", metric, truth) @ signals, np.ones(3))
+        rendered = signals @ matrix.T
+
+        def pull_back(by_matrix: Array, by_white: Array) -> Array:
+            """The system is symmetric, so its adjoint is one more solve."""
+            adjoint, more = solved(by_matrix, np.zeros(3))
+            weighted = metric @ matrix
+            by_variances = np.sum(adjoint * weighted, axis=1)
+            by_signals = -(
+                np.einsum("pab,pb->pa", metric, rendered - truth) @ adjoint
+                + np.einsum("pa,paf->pf", signals @ adjoint.T, weighted)
+                + by_variances * white.max() * noisiness
+            )
+            by_white = by_white - multipliers @ adjoint - more @ matrix
+            by_white[white.argmax()] -= noisiness * np.vdot(signals, by_variances)
+            by_response = (by_signals.T @ patches + by_white[:, None]).reshape(tile.shape)
+            slope = gain * photons * _leaked(by_response, sensor)
+            return slope + np.vdot(slope, tile) * exposure.log_slope(tile @ photons)[:, :, None] * photons
+
+        return cls(white, matrix, truth, rendered, pull_back)
 
     @property
     def colour_error(self) -> float:
@@ -83,10 +113,33 @@ class Calibration:
 
         With luminance weights m, the variance is (Σ m² · 0.18 · white · N + Σ m² · read²) · pixels / 4.
         """
-        energy = (_TO_XYZ[1] @ self.matrix) ** 2 * len(self.white) / _NEIGHBOURHOOD
+        shot, _, root = self._noise_terms(read_noise)
+        return (shot + root) / (2 * _SIGNAL)
+
+    def snr10_gradient(self, read_noise: float) -> Array:
+        """Return the gradient of :meth:`snr10_electrons` by the tile."""
+        shot, luminance, root = self._noise_terms(read_noise)
+        by_shot, by_read = (1 + shot / root) / (2 * _SIGNAL), 1 / root
+        area = len(self.white) / _NEIGHBOURHOOD
+        by_luminance = 2 * area * luminance * (by_shot * GREY * self.white + by_read * read_noise**2)
+        return self.pull_back(np.outer(_TO_XYZ[1], by_luminance), by_shot * GREY * area * luminance**2)
+
+    def _noise_terms(self, read_noise: float) -> tuple[float, Array, float]:
+        luminance = _TO_XYZ[1] @ self.matrix
+        energy = luminance**2 * len(self.white) / _NEIGHBOURHOOD
         shot, read = GREY * float(energy @ self.white), read_noise**2 * float(energy.sum())
-        signal = (GREY / SNR) ** 2
-        return (shot + math.sqrt(shot**2 + 4 * signal * read)) / (2 * signal)
+        return shot, luminance, math.sqrt(shot**2 + 4 * _SIGNAL * read)
+
+
+def snr10(tile: Array, sensor: Sensor) -> float:
+    """Return the electrons that a tile needs for an SNR of 10: the mean over the sensor's lights."""
+    return fmean(one.snr10_electrons(sensor.read_noise) for one in _under_each_light(tile, sensor))
+
+
+def snr10_and_gradient(tile: Array, sensor: Sensor) -> tuple[float, Array]:
+    each = _under_each_light(tile, sensor)
+    gradient = np.mean([one.snr10_gradient(sensor.read_noise) for one in each], axis=0)
+    return fmean(one.snr10_electrons(sensor.read_noise) for one in each), gradient
 
 
 def engineers_figures(pattern: Pattern, bayer: Pattern, sensor: Sensor) -> dict[str, float]:
@@ -94,7 +147,7 @@ def engineers_figures(pattern: Pattern, bayer: Pattern, sensor: Sensor) -> dict[
     whites = sensor.whites(len(pattern.channels))
     if not (pattern.tile @ whites.T).any():
         return {}
-    each = [Calibration.of(pattern, sensor, light) for light in range(len(whites))]
+    each = _under_each_light(pattern.tile, sensor)
     stops = [math.log2((bayer.tile @ white).max() / (pattern.tile @ white).max()) for white in whites]
     figures = {
         "snr10_electrons": float(np.mean([one.snr10_electrons(sensor.read_noise) for one in each])),
@@ -105,9 +158,25 @@ def engineers_figures(pattern: Pattern, bayer: Pattern, sensor: Sensor) -> dict[
     return figures
 
 
+def _under_each_light(tile: Array, sensor: Sensor) -> list[Calibration]:
+    return [Calibration.of_tile(tile, sensor, light) for light in range(len(sensor.whites(tile.shape[2])))]
+
+
+def _leaked(by_pixel: Array, sensor: Sensor) -> Array:
+    """Crosstalk on an endless repetition of the tile. It is its own transpose."""
+    if not sensor.crosstalk:
+        return by_pixel
+    return ndimage.correlate(by_pixel, sensor.leak_kernel()[:, :, None], mode="wrap")
+
+
 @cache
-def _chart(bands: Channels | None) -> tuple[Array, Array]:
-    """Return the patches on these bands or, without any, in RGB; and their linear sRGB."""
+def _chart(bands: Channels | None) -> tuple[Array, Array, Array]:
+    """Return the patches on these bands or, without any, in RGB; their linear sRGB; and a metric for each.
+
+    An error e in a patch's linear sRGB counts as eᵀ metric e.
+    """
     patches = held_beyond(colour_data.colour_checker(), bands or VISIBLE)
     truth = patches @ Light.of(["E"], bands or VISIBLE, np.ones((1, patches.shape[1]))).to_srgb.T
-    return patches if bands else truth, truth
+    relative = _TO_XYZ / _TO_XYZ.sum(axis=1, keepdims=True)
+    slopes = _TO_LAB @ ((truth @ relative.T)[:, :, None] ** (-2 / 3) / 3 * relative)
+    return patches if bands else truth, truth, slopes.transpose(0, 2, 1) @ slopes

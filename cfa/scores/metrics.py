@@ -1,6 +1,9 @@
 """Scores of a demosaicked image against its scene, both on the scale 0–255."""
 
 import math
+import re
+from collections.abc import Mapping
+from statistics import fmean, geometric_mean
 
 import numpy as np
 
@@ -44,3 +47,26 @@ def cpsnr(mse: float) -> float:
     40.0
     """
     return 10 * math.log10(255**2 / max(mse, _PERFECT_MSE))
+
+
+def over_steps(by_step: Mapping[str, Mapping[str, float]]) -> dict[str, float]:
+    """Return the scores over a range, and the main ones at each step. Squared errors are averaged in dB.
+
+    >>> scores = over_steps({"1e": {"a_mse": 8}, "2e": {"a_mse": 2}})
+    >>> {name: round(value, 9) for name, value in scores.items()}
+    {'a_mse': 4.0, 'a_mse_1e': 8, 'a_mse_2e': 2}
+    """
+    first, *others = by_step.values()
+    if not others:
+        return dict(first)
+    scores = {}
+    for name in first:
+        values = [each[name] for each in by_step.values()]
+        is_error = "_mse" in name
+        scores[name] = geometric_mean(max(v, _PERFECT_MSE) for v in values) if is_error else fmean(values)
+    main = [name for name in first if name == "cpsnr" or name.endswith("_mse")]
+    return scores | {f"{name}_{step}": each[name] for name in main for step, each in by_step.items()}
+
+
+def is_at_a_step(name: str) -> bool:
+    return re.search(r"(_mse|^cpsnr)_\d", name) is not None

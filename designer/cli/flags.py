@@ -48,14 +48,20 @@ def sensor_flags(group: Any, kind: Any) -> None:
             "the same for every pattern (default), or white fills the brightest filter",
         ),
         ("--electrons", "N", "electrons from white, in place of --noise and --shot"),
+        ("--full-well", "ELECTRONS", "the exposure is shortened to keep within it, in place of --exposure"),
         ("--read-noise", "ELECTRONS", "read noise, with --electrons"),
         (
             "--illuminant",
             "NAME|FILE",
             "a CIE name such as D65, A or LED-B3, or a curve; filters become dye curves",
         ),
-        ("--qe", "FILE", "the silicon's quantum efficiency, with any IR-cut filter"),
-        ("--dyes", "FILE", "your own curves for the letters R, G, B, C, M, Y and W"),
+        ("--qe", "FILE", "the silicon's quantum efficiency; FILE:COLUMN picks one curve of any file"),
+        ("--cut-filter", "FILE", "a filter over the whole sensor, such as an IR cut"),
+        (
+            "--dyes",
+            "FILE",
+            "your sensor's curves for R, G, B and other letters, with any mono curve as its QE",
+        ),
     ):
         group.add_argument(flag, type=_axis if kind is _axis else str, metavar=metavar, help=text)
 
@@ -124,7 +130,9 @@ def condition_flags(command: argparse.ArgumentParser, folds: bool = True) -> Non
     reading_flags(scenes)
     sensor_flags(
         command.add_argument_group(
-            "sensor", "0,4,12 is an axis; --noise 0+4+12, or --illuminant A+D65, is one design for all"
+            "sensor",
+            "0,4,12 is an axis; a plus, as in --electrons 100+10000 or --illuminant A+D65, "
+            "is one design for all",
         ),
         _axis,
     )
@@ -173,6 +181,10 @@ def sweep_flags(command: argparse.ArgumentParser) -> None:
     )
     command.add_argument(
         "--tolerance", type=float, metavar="AMOUNT", help="how far each dye may be off (default 0.02)"
+    )
+    _axes(
+        command,
+        {"--max-snr10": ("ELECTRONS|bayer", "the most light that a design may need for an SNR of 10")},
     )
     scheduler_flag(command)
     all_flag(command)

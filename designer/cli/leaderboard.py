@@ -1,6 +1,7 @@
 """A sweep's leaderboard in a terminal: for each condition the winner's tile and verdict, then the rows."""
 
 import itertools
+from collections.abc import Sequence
 
 from rich.console import Console
 from rich.text import Text
@@ -8,7 +9,16 @@ from rich.text import Text
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.pictures import filter_colours
 from designer.reporting.leaderboard import Results, Standing
-from designer.reporting.tables import COLUMNS, GAINS, aligned, folds_hint, metric_cells, protocol_line
+from designer.reporting.ranking import Run
+from designer.reporting.tables import (
+    COLUMNS,
+    GAINS,
+    aligned,
+    folds_hint,
+    metric_cells,
+    protocol_line,
+    step_table,
+)
 
 # These are in the report and the CSV. With them a terminal's lines would wrap.
 _WIDE_COLUMNS = ("ssim", "delta_e2000", "measured_mse", "tolerance_mse_unchanged", "tolerance_mse_refitted")
@@ -34,11 +44,14 @@ def _standing(standing: Standing, every_row: bool) -> str:
         ["*" if run == standing.winner else "b" if run.role == "baseline" else "", run.name, run.tile]
         for run in runs
     ]
+    if len(standing.design_bests) > 1:
+        names = [[*row, design] for row, design in zip(names, ["design", *_designs(runs)], strict=True)]
     # The gains give way to the engineer's figures.
     cells = metric_cells(
         [run.metrics for run in runs], _WIDE_COLUMNS + GAINS * ("exposure" in standing.protocol)
     )
-    table = aligned([name + row for name, row in zip(names, cells, strict=True)], text_columns=3).splitlines()
+    table = aligned([name + row for name, row in zip(names, cells, strict=True)], len(names[0])).splitlines()
+    by_step = step_table([run.name for run in runs], [run.metrics for run in runs])
     verdict = standing.verdict()
     if standing.pattern and (tile := _coloured(standing.pattern)):
         blank = " " * 2 * standing.pattern.shape[1]
@@ -46,7 +59,22 @@ def _standing(standing: Standing, every_row: bool) -> str:
     hidden = len(standing.leaders) - len(runs)
     more = f", {hidden} more with --all" if hidden else ""
     heading = f"{standing.condition}  (margin {standing.protocol['margin']}; * winner, b baseline{more})"
-    return "\n".join([heading, *verdict, *table, *(_fronts(standing) if every_row else ())])
+    return "\n".join(
+        [
+            heading,
+            *verdict,
+            *table,
+            *(f"   {line}" for line in by_step),
+            *(_fronts(standing) if every_row else ()),
+        ]
+    )
+
+
+def _designs(runs: Sequence[Run]) -> list[str]:
+    """Return what sets each run's design apart from the others'."""
+    words = [(run.design or "").split() for run in runs]
+    shared = set.intersection(*(set(each) for each in words if each))
+    return [" ".join(word for word in each if word not in shared) or " ".join(each) for each in words]
 
 
 def _coloured(pattern: Pattern) -> list[str]:

@@ -129,6 +129,9 @@ def build_parser() -> argparse.ArgumentParser:
     demosaic.add_argument("--out", required=True, metavar="IMAGE", help="a .png, .tiff or .npy file")
     demosaic.add_argument("--bits", type=int, choices=(8, 16), help="default: 8")
     demosaic.add_argument("--noise", type=float, metavar="SIGMA", help="picks among an export's noise levels")
+    demosaic.add_argument(
+        "--electrons", type=float, metavar="N", help="picks among an export's levels of light"
+    )
     demosaic.add_argument("--illuminant", metavar="NAME", help="picks among an export's lights")
     demosaic.add_argument("--demosaicker", choices=("lmmse", "network"), help="default: lmmse")
     frame = demosaic.add_argument_group("the frame")

@@ -5,6 +5,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from cfa.patterns.tiles import format_channels
+from cfa.scores.metrics import is_at_a_step
 from designer.reporting.tables import (
     COLUMNS,
     GAINS,
@@ -13,6 +14,7 @@ from designer.reporting.tables import (
     folds_hint,
     metric_cells,
     protocol_line,
+    step_table,
 )
 
 if TYPE_CHECKING:
@@ -24,16 +26,38 @@ if TYPE_CHECKING:
 def results_csv(results: "Results") -> str:
     """Return every run that succeeded, ranked within its condition, with its protocol."""
     metrics = [name for name in COLUMNS if any(name in run.metrics for run in results.runs)]
+    metrics += sorted({name for run in results.runs for name in run.metrics if is_at_a_step(name)})
     protocol = ["margin", "border", "seed", "split", "scenes_hash"]
     protocol += ["spectra"] if "spectra" in results.standings[0].protocol else []
     rows: list[list[object]] = [
-        ["condition", "rank", "name", "role", "winner", "tile", *metrics, "run_id", *protocol]
+        [
+            "condition",
+            "rank",
+            "name",
+            "role",
+            "winner",
+            "tile",
+            *metrics,
+            "run_id",
+            *protocol,
+            "design",
+            "start",
+        ]
     ]
     for standing in results.standings:
         for rank, run in enumerate(sorted(standing.runs, key=lambda run: run.metrics["train_mse"]), 1):
             identity = [standing.condition, rank, run.name, run.role, run == standing.winner, run.tile]
             figures = [run.metrics.get(name, "") for name in metrics]
-            rows.append([*identity, *figures, run.run_id, *(standing.protocol[key] for key in protocol)])
+            rows.append(
+                [
+                    *identity,
+                    *figures,
+                    run.run_id,
+                    *(standing.protocol[key] for key in protocol),
+                    run.design,
+                    run.start,
+                ]
+            )
     return csv_text(rows)
 
 
@@ -44,6 +68,7 @@ def evaluation(scored: "Evaluation") -> str:
         names = ["pattern", *(result.name for result in results)]
         cells = metric_cells([result.metrics for result in results])
         table = aligned([[name, *row] for name, row in zip(names, cells, strict=True)])
+        table = "\n".join([table, *step_table(names[1:], [result.metrics for result in results])])
         parts.append(f"{condition}  (margin {results[0].protocol['margin']})\n{table}")
     return "\n\n".join(parts)
 

@@ -49,6 +49,8 @@ def demosaicker_files(pattern: Pattern, model: ErrorModel, protocol: Mapping[str
     }
     if "exposure" in protocol:
         arrays["exposure"] = model.sensor.exposure
+    if model.sensor.electrons:
+        arrays["electrons"] = np.array([level.electrons for level in model.sensor.levels], float)
     if light:
         arrays |= {"illuminants": np.array(light.names), "photons": light.photons, "to_srgb": light.to_srgb}
     npz, mat = io.BytesIO(), io.BytesIO()

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +33,7 @@ def demosaic(
     *,
     out: str | Path | None = None,
     noise: float | None = None,
+    electrons: float | None = None,
     illuminant: str | None = None,
     white_level: float | None = None,
     black_level: float | None = None,
@@ -47,10 +49,12 @@ def demosaic(
 
     With ``out`` it is also written, as PNG, TIFF or NPY. An export designed for several noise levels uses
     the one nearest to ``noise``: by default the level that the raw file records, or else the lowest.
-    Likewise ``illuminant`` picks among its lights. One designed in linear light gets its sRGB gamma back.
+    Likewise ``electrons`` picks within a range of light, and ``illuminant`` among its lights.
+    One designed in linear light gets its sRGB gamma back.
     ``origin`` is the sensor's row and column at which a cropped frame begins.
     """
     Spec().overridden({"noise": noise or 0, "white_level": white_level})
+    Spec().overridden({"electrons": electrons})
     if bits not in (8, 16):
         raise InputError(f"bits must be 8 or 16, not {bits}.")
     if demosaicker not in _DEMOSAICKERS:
@@ -67,8 +71,12 @@ def demosaic(
     notes = read_notes(source) if isinstance(source, Path) and not size else {}
     lit_by = illuminant or notes.get("illuminant")
     _warn_of_differences(name, frame, notes, lit_by, export, exported)
-    _warn_of_guesses(name, frame, noise is None and "noise" not in notes, not lit_by, exported)
-    level = exported.sensor.nearest_level(lit_by, notes.get("noise", 0) if noise is None else noise)
+    sensor = exported.sensor
+    amount = electrons or (notes.get("electrons") if noise is None else None)
+    if electrons and not sensor.electrons:
+        warn(f"{export} was not designed in electrons, so --electrons picks nothing. Use --noise.")
+    _warn_of_guesses(name, frame, not amount and noise is None and "noise" not in notes, not lit_by, exported)
+    level = sensor.nearest_level(lit_by, notes.get("noise", 0) if noise is None else noise, amount)
     phase = _phase(name, frame, origin, export, exported)
 
     # A camera's frame is linear light in the camera's own colours. An export with a light corrects those.
@@ -79,6 +87,8 @@ def demosaic(
         signal = frame.signal(balanced=is_developed)
     if not notes:
         _warn_if_off_scale(name, signal, exported)
+    if sensor.full_well:
+        signal = signal * np.float32(_to_exposure_of(level, exported, notes, amount))
     if is_developed and not exported.linear:
         signal = apply_gamma(signal)
     signal = from_tile_start(signal, phase, exported.tile.shape[:2])
@@ -95,8 +105,24 @@ def demosaic(
     return image
 
 
+def _to_exposure_of(
+    level: int, exported: Exported, notes: Mapping[str, Any], electrons: float | None
+) -> float:
+    """Return the factor that brings a frame to a level's exposure. Between two levels it has another."""
+    sensor, tile = exported.sensor, exported.tile
+    if "gain" in notes:
+        return sensor.gain(tile, level) / float(notes["gain"])
+    if electrons is None:
+        return 1.0
+    return sensor.gain(tile, level) / replace(sensor, electrons=(electrons,)).gain(
+        tile, sensor.levels[level].light
+    )
+
+
 def _warn_of_guesses(name: str, frame: Frame, no_noise: bool, no_light: bool, exported: Exported) -> None:
-    if no_noise and np.ptp(exported.sensor.noise):
+    if no_noise and len(exported.sensor.electrons) > 1:
+        warn(f"{name} does not record its electrons, so the most are assumed. Say it with --electrons.")
+    elif no_noise and np.ptp(exported.sensor.noise):
         warn(f"{name} does not record its noise, so the filters for the least are used. Say it with --noise.")
     lights = exported.sensor.light.names if exported.sensor.light else ()
     if no_light and len(lights) > 1:
@@ -152,7 +178,8 @@ def _warn_of_differences(
             f"{export} is for raw images made {way} --linear, and {name} is not one, "
             "so its tones will be off."
         )
-    if notes.get("exposure") not in (None, exported.sensor.exposure):
+    is_rescaled = exported.sensor.full_well and "gain" in notes
+    if notes.get("exposure") not in (None, exported.sensor.exposure) and not is_rescaled:
         warn(f'{name} has the exposure "{notes["exposure"]}", unlike {export}: its brightness may be off.')
     known = exported.sensor.light.names if exported.sensor.light else ()
     if lit_by and lit_by.casefold() not in map(str.casefold, known):

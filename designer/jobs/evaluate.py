@@ -190,4 +190,6 @@ def _cameras(plan: SweepPlan, dataset: Dataset, demosaicker: str) -> dict[Condit
 def _fit(demosaicker: str, pattern: Pattern, model: ErrorModel) -> Array:
     if demosaicker != "spectral":
         return model.fit(pattern.tile)
-    return np.stack([spectral.fit_spectral(pattern, model)[0]] * len(model.sensor.levels))
+    gains = [model.sensor.gain(pattern.tile, level) for level in range(len(model.sensor.levels))]
+    filters = spectral.fit_spectral(pattern, model)[0]
+    return np.stack([filters * (gains[0] / gain) for gain in gains])

@@ -11,7 +11,8 @@ from designer.exports.masks import Die
 from designer.planning.manifest import Manifest
 from designer.planning.pattern_lookup import is_run_id
 from designer.reporting.from_store import read_results
-from designer.reporting.leaderboard import Results, Run
+from designer.reporting.leaderboard import Results
+from designer.reporting.ranking import Run
 from designer.running.lookup import open_sweep
 from tracking.location import Location
 from tracking.store import Store

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from cfa.errors import CfaWarning, InputError
+from cfa.files import split_column
 from cfa.formats.curve_file import read_curves
 from cfa.formats.tables.cells import SUFFIXES as TABLE_SUFFIXES
 from cfa.patterns.tiles import format_shape
@@ -23,7 +24,7 @@ def inspect(path: str, progress: Progress = silent, **settings: Any) -> dict[str
     Every scene is decoded, and ``problems`` has all that would stop a run, not only the first.
     """
     with warnings.catch_warnings(record=True, action="always", category=CfaWarning) as said:
-        if Path(path).suffix.lower() in TABLE_SUFFIXES and not Path(path).is_dir():
+        if split_column(path)[0].suffix.lower() in TABLE_SUFFIXES and not Path(path).is_dir():
             found = _curves(Path(path))
         else:
             scenes = Spec().overridden({"images": path, **settings}).anchored(Path()).scenes

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from cfa.camera.real_cameras import NIKON
 from cfa.errors import InputError
 from cfa.patterns.catalogue import CATALOGUE
 from designer.planning import plugins
@@ -14,7 +15,8 @@ def inventory() -> dict[str, list[dict[str, Any]]]:
         "patterns": [
             {"name": name, "description": f"{brief(pattern)} on {', '.join(pattern.channels)}"}
             for name, pattern in CATALOGUE.items()
-        ],
+        ]
+        + [{"name": NIKON, "description": "RG/GB with that camera's measured curves, under an illuminant"}],
         "objectives": [_plugin("objective", name) for name in plugins.names("objective")],
         "searches": [_plugin("search", name) for name in plugins.names("search")],
         "presets": [

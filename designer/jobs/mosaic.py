@@ -39,9 +39,11 @@ def mosaic(
     linear: bool | None = None,
     exposure: str | None = None,
     electrons: float | None = None,
-    read_noise: float = 0,
+    read_noise: float | None = None,
+    full_well: float | None = None,
     illuminant: str | Path | None = None,
     qe: str | Path | None = None,
+    cut_filter: str | Path | None = None,
     dyes: str | Path | None = None,
     white_level: float | None = None,
     wavelengths: str | Sequence[float] | None = None,
@@ -56,7 +58,8 @@ def mosaic(
 
     With ``out`` it is also written, as TIFF, NPY or PNG.
     The image is not turned: the pattern's first filter lies over its top-left pixel. An export brings the
-    exposure and the light that it was designed for. Any other key of a spec's ``[sensor]`` is a keyword too.
+    exposure and the light that it was designed for, and any full well with its read noise. Any other
+    key of a spec's ``[sensor]`` is a keyword too.
     """
     for key in sensor_keys.keys() - Sensors.model_fields.keys():
         raise TypeError(f"mosaic() got an unexpected keyword argument {key!r}")
@@ -71,21 +74,29 @@ def mosaic(
     if len(found.channels) == len(channels) > 4:
         channels = found.channels
     if exported and exported.is_camera:
-        exposure = exposure or exported.sensor.exposure
+        own = exported.sensor
+        if electrons and read_noise is None and (own.full_well or len(own.electrons) > 1):
+            read_noise = own.read_noise
+        if not (exposure or full_well):
+            full_well = own.full_well if electrons else None
+            # Light of no stated amount is ample, so it fills the well.
+            exposure = None if full_well else "highlights" if own.full_well else own.exposure
         linear = exported.linear and channels[:3] == RGB if linear is None else linear
     linear = True if linear is None and is_linear else linear
-    own_light = _light_of(exported, illuminant) if qe is None else None
+    own_light = _light_of(exported, illuminant) if qe is None and cut_filter is None else None
     given = {
         "noise": noise,
         "shot": shot,
         "crosstalk": crosstalk,
         "blur": blur,
         "linear": linear,
-        "exposure": exposure or "equal",
+        "exposure": exposure,
         "electrons": electrons,
-        "read_noise": read_noise,
+        "read_noise": read_noise or 0,
+        "full_well": full_well,
         "illuminant": "E" if own_light else illuminant,  # The export's own light takes its place below.
         "qe": qe,
+        "cut_filter": cut_filter,
         "dyes": dyes,
         "seed": seed,
         **sensor_keys,
@@ -94,7 +105,9 @@ def mosaic(
     used = channels if given["illuminant"] else fitted_to(found, channels).channels
     condition, *others = expand_conditions(spec, used, channels)
     if others or len(condition.sensor.levels) > 1:
-        raise InputError("one image has one sensor setting, one noise level and one illuminant.")
+        raise InputError(
+            "one image has one sensor setting, one level of noise or electrons, and one illuminant."
+        )
     found = condition.fitted(found)
     if own_light:
         light = own_light.on_photographs() if channels == RGB else own_light
@@ -106,6 +119,8 @@ def mosaic(
         "linear": condition.linear or sensor.target.is_linear,
         "noise": sensor.noise[0],
         "exposure": sensor.exposure,
+        "gain": sensor.gain(found.tile),
+        "electrons": sensor.levels[0].electrons,
         "illuminant": sensor.light and sensor.light.names[0],
     }
     raw = Shot(pixels, channels, condition, seed, 0).raw(found)

@@ -26,14 +26,14 @@ def train(
 ) -> Evaluation:
     """Train a network for a pattern, write an export with it to ``out``, and return its test scores.
 
-    ``settings`` are as for :func:`evaluate`. Several noise levels or illuminants get one network for all.
+    ``settings`` are as for :func:`evaluate`. Several levels of noise or light get one network for all.
     """
     require_training()
     spec, workers = (
         Spec().overridden(settings | {"network": True, "folds": 0}).anchored(Path()),
         job_count(jobs),
     )
-    for key in ("noise", "illuminant"):
+    for key in ("noise", "electrons", "illuminant"):
         if len(axis := getattr(spec.sensor, key)) > 1:
             spec = spec.overridden({key: [list(dict.fromkeys(one for point in axis for one in point))]})
     plan = plan_for([find_pattern(pattern, tracking_uri)], spec, open_scenes(spec))

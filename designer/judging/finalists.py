@@ -16,8 +16,6 @@ from designer.scoring.networks import Learned, train_networks, warn_if_worse
 from designer.scoring.on_pixels import Camera, Scores, mean_scores
 from tracking.store import Store
 
-_BAYERS = ("bayer", "bayer-no-hot-mirror")
-
 
 def check_finalists(
     store: Store,
@@ -82,10 +80,11 @@ def check_finalists(
 
 
 def _finalists(section: Section, rivals: int) -> list[Leader]:
-    """Return the winner, Bayer, and the other baselines with the least training error."""
+    """Return the winner, the real Bayer, and the other baselines with the least training error."""
     baselines = [leader for leader in section.leaders if leader.run.role == "baseline"]
-    bayer = [leader for leader in baselines if leader.run.name in _BAYERS][:1]
-    others = [leader for leader in baselines if leader.run.name not in _BAYERS]
+    real = section.standing.real_bayer
+    bayer = [leader for leader in baselines if real and leader.run.run_id == real.run_id]
+    others = [leader for leader in baselines if not any(leader is other for other in bayer)]
     return [*filter(section.is_winner, section.leaders), *bayer, *others[:rivals]]
 
 

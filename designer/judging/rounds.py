@@ -9,12 +9,13 @@ from dataclasses import dataclass, replace
 
 from cfa.errors import InputError
 from cfa.patterns.pattern import Pattern
-from designer.judging.run_contents import name_of
+from designer.judging.run_contents import pattern_of
 from designer.planning.conditions import Condition
 from designer.planning.entries import Entry
 from designer.planning.pattern_lookup import brief
 from designer.planning.plan import SweepPlan
-from designer.reporting.leaderboard import Run, Standing
+from designer.reporting.leaderboard import Standing
+from designer.reporting.ranking import Run
 from designer.scoring.candidates import Outcome
 from designer.scoring.from_statistics import over_rounds
 from designer.workers.journal import Journal
@@ -42,14 +43,14 @@ class Folds:
                 group.condition.label,
                 None if entry.design is None else group.designs[entry.design],
             )
-            tile = outcome.tile
+            name, pattern = pattern_of(plan, entry, outcome)
             self._runs[entry.fold, label][replace(entry, fold=0).key] = Run(
                 entry.key,
-                name_of(plan, entry),
+                name,
                 "candidate" if design else "baseline",
                 label,
                 design.label if design else None,
-                "" if tile is None else brief(Pattern(tile, group.condition.channels).smallest_period()),
+                brief(pattern) if pattern else "",
                 outcome.metrics,
                 outcome.error,
             )
@@ -75,7 +76,7 @@ class Folds:
                 reason = rivals[0].error if rivals else "its search gave no candidate"
                 raise InputError(f"fold {fold} has no result for {run.design or run.name}: {reason}")
             by_error = run.role == "baseline" or run in standing.design_bests
-            best = theirs.leaders[0] if by_error else theirs.objective_bests[0]
+            best = (theirs.winner or theirs.leaders[0]) if by_error else theirs.objective_bests[0]
             best = (is_simplest and theirs.simplest) or best
             tile = Outcome.from_record(self._journal[best.run_id]).tile
             assert tile is not None

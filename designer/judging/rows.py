@@ -16,7 +16,8 @@ from designer.planning.dataset import Dataset
 from designer.planning.pattern_lookup import warn_if_blind
 from designer.planning.plan import SweepPlan
 from designer.reporting.gallery import Leader, Section, zone_plates
-from designer.reporting.leaderboard import Run, Standing
+from designer.reporting.leaderboard import Standing
+from designer.reporting.ranking import Run
 from designer.reporting.tables import csv_text, per_image_csv
 from designer.scoring.from_statistics import camera_metrics, over_rounds
 from designer.scoring.on_pixels import Camera, Scores, mean_scores

@@ -1,6 +1,7 @@
 """What goes into a candidate's or a baseline's MLflow run."""
 
 from cfa.patterns.pattern import Pattern
+from cfa.patterns.tiles import format_shape
 from designer.planning.entries import Entry
 from designer.planning.manifest import Manifest
 from designer.planning.pattern_lookup import brief
@@ -14,10 +15,24 @@ from tracking.records import NewRun
 _LONGEST_NAME = 250
 
 
-def name_of(plan: SweepPlan, entry: Entry) -> str:
+def pattern_of(plan: SweepPlan, entry: Entry, outcome: Outcome) -> tuple[str, Pattern | None]:
+    """Return a run's name and its pattern. A candidate's name says what it is, such as ``4x2-4-dyes #7``.
+
+    The number makes it unique. With several designs it is the design's, and then the task's, as in ``#2.7``.
+    """
+    group = plan.groups[entry.group]
+    found = (
+        None if outcome.tile is None else Pattern(outcome.tile, group.condition.channels).smallest_period()
+    )
     if entry.design is None:
-        return entry.name
-    return f"{plan.groups[entry.group].designs[entry.design].label} {entry.name}"
+        name = entry.name
+    elif found is None:
+        name = f"{group.designs[entry.design].label} {entry.name}"
+    else:
+        kind = f"{format_shape(found.shape)}-{len(found.distinct()[0])}-dyes"
+        design = f"{entry.design + 1}." * (len(group.designs) > 1)
+        name = f"{group.designs[entry.design].name or kind} #{design}{entry.number + 1}"
+    return name, found and found.named(name)
 
 
 def new_run(plan: SweepPlan, manifest: Manifest, journal: Journal, entry: Entry) -> NewRun:
@@ -25,16 +40,14 @@ def new_run(plan: SweepPlan, manifest: Manifest, journal: Journal, entry: Entry)
     group, outcome = plan.groups[entry.group], Outcome.from_record(journal[entry.key])
     condition, found = group.condition, outcome.candidate
     design = None if entry.design is None else group.designs[entry.design]
-    name = name_of(plan, entry)
-    pattern = (
-        None if outcome.tile is None else Pattern(outcome.tile, condition.channels, name).smallest_period()
-    )
+    name, pattern = pattern_of(plan, entry, outcome)
     details = dict(found.details) if found else {}
     params = {**details, **(design.settings if design else {}), **manifest.protocols[condition.label]}
     tags = {
         "pattern": name,
         "condition": condition.label,
         "design": design and design.label,
+        "start": design and entry.name,
         "tile": pattern and brief(pattern),
         "error": outcome.error,
         "optimum": details.get("optimum"),

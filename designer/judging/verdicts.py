@@ -14,8 +14,10 @@ from designer.planning.dataset import Dataset
 from designer.planning.plan import SweepPlan
 from designer.progress import Progress, silent
 from designer.reporting.gallery import Leader, Section
-from designer.reporting.leaderboard import HIGHLIGHTS_TAG, MARGINS_TAG, NETWORK_TAG, Results, Run, Standing
+from designer.reporting.leaderboard import HIGHLIGHTS_TAG, MARGINS_TAG, NETWORK_TAG, Results, Standing
+from designer.reporting.ranking import Run
 from designer.reporting.report import report_files
+from designer.reporting.verdict import missed_limits
 from designer.scoring.cache import measure_rounds
 from designer.scoring.comparison import Margin
 from designer.scoring.on_pixels import Camera
@@ -69,6 +71,8 @@ def finish(
         )
         if standing.inseparable:
             warn(f"under {condition.label}, {standing.inseparable}")
+        for missed in missed_limits(standing):
+            warn(f"{condition.label}: {missed}")
         sections.append(Section(condition, standing, dataset.models[condition], leaders))
     if plan.spec.network:
         sections = check_finalists(store, sections, plan, dataset, jobs, progress)
@@ -80,18 +84,14 @@ def finish(
 
 
 def _margins(standing: Standing, leaders: Sequence[Leader]) -> list[Margin]:
-    """Compare with Bayer, and with the baseline that does best on the test scenes: the hardest to beat."""
+    """Compare with the real Bayer, its best dyes, and the baseline that does best on the test scenes."""
     assert standing.winner is not None
     cpsnr = {leader.run.run_id: [score["cpsnr"] for score in leader.per_image] for leader in leaders}
     best = max(standing.baselines, key=lambda run: sum(cpsnr[run.run_id]), default=None)
-    bayer = [
-        run
-        for run in standing.baselines
-        if run.name in ("bayer", "bayer-no-hot-mirror", BEST_DYES) and run != best
-    ]
+    rivals = {run.run_id: run for run in (standing.real_bayer, standing.baseline(BEST_DYES), best) if run}
     return [
         Margin.between(cpsnr[standing.winner.run_id], cpsnr[run.run_id], run.name, run == best)
-        for run in [*bayer, *filter(None, [best])]
+        for run in rivals.values()
     ]
 
 
@@ -101,16 +101,23 @@ def _leads_under_highlights(
     """Under noise, equal exposure makes a bright filter free. Measure each winner again without that gift."""
     cameras, others = {}, {}
     for condition, winner in winners.items():
-        if condition.sensor.exposure == "equal" and not condition.sensor.noiseless and condition.bayer:
+        if (
+            condition.sensor.exposure == "equal"
+            and not condition.sensor.noiseless
+            and (bayer := condition.real_bayer)
+        ):
             others[condition] = other = condition.under_highlights()
             models = [replace(each.models[condition].train, sensor=other.sensor) for each in dataset.rounds]
             cameras[other] = [
                 [Camera(p, model.fit(p.tile)) for p, model in zip(patterns, models, strict=True)]
-                for patterns in ([each.pattern for each in winner.stand_ins], [condition.bayer] * len(models))
+                for patterns in ([each.pattern for each in winner.stand_ins], [bayer] * len(models))
             ]
     scores = measure_rounds(cameras, plan.without_perceptual(), dataset, jobs, silent)
     cpsnr = {c: [[score["cpsnr"] for score in each] for each in scores[other]] for c, other in others.items()}
-    return {c: Margin.between(ours, bayers, "bayer", False) for c, (ours, bayers) in cpsnr.items()}
+    return {
+        c: Margin.between(ours, bayers, cameras[others[c]][1][0].pattern.name, False)
+        for c, (ours, bayers) in cpsnr.items()
+    }
 
 
 def _mark(store: Store, standing: Standing) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from cfa.camera.real_cameras import nikon_d5100
 from cfa.errors import InputError
 from cfa.files import confine
 from cfa.formats.pattern_file import read_pattern
@@ -44,6 +45,12 @@ def known_baselines(
     return list(named.values())
 
 
+def real_baselines(spec: Spec, condition: Condition) -> list[Pattern]:
+    """Return the cameras that can be bought, where the spec leaves the baselines open."""
+    is_default = spec.score.baselines is None and condition.dyes and condition.outputs == RGB
+    return [condition.fitted(nikon_d5100())] if is_default else []
+
+
 def designed_baselines(spec: Spec, designs: Sequence[Design], condition: Condition) -> list[Design]:
     """Return Bayer's layout with free dyes, under the loosest limits that any design has.
 
@@ -57,6 +64,9 @@ def designed_baselines(spec: Spec, designs: Sequence[Design], condition: Conditi
     if limited := [d.objective for d in designs if isinstance(d.objective, TiledObjective)]:
         for key, loosest in (("min_transmittance", min), ("max_transmittance", max), ("edge_width", min)):
             table[key] = loosest(getattr(objective, key) for objective in limited)
+        limits = [objective.max_snr10 for objective in limited]
+        if numbers := [limit for limit in limits if isinstance(limit, float)]:
+            table |= {"max_snr10": max(numbers)} if numbers == limits else {}
     return expand_designs([table], condition.channels, condition.dyes)
 
 

@@ -12,7 +12,7 @@ from typing import Any, Protocol, Self, TypeVar
 import numpy as np
 
 from cfa.camera.dyes import DyeSet
-from cfa.camera.light import LIFTED, Light
+from cfa.camera.real_cameras import NIKON, nikon_d5100
 from cfa.camera.sensor import Sensor
 from cfa.demosaicking.error_model import ErrorModel
 from cfa.errors import InputError
@@ -22,7 +22,7 @@ from cfa.patterns.tiles import RGB, Array, Channels, format_channels
 from cfa.scenes.lifting import lifted_statistics
 from cfa.scenes.statistics import Statistics
 from cfa.scores.weights import weight_matrix
-from designer.planning.lighting import lighting
+from designer.planning.lighting import Lighting, lighting
 from designer.planning.pattern_lookup import fitted_to
 from designer.planning.spec import Score, Spec
 
@@ -73,11 +73,20 @@ class Condition:
         return self.fitted(CATALOGUE["bayer"]) if self.outputs == RGB else None
 
     @property
+    def real_bayer(self) -> Pattern | None:
+        """Bayer as it can be bought. Under an illuminant it has the user's dyes, or else a known camera's."""
+        if self.bayer and self.dyes and self.dyes.real_bayer == NIKON:
+            return self.fitted(nikon_d5100())
+        return self.bayer
+
+    @property
     def weight_matrix(self) -> Array | None:
         return None if self.weights is None else np.array(self.weights)
 
     def fitted(self, pattern: Pattern) -> Pattern:
         """Return a pattern on this condition's channels. Under an illuminant, RGB filters become curves."""
+        if self.dyes and pattern.name == NIKON and pattern == nikon_d5100():
+            return nikon_d5100(self.channels, self.dyes.qe)
         if self.dyes and set(pattern.channels) == set(RGB):
             pattern = self.dyes.realised(pattern.select(RGB))
         fitted = fitted_to(pattern, self.channels)
@@ -157,11 +166,13 @@ def expand_conditions(spec: Spec, channels: Channels, available: Channels) -> li
             f"the axes of [sensor] and [score] make more conditions than the limit of {MAX_CONDITIONS}."
         )
     defaults = dict(Spec().sensor) | dict(Spec().score)
-    lit = cache(partial(lighting, available=available))
+    read = cache(partial(lighting, available=available))
     conditions: dict[str, Condition] = {}
     for values in itertools.product(*axes.values()):
         point = dict(zip(axes, values, strict=True))
         stated = {key: value for key, value in point.items() if (value,) != defaults[key]}
+        if point["exposure"] == "equal":
+            del stated["exposure"]
         if not (point["linear"] or point["electrons"] or point["illuminant"]):
             stated.pop("linear", None)
         stated = stated if point["electrons"] else {"noise": point["noise"]} | stated
@@ -169,10 +180,9 @@ def expand_conditions(spec: Spec, channels: Channels, available: Channels) -> li
         words |= {"bands": f"bands={'+'.join(score.bands)}"[:60]} if score.bands else {}
         words |= {"weights": "weighted"} if score.weights else {}
         words |= {"visible_only": "visible"} if channels == RGB != available else {}
-        light, dyes = (
-            lit(point["illuminant"], point["qe"], point["dyes"]) if point["illuminant"] else (None, None)
-        )
-        condition = _condition(tuple(words.items()), point, score, channels, light, dyes)
+        files = (point[key] for key in ("illuminant", "qe", "cut_filter", "dyes"))
+        lit = read(*files) if point["illuminant"] else None
+        condition = _condition(tuple(words.items()), point, score, channels, lit)
         if conditions.setdefault(condition.label, condition) != condition:
             raise InputError(f"two conditions are both {condition.label}. Give their files different names.")
     return list(conditions.values())
@@ -183,9 +193,9 @@ def _condition(
     point: Mapping[str, Any],
     score: Score,
     channels: Channels,
-    light: Light | None,
-    dyes: DyeSet | None,
+    lit: Lighting | None,
 ) -> Condition:
+    light, dyes, sources = (lit.light, lit.dyes, lit.sources) if lit else (None, None, {})
     sensor = Sensor.from_record(point, light, channels)
     try:
         weights = weight_matrix(
@@ -197,10 +207,6 @@ def _condition(
         )
     except InputError as error:
         raise InputError(f"score: {error}") from None
-    sources = {}
-    if light:
-        sources = {"qe": point["qe"] or "flat", "dyes": point["dyes"] or "model"}
-        sources |= {"spectra": LIFTED if light.is_lifted else "the scenes are reflectance cubes"}
     # Photons add up in linear light. Photographs have a gamma to remove, and cubes have none.
     counts_photons = bool(light or sensor.electrons)
     linear = counts_photons and channels[:3] == RGB if point["linear"] is None else point["linear"]

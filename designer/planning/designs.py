@@ -42,6 +42,8 @@ class Design:
     channels: Channels
     space: Space | None
     family: Family
+    # The user's own name for its patterns.
+    name: str = ""
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -115,9 +117,10 @@ def _design(point: Mapping[str, Any], available: Channels, dyes: DyeSet | None, 
     for search_name in [str(point["search"])] if "search" in point else _DEFAULT_SEARCHES:
         search: Search = _configured("search", search_name, point, where)
         if search.suits(objective, space):
-            label = str(point.get("name") or _label(objective_name, objective, search_name))
+            name = str(point.get("name") or "")[:150]
+            label = name or _label(objective_name, objective, search_name)
             return Design(
-                label[:150], objective_name, objective, search_name, search, channels, space, family
+                label[:150], objective_name, objective, search_name, search, channels, space, family, name
             )
     usable = _usable_searches(objective, space)
     way_out = (

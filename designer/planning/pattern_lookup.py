@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cfa.camera.real_cameras import NIKON, nikon_d5100
 from cfa.errors import InputError, unknown, warn
 from cfa.formats.pattern_file import read_pattern
 from cfa.patterns.bands import wavelengths_of
@@ -38,7 +39,7 @@ def find_pattern(wanted: PatternLike, tracking_uri: str | None = None) -> Patter
             f"a pattern is a Pattern, an array, a name or a path, not a {type(wanted).__name__}."
         )
     text, path = str(wanted), Path(wanted)
-    if isinstance(wanted, str) and text.lower() in CATALOGUE:
+    if isinstance(wanted, str) and text.lower() in (*CATALOGUE, NIKON):
         return named_pattern(text)
     if path.is_file() or (path / "pattern.json").is_file():
         return read_pattern(path if path.is_file() else path / "pattern.json")
@@ -64,11 +65,13 @@ def named_pattern(text: str) -> Pattern:
     """Return a pattern from a catalogue name or a letter grid."""
     if text.lower() in CATALOGUE:
         return CATALOGUE[text.lower()]
+    if text.lower() == NIKON:
+        return nikon_d5100()
     if is_four_letters(text):
         return _two_by_two(text.upper())
     if "/" in text or is_letters(text):
         return Pattern.from_letters(text)
-    raise unknown("pattern", text, CATALOGUE)
+    raise unknown("pattern", text, (*CATALOGUE, NIKON))
 
 
 def _two_by_two(name: str) -> Pattern:

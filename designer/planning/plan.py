@@ -11,13 +11,15 @@ from cfa.errors import InputError, warn
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Channels, Shape
 from cfa.scenes.split import Split
+from cfa.scores.colour import snr10
 from cfa.scores.tolerance import Tolerance
-from designer.planning.baselines import designed_baselines, known_baselines
+from designer.planning.baselines import designed_baselines, known_baselines, real_baselines
 from designer.planning.conditions import Condition, by_condition
 from designer.planning.dataset import check_sizes, open_scenes, suited_to
 from designer.planning.designs import Design, expand_designs
 from designer.planning.spec import Spec
 from objectives.spaces import Dyes
+from objectives.tiled import TiledObjective
 from search.base import MAX_CANDIDATES
 
 
@@ -29,16 +31,21 @@ class Group:
     designs: list[Design]
     baselines: list[Pattern]
     designed_baselines: Sequence[Design] = ()
+    real_baselines: Sequence[Pattern] = ()
+
+    @property
+    def all_baselines(self) -> list[Pattern | Design]:
+        """A stored run is known by its place here, so a new kind goes last."""
+        return [*self.baselines, *self.designed_baselines, *self.real_baselines]
 
     @property
     def baseline_count(self) -> int:
-        return len(self.baselines) + len(self.designed_baselines)
+        return len(self.all_baselines)
 
     @property
     def shapes(self) -> list[Shape]:
-        return [d.objective.largest_tile() for d in (*self.designs, *self.designed_baselines)] + [
-            b.shape for b in self.baselines
-        ]
+        every = (*self.designs, *self.all_baselines)
+        return [each.shape if isinstance(each, Pattern) else each.objective.largest_tile() for each in every]
 
 
 @dataclass(frozen=True)
@@ -134,13 +141,38 @@ def _groups(spec: Spec, split: Split, root: Path | None) -> list[Group]:
     groups = []
     unranked: dict[str, Channels] = {}
     for condition, own in pairs:
+        own = [_limited(design, condition) for design in own]
         offered = known_baselines(spec, own, condition, available, root)
         unranked |= {b.name: b.channels for b in offered if all(b.channels != c.channels for c, _ in pairs)}
         baselines = [baseline for baseline in offered if baseline.channels == condition.channels]
-        groups.append(Group(condition, own, baselines, designed_baselines(spec, own, condition)))
+        groups.append(
+            Group(
+                condition,
+                own,
+                baselines,
+                designed_baselines(spec, own, condition),
+                real_baselines(spec, condition),
+            )
+        )
     for name, channels in unranked.items():
         warn(
             f'the baseline "{name}" is left out: no design is on its channels, {", ".join(channels)}. '
             "cfa list shows each pattern's."
         )
     return groups
+
+
+def _limited(design: Design, condition: Condition) -> Design:
+    """Return the design with its limit on SNR10 as a number."""
+    if not isinstance(design.objective, TiledObjective) or design.objective.max_snr10 is None:
+        return design
+    bayer, sensor = condition.real_bayer, condition.sensor
+    if bayer is None:
+        raise InputError("max_snr10 is a figure of colour cameras, and this one estimates other channels.")
+    if not (sensor.electrons or sensor.light):
+        raise InputError("max_snr10 has no meaning without electrons or an illuminant. Add --electrons.")
+    if design.objective.max_snr10 != "bayer":
+        return design
+    return replace(
+        design, objective=design.objective.model_copy(update={"max_snr10": snr10(bayer.tile, sensor)})
+    )

@@ -1,6 +1,5 @@
 """A sweep's spec: its sections, and reading it from TOML or JSON. A list is an axis of the sweep."""
 
-import itertools
 import json
 import re
 import tomllib
@@ -8,13 +7,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from cfa.camera.exposure import ExposureName
 from cfa.demosaicking.network.budget import BLOCKS, STEPS, WIDTH, Budget
 from cfa.demosaicking.window import MAX_MARGIN
 from cfa.errors import InputError, unknown
-from cfa.files import confine, read_text
+from cfa.files import confine, read_text, split_column
 from cfa.patterns.catalogue import CATALOGUE
 from cfa.patterns.palette import is_four_letters, is_letters
 from cfa.scenes.samples import NAMES
@@ -29,6 +28,17 @@ PRESETS = Path(__file__).with_name("presets")
 def _noise_levels(value: Any) -> list[Any]:
     """Read one point of the noise axis: a level, or several at once as a list or as ``0+4+12``."""
     return value.split("+") if isinstance(value, str) else as_list(value)
+
+
+def _range_of_light(value: Any) -> Any:
+    """Read one point of the electrons axis: an amount, or several at once as a list or as ``100+1000``."""
+    return (
+        re.split(r"(?<![eE])\+", value)
+        if isinstance(value, str)
+        else None
+        if value is None
+        else as_list(value)
+    )
 
 
 def _lights(value: Any) -> list[Any] | None:
@@ -47,24 +57,39 @@ Levels = Annotated[
     BeforeValidator(_noise_levels),
     Field(min_length=1, max_length=16),
 ]
+Electrons = Annotated[
+    Annotated[
+        tuple[Annotated[float, Field(ge=1, le=1e9)], ...],
+        Field(min_length=1, max_length=16),
+        AfterValidator(lambda amounts: tuple(sorted(set(amounts)))),
+    ]
+    | None,
+    BeforeValidator(_range_of_light),
+]
 Lights = Annotated[
     Annotated[tuple[Location, ...], Field(min_length=1, max_length=8)] | None, BeforeValidator(_lights)
 ]
 
 
+_CURVE_FILES = ("qe", "cut_filter", "dyes")
+_NEEDS = {"read_noise": "electrons", "full_well": "electrons"} | dict.fromkeys(_CURVE_FILES, "illuminant")
+
+
 class Sensors(Settings):
-    """``linear`` is None where it is left to the other keys."""
+    """``linear`` and ``exposure`` are None where they are left to the other keys."""
 
     noise: Axis[Levels] = ((0.0,),)
     shot: Axis[Annotated[float, Field(ge=0, le=255)]] = (0.0,)
     crosstalk: Axis[Annotated[float, Field(ge=0, le=0.5)]] = (0.0,)
     blur: Axis[Annotated[float, Field(ge=0, le=3)]] = (0.0,)
     linear: Axis[bool | None] = (None,)
-    exposure: Axis[ExposureName] = ("equal",)
-    electrons: Axis[Annotated[float, Field(ge=1, le=1e9)] | None] = (None,)
+    exposure: Axis[ExposureName | None] = (None,)
+    electrons: Axis[Electrons] = (None,)
+    full_well: Axis[Annotated[float, Field(ge=1, le=1e9)] | None] = (None,)
     read_noise: Axis[Annotated[float, Field(ge=0, le=1000)]] = (0.0,)
     illuminant: Axis[Lights] = (None,)
     qe: Axis[Location | None] = (None,)
+    cut_filter: Axis[Location | None] = (None,)
     dyes: Axis[Location | None] = (None,)
 
     @model_validator(mode="after")
@@ -77,7 +102,9 @@ class Sensors(Settings):
             raise InputError(
                 f"electrons contradicts {given}, which follows from it. Give read_noise in electrons."
             )
-        for key, needed in (("read_noise", "electrons"), ("qe", "illuminant"), ("dyes", "illuminant")):
+        if any(self.full_well) and any(self.exposure):
+            raise InputError("full_well contradicts exposure, since the well then sets it. Leave one out.")
+        for key, needed in _NEEDS.items():
             if any(getattr(self, key)) and not any(getattr(self, needed)):
                 raise InputError(f"{key} has no meaning without {needed}. Add --{needed}.")
         return self
@@ -114,8 +141,14 @@ def _switch(value: Any) -> Any:
 
 
 _SECTIONS: dict[str, type[Settings]] = {"scenes": Scenes, "sensor": Sensors, "score": Score}
-_WAYS_TO_STATE_NOISE = (("noise", "shot"), ("electrons", "read_noise"))
-_LIGHT_LEVEL = {"noise", "shot", "electrons", "exposure"}
+# A flag replaces what the spec says of the same thing in another way.
+_REPLACES = {
+    "noise": ("electrons", "read_noise", "full_well"),
+    "electrons": ("noise", "shot"),
+    "exposure": ("full_well",),
+    "full_well": ("exposure",),
+}
+_LIGHT_LEVEL = {"noise", "shot", "electrons", "exposure", "full_well"}
 SECTION_OF = {key: name for name, section in _SECTIONS.items() for key in section.model_fields}
 
 
@@ -167,11 +200,8 @@ class Spec(Settings):
         document = self.model_dump()
         if settings.keys() & _LIGHT_LEVEL:
             document["more_sensors"] = ()
-        for way, other in itertools.permutations(_WAYS_TO_STATE_NOISE):
-            if way[0] in settings:  # A flag replaces the spec's noise, whichever way that was stated.
-                document["sensor"] = {
-                    key: value for key, value in document["sensor"].items() if key not in other
-                }
+        replaced = {key for flag in settings.keys() & _REPLACES.keys() for key in _REPLACES[flag]}
+        document["sensor"] = {key: value for key, value in document["sensor"].items() if key not in replaced}
         if "network" in settings and not (settings["network"] is True and self.network):
             document["network"] = _switch(settings["network"])
         for key, value in settings.items():
@@ -210,6 +240,7 @@ class Spec(Settings):
             if not isinstance(text, str) or "\0" in text or is_name:
                 return text
             path = base.absolute() / (text if confined else Path(text).expanduser())
+            confine(split_column(path)[0], base if confined else None)
             return str(confine(path, base if confined else None))
 
         def folder(text: str | None) -> Any:
@@ -222,7 +253,7 @@ class Spec(Settings):
                 lights and [anchor(one, _is_light_name(one)) for one in lights]
                 for lights in sensor["illuminant"]
             ]
-            sensor |= {key: [anchor(path, False) for path in sensor[key]] for key in ("qe", "dyes")}
+            sensor |= {key: [anchor(path, False) for path in sensor[key]] for key in _CURVE_FILES}
         if self.score.baselines:
             document["score"]["baselines"] = [
                 anchor(b, not _is_pattern_file(b)) for b in self.score.baselines

@@ -36,6 +36,14 @@ def figure(output: io.BytesIO, rows: int, columns: int, size: tuple[float, float
         canvas.savefig(output, format="png")
 
 
+def legend_below(axes: Any) -> None:
+    """Put the legend under the axes' label, where it crosses no curve."""
+    from matplotlib.transforms import offset_copy
+
+    below = offset_copy(axes.transAxes, axes.figure, y=-30, units="points")
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below, ncols=3, fontsize=8)
+
+
 def picture_grid(pictures: Mapping[str, Any], columns: int) -> bytes:
     """Return a PNG of titled pictures, ``columns`` to a row."""
     content = io.BytesIO()

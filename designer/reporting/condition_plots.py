@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from designer.reporting.canvas import figure
+from designer.reporting.canvas import figure, legend_below
 from designer.reporting.gallery import Section
+from designer.reporting.light_plots import plot_by_step
 
 
 def section_plots(section: Section) -> bytes:
     content = io.BytesIO()
-    with figure(content, 2, 2, (10.5, 6.6)) as axes:
+    with figure(content, 2, 2, (10.5, 7.4)) as axes:
         _convergence(axes[0], section)
-        _against_noise(axes[1], section)
+        (_against_levels if len(section.condition.sensor.steps) > 1 else _against_noise)(axes[1], section)
         _front(axes[2], section, "distinct_filters", "distinct filters")
         _front(axes[3], section, "gamma_l", "luminance gain γL")
     return content.getvalue()
@@ -38,7 +39,7 @@ def _convergence(axes: Any, section: Section) -> None:
     if min(ends) > 0:
         axes.set_ylim(0.97 * min(ends), 1.6 * max(ends))
     axes.xaxis.get_major_locator().set_params(integer=True)
-    axes.legend()
+    legend_below(axes)
 
 
 def _against_noise(axes: Any, section: Section) -> None:
@@ -62,7 +63,12 @@ def _against_noise(axes: Any, section: Section) -> None:
             else {"linewidth": 1.2}
         )
         axes.plot(levels, curve, label="winner" if section.is_winner(leader) else leader.run.name, **style)
-    axes.legend()
+    legend_below(axes)
+
+
+def _against_levels(axes: Any, section: Section) -> None:
+    axes.set(title="Score at each level", ylabel="CPSNR in dB")
+    plot_by_step(axes, section, {})
 
 
 def _front(axes: Any, section: Section, metric: str, label: str) -> None:
@@ -84,10 +90,9 @@ def _front(axes: Any, section: Section, metric: str, label: str) -> None:
             **style,
         )
     errors = [run.metrics["train_mse"] for run in standing.runs]
-    top = min(
-        max(errors), max(2 * min(errors), *(run.metrics["train_mse"] for run in standing.fronts[metric]))
-    )
-    if top < max(errors):
-        axes.set_ylim(min(errors) - 0.05 * (top - min(errors)), top + 0.05 * (top - min(errors)))
+    if 0 < 3 * min(errors) < max(errors):  # A poor baseline would flatten all the rest.
+        axes.set_yscale("log")
+        axes.yaxis.set_major_formatter("{x:g}")
+        axes.yaxis.set_minor_formatter(lambda value, _: f"{value:g}" * (f"{value:e}"[0] in "235"))
     axes.xaxis.get_major_locator().set_params(integer=metric == "distinct_filters")
-    axes.legend()
+    legend_below(axes)

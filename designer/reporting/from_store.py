@@ -13,7 +13,8 @@ from cfa.formats.pattern_file import format_pattern
 from cfa.patterns.pattern import Pattern
 from designer.planning.manifest import Manifest
 from designer.planning.pattern_lookup import brief
-from designer.reporting.leaderboard import HIGHLIGHTS_TAG, MARGINS_TAG, NETWORK_TAG, Results, Run, Standing
+from designer.reporting.leaderboard import HIGHLIGHTS_TAG, MARGINS_TAG, NETWORK_TAG, Results, Standing
+from designer.reporting.ranking import Run
 from designer.scoring.comparison import Margin, NetworkCheck
 from tracking.errors import MissingError
 from tracking.records import StoredRun, StoredSweep
@@ -31,7 +32,7 @@ def read_results(store: Store, sweep: StoredSweep) -> Results:
     # A run that is restored in MLflow after a resume has a twin. The one with more on it counts.
     complete = sorted((run for run in store.runs(sweep) if run.complete), key=lambda run: len(run.tags))
     stored = sorted({run.key: run for run in complete}.values(), key=_planned_order)
-    protocols, expected = _plan_of(store, sweep, stored)
+    protocols, expected, are_named = _plan_of(store, sweep, stored)
     designs = {_search(run): run.tags["design"] for run in stored if "design" in run.tags}
     runs = [_run_of(store, run, protocols[_group(run)][0], designs) for run in stored]
     standings = [
@@ -42,6 +43,7 @@ def read_results(store: Store, sweep: StoredSweep) -> Results:
             _margins(stored, group, MARGINS_TAG),
             next(iter(_margins(stored, group, HIGHLIGHTS_TAG)), None),
             _network_check(stored, group),
+            baselines_are_named=are_named,
         )
         for group, (label, protocol) in protocols.items()
     ]
@@ -80,8 +82,8 @@ def _pattern(store: Store, run_id: str) -> Pattern | None:
 
 def _plan_of(
     store: Store, sweep: StoredSweep, runs: Sequence[StoredRun]
-) -> tuple[dict[int, tuple[str, Mapping[str, Any]]], int]:
-    """Return each group's label and protocol, and the number of runs to expect."""
+) -> tuple[dict[int, tuple[str, Mapping[str, Any]]], int, bool]:
+    """Return each group's label and protocol, the runs to expect, and if the user chose the baselines."""
     try:
         manifest = Manifest.fetch(store, sweep)
     except MissingError:
@@ -89,11 +91,19 @@ def _plan_of(
             raise
         # Every run has its protocol among its parameters.
         one_each = {_group(run): run for run in sorted(runs, key=lambda run: "condition" in run.tags)}
-        return {
-            group: (run.tags.get("condition", f"condition {group + 1}"), _parsed(store.params(run.run_id)))
-            for group, run in sorted(one_each.items())
-        }, len(runs)
-    return dict(enumerate(manifest.protocols.items())), manifest.expected_runs
+        return (
+            {
+                group: (
+                    run.tags.get("condition", f"condition {group + 1}"),
+                    _parsed(store.params(run.run_id)),
+                )
+                for group, run in sorted(one_each.items())
+            },
+            len(runs),
+            False,
+        )
+    are_named = manifest.spec.get("score", {}).get("baselines") is not None
+    return dict(enumerate(manifest.protocols.items())), manifest.expected_runs, are_named
 
 
 def _parsed(params: Mapping[str, str]) -> dict[str, Any]:
@@ -124,6 +134,7 @@ def _run_of(store: Store, stored: StoredRun, condition: str, designs: Mapping[st
         metrics,
         None if "train_mse" in metrics else tags.get("error", "its reason has been deleted"),
         tags.get("optimum"),
+        tags.get("start"),
     )
 
 

@@ -15,7 +15,8 @@ from cfa.scores.perceptual import centre
 from designer.planning.conditions import Condition
 from designer.planning.models import Models
 from designer.planning.plan import SweepPlan
-from designer.reporting.leaderboard import Run, Standing
+from designer.reporting.leaderboard import Standing
+from designer.reporting.ranking import Run
 from designer.scoring.on_pixels import Camera, Scores, Shot
 
 CROP = 40

@@ -9,7 +9,7 @@ from PIL import Image
 from cfa.patterns.carriers import components
 from cfa.patterns.gains import has_colour
 from cfa.patterns.pictures import filter_colours, png_bytes, tile_picture
-from designer.reporting.tables import metric_cells, protocol_cells, protocol_line
+from designer.reporting.tables import metric_cells, protocol_cells, protocol_line, step_cells
 
 
 def render(template: str, **values: Any) -> str:
@@ -28,6 +28,7 @@ def render(template: str, **values: Any) -> str:
         metric_cells,
         protocol_cells,
         protocol_line,
+        step_cells,
         tile_picture,
         zip,
     )

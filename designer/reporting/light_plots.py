@@ -3,6 +3,7 @@
 import io
 import textwrap
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from PIL import Image
@@ -12,15 +13,21 @@ from cfa.camera.light import Light
 from cfa.patterns.bands import wavelengths_of
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.pictures import filter_colours, to_bytes
+from cfa.patterns.tiles import Array
 from cfa.scores.colour import Calibration
-from designer.reporting.canvas import figure
+from designer.reporting.canvas import figure, legend_below
+from designer.reporting.gallery import Section
+from designer.reporting.tables import scores_by_step
 
 _COLUMNS = 3
 _PATCH, _GAP = 24, 2
 
 
-def dye_plots(patterns: Mapping[str, Pattern], light: Light) -> bytes:
-    """Return a plot for each titled pattern, with each dye in its own colour, over the light's photons."""
+def dye_plots(patterns: Mapping[str, Pattern], light: Light, rival: Pattern | None = None) -> bytes:
+    """Return a plot for each titled pattern, with each dye in its own colour, over the light's photons.
+
+    The first plot also has the dyes of ``rival``, dashed.
+    """
     content, wavelengths = io.BytesIO(), wavelengths_of(light.bands)
     rows, columns = -(-len(patterns) // _COLUMNS), min(len(patterns), _COLUMNS)
     with figure(content, rows, columns, (3.5 * columns, 2.5 * rows)) as cells:
@@ -31,9 +38,11 @@ def dye_plots(patterns: Mapping[str, Pattern], light: Light) -> bytes:
                 axes.fill_between(
                     wavelengths, photons / photons.max(), color="black", alpha=0.05, linewidth=0
                 )
-            dyes, _ = pattern.distinct()
-            colours = filter_colours(Pattern(dyes[None], light.bands))[0].astype(float)
-            colours *= 0.75 / np.maximum(colours.max(axis=1, keepdims=True), 1)
+            if rival and axes is cells[0]:
+                title += f", and {rival.name} dashed"
+                for dye, colour in zip(*_coloured_dyes(rival), strict=True):
+                    axes.plot(wavelengths, dye, color=colour, linewidth=0.9, linestyle="--", alpha=0.7)
+            dyes, colours = _coloured_dyes(pattern)
             for number, (dye, colour) in enumerate(zip(dyes, colours, strict=True), 1):
                 axes.plot(wavelengths, dye, color=colour, linewidth=1.6)
                 peak = int(np.median(np.flatnonzero(dye >= 0.98 * dye.max())))
@@ -44,6 +53,12 @@ def dye_plots(patterns: Mapping[str, Pattern], light: Light) -> bytes:
             )
             axes.set_title(_wrapped(title), fontsize=9)
     return content.getvalue()
+
+
+def _coloured_dyes(pattern: Pattern) -> tuple[Array, Array]:
+    dyes, _ = pattern.distinct()
+    colours = filter_colours(Pattern(dyes[None], pattern.channels))[0].astype(float)
+    return dyes, colours * 0.75 / np.maximum(colours.max(axis=1, keepdims=True), 1)
 
 
 def chart_picture(calibration: Calibration, rendered: bool = True) -> Image.Image:
@@ -62,11 +77,10 @@ def chart_picture(calibration: Calibration, rendered: bool = True) -> Image.Imag
 
 
 def against_light(
-    electrons: Sequence[float], scores: Mapping[str, Sequence[float]], designs: Sequence[str]
+    electrons: Sequence[float], scores: Mapping[str, Sequence[float]], designs: Sequence[str], reference: str
 ) -> bytes:
-    """Plot each pattern's CPSNR at each light level, and its lead over Bayer, or else over the first."""
+    """Plot each pattern's CPSNR at each light level, and its lead over ``reference``."""
     content = io.BytesIO()
-    reference = "bayer" if "bayer" in scores else next(iter(scores))
     with figure(content, 1, 2, (10.5, 3.9)) as (absolute, relative):
         for name, curve in scores.items():
             style = {"marker": "o", "markersize": 3, "linestyle": "-" if name in designs else "--"}
@@ -78,6 +92,29 @@ def against_light(
             axes.minorticks_off()
         absolute.figure.legend(loc="outside right center")
     return content.getvalue()
+
+
+def lead_over_range(section: Section) -> bytes | None:
+    """Plot each shown pattern's lead over the real Bayer at each level of a range."""
+    real = section.standing.real_bayer
+    if real is None or not (reference := scores_by_step(real.metrics)):
+        return None
+    content = io.BytesIO()
+    with figure(content, 1, 1, (10.5, 3.9)) as (axes,):
+        axes.set(ylabel=f"dB over {real.name}")
+        plot_by_step(axes, section, reference)
+    return content.getvalue()
+
+
+def plot_by_step(axes: Any, section: Section, reference: Mapping[str, float]) -> None:
+    """Plot the shown patterns' CPSNR at each step, less the reference's."""
+    for leader in section.shown:
+        scores = scores_by_step(leader.run.metrics)
+        style = {"color": "black", "linewidth": 2.2, "zorder": 3} if section.is_winner(leader) else {}
+        leads = [score - reference.get(step, 0) for step, score in scores.items()]
+        axes.plot(list(scores), leads, marker="o", markersize=3, label=leader.run.name, **style)
+    axes.set(xlabel="light: electrons from white")
+    legend_below(axes)
 
 
 def _wrapped(name: str) -> str:

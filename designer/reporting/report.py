@@ -13,7 +13,7 @@ from designer.reporting.contact_sheet import contact_sheet
 from designer.reporting.gallery import Section, strips
 from designer.reporting.html import render
 from designer.reporting.leaderboard import REPORT, Results
-from designer.reporting.light_plots import against_light, chart_picture, dye_plots
+from designer.reporting.light_plots import against_light, chart_picture, dye_plots, lead_over_range
 from designer.reporting.tables import metric_cells
 from designer.scoring.on_pixels import mean_scores
 
@@ -23,7 +23,10 @@ _MOST_CURVES = 10
 def report_files(results: Results, sections: Sequence[Section], plan: SweepPlan) -> dict[str, bytes]:
     with ThreadPoolExecutor(1) as thread:  # Scenes are decoded while the plots are drawn.
         cropped = thread.map(lambda section: strips(section.shown, section.condition, plan), sections)
-        plots = [{"plots": section_plots(section), **_spectral_parts(section)} for section in sections]
+        plots = [
+            {"plots": section_plots(section), "leads": lead_over_range(section), **_spectral_parts(section)}
+            for section in sections
+        ]
         galleries = list(cropped)
     parts = [
         {
@@ -57,7 +60,9 @@ def _spectral_parts(section: Section) -> dict[str, Any]:
     calibrations = [Calibration.of(pattern, sensor) for pattern in patterns]
     return {
         "in_rgb": [sensor.light.as_rgb(pattern) for pattern in patterns],
-        "dyes": dye_plots({pattern.name: pattern for pattern in patterns}, sensor.light),
+        "dyes": dye_plots(
+            {pattern.name: pattern for pattern in patterns}, sensor.light, section.condition.real_bayer
+        ),
         "charts": [chart_picture(calibrations[0], rendered=False), *map(chart_picture, calibrations)],
     }
 
@@ -81,7 +86,9 @@ def _light_plots(sections: Sequence[Section]) -> dict[str, bytes]:
             names = list(dict.fromkeys(run.design or run.name for run in shown))[:_MOST_CURVES]
             scores = {name: [step.get(name, math.nan) for step in by_name] for name in names}
             electrons = [step.condition.sensor.electrons[0] for step in steps]
+            real = steps[0].standing.real_bayer
+            reference = real.name if real and real.name in scores else names[0]
             plots[" ".join(word for _, word in shared)] = against_light(
-                electrons, scores, [run.design or "" for run in shown]
+                electrons, scores, [run.design or "" for run in shown], reference
             )
     return plots

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -30,6 +31,7 @@ COLUMNS = {
     "tolerance_mse_unchanged": ("dyes off", 2),
     "tolerance_mse_refitted": ("refitted", 2),
 }
+_STEP = re.compile(r"cpsnr_([\d.]+)e")
 GAINS = ("gamma_l", "gamma_c1", "gamma_c2")
 
 
@@ -38,6 +40,30 @@ def metric_cells(rows: Sequence[Mapping[str, float]], leave_out: Sequence[str] =
     shown = [name for name in COLUMNS if name not in leave_out and any(name in row for row in rows)]
     body = [[f"{row[name]:.{COLUMNS[name][1]}f}" if name in row else "" for name in shown] for row in rows]
     return [[COLUMNS[name][0] for name in shown], *body]
+
+
+def scores_by_step(metrics: Mapping[str, float]) -> dict[str, float]:
+    """Return the CPSNR at each step of a range, dimmest first, by the step's name for people.
+
+    >>> scores_by_step({"cpsnr": 31.0, "cpsnr_1000e": 32.0, "cpsnr_200e": 30.0})
+    {'200 e⁻': 30.0, '1,000 e⁻': 32.0}
+    """
+    found = [(float(step[1]), score) for name, score in metrics.items() if (step := _STEP.fullmatch(name))]
+    return {f"{electrons:,.10g} e⁻": score for electrons, score in sorted(found)}
+
+
+def step_cells(rows: Sequence[Mapping[str, float]]) -> list[list[str]]:
+    """Return a row of headings, then each row's CPSNR at each step; or nothing, without a range."""
+    scores = [scores_by_step(row) for row in rows]
+    steps = list(dict.fromkeys(step for row in scores for step in row))
+    body = [[f"{row[step]:.2f}" if step in row else "" for step in steps] for row in scores]
+    return [steps, *body] if steps else []
+
+
+def step_table(names: Sequence[str], rows: Sequence[Mapping[str, float]]) -> list[str]:
+    """Return the same as lines for a terminal."""
+    named = [[name, *row] for name, row in zip(["CPSNR at", *names], step_cells(rows), strict=False)]
+    return aligned(named).splitlines()
 
 
 def aligned(rows: Sequence[Sequence[str]], text_columns: int = 1) -> str:

@@ -2,10 +2,13 @@
 
 import itertools
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
+from cfa.patterns.pattern import Pattern
+from cfa.patterns.tiles import Channels
 from designer.planning.dataset import Dataset
 from designer.planning.designs import Design
 from designer.planning.entries import Entry
@@ -15,7 +18,11 @@ from designer.scoring.candidates import Outcome, RunTask, ScoreKnown
 from designer.workers.journal import Journal
 from designer.workers.pool import Pool
 from designer.workers.work import Failure, Work
-from search.base import Candidate, Plan, Problem, Search, Task, solve
+from search.base import Candidate, Problem, Search, Task, solve
+from search.from_baseline import TakesStarts, best_found, from_baseline
+
+# A search's plan, which yields None while it waits for the baselines.
+Steps = Generator[list[Task] | None, Any, None]
 
 
 @dataclass
@@ -26,7 +33,7 @@ class _Search:
     group: int
     index: int
     design: Design
-    plan: Plan
+    plan: Steps
     issued: int = 0
     round: list[Entry] = field(default_factory=list)
     missing: int = 0
@@ -45,27 +52,34 @@ def drive(plan: SweepPlan, pool: Pool, journal: Journal) -> Iterator[Entry | Non
     waiting: deque[tuple[Entry, Work, _Search | None]] = deque()
     running: dict[str, tuple[Entry, _Search | None]] = {}
     unstarted: deque[_Search] = deque()
+    paused: list[_Search] = []
+    seed = plan.spec.seed
     places = list(itertools.product(range(1 + len(plan.split.folds)), range(len(plan.groups))))
     for models, (fold, number) in enumerate(places):
         group, is_scored = plan.groups[number], fold or not plan.split.folds
-        for index, known in enumerate(group.baselines):
-            scoring = ScoreKnown(models, known, plan.tolerance if is_scored else None)
-            waiting.append((Entry(number, None, index, known.name, fold=fold), scoring, None))
-        for index, design in enumerate(group.designed_baselines, len(group.baselines)):
-            task = Task(design.label, partial(_best_of_search, design.search, plan.spec.seed))
-            entry = Entry(number, None, index, design.label, fold=fold)
-            waiting.append((entry, _work(models, design, task), None))
+        entries = []
+        for index, known in enumerate(group.all_baselines):
+            entries.append(Entry(number, None, index, _name(known), fold=fold))
+            if isinstance(known, Pattern):
+                work: Work = ScoreKnown(models, known, plan.tolerance if is_scored else None)
+            else:
+                work = _work(models, known, Task(known.label, partial(_best_of_search, known.search, seed)))
+            waiting.append((entries[-1], work, None))
+        baselines = partial(_baselines, journal, entries, group.condition.channels)
         for index, design in enumerate(group.designs):
-            steps = design.search.plan(design.objective, design.space, plan.spec.seed)
+            steps = _steps(design, seed, baselines)
             unstarted.append(_Search(fold, number, index, design, steps))
 
     def advance(search: _Search, results: list[Candidate | None] | None) -> None:
-        tasks: list[Task] = []
+        tasks: list[Task] | None = []
         try:
-            while not tasks:
+            while tasks == []:
                 tasks = next(search.plan) if results is None else search.plan.send(results)
                 results = []
         except StopIteration:
+            return
+        if tasks is None:
+            paused.append(search)
             return
         design, first = search.design, search.issued
         search.round = [
@@ -99,10 +113,34 @@ def drive(plan: SweepPlan, pool: Pool, journal: Journal) -> Iterator[Entry | Non
             yield None
             continue
         yield entry
+        if entry.design is None:
+            unstarted += paused
+            paused.clear()
         if search:
             search.missing -= 1
             if not search.missing:
                 advance(search, [Outcome.from_record(journal[done.key]).candidate for done in search.round])
+
+
+def _steps(design: Design, seed: int, baselines: Callable[[], list[Pattern] | None]) -> Steps:
+    best = yield from best_found(design.search.plan(design.objective, design.space, seed))
+    local = design.search.local_search() if isinstance(design.search, TakesStarts) else None
+    if local and design.space and local.suits(design.objective, design.space):
+        while (known := baselines()) is None:
+            yield None
+        yield from from_baseline(local, design.space, known, best)
+
+
+def _baselines(journal: Journal, entries: Sequence[Entry], channels: Channels) -> list[Pattern] | None:
+    """Return the baselines' patterns, or None while some are still being scored or designed."""
+    if not all(entry.key in journal for entry in entries):
+        return None
+    tiles = {entry.name: Outcome.from_record(journal[entry.key]).tile for entry in entries}
+    return [Pattern(tile, channels, name) for name, tile in tiles.items() if tile is not None]
+
+
+def _name(baseline: Pattern | Design) -> str:
+    return baseline.name if isinstance(baseline, Pattern) else baseline.label
 
 
 def _work(models: int, design: Design, task: Task) -> RunTask:

@@ -20,7 +20,8 @@ from designer.planning.manifest import Manifest, statistics_files, sweep_folder
 from designer.planning.plan import SweepPlan
 from designer.progress import Progress
 from designer.reporting.from_store import lost_parts, read_results
-from designer.reporting.leaderboard import Results, Run
+from designer.reporting.leaderboard import Results
+from designer.reporting.ranking import Run
 from designer.running.engine import drive, models_for_workers
 from designer.running.local_sweeps import JOURNAL, locked, note_stage
 from designer.running.recorder import Recorder

@@ -11,6 +11,7 @@ import numpy as np
 from cfa.camera.family import Family
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Array, Channels
+from cfa.scores.colour import snr10
 from cfa.scores.tolerance import Tolerance
 from designer.planning.models import Models
 from designer.scoring.from_statistics import predicted_metrics
@@ -85,7 +86,8 @@ class RunTask:
 
     def run(self, shared: Sequence[Models]) -> Record:
         models, start = shared[self.models], time.perf_counter()
-        found = self.task.run(Problem(self.objective, self.space, models.train.in_family(self.family)))
+        problem = Problem(self.objective, self.space, models.train.in_family(self.family))
+        found = self.task.run(problem)
         seconds = time.perf_counter() - start
         if not all(math.isfinite(loss) for loss in (found.loss, *found.history)):
             raise ArithmeticError("the objective's loss is not a finite number")
@@ -95,4 +97,8 @@ class RunTask:
         pattern = Pattern(found.tile if curves is None else curves, self.channels).smallest_period()
         metrics = predicted_metrics(pattern, models.train.fit(pattern.tile), models)
         metrics |= {"objective_loss": float(found.loss), "search_seconds": seconds}
+        if problem.limit:
+            metrics["objective_loss"] = problem.unlimited().loss(found.tile)
+            metrics["snr10_electrons"] = snr10(pattern.tile, models.train.sensor)
+            metrics["max_snr10"] = problem.limit.electrons
         return Outcome(found, metrics, curves=curves).record

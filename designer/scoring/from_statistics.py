@@ -7,7 +7,7 @@ from cfa.patterns.gains import pattern_metrics
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Array
 from cfa.scores.colour import engineers_figures
-from cfa.scores.metrics import error_metrics
+from cfa.scores.metrics import error_metrics, over_steps
 from designer.planning.models import Models
 
 if TYPE_CHECKING:  # Workers load this module, and need no file reader.
@@ -23,8 +23,10 @@ def predicted_metrics(pattern: Pattern, filters: Array, models: Models) -> dict[
         metrics = gains | {"distinct_filters": metrics["distinct_filters"]}
     for prefix, model in (("train", models.train), ("test", models.test)):
         if prefix == "train" or model is not models.train:
-            covariance = model.error_covariance(pattern.tile, filters)
-        metrics |= error_metrics(prefix, covariance, channels, model.weights)
+            covariances = model.covariance_by_step(pattern.tile, filters)
+        metrics |= over_steps(
+            {step: error_metrics(prefix, each, channels, model.weights) for step, each in covariances.items()}
+        )
     return metrics
 
 

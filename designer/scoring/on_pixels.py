@@ -18,7 +18,7 @@ from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Array, Channels, Pixels
 from cfa.scenes.lifting import lifted_pixels
 from cfa.scenes.split import Split
-from cfa.scores.metrics import cpsnr, error_metrics, error_products, inside
+from cfa.scores.metrics import cpsnr, error_metrics, error_products, inside, over_steps
 from cfa.scores.perceptual import Perceptual, middle
 from designer.planning.conditions import Condition
 from designer.planning.spec import Spec
@@ -146,4 +146,5 @@ def score_shot(shot: Shot, camera: Camera, border: int, judge: Perceptual | None
         )
         scores["cpsnr"] = cpsnr(scores["measured_mse"])
         by_level.append(scores | (judge(shot.for_display(np.concatenate(judged))) if judge else {}))
-    return mean_scores(by_level)
+    steps = shot.condition.sensor.steps
+    return over_steps({step: mean_scores([by_level[n] for n in levels]) for step, levels in steps.items()})

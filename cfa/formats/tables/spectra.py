@@ -103,16 +103,14 @@ def _samples(column: Column, axis: Column, name: str, source: str) -> tuple[Arra
 
 
 def _on_one_grid(curves: list[tuple[str, Array, Array, bool]]) -> Table:
-    """Join curves on the wavelengths that all of them span."""
+    """Join curves on all their wavelengths. Past its own ends a curve is NaN."""
     names, grids, columns, percent = zip(*curves, strict=True)
     grid = grids[0]
     if any(not np.array_equal(other, grid) for other in grids):
         grid = np.unique(np.concatenate(grids))
-        grid = grid[(grid >= max(map(min, grids))) & (grid <= min(map(max, grids)))]
-        if len(grid) < 2:
-            raise InputError("its curves have no range of wavelengths in common.")
         columns = tuple(
-            np.interp(grid, np.sort(x), y[np.argsort(x)]) for x, y in zip(grids, columns, strict=True)
+            np.interp(grid, np.sort(x), y[np.argsort(x)], np.nan, np.nan)
+            for x, y in zip(grids, columns, strict=True)
         )
     values = np.array(columns).T
     return Table(

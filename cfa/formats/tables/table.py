@@ -1,6 +1,7 @@
 """A table of numbers, and the numbers in its cells."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -28,6 +29,11 @@ class Table:
     values: Array
     percent: NDArray[np.bool_]
     per_energy: bool = False
+
+    def only_rows(self, kept: Iterable[int]) -> Self:
+        rows = list(kept)
+        names = tuple(self.rows[row] for row in rows)
+        return replace(self, rows=names, values=self.values[rows], percent=self.percent[rows])
 
     def transposed(self) -> Self:
         return replace(

@@ -1,0 +1,160 @@
+"""From the files of ``qe``, ``cut_filter`` and ``dyes`` to a sensor's curves, each counted once."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from cfa.camera.dyes import model_dyes
+from cfa.camera.real_cameras import dyes_behind
+from cfa.errors import InputError, inform, warn
+from cfa.formats.curve_file import read_curves
+from cfa.formats.palette_file import read_palette
+from cfa.patterns.bands import Curves, centres_of, nominal_channels
+from cfa.patterns.palette import Palette
+from cfa.patterns.tiles import Array, Channels
+
+_COLOURS = {"red": "R", "green": "G", "blue": "B", "cyan": "C", "magenta": "M", "yellow": "Y", "white": "W"}
+_LETTER_OF = _COLOURS | {"clear": "W"} | {letter.lower(): letter for letter in _COLOURS.values()}
+_QE_WORD = re.compile(r"\bqe\b|quantum eff\w*", re.I)
+_MONO = re.compile(r"\b(mono(chrome|chromatic)?|b[/&]?w|pan(chromatic)?|bare|silicon)\b|^qe$", re.I)
+
+# Bare silicon keeps half of its response at 700 to 750 nm. A curve with under this share there is cut.
+_CUT_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class SensorCurves:
+    """``qe`` is the silicon behind any cut filter, and ``own`` are the letters that have the user's dyes."""
+
+    qe: Array | None
+    qe_source: str
+    letters: Palette
+    own: str
+
+
+def sensor_curves(qe: str | None, cut_filter: str | None, dyes: str | None, bands: Channels) -> SensorCurves:
+    """Read the files, whose paths are absolute, and say how each was understood."""
+    given = read_palette(dyes, bands, is_lit=True) if dyes else None
+    mono = _mono(given.names) if given else None
+    if given and mono is not None:
+        qe = qe or f"{dyes}:{given.names[mono]}"
+    silicon, cut = _silicon(qe, bands) if qe else None, _cut(cut_filter, bands) if cut_filter else None
+    if qe and cut_filter and _has_ir_cut(qe, _silicon_curves(qe)) and _has_ir_cut(cut_filter):
+        raise InputError(
+            f"{qe} already has an IR cut, so cut_filter would count one twice. "
+            "Give the bare silicon as qe, as FILE:COLUMN if need be, or leave cut_filter out."
+        )
+    whole = silicon if cut is None else cut if silicon is None else silicon * cut
+    if not (dyes and given):
+        return SensorCurves(whole, qe or "flat", model_dyes(bands), "")
+
+    names, filters = list(given.names), given.filters
+    if mono is not None:
+        filters = _over_mono(dyes, np.delete(filters, mono, axis=0), filters[mono])
+        del names[mono]
+        inform(f"{_short(dyes)}: the dyes are {', '.join(names)}, each divided by {given.names[mono]}.")
+    elif silicon is not None and (given.has_silicon or all(map(_QE_WORD.search, names))):
+        filters = dyes_behind(filters, silicon, 1.0)
+        inform(f"{_short(dyes)}: its curves include the silicon, so the dyes are those divided by the QE.")
+    else:
+        advice = " If they are the colour pixels' QE, leave out --qe." if qe else ""
+        inform(f"{_short(dyes)}: {', '.join(names)} are taken as the dyes' transmittances.{advice}")
+    if cut_filter and cut is not None and _has_ir_cut(cut_filter) and _has_ir_cut(dyes, without_mono=True):
+        filters = np.minimum(filters / np.maximum(cut, 1e-6), 1)
+        inform(f"{_short(dyes)}: its colours are behind an IR cut already, so they do not get a second one.")
+    letters = _letters_of(dyes, names, filters, bands)
+    model = model_dyes(bands)
+    if absent := [letter for letter in model.names if letter not in letters]:
+        warn(f"{_short(dyes)} has no {', '.join(absent)}, so those letters keep the model dyes.")
+    curves = dict(zip(model.names, model.filters, strict=True)) | dict(zip(letters, filters, strict=True))
+    palette = Palette(tuple(curves), np.array(list(curves.values())), bands)
+    return SensorCurves(whole, qe or "flat", palette, "".join(letters))
+
+
+def on_bands(bands: Channels, curves: Curves, source: str) -> Array:
+    try:
+        return curves.on(bands)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def _short(source: str) -> str:
+    return Path(source).name
+
+
+def _mono(names: tuple[str, ...]) -> int | None:
+    """Return which of a datasheet's curves is the sensor without dyes, if one is."""
+    found = [n for n, name in enumerate(names) if _MONO.search(name.replace("_", " "))]
+    return found[0] if len(found) == 1 and len(names) > 2 else None
+
+
+def _silicon_curves(source: str) -> Curves:
+    curves = read_curves(Path(source))
+    if (mono := _mono(curves.names)) is not None:
+        return Curves((curves.names[mono],), curves.wavelengths, curves.values[[mono]])
+    if len(curves.names) > 2:
+        raise InputError(
+            f"{source}: qe is the bare silicon's curve, perhaps beside an IR-cut filter's, and it has "
+            f"{', '.join(curves.names)}. Pick one as FILE:COLUMN, and give colour filters as --dyes."
+        )
+    return curves
+
+
+def _silicon(source: str, bands: Channels) -> Array:
+    curves = _silicon_curves(source)
+    if len(curves.names) == 2:
+        warn(f"{source}: {' and '.join(curves.names)} are multiplied, as the silicon and a filter over it.")
+    else:
+        inform(f"{_short(source).partition(':')[0]}: {curves.names[0]} is the silicon's QE.")
+    return on_bands(bands, curves, source).prod(axis=0)
+
+
+def _cut(source: str, bands: Channels) -> Array:
+    read = read_palette(source, bands, is_lit=True)
+    if len(read.names) > 1:
+        raise InputError(
+            f"{source}: cut_filter is one curve, and it has {', '.join(read.names[:6])}. "
+            "Pick one as FILE:COLUMN."
+        )
+    inform(f"{_short(source).partition(':')[0]}: {read.names[0]} is a filter over the whole sensor.")
+    return read.filters[0]
+
+
+def _has_ir_cut(source: str, curves: Curves | None = None, without_mono: bool = False) -> bool:
+    """Whether a stack of curves, or every dye of a set, is dark just past the visible."""
+    try:
+        curves = curves or read_curves(Path(source))
+    except InputError:  # A table by band has no more wavelengths to tell by.
+        return False
+    mono = _mono(curves.names)
+    colours = curves.values if mono is None else np.delete(curves.values, mono, axis=0)
+    values = colours.max(axis=0) if without_mono else curves.values.prod(axis=0)
+    beyond = values[(curves.wavelengths >= 700) & (curves.wavelengths <= 750)]
+    return bool(len(beyond)) and bool(beyond.min() < _CUT_SHARE * values.max())
+
+
+def _over_mono(source: str, colours: Array, mono: Array) -> Array:
+    dyes = colours / np.maximum(mono, 1e-6)
+    if (peak := dyes[:, mono > 0.1 * mono.max()].max()) > 1.05:
+        warn(f"{source}: its colours pass its mono curve, so they are taken as relative, and scaled to 1.")
+        dyes = dyes / peak
+    return np.minimum(dyes, 1)
+
+
+def _letters_of(source: str, names: list[str], filters: Array, bands: Channels) -> list[str]:
+    letters = [
+        _LETTER_OF.get(_QE_WORD.sub("", name.replace("_", " ")).strip().casefold(), "") for name in names
+    ]
+    by_peak = nominal_channels(np.array(centres_of(bands))[filters.argmax(axis=1)].clip(400, 699).tolist())
+    agrees = by_peak and all(known in ("", found) for known, found in zip(letters, by_peak, strict=True))
+    if "" in letters and agrees:
+        letters = list(by_peak)
+        warn(f"{source}: by their peaks, {', '.join(names)} are taken as {', '.join(letters)}.")
+    if "" in letters or len(set(letters)) < len(letters):
+        raise InputError(
+            f"{source}: its dyes are {', '.join(names)}. Name each once, as one of "
+            f"{', '.join(_COLOURS.values())}, by its colour, or as mono. For other dyes, use --palette."
+        )
+    return letters

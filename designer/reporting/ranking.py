@@ -1,0 +1,185 @@
+"""A sweep's runs, and who leads under one condition."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from cfa.formats.pattern_file import parse_pattern
+from cfa.patterns.pattern import Pattern
+from cfa.patterns.tiles import RGB, Channels
+from designer.scoring.comparison import Margin, NetworkCheck, pareto_front
+from tracking.records import Role
+
+NEAR_DB = 0.05
+_FEW_BASELINES = 3
+
+
+@dataclass(frozen=True)
+class Run:
+    """One candidate or baseline. One that failed has an ``error``; one proven best says so in ``optimum``.
+
+    A candidate's ``name`` says what its pattern is. ``design`` and ``start`` say how it was found.
+    """
+
+    run_id: str
+    name: str
+    role: Role
+    condition: str
+    design: str | None
+    tile: str
+    metrics: Mapping[str, float]
+    error: str | None = None
+    optimum: str | None = None
+    start: str | None = None
+
+    @property
+    def miss(self) -> float:
+        """By what share its SNR10 passes its limit, or 0 if it keeps the limit or has none."""
+        if "max_snr10" not in self.metrics:
+            return 0.0
+        return max(self.metrics["snr10_electrons"] / self.metrics["max_snr10"] - 1 - 1e-9, 0.0)
+
+    @property
+    def area(self) -> int:
+        """The pixels in its tile."""
+        sides = re.fullmatch(r"(\d+)x(\d+)", self.tile)
+        return int(sides[1]) * int(sides[2]) if sides else len(self.tile.replace("/", ""))
+
+
+@dataclass(frozen=True)
+class Ranking:
+    """The ranking under one condition. ``runs`` are those that succeeded, in planned order.
+
+    ``highlights`` is the winner's margin over Bayer when both are exposed for the highlights instead.
+    ``winners_file`` is the text of the winner's pattern file, so that ``asdict`` still gives JSON.
+    """
+
+    condition: str
+    protocol: Mapping[str, Any]
+    runs: Sequence[Run]
+    margins: Sequence[Margin]
+    highlights: Margin | None = None
+    network: NetworkCheck | None = None
+    winners_file: str | None = field(default=None, repr=False)
+    baselines_are_named: bool = False
+
+    @cached_property
+    def pattern(self) -> Pattern | None:
+        """The winner's."""
+        return parse_pattern(self.winners_file, Path("pattern.json")) if self.winners_file else None
+
+    @property
+    def outputs(self) -> Channels:
+        """The channels that are reconstructed."""
+        return RGB if "illuminant" in self.protocol else self.pattern.channels if self.pattern else ()
+
+    @property
+    def candidates(self) -> list[Run]:
+        return [run for run in self.runs if run.role == "candidate"]
+
+    @property
+    def baselines(self) -> list[Run]:
+        return [run for run in self.runs if run.role == "baseline"]
+
+    def baseline(self, name: str | None) -> Run | None:
+        return next((run for run in self.baselines if run.name == name), None)
+
+    @property
+    def real_bayer(self) -> Run | None:
+        """The baseline that can be bought or, where that was left out, any Bayer."""
+        names = (self.protocol.get("real_bayer"), "bayer", "bayer-no-hot-mirror")
+        return next(filter(None, map(self.baseline, names)), None)
+
+    @cached_property
+    def winner(self) -> Run | None:
+        """The candidate with the lowest training error. Test scenes never choose it.
+
+        One that misses its limit on SNR10 wins only if all do, and then by the least miss.
+        """
+        return min(self.candidates, key=_rank, default=None)
+
+    @cached_property
+    def simplest(self) -> Run | None:
+        """Of those that about equal the winner in training: the fewest filters, then the least tile."""
+        miss, least = _rank(self.winner) if self.winner else (0, 0)
+        return min(
+            (
+                run
+                for run in self.candidates
+                if _rank(run) <= (miss, max(least, least * 10 ** (NEAR_DB / 10)))
+            ),
+            key=lambda run: (run.metrics["distinct_filters"], run.area, _train_mse(run)),
+            default=None,
+        )
+
+    @cached_property
+    def design_bests(self) -> list[Run]:
+        return [min(runs, key=_rank) for runs in self._by_design]
+
+    @cached_property
+    def objective_bests(self) -> list[Run]:
+        """Each design's best by its own objective, which need not be the one with the least error."""
+        return [
+            min(
+                runs,
+                key=_rank
+                if all(map(minimises_error, runs))
+                else lambda run: (run.miss, run.metrics["objective_loss"]),
+            )
+            for runs in self._by_design
+        ]
+
+    @cached_property
+    def leaders(self) -> list[Run]:
+        """The leaderboard: the best of each design and every baseline, lowest training error first."""
+        rows = self.design_bests + self.objective_bests + self.baselines
+        return sorted({run.run_id: run for run in rows}.values(), key=_train_mse)
+
+    @property
+    def measured(self) -> list[Run]:
+        """The runs that are scored on pixels: the leaders, and the simplest."""
+        return self.leaders + [run for run in [self.simplest] if run and run not in self.leaders]
+
+    @property
+    def shortlist(self) -> list[Run]:
+        """The leaderboard with only the best few baselines, and those in the verdict or named by the user."""
+        if self.baselines_are_named:
+            return self.leaders
+        best = sorted(self.baselines, key=_train_mse)[:_FEW_BASELINES]
+        named = {self.protocol.get("real_bayer", "bayer"), *(margin.baseline for margin in self.margins)}
+        return [run for run in self.leaders if run.role != "baseline" or run in best or run.name in named]
+
+    @cached_property
+    def fronts(self) -> dict[str, list[Run]]:
+        """The candidates on the Pareto fronts of training error against few filters, and against high γL."""
+        return {
+            "distinct_filters": pareto_front(
+                self.candidates, _train_mse, lambda run: run.metrics["distinct_filters"]
+            ),
+            "gamma_l": pareto_front(
+                self.candidates, _train_mse, lambda run: -round(run.metrics["gamma_l"], 2)
+            ),
+        }
+
+    @cached_property
+    def _by_design(self) -> list[list[Run]]:
+        designs: dict[str | None, list[Run]] = {}
+        for run in self.candidates:
+            designs.setdefault(run.design, []).append(run)
+        return list(designs.values())
+
+
+def _rank(run: Run) -> tuple[float, float]:
+    return run.miss, _train_mse(run)
+
+
+def _train_mse(run: Run) -> float:
+    return run.metrics["train_mse"]
+
+
+def minimises_error(run: Run) -> bool:
+    return math.isclose(run.metrics["objective_loss"], _train_mse(run), rel_tol=1e-4, abs_tol=1e-6)
