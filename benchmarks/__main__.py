@@ -5,7 +5,7 @@ import os
 
 import threadpoolctl
 
-from benchmarks import kernels, networks, photographs, sweeps
+from benchmarks import cameras, kernels, networks, photographs, sweeps
 
 GROUPS = {
     "design": kernels.design,
@@ -15,6 +15,8 @@ GROUPS = {
     "size": sweeps.size,
     "light": sweeps.light,
     "full-size": photographs.full_size,
+    "camera": cameras.preset,
+    "leads": cameras.leads,
     "network": networks.default,
     "larger-network": networks.larger,
 }

@@ -1,6 +1,5 @@
 """A default design on 24-megapixel photographs, beside release 0.1.0 from this repository's history."""
 
-import subprocess
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,7 +8,7 @@ import numpy as np
 from PIL import Image
 
 import designer
-from benchmarks.commands import run_whole
+from benchmarks.commands import checkout, run_whole
 from benchmarks.measuring import Line, faster, memory
 
 RELEASE = "2df2e72"
@@ -20,9 +19,7 @@ def full_size(images: str) -> Iterator[Line]:
     """Every run has an empty cache. Memory is that of the command with its workers."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        archive = subprocess.run(["git", "archive", RELEASE], check=True, capture_output=True).stdout
-        (folder / "old").mkdir()
-        subprocess.run(["tar", "-x", "-C", folder / "old"], input=archive, check=True)
+        release = checkout(RELEASE, folder)
         _write_scenes(Path(images), folder)
 
         def design(scenes: str, source: Path | None = None) -> tuple[float, float, dict[str, float]]:
@@ -37,7 +34,7 @@ def full_size(images: str) -> Iterator[Line]:
                 | {"winner": standing.winner.metrics["cpsnr"]},
             )
 
-        old, new, many = design("3", folder / "old"), design("3"), design("30")
+        old, new, many = design("3", release), design("3"), design("30")
     gap = max(abs(new[2][name] - score) for name, score in old[2].items())
     yield faster("cfa design on three 24-megapixel scenes, against 0.1.0", new[0], old[0], 2)
     yield memory("  its peak memory", new[1], old[1], 0.5)

@@ -5,11 +5,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from cfa.formats.images.contents import Reading
 from cfa.formats.images.reader import read_image
 
 ROOT = Path(__file__).parents[1]
+NM = np.arange(400, 701, 10)
 
 # The quickest sweep that still does everything.
 SMALL = {"tile": "2x2", "restarts": 2, "margin": 2, "baselines": ["bayer"], "perceptual": False, "jobs": 1}
@@ -35,6 +37,11 @@ class Output(NamedTuple):
 
 def pixels_of(path, white_level=None, **reading):
     return read_image(Path(path), Reading(white_level, **reading)).pixels
+
+
+def write_curves(name, wavelengths=NM, **curves):
+    pd.DataFrame(curves, index=pd.Index(wavelengths, name="nm")).to_csv(name)
+    return name
 
 
 def random_tile(*shape, seed=0):

@@ -1,10 +1,14 @@
 """An independent prototype's figures for a camera in light and electrons, on the real data sets."""
 
+from pathlib import Path
+
 import numpy as np
+import pandas as pd
 import pytest
 
 import designer
-from cfa import Pattern
+from cfa import CfaWarning, Pattern
+from cfa.scores.colour import snr10
 from designer.planning.dataset import gather
 from designer.planning.plan import make_plan
 from designer.planning.spec import Spec
@@ -85,3 +89,61 @@ def test_lifted_photographs_measure_as_predicted(datasets):
     )
     for result in scored.results:
         assert result.metrics["measured_mse"] == pytest.approx(result.metrics["test_mse"], rel=0.1)
+
+
+ALL_LIGHT = {"illuminant": "D65", "electrons": "100+1000+10000+100000", "full_well": 10000, "read_noise": 2.5}
+
+
+def in_db(error):
+    return 10 * np.log10(255**2 / error)
+
+
+def by_level(model, tile):
+    covariances = model.covariance_by_step(tile, model.fit(tile)).values()
+    return np.array([in_db(np.trace(each) / len(each)) for each in covariances])
+
+
+@pytest.fixture
+def imx428(datasets):
+    """Bayer with the IMX428's dyes, on a flat QE."""
+    table = pd.read_csv(datasets / "sensors/colourants.csv", index_col=0)
+    table[["red", "green", "blue"]].to_csv("imx428.csv")
+    with pytest.warns(CfaWarning, match="keep the model dyes"):
+        group, _ = group_and_model(
+            {}, images=datasets / "cave", dyes=Path("imx428.csv").absolute(), **ALL_LIGHT
+        )
+    return group.condition.real_bayer.tile
+
+
+def test_known_cameras_in_all_light(datasets, imx428):
+    group, model = group_and_model({}, images=datasets / "cave", **ALL_LIGHT)
+    tiles = {pattern.name: pattern.tile for pattern in (*group.baselines, *group.real_baselines)}
+    for tile, expected in [
+        (tiles["bayer"], [26.39, 30.92, 32.68, 32.88]),
+        (tiles["cmy"], [27.40, 31.36, 32.67, 32.74]),
+        (imx428, [26.62, 31.78, 34.03, 34.28]),
+        (tiles["nikon-d5100"], [25.47, 31.32, 34.33, 34.81]),
+    ]:
+        assert by_level(model, tile) == pytest.approx(expected, abs=0.05)
+    assert [snr10(tile, model.sensor) for tile in (tiles["bayer"], imx428)] == pytest.approx(
+        [845, 906], rel=0.01
+    )
+
+
+@pytest.mark.parametrize(
+    ("design", "least"),
+    [
+        ({"layout": "RG/GB"}, 32.13),
+        ({"layout": "AB/CD/BA/DC"}, 32.67),
+        ({"tile": "4x2"}, 32.88),
+        ({"layout": "AB/CD/BA/DC", "max_snr10": 900}, 32.54),
+        ({"tile": "4x2", "max_snr10": 900}, 32.67),
+    ],
+)
+def test_designs_for_all_light(datasets, imx428, design, least):
+    design = design | {"max_transmittance": 0.9, "search": "gradient", "restarts": 4}
+    group, model = group_and_model(design, images=datasets / "cave", **ALL_LIGHT)
+    tile = designed(group.designs[0], model)
+    assert in_db(model.loss(tile)) >= least - 0.05
+    assert snr10(tile, model.sensor) <= design.get("max_snr10", np.inf)
+    assert np.all(by_level(model, tile) > by_level(model, imx428))

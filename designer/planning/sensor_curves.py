@@ -104,11 +104,12 @@ def _silicon_curves(source: str) -> Curves:
 
 def _silicon(source: str, bands: Channels) -> Array:
     curves = _silicon_curves(source)
+    values = on_bands(bands, curves, source)
     if len(curves.names) == 2:
         warn(f"{source}: {' and '.join(curves.names)} are multiplied, as the silicon and a filter over it.")
     else:
         inform(f"{_short(source).partition(':')[0]}: {curves.names[0]} is the silicon's QE.")
-    return on_bands(bands, curves, source).prod(axis=0)
+    return values.prod(axis=0)
 
 
 def _cut(source: str, bands: Channels) -> Array:

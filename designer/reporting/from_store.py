@@ -48,7 +48,8 @@ def read_results(store: Store, sweep: StoredSweep) -> Results:
         for group, (label, protocol) in protocols.items()
     ]
     standings = [replace(standing, winners_file=_winners_file(store, standing)) for standing in standings]
-    results = Results(sweep.sweep_id, sweep.name, status, runs, standings, expected)
+    # A start from a baseline is a run only if it helps, so the plan cannot count it.
+    results = Results(sweep.sweep_id, sweep.name, status, runs, standings, max(expected, len(runs)))
     if lost := lost_parts(store, sweep, results):
         warn(f"sweep {sweep.sweep_id} has lost {' and '.join(lost)} in MLflow. {sweep.how_to_mend}")
     return results

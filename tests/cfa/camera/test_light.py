@@ -1,5 +1,6 @@
 """Exposure, electrons and light, against finite differences and against a camera that counts photons."""
 
+import itertools
 import warnings
 
 import numpy as np
@@ -17,7 +18,7 @@ from cfa.patterns.gains import OPPONENT
 from cfa.patterns.tiles import RGB
 from cfa.scenes.lifting import lifted_pixels
 from cfa.scenes.statistics import Statistics
-from cfa.scores.colour import Calibration, engineers_figures
+from cfa.scores.colour import Calibration, engineers_figures, snr10, snr10_and_gradient
 from designer.planning.conditions import expand_conditions
 from designer.planning.spec import Spec
 from tests.support import finite_differences, random_tile
@@ -33,6 +34,9 @@ EFFECTS = {
     "illuminant": {"electrons": 2000, "read_noise": 4, "illuminant": "A"},
     "qe": {"electrons": 2000, "illuminant": "D65", "qe": "qe.csv", "exposure": "highlights"},
     "two lights": {"electrons": 900, "read_noise": 2, "illuminant": "A+D65", "exposure": "highlights"},
+    # The first level leaves the well part empty, and the last one would overfill it.
+    "range": {"electrons": "100+1500+100000", "full_well": 2000, "read_noise": 3},
+    "lit range": {"electrons": "100+1500+100000", "full_well": 2000, "read_noise": 3, "illuminant": "A+D65"},
 }
 
 
@@ -78,38 +82,69 @@ def test_the_gradient_equals_finite_differences(scenes, tmp_path, effect, channe
         )
 
 
-def counted_error(scene, tile, filters, electrons, read_noise=0, exposure="equal", illuminant=None, qe=None):
+def counted_error(scene, tile, taps, electrons, light, keys):
     """The mean squared error of a camera that draws Poisson photons. It uses nothing of the product's."""
-    rng, errors, scene = np.random.default_rng(1), [], scene.astype(float)
-    for name, taps in zip(illuminant.split("+") if illuminant else [None], filters, strict=True):
-        photons, target, full_scale = np.ones(3) / 3, scene, 765 if exposure == "equal" else 255
-        if name:
-            photons = colour.SDS_ILLUMINANTS[name][NM] * NM * (QE if qe else 1)
-            observer = colour.MSDS_CMFS["CIE 1931 2 Degree Standard Observer"][NM]
-            srgb = colour.XYZ_to_RGB(observer * colour.SDS_ILLUMINANTS["D65"][NM][:, None], "sRGB")
-            photons, target, full_scale = photons / photons.sum(), scene @ srgb / srgb.sum(axis=0), 255
-        mosaic = np.tile(tile, (len(scene) // len(tile), scene.shape[1] // tile.shape[1], 1)) * photons
-        mosaic /= mosaic.sum(axis=2).max() if exposure == "highlights" else 1
-        counts = rng.poisson(electrons * np.sum(mosaic * scene / 255, axis=2))
-        raw = (counts + rng.normal(0, read_noise, counts.shape)) * full_scale / electrons
-        windows = sliding_window_view(raw, taps.shape[3:])[:: len(tile), :: tile.shape[1]]
-        image = np.einsum("abij,yxcij->aybxc", windows, taps).reshape(len(scene) - 8, -1, 3)
-        errors.append(np.mean((image - target[4:-4, 4:-4])[12:-12, 12:-12] ** 2))
-    return np.mean(errors)
+    rng, scene = np.random.default_rng(1), scene.astype(float)
+    photons, target, clear = np.ones(3) / 3, scene, 3
+    if light:
+        photons = colour.SDS_ILLUMINANTS[light][NM] * NM * (QE if "qe" in keys else 1)
+        observer = colour.MSDS_CMFS["CIE 1931 2 Degree Standard Observer"][NM]
+        srgb = colour.XYZ_to_RGB(observer * colour.SDS_ILLUMINANTS["D65"][NM][:, None], "sRGB")
+        photons, target, clear = photons / photons.sum(), scene @ srgb / srgb.sum(axis=0), 1
+    mosaic = np.tile(tile, (len(scene) // len(tile), scene.shape[1] // tile.shape[1], 1)) * photons
+    exposed, at_255 = electrons, electrons / clear
+    if "exposure" in keys:
+        exposed, at_255 = electrons / mosaic.sum(axis=2).max(), electrons
+    if well := keys.get("full_well"):
+        exposed, at_255 = min(electrons, well / mosaic.sum(axis=2).max()), min(at_255, well)
+    counts = rng.poisson(exposed * np.sum(mosaic * scene / 255, axis=2))
+    raw = (counts + rng.normal(0, keys.get("read_noise", 0), counts.shape)) * 255 / at_255
+    windows = sliding_window_view(raw, taps.shape[3:])[:: len(tile), :: tile.shape[1]]
+    image = np.einsum("abij,yxcij->aybxc", windows, taps).reshape(len(scene) - 8, -1, 3)
+    return np.mean((image - target[4:-4, 4:-4])[12:-12, 12:-12] ** 2)
 
 
 @pytest.mark.parametrize("effect", EFFECTS)
 @pytest.mark.parametrize("name", ["bayer", "kodak-rgbw"])
 def test_the_predicted_error_is_within_5_percent_of_counted_photons(scenes, tmp_path, effect, name):
-    channels = VISIBLE if "illuminant" in EFFECTS[effect] else RGB
-    condition, (image, statistics) = (
-        condition_of(channels, tmp_path, margin=4, **EFFECTS[effect]),
-        scenes[channels],
-    )
+    keys = EFFECTS[effect]
+    channels = VISIBLE if "illuminant" in keys else RGB
+    condition, (image, statistics) = condition_of(channels, tmp_path, margin=4, **keys), scenes[channels]
     model, tile = condition.model(statistics, channels), condition.fitted(CATALOGUE[name]).tile
-    assert model.loss(tile) == pytest.approx(
-        counted_error(image, tile, model.fit(tile), **EFFECTS[effect]), rel=0.05
+    lights, amounts = keys.get("illuminant", "").split("+"), str(keys["electrons"]).split("+")
+    filters = model.fit(tile)
+    levels = zip(filters, itertools.product(lights, map(float, amounts)), strict=True)
+    errors = [counted_error(image, tile, taps, electrons, light, keys) for taps, (light, electrons) in levels]
+    counted = np.reshape(errors, (len(lights), -1)).mean(axis=0)
+    predicted = [np.trace(each) / 3 for each in model.covariance_by_step(tile, filters).values()]
+    assert predicted == pytest.approx(counted, rel=0.05)
+    assert model.loss(tile) == pytest.approx(np.exp(np.log(predicted).mean()))
+
+
+@pytest.mark.parametrize(
+    ("electrons", "alike"), [(500, {}), (1e6, {"exposure": "highlights", "electrons": 2000})]
+)
+def test_a_full_well_is_equal_exposure_in_dim_light_and_highlights_in_bright(
+    scenes, tmp_path, electrons, alike
+):
+    keys, tile = {"illuminant": "D65", "electrons": electrons, "read_noise": 3}, random_tile(2, 2, len(NM))
+    ours, theirs = (
+        condition_of(VISIBLE, tmp_path, margin=2, **keys | more).model(scenes[VISIBLE][1], VISIBLE).loss(tile)
+        for more in ({"full_well": 2000}, alike)
     )
+    assert ours == pytest.approx(theirs)
+
+
+@pytest.mark.parametrize("effect", EFFECTS)
+@pytest.mark.parametrize("shape", [(3, 1), (2, 2)])
+def test_the_gradient_of_snr10_equals_finite_differences(tmp_path, effect, shape):
+    condition = condition_of(RGB, tmp_path, crosstalk=0.1, **EFFECTS[effect])
+    bayer = condition.bayer.tile.reshape(4, -1)
+    tile = (bayer if shape == (2, 2) else bayer[[0, 1, 3]]).reshape(*shape, -1)
+    tile = 0.7 * tile + 0.2 * random_tile(*tile.shape)
+    gradient = snr10_and_gradient(tile, condition.sensor)[1]
+    expected = finite_differences(lambda each: snr10(each, condition.sensor), tile)
+    np.testing.assert_allclose(gradient, expected, atol=1e-3 * np.abs(expected).max())
 
 
 def test_lifted_statistics_are_the_literal_formula_and_lifted_pixels_have_them(scenes, tmp_path):

@@ -27,6 +27,7 @@ RECORDS = [
     {"noise": [1, 4], "shot": 0.2, "crosstalk": 0.1, "blur": 0.5},
     {"exposure": "highlights"},
     {"electrons": 500, "read_noise": 2},
+    {"electrons": [500, 5000], "full_well": 2000},
 ]
 
 
@@ -44,6 +45,7 @@ def test_every_key_of_the_spec_is_the_sensors_own_or_makes_its_light():
         "linear",
         "illuminant",
         "qe",
+        "cut_filter",
         "dyes",
     }
 

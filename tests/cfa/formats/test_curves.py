@@ -95,8 +95,8 @@ def test_curves_read_the_same_in_every_form(
 def test_every_key_takes_these_forms(key):
     def lit(path):
         files = {key: str(Path(path).absolute())}
-        light, dyes = lighting([files.get("illuminant", "D65")], files.get("qe"), files.get("dyes"), RGB)
-        return np.vstack([light.photons, dyes.letters.filters])
+        found = lighting([files.get("illuminant", "D65")], files.get("qe"), None, files.get("dyes"), RGB)
+        return np.vstack([found.light.photons, found.dyes.letters.filters])
 
     count = 3 if key == "dyes" else 1
     expected = lit(write(table(count=count)))

@@ -134,7 +134,7 @@ def test_show_warns_of_a_pattern_that_confuses_grey_with_nir(cli):
 
 def test_list_names_everything(cli):
     listed = {kind: [item["name"] for item in items] for kind, items in cli("list", "--json").json.items()}
-    assert listed["patterns"] == list(CATALOGUE) and "low-light" in listed["presets"]
+    assert listed["patterns"] == [*CATALOGUE, "nikon-d5100"] and "low-light" in listed["presets"]
     text = cli("list").out
     assert all(name in text for names in listed.values() for name in names)
 

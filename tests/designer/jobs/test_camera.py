@@ -16,9 +16,8 @@ from cfa.camera.gamma import remove_gamma
 from cfa.patterns.bands import VISIBLE
 from designer.planning.plan import make_plan
 from designer.planning.spec import Spec, read_spec
-from tests.support import SMALL
+from tests.support import NM, SMALL, write_curves
 
-NM = np.arange(400, 701, 10)
 CAMERA = {
     "illuminant": "A+D65",
     "exposure": "highlights",
@@ -26,11 +25,6 @@ CAMERA = {
     "margin": 2,
     "perceptual": False,
 }
-
-
-def write_curves(name, wavelengths=NM, **curves):
-    pd.DataFrame(curves, index=pd.Index(wavelengths, name="nm")).to_csv(name)
-    return name
 
 
 @pytest.fixture(scope="module")
@@ -179,9 +173,9 @@ def test_a_flag_replaces_the_specs_noise_however_that_was_stated():
 
 
 def test_a_flag_that_sets_no_light_level_applies_to_every_sensor():
-    sensors = [spec.sensor for spec in read_spec("camera").overridden({"blur": 0.5}).for_each_sensor]
-    assert [(s.blur, s.exposure) for s in sensors] == [((0.5,), ("highlights",)), ((0.5,), ("equal",))]
-    assert len(read_spec("camera").overridden({"electrons": 500}).for_each_sensor) == 1
+    sensors = [spec.sensor for spec in read_spec("quick-start").overridden({"blur": 0.5}).for_each_sensor]
+    assert [(s.blur, s.full_well) for s in sensors] == [((0.5,), (None,)), ((0.5,), (10000,))]
+    assert len(read_spec("quick-start").overridden({"electrons": 500}).for_each_sensor) == 1
 
 
 @pytest.mark.parametrize(
@@ -198,6 +192,12 @@ def test_a_flag_that_sets_no_light_level_applies_to_every_sensor():
         ("--electrons 100 --shot 1", "electrons contradicts shot"),
         ("--read-noise 2", "read_noise has no meaning without electrons"),
         ("--exposure bright", "must be 'equal' or 'highlights'"),
+        ("--electrons 100 --full-well 9000 --exposure equal", "full_well contradicts exposure"),
+        ("--full-well 9000", "full_well has no meaning without electrons"),
+        ("--cut-filter short.csv", "cut_filter has no meaning without illuminant"),
+        ("--max-snr10 900", "max_snr10 has no meaning without electrons or an illuminant"),
+        ("--electrons 100 --max-snr10 best", 'a number of electrons above 0, or "bayer"'),
+        ("--illuminant D65 --qe short.csv:G", '"G"'),
         ("--layout RG/GB --tile 4x2", "contradicts the tile 4x2"),
         ("--layout RG/GB --palette RGB", "contradicts the palette"),
         ("--layout RG/BW --max-filters 3", "contradicts max_filters 3"),
@@ -213,7 +213,13 @@ def test_keys_that_cannot_work_are_refused_before_anything_is_stored(cli, flags,
 
 
 def test_the_service_keeps_the_new_files_inside_its_root(tmp_path):
-    for key, value in [("illuminant", "D65+../lamp.csv"), ("qe", "../qe.csv"), ("dyes", "../dyes")]:
+    paths = {
+        "illuminant": "D65+../lamp.csv",
+        "qe": "../qe.csv",
+        "dyes": "../dyes",
+        "cut_filter": "../a.csv:cut",
+    }
+    for key, value in paths.items():
         spec = Spec.parse({"sensor": {"illuminant": "A", key: value}})
         with pytest.raises(InputError, match="outside the data root"):
             spec.anchored(tmp_path, confined=True)

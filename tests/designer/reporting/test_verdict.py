@@ -103,3 +103,23 @@ def test_a_dark_winner_is_said_to_need_more_light(exposure, stops, is_said):
     run = Run("id", "dark", "candidate", "", "design", "2x2", {"train_mse": 1, "headroom_stops": stops})
     said = Standing("", {"exposure": exposure}, [run], []).comparisons
     assert any("4.0 times Bayer's exposure" in line for line in said) == bool(said) == is_said
+
+
+def run_of(name, role, **metrics):
+    metrics = {"train_mse": 10, "objective_loss": 10, "distinct_filters": 3} | metrics
+    return Run(name, name, role, "", "design" if role == "candidate" else None, "2x2", metrics)
+
+
+@pytest.mark.parametrize(("error", "said"), [(10, "A tie"), (9.999, "A tie"), (9, "A baseline wins")])
+def test_a_baseline_wins_only_if_it_is_better(error, said):
+    runs = [run_of("ours", "candidate"), run_of("bayer", "baseline", train_mse=error)]
+    assert Standing("", {}, runs, []).verdict()[-1].startswith(said)
+
+
+def test_the_verdict_names_each_level_and_figure_at_which_the_winner_is_worse():
+    ours = {"cpsnr_100e": 25, "cpsnr_1000e": 31, "snr10_electrons": 1200, "colorchecker_delta_e2000": 1}
+    theirs = {"cpsnr_100e": 25.4, "cpsnr_1000e": 30, "snr10_electrons": 900, "colorchecker_delta_e2000": 2}
+    runs = [run_of("ours", "candidate", **ours), run_of("nikon-d5100", "baseline", **theirs)]
+    assert Standing("", {"real_bayer": "nikon-d5100"}, runs, []).comparisons == [
+        "Worse than nikon-d5100 at 100 e⁻ (-0.40 dB), in SNR10 (1,200 e⁻ against 900 e⁻)."
+    ]

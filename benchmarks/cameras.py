@@ -1,0 +1,75 @@
+"""Real cameras: the preset's time beside release 0.2.0, and a design's leads on reflectance cubes."""
+
+import csv
+import io
+import json
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+import designer
+from benchmarks.commands import checkout, run_whole
+from benchmarks.measuring import Line, faster
+from cfa import Pattern
+from cfa.patterns.bands import VISIBLE
+from designer.scoring.comparison import Margin
+from tracking.location import Location
+from tracking.store import Store
+
+RELEASE = "09f7211"
+ALL_LIGHT = {"illuminant": "D65", "electrons": "100+1000+10000+100000", "full_well": 10000, "read_noise": 2.5}
+
+
+def preset(images: str) -> Iterator[Line]:
+    """Each run has a new store and an empty cache."""
+    with tempfile.TemporaryDirectory() as name:
+        times = []
+        for source in (None, checkout(RELEASE, Path(name))):
+            place = Path(tempfile.mkdtemp(dir=name))
+            times.append(
+                run_whole(["sweep", "camera", "--tracking-uri", str(place)], place / "cache", source)[0]
+            )
+    yield faster("cfa sweep camera, against 0.2.0", times[0], times[1], 1)
+
+
+def leads(images: str) -> Iterator[Line]:
+    """Each fold designs without its own cube, and so does each network train."""
+    cubes = Path(images).with_name("cave")
+    limits = {"tile": "4x2", "max_filters": 4, "max_transmittance": 0.9, "max_snr10": 900, "restarts": 4}
+    rivals = ["nikon-d5100", "bayer-best-dyes"]
+    with tempfile.TemporaryDirectory() as name:
+        settings = {"perceptual": False, "tracking_uri": name, **ALL_LIGHT}
+        (standing,) = designer.design(images=cubes, folds=5, baselines=rivals, **limits, **settings).standings
+        store = Store(Location.of(name))
+        tables = [
+            csv.DictReader(io.StringIO(store.file(run.run_id, "folds.csv").decode()))
+            for run in (standing.winner, standing.baseline(rivals[1]))
+        ]
+        scores = []
+        for ours, bayers in zip(*tables, strict=True):
+            train = Path(tempfile.mkdtemp(dir=name))
+            (test,) = cubes.glob(f"{Path(ours['test_scenes']).stem}.*")
+            for cube in set(cubes.iterdir()) - {test}:
+                (train / cube.name).symlink_to(cube)
+            tiles = [Pattern(json.loads(row["tile"]), VISIBLE) for row in (ours, bayers)]
+            found = designer.evaluate(
+                tiles[0], rivals[0], tiles[1], images=train, test=test, demosaicker="network", **settings
+            )
+            scores.append(
+                [[result.metrics[key] for result in found.results] for key in ("lmmse_cpsnr", "cpsnr")]
+            )
+    for demosaicker, (ours, *others) in zip(
+        ("LMMSE", "networks"), np.transpose(scores, (1, 2, 0)), strict=True
+    ):
+        for rival, theirs in zip(rivals, others, strict=True):
+            lead = Margin.between(ours, theirs, rival, False)
+            yield Line(
+                f"Four dyes against {rival}, with {demosaicker}",
+                f"{ours.mean():.2f} dB",
+                f"{theirs.mean():.2f} dB",
+                f"{lead.db:+.2f} ({lead.low:+.2f} to {lead.high:+.2f})",
+                "a lead",
+                lead.db > 0,
+            )
