@@ -102,18 +102,33 @@ class Box:
 
 @dataclass(frozen=True, eq=False)
 class Dyes:
-    """Tiles made of a palette's filters only."""
+    """Tiles made of a palette's filters only.
+
+    With ``each_once``, every filter appears equally often. ``given`` is the user's own layout: the only one
+    allowed or, with ``each_once``, the one to beat.
+    """
 
     shape: Shape
     palette: Palette
     max_filters: int | None = None
+    each_once: bool = False
+    given: Indices | None = None
 
     @property
     def channels(self) -> int:
         return len(self.palette.channels)
 
+    @property
+    def fixed(self) -> Indices | None:
+        return None if self.each_once else self.given
+
     def sample(self, rng: np.random.Generator) -> Array:
         """Return a random allowed tile."""
+        if self.fixed is not None:
+            return self.palette.filters[self.fixed]
+        if self.each_once:
+            order = rng.permutation(math.prod(self.shape)) % len(self.palette.names)
+            return self.palette.filters[order.reshape(self.shape)]
         chosen = rng.permutation(len(self.palette.names))[: self.max_filters]
         return self.palette.filters[rng.choice(chosen, self.shape)]
 
@@ -126,6 +141,10 @@ class Dyes:
         """Return whether a tile's filters are allowed, whatever its shape."""
         layout = self.layout(tile)
         count = len(np.unique(layout))
+        if self.fixed is not None and not np.array_equal(repeat(layout, self.shape), self.fixed):
+            return False
+        if self.each_once and np.ptp(np.bincount(layout.ravel(), minlength=len(self.palette.names))):
+            return False
         return count <= (self.max_filters or count) and np.allclose(self.palette.filters[layout], tile)
 
 
@@ -134,6 +153,8 @@ Space = Box | Dyes
 
 def smaller_shapes(space: Space) -> list[Shape]:
     """Return the tiles that divide a space's and could serve in it, fewest pixels first and its own last."""
-    if isinstance(space, Box) and space.layout is not None:
+    if (space.layout if isinstance(space, Box) else space.fixed) is not None:
         return [space.shape]
+    if isinstance(space, Dyes) and space.each_once:
+        return [shape for shape in divisors(space.shape) if math.prod(shape) % len(space.palette.names) == 0]
     return [shape for shape in divisors(space.shape) if math.prod(shape) >= filters_needed(space.channels)]

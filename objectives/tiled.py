@@ -9,15 +9,18 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from cfa.camera.dyes import EDGE_WIDTH, DyeSet
+from cfa.camera.dyes import CLEAR, EDGE_WIDTH, DyeSet
 from cfa.camera.family import TRANSMITTANCES, Family, Mixes
+from cfa.camera.target import SRGB_AND_NIR
 from cfa.errors import InputError
+from cfa.formats.layout_file import numbered, read_layout
 from cfa.formats.palette_file import read_palette
 from cfa.patterns.catalogue import known_patterns
 from cfa.patterns.palette import Palette, is_letters
 from cfa.patterns.pattern import Pattern
-from cfa.patterns.tiles import Array, Channels, Indices, Shape, format_shape, parse_layout
+from cfa.patterns.tiles import RGB_NIR, Array, Channels, Indices, Shape, format_shape
 from objectives.base import Objective
+from objectives.palettes import placed, plain_layouts, read_dyes, squarest
 from objectives.settings import Tile
 from objectives.spaces import Box, Dyes, Space, filters_needed
 
@@ -33,6 +36,7 @@ class TiledObjective(Objective):
     max_filters: int | None = Field(default=None, ge=1)
     palette: str | None = Field(default=None, min_length=1)
     layout: str | None = Field(default=None, max_length=1000)
+    each_once: bool = False
     edge_width: float = Field(default=EDGE_WIDTH, ge=10, le=150)
     max_snr10: float | Literal["bayer"] | None = None
 
@@ -50,7 +54,7 @@ class TiledObjective(Objective):
     @classmethod
     def _take_tile_from_layout(cls, given: Any) -> Any:
         if isinstance(given, Mapping) and isinstance(given.get("layout"), str):
-            return {"tile": format_shape(parse_layout(given["layout"]).shape), **given}
+            return {"tile": format_shape(numbered(read_layout(given["layout"])).shape), **given}
         return given
 
     def pinned(self) -> dict[str, float]:
@@ -67,7 +71,7 @@ class TiledObjective(Objective):
         free = len(channels) - len(pinned)
         self._check_limits(channels, free)
         if self.palette is not None:
-            return Dyes(self.tile, self._palette(self.palette, channels), self.max_filters)
+            return self._dyes(self._palette(self.palette, channels))
         return self._box(TRANSMITTANCES, free, pinned)
 
     def dye_space(self, dyes: DyeSet) -> tuple[Space, Array | None]:
@@ -76,11 +80,30 @@ class TiledObjective(Objective):
             raise InputError("this objective has a space of its own, and none for dyes under an illuminant.")
         if self.constraint == "simplex":
             raise InputError('the simplex has no meaning under an illuminant. Use exposure = "highlights".')
-        self._check_limits(dyes.bands, len(dyes.bands))
+        self._check_limits(_separated(dyes), len(dyes.bands))
         if self.palette is not None:
-            return Dyes(self.tile, self._palette(self.palette, dyes.bands, dyes), self.max_filters), None
+            return self._dyes(self._palette(self.palette, dyes.bands, dyes)), None
         basis = dyes.smooth_basis(self.edge_width)
-        return replace(self._box(Mixes(basis), len(dyes.bands), []), shares=basis @ dyes.white), basis
+        box = replace(self._box(Mixes(basis), len(dyes.bands), []), shares=basis @ dyes.white)
+        if dyes.has_nir:
+            clear = CLEAR * self.pinned().get("NIR", 1)
+            box.lower[-1] = box.upper[-1] = np.clip(clear, self.min_transmittance, self.max_transmittance)
+        return box, basis
+
+    def _dyes(self, palette: Palette) -> Dyes:
+        given, shape, count = None, self.tile, len(palette.names)
+        if self.layout is not None:
+            given = placed(read_layout(self.layout), palette.names)
+        elif self.each_once and "tile" not in self.model_fields_set:
+            shape = squarest(count)
+        if self.each_once and math.prod(shape) % count:
+            raise InputError(
+                f"each_once contradicts the tile {format_shape(shape)}, which {count} filters do not fill "
+                f"equally. Use {format_shape(squarest(count))}."
+            )
+        if self.each_once and (self.max_filters or count) < count:
+            raise InputError(f"each_once contradicts max_filters {self.max_filters}: it uses all {count}.")
+        return Dyes(shape, palette, self.max_filters, self.each_once, given)
 
     def _box(self, family: Family, bands: int, pinned: list[float]) -> Box:
         lower, upper = family.bounds(self.min_transmittance, self.max_transmittance, bands)
@@ -92,14 +115,14 @@ class TiledObjective(Objective):
             equal_brightness=self.equal_brightness or simplex,
             mean_brightness=1.0 if simplex else None,
             max_filters=None if self.layout else self.max_filters,
-            layout=parse_layout(self.layout) if self.layout else None,
+            layout=numbered(read_layout(self.layout)) if self.layout else None,
             family=family,
         )
 
     def baselines(self, channels: Channels) -> list[Pattern]:
         """Return a palette's dyes in plain order; or, where the catalogue has nothing, the bands."""
         if self.palette is not None:
-            return [self._palette(self.palette, channels).in_order(self.tile)]
+            return plain_layouts(self._dyes(self._palette(self.palette, channels)))
         if known_patterns(channels):
             return []
         columns = math.ceil(math.sqrt(len(channels)))
@@ -119,8 +142,10 @@ class TiledObjective(Objective):
             raise InputError(f"a {format_shape(self.tile)} tile {too_few}")
         if self.max_filters is not None and self.max_filters < needed:
             raise InputError(f"max_filters {self.max_filters} {too_few}")
+        if self.each_once and self.palette is None:
+            raise InputError("each_once arranges given filters. Add --palette.")
         if self.layout is not None:
-            self._check_layout(parse_layout(self.layout), needed, too_few)
+            self._check_layout(numbered(read_layout(self.layout)), needed, too_few)
         if self.pinned() and (self.equal_brightness or self.constraint == "simplex"):
             limit = "equal_brightness" if self.equal_brightness else "the simplex"
             raise InputError(f"{limit} contradicts this objective: such filters cannot tell grey from NIR.")
@@ -129,8 +154,6 @@ class TiledObjective(Objective):
         named, count = f"the layout {self.layout}", layout.max() + 1
         if layout.shape != self.tile:
             raise InputError(f"{named} contradicts the tile {format_shape(self.tile)}. Leave the tile out.")
-        if self.palette is not None:
-            raise InputError(f"{named} contradicts the palette: one fixes the places, the other the dyes.")
         if count > (self.max_filters or count):
             raise InputError(
                 f"{named} has {count} filters, which contradicts max_filters {self.max_filters}."
@@ -139,17 +162,18 @@ class TiledObjective(Objective):
             raise InputError(f"{named} {too_few}")
 
     def _palette(self, source: str, channels: Channels, dyes: DyeSet | None = None) -> Palette:
-        pinned = list(self.pinned().values())
-        if dyes and is_letters(source):
-            read = dyes.palette(source)
+        pinned = [] if dyes else list(self.pinned().values())
+        if dyes is None:
+            read = read_palette(source, channels[: len(channels) - len(pinned)])
         else:
-            read = read_palette(source, channels[: len(channels) - len(pinned)], is_lit=bool(dyes))
+            read = dyes.palette(source) if is_letters(source) else read_dyes(source, channels, dyes.has_nir)
+        separated = _separated(dyes) if dyes else channels
         shares = dyes.white if dyes else np.ones(len(read.channels))
         filters = np.hstack([read.filters, np.tile(pinned, (len(read.names), 1))])
-        rank, needed = np.linalg.matrix_rank(filters, tol=1e-6), filters_needed(len(channels))
+        rank, needed = np.linalg.matrix_rank(filters, tol=1e-6), filters_needed(len(separated))
         if rank < needed:
             raise InputError(
-                f"the palette {', '.join(read.names)} cannot separate {len(channels)} channels: "
+                f"the palette {', '.join(read.names)} cannot separate {len(separated)} channels: "
                 f"it has {rank} independent filters, and needs {needed}."
             )
         for name, dye in zip(read.names, read.filters, strict=True):
@@ -167,3 +191,8 @@ class TiledObjective(Objective):
         if self.equal_brightness and abs(brightness - first) > 1e-3:
             return f"equal_brightness: it sums to {brightness:g}, and the first dye to {first:g}"
         return None
+
+
+def _separated(dyes: DyeSet) -> Channels:
+    """Return the channels that the filters must tell apart."""
+    return RGB_NIR if dyes.target == SRGB_AND_NIR else dyes.bands

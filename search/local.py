@@ -24,6 +24,7 @@ Method = Literal["gradient", "alternating-qp"]
 ITERATIONS = 360
 THRESHOLD = 1e-6
 _ANNEALING_STEPS_PER_PIXEL = 120
+_SWAPS_PER_PIXEL = 25
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class LocalSearch:
 
     def suits(self, objective: Objective, space: Space | None) -> bool:
         if not isinstance(space, Box):
-            return isinstance(space, Dyes)
+            return isinstance(space, Dyes) and space.fixed is None
         if self.method == "gradient":
             return isinstance(objective, Differentiable)
         return isinstance(objective, Majorisable) and space.family.is_linear
@@ -46,16 +47,24 @@ class LocalSearch:
         rng = np.random.default_rng([seed, *space.shape, restart])
         start = space.sample(rng)
         if isinstance(space, Dyes):
-            steps = _ANNEALING_STEPS_PER_PIXEL * math.prod(space.shape)
+            steps = (_SWAPS_PER_PIXEL if space.each_once else _ANNEALING_STEPS_PER_PIXEL) * math.prod(
+                space.shape
+            )
             cost = partial(_layout_loss, problem.draft(), space.palette.filters, space.max_filters)
             start = space.palette.filters[
-                layouts.anneal(cost, space.layout(start), len(space.palette.names), steps, rng)
+                layouts.anneal(
+                    cost, space.layout(start), len(space.palette.names), steps, rng, space.each_once
+                )
             ]
         return self.from_tile(space, start, problem)
 
     def from_tile(self, space: Space, start: Array, problem: Problem, rough: bool = True) -> Candidate:
         """Descend from ``start``. A ``rough`` start is first improved on the problem's cheap draft."""
-        if isinstance(space, Dyes):
+        if isinstance(space, Dyes) and space.each_once:
+            cost = partial(_layout_loss, problem.draft(), space.palette.filters, None)
+            layout, history = layouts.swap_while_better(cost, space.layout(start))
+            tile = min(_placements(smallest_period(space.palette.filters[layout])), key=problem.loss)
+        elif isinstance(space, Dyes):
             tile, history = _rearranged(
                 problem, space.palette.filters, space.layout(start), space.max_filters
             )

@@ -29,6 +29,8 @@ class Optuna(Search):
     trade_off: Literal["distinct_filters", "gamma_l"] | None = None
 
     def suits(self, objective: Objective, space: Space | None) -> bool:
+        if isinstance(space, Dyes) and (space.fixed is not None or (space.each_once and self.trade_off)):
+            return False
         return space is not None or (isinstance(objective, Parametric) and self.trade_off is None)
 
     def size(self, objective: Objective, space: Space | None) -> int:
@@ -96,6 +98,9 @@ class Optuna(Search):
 
 def _suggested_tile(space: Space, trial: Suggester) -> Array:
     pixels = [f"pixel_{row}_{column}" for row, column in np.ndindex(space.shape)]
+    if isinstance(space, Dyes) and space.each_once:
+        order_by = np.argsort([trial.suggest_float(pixel, 0, 1) for pixel in pixels])
+        return space.palette.filters[order_by.reshape(space.shape) % len(space.palette.names)]
     if isinstance(space, Dyes):
         layout = [trial.suggest_categorical(pixel, range(len(space.palette.names))) for pixel in pixels]
         # Dyes past the limit on distinct filters fold back onto the first ones chosen.

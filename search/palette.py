@@ -13,6 +13,7 @@ from objectives.base import Objective
 from objectives.spaces import Dyes, Space
 from search.base import MAX_CANDIDATES, Candidate, Plan, Problem, Search, Task, scored
 from search.ladder import climb, ladder_size
+from search.layouts import equal_shares
 from search.local import LocalSearch
 
 _LAYOUTS_PER_TASK = 500
@@ -30,6 +31,8 @@ class PaletteSearch(Search):
 
     def size(self, objective: Objective, space: Space | None) -> int:
         assert isinstance(space, Dyes)
+        if space.fixed is not None:
+            return 1
         return min(self.keep, len(self._codes(space))) or ladder_size(space, self.restarts)
 
     def local_search(self) -> LocalSearch:
@@ -37,6 +40,14 @@ class PaletteSearch(Search):
 
     def plan(self, objective: Objective, space: Space | None, seed: int) -> Plan:
         assert isinstance(space, Dyes)
+        if space.fixed is not None:
+            details = {"layout": space.palette.spell(space.fixed)}
+            yield [
+                Task(
+                    "as given", partial(scored, smallest_period(space.palette.filters[space.fixed]), details)
+                )
+            ]
+            return
         tasks = self._enumeration(space)
         if not tasks:
             yield from climb(LocalSearch(), space, seed, self.restarts, self._enumeration)
@@ -56,10 +67,18 @@ class PaletteSearch(Search):
     def _codes(self, space: Dyes) -> list[int]:
         """Return one layout for each class of shifts, or none if there are too many."""
         pixels = math.prod(space.shape)
-        count = len(space.palette.names) ** pixels
+        dyes = len(space.palette.names)
+        count = (
+            math.factorial(pixels) // math.factorial(pixels // dyes) ** dyes
+            if space.each_once
+            else dyes**pixels
+        )
         if count > self.enumerate_up_to * pixels:
             return []
-        codes = np.arange(count)
+        if space.each_once:
+            codes = _codes_of(space, equal_shares(pixels, dyes).reshape(-1, *space.shape))
+        else:
+            codes = np.arange(count)
         for shift in np.ndindex(space.shape):
             codes = codes[codes <= _codes_of(space, np.roll(_layouts(space, codes), shift, axis=(1, 2)))]
         changes = np.count_nonzero(np.diff(np.sort(_layouts(space, codes).reshape(-1, pixels))), axis=1)

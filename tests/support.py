@@ -9,6 +9,12 @@ import pandas as pd
 
 from cfa.formats.images.contents import Reading
 from cfa.formats.images.reader import read_image
+from designer.planning.dataset import gather
+from designer.planning.plan import make_plan
+from designer.planning.spec import Spec
+from designer.progress import silent
+from search import Problem, solve
+from search.base import best_of
 
 ROOT = Path(__file__).parents[1]
 NM = np.arange(400, 701, 10)
@@ -63,3 +69,19 @@ def candidates(results):
         )
         for run in results.runs
     ]
+
+
+def group_and_model(*designs, **keys):
+    plan = make_plan(Spec.parse({"design": designs}).overridden({"test": "same", **keys}))
+    (group,) = plan.groups
+    return group, gather(plan.split, [group.condition], plan.radius, 1, silent).models[group.condition].train
+
+
+def designed(design, model):
+    problem = Problem(design.objective, design.space, model.in_family(design.family))
+    tile = best_of(solve(design.search, problem)).tile
+    return design.family.curves(tile)
+
+
+def in_db(error):
+    return 10 * np.log10(255**2 / error)

@@ -9,12 +9,7 @@ import pytest
 import designer
 from cfa import CfaWarning, Pattern
 from cfa.scores.colour import snr10
-from designer.planning.dataset import gather
-from designer.planning.plan import make_plan
-from designer.planning.spec import Spec
-from designer.progress import silent
-from search import Problem, solve
-from search.base import best_of
+from tests.support import designed, group_and_model, in_db
 
 SENSORS = [
     {"illuminant": "D65", "electrons": 300},
@@ -35,18 +30,6 @@ KNOWN = {
 }
 # Bayer's layout with free dyes, a 4x2 design, and one designed on photographs.
 DESIGNED = {0: (36.92, 36.38, 38.19), 1: (11.81, 10.01, 10.59), 3: (6.53, 5.42, 5.68), 4: (4.66, 3.50, 3.68)}
-
-
-def group_and_model(*designs, **keys):
-    plan = make_plan(Spec.parse({"design": designs}).overridden({"test": "same", **keys}))
-    (group,) = plan.groups
-    return group, gather(plan.split, [group.condition], plan.radius, 1, silent).models[group.condition].train
-
-
-def designed(design, model):
-    problem = Problem(design.objective, design.space, model.in_family(design.family))
-    tile = best_of(solve(design.search, problem)).tile
-    return design.family.curves(tile)
 
 
 @pytest.mark.parametrize(
@@ -92,10 +75,6 @@ def test_lifted_photographs_measure_as_predicted(datasets):
 
 
 ALL_LIGHT = {"illuminant": "D65", "electrons": "100+1000+10000+100000", "full_well": 10000, "read_noise": 2.5}
-
-
-def in_db(error):
-    return 10 * np.log10(255**2 / error)
 
 
 def by_level(model, tile):

@@ -12,7 +12,7 @@ import numpy as np
 
 from cfa.camera import colour_data
 from cfa.errors import InputError
-from cfa.patterns.bands import Curves, band_edges, rgb_shares
+from cfa.patterns.bands import NIR_FROM, Curves, band_edges, rgb_shares, wavelengths_of
 from cfa.patterns.gains import OPPONENT
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import RGB, Array, Channels
@@ -28,7 +28,7 @@ class Light:
     """``photons`` is lights × bands, and ``to_srgb`` is 3 × bands.
 
     ``to_spectra``, bands × the scenes' channels, makes reflectance of a scene's pixel. For a cube it is the
-    identity. A photograph has R, G and B, and after them the hidden channels of :mod:`cfa.scenes.lifting`.
+    identity. A photograph has its own channels, and then the hidden ones of :mod:`cfa.scenes.lifting`.
     """
 
     names: tuple[str, ...]
@@ -41,11 +41,6 @@ class Light:
     def of(cls, names: Sequence[str], bands: Channels, power: Array, qe: Array | None = None) -> Self:
         """Return the light on cubes. ``power`` is lights × bands."""
         low, centres, high = np.transpose(band_edges(bands))
-        if centres.min() > 450 or centres.max() < 650:
-            raise InputError(
-                f"colour needs bands from 450 nm or below to 650 or above, and the scenes have "
-                f"{centres.min():g} to {centres.max():g}."
-            )
         photons = power * centres * (high - low) * (1 if qe is None else qe)
         if not photons.sum(axis=1).all():
             raise InputError(f"the sensor gets no light from {names[photons.sum(axis=1).argmin()]}.")
@@ -65,24 +60,31 @@ class Light:
     def only(self, light: int) -> Self:
         return replace(self, names=self.names[light : light + 1], photons=self.photons[light : light + 1])
 
-    def on_photographs(self) -> Self:
-        """Return the same light on linear RGB.
+    def on_photographs(self, with_nir: bool = False) -> Self:
+        """Return the same light on linear RGB, or RGB and NIR.
 
         With T = ``to_srgb`` and C the second moment of measured reflectances, the best linear guess of a
         spectrum is B = C Tᵀ (T C Tᵀ)⁻¹, and U = C − B T C is what RGB cannot see. Without U, a design would
-        exploit metamerism. It is scaled as U is to the chrominance of those reflectances.
+        exploit metamerism. It is scaled as U is to the chrominance of those reflectances. NIR is a fourth
+        row of T: the plain mean of its bands.
         """
         measured = held_beyond(colour_data.reflectances(), self.bands)
         moment = measured.T @ measured / len(measured)
-        seen = self.to_srgb @ moment @ self.to_srgb.T
-        guess = np.linalg.solve(seen, self.to_srgb @ moment).T
-        hidden, strengths, _ = np.linalg.svd(moment - guess @ self.to_srgb @ moment, hermitian=True)
+        taken = np.vstack([self.to_srgb, _unit_rows(self.in_nir[None])]) if with_nir else self.to_srgb
+        seen = taken @ moment @ taken.T
+        guess = np.linalg.solve(seen, taken @ moment).T
+        hidden, strengths, _ = np.linalg.svd(moment - guess @ taken @ moment, hermitian=True)
         kept = np.searchsorted(np.cumsum(strengths), _HIDDEN_SHARE * strengths.sum()) + 1
-        hidden = hidden[:, :kept] * np.sqrt(strengths[:kept] / np.trace(OPPONENT[1:] @ seen @ OPPONENT[1:].T))
-        hidden *= np.sign(
-            hidden[np.abs(hidden).argmax(axis=0), np.arange(kept)]
-        )  # LAPACK's signs are arbitrary.
+        chrominance = np.trace(OPPONENT[1:] @ seen[:3, :3] @ OPPONENT[1:].T)
+        hidden = hidden[:, :kept] * np.sqrt(strengths[:kept] / chrominance)
+        # LAPACK's signs are arbitrary.
+        hidden *= np.sign(hidden[np.abs(hidden).argmax(axis=0), np.arange(kept)])
         return type(self)(self.names, self.bands, self.photons, self.to_srgb, np.hstack([guess, hidden]))
+
+    @property
+    def in_nir(self) -> Array:
+        """1 for each band that counts as NIR, and 0 for the others."""
+        return (np.array(wavelengths_of(self.bands)) >= NIR_FROM).astype(float)
 
     @property
     def is_lifted(self) -> bool:
@@ -100,9 +102,12 @@ class Light:
 
 
 def held_beyond(curves: Curves, bands: Channels) -> Array:
-    """Bring one of the colour tables onto the bands, with its end values standing in past its range."""
-    wavelengths = np.r_[0, curves.wavelengths, 1e9]
-    return Curves(curves.names, wavelengths, np.pad(curves.values, ((0, 0), (1, 1)), "edge")).on(bands)
+    """Bring curves onto the bands, with their end values standing in past their range."""
+    order = np.argsort(curves.wavelengths)
+    wavelengths = np.r_[0, curves.wavelengths[order], 1e9]
+    return Curves(curves.names, wavelengths, np.pad(curves.values[:, order], ((0, 0), (1, 1)), "edge")).on(
+        bands
+    )
 
 
 def _unit_rows(matrix: Array) -> Array:

@@ -14,14 +14,14 @@ from scipy import linalg, ndimage, special
 from cfa.camera.exposure import EXPOSURES, FULL_WELL, FullWell
 from cfa.camera.level import Level
 from cfa.camera.light import Light
-from cfa.camera.target import Target, own_channels, target_of
+from cfa.camera.target import SRGB, Target, own_channels, target_of
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import RGB, Array, Channels, Pixels
 
 
 @dataclass(frozen=True)
 class Sensor:
-    """A sensor, with signals on the scale 0–255. Each field but ``light`` and ``target`` is a spec's key.
+    """A sensor, with signals on the scale 0–255. Each field but ``light`` is a spec's key.
 
     noise: standard deviations of the read noise, each a level.
     shot: variance added for each unit of signal.
@@ -73,6 +73,7 @@ class Sensor:
             for key, default in _defaults().items()
             if (value := getattr(self, key)) != default or key in used
         }
+        record |= {"target": self.target.name} if self.light and self.target.name != SRGB else {}
         return record | ({"illuminant": "+".join(self.light.names)} if self.light else {})
 
     @property

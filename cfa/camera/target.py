@@ -1,13 +1,20 @@
 """What the demosaicker estimates. A new target is one function here, and one line in ``TARGETS``."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from cfa.camera.gamma import apply_gamma
 from cfa.camera.light import Light
-from cfa.patterns.tiles import RGB, Array, Channels, Pixels
+from cfa.errors import InputError
+from cfa.patterns.bands import NIR_FROM, covers_colour
+from cfa.patterns.tiles import RGB, RGB_NIR, Array, Channels, Pixels, format_channels
+
+SRGB, SRGB_AND_NIR, SPECTRA = "srgb", "srgb+nir", "spectra"
+
+# As a share of a light's photons.
+_LEAST_NIR = 1e-4
 
 
 @dataclass(frozen=True)
@@ -29,6 +36,10 @@ class Target:
         truth: Pixels = np.clip(scene @ self.matrix.T.astype(np.float32), 0, 255)
         return truth
 
+    def on(self, to_spectra: Array) -> "Target":
+        """Return this target for scenes whose pixels ``to_spectra`` turns into reflectance."""
+        return self if self.matrix is None else replace(self, matrix=self.matrix @ to_spectra)
+
     def for_display(self, image: Pixels, linear_scenes: bool) -> Pixels:
         """Return an estimate or its truth as a screen is to get it."""
         return apply_gamma(image) if self.is_linear or linear_scenes else image
@@ -41,12 +52,44 @@ def own_channels(channels: Channels) -> Target:
 
 def srgb(light: Light) -> Target:
     """Return the reflectance's linear sRGB under D65, scaled so that white is white."""
-    return Target("srgb", RGB, light.to_srgb, is_linear=True)
+    if not covers_colour(light.bands):
+        raise InputError(
+            f"colour needs bands from 450 nm or below to 650 or above, and the scenes have "
+            f"{format_channels(light.bands)}. For the bands themselves, give --target spectra."
+        )
+    return Target(SRGB, RGB, light.to_srgb, is_linear=True)
 
 
-TARGETS: dict[str, Callable[[Light], Target]] = {"srgb": srgb}
+def srgb_and_nir(light: Light) -> Target:
+    """Return sRGB, and the NIR's reflectance, weighted by the photons of all the lights that are sensed."""
+    srgb(light)  # It refuses bands that leave colour out.
+    if not light.in_nir.any():
+        raise InputError(
+            f"{SRGB_AND_NIR} needs bands from {NIR_FROM} nm up, and the scenes have "
+            f"{format_channels(light.bands)}. Give RGB+NIR pairs, or cubes that reach the NIR."
+        )
+    nir = light.photons.sum(axis=0) * light.in_nir
+    if nir.sum() < _LEAST_NIR:
+        raise InputError(
+            f"{SRGB_AND_NIR} needs NIR, and the sensor gets none from {' or '.join(light.names)}. "
+            "Use another illuminant, or a cut filter that passes some."
+        )
+    return Target(SRGB_AND_NIR, RGB_NIR, np.vstack([light.to_srgb, nir / nir.sum()]), is_linear=True)
+
+
+def spectra(light: Light) -> Target:
+    """Return the reflectance in each band."""
+    if light.is_lifted:
+        raise InputError(
+            "the target spectra needs reflectance cubes. Photographs hold no spectra: "
+            "those that they are lifted to are guesses, so there would be no truth to score against."
+        )
+    return Target(SPECTRA, light.bands, np.eye(len(light.bands)), is_linear=True)
+
+
+TARGETS: dict[str, Callable[[Light], Target]] = {SRGB: srgb, SRGB_AND_NIR: srgb_and_nir, SPECTRA: spectra}
 
 
 def target_of(name: str | None, light: Light | None, channels: Channels) -> Target:
     """Return the named target, or the usual one, for patterns on ``channels``."""
-    return TARGETS[name or "srgb"](light) if light else own_channels(channels)
+    return TARGETS[name or SRGB](light) if light else own_channels(channels)

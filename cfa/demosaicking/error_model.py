@@ -9,7 +9,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from cfa.camera.family import TRANSMITTANCES, Family, Mixes
-from cfa.camera.level import shares
+from cfa.camera.level import Level, shares
 from cfa.camera.sensor import Sensor
 from cfa.demosaicking.lmmse import Lmmse, Quadratic, weighted_error
 from cfa.patterns.tiles import Array
@@ -131,17 +131,24 @@ class ErrorModel:
     @cached_property
     def _parts(self) -> list[Lmmse]:
         """One model for each light."""
+        by_light = itertools.groupby(self.sensor.levels, lambda level: level.light)
+        return [self._part(tuple(levels)) for _, levels in by_light]
+
+    def _part(self, levels: tuple[Level, ...]) -> Lmmse:
         sensor, channels = self.sensor, len(self.statistics.mean)
+        rest = (sensor.optics, levels, self.margin, self.weights)
         if sensor.light is None or sensor.target.matrix is None:
-            seen = [(self.statistics, channels, channels)]
-        else:  # Mixing channels is linear, so it is done once, on the statistics.
-            target = sensor.target.matrix @ sensor.light.to_spectra
-            sensing = sensor.light.sensing if self.basis is None else self.basis @ sensor.light.sensing
-            seen = [(self.statistics.mixed(np.vstack([s, target])), len(s), len(target)) for s in sensing]
-        return [
-            Lmmse(*seen[light], sensor.optics, tuple(levels), self.margin, self.weights)
-            for light, levels in itertools.groupby(sensor.levels, lambda level: level.light)
-        ]
+            return Lmmse(self.statistics, channels, channels, *rest)
+        # Mixing channels is linear, so it is done once, on the statistics.
+        target, sensing = (
+            sensor.target.matrix @ sensor.light.to_spectra,
+            sensor.light.sensing[levels[0].light],
+        )
+        sensing = sensing if self.basis is None else self.basis @ sensing
+        if len(sensing) > 2 * channels:  # Lifted photographs have far fewer channels than bands.
+            statistics = self.statistics.mixed(np.vstack([np.eye(channels), target]))
+            return Lmmse(statistics, channels, len(target), *rest, sensing)
+        return Lmmse(self.statistics.mixed(np.vstack([sensing, target])), len(sensing), len(target), *rest)
 
     def _exposed(self, curves: Array) -> list[tuple[Lmmse, Array]]:
         """Return each part with the gain of each of its levels."""

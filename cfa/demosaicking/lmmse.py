@@ -55,6 +55,7 @@ class Lmmse:
     """Filters act on the statistics' first ``sensed`` channels, and the last ``targets`` are estimated.
 
     Of the sensor, only its ``optics`` count. ``gains`` and ``shares`` have an entry for each of the levels.
+    With a ``sensing`` matrix, a tile's filters times that are what acts on the statistics.
     """
 
     statistics: Statistics
@@ -64,6 +65,7 @@ class Lmmse:
     levels: tuple[Level, ...]
     margin: int
     weights: Array | None
+    sensing: Array | None = None
 
     def losses(self, tile: Array, gains: Array) -> Array:
         """Return each level's error with the best demosaicker for this tile."""
@@ -97,7 +99,7 @@ class Lmmse:
         scaled = (gains * np.sqrt(shares))[:, None] * filters.reshape(len(filters), -1)
         taps = window.unleaked(scaled.reshape(len(filters) * window.size * self.targets, -1).T)
         weighted = (taps.reshape(-1, self.targets) @ weights).reshape(taps.shape)
-        return window.quadratic_form(weighted @ taps.T) / (np.trace(weights) * window.size)
+        return self._on_tile(window.quadratic_form(weighted @ taps.T)) / (np.trace(weights) * window.size)
 
     def moments(self, tile: Array, gains: Array) -> tuple[Array, Array, Array]:
         """Return the noise-free ``gram`` and ``cross``, and each level's noise variance by window pixel."""
@@ -130,7 +132,19 @@ class Lmmse:
         # Only one triangle of taps · tapsᵀ is filled; adding the transpose below restores the other.
         np.fill_diagonal(products, products.diagonal() / 2)
         half, scale = window.quadratic_form(products.T), 1 / window.size
-        return Quadratic(scale * (half + half.T), scale * (window.members @ linear).ravel(), 0.0)
+        linear = window.members @ (linear if self.sensing is None else linear @ self.sensing.T)
+        return Quadratic(scale * self._on_tile(half + half.T), scale * linear.ravel(), 0.0)
+
+    def _filters(self, tile: Array) -> Array:
+        filters = tile.reshape(-1, tile.shape[2])
+        return filters if self.sensing is None else filters @ self.sensing
+
+    def _on_tile(self, form: Array) -> Array:
+        """Turn a quadratic form on what the filters sense into one on the tile."""
+        if self.sensing is not None:
+            for _ in range(2):
+                form = (form.reshape(-1, self.sensed) @ self.sensing.T).reshape(len(form), -1).T
+        return form
 
     @property
     def _moment(self) -> Array:
@@ -157,12 +171,12 @@ class Lmmse:
     def _noise(self, tile: Array, gains: Array) -> tuple[Array, Array]:
         """Return the variances of the read noise, levels × 1, and of the shot noise, levels × pixels."""
         window, (read, shot) = self._window(tile), self._variances
-        signal = (tile.reshape(window.size, -1) @ self.statistics.mean[: self.sensed])[window.place]
+        signal = (self._filters(tile) @ self.statistics.mean[: self.sensed])[window.place]
         return (read / gains**2)[:, None], np.outer(shot / gains, window.leaked(signal))
 
     def _moments(self, tile: Array, gains: Array, to_targets: Array) -> tuple[Array, Array, Array]:
         window, (read, shot) = self._window(tile), self._noise(tile, gains)
-        filters = tile.reshape(window.size, -1)
+        filters = self._filters(tile)
         return window.gram(filters), window.cross(filters, to_targets), read + shot
 
     def _factorise(self, tile: Array, gains: Array, to_targets: Array) -> Iterator[tuple[Array, Array]]:

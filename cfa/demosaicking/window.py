@@ -21,11 +21,15 @@ MAX_TILE_SIDE = 24
 MAX_MARGIN = 16
 MAX_WINDOW_PIXELS = 48 * 48
 MAX_TILE_VALUES = 2048
+MAX_TILE_SAMPLES = 6144
 _MANY_CHANNELS = 12
 
 
-def check_solvable(shape: Shape, channels: int, margin: int) -> None:
-    """Refuse a tile or margin whose matrices would take unreasonable time or memory."""
+def check_solvable(shape: Shape, channels: int, margin: int, unknowns: int | None = None) -> None:
+    """Refuse a tile or margin whose matrices would take unreasonable time or memory.
+
+    ``unknowns`` are the numbers that are solved for in each filter, if they are not its channels.
+    """
     name = f"a {format_shape(shape)} tile"
     window = (shape[0] + 2 * margin, shape[1] + 2 * margin)
     if max(shape) > MAX_TILE_SIDE:
@@ -35,9 +39,16 @@ def check_solvable(shape: Shape, channels: int, margin: int) -> None:
             f"{name} with margin {margin} makes a {format_shape(window)} window: "
             f"the limit is {MAX_WINDOW_PIXELS} pixels. Use a smaller tile or margin."
         )
-    if shape[0] * shape[1] * channels > MAX_TILE_VALUES:
+    unknowns = channels if unknowns is None else unknowns
+    if shape[0] * shape[1] * unknowns > MAX_TILE_VALUES:
         raise InputError(
-            f"{name} with {channels} channels is too large: the limit is {MAX_TILE_VALUES} transmittances."
+            f"{name} with {unknowns} numbers to solve for in each filter is too large: "
+            f"the limit is {MAX_TILE_VALUES} transmittances."
+        )
+    if shape[0] * shape[1] * channels > MAX_TILE_SAMPLES:
+        raise InputError(
+            f"{name} on {channels} bands is too large to score: the limit is {MAX_TILE_SAMPLES} "
+            "pixels times bands. Use a smaller tile, or fewer --wavelengths."
         )
 
 

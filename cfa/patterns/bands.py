@@ -23,6 +23,14 @@ def band_names(wavelengths: Iterable[float]) -> Channels:
 
 
 VISIBLE = band_names(range(400, 701, 10))
+VISIBLE_AND_NIR = band_names(range(400, 1001, 10))
+NIR_FROM = 750
+_EYES_LIMIT = 780
+
+
+def covers_colour(bands: Channels) -> bool:
+    centres = wavelengths_of(bands)
+    return bool(centres) and min(centres) <= 450 and max(centres) >= 650
 
 
 def wavelengths_of(labels: Sequence[str]) -> list[float]:
@@ -110,6 +118,8 @@ def rgb_shares(bands: Channels, photons: Array) -> Array:
     centres = np.array(wavelengths_of(bands))
     past_blue, red = (0.5 + np.sign(centres - NOMINAL_BANDS[channel][0]) / 2 for channel in "GR")
     thirds = np.stack([red, past_blue - red, 1 - past_blue]) * photons
+    if centres.max() > _EYES_LIMIT:  # Dyes turn clear in the NIR, which says nothing of their colour.
+        thirds[:, centres > NOMINAL_BANDS["R"][1]] = 0
     return thirds / np.maximum(thirds.sum(axis=1, keepdims=True), 1e-12)
 
 

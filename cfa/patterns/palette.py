@@ -7,6 +7,19 @@ import numpy as np
 from cfa.patterns.pattern import LETTERS, Pattern
 from cfa.patterns.tiles import Array, Channels, Indices, Shape, format_shape
 
+COLOUR_LETTERS = {
+    "red": "R",
+    "green": "G",
+    "blue": "B",
+    "cyan": "C",
+    "magenta": "M",
+    "yellow": "Y",
+    "white": "W",
+    "clear": "W",
+    "ir": "I",
+    "nir": "I",
+}
+
 
 @dataclass(frozen=True, eq=False)
 class Palette:
@@ -26,6 +39,25 @@ class Palette:
         """Return the dyes laid out one after another, row by row."""
         layout = np.arange(shape[0] * shape[1]).reshape(shape) % len(self.names)
         return Pattern(self.filters[layout], self.channels, f"palette-in-order-{format_shape(shape)}")
+
+    def binary_tree(self) -> Pattern | None:
+        """Return the layout of Miao and Qi (2006), if there are 4, 8, 16 or more dyes in such steps.
+
+        Each branching halves its pixels: first as a chequerboard, then by rows, and so on at twice the pitch.
+
+        >>> four = Palette(tuple("ABCD"), np.eye(4), tuple("abcd"))
+        >>> four.spell(four.binary_tree().tile.argmax(axis=2))
+        'AC/DB'
+        """
+        depth = len(self.names).bit_length() - 1
+        if depth < 2 or len(self.names) != 2**depth:
+            return None
+        y, x = np.indices((2 ** -(-depth // 2),) * 2)
+        layout = np.zeros_like(y)
+        for branching in range(depth):
+            down, across = y >> branching // 2, x >> branching // 2
+            layout = 2 * layout + (down if branching % 2 else down + across) % 2
+        return Pattern(self.filters[layout], self.channels, "binary-tree")
 
 
 def is_letters(text: str) -> bool:

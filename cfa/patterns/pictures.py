@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
-from cfa.patterns.bands import rgb_shares, wavelengths_of
+from cfa.patterns.bands import covers_colour, rgb_shares
 from cfa.patterns.tiles import RGB, Array, Channels, Pixels
 
 Bytes = NDArray[np.uint8]
@@ -28,9 +28,8 @@ def filter_colours(pattern: Tiled) -> Bytes:
     """Return a display colour for each filter: R, G and B as they are, other bands from blue to red."""
     if set(RGB) <= set(pattern.channels):
         return to_bytes(255 * pattern.tile[:, :, [pattern.channels.index(channel) for channel in RGB]])
-    centres = wavelengths_of(pattern.channels)
-    if centres and 380 <= min(centres) <= 450 and 650 <= max(centres) <= 780:
-        colours = pattern.tile @ rgb_shares(pattern.channels, np.ones(len(centres))).T
+    if covers_colour(pattern.channels):
+        colours = pattern.tile @ rgb_shares(pattern.channels, np.ones(len(pattern.channels))).T
     else:
         colours = pattern.tile @ _band_colours(len(pattern.channels))
     return to_bytes(255 * colours / max(colours.max(), 1e-12))

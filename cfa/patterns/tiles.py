@@ -1,6 +1,7 @@
 """Tiles as bare arrays, rows × columns × channels: their types, shapes, periods and channels."""
 
 import re
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,7 +26,7 @@ def distinct_filters(tile: Array) -> tuple[Array, Indices]:
     return filters[first], index.reshape(tile.shape[:2])
 
 
-def repeat(tile: Array, shape: Shape) -> Array:
+def repeat(tile: NDArray[Any], shape: Shape) -> NDArray[Any]:
     """Repeat a tile until it covers ``shape``."""
     return tile[np.ix_(np.arange(shape[0]) % tile.shape[0], np.arange(shape[1]) % tile.shape[1])]
 
@@ -53,24 +54,6 @@ def parse_shape(text: str) -> Shape:
     if not match or not int(match[1]) or not int(match[2]):
         raise InputError(f'"{text}" is not a tile size. Write rows x columns, such as 4x2.')
     return int(match[1]), int(match[2])
-
-
-def parse_layout(grid: str) -> Indices:
-    """Number the filters of a grid of any letters or digits, in order of first appearance.
-
-    >>> parse_layout("RG/GB").tolist(), parse_layout("rggb").tolist()
-    ([[0, 1], [1, 2]], [[0, 1], [1, 2]])
-    """
-    letters = grid.upper().replace(" ", "")
-    rows = (
-        [letters[:2], letters[2:]]
-        if len(letters) == 4 and "/" not in letters
-        else letters.rstrip("/").split("/")
-    )
-    if len({len(row) for row in rows}) != 1 or not "".join(rows).isalnum():
-        raise InputError(f'"{grid}" is not a layout. Write rows of equally many letters, such as RG/GB.')
-    order = list(dict.fromkeys("".join(rows)))
-    return np.array([[order.index(letter) for letter in row] for row in rows])
 
 
 def format_shape(shape: tuple[int, ...]) -> str:

@@ -8,8 +8,8 @@ import numpy as np
 from cfa.errors import InputError
 from cfa.formats.images.contents import MAX_CHANNELS, Reading
 from cfa.formats.images.reader import Header
-from cfa.patterns.bands import Curves, band_names, channel_named, is_colour_order
-from cfa.patterns.tiles import RGB_NIR, Array, Channels, Pixels
+from cfa.patterns.bands import Curves, band_names, centres_of, channel_named, is_colour_order, wavelengths_of
+from cfa.patterns.tiles import RGB_NIR, Array, Channels, Pixels, default_channels
 
 
 class Bands:
@@ -19,6 +19,9 @@ class Bands:
         own, wanted = header.wavelengths, reading.wavelengths
         self._averaging = _averaging(own, wanted) if own and wanted and own != wanted else None
         self.count = len(wanted) if own and wanted else header.bands
+        stored = self.count
+        if reading.span and (wanted or own):
+            self.count = sum(reading.span[0] <= nm <= reading.span[1] for nm in wanted or own)
         if self.count > MAX_CHANNELS:
             advice = (
                 f"Average them with --wavelengths, such as {_suggestion(own)}"
@@ -26,6 +29,7 @@ class Bands:
                 else "To average them, save their wavelengths beside them, as in an NPZ or ENVI file"
             )
             raise InputError(f"it has {self.count} bands, and the limit is {MAX_CHANNELS}. {advice}")
+        self.count = stored
         for key, given in (("wavelengths", wanted), ("band_order", reading.band_order)):
             if given and len(given) != self.count:
                 raise InputError(f"it has {self.count} bands, and {key} gives {len(given)}")
@@ -40,11 +44,23 @@ class Bands:
         elif wanted or own:
             self._order = self._order if wanted else np.argsort(own).tolist()
             self.channels = band_names((wanted or own)[index] for index in self._order)
+        if reading.span:
+            self._keep(*reading.span)
+
+    def _keep(self, first: float, last: float) -> None:
+        if self.count <= len(RGB_NIR) and not wavelengths_of(self.channels or ()):
+            raise InputError("a range of bands needs cubes, and this is a photograph")
+        centres = centres_of(self.channels or default_channels(self.count))
+        kept = [n for n, centre in enumerate(centres) if first <= centre <= last]
+        if len(kept) < 3:
+            raise InputError(f"it has {len(kept)} bands from {first:g} to {last:g} nm, and three are needed")
+        self._order, self.count = [self._order[n] for n in kept], len(kept)
+        self.channels = band_names(centres[n] for n in kept)
 
     def of(self, pixels: Pixels) -> Pixels:
         if self._averaging is not None:
             pixels = pixels @ self._averaging.astype(np.float32)
-        return pixels if self._order == sorted(self._order) else pixels.take(self._order, axis=2)
+        return pixels if self._order == list(range(pixels.shape[2])) else pixels.take(self._order, axis=2)
 
 
 @lru_cache(maxsize=8)

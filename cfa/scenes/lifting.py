@@ -13,21 +13,21 @@ from cfa.scenes.statistics import Statistics
 
 
 def lifted_statistics(statistics: Statistics, light: Light) -> Statistics:
-    """Return the statistics of linear RGB with the hidden channels after it."""
-    channels = light.to_spectra.shape[1]
-    chrominance = np.trace(statistics.mixed(OPPONENT[1:]).correlation, axis1=2, axis2=3)
+    """Return the statistics of linear photographs with the hidden channels after theirs."""
+    channels, own = light.to_spectra.shape[1], len(statistics.mean)
+    chrominance = np.trace(statistics.select(range(3)).mixed(OPPONENT[1:]).correlation, axis1=2, axis2=3)
     correlation = chrominance[:, :, None, None] * np.eye(channels)
-    correlation[:, :, :3, :3] = statistics.correlation
-    return Statistics(correlation, np.pad(statistics.mean, (0, channels - 3)))
+    correlation[:, :, :own, :own] = statistics.correlation
+    return Statistics(correlation, np.pad(statistics.mean, (0, channels - own)))
 
 
 def lifted_pixels(linear: Pixels, light: Light, seed: int, scene_index: int = 0) -> Pixels:
     """Return such pixels: a hidden channel is both chrominances, shifted and signed at random."""
     rng = np.random.default_rng([seed, scene_index, 1])
-    chrominances = [linear @ axis for axis in OPPONENT[1:].astype(np.float32)]
+    chrominances = [linear[:, :, :3] @ axis for axis in OPPONENT[1:].astype(np.float32)]
     lifted = np.zeros((light.to_spectra.shape[1], *linear.shape[:2]), np.float32)
-    lifted[:3] = np.moveaxis(linear, 2, 0)
-    for hidden in lifted[3:]:
+    lifted[: linear.shape[2]] = np.moveaxis(linear, 2, 0)
+    for hidden in lifted[linear.shape[2] :]:
         for chrominance in chrominances:
             rows, columns = (_mirrored(side, int(rng.integers(2 * side))) for side in chrominance.shape)
             hidden += np.float32(rng.choice([-1, 1])) * chrominance[rows].take(columns, axis=1)

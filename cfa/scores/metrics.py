@@ -49,6 +49,30 @@ def cpsnr(mse: float) -> float:
     return 10 * math.log10(255**2 / max(mse, _PERFECT_MSE))
 
 
+def band_scores(covariance: Array, bands: Channels) -> dict[str, float]:
+    """Return each band's PSNR, as ``psnr_450nm``."""
+    return {
+        f"psnr_{band}": cpsnr(error)
+        for band, error in zip(bands, covariance.diagonal().tolist(), strict=True)
+    }
+
+
+def spectral_angles(scene: Pixels, estimate: Pixels) -> Array:
+    """Return the sum of the angles in degrees between true and estimated spectra, and their number.
+
+    A black pixel of the scene has no direction, and is left out.
+
+    >>> spectral_angles(np.array([[[1.0, 0], [0, 0]]]), np.array([[[2.0, 2], [1, 1]]])).round(6).tolist()
+    [45.0, 1.0]
+    """
+    true, shared, ours = (
+        np.einsum("yxc,yxc->yx", a, b, dtype=np.float64)
+        for a, b in ((scene, scene), (scene, estimate), (estimate, estimate))
+    )
+    cosines = (shared / np.sqrt(np.maximum(true * ours, 1e-300)))[true > 0]
+    return np.array([np.degrees(np.arccos(np.minimum(cosines, 1))).sum(), cosines.size])
+
+
 def over_steps(by_step: Mapping[str, Mapping[str, float]]) -> dict[str, float]:
     """Return the scores over a range, and the main ones at each step. Squared errors are averaged in dB.
 

@@ -53,8 +53,9 @@ def sensor_flags(group: Any, kind: Any) -> None:
         (
             "--illuminant",
             "NAME|FILE",
-            "a CIE name such as D65, A or LED-B3, or a curve; filters become dye curves",
+            "D65, A, LED-B3, 6500K, 940nm or a curve; filters become dye curves",
         ),
+        ("--target", "srgb|srgb+nir|spectra", "what the demosaicker estimates under an illuminant"),
         ("--qe", "FILE", "the silicon's quantum efficiency; FILE:COLUMN picks one curve of any file"),
         ("--cut-filter", "FILE", "a filter over the whole sensor, such as an IR cut"),
         (
@@ -143,7 +144,10 @@ def condition_flags(command: argparse.ArgumentParser, folds: bool = True) -> Non
             "--margin": ("N", "pixels that the demosaicker sees around a tile (default 8)"),
             "--chroma-weight": ("W", "weight of chrominance error, where luminance has 1"),
             "--nir-weight": ("SHARE", "NIR's share of the error (default 0.25)"),
-            "--bands": ("LIST", "the only channels to reconstruct"),
+            "--bands": (
+                "LIST|FIRST:LAST",
+                "the only channels to reconstruct, or the only nm that the sensor sees",
+            ),
         },
     )
     score.add_argument(
@@ -217,12 +221,18 @@ def design_flags(command: argparse.ArgumentParser) -> None:
             "--min-transmittance": ("T", "least transmittance of any dye"),
             "--max-transmittance": ("T", "greatest transmittance of any dye"),
             "--max-filters": ("K", "at most K distinct filters"),
-            "--layout": ("GRID", "keep this layout, such as RG/GB, and design only its dyes"),
+            "--layout": (
+                "GRID|FILE",
+                "keep this layout, such as RG/GB; with --palette it is one fixed pattern",
+            ),
             "--edge-width": ("NM", "least width of a dye's edge, from 10%% to 90%% (default 56)"),
             "--gamma-l": ("GAIN", "chroma-gain's luminance gain (default √3/2)"),
         },
     )
     group.add_argument("--equal-brightness", action="store_true", help="every filter passes the same total")
+    group.add_argument(
+        "--each-once", action="store_true", help="use every filter of the palette equally often"
+    )
     group.add_argument(
         "--palette",
         action="append",

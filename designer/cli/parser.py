@@ -90,7 +90,9 @@ def build_parser() -> argparse.ArgumentParser:
     flags.store_flag(export)
 
     evaluate = command("evaluate", "score patterns on scenes")
-    evaluate.add_argument("patterns", nargs="+", metavar="PATTERN", help=pattern_help)
+    evaluate.add_argument("patterns", nargs="*", default=[], metavar="PATTERN", help=pattern_help)
+    evaluate.add_argument("--palette", metavar="FILE", help="with --layout: a camera's own filters")
+    evaluate.add_argument("--layout", metavar="GRID|FILE", help="where they lie, such as AEC/DBF")
     evaluate.add_argument("--demosaicker", choices=("lmmse", "spectral", "network"), help="default: lmmse")
     flags.condition_flags(evaluate)
     flags.training_flags(evaluate)

@@ -26,7 +26,14 @@ if TYPE_CHECKING:
 def results_csv(results: "Results") -> str:
     """Return every run that succeeded, ranked within its condition, with its protocol."""
     metrics = [name for name in COLUMNS if any(name in run.metrics for run in results.runs)]
-    metrics += sorted({name for run in results.runs for name in run.metrics if is_at_a_step(name)})
+    metrics += sorted(
+        {
+            name
+            for run in results.runs
+            for name in run.metrics
+            if is_at_a_step(name) or name.startswith("psnr_")
+        }
+    )
     protocol = ["margin", "border", "seed", "split", "scenes_hash"]
     protocol += ["spectra"] if "spectra" in results.standings[0].protocol else []
     rows: list[list[object]] = [

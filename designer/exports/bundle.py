@@ -6,6 +6,7 @@ from typing import Any
 
 from cfa.demosaicking.error_model import ErrorModel
 from cfa.demosaicking.network import inference
+from cfa.patterns.bands import covers_colour
 from cfa.patterns.pattern import Pattern
 from designer.exports.demosaicker import demosaicker_files
 from designer.exports.dyes import dye_files
@@ -34,7 +35,7 @@ def export_files(
     sheet = render(
         "datasheet.html",
         pattern=pattern,
-        colours=light.as_rgb(pattern) if light else pattern,
+        colours=light.as_rgb(pattern) if light and covers_colour(light.bands) else pattern,
         curves=light and dye_plots({"": pattern}, light),
         run=record,
         scores=metric_cells([record["metrics"]]),

@@ -20,6 +20,8 @@ from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Array
 
 FORMAT = "cfa-demosaicker/1"
+# Under a light, the first format's filters give sRGB. Those that do not are in the second.
+_WIDER_FORMAT = "cfa-demosaicker/2"
 _NPZ = "demosaicker.npz"
 
 
@@ -53,9 +55,13 @@ def demosaicker_files(pattern: Pattern, model: ErrorModel, protocol: Mapping[str
         arrays["electrons"] = np.array([level.electrons for level in model.sensor.levels], float)
     if light:
         arrays |= {"illuminants": np.array(light.names), "photons": light.photons, "to_srgb": light.to_srgb}
+    if "target" in model.sensor.record:
+        arrays |= {"format": _WIDER_FORMAT, "outputs": np.array(model.sensor.target.channels)}
     npz, mat = io.BytesIO(), io.BytesIO()
     np.savez(npz, **arrays)
-    cells = {key: arrays[key].astype(object) for key in ("channels", "illuminants") if key in arrays}
+    cells = {
+        key: arrays[key].astype(object) for key in ("channels", "illuminants", "outputs") if key in arrays
+    }
     savemat(mat, arrays | cells | {"margin": float(model.margin)})
     return {_NPZ: npz.getvalue(), "demosaicker.mat": mat.getvalue()}
 
@@ -72,7 +78,7 @@ def read_demosaicker(folder: Path) -> Exported:
         raise InputError(f"{folder}: not an export, since it has no {_NPZ}. {hint}")
     try:
         with path.open("rb") as file, np.load(file) as saved:
-            if saved["format"] == FORMAT:
+            if saved["format"] in (FORMAT, _WIDER_FORMAT):
                 return Exported(
                     saved["tile"],
                     saved["filters"],

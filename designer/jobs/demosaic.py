@@ -10,14 +10,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfa.camera.gamma import apply_gamma, remove_gamma
+from cfa.camera.target import SPECTRA
 from cfa.demosaicking import linear as demosaicking
 from cfa.errors import InputError, unknown, warn
 from cfa.files import refuse_same_file, write_whole
+from cfa.formats.cube_file import cube_files
 from cfa.formats.images.contents import blaming
 from cfa.formats.images.frame import Frame
 from cfa.formats.images.reader import name_of
 from cfa.formats.raw import as_unit, encode_image, read_notes
 from cfa.formats.raw_frames import FrameOptions, read_frame
+from cfa.patterns.bands import wavelengths_of
 from cfa.patterns.tiles import RGB, Pixels, Shape, parse_shape
 from designer.exports.demosaicker import Exported, read_demosaicker, read_network
 from designer.exports.phase import from_tile_start, letters_of, parse_origin, phase_of
@@ -50,7 +53,7 @@ def demosaic(
     With ``out`` it is also written, as PNG, TIFF or NPY. An export designed for several noise levels uses
     the one nearest to ``noise``: by default the level that the raw file records, or else the lowest.
     Likewise ``electrons`` picks within a range of light, and ``illuminant`` among its lights.
-    One designed in linear light gets its sRGB gamma back.
+    One designed in linear light gets its sRGB gamma back, unless it gives spectra.
     ``origin`` is the sensor's row and column at which a cropped frame begins.
     """
     Spec().overridden({"noise": noise or 0, "white_level": white_level})
@@ -99,8 +102,13 @@ def demosaic(
     if is_developed and frame.to_srgb is not None:
         image = (image if is_linear else remove_gamma(image)) @ frame.to_srgb.T.astype(np.float32)
         is_linear = True
-    image = as_unit(apply_gamma(image) if is_linear else image)
-    if out:
+    is_cube = sensor.target.name == SPECTRA
+    image = as_unit(apply_gamma(image) if is_linear and not is_cube else image)
+    if out and is_cube:
+        for path, content in cube_files(image, wavelengths_of(sensor.target.channels), Path(out)).items():
+            refuse_same_file(source if isinstance(source, Path) else export, path)
+            write_whole(path, content)
+    elif out:
         write_whole(Path(out), encode_image(image, Path(out).suffix, bits))
     return image
 

@@ -11,11 +11,14 @@ from cfa.demosaicking import spectral
 from cfa.demosaicking.error_model import ErrorModel
 from cfa.demosaicking.network.budget import require_training
 from cfa.errors import InputError, unknown
+from cfa.formats.layout_file import is_layout_file
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Array
 from cfa.scenes.split import Split
 from designer.planning.conditions import Condition, by_condition
 from designer.planning.dataset import Dataset, gather, open_scenes, protocol_of, suited_to
+from designer.planning.designs import Design, expand_designs
+from designer.planning.objects import as_text
 from designer.planning.pattern_lookup import PatternLike, find_pattern, fitted_to, warn_if_blind
 from designer.planning.plan import Group, SweepPlan, check_groups
 from designer.planning.spec import Spec, Training
@@ -24,6 +27,7 @@ from designer.scoring.cache import measure_once, measure_rounds
 from designer.scoring.from_statistics import camera_metrics, over_rounds, predicted_metrics
 from designer.scoring.networks import train_networks, warn_if_worse
 from designer.scoring.on_pixels import Camera, mean_scores
+from objectives.spaces import Dyes
 
 if TYPE_CHECKING:
     import pandas
@@ -95,17 +99,21 @@ def evaluate(
     """Fit each pattern's demosaicker on the training scenes, and score it on the test scenes.
 
     ``settings`` are a spec's keys by their bare names, such as ``images="photos"``, ``noise=4`` or,
-    for a network, ``steps=2000``.
+    for a network, ``steps=2000``. ``palette`` with ``layout`` is one more pattern.
     """
     if demosaicker not in DEMOSAICKERS:
         raise unknown("demosaicker", demosaicker, DEMOSAICKERS)
-    if not patterns:
+    given = {key: as_text(key, settings.pop(key)) for key in ("palette", "layout") if key in settings}
+    if len(given) == 1:
+        raise InputError("a camera to score needs both palette and layout. To design one, use cfa design.")
+    if not (patterns or given):
         raise InputError("there is nothing to evaluate. Give at least one pattern.")
     if "network" in settings:
         raise InputError('network is a setting of sweeps. To score with one, give demosaicker="network".')
     if demosaicker != "network" and (keys := settings.keys() & Training.model_fields.keys()):
         raise InputError(f"{min(keys)} has no meaning without a network. Add --demosaicker network.")
-    spec = Spec().overridden(settings | {"network": demosaicker == "network"}).anchored(Path())
+    spec = Spec().overridden(settings | {"network": demosaicker == "network"})
+    spec = spec.model_copy(update={"design": (given,) if given else ()}).anchored(Path())
     workers = job_count(jobs)
     if spec.network:
         require_training()
@@ -134,15 +142,27 @@ def score_patterns(
 def plan_for(patterns: Sequence[Pattern], spec: Spec, split: Split) -> SweepPlan:
     """Return a plan with no designs, whose baselines are these patterns."""
     spec, available = suited_to(spec, split), split.channels
-    pairs = by_condition(
-        spec, available, lambda lit: [lit.fitted(p) if lit else fitted_to(p, available) for p in patterns]
-    )
+
+    def members(lit: Condition | None) -> list[Pattern]:
+        designs = expand_designs(spec.design, available, lit.dyes if lit else None) if spec.design else []
+        return [lit.fitted(p) if lit else fitted_to(p, available) for p in patterns] + [*map(_given, designs)]
+
+    pairs = by_condition(spec, available, members)
     groups = [Group(condition, [], fitted) for condition, fitted in pairs]
     for pattern in {id(pattern): pattern for group in groups for pattern in group.baselines}.values():
         warn_if_blind(pattern)
     plan = SweepPlan(spec, split, groups)
     check_groups(plan)
     return plan
+
+
+def _given(design: Design) -> Pattern:
+    """Return the one pattern of a palette in a layout."""
+    space, settings = design.space, design.settings
+    assert isinstance(space, Dyes)
+    layout = Path(settings["layout"]).name if is_layout_file(settings["layout"]) else settings["layout"]
+    name = f"{Path(settings['palette']).name} as {layout}"
+    return Pattern(space.palette.filters[space.fixed], design.channels, name).smallest_period()
 
 
 def score_plan(

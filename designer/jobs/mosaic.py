@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfa.camera.light import Light
-from cfa.camera.sensor import Sensor
 from cfa.errors import InputError, warn
 from cfa.files import refuse_same_file, write_whole
 from cfa.formats.images.contents import Reading, blaming
 from cfa.formats.images.levels import brightest, warn_if_fewer_bits
 from cfa.formats.images.reader import name_of, read_header, read_image
 from cfa.formats.raw import encode_raw
-from cfa.patterns.tiles import RGB, Channels, Pixels, default_channels
+from cfa.patterns.bands import wavelengths_of
+from cfa.patterns.tiles import RGB, RGB_NIR, Channels, Pixels, default_channels
 from cfa.scenes.bands import Bands
 from cfa.scenes.brightness import peak_of, warn_of_levels
 from cfa.scenes.folders import channels_of, find_image
@@ -73,6 +73,8 @@ def mosaic(
     exported = read_demosaicker(Path(str(pattern))) if is_folder else None
     if len(found.channels) == len(channels) > 4:
         channels = found.channels
+    elif wavelengths_of(found.channels) and set(found.channels) < set(channels):  # It sees a range of them.
+        pixels, channels = pixels[:, :, [channels.index(band) for band in found.channels]], found.channels
     if exported and exported.is_camera:
         own = exported.sensor
         if electrons and read_noise is None and (own.full_well or len(own.electrons) > 1):
@@ -99,6 +101,7 @@ def mosaic(
         "cut_filter": cut_filter,
         "dyes": dyes,
         "seed": seed,
+        "target": exported.sensor.record.get("target") if exported and (own_light or illuminant) else None,
         **sensor_keys,
     }
     spec = Spec().overridden(given).anchored(Path())
@@ -110,8 +113,8 @@ def mosaic(
         )
     found = condition.fitted(found)
     if own_light:
-        light = own_light.on_photographs() if channels == RGB else own_light
-        condition = replace(condition, sensor=Sensor.from_record(condition.sensor.record, light, used))
+        light = own_light.on_photographs(channels == RGB_NIR) if channels[:3] == RGB else own_light
+        condition = replace(condition, sensor=replace(condition.sensor, light=light))
 
     sensor = condition.sensor
     notes = {

@@ -8,7 +8,6 @@ from cfa.errors import warn
 from designer.judging.finalists import check_finalists
 from designer.judging.rounds import Folds
 from designer.judging.rows import Row, log_pictures, log_scores, row_of
-from designer.planning.baselines import BEST_DYES
 from designer.planning.conditions import Condition
 from designer.planning.dataset import Dataset
 from designer.planning.plan import SweepPlan
@@ -88,7 +87,7 @@ def _margins(standing: Standing, leaders: Sequence[Leader]) -> list[Margin]:
     assert standing.winner is not None
     cpsnr = {leader.run.run_id: [score["cpsnr"] for score in leader.per_image] for leader in leaders}
     best = max(standing.baselines, key=lambda run: sum(cpsnr[run.run_id]), default=None)
-    rivals = {run.run_id: run for run in (standing.real_bayer, standing.baseline(BEST_DYES), best) if run}
+    rivals = {run.run_id: run for run in (standing.real_bayer, standing.best_dyes, best) if run}
     return [
         Margin.between(cpsnr[standing.winner.run_id], cpsnr[run.run_id], run.name, run == best)
         for run in rivals.values()

@@ -1,23 +1,30 @@
 """The patterns that a group's designs are compared with."""
 
+import math
 from collections.abc import Sequence
 from pathlib import Path
 
+from cfa.camera.dyes import even_band_passes
 from cfa.camera.real_cameras import nikon_d5100
+from cfa.camera.target import SPECTRA, SRGB
 from cfa.errors import InputError
 from cfa.files import confine
 from cfa.formats.pattern_file import read_pattern
 from cfa.patterns.catalogue import known_patterns
 from cfa.patterns.pattern import Pattern
-from cfa.patterns.tiles import RGB, Channels
+from cfa.patterns.tiles import RGB, RGB_NIR, Channels
 from designer.planning.conditions import Condition
 from designer.planning.designs import Design, expand_designs
 from designer.planning.pattern_lookup import fitted_to, named_pattern
 from designer.planning.spec import Spec
+from objectives.palettes import plain_layouts
 from objectives.spaces import Dyes
 from objectives.tiled import TiledObjective
 
 BEST_DYES = "bayer-best-dyes"
+# For each set of outputs, the layout that can be bought, and its name when its dyes are designed.
+BEST_DYES_OF = {RGB: (BEST_DYES, "RG/GB"), RGB_NIR: ("rgb-ir-best-dyes", "GRGB/IGIG/GBGR/IGIG")}
+BEST_DYES_NAMES = [name for name, _ in BEST_DYES_OF.values()]
 
 
 def known_baselines(
@@ -26,13 +33,13 @@ def known_baselines(
     """Return the spec's baselines, on whatever channels they have, or else the default ones."""
     if spec.score.baselines is not None:
         try:
-            given = [_baseline(name, root) for name in spec.score.baselines if name != BEST_DYES]
+            given = [_baseline(name, root) for name in spec.score.baselines if name not in BEST_DYES_NAMES]
             patterns = [condition.fitted(p) if condition.dyes else fitted_to(p, available) for p in given]
         except InputError as error:
             raise InputError(f"score.baselines: {error}") from None
     elif condition.dyes:
-        patterns = [condition.fitted(pattern) for pattern in known_patterns(RGB)]
-        patterns += [d.space.palette.in_order(d.space.shape) for d in designs if isinstance(d.space, Dyes)]
+        patterns = [condition.fitted(pattern) for pattern in known_patterns(condition.outputs)]
+        patterns += [pattern for design in designs for pattern in _plain(design, condition)]
     else:
         channels = condition.channels
         patterns = known_patterns(channels) + [b for d in designs for b in d.objective.baselines(channels)]
@@ -45,22 +52,36 @@ def known_baselines(
     return list(named.values())
 
 
+def _plain(design: Design, condition: Condition) -> list[Pattern]:
+    """Return a palette in its plain layouts. Free filters for spectra get evenly spaced band-pass ones."""
+    space, is_spectra = design.space, condition.sensor.target.name == SPECTRA
+    if isinstance(space, Dyes):
+        return plain_layouts(space, is_spectra)
+    if not is_spectra or space is None:
+        return []
+    count = (space.max_filters or math.prod(space.shape)) if space.layout is None else space.layout.max() + 1
+    even = Dyes(space.shape, even_band_passes(condition.channels, count))
+    return [p.named(f"band-pass-{p.name.removeprefix('palette-')}") for p in plain_layouts(even, True)]
+
+
 def real_baselines(spec: Spec, condition: Condition) -> list[Pattern]:
     """Return the cameras that can be bought, where the spec leaves the baselines open."""
-    is_default = spec.score.baselines is None and condition.dyes and condition.outputs == RGB
+    dyes = condition.dyes
+    is_default = spec.score.baselines is None and dyes and dyes.target == SRGB and not dyes.has_nir
     return [condition.fitted(nikon_d5100())] if is_default else []
 
 
 def designed_baselines(spec: Spec, designs: Sequence[Design], condition: Condition) -> list[Design]:
-    """Return Bayer's layout with free dyes, under the loosest limits that any design has.
+    """Return the layout that can be bought with free dyes under the loosest limits that any design has.
 
     Most of a design's lead over Bayer comes from its dyes, so under an illuminant this is the one to beat.
     """
-    if not (condition.dyes if spec.score.baselines is None else BEST_DYES in spec.score.baselines):
+    name, layout = BEST_DYES_OF.get(condition.outputs, ("", ""))
+    if not name or not (condition.dyes if spec.score.baselines is None else name in spec.score.baselines):
         return []
-    if condition.outputs != RGB:
-        return []
-    table: dict[str, object] = {"name": BEST_DYES, "layout": "RG/GB", "restarts": 6}
+    table: dict[str, object] = {"name": name, "layout": layout, "restarts": 6}
+    if condition.outputs == RGB_NIR:
+        table |= {"objective": "rgb-nir", "restarts": 4}
     if limited := [d.objective for d in designs if isinstance(d.objective, TiledObjective)]:
         for key, loosest in (("min_transmittance", min), ("max_transmittance", max), ("edge_width", min)):
             table[key] = loosest(getattr(objective, key) for objective in limited)

@@ -14,14 +14,16 @@ import numpy as np
 from cfa.camera.dyes import DyeSet
 from cfa.camera.real_cameras import NIKON, nikon_d5100
 from cfa.camera.sensor import Sensor
+from cfa.camera.target import SRGB, SRGB_AND_NIR
 from cfa.demosaicking.error_model import ErrorModel
 from cfa.errors import InputError
 from cfa.patterns.catalogue import CATALOGUE
 from cfa.patterns.pattern import Pattern
-from cfa.patterns.tiles import RGB, Array, Channels, format_channels
+from cfa.patterns.tiles import RGB, RGB_NIR, Array, Channels, format_channels
 from cfa.scenes.lifting import lifted_statistics
 from cfa.scenes.statistics import Statistics
 from cfa.scores.weights import weight_matrix
+from designer.planning.fields import as_list
 from designer.planning.lighting import Lighting, lighting
 from designer.planning.pattern_lookup import fitted_to
 from designer.planning.spec import Score, Spec
@@ -58,6 +60,11 @@ class Condition:
         return self.sensor.target.channels
 
     @property
+    def is_colour(self) -> bool:
+        """Whether the engineer's figures apply: it estimates RGB, and under a light perhaps NIR too."""
+        return self.outputs == RGB or bool(self.dyes and self.outputs == RGB_NIR)
+
+    @property
     def is_camera(self) -> bool:
         """Whether the sensor is stated in an engineer's terms: by its exposure, electrons or light."""
         return "exposure" in self.sensor.record
@@ -70,13 +77,13 @@ class Condition:
 
     @property
     def bayer(self) -> Pattern | None:
-        return self.fitted(CATALOGUE["bayer"]) if self.outputs == RGB else None
+        return self.fitted(CATALOGUE["bayer"]) if self.is_colour else None
 
     @property
     def real_bayer(self) -> Pattern | None:
-        """Bayer as it can be bought. Under an illuminant it has the user's dyes, or else a known camera's."""
-        if self.bayer and self.dyes and self.dyes.real_bayer == NIKON:
-            return self.fitted(nikon_d5100())
+        """The camera that can be bought: Bayer or, with NIR, the usual RGB-IR pattern."""
+        if self.dyes and (name := self.dyes.real_bayer):
+            return self.fitted(nikon_d5100() if name == NIKON else CATALOGUE[name])
         return self.bayer
 
     @property
@@ -87,8 +94,12 @@ class Condition:
         """Return a pattern on this condition's channels. Under an illuminant, RGB filters become curves."""
         if self.dyes and pattern.name == NIKON and pattern == nikon_d5100():
             return nikon_d5100(self.channels, self.dyes.qe)
-        if self.dyes and set(pattern.channels) == set(RGB):
-            pattern = self.dyes.realised(pattern.select(RGB))
+        if self.dyes and set(pattern.channels) == set(RGB_NIR) and not self.dyes.has_nir:
+            raise InputError(
+                f'"{pattern.name}" senses NIR. Give RGB+NIR pairs, or cubes with --target {SRGB_AND_NIR}.'
+            )
+        if self.dyes and set(pattern.channels) - {"NIR"} == set(RGB):
+            pattern = self.dyes.realised(pattern)
         fitted = fitted_to(pattern, self.channels)
         if fitted.channels != self.channels:
             raise InputError(f'"{pattern.name}" lacks some of the bands {format_channels(self.channels)}.')
@@ -154,12 +165,15 @@ def by_condition(
 def expand_conditions(spec: Spec, channels: Channels, available: Channels) -> list[Condition]:
     """Return a condition for each point of the spec's axes, for patterns on ``channels``."""
     score = spec.score
-    if score.nir_weight != (None,) and "NIR" not in available:
+    wants_nir = any("rgb-nir" in as_list(table.get("objective")) for table in spec.design)
+    usual = SRGB_AND_NIR if available == RGB_NIR or wants_nir else SRGB
+    has_nir = any(spec.sensor.illuminant) and SRGB_AND_NIR in (name or usual for name in spec.sensor.target)
+    if score.nir_weight != (None,) and "NIR" not in available and not has_nir:
         raise InputError("score.nir_weight: the scenes have no NIR channel.")
     axes: dict[str, tuple[Any, ...]] = dict(spec.sensor) | {
         "margin": score.margin,
         "chroma_weight": score.chroma_weight,
-        "nir_weight": score.nir_weight if "NIR" in channels else (None,),
+        "nir_weight": score.nir_weight if "NIR" in channels or has_nir else (None,),
     }
     if math.prod(map(len, axes.values())) > MAX_CONDITIONS:
         raise InputError(
@@ -181,7 +195,8 @@ def expand_conditions(spec: Spec, channels: Channels, available: Channels) -> li
         words |= {"weights": "weighted"} if score.weights else {}
         words |= {"visible_only": "visible"} if channels == RGB != available else {}
         files = (point[key] for key in ("illuminant", "qe", "cut_filter", "dyes"))
-        lit = read(*files) if point["illuminant"] else None
+        point["target"] = point["target"] or usual
+        lit = read(*files, target=point["target"]) if point["illuminant"] else None
         condition = _condition(tuple(words.items()), point, score, channels, lit)
         if conditions.setdefault(condition.label, condition) != condition:
             raise InputError(f"two conditions are both {condition.label}. Give their files different names.")
@@ -203,7 +218,7 @@ def _condition(
             score.weights,
             point["chroma_weight"],
             point["nir_weight"],
-            score.bands,
+            None if score.span else score.bands,
         )
     except InputError as error:
         raise InputError(f"score: {error}") from None

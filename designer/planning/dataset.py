@@ -45,11 +45,9 @@ class Dataset:
 
 def open_scenes(spec: Spec, root: Path | None = None) -> Split:
     """Find and split the scenes, from their files' headers. Under a ``root`` nothing is downloaded."""
-    train = scenes_at(spec.scenes.train, spec.scenes.reading, root)
+    train = scenes_at(spec.scenes.train, spec.reading, root)
     test = (
-        train
-        if spec.scenes.test in (None, "same")
-        else scenes_at(str(spec.scenes.test), spec.scenes.reading, root)
+        train if spec.scenes.test in (None, "same") else scenes_at(str(spec.scenes.test), spec.reading, root)
     )
     channels = channels_of(train + test)
     warn_of_kinds(train + test)

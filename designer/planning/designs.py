@@ -10,13 +10,14 @@ from typing import Any
 
 from cfa.camera.dyes import DyeSet
 from cfa.camera.family import TRANSMITTANCES, Family, Mixes
+from cfa.camera.target import SRGB, SRGB_AND_NIR
 from cfa.errors import InputError, unknown
-from cfa.patterns.tiles import RGB, Channels, format_shape
+from cfa.patterns.tiles import RGB, RGB_NIR, Channels, format_shape
 from designer.planning import plugins
 from designer.planning.fields import as_list
 from designer.planning.spec import SECTION_OF
 from objectives.base import Objective
-from objectives.spaces import Box, Space
+from objectives.spaces import Box, Dyes, Space
 from objectives.tiled import TiledObjective
 from search.base import Search
 
@@ -24,6 +25,7 @@ MAX_DESIGNS = 1000
 
 # A design that names no search gets the first of these that suits it.
 _DEFAULT_SEARCHES = ("random-restart", "palette", "closed-form", "optuna")
+_FILES = ("palette", "layout")
 _OWN_KEYS = ("objective", "search", "name", "visible_only")
 
 
@@ -109,8 +111,12 @@ def _design(point: Mapping[str, Any], available: Channels, dyes: DyeSet | None, 
         if str(point.get("visible_only")).lower() == "true":
             if available[:3] != RGB:
                 raise InputError("visible_only needs scenes with R, G and B.")
+            if dyes and dyes.has_nir:
+                raise InputError("visible_only contradicts the illuminant. Give --target srgb and an IR cut.")
             available = RGB
         channels, space, family = _space_of(objective, available, dyes)
+        if isinstance(space, Dyes) and space.each_once:  # The palette may have chosen the tile.
+            objective = objective.model_copy(update={"tile": space.shape})
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
 
@@ -141,8 +147,11 @@ def _space_of(
         channels = objective.channels(available)
         return channels, objective.space(channels), TRANSMITTANCES
     if isinstance(objective, TiledObjective):
-        channels, (space, _) = objective.channels(dyes.bands), objective.dye_space(dyes)
-        return channels, space, space.family if isinstance(space, Box) else TRANSMITTANCES
+        objective.channels(RGB_NIR if dyes.target == SRGB_AND_NIR else dyes.bands)  # It may refuse them.
+        space, _ = objective.dye_space(dyes)
+        return dyes.bands, space, space.family if isinstance(space, Box) else TRANSMITTANCES
+    if dyes.has_nir or dyes.target != SRGB:
+        raise InputError(f"this objective designs in RGB, and cannot serve {dyes.target} here. Use lmmse.")
     # Any other objective designs in RGB, and its filters are mixed from the red, green and blue dyes.
     return dyes.bands, objective.space(objective.channels(RGB)), Mixes(dyes.primaries)
 
@@ -170,7 +179,11 @@ def _label(objective_name: str, objective: Objective, search_name: str) -> str:
         words.append(format_shape(tile))
     for key, value in objective.model_dump(mode="json", exclude_defaults=True, exclude={"tile"}).items():
         shown = (
-            Path(value).name if key == "palette" else f"{value:.4g}" if isinstance(value, float) else value
+            Path(value).name
+            if key in _FILES and "." in value
+            else f"{value:.4g}"
+            if isinstance(value, float)
+            else value
         )
         words.append(key if value is True else f"{key}={shown}")
     if search_name not in _DEFAULT_SEARCHES[:3]:

@@ -6,14 +6,18 @@ from pathlib import Path
 
 import numpy as np
 
-from cfa.camera import colour_data
 from cfa.camera.dyes import DyeSet
-from cfa.camera.light import LIFTED, Light
+from cfa.camera.illuminants import named_illuminant
+from cfa.camera.light import LIFTED, Light, held_beyond
+from cfa.camera.target import SRGB, SRGB_AND_NIR
 from cfa.errors import InputError
 from cfa.formats.curve_file import read_curves
-from cfa.patterns.bands import VISIBLE, band_names, centres_of
+from cfa.patterns.bands import VISIBLE, VISIBLE_AND_NIR, band_edges, band_names, centres_of
 from cfa.patterns.tiles import RGB, RGB_NIR, Array, Channels
 from designer.planning.sensor_curves import on_bands, sensor_curves
+
+# A light may lack bands that hold up to this share of the sensor's response.
+_NEGLIGIBLE = 0.01
 
 
 @dataclass(frozen=True)
@@ -26,34 +30,52 @@ class Lighting:
 
 
 def lighting(
-    illuminant: Sequence[str], qe: str | None, cut_filter: str | None, dyes: str | None, available: Channels
+    illuminant: Sequence[str],
+    qe: str | None,
+    cut_filter: str | None,
+    dyes: str | None,
+    available: Channels,
+    target: str = SRGB,
 ) -> Lighting:
     """Return the light on scenes with these channels, and the dyes. A file's path is absolute."""
-    if available == RGB_NIR:
+    if available == RGB and target == SRGB_AND_NIR:
         raise InputError(
-            "an illuminant needs RGB photographs or reflectance cubes, and these scenes are RGB+NIR."
+            f"{target} needs R, G, B and NIR, and the scenes have 3 channels. "
+            "Give NAME_rgb and NAME_nir pairs, four-band files, or cubes that reach the NIR."
         )
-    bands = VISIBLE if available == RGB else band_names(centres_of(available))
-    power = np.array([_power(source, bands) for source in illuminant])
-    curves = sensor_curves(qe, cut_filter, dyes, bands)
+    lifted = {RGB: VISIBLE, RGB_NIR: VISIBLE_AND_NIR}
+    bands = lifted.get(available) or band_names(centres_of(available))
+    curves = sensor_curves(qe, cut_filter, dyes, bands, available == RGB_NIR or target == SRGB_AND_NIR)
+    power = np.array([_power(source, bands, curves.qe) for source in illuminant])
     light = Light.of([Path(source).name for source in illuminant], bands, power, curves.qe)
-    light = light.on_photographs() if available == RGB else light
-    dye_set = DyeSet(curves.letters, light.photons.mean(axis=0), curves.qe, curves.own)
+    light = light.on_photographs(available == RGB_NIR) if available in lifted else light
+    dye_set = DyeSet(curves.letters, light.photons.mean(axis=0), curves.qe, curves.own, target)
     sources = {
         "qe": curves.qe_source,
-        **({"cut_filter": cut_filter} if cut_filter else {}),
+        "cut_filter": cut_filter,
         "dyes": dyes or "model",
         "real_bayer": dye_set.real_bayer,
         "spectra": LIFTED if light.is_lifted else "the scenes are reflectance cubes",
     }
-    return Lighting(light, dye_set, sources)
+    return Lighting(light, dye_set, {key: source for key, source in sources.items() if source})
 
 
-def _power(source: str, bands: Channels) -> Array:
-    curves = read_curves(Path(source)) if Path(source).is_absolute() else colour_data.illuminant(source)
+def _power(source: str, bands: Channels, qe: Array | None) -> Array:
+    low, centres, high = np.transpose(band_edges(bands))
+    curves = read_curves(Path(source)) if Path(source).is_absolute() else named_illuminant(source, centres)
     if len(curves.names) > 1:
         raise InputError(
             f"{source}: an illuminant is one curve, and it has {', '.join(curves.names)}. "
             "Pick one as FILE:COLUMN."
         )
-    return on_bands(bands, curves, source)[0]
+    first, last = curves.wavelengths.min(), curves.wavelengths.max()
+    lacking, response = (centres < first) | (centres > last), (high - low) * (1 if qe is None else qe)
+    if not lacking.any():
+        return on_bands(bands, curves, source)[0]
+    if (share := response[lacking].sum() / max(response.sum(), 1e-12)) >= _NEGLIGIBLE:
+        raise InputError(
+            f"{source}: its curves span {first:g}–{last:g} nm and do not cover {bands[lacking.argmax()]}. "
+            f"The bands that it lacks hold {share:.0%} of the sensor's response. Use A, a black body such as "
+            "6500K, an LED such as 940nm or a file that covers them, or block them with --cut-filter."
+        )
+    return held_beyond(curves, bands)[0]

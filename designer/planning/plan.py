@@ -18,7 +18,7 @@ from designer.planning.conditions import Condition, by_condition
 from designer.planning.dataset import check_sizes, open_scenes, suited_to
 from designer.planning.designs import Design, expand_designs
 from designer.planning.spec import Spec
-from objectives.spaces import Dyes
+from objectives.spaces import Box, Dyes
 from objectives.tiled import TiledObjective
 from search.base import MAX_CANDIDATES
 
@@ -100,6 +100,8 @@ class SweepPlan:
             ]
             if (light := group.condition.sensor.light) and group.condition.dyes:
                 dyes += [light.photons, group.condition.dyes.letters.filters]
+            spaces = [design.space for design in group.designs]
+            dyes += [s.given.astype(float) for s in spaces if isinstance(s, Dyes) and s.given is not None]
             for values in dyes + [baseline.tile for baseline in group.baselines]:
                 digest.update(values.round(9).tobytes())
         return digest.hexdigest()[:16]
@@ -128,8 +130,11 @@ def make_plan(spec: Spec, source: str = "", root: Path | None = None) -> SweepPl
 def check_groups(plan: SweepPlan) -> None:
     """Refuse a tile that is too large to solve, or larger with its margin than a scene."""
     for group in plan.groups:
-        for shape in set(group.shapes):
-            check_solvable(shape, len(group.condition.channels), group.condition.margin)
+        for each, shape in zip((*group.designs, *group.all_baselines), group.shapes, strict=True):
+            space = None if isinstance(each, Pattern) else each.space
+            unknowns = int(space.free.sum()) if isinstance(space, Box) else 0
+            channels, is_lit = len(group.condition.channels), group.condition.dyes is not None
+            check_solvable(shape, channels, group.condition.margin, unknowns if is_lit else None)
             check_sizes(plan.split, shape, group.condition.margin, plan.spec.score.border)
 
 

@@ -6,17 +6,18 @@ from pathlib import Path
 
 import numpy as np
 
-from cfa.camera.dyes import model_dyes
+from cfa.camera.dyes import CLEAR, model_dyes
 from cfa.camera.real_cameras import dyes_behind
 from cfa.errors import InputError, inform, warn
 from cfa.formats.curve_file import read_curves
 from cfa.formats.palette_file import read_palette
 from cfa.patterns.bands import Curves, centres_of, nominal_channels
-from cfa.patterns.palette import Palette
+from cfa.patterns.palette import COLOUR_LETTERS, Palette
+from cfa.patterns.pattern import LETTERS
 from cfa.patterns.tiles import Array, Channels
+from objectives.palettes import read_dyes
 
-_COLOURS = {"red": "R", "green": "G", "blue": "B", "cyan": "C", "magenta": "M", "yellow": "Y", "white": "W"}
-_LETTER_OF = _COLOURS | {"clear": "W"} | {letter.lower(): letter for letter in _COLOURS.values()}
+_LETTER_OF = COLOUR_LETTERS | {letter.lower(): letter for letter in COLOUR_LETTERS.values()}
 _QE_WORD = re.compile(r"\bqe\b|quantum eff\w*", re.I)
 _MONO = re.compile(r"\b(mono(chrome|chromatic)?|b[/&]?w|pan(chromatic)?|bare|silicon)\b|^qe$", re.I)
 
@@ -34,9 +35,11 @@ class SensorCurves:
     own: str
 
 
-def sensor_curves(qe: str | None, cut_filter: str | None, dyes: str | None, bands: Channels) -> SensorCurves:
+def sensor_curves(
+    qe: str | None, cut_filter: str | None, dyes: str | None, bands: Channels, with_nir: bool = False
+) -> SensorCurves:
     """Read the files, whose paths are absolute, and say how each was understood."""
-    given = read_palette(dyes, bands, is_lit=True) if dyes else None
+    given = read_dyes(dyes, bands, with_nir) if dyes else None
     mono = _mono(given.names) if given else None
     if given and mono is not None:
         qe = qe or f"{dyes}:{given.names[mono]}"
@@ -48,7 +51,7 @@ def sensor_curves(qe: str | None, cut_filter: str | None, dyes: str | None, band
         )
     whole = silicon if cut is None else cut if silicon is None else silicon * cut
     if not (dyes and given):
-        return SensorCurves(whole, qe or "flat", model_dyes(bands), "")
+        return SensorCurves(whole, qe or "flat", model_dyes(bands, with_nir), "")
 
     names, filters = list(given.names), given.filters
     if mono is not None:
@@ -65,10 +68,15 @@ def sensor_curves(qe: str | None, cut_filter: str | None, dyes: str | None, band
         filters = np.minimum(filters / np.maximum(cut, 1e-6), 1)
         inform(f"{_short(dyes)}: its colours are behind an IR cut already, so they do not get a second one.")
     letters = _letters_of(dyes, names, filters, bands)
-    model = model_dyes(bands)
-    if absent := [letter for letter in model.names if letter not in letters]:
+    model = model_dyes(bands, with_nir)
+    if absent := [letter for letter in model.names if letter not in (*letters, "I")]:
         warn(f"{_short(dyes)} has no {', '.join(absent)}, so those letters keep the model dyes.")
     curves = dict(zip(model.names, model.filters, strict=True)) | dict(zip(letters, filters, strict=True))
+    if not with_nir:
+        curves.pop("I", None)
+    elif "I" not in letters:  # It passes what the user's colours do there.
+        curves["I"] = curves["I"] / CLEAR * np.mean([curves[letter] for letter in "RGB"], axis=0)
+        curves["I"] = curves["I"] if set("RGB") & set(letters) else model.filters[-1]
     palette = Palette(tuple(curves), np.array(list(curves.values())), bands)
     return SensorCurves(whole, qe or "flat", palette, "".join(letters))
 
@@ -156,6 +164,6 @@ def _letters_of(source: str, names: list[str], filters: Array, bands: Channels) 
     if "" in letters or len(set(letters)) < len(letters):
         raise InputError(
             f"{source}: its dyes are {', '.join(names)}. Name each once, as one of "
-            f"{', '.join(_COLOURS.values())}, by its colour, or as mono. For other dyes, use --palette."
+            f"{', '.join(LETTERS)}, by its colour, or as mono. For other dyes, use --palette."
         )
     return letters

@@ -4,16 +4,20 @@ import json
 import re
 import tomllib
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from cfa.camera.exposure import ExposureName
+from cfa.camera.target import TARGETS
 from cfa.demosaicking.network.budget import BLOCKS, STEPS, WIDTH, Budget
 from cfa.demosaicking.window import MAX_MARGIN
 from cfa.errors import InputError, unknown
 from cfa.files import confine, read_text, split_column
+from cfa.formats.images.contents import Reading
+from cfa.formats.layout_file import is_layout_file
 from cfa.patterns.catalogue import CATALOGUE
 from cfa.patterns.palette import is_four_letters, is_letters
 from cfa.scenes.samples import NAMES
@@ -52,6 +56,12 @@ def _is_light_name(text: str) -> bool:
     return re.fullmatch(r"[\w -]+(\.\d+)?", text) is not None
 
 
+def _target(name: str) -> str:
+    if name.lower() not in TARGETS:
+        raise unknown("target", name, TARGETS)
+    return name.lower()
+
+
 Levels = Annotated[
     tuple[Annotated[float, Field(ge=0, le=255)], ...],
     BeforeValidator(_noise_levels),
@@ -72,7 +82,9 @@ Lights = Annotated[
 
 
 _CURVE_FILES = ("qe", "cut_filter", "dyes")
-_NEEDS = {"read_noise": "electrons", "full_well": "electrons"} | dict.fromkeys(_CURVE_FILES, "illuminant")
+_NEEDS = {"read_noise": "electrons", "full_well": "electrons"} | dict.fromkeys(
+    (*_CURVE_FILES, "target"), "illuminant"
+)
 
 
 class Sensors(Settings):
@@ -91,6 +103,7 @@ class Sensors(Settings):
     qe: Axis[Location | None] = (None,)
     cut_filter: Axis[Location | None] = (None,)
     dyes: Axis[Location | None] = (None,)
+    target: Axis[Annotated[str, AfterValidator(_target)] | None] = (None,)
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
@@ -120,6 +133,18 @@ class Score(Settings):
     tolerance: float = Field(default=0.02, ge=0, le=0.5)
     baselines: Names | None = None
     perceptual: bool = True
+
+    @property
+    def span(self) -> tuple[float, float] | None:
+        """The first and last wavelength, if ``bands`` is a range."""
+        if not any(":" in band for band in self.bands or ()):
+            return None
+        ends = re.fullmatch(r"(\d+(?:\.\d+)?) ?(?:nm)?:(\d+(?:\.\d+)?) ?(?:nm)?", ",".join(self.bands or ()))
+        if not ends or float(ends[1]) >= float(ends[2]):
+            raise InputError(
+                "score.bands: a range stands alone, from its first nm to its last, as in 460:600."
+            )
+        return float(ends[1]), float(ends[2])
 
 
 class Training(Settings):
@@ -188,6 +213,10 @@ class Spec(Settings):
             f"{name}/" if is_four_letters(name) and name.upper() != "RGGB" else name for name in names
         ]
         return spec.overridden({"folds": 0, "baselines": rows})
+
+    @property
+    def reading(self) -> Reading:
+        return replace(self.scenes.reading, span=self.score.span)
 
     @property
     def for_each_sensor(self) -> list[Self]:
@@ -261,6 +290,10 @@ class Spec(Settings):
         for table in document["design"]:
             if "palette" in table:
                 table["palette"] = [anchor(p, is_letters(str(p)) or not p) for p in as_list(table["palette"])]
+            if "layout" in table:
+                table["layout"] = [
+                    anchor(one, not is_layout_file(str(one))) for one in as_list(table["layout"])
+                ]
         return self.parse(document)
 
 

@@ -7,8 +7,10 @@ import numpy as np
 from PIL import Image
 from scipy import ndimage
 
+from cfa.camera.target import SPECTRA
+from cfa.patterns.bands import covers_colour
 from cfa.patterns.pictures import scene_colours, zone_plate
-from cfa.patterns.tiles import Pixels
+from cfa.patterns.tiles import RGB_NIR, Pixels
 from cfa.scenes.split import Split
 from cfa.scores.metrics import inside
 from cfa.scores.perceptual import centre
@@ -89,11 +91,22 @@ def strips(shown: Sequence[Leader], condition: Condition, plan: SweepPlan) -> li
         top, left = (
             max(0, min(at - CROP // 2, side - CROP)) for at, side in zip(peak, truth.shape, strict=False)
         )
-        crops = (_picture(shot, image[top : top + CROP, left : left + CROP]) for image in (truth, *estimates))
-        found.append(
-            Strip(scene.name, [crop.resize((CROP * ZOOM,) * 2, Image.Resampling.NEAREST) for crop in crops])
+        found += _strips(
+            scene.name, shot, [image[top : top + CROP, left : left + CROP] for image in (truth, *estimates)]
         )
     return found
+
+
+def _strips(title: str, shot: Shot, crops: Sequence[Pixels]) -> list[Strip]:
+    """Return the crops enlarged: in colour and, if they have it, in the NIR."""
+    views = {title: crops}
+    if shot.condition.outputs == RGB_NIR:
+        views = {f"{title}, visible": crops, f"{title}, NIR": [crop[:, :, [3, 3, 3]] for crop in crops]}
+    size = (CROP * ZOOM,) * 2
+    return [
+        Strip(name, [_picture(shot, crop).resize(size, Image.Resampling.NEAREST) for crop in each])
+        for name, each in views.items()
+    ]
 
 
 def zone_plates(shown: Sequence[Leader], condition: Condition, plan: SweepPlan) -> Strip:
@@ -103,8 +116,13 @@ def zone_plates(shown: Sequence[Leader], condition: Condition, plan: SweepPlan) 
 
 
 def _views(shot: Shot, shown: Sequence[Leader]) -> list[Pixels]:
-    return [shot.truth, *(shot.estimate(leader.camera) for leader in shown)]
+    """A range of light is shown at its brightest, where noise hides the least."""
+    level = list(shot.condition.sensor.steps.values())[-1][0]
+    return [shot.truth, *(shot.estimate(leader.camera, level) for leader in shown)]
 
 
 def _picture(shot: Shot, image: Pixels) -> Image.Image:
+    sensor = shot.condition.sensor
+    if sensor.light and sensor.target.name == SPECTRA and covers_colour(sensor.light.bands):
+        image = image @ sensor.light.to_srgb.T.astype(np.float32)
     return Image.fromarray(scene_colours(shot.for_display(image)))

@@ -8,9 +8,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from cfa.camera.target import SRGB, SRGB_AND_NIR
 from cfa.formats.pattern_file import parse_pattern
 from cfa.patterns.pattern import Pattern
-from cfa.patterns.tiles import RGB, Channels
+from cfa.patterns.tiles import RGB, RGB_NIR, Channels
+from designer.planning.baselines import BEST_DYES_NAMES
 from designer.scoring.comparison import Margin, NetworkCheck, pareto_front
 from tracking.records import Role
 
@@ -75,7 +77,8 @@ class Ranking:
     @property
     def outputs(self) -> Channels:
         """The channels that are reconstructed."""
-        return RGB if "illuminant" in self.protocol else self.pattern.channels if self.pattern else ()
+        target = self.protocol.get("target", SRGB) if "illuminant" in self.protocol else ""
+        return {SRGB: RGB, SRGB_AND_NIR: RGB_NIR}.get(target, self.pattern.channels if self.pattern else ())
 
     @property
     def candidates(self) -> list[Run]:
@@ -93,6 +96,11 @@ class Ranking:
         """The baseline that can be bought or, where that was left out, any Bayer."""
         names = (self.protocol.get("real_bayer"), "bayer", "bayer-no-hot-mirror")
         return next(filter(None, map(self.baseline, names)), None)
+
+    @property
+    def best_dyes(self) -> Run | None:
+        """The layout that can be bought, with dyes as free as the designs'."""
+        return next(filter(None, map(self.baseline, BEST_DYES_NAMES)), None)
 
     @cached_property
     def winner(self) -> Run | None:

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
+from cfa.camera.target import SPECTRA
 from cfa.scores.colour import Calibration
 from designer.planning.plan import SweepPlan
 from designer.reporting.condition_plots import section_plots
@@ -14,6 +15,7 @@ from designer.reporting.gallery import Section, strips
 from designer.reporting.html import render
 from designer.reporting.leaderboard import REPORT, Results
 from designer.reporting.light_plots import against_light, chart_picture, dye_plots, lead_over_range
+from designer.reporting.spectra_plots import spectra_plots
 from designer.reporting.tables import metric_cells
 from designer.scoring.on_pixels import mean_scores
 
@@ -24,7 +26,11 @@ def report_files(results: Results, sections: Sequence[Section], plan: SweepPlan)
     with ThreadPoolExecutor(1) as thread:  # Scenes are decoded while the plots are drawn.
         cropped = thread.map(lambda section: strips(section.shown, section.condition, plan), sections)
         plots = [
-            {"plots": section_plots(section), "leads": lead_over_range(section), **_spectral_parts(section)}
+            {
+                "plots": section_plots(section),
+                "leads": lead_over_range(section),
+                **_spectral_parts(section, plan),
+            }
             for section in sections
         ]
         galleries = list(cropped)
@@ -52,18 +58,20 @@ def report_files(results: Results, sections: Sequence[Section], plan: SweepPlan)
     }
 
 
-def _spectral_parts(section: Section) -> dict[str, Any]:
+def _spectral_parts(section: Section, plan: SweepPlan) -> dict[str, Any]:
     """Return the shown patterns in RGB and, under an illuminant, their dye curves and ColorCheckers."""
     patterns, sensor = [leader.camera.pattern for leader in section.shown], section.condition.sensor
     if sensor.light is None:
-        return {"in_rgb": patterns, "dyes": None, "charts": []}
-    calibrations = [Calibration.of(pattern, sensor) for pattern in patterns]
+        return {"in_rgb": patterns, "dyes": None, "charts": [], "spectra": None}
+    calibrations = [Calibration.of(pattern, sensor) for pattern in patterns if section.condition.is_colour]
     return {
-        "in_rgb": [sensor.light.as_rgb(pattern) for pattern in patterns],
+        "in_rgb": [sensor.light.as_rgb(pattern) if calibrations else pattern for pattern in patterns],
         "dyes": dye_plots(
             {pattern.name: pattern for pattern in patterns}, sensor.light, section.condition.real_bayer
         ),
-        "charts": [chart_picture(calibrations[0], rendered=False), *map(chart_picture, calibrations)],
+        "charts": calibrations
+        and [chart_picture(calibrations[0], rendered=False), *map(chart_picture, calibrations)],
+        "spectra": spectra_plots(section, plan) if sensor.target.name == SPECTRA else None,
     }
 
 

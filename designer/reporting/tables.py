@@ -15,11 +15,12 @@ COLUMNS = {
     "train_mse": ("train MSE", 3),
     "test_mse": ("test MSE", 3),
     "measured_mse": ("measured", 2),
-    "measured_mse_visible": ("visible", 2),
-    "measured_mse_nir": ("NIR", 2),
+    "measured_mse_visible": ("visible MSE", 2),
+    "measured_mse_nir": ("NIR MSE", 2),
     "cpsnr": ("CPSNR", 2),
     "lmmse_cpsnr": ("LMMSE", 2),
     "network_cpsnr": ("network", 2),
+    "spectral_angle": ("angle °", 2),
     "ssim": ("SSIM", 4),
     "delta_e2000": ("ΔE2000", 2),
     "colorchecker_delta_e2000": ("chart ΔE", 2),
@@ -38,7 +39,7 @@ GAINS = ("gamma_l", "gamma_c1", "gamma_c2")
 def metric_cells(rows: Sequence[Mapping[str, float]], leave_out: Sequence[str] = ()) -> list[list[str]]:
     """Return a row of headings, then each row's figures, for the metrics that any row has."""
     shown = [name for name in COLUMNS if name not in leave_out and any(name in row for row in rows)]
-    body = [[f"{row[name]:.{COLUMNS[name][1]}f}" if name in row else "" for name in shown] for row in rows]
+    body = [[f"{row[name]:z.{COLUMNS[name][1]}f}" if name in row else "" for name in shown] for row in rows]
     return [[COLUMNS[name][0] for name in shown], *body]
 
 

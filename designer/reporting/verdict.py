@@ -9,7 +9,7 @@ import numpy as np
 from cfa.camera.light import LIFTED
 from cfa.patterns.catalogue import CATALOGUE
 from cfa.patterns.tiles import RGB_NIR
-from designer.planning.baselines import BEST_DYES
+from cfa.scores.metrics import cpsnr
 from designer.reporting.ranking import NEAR_DB, Ranking, Run, minimises_error
 from designer.reporting.tables import scores_by_step
 from designer.scoring.comparison import Margin
@@ -23,7 +23,7 @@ _TIE_SHARE = 0.002
 _FIGURES = {
     "snr10_electrons": ("SNR10", "{:,.0f} e⁻", -1),
     "colorchecker_delta_e2000": ("chart ΔE", "{:.2f}", -1),
-    "headroom_stops": ("headroom", "{:.2f} stops", 1),
+    "headroom_stops": ("headroom", "{:z.2f} stops", 1),
 }
 
 
@@ -57,7 +57,7 @@ def comparisons(ranking: Ranking) -> list[str]:
     """Return the winner's margins, and then all in which it is worse than the rivals that matter."""
     lines = [_said(margin, ranking) for margin in ranking.margins]
     winner, real = ranking.winner, ranking.real_bayer
-    for rival in (real, ranking.baseline(BEST_DYES)):
+    for rival in (real, ranking.best_dyes):
         if winner and rival and not _has_model_dyes(rival.name, ranking):
             lines += _shortfalls(winner, rival)
     if ranking.highlights:
@@ -102,7 +102,7 @@ def _said(margin: Margin, ranking: Ranking) -> str:
     name, dyes = margin.baseline, ranking.protocol.get("dyes", "model")
     if _has_model_dyes(name, ranking):
         name += " with our model dyes, which nobody sells"
-    elif name == "bayer" and dyes != "model":
+    elif name == ranking.protocol.get("real_bayer") and dyes != "model":
         name += f" with the dyes of {Path(dyes).name}"
     return str(replace(margin, baseline=name))
 
@@ -115,6 +115,10 @@ def _shortfalls(winner: Run, rival: Run) -> list[str]:
     ours, theirs = scores_by_step(winner.metrics), scores_by_step(rival.metrics)
     gaps = {step: ours[step] - theirs[step] for step in ours if step in theirs}
     worse = [f"at {step} ({gap:+.2f} dB)" for step, gap in gaps.items() if gap < -_TIE_DB]
+    for part in ("visible", "NIR"):
+        errors = [run.metrics.get(f"measured_mse_{part.lower()}", 1) for run in (winner, rival)]
+        if (gap := cpsnr(errors[0]) - cpsnr(errors[1])) < -_TIE_DB:
+            worse.append(f"in the {part} ({gap:+.2f} dB)")
     figures = [metric for metric in _FIGURES if metric in winner.metrics and metric in rival.metrics]
     for metric in figures:
         name, form, sign = _FIGURES[metric]

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
+from cfa.patterns.bands import covers_colour
 from cfa.patterns.gains import pattern_metrics
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Array
@@ -18,7 +19,7 @@ if TYPE_CHECKING:  # Workers load this module, and need no file reader.
 def predicted_metrics(pattern: Pattern, filters: Array, models: Models) -> dict[str, float]:
     """Return the train and test errors of the given demosaicking filters, and the pattern's gains."""
     metrics, channels = pattern_metrics(pattern), models.train.sensor.target.channels
-    if light := models.train.sensor.light:
+    if (light := models.train.sensor.light) and covers_colour(light.bands):
         gains = pattern_metrics(light.as_rgb(pattern))
         metrics = gains | {"distinct_filters": metrics["distinct_filters"]}
     for prefix, model in (("train", models.train), ("test", models.test)):

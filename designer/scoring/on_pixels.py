@@ -12,13 +12,22 @@ import threadpoolctl
 
 from cfa.camera.gamma import remove_gamma
 from cfa.camera.sensor import normal_field
+from cfa.camera.target import SPECTRA
 from cfa.demosaicking.linear import demosaic_strips
 from cfa.demosaicking.network.inference import Network
 from cfa.patterns.pattern import Pattern
-from cfa.patterns.tiles import Array, Channels, Pixels
+from cfa.patterns.tiles import RGB, Array, Channels, Pixels
 from cfa.scenes.lifting import lifted_pixels
 from cfa.scenes.split import Split
-from cfa.scores.metrics import cpsnr, error_metrics, error_products, inside, over_steps
+from cfa.scores.metrics import (
+    band_scores,
+    cpsnr,
+    error_metrics,
+    error_products,
+    inside,
+    over_steps,
+    spectral_angles,
+)
 from cfa.scores.perceptual import Perceptual, middle
 from designer.planning.conditions import Condition
 from designer.planning.spec import Spec
@@ -57,11 +66,12 @@ class Shot:
             pixels = pixels[:, :, [channels.index(channel) for channel in condition.channels]]
         self.condition = condition
         self.truth = scene = remove_gamma(pixels) if condition.linear else pixels
-        if light and light.is_lifted:  # The photograph is its own target.
+        is_own_target = not light or (light.is_lifted and channels == RGB)
+        if light and light.is_lifted:
             scene = lifted_pixels(scene, light, seed, index)
-        else:
-            self.truth = sensor.target.of_pixels(scene)
-        is_as_stored = not light or (light.is_lifted and condition.linear)
+        if light and not is_own_target:
+            self.truth = sensor.target.on(light.to_spectra).of_pixels(scene)
+        is_as_stored = not light or (is_own_target and condition.linear)
         self._stored = pixels if is_as_stored else None
         self.focused = sensor.focus(scene)
         self._normal = None if sensor.noiseless else normal_field(pixels.shape, seed, index)
@@ -131,13 +141,15 @@ def score_shot(shot: Shot, camera: Camera, border: int, judge: Perceptual | None
     """Of the estimate, only a strip and the part that ``judge`` sees are ever held."""
     truth, by_level = inside(shot.truth, border), []
     rows, columns, channels = truth.shape
+    is_spectra = shot.condition.sensor.target.name == SPECTRA
     judged_rows, judged_columns = middle(rows), middle(columns)
     for level in range(len(camera.filters)):
-        products, judged = np.zeros((channels, channels)), []
+        products, judged, angles = np.zeros((channels, channels)), [], np.zeros(2)
         for top, strip in shot.strips(camera, level):
             first = max(top - border, 0)
             strip = strip[first + border - top :, border : border + columns][: max(rows - first, 0)]
             products += error_products(truth[first : first + len(strip)], strip)
+            angles += spectral_angles(truth[first : first + len(strip)], strip) if is_spectra else 0
             wanted = slice(max(judged_rows.start - first, 0), max(judged_rows.stop - first, 0))
             judged.append(strip[wanted, judged_columns].copy())
         condition = shot.condition
@@ -145,6 +157,9 @@ def score_shot(shot: Shot, camera: Camera, border: int, judge: Perceptual | None
             "measured", products / (rows * columns), condition.outputs, condition.weight_matrix
         )
         scores["cpsnr"] = cpsnr(scores["measured_mse"])
+        if is_spectra:
+            scores["spectral_angle"] = angles[0] / max(angles[1], 1)
+            scores |= band_scores(products / (rows * columns), condition.outputs)
         by_level.append(scores | (judge(shot.for_display(np.concatenate(judged))) if judge else {}))
     steps = shot.condition.sensor.steps
     return over_steps({step: mean_scores([by_level[n] for n in levels]) for step, levels in steps.items()})

@@ -32,6 +32,8 @@ class Reading:
     band_axis: int | None = None
     band_order: tuple[str, ...] | None = None
     wavelengths: tuple[float, ...] | None = None
+    # Only the bands from the first of these wavelengths to the second are kept.
+    span: tuple[float, float] | None = None
 
 
 AS_IT_SAYS = Reading()

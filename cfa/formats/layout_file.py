@@ -1,0 +1,65 @@
+"""Which filter lies where: a grid of letters, or a small table of names or numbers as makers print it."""
+
+from pathlib import Path
+
+import numpy as np
+
+from cfa.errors import InputError
+from cfa.formats.tables.cells import WORKBOOKS, sheets, text_readings
+from cfa.formats.tables.table import Row
+from cfa.patterns.tiles import Indices
+
+Grid = list[list[str]]
+
+
+def is_layout_file(source: str) -> bool:
+    """A grid of letters has no dot, and a file's name has."""
+    return "." in source
+
+
+def read_layout(source: str) -> Grid:
+    """Return the rows of a file, or of letters or digits such as ``RG/GB``. Four alone are a 2×2 tile.
+
+    >>> read_layout("rggb"), read_layout("AEC/DBF")[1]
+    ([['R', 'G'], ['G', 'B']], ['D', 'B', 'F'])
+    """
+    if is_layout_file(source):
+        return _from_file(Path(source))
+    letters = source.upper().replace(" ", "")
+    is_square = len(letters) == 4 and "/" not in letters
+    rows = [letters[:2], letters[2:]] if is_square else letters.rstrip("/").split("/")
+    if len({len(row) for row in rows}) != 1 or not "".join(rows).isalnum():
+        raise InputError(f'"{source}" is not a layout. Write rows of equally many letters, such as RG/GB.')
+    return [list(row) for row in rows]
+
+
+def numbered(grid: Grid) -> Indices:
+    """Number a grid's filters in order of first appearance.
+
+    >>> numbered(read_layout("RG/GB")).tolist()
+    [[0, 1], [1, 2]]
+    """
+    order = list(dict.fromkeys(cell.casefold() for row in grid for cell in row))
+    return np.array([[order.index(cell.casefold()) for cell in row] for row in grid])
+
+
+def _from_file(path: Path) -> Grid:
+    readings = list(sheets(path).values()) if path.suffix.lower() in WORKBOOKS else text_readings(path)
+    for rows in map(_without_titles, readings):
+        if rows and len(rows[0][1]) > 1:
+            for line, cells in rows:
+                if len(cells) != len(rows[0][1]):
+                    raise InputError(
+                        f"{path}: line {line} has {len(cells)} filters, "
+                        f"and line {rows[0][0]} has {len(rows[0][1])}."
+                    )
+            return [cells for _, cells in rows]
+    raise InputError(f"{path}: no rows of names or numbers, split by commas, semicolons, tabs or spaces.")
+
+
+def _without_titles(rows: list[Row]) -> list[Row]:
+    """Drop blanks, comments, and lines of one cell above or below the grid."""
+    filled = [(line, [cell for cell in cells if cell]) for line, cells in rows]
+    filled = [(line, cells) for line, cells in filled if cells and not cells[0].startswith("#")]
+    wide = [n for n, (_, cells) in enumerate(filled) if len(cells) > 1]
+    return filled[wide[0] : wide[-1] + 1] if 2 * len(wide) >= len(filled) > 0 else []
