@@ -16,6 +16,7 @@ GROUPS = {
     "light": sweeps.light,
     "full-size": photographs.full_size,
     "camera": cameras.preset,
+    "families": cameras.families,
     "leads": cameras.leads,
     "network": networks.default,
     "larger-network": networks.larger,

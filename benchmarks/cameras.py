@@ -11,7 +11,7 @@ import numpy as np
 
 import designer
 from benchmarks.commands import checkout, run_whole
-from benchmarks.measuring import Line, faster
+from benchmarks.measuring import Line, faster, scaling
 from cfa import Pattern
 from cfa.patterns.bands import VISIBLE
 from designer.scoring.comparison import Margin
@@ -25,13 +25,25 @@ ALL_LIGHT = {"illuminant": "D65", "electrons": "100+1000+10000+100000", "full_we
 def preset(images: str) -> Iterator[Line]:
     """Each run has a new store and an empty cache."""
     with tempfile.TemporaryDirectory() as name:
-        times = []
-        for source in (None, checkout(RELEASE, Path(name))):
-            place = Path(tempfile.mkdtemp(dir=name))
-            times.append(
-                run_whole(["sweep", "camera", "--tracking-uri", str(place)], place / "cache", source)[0]
-            )
-    yield faster("cfa sweep camera, against 0.2.0", times[0], times[1], 1)
+        old = _alone("sweep", "camera", source=checkout(RELEASE, Path(name)))
+    yield faster("cfa sweep camera, against 0.2.0", _alone("sweep", "camera"), old, 1)
+
+
+def families(images: str) -> Iterator[Line]:
+    """Whole commands with their default searches, each with a new store and an empty cache."""
+    data = Path(images).parent
+    camera = [word for key, value in ALL_LIGHT.items() for word in (f"--{key.replace('_', '-')}", str(value))]
+    command = ["design", "--images", str(data / "cave"), "--tile", "2x2", *camera]
+    smooth = _alone(*command, "--max-transmittance", "0.9")
+    mixed = _alone(*command, "--max-transmittance", "0.9", "--colourants", data / "sensors/colourants.csv")
+    yield scaling("A 2x2 from six colourants, against smooth dyes", mixed, smooth, 2)
+    chosen = _alone(*command, "--palette", data / "sensors/catalogue-418.csv")
+    yield scaling("A 2x2 from 418 parts, against smooth dyes", chosen, smooth, 2)
+
+
+def _alone(*words: str | Path, source: Path | None = None) -> float:
+    with tempfile.TemporaryDirectory() as name:
+        return run_whole([*map(str, words), "--tracking-uri", name], Path(name, "cache"), source)[0]
 
 
 def leads(images: str) -> Iterator[Line]:

@@ -1,7 +1,22 @@
 """What makes a pattern good, and the space of allowed patterns. ``__all__`` is what a plug-in needs."""
 
+from cfa.camera.family import Family
+from cfa.patterns.recipe import Recipe
 from objectives.base import Objective, Proposal, Suggester
+from objectives.families import FamilySettings, check_family
 from objectives.spaces import Box, Dyes, Space
 from objectives.tiled import TiledObjective
 
-__all__ = ["Box", "Dyes", "Objective", "Proposal", "Space", "Suggester", "TiledObjective"]
+__all__ = [
+    "Box",
+    "Dyes",
+    "Family",
+    "FamilySettings",
+    "Objective",
+    "Proposal",
+    "Recipe",
+    "Space",
+    "Suggester",
+    "TiledObjective",
+    "check_family",
+]

@@ -57,7 +57,7 @@ class Box:
 
     def sample(self, rng: np.random.Generator) -> Array:
         """Return a random tile within the limits on transmittance and brightness."""
-        tile = rng.uniform(self.lower, self.upper, (*self.shape, self.channels))
+        tile = self.family.sample(rng, self.lower, self.upper, self.shape)
         return self.project(tile if self.layout is None else tile.reshape(-1, self.channels)[self.layout])
 
     def equalities(self, counts: Indices) -> tuple[Array, Array]:
@@ -76,6 +76,7 @@ class Box:
             dyes = [whole[self.layout == dye].mean(axis=0) for dye in range(self.layout.max() + 1)]
             tile = np.array(dyes)[self.layout]
         tile = np.clip(tile, self.lower, self.upper)
+        tile = np.where(self.family.kept(tile), tile, self.lower)
         level = (
             float(np.mean(tile @ self.brightness)) if self.mean_brightness is None else self.mean_brightness
         )
@@ -105,7 +106,7 @@ class Dyes:
     """Tiles made of a palette's filters only.
 
     With ``each_once``, every filter appears equally often. ``given`` is the user's own layout: the only one
-    allowed or, with ``each_once``, the one to beat.
+    allowed or, with ``each_once``, the one to beat. With ``shared``, pixels of one number have one filter.
     """
 
     shape: Shape
@@ -113,6 +114,7 @@ class Dyes:
     max_filters: int | None = None
     each_once: bool = False
     given: Indices | None = None
+    shared: Indices | None = None
 
     @property
     def channels(self) -> int:
@@ -130,6 +132,8 @@ class Dyes:
             order = rng.permutation(math.prod(self.shape)) % len(self.palette.names)
             return self.palette.filters[order.reshape(self.shape)]
         chosen = rng.permutation(len(self.palette.names))[: self.max_filters]
+        if self.shared is not None:
+            return self.palette.filters[chosen[self.shared]]
         return self.palette.filters[rng.choice(chosen, self.shape)]
 
     def layout(self, tile: Array) -> Indices:
@@ -143,6 +147,10 @@ class Dyes:
         count = len(np.unique(layout))
         if self.fixed is not None and not np.array_equal(repeat(layout, self.shape), self.fixed):
             return False
+        if self.shared is not None:
+            pairs = set(zip(self.shared.flat, repeat(layout, self.shape).flat, strict=True))
+            if len(pairs) > self.shared.max() + 1:
+                return False
         if self.each_once and np.ptp(np.bincount(layout.ravel(), minlength=len(self.palette.names))):
             return False
         return count <= (self.max_filters or count) and np.allclose(self.palette.filters[layout], tile)
@@ -153,7 +161,8 @@ Space = Box | Dyes
 
 def smaller_shapes(space: Space) -> list[Shape]:
     """Return the tiles that divide a space's and could serve in it, fewest pixels first and its own last."""
-    if (space.layout if isinstance(space, Box) else space.fixed) is not None:
+    layouts = [space.layout] if isinstance(space, Box) else [space.fixed, space.shared]
+    if any(layout is not None for layout in layouts):
         return [space.shape]
     if isinstance(space, Dyes) and space.each_once:
         return [shape for shape in divisors(space.shape) if math.prod(shape) % len(space.palette.names) == 0]

@@ -12,7 +12,7 @@ from pydantic import Field, field_validator, model_validator
 from cfa.camera.dyes import CLEAR, EDGE_WIDTH, DyeSet
 from cfa.camera.family import TRANSMITTANCES, Family, Mixes
 from cfa.camera.target import SRGB_AND_NIR
-from cfa.errors import InputError
+from cfa.errors import InputError, warn
 from cfa.formats.layout_file import numbered, read_layout
 from cfa.formats.palette_file import read_palette
 from cfa.patterns.catalogue import known_patterns
@@ -20,7 +20,7 @@ from cfa.patterns.palette import Palette, is_letters
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import RGB_NIR, Array, Channels, Indices, Shape, format_shape
 from objectives.base import Objective
-from objectives.palettes import placed, plain_layouts, read_dyes, squarest
+from objectives.palettes import leaves_a_choice, placed, plain_layouts, read_dyes, squarest
 from objectives.settings import Tile
 from objectives.spaces import Box, Dyes, Space, filters_needed
 
@@ -93,7 +93,10 @@ class TiledObjective(Objective):
     def _dyes(self, palette: Palette) -> Dyes:
         given, shape, count = None, self.tile, len(palette.names)
         if self.layout is not None:
-            given = placed(read_layout(self.layout), palette.names)
+            grid = read_layout(self.layout)
+            if leaves_a_choice(grid, palette.names) and not self.each_once:
+                return Dyes(shape, palette, shared=numbered(grid))
+            given = placed(grid, palette.names)
         elif self.each_once and "tile" not in self.model_fields_set:
             shape = squarest(count)
         if self.each_once and math.prod(shape) % count:
@@ -164,22 +167,41 @@ class TiledObjective(Objective):
     def _palette(self, source: str, channels: Channels, dyes: DyeSet | None = None) -> Palette:
         pinned = [] if dyes else list(self.pinned().values())
         if dyes is None:
-            read = read_palette(source, channels[: len(channels) - len(pinned)])
+            read = read_palette(source, channels[: len(channels) - len(pinned)], may_leave_out=True)
         else:
-            read = dyes.palette(source) if is_letters(source) else read_dyes(source, channels, dyes.has_nir)
+            read = (
+                dyes.palette(source)
+                if is_letters(source)
+                else read_dyes(source, channels, dyes.has_nir, may_leave_out=True)
+            )
         separated = _separated(dyes) if dyes else channels
         shares = dyes.white if dyes else np.ones(len(read.channels))
+        read = self._within_limits(read, shares)
         filters = np.hstack([read.filters, np.tile(pinned, (len(read.names), 1))])
         rank, needed = np.linalg.matrix_rank(filters, tol=1e-6), filters_needed(len(separated))
         if rank < needed:
             raise InputError(
-                f"the palette {', '.join(read.names)} cannot separate {len(separated)} channels: "
+                f"the palette {', '.join(read.names[:8])} cannot separate {len(separated)} channels: "
                 f"it has {rank} independent filters, and needs {needed}."
             )
-        for name, dye in zip(read.names, read.filters, strict=True):
-            if limit := self._broken_limit(dye, dye @ shares, read.filters[0] @ shares):
-                raise InputError(f'the palette\'s dye "{name}" contradicts {limit}.')
         return Palette(read.names, filters, channels)
+
+    def _within_limits(self, palette: Palette, shares: Array) -> Palette:
+        """Leave out a catalogue's parts that break a limit. In a short palette, one is a mistake."""
+        first = palette.filters[0] @ shares
+        limits = [self._broken_limit(dye, dye @ shares, first) for dye in palette.filters]
+        broken = [(name, limit) for name, limit in zip(palette.names, limits, strict=True) if limit]
+        if not broken:
+            return palette
+        example = 'dye "{}" contradicts {}'.format(*broken[0])
+        if not palette.is_catalogue or self.each_once:
+            raise InputError(f"the palette's {example}.")
+        if len(broken) == len(limits):
+            raise InputError(f"the limits leave none of the palette's {len(limits)} filters: its {example}.")
+        warn(
+            f"{len(broken)} of the palette's {len(limits)} filters are left out by the limits: its {example}."
+        )
+        return palette.only([n for n, limit in enumerate(limits) if not limit])
 
     def _broken_limit(self, dye: Array, brightness: float, first: float) -> str | None:
         if dye.min() < self.min_transmittance:

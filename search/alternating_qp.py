@@ -15,6 +15,8 @@ from objectives.base import Majorisable
 from search.base import Problem
 from search.variables import Variables
 
+_HALVINGS = 12
+
 
 def alternate(
     problem: Problem, variables: Variables, iterations: int, threshold: float
@@ -37,6 +39,11 @@ def alternate(
             break
         hessian = variables.gathered(variables.gathered(bound.hessian).T)
         vector = _minimiser(hessian, variables.gathered(half_gradient), vector, variables)
+        # Where the curves were linearised, a whole step may overshoot.
+        for _ in range(0 if problem.model.family.is_linear else _HALVINGS):
+            if objective.loss(variables.tile(vector), problem.model) < loss:
+                break
+            vector = (vector + best) / 2
     return variables.tile(best), history
 
 

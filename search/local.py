@@ -13,6 +13,7 @@ from objectives.spaces import Box, Dyes, Space
 from search import layouts
 from search.alternating_qp import alternate
 from search.base import Candidate, Problem
+from search.catalogue import choose_parts
 from search.gradient import quasi_newton
 from search.levelled import descend_levelled, level_box, needs_levelling
 from search.limited import descend_within
@@ -25,6 +26,7 @@ ITERATIONS = 360
 THRESHOLD = 1e-6
 _ANNEALING_STEPS_PER_PIXEL = 120
 _SWAPS_PER_PIXEL = 25
+_SWAPPING_ROUNDS = 3
 
 
 @dataclass(frozen=True)
@@ -40,13 +42,13 @@ class LocalSearch:
             return isinstance(space, Dyes) and space.fixed is None
         if self.method == "gradient":
             return isinstance(objective, Differentiable)
-        return isinstance(objective, Majorisable) and space.family.is_linear
+        return isinstance(objective, Majorisable)
 
     def from_random(self, space: Space, seed: int, restart: int, problem: Problem) -> Candidate:
         """Descend from a random tile, which depends only on the seed, the shape and the restart's number."""
         rng = np.random.default_rng([seed, *space.shape, restart])
         start = space.sample(rng)
-        if isinstance(space, Dyes):
+        if isinstance(space, Dyes) and not _is_a_choice(space):
             steps = (_SWAPS_PER_PIXEL if space.each_once else _ANNEALING_STEPS_PER_PIXEL) * math.prod(
                 space.shape
             )
@@ -64,6 +66,8 @@ class LocalSearch:
             cost = partial(_layout_loss, problem.draft(), space.palette.filters, None)
             layout, history = layouts.swap_while_better(cost, space.layout(start))
             tile = min(_placements(smallest_period(space.palette.filters[layout])), key=problem.loss)
+        elif isinstance(space, Dyes) and _is_a_choice(space):
+            tile, history = choose_parts(problem, space, start)
         elif isinstance(space, Dyes):
             tile, history = _rearranged(
                 problem, space.palette.filters, space.layout(start), space.max_filters
@@ -84,11 +88,16 @@ class LocalSearch:
         history: list[float] = []
         limited, problem = problem, problem.unlimited()
         # Procedure 1 runs as printed, at one margin, unless there is a layout to find first.
-        if rough and (self.method == "gradient" or box.max_filters or limited.limit):
-            tile, history = self._descend(problem.draft(), box, tile, tied=False, looseness=10)
+        if rough and (
+            self.method == "gradient" or box.max_filters or limited.limit or not box.family.is_linear
+        ):
+            relaxed = replace(box, family=box.family.relaxed)
+            tile, history = self._descend(problem.draft(), relaxed, tile, tied=False, looseness=10)
         if box.max_filters:
             tile, history = self._few_filters(problem.draft(), box, box.max_filters, tile), []
         tied = bool(box.max_filters)
+        if box.family.needs_swaps:
+            tile = self._swapped(problem.draft(), box, tile, tied)
         if limited.limit and isinstance(problem.objective, Differentiable):
             # A QP cannot hold the limit, so the last stretch is by gradient whatever the method.
             finish = replace(self, method="gradient")._descend
@@ -111,6 +120,18 @@ class LocalSearch:
                 break
         return tile
 
+    def _swapped(self, draft: Problem, box: Box, tile: Array, tied: bool) -> Array:
+        """Swap filters and descend, in turn. In a layout, a filter moves with all its pixels."""
+        places = np.arange(math.prod(box.shape)).reshape(box.shape) if box.layout is None else box.layout
+        for _ in range(_SWAPPING_ROUNDS):
+            filters = tile.reshape(places.size, -1)[np.unique(places, return_index=True)[1]]
+            cost = partial(_placed_loss, draft, filters, places)
+            order, losses = layouts.swap_while_better(cost, np.arange(len(filters)))
+            if len(losses) == 1:
+                break
+            tile, _ = self._descend(draft, box, filters[order[places]], tied, looseness=10)
+        return tile
+
     def _descend(
         self, problem: Problem, box: Box, tile: Array, tied: bool, looseness: float = 1
     ) -> tuple[Array, list[float]]:
@@ -125,6 +146,14 @@ class LocalSearch:
         if self.method == "gradient":
             return descend_levelled(descend, problem, box, tile)
         return descend(problem, level_box(problem, box), tile)
+
+
+def _is_a_choice(space: Dyes) -> bool:
+    return not space.each_once and (space.palette.is_catalogue or space.shared is not None)
+
+
+def _placed_loss(problem: Problem, filters: Array, places: Indices, order: Indices) -> float:
+    return problem.loss(filters[order[places]])
 
 
 def _placements(tile: Array) -> list[Array]:

@@ -84,12 +84,20 @@ class Optuna(Search):
         needed, pixels = filters_needed(space.channels), math.prod(space.shape)
         shapes = [format_shape(shape) for shape in smaller_shapes(space)]
         space = replace(space, shape=parse_shape(trial.suggest_categorical("tile", shapes)))
-        if self.trade_off == "distinct_filters" and (isinstance(space, Dyes) or space.layout is None):
+        if (
+            self.trade_off == "distinct_filters"
+            and (space.shared if isinstance(space, Dyes) else space.layout) is None
+        ):
             most = len(space.palette.names) if isinstance(space, Dyes) else pixels
             return replace(
                 space, max_filters=trial.suggest_int("max_filters", needed, space.max_filters or most)
             )
-        if self.trade_off == "gamma_l" and isinstance(space, Box) and space.mean_brightness is None:
+        if (
+            self.trade_off == "gamma_l"
+            and isinstance(space, Box)
+            and space.mean_brightness is None
+            and space.family.is_linear
+        ):
             darkest, brightest = space.lower @ space.brightness, space.upper @ space.brightness
             share = trial.suggest_float("brightness", 0.3, 0.95)
             return replace(space, mean_brightness=float(darkest + share * (brightest - darkest)))
@@ -106,7 +114,8 @@ def _suggested_tile(space: Space, trial: Suggester) -> Array:
         # Dyes past the limit on distinct filters fold back onto the first ones chosen.
         order = list(dict.fromkeys(layout))
         layout = [order[order.index(dye) % (space.max_filters or len(order))] for dye in layout]
-        return space.palette.filters[np.reshape(layout, space.shape)]
+        chosen = np.reshape(layout, space.shape) if space.shared is None else np.array(layout)[space.shared]
+        return space.palette.filters[chosen]
     bounds = list(enumerate(zip(space.lower.tolist(), space.upper.tolist(), strict=True)))
     values = [
         trial.suggest_float(f"{pixel}_{channel}", *bound) for pixel in pixels for channel, bound in bounds

@@ -68,6 +68,9 @@ class PaletteSearch(Search):
         """Return one layout for each class of shifts, or none if there are too many."""
         pixels = math.prod(space.shape)
         dyes = len(space.palette.names)
+        if space.shared is not None:
+            count = dyes ** int(space.shared.max() + 1)
+            return list(range(count)) if count <= self.enumerate_up_to else []
         count = (
             math.factorial(pixels) // math.factorial(pixels // dyes) ** dyes
             if space.each_once
@@ -96,6 +99,8 @@ class PaletteSearch(Search):
 
 def _place_values(space: Dyes) -> Indices:
     """A layout's code reads its dyes, row by row, as the digits of one number."""
+    if space.shared is not None:
+        return len(space.palette.names) ** space.shared
     return len(space.palette.names) ** np.arange(math.prod(space.shape))[::-1].reshape(space.shape)
 
 
@@ -124,7 +129,8 @@ def _score(space: Dyes, codes: Sequence[int], problem: Problem) -> Candidate:
 
     # A shift moves the pattern within the window, and so the loss by a hair: try them for the leaders.
     ranked = ranking(codes)
-    ranked = sorted([best_shift(code) for _, code in ranked[:5]] + ranked[5:])
+    if space.shared is None:
+        ranked = sorted([best_shift(code) for _, code in ranked[:5]] + ranked[5:])
     loss, code = ranked[0]
     return Candidate(_tile(space, code), loss, table=tuple((str(code), loss) for loss, code in ranked))
 

@@ -29,6 +29,7 @@ class Variables:
         elif not tied:
             filters, layout = tile.reshape(layout.size, -1), np.arange(layout.size).reshape(layout.shape)
         lower, upper = (np.tile(bound, len(filters)) for bound in (box.lower, box.upper))
+        upper = np.where(box.family.kept(filters).ravel(), upper, lower)
         return cls(filters.ravel(), layout, lower, upper, box.equalities(np.bincount(layout.ravel())))
 
     def tile(self, vector: Array) -> Array:

@@ -126,3 +126,23 @@ def test_designs_for_all_light(datasets, imx428, design, least):
     assert in_db(model.loss(tile)) >= least - 0.05
     assert snr10(tile, model.sensor) <= design.get("max_snr10", np.inf)
     assert np.all(by_level(model, tile) > by_level(model, imx428))
+
+
+@pytest.mark.filterwarnings("ignore:.*are left out")
+@pytest.mark.parametrize(
+    ("key", "source", "layout", "least"),
+    [
+        ("colourants", "colourants", "RG/GB", 31.77),
+        ("colourants", "colourants", "AB/CD", 32.01),
+        ("colourants", "colourants", "AB/CD/BA/DC", 32.23),
+        ("palette", "wratten-127", "RG/GB", 30.92),
+        ("palette", "wratten-127", "AB/CD", 31.46),
+        ("palette", "wratten-127", "AB/CD/BA/DC", 31.96),
+        ("palette", "catalogue-418", "AB/CD", 32.39),
+    ],
+)
+def test_filters_from_real_materials(datasets, key, source, layout, least):
+    design = {key: str(datasets / f"sensors/{source}.csv"), "layout": layout, "restarts": 4}
+    design |= {"max_transmittance": 0.9} if key == "colourants" else {}
+    group, model = group_and_model(design, images=datasets / "cave", **ALL_LIGHT)
+    assert in_db(model.loss(designed(group.designs[0], model))) >= least - 0.05

@@ -39,10 +39,12 @@ def test_rgb_and_nir_in_real_light(datasets, light):
     assert np.all(np.array(found) >= np.array(least) - 0.1), found
 
 
-@pytest.mark.parametrize(("tile", "in_order"), [("3x3", 32.77), ("4x4", 32.39)])
-def test_band_pass_filters_in_row_order(datasets, tile, in_order):
-    group, model = group_and_model({"tile": tile}, images=datasets / "cave", **SPECTRA)
+@pytest.mark.parametrize(("tile", "in_order", "free"), [("3x3", 32.77, 33.69), ("4x4", 32.39, 34.07)])
+def test_band_pass_filters_in_row_order_and_free(datasets, tile, in_order, free):
+    design = {"tile": tile, "family": "band-pass", "max_transmittance": 0.9, "search": "gradient"}
+    group, model = group_and_model(design, images=datasets / "cave", **SPECTRA)
     assert in_db(model.loss(group.baselines[0].tile)) == pytest.approx(in_order, abs=0.1)
+    assert in_db(model.loss(designed(group.designs[0], model))) >= free - 0.05
 
 
 def test_sixteen_filters_gain_by_their_arrangement(datasets):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import interpolate, special
 
+from cfa.camera.band_pass import BandPass
 from cfa.camera.real_cameras import NIKON
 from cfa.camera.target import SRGB, SRGB_AND_NIR
 from cfa.errors import InputError
@@ -42,7 +43,8 @@ def even_band_passes(bands: Channels, count: int) -> Palette:
     """Return Gaussian filters, centred on equal parts of the bands' range, and a tenth of it wide."""
     nm = np.array(wavelengths_of(bands))
     centres = nm.min() + (np.arange(count) + 0.5) / count * np.ptp(nm)
-    curves = CLEAR * 0.5 ** ((2 * (nm - centres[:, None]) / (np.ptp(nm) / 10)) ** 2)
+    width = np.ptp(nm) / 10
+    curves = BandPass(nm, 0, CLEAR, (width, width)).curves(np.column_stack([centres, np.full(count, width)]))
     return Palette(band_names(centres.round(1)), curves, bands)
 
 

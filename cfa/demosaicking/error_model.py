@@ -7,12 +7,13 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
+from scipy import linalg
 
 from cfa.camera.family import TRANSMITTANCES, Family, Mixes
 from cfa.camera.level import Level, shares
 from cfa.camera.sensor import Sensor
 from cfa.demosaicking.lmmse import Lmmse, Quadratic, weighted_error
-from cfa.patterns.tiles import Array
+from cfa.patterns.tiles import Array, Indices
 from cfa.scenes.statistics import Statistics
 
 
@@ -56,10 +57,16 @@ class ErrorModel:
         """Return the error of any tile under this tile's demosaicker and exposure: the paper's (19).
 
         It is convex, equal to the loss at ``tile``, and never below it while no filter outshines this tile's
-        brightest.
+        brightest. In a family that is not linear, the curves are linearised, so it holds only near ``tile``.
         """
-        self._require_linear()
-        (loss, bound, _), a = self._expand(tile), tile.ravel()
+        curves, a = self.family.curves(tile), tile.ravel()
+        loss, bound, _ = self._expand(curves)
+        if type(self.family) is not Family:
+            jacobian = linalg.block_diag(*self.family.jacobian(tile.reshape(-1, tile.shape[2])))
+            hessian = jacobian.T @ bound.hessian @ jacobian
+            bound = Quadratic(
+                hessian, hessian @ a - jacobian.T @ (bound.hessian @ curves.ravel() - bound.linear), 0
+            )
         return replace(bound, constant=loss - float(a @ (bound.hessian @ a - 2 * bound.linear)))
 
     def fit(self, tile: Array) -> Array:
@@ -75,24 +82,36 @@ class ErrorModel:
         covariances = self._covariances(tile, filters, exposed_for)
         return np.tensordot(self._shares(covariances), covariances, 1)
 
-    def covariance_by_step(self, tile: Array, filters: Array) -> dict[str, Array]:
+    def covariance_by_step(
+        self, tile: Array, filters: Array, exposed_for: Array | None = None
+    ) -> dict[str, Array]:
         """Return the same at each step of the sensor's range."""
-        covariances = self._covariances(tile, filters)
+        covariances = self._covariances(tile, filters, exposed_for)
         return {step: covariances[levels].mean(axis=0) for step, levels in self.sensor.steps.items()}
 
     def error(self, tile: Array, filters: Array, exposed_for: Array | None = None) -> float:
         """Return the weighted error of the given filters, which may come from other scenes."""
         return weighted_error(self.error_covariance(tile, filters, exposed_for), self.weights)
 
-    def curvature(self, tile: Array, filters: Array) -> Array:
+    def curvature(
+        self, tile: Array, filters: Array, step: str | None = None, layout: Indices | None = None
+    ) -> Array:
         """Return H: at fixed filters and exposure, a flattened tile's error is aᵀ H a plus lower terms.
 
-        Over a range of light that holds near this tile, with each level weighed as it is there.
+        That holds at each ``step`` of a range. Over the whole range it holds only near this tile.
+        With a ``layout``, ``a`` has one filter for each of its numbers.
         """
         self._require_linear()
-        weights = self._shares(self._covariances(tile, filters))
+        if step is None:
+            weights = self._shares(self._covariances(tile, filters))
+        else:
+            weights = np.array([level.step == step for level in self.sensor.levels]) / len(
+                self.sensor.steps[step]
+            )
         each = zip(self._exposed(tile), self._split(filters), self._split(weights), strict=True)
-        total: Array = np.sum([part.curvature(tile, gains, *own) for (part, gains), *own in each], axis=0)
+        total: Array = np.sum(
+            [part.curvature(tile, gains, own, share, layout) for (part, gains), own, share in each], axis=0
+        )
         return total
 
     def moments(self, tile: Array) -> tuple[Array, Array, Array]:

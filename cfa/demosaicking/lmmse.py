@@ -23,7 +23,7 @@ from scipy.linalg import blas, lapack
 from cfa.camera.level import Level
 from cfa.camera.sensor import Sensor
 from cfa.demosaicking.window import Window
-from cfa.patterns.tiles import Array
+from cfa.patterns.tiles import Array, Indices
 from cfa.scenes.statistics import Statistics
 
 
@@ -92,14 +92,19 @@ class Lmmse:
             covariances.append(self._moment + (total + total.T) / (2 * tile.shape[0] * tile.shape[1]))
         return covariances
 
-    def curvature(self, tile: Array, gains: Array, filters: Array, shares: Array) -> Array:
+    def curvature(
+        self, tile: Array, gains: Array, filters: Array, shares: Array, layout: Indices | None
+    ) -> Array:
         """Return H: under fixed filters the error is aᵀ H a plus lower terms, for ``a`` a flattened tile."""
         window = self._window(tile)
         weights = np.eye(self.targets) if self.weights is None else self.weights
-        scaled = (gains * np.sqrt(shares))[:, None] * filters.reshape(len(filters), -1)
-        taps = window.unleaked(scaled.reshape(len(filters) * window.size * self.targets, -1).T)
+        scaled = ((gains * np.sqrt(shares))[:, None] * filters.reshape(len(filters), -1))[shares > 0]
+        taps = window.unleaked(scaled.reshape(-1, filters.shape[-2] * filters.shape[-1]).T)
         weighted = (taps.reshape(-1, self.targets) @ weights).reshape(taps.shape)
-        return self._on_tile(window.quadratic_form(weighted @ taps.T)) / (np.trace(weights) * window.size)
+        owners = self._owners(tile) if layout is None else layout.ravel()[self._owners(tile)]
+        return self._on_tile(window.quadratic_form(weighted @ taps.T), owners) / (
+            np.trace(weights) * window.size
+        )
 
     def moments(self, tile: Array, gains: Array) -> tuple[Array, Array, Array]:
         """Return the noise-free ``gram`` and ``cross``, and each level's noise variance by window pixel."""
@@ -132,18 +137,24 @@ class Lmmse:
         # Only one triangle of taps · tapsᵀ is filled; adding the transpose below restores the other.
         np.fill_diagonal(products, products.diagonal() / 2)
         half, scale = window.quadratic_form(products.T), 1 / window.size
-        linear = window.members @ (linear if self.sensing is None else linear @ self.sensing.T)
-        return Quadratic(scale * self._on_tile(half + half.T), scale * linear.ravel(), 0.0)
+        owners = self._owners(tile)
+        linear = _summed(window.members @ linear, owners)
+        linear = linear if self.sensing is None else linear @ self.sensing.T
+        return Quadratic(scale * self._on_tile(half + half.T, owners), scale * linear.ravel(), 0.0)
+
+    def _owners(self, tile: Array) -> Indices:
+        """Return, for each pixel of the window's tile, the number of its filter in ``tile``."""
+        return np.arange(tile.shape[0] * tile.shape[1]).reshape(tile.shape[:2])
 
     def _filters(self, tile: Array) -> Array:
         filters = tile.reshape(-1, tile.shape[2])
-        return filters if self.sensing is None else filters @ self.sensing
+        return (filters if self.sensing is None else filters @ self.sensing)[self._owners(tile).ravel()]
 
-    def _on_tile(self, form: Array) -> Array:
-        """Turn a quadratic form on what the filters sense into one on the tile."""
-        if self.sensing is not None:
-            for _ in range(2):
-                form = (form.reshape(-1, self.sensed) @ self.sensing.T).reshape(len(form), -1).T
+    def _on_tile(self, form: Array, owners: Indices) -> Array:
+        """Turn a quadratic form on what each pixel senses into one on the filters that own the pixels."""
+        for _ in range(2):
+            rows = _summed(form.reshape(owners.size, -1), owners).reshape(-1, self.sensed, form.shape[1])
+            form = (rows if self.sensing is None else self.sensing @ rows).reshape(-1, form.shape[1]).T
         return form
 
     @property
@@ -200,6 +211,16 @@ def weighted_error(covariance: Array, weights: Array | None) -> float:
     if weights is None:
         return float(np.trace(covariance) / len(covariance))
     return float(np.sum(covariance * weights) / np.trace(weights))
+
+
+def _summed(by_pixel: Array, owners: Indices) -> Array:
+    """Add up the rows of the pixels that have one owner."""
+    numbers = np.arange(owners.max() + 1)
+    return (
+        by_pixel
+        if np.array_equal(numbers, owners.ravel())
+        else np.equal.outer(numbers, owners.ravel()) @ by_pixel
+    )
 
 
 def _taps(factor: Array, whitened: Array) -> Array:

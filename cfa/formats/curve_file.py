@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from cfa.errors import InputError
-from cfa.formats.tables.reader import read_table
+from cfa.formats.tables.reader import read_ragged_table, read_table
 from cfa.patterns.bands import Curves, wavelengths_of
 
 # Measurements dip this far below zero where there is no signal, as a share of their peak.
@@ -22,4 +22,13 @@ def read_curves(path: Path) -> Curves:
                     f"{path}: it goes down to {oriented.values.min():g}, and cannot be negative."
                 )
             return Curves(oriented.rows, np.array(wavelengths), np.maximum(oriented.values, 0))
+    raise InputError(f"{path}: neither its header nor its first column holds wavelengths in nm.")
+
+
+def read_ends(path: Path) -> list[float]:
+    """Return the longest wavelength of each curve."""
+    table = read_ragged_table(path)
+    for oriented in (table.transposed(), table):
+        if wavelengths := wavelengths_of(oriented.columns):
+            return [float(np.max(np.array(wavelengths)[~np.isnan(curve)])) for curve in oriented.values]
     raise InputError(f"{path}: neither its header nor its first column holds wavelengths in nm.")

@@ -1,31 +1,34 @@
 """Reading a palette, as letters or as a table of transmittances."""
 
 import re
+from collections import Counter
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from cfa.errors import InputError, warn
 from cfa.files import split_column
 from cfa.formats.curve_file import NOISE_SHARE
-from cfa.formats.tables.reader import read_table
+from cfa.formats.tables.reader import on_common_range, read_ragged_table
 from cfa.formats.tables.table import Table
-from cfa.patterns.bands import Curves, channel_named, wavelengths_of
+from cfa.patterns.bands import Curves, band_edges, channel_named, wavelengths_of
 from cfa.patterns.palette import Palette, is_letters
 from cfa.patterns.pattern import LETTERS, Pattern
 from cfa.patterns.tiles import RGB, RGB_NIR, Array, Channels, format_channels
 
-MAX_DYES = 64
+MAX_DYES = 2000
 _MOST_NUMBERED_DYES = 8
 
 _PERCENT_MARK = re.compile(r"\s*[(\[]?%[)\]]?$")
 
 
-def read_palette(source: str, channels: Channels, is_lit: bool = False) -> Palette:
+def read_palette(
+    source: str, channels: Channels, is_lit: bool = False, may_leave_out: bool = False, may_scale: bool = True
+) -> Palette:
     """Return the palette that letters or a file's path describe, on the scenes' channels.
 
-    ``is_lit`` says that there is an illuminant, so that the filters pass photons.
+    ``is_lit`` says that there is an illuminant, so that the filters pass photons. With ``may_leave_out``,
+    curves that do not cover the channels are dropped. With ``may_scale``, values above 1 may be relative.
     """
     if is_letters(source):
         if channels not in (RGB, RGB_NIR):
@@ -38,11 +41,34 @@ def read_palette(source: str, channels: Channels, is_lit: bool = False) -> Palet
         raise InputError(
             f"{source}: no such file. A palette is a CSV file or letters from {''.join(LETTERS)}."
         )
-    table = read_table(Path(source))
+    table = read_ragged_table(source)
+    table = on_common_range(_covering(table, channels, source) if may_leave_out else table, source)
     try:
+        if not may_scale and not table.percent.any() and 1.05 < (peak := table.values.max()) <= 10:
+            raise InputError(
+                f"its values reach {peak:g}, which no transmittance does. "
+                'If they are absorbances, put "OD" in the headings. If they are percentages, put "%".'
+            )
         return _palette_of(table, channels, is_lit, source)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
+
+
+def _covering(table: Table, channels: Channels, source: str) -> Table:
+    """Leave out the curves that stop short of the channels, unless they all do."""
+    if not np.isnan(table.values).any():
+        return table
+    nm, centres = np.array(wavelengths_of(table.rows)), [centre for _, centre, _ in band_edges(channels)]
+    spans = [nm[~np.isnan(curve)] for curve in table.values.T]
+    covers = np.array([span.min() <= min(centres) and max(centres) <= span.max() for span in spans])
+    if covers.all() or not covers.any():
+        return table
+    short = [name for name, is_whole in zip(table.columns, covers, strict=True) if not is_whole]
+    warn(
+        f"{source}: {len(short)} of its {len(covers)} curves do not cover {format_channels(channels)}, "
+        f"and are left out: {', '.join(short)}."
+    )
+    return table.transposed().only_rows(np.flatnonzero(covers)).transposed()
 
 
 def _palette_of(table: Table, channels: Channels, is_lit: bool, source: str) -> Palette:
@@ -125,6 +151,6 @@ def _named(names: tuple[str, ...], filters: Array, channels: Channels) -> Palett
     names = tuple(_PERCENT_MARK.sub("", name) or f"dye{n}" for n, name in enumerate(names, 1))
     if len(names) > MAX_DYES:
         raise InputError(f"it has {len(names)} dyes, and the limit is {MAX_DYES}.")
-    if twice := [name for name in names if names.count(name) > 1]:
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
         raise InputError(f'two dyes are named "{twice[0]}".')
     return Palette(names, filters.round(12), channels)

@@ -1,6 +1,7 @@
 """The pattern file: JSON in the format ``cfa-pattern/1``."""
 
 import json
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from cfa.errors import InputError
 from cfa.files import read_text, write_whole
 from cfa.patterns.pattern import Pattern
+from cfa.patterns.recipe import Recipe
 
 FORMAT = "cfa-pattern/1"
 
@@ -26,6 +28,9 @@ def format_pattern(pattern: Pattern) -> str:
     """Return the file's text, with one row of the tile on each line."""
     head = {"format": FORMAT, "name": pattern.name, "channels": pattern.channels}
     lines = [f'  "{key}": {json.dumps(value, ensure_ascii=False)},' for key, value in head.items()]
+    if pattern.recipes:
+        described = (f"    {json.dumps(asdict(each), ensure_ascii=False)}" for each in pattern.recipes)
+        lines += ['  "recipes": [', ",\n".join(described), "  ],"]
     rows = ",\n".join(f"    {json.dumps(row)}" for row in pattern.tile.tolist())
     return "\n".join(["{", *lines, '  "tile": [', rows, "  ]", "}", ""])
 
@@ -57,4 +62,13 @@ def _pattern_of(document: Any, default_name: str) -> Pattern:
         raise InputError('the rows of "tile", and its filters, must all have the same length.') from None
     if tile.dtype.kind not in "iuf":
         raise InputError('"tile" must be rows of filters, each a list of numbers without quotes.')
-    return Pattern(tile, tuple(channels), str(document.get("name") or default_name))
+    return Pattern(tile, tuple(channels), str(document.get("name") or default_name), _recipes(document))
+
+
+def _recipes(document: dict[str, Any]) -> list[Recipe]:
+    try:
+        return [
+            Recipe(str(each["name"]), dict(each.get("order", {}))) for each in document.get("recipes", [])
+        ]
+    except (TypeError, KeyError, ValueError):
+        raise InputError('"recipes" must be a list with an object and its "name" for each filter.') from None

@@ -1,10 +1,12 @@
 """Palettes: the only filters that a factory can make."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from cfa.patterns.pattern import LETTERS, Pattern
+from cfa.patterns.recipe import Recipe
 from cfa.patterns.tiles import Array, Channels, Indices, Shape, format_shape
 
 COLOUR_LETTERS = {
@@ -30,15 +32,31 @@ class Palette:
     channels: Channels
     has_silicon: bool = False
 
+    @property
+    def is_catalogue(self) -> bool:
+        """Whether it is a list to choose from, too long for annealing."""
+        return len(self.names) > 64
+
+    def only(self, kept: Sequence[int]) -> "Palette":
+        return replace(self, names=tuple(self.names[n] for n in kept), filters=self.filters[list(kept)])
+
     def spell(self, layout: Indices) -> str:
         """Write a layout of dyes as ``RG/GB``, with spaces between longer names."""
         gap = "" if all(len(name) == 1 for name in self.names) else " "
         return "/".join(gap.join(self.names[dye] for dye in row) for row in layout)
 
+    def pattern(self, layout: Indices, name: str) -> Pattern:
+        """Return a layout of these filters, which keep their names."""
+
+        def part(row: int, column: int) -> Recipe:
+            return Recipe(self.names[layout[row, column]], {"part": self.names[layout[row, column]]})
+
+        return Pattern(self.filters[layout], self.channels, name).described(part)
+
     def in_order(self, shape: Shape) -> Pattern:
         """Return the dyes laid out one after another, row by row."""
         layout = np.arange(shape[0] * shape[1]).reshape(shape) % len(self.names)
-        return Pattern(self.filters[layout], self.channels, f"palette-in-order-{format_shape(shape)}")
+        return self.pattern(layout, f"palette-in-order-{format_shape(shape)}")
 
     def binary_tree(self) -> Pattern | None:
         """Return the layout of Miao and Qi (2006), if there are 4, 8, 16 or more dyes in such steps.
@@ -57,7 +75,7 @@ class Palette:
         for branching in range(depth):
             down, across = y >> branching // 2, x >> branching // 2
             layout = 2 * layout + (down if branching % 2 else down + across) % 2
-        return Pattern(self.filters[layout], self.channels, "binary-tree")
+        return self.pattern(layout, "binary-tree")
 
 
 def is_letters(text: str) -> bool:

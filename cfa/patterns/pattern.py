@@ -1,5 +1,6 @@
 """A colour filter array: one periodic tile of transmittances."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -7,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfa.errors import InputError
+from cfa.patterns.recipe import Recipe
 from cfa.patterns.tiles import (
     RGB,
     RGB_NIR,
@@ -36,14 +38,18 @@ LETTERS = {
 class Pattern:
     """Transmittances in [0, 1], shaped rows × columns × channels.
 
-    ``tile[0, 0]`` lies over the image's top-left pixel.
+    ``tile[0, 0]`` lies over the image's top-left pixel. ``recipes`` has one for each distinct filter,
+    if it is known how they are made.
     """
 
     tile: Array
     channels: Channels
     name: str
+    recipes: tuple[Recipe, ...]
 
-    def __init__(self, tile: ArrayLike, channels: Channels = RGB, name: str = "pattern") -> None:
+    def __init__(
+        self, tile: ArrayLike, channels: Channels = RGB, name: str = "pattern", recipes: Sequence[Recipe] = ()
+    ) -> None:
         values = np.array(tile, dtype=np.float64)
         if values.ndim != 3 or values.shape[2] != len(channels) or values.size == 0:
             raise InputError(f"a tile must be rows × columns × {len(channels)} channels, not {values.shape}.")
@@ -56,6 +62,9 @@ class Pattern:
                 f"tile[{row}][{column}] has {channels[channel]} = {values[row, column, channel]:g}. "
                 "A transmittance must lie in [0, 1]."
             )
+        if recipes and len(recipes) != (count := len(distinct_filters(values)[0])):
+            raise InputError(f"the tile has {count} distinct filters, and {len(recipes)} are described.")
+        object.__setattr__(self, "recipes", tuple(recipes))
         values.flags.writeable = False
         object.__setattr__(self, "tile", values)
         object.__setattr__(self, "channels", tuple(channels))
@@ -103,16 +112,19 @@ class Pattern:
 
     def reversed(self) -> Self:
         """Return one minus every transmittance (Condat's condition 5)."""
-        return replace(self, tile=1 - self.tile, name=f"{self.name}-reversed")
+        return replace(self, tile=1 - self.tile, name=f"{self.name}-reversed", recipes=())
 
     def with_nir(self, transmittance: float = 1.0) -> Self:
         """Return this pattern's R, G and B without a hot mirror: every filter also passes NIR."""
         nir = np.full((*self.shape, 1), transmittance)
-        return replace(self, tile=np.concatenate([self.select(RGB).tile, nir], axis=2), channels=RGB_NIR)
+        return replace(
+            self, tile=np.concatenate([self.select(RGB).tile, nir], axis=2), channels=RGB_NIR, recipes=()
+        )
 
     def select(self, channels: Channels) -> Self:
         tile = self.tile[:, :, [self.channels.index(channel) for channel in channels]]
-        return replace(self, tile=tile, channels=channels)
+        recipes = self.recipes if set(channels) == set(self.channels) else ()
+        return replace(self, tile=tile, channels=channels, recipes=recipes)
 
     def smallest_period(self) -> Self:
         """Return the same array, described by its smallest rectangular tile.
@@ -121,6 +133,12 @@ class Pattern:
         (2, 2)
         """
         return replace(self, tile=smallest_period(self.tile))
+
+    def described(self, recipe_at: Callable[[int, int], Recipe | None]) -> Self:
+        """Return this pattern with the recipe of each distinct filter's first row and column."""
+        firsts = np.unique(self.distinct()[1], return_index=True)[1].tolist()
+        recipes = [recipe_at(*divmod(first, self.shape[1])) for first in firsts]
+        return replace(self, recipes=tuple(filter(None, recipes)) if all(recipes) else ())
 
     def distinct(self) -> tuple[Array, Indices]:
         """Return the distinct filters in order of first appearance, and each pixel's index into them."""

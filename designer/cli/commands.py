@@ -113,12 +113,14 @@ def run_train(options: Options) -> None:
 
 def run_show(options: Options) -> None:
     from cfa import Pattern, write_pattern
+    from cfa.patterns.recipe import Recipe
     from designer.cli import text
 
     as_json, out = options.pop("json", False), options.pop("out", None)
     shown = designer.show(**options)
     if out:
-        write_pattern(Pattern(shown["tile"], shown["channels"], shown["name"]), out)
+        recipes = [Recipe(**recipe) for recipe in shown["recipes"]]
+        write_pattern(Pattern(shown["tile"], shown["channels"], shown["name"], recipes), out)
     _print(shown if as_json else text.description(shown))
 
 

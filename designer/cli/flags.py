@@ -184,7 +184,10 @@ def sweep_flags(command: argparse.ArgumentParser) -> None:
         help="patterns to compare with (default: the catalogue)",
     )
     command.add_argument(
-        "--tolerance", type=float, metavar="AMOUNT", help="how far each dye may be off (default 0.02)"
+        "--tolerance",
+        type=float,
+        metavar="AMOUNT",
+        help="how far each transmittance, or by what share each colourant, may be off (default 0.02)",
     )
     _axes(
         command,
@@ -226,6 +229,15 @@ def design_flags(command: argparse.ArgumentParser) -> None:
                 "keep this layout, such as RG/GB; with --palette it is one fixed pattern",
             ),
             "--edge-width": ("NM", "least width of a dye's edge, from 10%% to 90%% (default 56)"),
+            "--family": (
+                "NAME",
+                "how filters are made: smooth (default), colourants, band-pass or a plug-in",
+            ),
+            "--colourants": ("FILE", "mix each filter from these curves"),
+            "--max-amount": ("X", "most of one colourant, where its curve is 1 (default 2)"),
+            "--max-colourants": ("K", "at most K colourants in one filter"),
+            "--band-width": ("LEAST:MOST", "a band-pass filter's width in nm (default 20:80)"),
+            "--tolerance-nm": ("NM", "how far its centre and width may be off (default 2)"),
             "--gamma-l": ("GAIN", "chroma-gain's luminance gain (default √3/2)"),
         },
     )

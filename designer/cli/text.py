@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
+from cfa.patterns.recipe import letter_of
 from cfa.patterns.tiles import format_channels
 from cfa.scores.metrics import is_at_a_step
 from designer.reporting.tables import (
@@ -87,7 +88,9 @@ def description(shown: Mapping[str, Any]) -> str:
     parts = [
         f"{shown['name']}: {len(tile)}x{len(tile[0])}, {shown['distinct_filters']} distinct filters, "
         f"as ({' '.join(shown['channels'])})",
-        aligned(filters),
+        "\n".join(
+            [aligned(filters), *(f"{letter_of(n)}: {r['name']}" for n, r in enumerate(shown["recipes"]))]
+        ),
         ", ".join(gains),
     ]
     if shown["carriers"]:

@@ -8,6 +8,7 @@ from cfa.demosaicking.error_model import ErrorModel
 from cfa.demosaicking.network import inference
 from cfa.patterns.bands import covers_colour
 from cfa.patterns.pattern import Pattern
+from cfa.patterns.recipe import letter_of
 from designer.exports.demosaicker import demosaicker_files
 from designer.exports.dyes import dye_files
 from designer.exports.masks import Die
@@ -40,6 +41,7 @@ def export_files(
         run=record,
         scores=metric_cells([record["metrics"]]),
         margins=margins,
+        letter_of=letter_of,
         protocol=record["protocol"],
     )
     return {

@@ -9,11 +9,13 @@ import numpy as np
 
 from cfa.errors import InputError, import_extra
 from cfa.patterns.pattern import Pattern
+from cfa.patterns.recipe import letter_of
 from cfa.patterns.tiles import Shape, parse_shape
 
 # GDSII counts an array's repeats in 16 bits, and coordinates in 32 bits of nanometres.
 _MAX_PIXELS_A_SIDE = 32767
 _MAX_SIDE_UM = 2e6
+_LONGEST_LABEL = 500
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,12 @@ class Die:
                 sensor.add(
                     gdstk.Reference(cells[dye], corner, columns=len(columns), rows=len(rows), spacing=spacing)
                 )
+        for index, recipe in enumerate(pattern.recipes):
+            row, column = np.argwhere(layout == index)[0]
+            middle = ((column + 0.5) * self.pitch, (self.size[0] - row - 0.5) * self.pitch)
+            sensor.add(
+                gdstk.Label(f"{letter_of(index)}: {recipe.name}"[:_LONGEST_LABEL], middle, layer=index + 1)
+            )
         with tempfile.TemporaryDirectory() as folder:
             library.write_gds(Path(folder) / "masks.gds")
             return (Path(folder) / "masks.gds").read_bytes()

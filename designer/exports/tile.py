@@ -6,6 +6,7 @@ from cfa.formats.pattern_file import format_pattern
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.pictures import png_bytes, tile_picture
 from designer.reporting.html import render
+from designer.reporting.recipes import recipe_rows
 from designer.reporting.tables import csv_text
 
 
@@ -19,5 +20,6 @@ def tile_files(pattern: Pattern) -> dict[str, bytes]:
         "tile.png": png_bytes(tile_picture(pattern, 512)),
         "tile.svg": render("tile.svg", pattern=pattern).encode(),
         "filters.csv": csv_text([("index", *pattern.channels), *numbered]).encode(),
+        "recipe.csv": csv_text(recipe_rows(pattern)).encode(),
         "layout.csv": csv_text((layout + 1).tolist()).encode(),
     }

@@ -11,7 +11,7 @@ from cfa.demosaicking import spectral
 from cfa.demosaicking.error_model import ErrorModel
 from cfa.demosaicking.network.budget import require_training
 from cfa.errors import InputError, unknown
-from cfa.formats.layout_file import is_layout_file
+from cfa.formats.layout_file import is_layout_file, read_layout
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Array
 from cfa.scenes.split import Split
@@ -27,6 +27,7 @@ from designer.scoring.cache import measure_once, measure_rounds
 from designer.scoring.from_statistics import camera_metrics, over_rounds, predicted_metrics
 from designer.scoring.networks import train_networks, warn_if_worse
 from designer.scoring.on_pixels import Camera, mean_scores
+from objectives.palettes import placed
 from objectives.spaces import Dyes
 
 if TYPE_CHECKING:
@@ -162,7 +163,9 @@ def _given(design: Design) -> Pattern:
     assert isinstance(space, Dyes)
     layout = Path(settings["layout"]).name if is_layout_file(settings["layout"]) else settings["layout"]
     name = f"{Path(settings['palette']).name} as {layout}"
-    return Pattern(space.palette.filters[space.fixed], design.channels, name).smallest_period()
+    return space.palette.pattern(
+        placed(read_layout(settings["layout"]), space.palette.names), name
+    ).smallest_period()
 
 
 def score_plan(

@@ -1,4 +1,4 @@
-"""Everything that can be named: patterns, objectives, searches and presets."""
+"""Everything that can be named: patterns, objectives, searches, families and presets."""
 
 from typing import Any
 
@@ -19,6 +19,7 @@ def inventory() -> dict[str, list[dict[str, Any]]]:
         + [{"name": NIKON, "description": "RG/GB with that camera's measured curves, under an illuminant"}],
         "objectives": [_plugin("objective", name) for name in plugins.names("objective")],
         "searches": [_plugin("search", name) for name in plugins.names("search")],
+        "families": [_plugin("family", name) for name in plugins.names("family")],
         "presets": [
             {
                 "name": name,

@@ -1,5 +1,6 @@
 """What can be said of a pattern without scenes."""
 
+from dataclasses import asdict
 from typing import Any
 
 from cfa.patterns.carriers import CONDITIONS, components, conditions_met
@@ -21,6 +22,7 @@ def show(pattern: PatternLike, *, reverse: bool = False, tracking_uri: str | Non
         "name": found.name,
         "channels": list(found.channels),
         "tile": found.tile.tolist(),
+        "recipes": [asdict(recipe) for recipe in found.recipes],
         **dict.fromkeys(("gamma_l", "gamma_c1", "gamma_c2")),
         **pattern_metrics(found),
         "chroma_noise_amplification": chroma_noise_amplification(found) if colour else None,

@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 
 from cfa.errors import InputError
 from cfa.patterns.pattern import Pattern
-from designer.judging.run_contents import pattern_of
-from designer.planning.conditions import Condition
+from cfa.scores.tolerance import Made
+from designer.judging.run_contents import made_of, pattern_of
 from designer.planning.entries import Entry
 from designer.planning.pattern_lookup import brief
 from designer.planning.plan import SweepPlan
@@ -27,6 +27,7 @@ class StandIn:
 
     pattern: Pattern
     metrics: Mapping[str, float]
+    made: Made | None = None
 
 
 class Folds:
@@ -35,7 +36,8 @@ class Folds:
     def __init__(
         self, plan: SweepPlan, journal: Journal, entries: Iterable[Entry], keys: Mapping[str, str]
     ) -> None:
-        self._plan, self._journal, self._keys = plan, journal, keys
+        self._plan, self._keys = plan, keys
+        self._stand_ins: dict[str, StandIn] = {}
         self._runs: dict[tuple[int, str], dict[str, Run]] = defaultdict(dict)
         for entry in sorted(entries, key=lambda entry: entry.number):
             group, outcome = plan.groups[entry.group], Outcome.from_record(journal[entry.key])
@@ -44,6 +46,8 @@ class Folds:
                 None if entry.design is None else group.designs[entry.design],
             )
             name, pattern = pattern_of(plan, entry, outcome)
+            if pattern:
+                self._stand_ins[entry.key] = StandIn(pattern, outcome.metrics, made_of(plan, entry, outcome))
             self._runs[entry.fold, label][replace(entry, fold=0).key] = Run(
                 entry.key,
                 name,
@@ -61,7 +65,7 @@ class Folds:
         found = [twin.metrics for twin in twins if twin and not twin.error]
         return over_rounds(self._plan.split, found) if len(found) == len(twins) else {}
 
-    def stand_ins(self, run: Run, standing: Standing, condition: Condition) -> list[StandIn]:
+    def stand_ins(self, run: Run, standing: Standing) -> list[StandIn]:
         """Return each fold's pattern for a measured run: the one that it chooses by the same rule."""
         chosen, is_simplest = [], run not in standing.leaders
         for fold, runs in enumerate(self._each_fold(run.condition), 1):
@@ -78,11 +82,7 @@ class Folds:
             by_error = run.role == "baseline" or run in standing.design_bests
             best = (theirs.winner or theirs.leaders[0]) if by_error else theirs.objective_bests[0]
             best = (is_simplest and theirs.simplest) or best
-            tile = Outcome.from_record(self._journal[best.run_id]).tile
-            assert tile is not None
-            chosen.append(
-                StandIn(Pattern(tile, condition.channels, best.name).smallest_period(), best.metrics)
-            )
+            chosen.append(self._stand_ins[best.run_id])
         return chosen
 
     def _each_fold(self, label: str) -> list[dict[str, Run]]:

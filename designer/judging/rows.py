@@ -10,6 +10,7 @@ from PIL import ImageOps
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.pictures import tile_picture
 from cfa.scenes.split import Split
+from cfa.scores.tolerance import Made
 from designer.judging.rounds import Folds, StandIn
 from designer.planning.conditions import Condition
 from designer.planning.dataset import Dataset
@@ -21,7 +22,6 @@ from designer.reporting.ranking import Run
 from designer.reporting.tables import csv_text, per_image_csv
 from designer.scoring.from_statistics import camera_metrics, over_rounds
 from designer.scoring.on_pixels import Camera, Scores, mean_scores
-from search.base import Candidate
 from tracking.store import Store
 from tracking.ui import PICTURES
 
@@ -35,21 +35,30 @@ class Row:
     cameras: Sequence[Camera]
 
 
+@dataclass(frozen=True)
+class Found:
+    """What a run's search gave."""
+
+    pattern: Pattern
+    made: Made | None
+    history: Sequence[float]
+
+
 def row_of(
     run: Run,
-    found: Candidate,
+    found: Found,
     standing: Standing,
     condition: Condition,
     dataset: Dataset,
     folds: Folds | None,
 ) -> Row:
-    pattern = Pattern(found.tile, condition.channels, run.name).smallest_period()
+    pattern = found.pattern.named(run.name)
     warn_if_blind(pattern)
     own = Camera(pattern, dataset.models[condition].train.fit(pattern.tile))
-    leader = Leader(run, own, (), found.history)
+    leader = Leader(run, own, (), found.history, found.made)
     if folds is None:
-        return Row(leader, [StandIn(pattern, run.metrics)], [own])
-    stand_ins = folds.stand_ins(run, standing, condition)
+        return Row(leader, [StandIn(pattern, run.metrics, found.made)], [own])
+    stand_ins = folds.stand_ins(run, standing)
     cameras = [
         Camera(each.pattern, fold.models[condition].train.fit(each.pattern.tile))
         for each, fold in zip(stand_ins, dataset.folds, strict=True)
@@ -68,9 +77,13 @@ def log_scores(
     run, pattern = row.leader.run, row.leader.camera.pattern
     by_round = [dict(each.metrics) for each in row.stand_ins]
     if "objective_loss" in run.metrics:  # A known pattern's worker has done this for it.
-        for predicted, camera, each in zip(by_round, row.cameras, dataset.rounds, strict=True):
+        for predicted, camera, stand_in, each in zip(
+            by_round, row.cameras, row.stand_ins, dataset.rounds, strict=True
+        ):
             models = each.models[condition]
-            predicted |= plan.tolerance.metrics(camera.pattern, camera.filters, models.train, models.test)
+            predicted |= plan.tolerance.metrics(
+                camera.pattern, camera.filters, models.train, models.test, stand_in.made
+            )
     tested = over_rounds(plan.split, by_round)
     metrics = {name: value for name, value in tested.items() if name not in run.metrics}
     metrics |= mean_scores(per_image) | camera_metrics(pattern, condition)

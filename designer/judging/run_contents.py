@@ -2,10 +2,13 @@
 
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import format_shape
+from cfa.scores.tolerance import Made
+from designer.planning.designs import Design
 from designer.planning.entries import Entry
 from designer.planning.manifest import Manifest
 from designer.planning.pattern_lookup import brief
 from designer.planning.plan import SweepPlan
+from designer.reporting.recipes import named_filters
 from designer.reporting.tables import csv_text, protocol_cells
 from designer.scoring.candidates import Outcome
 from designer.scoring.from_statistics import is_test_metric
@@ -13,6 +16,21 @@ from designer.workers.journal import Journal
 from tracking.records import NewRun
 
 _LONGEST_NAME = 250
+_LONGEST_TAG = 5000
+
+
+def source_of(plan: SweepPlan, entry: Entry) -> Design | Pattern:
+    """Return the design that found an entry's pattern, or that pattern if it is a known one."""
+    group = plan.groups[entry.group]
+    return group.all_baselines[entry.number] if entry.design is None else group.designs[entry.design]
+
+
+def made_of(plan: SweepPlan, entry: Entry, outcome: Outcome) -> Made | None:
+    """Return an entry's tile in its maker's terms, unless those are its curves."""
+    source = source_of(plan, entry)
+    if isinstance(source, Pattern) or source.family_name in ("smooth", "palette") or not outcome.candidate:
+        return None
+    return Made(source.family, outcome.candidate.tile)
 
 
 def pattern_of(plan: SweepPlan, entry: Entry, outcome: Outcome) -> tuple[str, Pattern | None]:
@@ -21,9 +39,9 @@ def pattern_of(plan: SweepPlan, entry: Entry, outcome: Outcome) -> tuple[str, Pa
     The number makes it unique. With several designs it is the design's, and then the task's, as in ``#2.7``.
     """
     group = plan.groups[entry.group]
-    found = (
-        None if outcome.tile is None else Pattern(outcome.tile, group.condition.channels).smallest_period()
-    )
+    source, found = source_of(plan, entry), None
+    if outcome.candidate:
+        found = source.pattern(outcome.candidate.tile, "") if isinstance(source, Design) else source
     if entry.design is None:
         name = entry.name
     elif found is None:
@@ -49,6 +67,8 @@ def new_run(plan: SweepPlan, manifest: Manifest, journal: Journal, entry: Entry)
         "design": design and design.label,
         "start": design and entry.name,
         "tile": pattern and brief(pattern),
+        "family": design and design.family_name,
+        "filters": pattern and named_filters(pattern)[:_LONGEST_TAG],
         "error": outcome.error,
         "optimum": details.get("optimum"),
     }

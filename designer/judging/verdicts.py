@@ -7,7 +7,7 @@ from dataclasses import asdict, replace
 from cfa.errors import warn
 from designer.judging.finalists import check_finalists
 from designer.judging.rounds import Folds
-from designer.judging.rows import Row, log_pictures, log_scores, row_of
+from designer.judging.rows import Found, Row, log_pictures, log_scores, row_of
 from designer.planning.conditions import Condition
 from designer.planning.dataset import Dataset
 from designer.planning.plan import SweepPlan
@@ -20,7 +20,6 @@ from designer.reporting.verdict import missed_limits
 from designer.scoring.cache import measure_rounds
 from designer.scoring.comparison import Margin
 from designer.scoring.on_pixels import Camera
-from search.base import Candidate
 from tracking.records import StoredSweep
 from tracking.store import Store
 from tracking.ui import LEADER_TAG
@@ -32,7 +31,7 @@ def finish(
     plan: SweepPlan,
     dataset: Dataset,
     results: Results,
-    candidate_of: Callable[[Run], Candidate],
+    found_by: Callable[[Run], Found],
     folds: Folds | None,
     jobs: int,
     progress: Progress,
@@ -41,7 +40,7 @@ def finish(
     standings = {g.condition: s for g, s in zip(plan.groups, results.standings, strict=True) if s.winner}
     rows = {
         condition: [
-            row_of(run, candidate_of(run), standing, condition, dataset, folds) for run in standing.measured
+            row_of(run, found_by(run), standing, condition, dataset, folds) for run in standing.measured
         ]
         for condition, standing in standings.items()
     }

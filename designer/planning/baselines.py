@@ -75,6 +75,7 @@ def designed_baselines(spec: Spec, designs: Sequence[Design], condition: Conditi
     """Return the layout that can be bought with free dyes under the loosest limits that any design has.
 
     Most of a design's lead over Bayer comes from its dyes, so under an illuminant this is the one to beat.
+    If the designs are all of one family, so are its dyes.
     """
     name, layout = BEST_DYES_OF.get(condition.outputs, ("", ""))
     if not name or not (condition.dyes if spec.score.baselines is None else name in spec.score.baselines):
@@ -88,6 +89,8 @@ def designed_baselines(spec: Spec, designs: Sequence[Design], condition: Conditi
         limits = [objective.max_snr10 for objective in limited]
         if numbers := [limit for limit in limits if isinstance(limit, float)]:
             table |= {"max_snr10": max(numbers)} if numbers == limits else {}
+    if all(design.making == designs[0].making for design in designs):
+        table |= designs[0].making
     return expand_designs([table], condition.channels, condition.dyes)
 
 

@@ -4,19 +4,24 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from cfa.camera.dyes import DyeSet
+import numpy as np
+
+from cfa.camera.dyes import EDGE_WIDTH, DyeSet
 from cfa.camera.family import TRANSMITTANCES, Family, Mixes
 from cfa.camera.target import SRGB, SRGB_AND_NIR
 from cfa.errors import InputError, unknown
-from cfa.patterns.tiles import RGB, RGB_NIR, Channels, format_shape
+from cfa.patterns.bands import wavelengths_of
+from cfa.patterns.pattern import Pattern
+from cfa.patterns.tiles import RGB, RGB_NIR, Array, Channels, format_shape
 from designer.planning import plugins
 from designer.planning.fields import as_list
 from designer.planning.spec import SECTION_OF
 from objectives.base import Objective
+from objectives.families import FamilySettings, Smooth
 from objectives.spaces import Box, Dyes, Space
 from objectives.tiled import TiledObjective
 from search.base import Search
@@ -25,7 +30,7 @@ MAX_DESIGNS = 1000
 
 # A design that names no search gets the first of these that suits it.
 _DEFAULT_SEARCHES = ("random-restart", "palette", "closed-form", "optuna")
-_FILES = ("palette", "layout")
+_FILES = ("palette", "layout", "colourants")
 _OWN_KEYS = ("objective", "search", "name", "visible_only")
 
 
@@ -46,11 +51,29 @@ class Design:
     family: Family
     # The user's own name for its patterns.
     name: str = ""
+    # The family's name and settings, unless the spec says nothing of it.
+    making: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def family_name(self) -> str:
+        return "palette" if isinstance(self.space, Dyes) else self.making.get("family", "smooth")
+
+    def pattern(self, tile: Array, name: str) -> Pattern:
+        """Return the pattern of a search's tile, with its recipes."""
+        if isinstance(self.space, Dyes) and self.space.contains(tile) and type(self.family) is Family:
+            return self.space.palette.pattern(self.space.layout(tile), name).smallest_period()
+        found = Pattern(np.clip(self.family.curves(tile), 0, 1), self.channels, name)
+        return found.described(lambda row, column: self.family.recipe(tile[row, column])).smallest_period()
 
     @property
     def settings(self) -> dict[str, Any]:
         named = {"objective": self.objective_name, "search": self.search_name}
-        return self.objective.model_dump(mode="json") | self.search.model_dump(mode="json") | named
+        return (
+            self.objective.model_dump(mode="json")
+            | self.search.model_dump(mode="json")
+            | named
+            | dict(self.making)
+        )
 
     @property
     def size(self) -> int:
@@ -94,7 +117,7 @@ def _expand(
 
 
 def _owner_of(key: str) -> str | None:
-    for kind in ("search", "objective"):
+    for kind in ("search", "objective", "family"):
         for name in plugins.names(kind):
             with suppress(InputError):
                 if key in plugins.load(kind, name).model_fields:
@@ -105,6 +128,9 @@ def _owner_of(key: str) -> str | None:
 def _design(point: Mapping[str, Any], available: Channels, dyes: DyeSet | None, where: str) -> Design:
     objective_name = str(point.get("objective", "lmmse"))
     objective: Objective = _configured("objective", objective_name, point, where)
+    family_name = point.get("family", "colourants" if "colourants" in point else None)
+    maker = None if family_name is None else _configured("family", str(family_name), point, where)
+    making = {"family": family_name, **maker.model_dump(mode="json")} if maker else {}
     try:
         if str(point.get("visible_only", False)).lower() not in ("true", "false"):
             raise InputError("visible_only must be true or false.")
@@ -115,6 +141,9 @@ def _design(point: Mapping[str, Any], available: Channels, dyes: DyeSet | None, 
                 raise InputError("visible_only contradicts the illuminant. Give --target srgb and an IR cut.")
             available = RGB
         channels, space, family = _space_of(objective, available, dyes)
+        if maker and not isinstance(maker, Smooth):
+            space = _in_family(maker, str(family_name), objective, space, channels)
+            family = space.family
         if isinstance(space, Dyes) and space.each_once:  # The palette may have chosen the tile.
             objective = objective.model_copy(update={"tile": space.shape})
     except InputError as error:
@@ -124,9 +153,18 @@ def _design(point: Mapping[str, Any], available: Channels, dyes: DyeSet | None, 
         search: Search = _configured("search", search_name, point, where)
         if search.suits(objective, space):
             name = str(point.get("name") or "")[:150]
-            label = name or _label(objective_name, objective, search_name)
+            label = name or _label(objective_name, objective, search_name, maker, family_name)
             return Design(
-                label[:150], objective_name, objective, search_name, search, channels, space, family, name
+                label[:150],
+                objective_name,
+                objective,
+                search_name,
+                search,
+                channels,
+                space,
+                family,
+                name,
+                making,
             )
     usable = _usable_searches(objective, space)
     way_out = (
@@ -156,6 +194,28 @@ def _space_of(
     return dyes.bands, objective.space(objective.channels(RGB)), Mixes(dyes.primaries)
 
 
+def _in_family(
+    maker: FamilySettings, name: str, objective: Objective, space: Space | None, channels: Channels
+) -> Box:
+    """Return the objective's space, with filters of this family in place of its own."""
+    if isinstance(space, Dyes):
+        raise InputError(f"the family {name} contradicts the palette, whose filters are made already.")
+    if not isinstance(space, Box) or not isinstance(objective, TiledObjective):
+        raise InputError(
+            f"the family {name} needs an objective that is searched filter by filter, such as lmmse."
+        )
+    if not (wavelengths := wavelengths_of(channels)):
+        raise InputError(f"the family {name} makes curves, so it needs an illuminant. Add --illuminant.")
+    if space.equal_brightness or objective.edge_width != EDGE_WIDTH:
+        key = "equal brightness" if space.equal_brightness else "edge_width"
+        raise InputError(f"the family {name} contradicts {key}, which is for smooth dyes.")
+    limits = objective.min_transmittance, objective.max_transmittance
+    if (family := maker.family(np.array(wavelengths), *limits)) is None:
+        return space
+    lower, upper = family.bounds(*limits, len(wavelengths))
+    return replace(space, lower=lower, upper=upper, shares=None, family=family)
+
+
 def _configured(kind: str, name: str, point: Mapping[str, Any], where: str) -> Any:
     try:
         plugin = plugins.load(kind, name)
@@ -172,12 +232,16 @@ def _usable_searches(objective: Objective, space: Space | None) -> list[str]:
     return usable
 
 
-def _label(objective_name: str, objective: Objective, search_name: str) -> str:
+def _label(
+    objective_name: str, objective: Objective, search_name: str, maker: FamilySettings | None, family: object
+) -> str:
     """Name a design by its objective, its tile, and whatever else differs from the defaults."""
     words = [objective_name]
     if tile := getattr(objective, "tile", None):
         words.append(format_shape(tile))
-    for key, value in objective.model_dump(mode="json", exclude_defaults=True, exclude={"tile"}).items():
+    stated = objective.model_dump(mode="json", exclude_defaults=True, exclude={"tile"})
+    stated |= {"family": family, **maker.model_dump(mode="json", exclude_defaults=True)} if maker else {}
+    for key, value in stated.items():
         shown = (
             Path(value).name
             if key in _FILES and "." in value

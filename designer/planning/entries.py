@@ -1,6 +1,7 @@
 """The place of each task in a sweep, by which the journal and the store know its result."""
 
 from dataclasses import dataclass
+from typing import Self
 
 
 @dataclass(frozen=True, slots=True)
@@ -16,6 +17,12 @@ class Entry:
     name: str
     tracked: bool = True
     fold: int = 0
+
+    @classmethod
+    def of_key(cls, key: str, name: str) -> Self:
+        """Return the entry of a run in the store."""
+        group, design, number = key.split("/")
+        return cls(int(group), None if design == "baseline" else int(design), int(number), name)
 
     @property
     def key(self) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from cfa.camera.colourants import Colourants
 from cfa.demosaicking.network.budget import require_training
 from cfa.demosaicking.window import check_solvable, radius_needed
 from cfa.errors import InputError, warn
@@ -102,6 +103,7 @@ class SweepPlan:
                 dyes += [light.photons, group.condition.dyes.letters.filters]
             spaces = [design.space for design in group.designs]
             dyes += [s.given.astype(float) for s in spaces if isinstance(s, Dyes) and s.given is not None]
+            dyes += [d.family.layers.filters for d in group.designs if isinstance(d.family, Colourants)]
             for values in dyes + [baseline.tile for baseline in group.baselines]:
                 digest.update(values.round(9).tobytes())
         return digest.hexdigest()[:16]

@@ -290,6 +290,8 @@ class Spec(Settings):
         for table in document["design"]:
             if "palette" in table:
                 table["palette"] = [anchor(p, is_letters(str(p)) or not p) for p in as_list(table["palette"])]
+            if "colourants" in table:
+                table["colourants"] = [anchor(path, not path) for path in as_list(table["colourants"])]
             if "layout" in table:
                 table["layout"] = [
                     anchor(one, not is_layout_file(str(one))) for one in as_list(table["layout"])

@@ -136,6 +136,7 @@ def _run_of(store: Store, stored: StoredRun, condition: str, designs: Mapping[st
         None if "train_mse" in metrics else tags.get("error", "its reason has been deleted"),
         tags.get("optimum"),
         tags.get("start"),
+        tags.get("family"),
     )
 
 

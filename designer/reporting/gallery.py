@@ -14,6 +14,7 @@ from cfa.patterns.tiles import RGB_NIR, Pixels
 from cfa.scenes.split import Split
 from cfa.scores.metrics import inside
 from cfa.scores.perceptual import centre
+from cfa.scores.tolerance import Made
 from designer.planning.conditions import Condition
 from designer.planning.models import Models
 from designer.planning.plan import SweepPlan
@@ -35,6 +36,7 @@ class Leader:
     camera: Camera
     per_image: Sequence[Scores]
     history: Sequence[float]
+    made: Made | None = None
 
     def with_metrics(self, more: Mapping[str, float]) -> "Leader":
         return replace(self, run=replace(self.run, metrics={**self.run.metrics, **more}))

@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
+from cfa.camera.dyes import visible_part
 from cfa.camera.gamma import apply_gamma
 from cfa.camera.light import Light
-from cfa.patterns.bands import wavelengths_of
+from cfa.patterns.bands import covers_colour, wavelengths_of
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.pictures import filter_colours, to_bytes
+from cfa.patterns.recipe import letter_of
 from cfa.patterns.tiles import Array
 from cfa.scores.colour import Calibration
 from designer.reporting.canvas import figure, legend_below
@@ -43,11 +45,15 @@ def dye_plots(patterns: Mapping[str, Pattern], light: Light, rival: Pattern | No
                 for dye, colour in zip(*_coloured_dyes(rival), strict=True):
                     axes.plot(wavelengths, dye, color=colour, linewidth=0.9, linestyle="--", alpha=0.7)
             dyes, colours = _coloured_dyes(pattern)
-            for number, (dye, colour) in enumerate(zip(dyes, colours, strict=True), 1):
+            is_clear_in_nir = covers_colour(light.bands) and light.in_nir.any() and np.ptp(dyes[:, -1]) < 0.01
+            for number, (dye, colour) in enumerate(zip(dyes, colours, strict=True)):
                 axes.plot(wavelengths, dye, color=colour, linewidth=1.6)
-                peak = int(np.median(np.flatnonzero(dye >= 0.98 * dye.max())))
+                seen = dye[: len(visible_part(light.bands))] if is_clear_in_nir else dye
+                peak = int(np.median(np.flatnonzero(seen >= 0.98 * seen.max())))
                 if len(dyes) <= 8:
-                    axes.annotate(number, (wavelengths[peak], dye[peak] + 0.02), color=colour, ha="center")
+                    axes.annotate(
+                        letter_of(number), (wavelengths[peak], dye[peak] + 0.02), color=colour, ha="center"
+                    )
             axes.set(
                 xlabel="wavelength in nm (grey: the light's photons)", ylabel="transmittance", ylim=(0, 1.1)
             )

@@ -14,6 +14,7 @@ from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import RGB, RGB_NIR, Channels
 from designer.planning.baselines import BEST_DYES_NAMES
 from designer.scoring.comparison import Margin, NetworkCheck, pareto_front
+from objectives.palettes import AS_GIVEN
 from tracking.records import Role
 
 NEAR_DB = 0.05
@@ -37,6 +38,7 @@ class Run:
     error: str | None = None
     optimum: str | None = None
     start: str | None = None
+    family: str | None = None
 
     @property
     def miss(self) -> float:
@@ -93,8 +95,8 @@ class Ranking:
 
     @property
     def real_bayer(self) -> Run | None:
-        """The baseline that can be bought or, where that was left out, any Bayer."""
-        names = (self.protocol.get("real_bayer"), "bayer", "bayer-no-hot-mirror")
+        """The camera to beat: the user's own layout, the one that can be bought, or any Bayer."""
+        names = (AS_GIVEN, self.protocol.get("real_bayer"), "bayer", "bayer-no-hot-mirror")
         return next(filter(None, map(self.baseline, names)), None)
 
     @property
@@ -127,6 +129,11 @@ class Ranking:
     @cached_property
     def design_bests(self) -> list[Run]:
         return [min(runs, key=_rank) for runs in self._by_design]
+
+    @property
+    def family_bests(self) -> dict[str | None, Run]:
+        """The best of each way to make filters."""
+        return {run.family: run for run in sorted(self.design_bests, key=_rank, reverse=True)}
 
     @cached_property
     def objective_bests(self) -> list[Run]:

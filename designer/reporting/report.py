@@ -1,17 +1,22 @@
 """The report: one HTML file with every picture inside it."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from cfa.camera.target import SPECTRA
+from cfa.patterns.recipe import letter_of
 from cfa.scores.colour import Calibration
+from cfa.scores.metrics import cpsnr
 from designer.planning.plan import SweepPlan
 from designer.reporting.condition_plots import section_plots
 from designer.reporting.contact_sheet import contact_sheet
-from designer.reporting.gallery import Section, strips
+from designer.reporting.gallery import Leader, Section, strips
 from designer.reporting.html import render
 from designer.reporting.leaderboard import REPORT, Results
 from designer.reporting.light_plots import against_light, chart_picture, dye_plots, lead_over_range
@@ -38,6 +43,7 @@ def report_files(results: Results, sections: Sequence[Section], plan: SweepPlan)
         {
             "section": section,
             "cells": metric_cells([leader.run.metrics for leader in section.leaders]),
+            "orders": [_order(leader, section, plan) for leader in _best_of_each_family(section)],
             "strips": gallery,
             "network_strips": section.finalists_split
             and strips(section.finalists, section.condition, replace(plan, split=section.finalists_split)),
@@ -55,6 +61,27 @@ def report_files(results: Results, sections: Sequence[Section], plan: SweepPlan)
             light_plots=_light_plots(sections),
         ).encode(),
         "contact-sheet.png": contact_sheet(sections, galleries),
+    }
+
+
+def _best_of_each_family(section: Section) -> list[Leader]:
+    bests = {run.run_id for run in section.standing.family_bests.values()}
+    return [leader for leader in section.leaders if leader.run.run_id in bests]
+
+
+def _order(leader: Leader, section: Section, plan: SweepPlan) -> dict[str, Any]:
+    """Return a pattern's filters, each with its letter, name, share and the dB that its tolerance costs."""
+    pattern, filters, model = leader.camera.pattern, leader.camera.filters, section.models.train
+    shares = np.bincount(pattern.distinct()[1].ravel()) / math.prod(pattern.shape)
+    costs, exact = [], cpsnr(model.error(pattern.tile, filters))
+    if plan.tolerance.amount:
+        costs = [exact - cpsnr(off) for off in plan.tolerance.by_filter(pattern, filters, model, leader.made)]
+    names = [recipe.name for recipe in pattern.recipes]
+    return {
+        "name": leader.run.name,
+        "rows": list(itertools.zip_longest(map(letter_of, range(len(shares))), names, shares, costs)),
+        "most_sensitive": letter_of(int(np.argmax(costs))) if costs else None,
+        "miss": plan.tolerance.describe(leader.made),
     }
 
 

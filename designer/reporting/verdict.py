@@ -11,6 +11,7 @@ from cfa.patterns.catalogue import CATALOGUE
 from cfa.patterns.tiles import RGB_NIR
 from cfa.scores.metrics import cpsnr
 from designer.reporting.ranking import NEAR_DB, Ranking, Run, minimises_error
+from designer.reporting.recipes import named_filters
 from designer.reporting.tables import scores_by_step
 from designer.scoring.comparison import Margin
 
@@ -32,6 +33,9 @@ def verdict(ranking: Ranking) -> list[str]:
     if winner is None:
         return ["No candidate has finished."]
     lines = [f"Winner: {winner.name}, run {winner.run_id}.", *comparisons(ranking), *missed_limits(ranking)]
+    if ranking.pattern and any(len(recipe.name) > 1 for recipe in ranking.pattern.recipes):
+        lines.append(f"Filters: {named_filters(ranking.pattern)}.")
+    lines += _costs_of_making(ranking)
     if warning := inseparable(ranking):
         lines.append(f"Beware: {warning}")
     if ranking.protocol.get("spectra") == LIFTED:
@@ -58,7 +62,7 @@ def comparisons(ranking: Ranking) -> list[str]:
     lines = [_said(margin, ranking) for margin in ranking.margins]
     winner, real = ranking.winner, ranking.real_bayer
     for rival in (real, ranking.best_dyes):
-        if winner and rival and not _has_model_dyes(rival.name, ranking):
+        if winner and rival and not (rival.name == "bayer" and _has_model_dyes(rival.name, ranking)):
             lines += _shortfalls(winner, rival)
     if ranking.highlights:
         lines.append(f"With the same highlight headroom, {_said(ranking.highlights, ranking)}")
@@ -69,6 +73,18 @@ def comparisons(ranking: Ranking) -> list[str]:
             f"The winner needs {2**stops:.1f} times Bayer's exposure. To count that, give --full-well."
         )
     return lines + (ranking.network.lines() if ranking.network else [])
+
+
+def _costs_of_making(ranking: Ranking) -> list[str]:
+    bests = ranking.family_bests
+    smooth, lines = bests.pop("smooth", None), []
+    for family, run in reversed(bests.items()) if smooth else ():
+        assert smooth is not None
+        cost = f"{cpsnr(smooth.metrics['train_mse']) - cpsnr(run.metrics['train_mse']):z.2f} dB in training"
+        if "cpsnr" in run.metrics and "cpsnr" in smooth.metrics:
+            cost += f", and {smooth.metrics['cpsnr'] - run.metrics['cpsnr']:z.2f} dB on the test scenes"
+        lines.append(f"Against smooth dyes, {family} ({run.name}) costs {cost}.")
+    return lines
 
 
 def missed_limits(ranking: Ranking) -> list[str]:

@@ -11,7 +11,8 @@ import threadpoolctl
 from cfa.errors import CfaWarning, InputError, first_line, inform, warn
 from cfa.files import write_whole
 from designer.judging.rounds import Folds
-from designer.judging.run_contents import new_run
+from designer.judging.rows import Found
+from designer.judging.run_contents import made_of, new_run, pattern_of
 from designer.judging.verdicts import finish
 from designer.planning import manifest as manifests
 from designer.planning.dataset import Dataset, gather
@@ -31,7 +32,6 @@ from designer.workers.dask_pool import DaskPool
 from designer.workers.journal import Journal
 from designer.workers.local_pool import LocalPool
 from designer.workers.pool import Pool
-from search.base import Candidate
 from tracking.errors import TrackingError
 from tracking.location import Location
 from tracking.records import Status, StoredSweep
@@ -179,11 +179,14 @@ def _conclude(
 ) -> Status:
     keys = {run_id: key for key, run_id in recorder.run_ids.items()}
 
-    def candidate_of(run: Run) -> Candidate:
-        outcome = Outcome.from_record(journal[keys[run.run_id]])
-        tile = store.pattern(run.run_id).tile if outcome.tile is None else outcome.tile
-        return Candidate(
-            tile, run.metrics["train_mse"], outcome.candidate.history if outcome.candidate else ()
+    def found_by(run: Run) -> Found:
+        entry, outcome = (
+            Entry.of_key(keys[run.run_id], run.name),
+            Outcome.from_record(journal[keys[run.run_id]]),
+        )
+        pattern = pattern_of(plan, entry, outcome)[1] or store.pattern(run.run_id)
+        return Found(
+            pattern, made_of(plan, entry, outcome), outcome.candidate.history if outcome.candidate else ()
         )
 
     results = read_results(store, stored)
@@ -191,7 +194,7 @@ def _conclude(
         return "failed"
     folds = Folds(plan, journal, in_folds, keys) if plan.split.folds else None
     with threadpoolctl.threadpool_limits(1):
-        finish(store, stored, plan, dataset, results, candidate_of, folds, means.jobs, means.progress)
+        finish(store, stored, plan, dataset, results, found_by, folds, means.jobs, means.progress)
     return "finished"
 
 

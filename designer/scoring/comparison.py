@@ -39,12 +39,12 @@ class Margin:
         return self.low is not None and self.high is not None and -_TIE_DB < self.low <= self.high < _TIE_DB
 
     def __str__(self) -> str:
-        over = f"{self.db:+.2f} dB over {self.baseline}" + (
+        over = f"{self.db:+z.2f} dB over {self.baseline}" + (
             ", the best baseline" if self.is_best_baseline else ""
         )
         if self.low is None or self.high is None:
             return f"{over}: {self.images} test image{'s are' if self.images > 1 else ' is'} too few to tell."
-        interval = f"{over} (95% interval {self.low:+.2f} to {self.high:+.2f})"
+        interval = f"{over} (95% interval {self.low:+z.2f} to {self.high:+z.2f})"
         if self.is_tie:
             return f"{interval}: no practical difference."
         if self.low < 0 < self.high:

@@ -1,5 +1,6 @@
-"""A third-party objective and a third-party search. Each works with the built-in ones too."""
+"""A third-party objective, search and family. Each works with the built-in ones too."""
 
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -7,14 +8,16 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from cfa import ErrorModel
-from objectives import Box, Objective, Space, TiledObjective
+from objectives import Box, Family, FamilySettings, Objective, Recipe, Space, TiledObjective
 from search import Candidate, Plan, Problem, Search, Task
+
+Array = NDArray[np.float64]
 
 
 class WorstChannel(TiledObjective):
     """Least error in the channel that is reconstructed worst."""
 
-    def loss(self, tile: NDArray[np.float64], model: ErrorModel) -> float:
+    def loss(self, tile: Array, model: ErrorModel) -> float:
         return float(model.error_covariance(tile, model.fit(tile)).diagonal().max())
 
 
@@ -45,3 +48,41 @@ class HillClimb(Search):
                 tile = trial
                 history.append(loss)
         return Candidate(tile, history[-1], tuple(history))
+
+
+@dataclass(frozen=True, eq=False)
+class Edges(Family):
+    """A filter's one parameter is the wavelength at which it opens."""
+
+    wavelengths: Array
+    least: float
+    most: float
+    softness: float
+    is_linear = False
+
+    def bounds(self, least: float, most: float, bands: int) -> tuple[Array, Array]:
+        return self.wavelengths[:1] - 50, self.wavelengths[-1:]
+
+    def curves(self, parameters: Array) -> Array:
+        return self.least + (self.most - self.least) * self._open(parameters)
+
+    def pull_back(self, parameters: Array, slope: Array) -> Array:
+        share = self._open(parameters)
+        return (
+            (self.least - self.most) / self.softness * np.sum(slope * share * (1 - share), -1, keepdims=True)
+        )
+
+    def recipe(self, parameters: Array) -> Recipe:
+        return Recipe(f"from {parameters[0]:.0f} nm", {"edge_nm": float(parameters[0])})
+
+    def _open(self, parameters: Array) -> Array:
+        return 1 / (1 + np.exp((parameters - self.wavelengths) / self.softness))
+
+
+class LongPass(FamilySettings):
+    """Long-pass filters, each with an edge of its own."""
+
+    softness: float = Field(default=10, ge=2)
+
+    def family(self, wavelengths: Array, least: float, most: float) -> Family:
+        return Edges(wavelengths, least, most, self.softness)

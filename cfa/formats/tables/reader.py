@@ -21,7 +21,10 @@ def read_table(source: str | Path) -> Table:
 
     Wavelengths are in nm, wherever they label the rows or the columns.
     """
-    table = read_ragged_table(source)
+    return on_common_range(read_ragged_table(source), source)
+
+
+def on_common_range(table: Table, source: str | Path) -> Table:
     whole = np.flatnonzero(~np.isnan(table.values).any(axis=1))
     if len(whole) < min(2, len(table.rows)):
         raise InputError(f"{source}: its curves have no range of wavelengths in common.")

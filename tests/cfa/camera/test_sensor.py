@@ -88,4 +88,4 @@ def test_a_family_that_is_not_linear_is_differentiated_and_searched(statistics, 
     assert found.loss == pytest.approx(plain.loss(family.curves(found.tile))) and found.loss < model.loss(
         tile
     )
-    assert not AlternatingQp().suits(problem.objective, problem.space)
+    assert solve(AlternatingQp(iterations=20), problem)[0].loss < model.loss(tile)
