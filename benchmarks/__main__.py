@@ -17,6 +17,7 @@ GROUPS = {
     "full-size": photographs.full_size,
     "camera": cameras.preset,
     "families": cameras.families,
+    "cells": cameras.cells,
     "leads": cameras.leads,
     "network": networks.default,
     "larger-network": networks.larger,

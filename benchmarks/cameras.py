@@ -41,6 +41,12 @@ def families(images: str) -> Iterator[Line]:
     yield scaling("A 2x2 from 418 parts, against smooth dyes", chosen, smooth, 2)
 
 
+def cells(images: str) -> Iterator[Line]:
+    command = ["design", "--images", images, "--tile", "4x2", "--noise", "4"]
+    both = _alone(*command, "--cell", "2", "--binning", "1+2")
+    yield scaling("A 4x2 of cells for both modes, against a plain 4x2", both, _alone(*command), 3)
+
+
 def _alone(*words: str | Path, source: Path | None = None) -> float:
     with tempfile.TemporaryDirectory() as name:
         return run_whole([*map(str, words), "--tracking-uri", name], Path(name, "cache"), source)[0]

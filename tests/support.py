@@ -78,9 +78,9 @@ def group_and_model(*designs, **keys):
 
 
 def designed(design, model):
-    problem = Problem(design.objective, design.space, model.in_family(design.family))
+    problem = Problem(design.objective, design.space, model.in_cells().in_family(design.family))
     tile = best_of(solve(design.search, problem)).tile
-    return design.family.curves(tile)
+    return design.pattern(tile, "").tile
 
 
 def in_db(error):

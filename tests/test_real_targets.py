@@ -1,4 +1,4 @@
-"""An independent prototype's figures for RGB+NIR and for spectra, on the real data sets."""
+"""An independent prototype's figures for RGB+NIR, spectra and cells, on the real data sets."""
 
 from pathlib import Path
 
@@ -53,3 +53,22 @@ def test_sixteen_filters_gain_by_their_arrangement(datasets):
     design = {"palette": str(Path("16.csv").absolute()), "each_once": True, "restarts": 1}
     group, model = group_and_model(design, images=datasets / "cave", **SPECTRA)
     assert in_db(model.loss(designed(group.designs[0], model))) >= 33.68
+
+
+@pytest.mark.parametrize(
+    ("cell", "noise", "bayer", "condat", "least"),
+    [
+        (2, 0, [28.31, 26.87], [18.80, 18.93], 35.51),
+        (2, 4, [40.00, 27.73], [25.07, 19.37], 34.70),
+        (3, 4, [37.27, 32.60], [25.00, 23.32], 34.32),
+    ],
+)
+def test_cells_and_binning(datasets, cell, noise, bayer, condat, least):
+    keys = {"cell": cell, "binning": f"1+{cell}", "noise": noise, "baselines": ["bayer", "condat-2x3"]}
+    group, model = group_and_model(
+        {"tile": "4x2", "search": "gradient", "restarts": 4}, images=datasets / "kodak", **keys
+    )
+    for pattern, expected in zip(group.baselines, (bayer, condat), strict=True):
+        covariances = model.covariance_by_step(pattern.tile, model.fit(pattern.tile)).values()
+        assert [each.diagonal().mean() for each in covariances] == pytest.approx(expected, rel=0.01)
+    assert in_db(model.loss(designed(group.designs[0], model))) >= least - 0.05

@@ -21,6 +21,8 @@ class Level:
     noise: standard deviation of the read noise.
     shot: variance added for each unit of signal.
     electrons: what white gives, if the noise was stated that way.
+    binning: the side of the square of pixels that is read as one value, their mean, with one read noise.
+    has_modes: whether its sensor has other levels with another binning.
     """
 
     light: int = 0
@@ -28,22 +30,26 @@ class Level:
     shot: float = 0.0
     exposure: Exposure = EXPOSURES["equal"]
     electrons: float | None = None
+    binning: int = 1
+    has_modes: bool = False
 
     @property
     def step(self) -> str:
-        """Names the amount of light. Levels of one step differ only in their lamp or their read noise."""
-        return f"{self.electrons:.10g}e" if self.electrons else ""
+        """Names the amount of light and the mode. Levels of one step differ only in lamp or read noise."""
+        parts = [f"{self.electrons:.10g}e"] if self.electrons else []
+        return "_".join(parts + [f"bin{self.binning}"] * self.has_modes)
+
+    @property
+    def value_noise(self) -> tuple[float, float]:
+        """``noise`` and ``shot`` of one raw value, where those are of one pixel."""
+        return self.noise / self.binning**2, self.shot / self.binning**2
 
     def read_out(self, signal: Pixels, normal: Pixels) -> Pixels:
         """Add this level's noise, by scaling the standard normal samples ``normal``."""
-        raw = np.empty_like(signal)
+        raw, (noise, shot) = np.empty_like(signal), self.value_noise
         for top in range(0, len(signal), _STRIP):
             rows = slice(top, top + _STRIP)
-            spread = (
-                np.sqrt(self.noise**2 + self.shot * np.maximum(signal[rows], 0))
-                if self.shot
-                else np.float32(self.noise)
-            )
+            spread = np.sqrt(noise**2 + shot * np.maximum(signal[rows], 0)) if shot else np.float32(noise)
             raw[rows] = signal[rows] + spread * normal[rows]
         return raw
 

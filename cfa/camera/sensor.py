@@ -1,4 +1,4 @@
-"""What happens between a scene and its raw mosaic: light, blur, filters, exposure, crosstalk, then noise."""
+"""From a scene to its raw mosaic: light, blur, filters, exposure, crosstalk, binning, noise."""
 
 import hashlib
 import json
@@ -16,7 +16,7 @@ from cfa.camera.level import Level
 from cfa.camera.light import Light
 from cfa.camera.target import SRGB, Target, own_channels, target_of
 from cfa.patterns.pattern import Pattern
-from cfa.patterns.tiles import RGB, Array, Channels, Pixels
+from cfa.patterns.tiles import RGB, Array, Channels, Pixels, cell_means
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,8 @@ class Sensor:
     electrons, read_noise: a datasheet's way to state the noise, with a level for each of ``electrons``.
         ``noise`` then follows from them, and ``shot`` is the dimmest level's.
     full_well: in electrons. It sets the exposure.
+    cell: the side of the square of pixels that each filter of a design covers.
+    binning: its modes. In each, a square of so many pixels a side is read as one value.
     """
 
     noise: tuple[float, ...] = (0.0,)
@@ -44,12 +46,15 @@ class Sensor:
     electrons: tuple[float, ...] = ()
     read_noise: float = 0.0
     full_well: float | None = None
+    cell: int = 1
+    binning: tuple[int, ...] = (1,)
 
     def __post_init__(self) -> None:
         if self.full_well:
             object.__setattr__(self, "exposure", FULL_WELL)
         if self.electrons:
-            object.__setattr__(self, "noise", tuple(level.noise for level in self.levels if not level.light))
+            first = self.levels[: len(self.electrons)]
+            object.__setattr__(self, "noise", tuple(level.noise for level in first))
             object.__setattr__(self, "shot", max(level.shot for level in self.levels))
 
     @classmethod
@@ -89,7 +94,17 @@ class Sensor:
             Level(0, noise, self.shot, EXPOSURES[self.exposure]) for noise in self.noise
         ]
         lights = len(self.light.names) if self.light else 1
-        return tuple(replace(level, light=light) for light in range(lights) for level in each)
+        return tuple(
+            replace(level, light=light, binning=binning, has_modes=len(self.binning) > 1)
+            for binning in self.binning
+            for light in range(lights)
+            for level in each
+        )
+
+    def in_mode(self, binning: int) -> tuple[Self, slice]:
+        """Return this sensor with one of its modes only, and where that mode's levels are among its own."""
+        count, mode = len(self.levels) // len(self.binning), self.binning.index(binning)
+        return replace(self, binning=(binning,)), slice(mode * count, (mode + 1) * count)
 
     def _counting(self, electrons: float) -> Level:
         clear = 1 if self.light else len(self.target.channels)
@@ -172,9 +187,16 @@ class Sensor:
                 scene = ndimage.correlate1d(scene, self.blur_kernel(), axis=axis)
         return scene
 
-    def capture(self, image: Pixels, pattern: Pattern, level: int, normal: Pixels | None) -> Pixels:
-        """Return the raw image of a focused one. Its noise scales the samples ``normal``, if any."""
-        signal = self.expose(image, pattern, level)
+    def capture(
+        self, image: Pixels, pattern: Pattern, level: int, normal: Pixels | None, is_averaged: bool = False
+    ) -> Pixels:
+        """Return the raw image of a focused one. Its noise scales the samples ``normal``, if any.
+
+        If the image ``is_averaged`` over its cells already, it is not binned again.
+        """
+        signal = cell_means(
+            self.expose(image, pattern, level), 1 if is_averaged else self.levels[level].binning
+        )
         return signal if normal is None else self.levels[level].read_out(signal, normal)
 
     def expose(self, image: Pixels, pattern: Pattern, level: int = 0) -> Pixels:

@@ -3,6 +3,7 @@
 import functools
 import itertools
 import operator
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
@@ -24,6 +25,7 @@ class ErrorModel:
     ``weights`` is a positive semidefinite matrix W on the output's channels: a pixel's error e counts as
     eᵀ W e / trace W. None weighs the channels alike. With a ``basis`` of curves, a tile holds each filter's
     coefficients in it, in place of its bands. With a ``family`` that is not linear, it holds its parameters.
+    Each of its filters covers ``cell`` pixels a side.
     """
 
     statistics: Statistics
@@ -32,6 +34,7 @@ class ErrorModel:
     weights: Array | None = None
     basis: Array | None = None
     family: Family = TRANSMITTANCES
+    cell: int = 1
 
     def loss(self, tile: Array) -> float:
         """Return the error with the best demosaicker for this tile."""
@@ -70,9 +73,12 @@ class ErrorModel:
         return replace(bound, constant=loss - float(a @ (bound.hessian @ a - 2 * bound.linear)))
 
     def fit(self, tile: Array) -> Array:
-        """Return the filters: the sensor's levels × rows × columns × output channels × window."""
+        """Return the filters: the sensor's levels × rows × columns × output channels × window.
+
+        Modes of binning differ in their shape, so with several it is an array of each level's array.
+        """
         curves = self.family.curves(tile)
-        return np.concatenate([part.fit(curves, gains) for part, gains in self._exposed(curves)])
+        return by_level([each for part, gains in self._exposed(curves) for each in part.fit(curves, gains)])
 
     def error_covariance(self, tile: Array, filters: Array, exposed_for: Array | None = None) -> Array:
         """Return E[e eᵀ] on the output's channels, when the given filters demosaic this tile's mosaic.
@@ -136,6 +142,10 @@ class ErrorModel:
             return self.in_basis(family.basis)
         return self if type(family) is Family else replace(self, family=family)
 
+    def in_cells(self) -> "ErrorModel":
+        """Return the model for tiles that have one filter for each of the sensor's cells."""
+        return _in_cells(self)
+
     @property
     def made_of(self) -> Family:
         """Turns this model's tiles into transmittances."""
@@ -149,13 +159,13 @@ class ErrorModel:
 
     @cached_property
     def _parts(self) -> list[Lmmse]:
-        """One model for each light."""
-        by_light = itertools.groupby(self.sensor.levels, lambda level: level.light)
-        return [self._part(tuple(levels)) for _, levels in by_light]
+        """One model for each light in each mode."""
+        alike = itertools.groupby(self.sensor.levels, lambda level: (level.light, level.binning))
+        return [self._part(tuple(levels)) for _, levels in alike]
 
     def _part(self, levels: tuple[Level, ...]) -> Lmmse:
         sensor, channels = self.sensor, len(self.statistics.mean)
-        rest = (sensor.optics, levels, self.margin, self.weights)
+        rest = (sensor.optics, levels, self.margin, self.weights, self.cell)
         if sensor.light is None or sensor.target.matrix is None:
             return Lmmse(self.statistics, channels, channels, *rest)
         # Mixing channels is linear, so it is done once, on the statistics.
@@ -191,9 +201,10 @@ class ErrorModel:
         each = zip(self._exposed(metered), self._split(filters), strict=True)
         return np.concatenate([part.error_covariances(curves, gains, own) for (part, gains), own in each])
 
-    def _split(self, by_level: Array) -> list[Array]:
-        size = len(by_level) // len(self._parts)
-        return [by_level[first : first + size] for first in range(0, len(by_level), size)]
+    def _split(self, values: Array) -> list[Array]:
+        size = len(values) // len(self._parts)
+        parts = [values[first : first + size] for first in range(0, len(values), size)]
+        return [np.stack(list(part)) for part in parts] if np.asarray(values).dtype == object else parts
 
     def _shares(self, covariances: Array) -> Array:
         return shares(self.sensor.levels, [weighted_error(each, self.weights) for each in covariances])
@@ -201,6 +212,18 @@ class ErrorModel:
     def _require_linear(self) -> None:
         if not self.family.is_linear:
             raise TypeError("the error is not quadratic in this family's parameters")
+
+
+def by_level(filters: Sequence[Array]) -> Array:
+    """Return each level's filters in one array: of numbers if they have one shape, and else of arrays."""
+    if len({each.shape for each in filters}) == 1:
+        return np.stack(filters)
+    return np.fromiter(filters, object)
+
+
+@lru_cache(maxsize=4)
+def _in_cells(model: ErrorModel) -> ErrorModel:
+    return model if model.cell == model.sensor.cell else replace(model, cell=model.sensor.cell)
 
 
 @lru_cache(maxsize=8)

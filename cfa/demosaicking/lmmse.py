@@ -1,4 +1,4 @@
-"""The error of the best linear demosaicker, from statistics alone, at each level of one light.
+"""The error of the best linear demosaicker, from statistics alone, at each level of one light and mode.
 
 Y. M. Lu and M. Vetterli, "Optimal Color Filter Array Design: Quantitative Conditions and an Efficient
 Search Procedure", Proc. SPIE Digital Photography V, 2009.
@@ -23,7 +23,7 @@ from scipy.linalg import blas, lapack
 from cfa.camera.level import Level
 from cfa.camera.sensor import Sensor
 from cfa.demosaicking.window import Window
-from cfa.patterns.tiles import Array, Indices
+from cfa.patterns.tiles import Array, Indices, Shape, in_cells_of, in_whole_cells
 from cfa.scenes.statistics import Statistics
 
 
@@ -56,6 +56,7 @@ class Lmmse:
 
     Of the sensor, only its ``optics`` count. ``gains`` and ``shares`` have an entry for each of the levels.
     With a ``sensing`` matrix, a tile's filters times that are what acts on the statistics.
+    Each of a tile's filters covers ``cell`` pixels a side.
     """
 
     statistics: Statistics
@@ -65,6 +66,7 @@ class Lmmse:
     levels: tuple[Level, ...]
     margin: int
     weights: Array | None
+    cell: int = 1
     sensing: Array | None = None
 
     def losses(self, tile: Array, gains: Array) -> Array:
@@ -72,12 +74,12 @@ class Lmmse:
         window = self._window(tile)
         factors = self._factorise(tile, gains, self._weighted_targets(window))
         explained = np.array([np.vdot(whitened.T, whitened.T) for _, whitened in factors])
-        return self._energy - explained / window.size
+        return self._energy - explained / window.outputs
 
     def fit(self, tile: Array, gains: Array) -> Array:
         """Return the demosaicking filters: levels × rows × columns × channels × window."""
-        rows, columns, _ = tile.shape
-        window = (rows + 2 * self.margin, columns + 2 * self.margin)
+        rows, columns = (side // self._binning for side in self._owners(tile).shape)
+        window = (rows + 2 * self._reach, columns + 2 * self._reach)
         factors = zip(self._factorise(tile, gains, self._window(tile).to_targets), gains, strict=True)
         return np.stack([_taps(*each).T.reshape(rows, columns, -1, *window) / gain for each, gain in factors])
 
@@ -89,7 +91,7 @@ class Lmmse:
             taps = gain * own.reshape(-1, len(gram)).T
             excess = gram @ taps + variance[:, None] * taps - 2 * cross
             total = taps.reshape(-1, self.targets).T @ excess.reshape(-1, self.targets)
-            covariances.append(self._moment + (total + total.T) / (2 * tile.shape[0] * tile.shape[1]))
+            covariances.append(self._moment + (total + total.T) / (2 * self._window(tile).outputs))
         return covariances
 
     def curvature(
@@ -103,7 +105,7 @@ class Lmmse:
         weighted = (taps.reshape(-1, self.targets) @ weights).reshape(taps.shape)
         owners = self._owners(tile) if layout is None else layout.ravel()[self._owners(tile)]
         return self._on_tile(window.quadratic_form(weighted @ taps.T), owners) / (
-            np.trace(weights) * window.size
+            np.trace(weights) * window.outputs
         )
 
     def moments(self, tile: Array, gains: Array) -> tuple[Array, Array, Array]:
@@ -117,8 +119,8 @@ class Lmmse:
             explained.append(np.vdot(whitened.T, whitened.T))
             taps.append(_taps(factor, whitened))
         read, shot = self._noise(tile, gains)
-        by_log_gain = -np.einsum("lpt,lpt,lp->l", taps, taps, 2 * read + shot) / window.size
-        return Solution(self._energy - np.array(explained) / window.size, by_log_gain, taps)
+        by_log_gain = -np.einsum("lpt,lpt,lp->l", taps, taps, 2 * read + shot) / window.outputs
+        return Solution(self._energy - np.array(explained) / window.outputs, by_log_gain, taps)
 
     def bound(self, tile: Array, gains: Array, solution: Solution, shares: Array) -> Quadratic:
         """Return the error of any tile under a solution's taps, without its constant."""
@@ -127,16 +129,16 @@ class Lmmse:
         linear = np.zeros(targets.shape[:2])
         products = np.zeros((len(targets), len(targets)), order="F")
         for level, gain, share, taps in zip(self.levels, gains, shares, solution.taps, strict=True):
-            if level.shot:
+            if shot := level.value_noise[1]:
                 noise_gain = window.unleaked(np.einsum("pt,pt->p", taps, taps))
-                by_signal = share * level.shot / gain / 2 * noise_gain
+                by_signal = share * shot / gain / 2 * noise_gain
                 linear -= np.outer(by_signal, self.statistics.mean[: self.sensed])
             taps = window.unleaked(taps)
             linear += share * (targets @ taps[:, :, None])[:, :, 0]
             products = blas.dsyrk(share, taps.T, beta=1.0, c=products, trans=1, overwrite_c=True)
         # Only one triangle of taps · tapsᵀ is filled; adding the transpose below restores the other.
         np.fill_diagonal(products, products.diagonal() / 2)
-        half, scale = window.quadratic_form(products.T), 1 / window.size
+        half, scale = window.quadratic_form(products.T), 1 / window.outputs
         owners = self._owners(tile)
         linear = _summed(window.members @ linear, owners)
         linear = linear if self.sensing is None else linear @ self.sensing.T
@@ -144,7 +146,7 @@ class Lmmse:
 
     def _owners(self, tile: Array) -> Indices:
         """Return, for each pixel of the window's tile, the number of its filter in ``tile``."""
-        return np.arange(tile.shape[0] * tile.shape[1]).reshape(tile.shape[:2])
+        return _owners(tile.shape[:2], self.cell, self._binning)
 
     def _filters(self, tile: Array) -> Array:
         filters = tile.reshape(-1, tile.shape[2])
@@ -158,9 +160,22 @@ class Lmmse:
         return form
 
     @property
+    def _binning(self) -> int:
+        return self.levels[0].binning
+
+    @property
+    def _reach(self) -> int:
+        """The margin in raw values: rounded up to whole cells."""
+        return -(-self.margin // self._binning)
+
+    @cached_property
     def _moment(self) -> Array:
-        centre = self.statistics.radius
-        return self.statistics.correlation[centre, centre, -self.targets :, -self.targets :]
+        """The targets' second moment. A cell's mean pairs each of its pixels with each."""
+        near = self.statistics.within(self._binning - 1).correlation[:, :, -self.targets :, -self.targets :]
+        box = np.full(self._binning, 1 / self._binning)
+        pairs = np.convolve(box, box)
+        moment: Array = np.einsum("y,x,yxab->ab", pairs, pairs, near)
+        return moment
 
     @cached_property
     def _energy(self) -> float:
@@ -171,10 +186,13 @@ class Lmmse:
         """2 × levels: the read noise's variance, and the shot noise's for a unit of signal."""
         # A floor far below any real noise keeps the matrix definite for black filters and flat scenes.
         floor = 1e-8 * self.targets**2
-        return np.array([(level.noise**2 + floor, level.shot) for level in self.levels]).T
+        return np.array(
+            [(noise**2 + floor, shot) for noise, shot in (level.value_noise for level in self.levels)]
+        ).T
 
     def _window(self, tile: Array) -> Window:
-        return _window(self.statistics, self.optics, tile.shape[:2], self.margin, self.sensed, self.targets)
+        shape, margin = self._owners(tile).shape, self._reach * self._binning
+        return _window(self.statistics, self.optics, shape, margin, self.sensed, self.targets, self._binning)
 
     def _weighted_targets(self, window: Window) -> Array:
         return _weighted_targets(window, None if self.weights is None else tuple(self.weights.flat))
@@ -230,6 +248,11 @@ def _taps(factor: Array, whitened: Array) -> Array:
 
 
 _window = lru_cache(maxsize=12)(Window)
+
+
+@lru_cache(maxsize=64)
+def _owners(shape: Shape, cell: int, binning: int) -> Indices:
+    return in_whole_cells(in_cells_of(np.arange(shape[0] * shape[1]).reshape(shape), cell), binning)
 
 
 @lru_cache(maxsize=12)

@@ -9,6 +9,8 @@ tile plus k whole tiles: the entry depends only on δ, k and p's place i in the 
 from ``table[δ, i, k]``, and the derivative is the same steps transposed.
 """
 
+import math
+
 import numpy as np
 from scipy import ndimage, sparse
 
@@ -25,10 +27,10 @@ MAX_TILE_SAMPLES = 6144
 _MANY_CHANNELS = 12
 
 
-def check_solvable(shape: Shape, channels: int, margin: int, unknowns: int | None = None) -> None:
+def check_solvable(shape: Shape, channels: int, margin: int, unknowns: float | None = None) -> None:
     """Refuse a tile or margin whose matrices would take unreasonable time or memory.
 
-    ``unknowns`` are the numbers that are solved for in each filter, if they are not its channels.
+    ``unknowns`` are the numbers that are solved for in each pixel, if they are not its channels.
     """
     name = f"a {format_shape(shape)} tile"
     window = (shape[0] + 2 * margin, shape[1] + 2 * margin)
@@ -42,7 +44,7 @@ def check_solvable(shape: Shape, channels: int, margin: int, unknowns: int | Non
     unknowns = channels if unknowns is None else unknowns
     if shape[0] * shape[1] * unknowns > MAX_TILE_VALUES:
         raise InputError(
-            f"{name} with {unknowns} numbers to solve for in each filter is too large: "
+            f"{name} with {unknowns:g} numbers to solve for in each pixel is too large: "
             f"the limit is {MAX_TILE_VALUES} transmittances."
         )
     if shape[0] * shape[1] * channels > MAX_TILE_SAMPLES:
@@ -54,30 +56,46 @@ def check_solvable(shape: Shape, channels: int, margin: int, unknowns: int | Non
 
 def radius_needed(shape: Shape, margin: int, sensor: Sensor) -> int:
     """Return the longest lag that a window looks up in the statistics."""
-    return max(shape) - 1 + 2 * (margin + sensor.leak_radius + sensor.blur_radius)
+    spans = (
+        max(math.lcm(side, binning) for side in shape) + 2 * -(-margin // binning) * binning
+        for binning in sensor.binning
+    )
+    return max(spans) - 1 + 2 * (sensor.leak_radius + sensor.blur_radius)
 
 
 class Window:
     """Index tables for one tile shape. ``filters`` is always tile pixels × channels.
 
     With crosstalk, light from one more ring of pixels reaches the window. The tables then cover those
-    pixels too, and ``leak`` maps them to the window's own.
+    pixels too, and ``leak`` maps them to the window's own. With ``binning`` it also averages each cell, as
+    the targets do, so that ``outputs`` values stand for the tile. The shape and margin are then whole cells.
 
     The filters act on the statistics' first channels, ``sensed`` of them, and the targets are the last.
     """
 
     def __init__(
-        self, statistics: Statistics, sensor: Sensor, shape: Shape, margin: int, sensed: int, targets: int
+        self,
+        statistics: Statistics,
+        sensor: Sensor,
+        shape: Shape,
+        margin: int,
+        sensed: int,
+        targets: int,
+        binning: int = 1,
     ) -> None:
         if radius_needed(shape, margin, sensor) > statistics.radius:
             raise ValueError(f"statistics of radius {statistics.radius} do not cover this window")
         reach = margin + sensor.leak_radius
         pixels, tile = _grid(shape, reach), _grid(shape, 0)
         self.size = len(tile)
+        self.outputs = self.size // binning**2
         self.channels = sensed
         self.place = _place(pixels, shape)
         self.members = np.equal.outer(np.arange(self.size), self.place).astype(np.float64)
         self.leak = _leak_matrix(sensor, shape, margin) if sensor.crosstalk else None
+        if binning > 1:
+            means = _cell_means_matrix((shape[0] + 2 * margin, shape[1] + 2 * margin), binning)
+            self.leak = means if self.leak is None else means @ self.leak
 
         once_blurred = _blurred(statistics.correlation[:, :, :sensed, -targets:], sensor)
         twice_blurred = _blurred(_blurred(statistics.correlation[:, :, :sensed, :sensed], sensor), sensor)
@@ -86,6 +104,8 @@ class Window:
         self.to_targets = np.ascontiguousarray(
             once_blurred[to_target[..., 0], to_target[..., 1]].transpose(0, 2, 1, 3)
         )
+        if binning > 1:
+            self.to_targets = _cell_means_matrix(shape, binning).toarray() @ self.to_targets
 
         whole_tiles = (np.array(shape) - 1 + 2 * reach) // shape + 1
         offsets = np.indices(2 * whole_tiles).reshape(2, -1).T - whole_tiles
@@ -154,6 +174,11 @@ def _blurred(correlation: Array, sensor: Sensor) -> Array:
         for axis in (0, 1):
             correlation = ndimage.correlate1d(correlation, sensor.blur_kernel(), axis=axis)
     return correlation
+
+
+def _cell_means_matrix(shape: Shape, cell: int) -> sparse.csr_array:
+    down, across = (np.repeat(np.eye(side // cell), cell, axis=1) / cell for side in shape)
+    return sparse.csr_array(sparse.kron(sparse.csr_array(down), sparse.csr_array(across)))
 
 
 def _leak_matrix(sensor: Sensor, shape: Shape, margin: int) -> sparse.csr_array:

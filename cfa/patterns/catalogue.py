@@ -30,10 +30,13 @@ _GRIDS = {
     "sony-rgbw": "WBWG/RWGW/WGWB/GWRW",
     "wang-5x5": "WRBWG/WGWRB/RBWGW/GWRBW/BWGWR",
     "chakrabarti-8x8": "WGWWRWWW/RWWWWWRW/GWBBWBWW/RBWWGWGB/WWWWWGRW/WRWGWWGR/RWBWGWWW/WGWWWWBB",
+    "nona": "RRRGGG/RRRGGG/RRRGGG/GGGBBB/GGGBBB/GGGBBB",
+    "quad-rgbw": "RRGG/RRGG/WWBB/WWBB",
     "rgb-ir-4x4": "GRGB/IGIG/GBGR/IGIG",
     "rgb-ir-2x2": "RG/IB",
 }
-_BAYER_PHASES = ("grbg", "gbrg", "bggr")
+# These are other patterns, shifted or in cells, and are compared only when they are named.
+_VARIANTS = ("grbg", "gbrg", "bggr", "nona", "quad-rgbw")
 
 _HIRAKAWA: list[list[tuple[float, float, float]]] = [
     [(0, 1, 0.5), (1, 0, 0.5)],
@@ -62,5 +65,5 @@ CATALOGUE = {
 
 
 def known_patterns(channels: tuple[str, ...]) -> list[Pattern]:
-    """Return the catalogue's patterns on these channels, with Bayer in one phase only."""
-    return [p for p in CATALOGUE.values() if p.channels == channels and p.name not in _BAYER_PHASES]
+    """Return the catalogue's patterns on these channels, without their variants."""
+    return [p for p in CATALOGUE.values() if p.channels == channels and p.name not in _VARIANTS]

@@ -1,6 +1,9 @@
 """Tiles as bare arrays, rows × columns × channels: their types, shapes, periods and channels."""
 
+import functools
+import math
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -56,7 +59,7 @@ def parse_shape(text: str) -> Shape:
     return int(match[1]), int(match[2])
 
 
-def format_shape(shape: tuple[int, ...]) -> str:
+def format_shape(shape: Sequence[int]) -> str:
     return f"{shape[0]}x{shape[1]}"
 
 
@@ -67,3 +70,30 @@ def default_channels(count: int) -> Channels:
 
 def format_channels(channels: Channels) -> str:
     return ", ".join(channels) if len(channels) <= 4 else f"{channels[0]} to {channels[-1]}"
+
+
+def in_cells_of(tile: NDArray[Any], cell: int) -> NDArray[Any]:
+    """Spread each filter over a square of pixels."""
+    return tile.repeat(cell, axis=0).repeat(cell, axis=1)
+
+
+def in_whole_cells(tile: NDArray[Any], cell: int) -> NDArray[Any]:
+    """Repeat a tile until both its sides are whole cells."""
+    return repeat(tile, (math.lcm(tile.shape[0], cell), math.lcm(tile.shape[1], cell)))
+
+
+def cells_of(tile: Array, cell: int) -> Array | None:
+    """Return the tile with one entry for each cell, or None if some cell has two filters."""
+    whole = in_whole_cells(tile, cell)
+    cells = whole[::cell, ::cell]
+    return cells if np.allclose(in_cells_of(cells, cell), whole, rtol=0, atol=1e-9) else None
+
+
+def cell_means(image: NDArray[Any], cell: int) -> NDArray[Any]:
+    """Average each whole cell of an image. Pixels that are left over at the bottom and right are dropped."""
+    if cell == 1:
+        return image
+    rows, columns = (side // cell * cell for side in image.shape[:2])
+    parts = (image[y:rows:cell, x:columns:cell] for y, x in np.ndindex(cell, cell))
+    means: NDArray[Any] = functools.reduce(np.add, parts) / cell**2
+    return means

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from statistics import fmean, geometric_mean
 
 import numpy as np
@@ -83,14 +83,24 @@ def over_steps(by_step: Mapping[str, Mapping[str, float]]) -> dict[str, float]:
     first, *others = by_step.values()
     if not others:
         return dict(first)
-    scores = {}
-    for name in first:
-        values = [each[name] for each in by_step.values()]
-        is_error = "_mse" in name
-        scores[name] = geometric_mean(max(v, _PERFECT_MSE) for v in values) if is_error else fmean(values)
-    main = [name for name in first if name == "cpsnr" or name.endswith("_mse")]
-    return scores | {f"{name}_{step}": each[name] for name in main for step, each in by_step.items()}
+    scores, main = _averaged(list(by_step.values())), [n for n in first if n == "cpsnr" or n.endswith("_mse")]
+    # A step such as 100e_bin2 also counts towards 100e and bin2.
+    for part in dict.fromkeys(part for step in by_step for part in (step, *step.split("_"))):
+        alike = _averaged([each for step, each in by_step.items() if part in (step, *step.split("_"))])
+        scores |= {f"{name}_{part}": alike[name] for name in main}
+    return scores
+
+
+def _averaged(steps: Sequence[Mapping[str, float]]) -> dict[str, float]:
+    if len(steps) == 1:
+        return dict(steps[0])
+    return {
+        name: geometric_mean(max(each[name], _PERFECT_MSE) for each in steps)
+        if "_mse" in name
+        else fmean(each[name] for each in steps)
+        for name in steps[0]
+    }
 
 
 def is_at_a_step(name: str) -> bool:
-    return re.search(r"(_mse|^cpsnr)_\d", name) is not None
+    return re.search(r"(_mse|^cpsnr)_(bin)?\d", name) is not None

@@ -55,6 +55,8 @@ def sensor_flags(group: Any, kind: Any) -> None:
             "NAME|FILE",
             "D65, A, LED-B3, 6500K, 940nm or a curve; filters become dye curves",
         ),
+        ("--cell", "N", "each filter covers N x N pixels, and --tile counts those cells"),
+        ("--binning", "N", "N x N pixels are read as one value; 1+2 is one design for both modes"),
         ("--target", "srgb|srgb+nir|spectra", "what the demosaicker estimates under an illuminant"),
         ("--qe", "FILE", "the silicon's quantum efficiency; FILE:COLUMN picks one curve of any file"),
         ("--cut-filter", "FILE", "a filter over the whole sensor, such as an IR cut"),

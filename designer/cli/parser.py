@@ -128,7 +128,10 @@ def build_parser() -> argparse.ArgumentParser:
     demosaic = command("demosaic", "reconstruct a raw image from an export", json=False)
     demosaic.add_argument("export", metavar="EXPORT_DIR")
     demosaic.add_argument("raw", metavar="RAW")
-    demosaic.add_argument("--out", required=True, metavar="IMAGE", help="a .png, .tiff or .npy file")
+    demosaic.add_argument(
+        "--out", required=True, metavar="IMAGE", help="a .png, .tiff or .npy file, a cube, or a Bayer .dng"
+    )
+    demosaic.add_argument("--binning", type=int, metavar="N", help="picks among an export's modes")
     demosaic.add_argument("--bits", type=int, choices=(8, 16), help="default: 8")
     demosaic.add_argument("--noise", type=float, metavar="SIGMA", help="picks among an export's noise levels")
     demosaic.add_argument(

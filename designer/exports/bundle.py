@@ -13,6 +13,7 @@ from designer.exports.demosaicker import demosaicker_files
 from designer.exports.dyes import dye_files
 from designer.exports.masks import Die
 from designer.exports.tile import tile_files
+from designer.planning.spec import MAX_CELL
 from designer.reporting.html import render
 from designer.reporting.light_plots import dye_plots
 from designer.reporting.tables import metric_cells
@@ -25,7 +26,7 @@ def export_files(
     model: ErrorModel,
     record: Mapping[str, Any],
     margins: Sequence[str] = (),
-    network: bytes | None = None,
+    networks: Mapping[str, bytes] | None = None,
     die: Die | None = None,
 ) -> dict[str, bytes | None]:
     """``record`` has at least a name, a condition, metrics and a protocol.
@@ -50,6 +51,7 @@ def export_files(
         **dye_files(pattern, f"{record['name']}, from cfa-designer under {record['condition']}"),
         "export.json": json.dumps({"format": FORMAT, **record}, indent=2, ensure_ascii=False).encode(),
         "datasheet.html": sheet.encode(),
-        inference.FILE: network,
+        **{inference.file_of(mode, (1, mode)): None for mode in range(1, MAX_CELL + 1)},
+        **(networks or {}),
         "masks.gds": die.masks(pattern) if die else None,
     }

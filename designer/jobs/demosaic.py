@@ -14,6 +14,7 @@ from cfa.camera.target import SPECTRA
 from cfa.demosaicking import linear as demosaicking
 from cfa.errors import InputError, unknown, warn
 from cfa.files import refuse_same_file, write_whole
+from cfa.formats.bayer_dng import encode_bayer_dng
 from cfa.formats.cube_file import cube_files
 from cfa.formats.images.contents import blaming
 from cfa.formats.images.frame import Frame
@@ -38,6 +39,7 @@ def demosaic(
     noise: float | None = None,
     electrons: float | None = None,
     illuminant: str | None = None,
+    binning: int | None = None,
     white_level: float | None = None,
     black_level: float | None = None,
     size: str | None = None,
@@ -50,9 +52,10 @@ def demosaic(
 ) -> Pixels:
     """Reconstruct a raw file or array with an export's filters or its network, and return it in [0, 1].
 
-    With ``out`` it is also written, as PNG, TIFF or NPY. An export designed for several noise levels uses
+    With ``out`` it is also written, as PNG, TIFF, NPY or a Bayer DNG. Of an export's noise levels it uses
     the one nearest to ``noise``: by default the level that the raw file records, or else the lowest.
-    Likewise ``electrons`` picks within a range of light, and ``illuminant`` among its lights.
+    Likewise ``electrons`` picks within a range of light, and ``illuminant`` among its lights, and
+    ``binning`` among its modes.
     One designed in linear light gets its sRGB gamma back, unless it gives spectra.
     ``origin`` is the sensor's row and column at which a cropped frame begins.
     """
@@ -68,12 +71,19 @@ def demosaic(
     if out and isinstance(source, Path):
         refuse_same_file(source, out)
     exported, name = read_demosaicker(Path(export)), name_of(source)
-    network = read_network(Path(export), exported, job_count(jobs)) if demosaicker == "network" else None
+    is_dng = bool(out) and Path(str(out)).suffix.lower() == ".dng"
+    if is_dng and exported.sensor.target.channels[:3] != RGB:
+        raise InputError(f"a DNG holds colour, and {export} gives other bands. Write .npz or .tiff.")
     options = FrameOptions(white_level, black_level, parse_shape(size) if size else None, dtype, variable)
     frame = read_frame(source, options)
     notes = read_notes(source) if isinstance(source, Path) and not size else {}
     lit_by = illuminant or notes.get("illuminant")
     _warn_of_differences(name, frame, notes, lit_by, export, exported)
+    mode = _mode(name, binning, notes, export, exported)
+    network = (
+        read_network(Path(export), exported, mode, job_count(jobs)) if demosaicker == "network" else None
+    )
+    exported = exported.in_mode(mode)
     sensor = exported.sensor
     amount = electrons or (notes.get("electrons") if noise is None else None)
     if electrons and not sensor.electrons:
@@ -102,15 +112,34 @@ def demosaic(
     if is_developed and frame.to_srgb is not None:
         image = (image if is_linear else remove_gamma(image)) @ frame.to_srgb.T.astype(np.float32)
         is_linear = True
+    if is_dng:
+        write_whole(Path(str(out)), encode_bayer_dng(image if is_linear else remove_gamma(image)))
     is_cube = sensor.target.name == SPECTRA
     image = as_unit(apply_gamma(image) if is_linear and not is_cube else image)
     if out and is_cube:
         for path, content in cube_files(image, wavelengths_of(sensor.target.channels), Path(out)).items():
             refuse_same_file(source if isinstance(source, Path) else export, path)
             write_whole(path, content)
-    elif out:
+    elif out and not is_dng:
         write_whole(Path(out), encode_image(image, Path(out).suffix, bits))
     return image
+
+
+def _mode(
+    name: str, given: int | None, notes: Mapping[str, Any], export: str | Path, exported: Exported
+) -> int:
+    modes, recorded = exported.sensor.binning, notes.get("binning", 1 if notes else None)
+    if given and recorded and given != recorded:
+        raise InputError(f"{name} was taken with binning {recorded}, which contradicts --binning {given}.")
+    mode = recorded if given is None else given
+    if mode is None and len(modes) > 1:
+        warn(f"{name} does not record its binning, so {modes[0]} is assumed. Say it with --binning.")
+    if mode not in (None, *modes):
+        raise InputError(
+            f"{export} has no demosaicker for binning {mode}, only for {' and '.join(map(str, modes))}. "
+            f"Design or train it with --binning {'+'.join(map(str, sorted({mode, *modes})))}."
+        )
+    return int(mode or modes[0])
 
 
 def _to_exposure_of(

@@ -120,6 +120,8 @@ def evaluate(
         require_training()
     found = [find_pattern(pattern, tracking_uri) for pattern in patterns]
     if demosaicker == "spectral":
+        if spec.sensor.binning != ((1,),):
+            raise InputError("the spectral demosaicker reads every pixel, so it contradicts binning.")
         if spec.score.margin not in (Spec().score.margin, (spectral.MARGIN,)):
             raise InputError(f"the spectral demosaicker's 9×9 filters fix the margin at {spectral.MARGIN}.")
         spec = spec.overridden({"margin": spectral.MARGIN})
@@ -149,7 +151,7 @@ def plan_for(patterns: Sequence[Pattern], spec: Spec, split: Split) -> SweepPlan
         return [lit.fitted(p) if lit else fitted_to(p, available) for p in patterns] + [*map(_given, designs)]
 
     pairs = by_condition(spec, available, members)
-    groups = [Group(condition, [], fitted) for condition, fitted in pairs]
+    groups = [Group(condition, [], [*map(condition.fitted, fitted)]) for condition, fitted in pairs]
     for pattern in {id(pattern): pattern for group in groups for pattern in group.baselines}.values():
         warn_if_blind(pattern)
     plan = SweepPlan(spec, split, groups)

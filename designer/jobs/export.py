@@ -62,12 +62,17 @@ def export(
     folders = _folder_names(runs)
     for run, folder in zip(runs, folders, strict=True):
         standing = next(standing for standing in results.standings if standing.condition == run.condition)
+        model = manifest.training_model(store, sweep, run.condition)
+        modes = model.sensor.binning if "network_cpsnr" in run.metrics else ()
         own = export_files(
             store.pattern(run.run_id),
-            manifest.training_model(store, sweep, run.condition),
+            model,
             {"sweep_id": sweep.sweep_id, **vars(run), "protocol": standing.protocol},
             standing.comparisons if run == standing.winner else (),
-            store.file(run.run_id, inference.FILE) if "network_cpsnr" in run.metrics else None,
+            {
+                name: store.file(run.run_id, name)
+                for name in (inference.file_of(mode, modes) for mode in modes)
+            },
             die,
         )
         files |= {folder / name: content for name, content in own.items()}

@@ -41,6 +41,7 @@ def mosaic(
     electrons: float | None = None,
     read_noise: float | None = None,
     full_well: float | None = None,
+    binning: int | None = None,
     illuminant: str | Path | None = None,
     qe: str | Path | None = None,
     cut_filter: str | Path | None = None,
@@ -101,6 +102,7 @@ def mosaic(
         "cut_filter": cut_filter,
         "dyes": dyes,
         "seed": seed,
+        "binning": binning or (exported.sensor.binning[0] if exported else 1),
         "target": exported.sensor.record.get("target") if exported and (own_light or illuminant) else None,
         **sensor_keys,
     }
@@ -109,9 +111,13 @@ def mosaic(
     condition, *others = expand_conditions(spec, used, channels)
     if others or len(condition.sensor.levels) > 1:
         raise InputError(
-            "one image has one sensor setting, one level of noise or electrons, and one illuminant."
+            "one image has one sensor setting: one noise or electrons, one binning and one illuminant."
         )
     found = condition.fitted(found)
+    if reason := condition.unbinnable(found):
+        raise InputError(f"{reason}. Add --cell {condition.sensor.binning[0]}.")
+    if min(pixels.shape[:2]) < condition.sensor.binning[0]:
+        raise InputError("the image is smaller than one binned cell.")
     if own_light:
         light = own_light.on_photographs(channels == RGB_NIR) if channels[:3] == RGB else own_light
         condition = replace(condition, sensor=replace(condition.sensor, light=light))
@@ -124,6 +130,7 @@ def mosaic(
         "exposure": sensor.exposure,
         "gain": sensor.gain(found.tile),
         "electrons": sensor.levels[0].electrons,
+        "binning": sensor.binning[0],
         "illuminant": sensor.light and sensor.light.names[0],
     }
     raw = Shot(pixels, channels, condition, seed, 0).raw(found)

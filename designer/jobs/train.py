@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from cfa.demosaicking.network.budget import require_training
+from cfa.demosaicking.network.inference import network_files
 from cfa.errors import InputError
 from designer.exports.bundle import export_files
 from designer.exports.folder import check_free, write_folder
@@ -26,14 +27,15 @@ def train(
 ) -> Evaluation:
     """Train a network for a pattern, write an export with it to ``out``, and return its test scores.
 
-    ``settings`` are as for :func:`evaluate`. Several levels of noise or light get one network for all.
+    ``settings`` are as for :func:`evaluate`. Several levels of noise or light get one network for all,
+    and each mode of binning gets its own.
     """
     require_training()
     spec, workers = (
         Spec().overridden(settings | {"network": True, "folds": 0}).anchored(Path()),
         job_count(jobs),
     )
-    for key in ("noise", "electrons", "illuminant"):
+    for key in ("noise", "electrons", "illuminant", "binning"):
         if len(axis := getattr(spec.sensor, key)) > 1:
             spec = spec.overridden({key: [list(dict.fromkeys(one for point in axis for one in point))]})
     plan = plan_for([find_pattern(pattern, tracking_uri)], spec, open_scenes(spec))
@@ -54,8 +56,7 @@ def train(
     check_free(Path(out), map(Path, export_files(fitted, model, record)), force)
 
     ((scored, camera),) = score_plan(plan, dataset, "network", workers, progress)
-    assert camera.network is not None
     record |= {"metrics": scored.metrics, "protocol": scored.protocol}
-    files = export_files(fitted, model, record, network=camera.network.content)
+    files = export_files(fitted, model, record, networks=network_files(camera.networks))
     write_folder(Path(out), {Path(name): content for name, content in files.items()}, force)
     return Evaluation([scored])

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from cfa.demosaicking.network.inference import FILE
+from cfa.demosaicking.network.inference import network_files
 from cfa.scenes.split import hold_out
 from designer.planning.dataset import Dataset, gather
 from designer.planning.plan import SweepPlan
@@ -97,10 +97,8 @@ def _log(
     store.add(
         row.run.run_id,
         metrics,
-        files={FILE: network.trained.onnx, "network_per_image.csv": table},
-        curves={
-            "network_training_gain": [(int(step), gain) for step, gain in network.trained.curve.tolist()]
-        },
+        files={**network_files(network.camera.networks), "network_per_image.csv": table},
+        curves={"network_training_gain": [(int(step), gain) for step, gain in network.curve.tolist()]},
     )
     return metrics
 

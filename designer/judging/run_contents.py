@@ -1,7 +1,7 @@
 """What goes into a candidate's or a baseline's MLflow run."""
 
 from cfa.patterns.pattern import Pattern
-from cfa.patterns.tiles import format_shape
+from cfa.patterns.tiles import format_shape, in_cells_of
 from cfa.scores.tolerance import Made
 from designer.planning.designs import Design
 from designer.planning.entries import Entry
@@ -30,7 +30,7 @@ def made_of(plan: SweepPlan, entry: Entry, outcome: Outcome) -> Made | None:
     source = source_of(plan, entry)
     if isinstance(source, Pattern) or source.family_name in ("smooth", "palette") or not outcome.candidate:
         return None
-    return Made(source.family, outcome.candidate.tile)
+    return Made(source.family, in_cells_of(outcome.candidate.tile, source.cell))
 
 
 def pattern_of(plan: SweepPlan, entry: Entry, outcome: Outcome) -> tuple[str, Pattern | None]:
@@ -47,7 +47,9 @@ def pattern_of(plan: SweepPlan, entry: Entry, outcome: Outcome) -> tuple[str, Pa
     elif found is None:
         name = f"{group.designs[entry.design].label} {entry.name}"
     else:
-        kind = f"{format_shape(found.shape)}-{len(found.distinct()[0])}-dyes"
+        cell = group.condition.sensor.cell
+        size = format_shape([-(-side // cell) for side in found.shape]) + "-cells" * (cell > 1)
+        kind = f"{size}-{len(found.distinct()[0])}-dyes"
         design = f"{entry.design + 1}." * (len(group.designs) > 1)
         name = f"{group.designs[entry.design].name or kind} #{design}{entry.number + 1}"
     return name, found and found.named(name)

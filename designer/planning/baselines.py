@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from cfa.camera.dyes import even_band_passes
@@ -43,6 +44,11 @@ def known_baselines(
     else:
         channels = condition.channels
         patterns = known_patterns(channels) + [b for d in designs for b in d.objective.baselines(channels)]
+    if condition.sensor.cell > 1:
+        is_default = spec.score.baselines is None
+        # The catalogue's own pattern in cells would be Bayer's twin.
+        patterns = [p for p in patterns if not (is_default and p.name == "quad-bayer")]
+        patterns = [condition.fitted(p) if p.channels == condition.channels else p for p in patterns]
     named: dict[str, Pattern] = {}
     for pattern in (pattern.smallest_period() for pattern in patterns):
         name, copy = pattern.name, 1
@@ -91,7 +97,8 @@ def designed_baselines(spec: Spec, designs: Sequence[Design], condition: Conditi
             table |= {"max_snr10": max(numbers)} if numbers == limits else {}
     if all(design.making == designs[0].making for design in designs):
         table |= designs[0].making
-    return expand_designs([table], condition.channels, condition.dyes)
+    (design,) = expand_designs([table], condition.channels, condition.dyes)
+    return [replace(design, cell=condition.sensor.cell)]
 
 
 def _baseline(name: str, root: Path | None) -> Pattern:

@@ -19,7 +19,7 @@ from cfa.demosaicking.error_model import ErrorModel
 from cfa.errors import InputError
 from cfa.patterns.catalogue import CATALOGUE
 from cfa.patterns.pattern import Pattern
-from cfa.patterns.tiles import RGB, RGB_NIR, Array, Channels, format_channels
+from cfa.patterns.tiles import RGB, RGB_NIR, Array, Channels, cells_of, format_channels, in_cells_of
 from cfa.scenes.lifting import lifted_statistics
 from cfa.scenes.statistics import Statistics
 from cfa.scores.weights import weight_matrix
@@ -91,7 +91,21 @@ class Condition:
         return None if self.weights is None else np.array(self.weights)
 
     def fitted(self, pattern: Pattern) -> Pattern:
-        """Return a pattern on this condition's channels. Under an illuminant, RGB filters become curves."""
+        """Return a pattern on this condition's channels, and in its cells unless it has cells already."""
+        pattern, cell = self._on_channels(pattern), self.sensor.cell
+        if cell == 1 or any(cells_of(pattern.tile, side) is not None for side in (cell, 2, 3)):
+            return pattern
+        return replace(pattern, tile=in_cells_of(pattern.tile, cell))
+
+    def unbinnable(self, pattern: Pattern) -> str | None:
+        """Say so if one of the sensor's modes would mix two of a pattern's filters."""
+        for binning in self.sensor.binning:
+            if cells_of(pattern.tile, binning) is None:
+                return f'binning {binning} would mix the filters of "{pattern.name}"'
+        return None
+
+    def _on_channels(self, pattern: Pattern) -> Pattern:
+        """Under an illuminant, RGB filters become curves."""
         if self.dyes and pattern.name == NIKON and pattern == nikon_d5100():
             return nikon_d5100(self.channels, self.dyes.qe)
         if self.dyes and set(pattern.channels) == set(RGB_NIR) and not self.dyes.has_nir:

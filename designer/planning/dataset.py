@@ -87,11 +87,13 @@ def suited_to(spec: Spec, split: Split) -> Spec:
     return spec.in_linear_light() if all(scene.header.linear for scene in split.train + split.test) else spec
 
 
-def check_sizes(split: Split, tile: Shape, margin: int, border: int) -> None:
+def check_sizes(split: Split, tile: Shape, margin: int, border: int, binning: int = 1) -> None:
     for scene in split.train + split.test:
         scene.require_size((tile[0] + 2 * margin, tile[1] + 2 * margin), "window")
     for scene in split.test:
-        scene.require_size((2 * border + SSIM_WINDOW,) * 2, "that the border needs")
+        scene.require_size(
+            (binning * (2 * -(-border // binning) + SSIM_WINDOW),) * 2, "that the border needs"
+        )
 
 
 def gather(

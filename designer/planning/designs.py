@@ -16,7 +16,7 @@ from cfa.camera.target import SRGB, SRGB_AND_NIR
 from cfa.errors import InputError, unknown
 from cfa.patterns.bands import wavelengths_of
 from cfa.patterns.pattern import Pattern
-from cfa.patterns.tiles import RGB, RGB_NIR, Array, Channels, format_shape
+from cfa.patterns.tiles import RGB, RGB_NIR, Array, Channels, Shape, format_shape, in_cells_of
 from designer.planning import plugins
 from designer.planning.fields import as_list
 from designer.planning.spec import SECTION_OF
@@ -53,14 +53,26 @@ class Design:
     name: str = ""
     # The family's name and settings, unless the spec says nothing of it.
     making: Mapping[str, Any] = field(default_factory=dict)
+    # The side of the square of pixels that each filter of a search's tile covers.
+    cell: int = 1
+
+    @property
+    def largest_tile(self) -> Shape:
+        rows, columns = self.objective.largest_tile()
+        return rows * self.cell, columns * self.cell
 
     @property
     def family_name(self) -> str:
         return "palette" if isinstance(self.space, Dyes) else self.making.get("family", "smooth")
 
     def pattern(self, tile: Array, name: str) -> Pattern:
-        """Return the pattern of a search's tile, with its recipes."""
-        if isinstance(self.space, Dyes) and self.space.contains(tile) and type(self.family) is Family:
+        """Return the pattern of a search's tile, in the sensor's pixels and with its recipes."""
+        tile = in_cells_of(tile, self.cell)
+        if (
+            isinstance(self.space, Dyes)
+            and self.space.contains(tile[:: self.cell, :: self.cell])
+            and type(self.family) is Family
+        ):
             return self.space.palette.pattern(self.space.layout(tile), name).smallest_period()
         found = Pattern(np.clip(self.family.curves(tile), 0, 1), self.channels, name)
         return found.described(lambda row, column: self.family.recipe(tile[row, column])).smallest_period()

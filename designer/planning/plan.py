@@ -1,6 +1,7 @@
 """A spec checked whole and expanded: everything that a sweep will do, before any of it is done."""
 
 import hashlib
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -46,7 +47,7 @@ class Group:
     @property
     def shapes(self) -> list[Shape]:
         every = (*self.designs, *self.all_baselines)
-        return [each.shape if isinstance(each, Pattern) else each.objective.largest_tile() for each in every]
+        return [each.shape if isinstance(each, Pattern) else each.largest_tile for each in every]
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,13 @@ class SweepPlan:
     def networks(self) -> int:
         """The most networks that it trains."""
         rivals = self.spec.network.rivals if self.spec.network else None
-        return 0 if rivals is None else sum(1 + min(1 + rivals, g.baseline_count) for g in self.groups)
+        return (
+            0
+            if rivals is None
+            else sum(
+                (1 + min(1 + rivals, g.baseline_count)) * len(g.condition.sensor.binning) for g in self.groups
+            )
+        )
 
     @property
     def tolerance(self) -> Tolerance:
@@ -135,9 +142,44 @@ def check_groups(plan: SweepPlan) -> None:
         for each, shape in zip((*group.designs, *group.all_baselines), group.shapes, strict=True):
             space = None if isinstance(each, Pattern) else each.space
             unknowns = int(space.free.sum()) if isinstance(space, Box) else 0
-            channels, is_lit = len(group.condition.channels), group.condition.dyes is not None
-            check_solvable(shape, channels, group.condition.margin, unknowns if is_lit else None)
-            check_sizes(plan.split, shape, group.condition.margin, plan.spec.score.border)
+            if isinstance(each, Pattern) and (reason := group.condition.unbinnable(each)):
+                raise InputError(f"{reason}. Add --cell {math.lcm(*group.condition.sensor.binning)}.")
+            _check_tile(shape, unknowns, group.condition, plan.split, plan.spec)
+
+
+def _check_tile(shape: Shape, unknowns: int, condition: Condition, split: Split, spec: Spec) -> None:
+    channels, sensor = len(condition.channels), condition.sensor
+    check_solvable(
+        shape, channels, condition.margin, (unknowns if condition.dyes else channels) / sensor.cell**2
+    )
+    check_sizes(split, shape, condition.margin, spec.score.border, max(sensor.binning))
+
+
+def _usable(baselines: list[Pattern], condition: Condition, split: Split, spec: Spec) -> list[Pattern]:
+    """Leave out the baselines that binning would mix, and the default ones that cells make too large."""
+    mixed, large = [b.name for b in baselines if condition.unbinnable(b)], []
+    for baseline in baselines if condition.sensor.cell > 1 and spec.score.baselines is None else ():
+        try:
+            _check_tile(baseline.shape, 0, condition, split, spec)
+        except InputError:
+            large.append(baseline.name)
+    for names, reason in (
+        (mixed, "binning would mix their filters"),
+        (large, "their cells make them too large"),
+    ):
+        if names:
+            warn(f"these baselines are left out, since {reason}: {', '.join(names)}.")
+    return [baseline for baseline in baselines if baseline.name not in mixed + large]
+
+
+def _in_cells(design: Design, condition: Condition) -> Design:
+    cell = condition.sensor.cell
+    if misfits := [binning for binning in condition.sensor.binning if cell % binning]:
+        raise InputError(
+            f"binning {misfits[0]} would mix the filters of a design with cell {cell}. "
+            f"Add --cell {math.lcm(*condition.sensor.binning)}."
+        )
+    return replace(design, cell=cell)
 
 
 def _groups(spec: Spec, split: Split, root: Path | None) -> list[Group]:
@@ -148,10 +190,11 @@ def _groups(spec: Spec, split: Split, root: Path | None) -> list[Group]:
     groups = []
     unranked: dict[str, Channels] = {}
     for condition, own in pairs:
-        own = [_limited(design, condition) for design in own]
+        own = [_in_cells(_limited(design, condition), condition) for design in own]
         offered = known_baselines(spec, own, condition, available, root)
         unranked |= {b.name: b.channels for b in offered if all(b.channels != c.channels for c, _ in pairs)}
         baselines = [baseline for baseline in offered if baseline.channels == condition.channels]
+        baselines = _usable(baselines, condition, split, spec)
         groups.append(
             Group(
                 condition,

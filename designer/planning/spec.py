@@ -27,10 +27,11 @@ from designer.planning.scene_settings import Scenes
 from objectives.settings import Settings
 
 PRESETS = Path(__file__).with_name("presets")
+MAX_CELL = 8
 
 
-def _noise_levels(value: Any) -> list[Any]:
-    """Read one point of the noise axis: a level, or several at once as a list or as ``0+4+12``."""
+def _levels(value: Any) -> list[Any]:
+    """Read one point of the noise or binning axis: a level, or several at once as a list or as ``0+4+12``."""
     return value.split("+") if isinstance(value, str) else as_list(value)
 
 
@@ -64,7 +65,7 @@ def _target(name: str) -> str:
 
 Levels = Annotated[
     tuple[Annotated[float, Field(ge=0, le=255)], ...],
-    BeforeValidator(_noise_levels),
+    BeforeValidator(_levels),
     Field(min_length=1, max_length=16),
 ]
 Electrons = Annotated[
@@ -75,6 +76,12 @@ Electrons = Annotated[
     ]
     | None,
     BeforeValidator(_range_of_light),
+]
+Modes = Annotated[
+    tuple[Annotated[int, Field(ge=1, le=MAX_CELL)], ...],
+    BeforeValidator(_levels),
+    Field(min_length=1),
+    AfterValidator(lambda modes: tuple(sorted(set(modes)))),
 ]
 Lights = Annotated[
     Annotated[tuple[Location, ...], Field(min_length=1, max_length=8)] | None, BeforeValidator(_lights)
@@ -100,6 +107,8 @@ class Sensors(Settings):
     full_well: Axis[Annotated[float, Field(ge=1, le=1e9)] | None] = (None,)
     read_noise: Axis[Annotated[float, Field(ge=0, le=1000)]] = (0.0,)
     illuminant: Axis[Lights] = (None,)
+    cell: Axis[Annotated[int, Field(ge=1, le=MAX_CELL)]] = (1,)
+    binning: Axis[Modes] = ((1,),)
     qe: Axis[Location | None] = (None,)
     cut_filter: Axis[Location | None] = (None,)
     dyes: Axis[Location | None] = (None,)

@@ -40,7 +40,7 @@ def legend_below(axes: Any) -> None:
     """Put the legend under the axes' label, where it crosses no curve."""
     from matplotlib.transforms import offset_copy
 
-    below = offset_copy(axes.transAxes, axes.figure, y=-30, units="points")
+    below = offset_copy(axes.transAxes, axes.figure, y=-38, units="points")
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below, ncols=3, fontsize=8)
 
 

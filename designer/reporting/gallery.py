@@ -85,7 +85,10 @@ def strips(shown: Sequence[Leader], condition: Condition, plan: SweepPlan) -> li
     for index in np.argsort(-hardness)[:_CROPS].tolist():
         scene = plan.split.test[index]
         shot = Shot(centre(scene.read()).copy(), plan.split.channels, condition, plan.spec.seed, index)
-        truth, *estimates = (inside(image, plan.spec.score.border) for image in _views(shot, shown))
+        truth, *estimates = (
+            inside(image, -(-plan.spec.score.border // condition.sensor.binning[0]))
+            for image in views(shot, shown)
+        )
         error = sum(np.einsum("yxc,yxc->yx", estimate - truth, estimate - truth) for estimate in estimates)
         peak = np.unravel_index(
             ndimage.uniform_filter(error, CROP, mode="constant").argmax(), truth.shape[:2]
@@ -113,14 +116,16 @@ def _strips(title: str, shot: Shot, crops: Sequence[Pixels]) -> list[Strip]:
 
 def zone_plates(shown: Sequence[Leader], condition: Condition, plan: SweepPlan) -> Strip:
     channels = plan.split.channels
-    shot = Shot(np.dstack([zone_plate(CROP * ZOOM)] * len(channels)), channels, condition, plan.spec.seed, 0)
-    return Strip("Zone plate", [_picture(shot, image) for image in _views(shot, shown)])
+    plate = zone_plate(CROP * ZOOM * condition.sensor.binning[0])
+    shot = Shot(np.dstack([plate] * len(channels)), channels, condition, plan.spec.seed, 0)
+    return Strip("Zone plate", [_picture(shot, image) for image in views(shot, shown)])
 
 
-def _views(shot: Shot, shown: Sequence[Leader]) -> list[Pixels]:
-    """A range of light is shown at its brightest, where noise hides the least."""
-    level = list(shot.condition.sensor.steps.values())[-1][0]
-    return [shot.truth, *(shot.estimate(leader.camera, level) for leader in shown)]
+def views(shot: Shot, shown: Sequence[Leader]) -> list[Pixels]:
+    """Return the truth and each estimate, in the finest mode and the brightest light."""
+    sensor, _ = shot.condition.sensor.in_mode(shot.condition.sensor.binning[0])
+    level = list(sensor.steps.values())[-1][0]
+    return [shot.truth_in(sensor.binning[0]), *(shot.estimate(leader.camera, level) for leader in shown)]
 
 
 def _picture(shot: Shot, image: Pixels) -> Image.Image:

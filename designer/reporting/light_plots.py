@@ -114,12 +114,21 @@ def lead_over_range(section: Section) -> bytes | None:
 
 def plot_by_step(axes: Any, section: Section, reference: Mapping[str, float]) -> None:
     """Plot the shown patterns' CPSNR at each step, less the reference's."""
+    per_mode = max(1, len(section.condition.sensor.electrons))
     for leader in section.shown:
         scores = scores_by_step(leader.run.metrics)
         style = {"color": "black", "linewidth": 2.2, "zorder": 3} if section.is_winner(leader) else {}
         leads = [score - reference.get(step, 0) for step, score in scores.items()]
-        axes.plot(list(scores), leads, marker="o", markersize=3, label=leader.run.name, **style)
-    axes.set(xlabel="light: electrons from white")
+        # A gap parts one mode's range of light from the next one's.
+        starts = [] if per_mode == 1 else list(range(per_mode, len(leads), per_mode))
+        places, parted = (
+            np.insert(np.array(row, float), starts, np.nan) for row in (range(len(leads)), leads)
+        )
+        axes.plot(places, parted, marker="o", markersize=3, label=leader.run.name, **style)
+        axes.set_xticks(
+            range(len(scores)), [step.replace("⁻ ", "⁻\n").replace("ned ", "ned\n") for step in scores]
+        )
+    axes.set(xlabel="electrons from white" if len(section.condition.sensor.binning) == 1 else "")
     legend_below(axes)
 
 

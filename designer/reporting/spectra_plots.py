@@ -10,7 +10,7 @@ from cfa.scores.metrics import inside
 from cfa.scores.perceptual import centre
 from designer.planning.plan import SweepPlan
 from designer.reporting.canvas import figure, legend_below
-from designer.reporting.gallery import Section
+from designer.reporting.gallery import Section, views
 from designer.scoring.on_pixels import Shot
 
 _PIXELS = 4
@@ -22,8 +22,11 @@ def spectra_plots(section: Section, plan: SweepPlan) -> bytes:
     nm, scene = wavelengths_of(bands), plan.split.test[0]
     shot = Shot(centre(scene.read()).copy(), plan.split.channels, section.condition, plan.spec.seed, 0)
     truth, estimate = (
-        inside(image, plan.spec.score.border)[::_STRIDE, ::_STRIDE].reshape(-1, len(bands)) / 255.0
-        for image in (shot.truth, shot.estimate(section.shown[0].camera, -1))
+        inside(image, plan.spec.score.border // section.condition.sensor.binning[0])[
+            ::_STRIDE, ::_STRIDE
+        ].reshape(-1, len(bands))
+        / 255.0
+        for image in views(shot, section.shown[:1])
     )
     with figure(content, 1, 2, (10.5, 4.2)) as (errors, examples):
         for leader in section.shown:

@@ -32,7 +32,7 @@ COLUMNS = {
     "tolerance_mse_unchanged": ("dyes off", 2),
     "tolerance_mse_refitted": ("refitted", 2),
 }
-_STEP = re.compile(r"cpsnr_([\d.]+)e")
+_STEP = re.compile(r"cpsnr(?:_([\d.]+)e)?(?:_bin(\d+))?")
 GAINS = ("gamma_l", "gamma_c1", "gamma_c2")
 
 
@@ -48,9 +48,18 @@ def scores_by_step(metrics: Mapping[str, float]) -> dict[str, float]:
 
     >>> scores_by_step({"cpsnr": 31.0, "cpsnr_1000e": 32.0, "cpsnr_200e": 30.0})
     {'200 e⁻': 30.0, '1,000 e⁻': 32.0}
+    >>> scores_by_step({"cpsnr_bin2": 32.0, "cpsnr_bin1": 30.0})
+    {'full': 30.0, 'binned 2×2': 32.0}
     """
-    found = [(float(step[1]), score) for name, score in metrics.items() if (step := _STEP.fullmatch(name))]
-    return {f"{electrons:,.10g} e⁻": score for electrons, score in sorted(found)}
+    steps = [(step, score) for name, score in metrics.items() if (step := _STEP.fullmatch(name))]
+    finest = max((step[0].count("_") for step, _ in steps), default=0)
+    found = [(int(s[2] or 0), float(s[1] or 0), score) for s, score in steps if s[0].count("_") == finest > 0]
+    return {_step_name(electrons, binning): score for binning, electrons, score in sorted(found)}
+
+
+def _step_name(electrons: float, binning: int) -> str:
+    mode = f"binned {binning}×{binning}" if binning > 1 else "full"
+    return " ".join([f"{electrons:,.10g} e⁻"] * bool(electrons) + [mode] * bool(binning))
 
 
 def step_cells(rows: Sequence[Mapping[str, float]]) -> list[list[str]]:

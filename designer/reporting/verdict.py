@@ -116,11 +116,12 @@ def inseparable(ranking: Ranking) -> str | None:
 def _said(margin: Margin, ranking: Ranking) -> str:
     """Say whose dyes a baseline has, where that is not in its name."""
     name, dyes = margin.baseline, ranking.protocol.get("dyes", "model")
+    cell = ranking.protocol.get("cell")
     if _has_model_dyes(name, ranking):
         name += " with our model dyes, which nobody sells"
     elif name == ranking.protocol.get("real_bayer") and dyes != "model":
         name += f" with the dyes of {Path(dyes).name}"
-    return str(replace(margin, baseline=name))
+    return str(replace(margin, baseline=f"{name}, in {cell}×{cell} cells" if cell else name))
 
 
 def _has_model_dyes(name: str, ranking: Ranking) -> bool:

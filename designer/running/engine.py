@@ -8,7 +8,8 @@ from functools import partial
 from typing import Any
 
 from cfa.patterns.pattern import Pattern
-from cfa.patterns.tiles import Channels
+from cfa.patterns.tiles import cells_of
+from designer.planning.conditions import Condition
 from designer.planning.dataset import Dataset
 from designer.planning.designs import Design
 from designer.planning.entries import Entry
@@ -65,7 +66,7 @@ def drive(plan: SweepPlan, pool: Pool, journal: Journal) -> Iterator[Entry | Non
             else:
                 work = _work(models, known, Task(known.label, partial(_best_of_search, known.search, seed)))
             waiting.append((entries[-1], work, None))
-        baselines = partial(_baselines, journal, entries, group.condition.channels)
+        baselines = partial(_baselines, journal, entries, group.condition)
         for index, design in enumerate(group.designs):
             steps = _steps(design, seed, baselines)
             unstarted.append(_Search(fold, number, index, design, steps))
@@ -131,12 +132,13 @@ def _steps(design: Design, seed: int, baselines: Callable[[], list[Pattern] | No
         yield from from_baseline(local, design.space, known, best)
 
 
-def _baselines(journal: Journal, entries: Sequence[Entry], channels: Channels) -> list[Pattern] | None:
-    """Return the baselines' patterns, or None while some are still being scored or designed."""
+def _baselines(journal: Journal, entries: Sequence[Entry], condition: Condition) -> list[Pattern] | None:
+    """Return the baselines with a filter for each cell, or None while some are unfinished."""
     if not all(entry.key in journal for entry in entries):
         return None
     tiles = {entry.name: Outcome.from_record(journal[entry.key]).tile for entry in entries}
-    return [Pattern(tile, channels, name) for name, tile in tiles.items() if tile is not None]
+    cells = {name: cells_of(tile, condition.sensor.cell) for name, tile in tiles.items() if tile is not None}
+    return [Pattern(tile, condition.channels, name) for name, tile in cells.items() if tile is not None]
 
 
 def _name(baseline: Pattern | Design) -> str:

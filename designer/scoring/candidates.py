@@ -10,7 +10,7 @@ import numpy as np
 
 from cfa.camera.family import Family
 from cfa.patterns.pattern import Pattern
-from cfa.patterns.tiles import Array, Channels
+from cfa.patterns.tiles import Array, Channels, in_cells_of
 from cfa.scores.colour import snr10
 from cfa.scores.tolerance import Tolerance
 from designer.planning.models import Models
@@ -25,7 +25,7 @@ from search.base import Candidate, Problem, Task
 class Outcome:
     """A candidate with its scores, or the reason that there is none.
 
-    ``curves`` is its tile as transmittances, where the search's own holds a family's parameters.
+    ``curves`` is its tile as transmittances by pixel, where the search's own is in parameters or in cells.
     """
 
     candidate: Candidate | None
@@ -86,7 +86,7 @@ class RunTask:
 
     def run(self, shared: Sequence[Models]) -> Record:
         models, start = shared[self.models], time.perf_counter()
-        problem = Problem(self.objective, self.space, models.train.in_family(self.family))
+        problem = Problem(self.objective, self.space, models.train.in_cells().in_family(self.family))
         found = self.task.run(problem)
         seconds = time.perf_counter() - start
         if not all(math.isfinite(loss) for loss in (found.loss, *found.history)):
@@ -94,6 +94,8 @@ class RunTask:
         if not self.task.tracked:
             return Outcome(found).record
         curves = None if type(self.family) is Family else np.clip(self.family.curves(found.tile), 0, 1)
+        if (cell := models.train.sensor.cell) > 1:
+            curves = in_cells_of(found.tile if curves is None else curves, cell)
         pattern = Pattern(found.tile if curves is None else curves, self.channels).smallest_period()
         metrics = predicted_metrics(pattern, models.train.fit(pattern.tile), models)
         metrics |= {"objective_loss": float(found.loss), "search_seconds": seconds}

@@ -16,6 +16,7 @@ from cfa.demosaicking.network.patches import Pool, Simulator, scenes_to_sample
 from cfa.errors import inform, warn
 from cfa.files import write_whole
 from cfa.patterns.pattern import Pattern
+from cfa.patterns.tiles import Array, cell_means
 from cfa.scenes.cache import cache_folder
 from designer.planning.conditions import Condition
 from designer.planning.dataset import Dataset
@@ -29,10 +30,10 @@ _FORMAT = "cfa-training/1"
 
 @dataclass(frozen=True)
 class Learned:
-    """A camera with its network, and how the training went."""
+    """A camera with its networks, and the training's curve: the mean of the modes'."""
 
     camera: Camera
-    trained: Trained
+    curve: Array
 
 
 def train_networks(
@@ -50,28 +51,37 @@ def train_networks(
     if plan.split.test == plan.split.train:
         warn("the network is scored on its own training scenes, which flatters it more than a linear filter.")
     protocol = (_FORMAT, version("cfa-designer"), version("torch"), hardware(), scenes_hash, budget, seed)
-    done, total = 0, budget.steps * sum(map(len, cameras.values()))
+    done, total = 0, budget.steps * sum(len(group) * len(c.sensor.binning) for c, group in cameras.items())
 
     def report(steps: int) -> None:
         progress("training", done + steps, total)
 
     learned: dict[Condition, list[Learned]] = {condition: [] for condition in cameras}
     for condition, group in cameras.items():
-        pool: Callable[[], Pool] = cache(partial(_pool, plan, condition))
+        pool: Callable[[int], Pool] = cache(partial(_pool, plan, condition))
         for camera in group:
-            entry = cache_folder() / "networks" / f"{camera.key((protocol, condition.digest))}.npz"
-            if (trained := _recall(entry)) is None:
-                simulator = Simulator(camera.pattern, condition.sensor, camera.filters)
-                trained = train(simulator, pool(), condition.weight_matrix, budget, seed, jobs, report)
-                _keep(entry, trained)
-            report(budget.steps)
-            done += budget.steps
-            if trained.checked_gain < 0:
+            modes = {}
+            for binning in condition.sensor.binning:
+                entry = (
+                    cache_folder() / "networks" / f"{camera.key((protocol, condition.digest, binning))}.npz"
+                )
+                if (trained := _recall(entry)) is None:
+                    simulator = Simulator.of_mode(camera.pattern, condition.sensor, camera.filters, binning)
+                    trained = train(
+                        simulator, pool(binning), condition.weight_matrix, budget, seed, jobs, report
+                    )
+                    _keep(entry, trained)
+                report(budget.steps)
+                done += budget.steps
+                modes[binning] = trained
+            if (gain := min(trained.checked_gain for trained in modes.values())) < 0:
                 warn(
-                    f"the network of {camera.pattern.name} is {-trained.checked_gain:.2f} dB worse than "
+                    f"the network of {camera.pattern.name} is {-gain:.2f} dB worse than "
                     "LMMSE on training patches that it never saw. Give it more --steps or more scenes."
                 )
-            learned[condition].append(Learned(replace(camera, network=Network(trained.onnx)), trained))
+            networks = {binning: Network(trained.onnx) for binning, trained in modes.items()}
+            curve = np.mean([trained.curve for trained in modes.values()], axis=0)
+            learned[condition].append(Learned(replace(camera, networks=networks), curve))
     return learned
 
 
@@ -92,17 +102,19 @@ def announce_training(plan: SweepPlan, dataset: Dataset, jobs: int) -> None:
     pattern = Pattern(
         np.random.default_rng(0).uniform(size=(2, 2, len(condition.channels))), condition.channels
     )
-    simulator = Simulator(pattern, condition.sensor, dataset.models[condition].train.fit(pattern.tile))
+    model = replace(dataset.models[condition].train, sensor=replace(condition.sensor, binning=(1,)))
+    simulator = Simulator(pattern, model.sensor, model.fit(pattern.tile))
     seconds = plan.networks * seconds_to_train(simulator, budget, jobs)
     time = f"{seconds / 60:.0f} minutes" if seconds >= 100 else f"{max(seconds, 2):.0f} seconds"
     inform(f"Up to {plan.networks} networks will train for {budget.steps} steps each: about {time} in all.")
 
 
-def _pool(plan: SweepPlan, condition: Condition) -> Pool:
+def _pool(plan: SweepPlan, condition: Condition, binning: int) -> Pool:
     split, seed = plan.split, plan.spec.seed
     chosen = scenes_to_sample(len(split.train), len(split.channels) + len(condition.channels), seed)
     shots = (Shot(split.train[index].read(), split.channels, condition, seed, index) for index in chosen)
-    return Pool(((shot.focused, shot.truth) for shot in shots), len(chosen), seed)
+    pairs = ((cell_means(shot.focused, binning), shot.truth_in(binning)) for shot in shots)
+    return Pool(pairs, len(chosen), seed)
 
 
 def _keep(entry: Path, trained: Trained) -> None:

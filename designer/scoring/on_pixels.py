@@ -4,7 +4,7 @@ import hashlib
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 
 import numpy as np
@@ -16,7 +16,7 @@ from cfa.camera.target import SPECTRA
 from cfa.demosaicking.linear import demosaic_strips
 from cfa.demosaicking.network.inference import Network
 from cfa.patterns.pattern import Pattern
-from cfa.patterns.tiles import RGB, Array, Channels, Pixels
+from cfa.patterns.tiles import RGB, Array, Channels, Pixels, cell_means
 from cfa.scenes.lifting import lifted_pixels
 from cfa.scenes.split import Split
 from cfa.scores.metrics import (
@@ -40,18 +40,18 @@ Scores = dict[str, float]
 class Camera:
     """A pattern with its demosaicking filters, one set for each of the sensor's levels.
 
-    With a ``network``, that demosaics instead.
+    With ``networks``, one for each mode of binning, those demosaic instead.
     """
 
     pattern: Pattern
     filters: Array
-    network: Network | None = None
+    networks: Mapping[int, Network] = field(default_factory=dict)
 
     def key(self, protocol: object) -> str:
         """Return a name for a cache entry that depends on this camera and on ``protocol``."""
-        key = hashlib.sha256(repr((protocol, self.filters.shape)).encode())
-        key.update(self.pattern.tile.tobytes() + self.filters.tobytes())
-        key.update(self.network.content if self.network else b"")
+        key = hashlib.sha256(repr((protocol, [each.shape for each in self.filters])).encode())
+        key.update(b"".join(each.tobytes() for each in (self.pattern.tile, *self.filters)))
+        key.update(b"".join(network.content for network in self.networks.values()))
         return key.hexdigest()
 
 
@@ -74,25 +74,36 @@ class Shot:
         is_as_stored = not light or (is_own_target and condition.linear)
         self._stored = pixels if is_as_stored else None
         self.focused = sensor.focus(scene)
-        self._normal = None if sensor.noiseless else normal_field(pixels.shape, seed, index)
+        self._truths = {binning: cell_means(self.truth, binning) for binning in sensor.binning}
+        self._normals = {
+            binning: None if sensor.noiseless else normal_field(truth.shape, seed, index)
+            for binning, truth in self._truths.items()
+        }
 
-    @property
-    def displayed(self) -> Pixels:
-        """The truth as a screen is to show it."""
-        return self.for_display(self.truth) if self._stored is None else self._stored
+    def truth_in(self, binning: int) -> Pixels:
+        """The truth for one of the sensor's modes: the mean of each cell."""
+        return self._truths[binning]
+
+    def displayed(self, binning: int = 1) -> Pixels:
+        """The same as a screen is to show it."""
+        return (
+            self.for_display(self._truths[binning]) if self._stored is None or binning > 1 else self._stored
+        )
 
     def raw(self, pattern: Pattern, level: int = 0) -> Pixels:
         """Return the raw image at one of the sensor's levels."""
-        return self.condition.sensor.capture(self.focused, pattern, level, self._normal)
+        sensor = self.condition.sensor
+        return sensor.capture(self.focused, pattern, level, self._normals[sensor.levels[level].binning])
 
     def strips(self, camera: Camera, level: int = 0) -> Iterator[tuple[int, Pixels]]:
         """Yield the demosaicked image, clipped, in strips, each after the number of its first row."""
         raw = self.raw(camera.pattern, level)
-        parts = (
-            camera.network.strips(raw, level)
-            if camera.network
-            else demosaic_strips(raw, camera.filters[level])
-        )
+        sensor = self.condition.sensor
+        binning = sensor.levels[level].binning
+        if camera.networks:
+            parts = camera.networks[binning].strips(raw, level - sensor.in_mode(binning)[1].start)
+        else:
+            parts = demosaic_strips(raw, camera.filters[level])
         for top, strip in parts:
             yield top, np.clip(strip, 0, 255, out=strip)
 
@@ -116,10 +127,11 @@ def measure(
 
     def score_all(shot: Shot, threads: ThreadPoolExecutor) -> None:
         condition = shot.condition
-        judge = (
-            Perceptual(inside(shot.displayed, border), condition.outputs) if spec.score.perceptual else None
-        )
-        found = threads.map(partial(score_shot, shot, border=border, judge=judge), cameras[condition])
+        judges = {
+            binning: Perceptual(inside(shot.displayed(binning), -(-border // binning)), condition.outputs)
+            for binning in (condition.sensor.binning if spec.score.perceptual else ())
+        }
+        found = threads.map(partial(score_shot, shot, border=border, judges=judges), cameras[condition])
         for row, score in zip(scores[condition], found, strict=True):
             row.append(score)
             progress("measuring", next(done), total)
@@ -137,29 +149,41 @@ def mean_scores(scores: Sequence[Scores]) -> Scores:
     return {name: float(np.mean([score[name] for score in scores])) for name in scores[0]}
 
 
-def score_shot(shot: Shot, camera: Camera, border: int, judge: Perceptual | None = None) -> Scores:
+def score_shot(
+    shot: Shot, camera: Camera, border: int, judges: Mapping[int, Perceptual] | None = None
+) -> Scores:
+    """``border`` counts the sensor's pixels, and ``judges`` has one for each mode of binning."""
+    sensor = shot.condition.sensor
+    by_level = [
+        _score_level(shot, camera, number, -(-border // level.binning), (judges or {}).get(level.binning))
+        for number, level in enumerate(sensor.levels)
+    ]
+    return over_steps(
+        {step: mean_scores([by_level[n] for n in levels]) for step, levels in sensor.steps.items()}
+    )
+
+
+def _score_level(shot: Shot, camera: Camera, level: int, border: int, judge: Perceptual | None) -> Scores:
     """Of the estimate, only a strip and the part that ``judge`` sees are ever held."""
-    truth, by_level = inside(shot.truth, border), []
+    condition = shot.condition
+    truth = inside(shot.truth_in(condition.sensor.levels[level].binning), border)
     rows, columns, channels = truth.shape
-    is_spectra = shot.condition.sensor.target.name == SPECTRA
+    is_spectra = condition.sensor.target.name == SPECTRA
     judged_rows, judged_columns = middle(rows), middle(columns)
-    for level in range(len(camera.filters)):
-        products, judged, angles = np.zeros((channels, channels)), [], np.zeros(2)
-        for top, strip in shot.strips(camera, level):
-            first = max(top - border, 0)
-            strip = strip[first + border - top :, border : border + columns][: max(rows - first, 0)]
-            products += error_products(truth[first : first + len(strip)], strip)
-            angles += spectral_angles(truth[first : first + len(strip)], strip) if is_spectra else 0
-            wanted = slice(max(judged_rows.start - first, 0), max(judged_rows.stop - first, 0))
-            judged.append(strip[wanted, judged_columns].copy())
-        condition = shot.condition
-        scores = error_metrics(
-            "measured", products / (rows * columns), condition.outputs, condition.weight_matrix
-        )
-        scores["cpsnr"] = cpsnr(scores["measured_mse"])
-        if is_spectra:
-            scores["spectral_angle"] = angles[0] / max(angles[1], 1)
-            scores |= band_scores(products / (rows * columns), condition.outputs)
-        by_level.append(scores | (judge(shot.for_display(np.concatenate(judged))) if judge else {}))
-    steps = shot.condition.sensor.steps
-    return over_steps({step: mean_scores([by_level[n] for n in levels]) for step, levels in steps.items()})
+    products, judged, angles = np.zeros((channels, channels)), [], np.zeros(2)
+    for top, strip in shot.strips(camera, level):
+        first = max(top - border, 0)
+        strip = strip[first + border - top :, border : border + columns][: max(rows - first, 0)]
+        products += error_products(truth[first : first + len(strip)], strip)
+        angles += spectral_angles(truth[first : first + len(strip)], strip) if is_spectra else 0
+        wanted = slice(max(judged_rows.start - first, 0), max(judged_rows.stop - first, 0))
+        judged.append(strip[wanted, judged_columns].copy())
+    covariance = products / (rows * columns)
+    scores = error_metrics("measured", covariance, condition.outputs, condition.weight_matrix)
+    scores["cpsnr"] = cpsnr(scores["measured_mse"])
+    if is_spectra:
+        scores |= {
+            "spectral_angle": angles[0] / max(angles[1], 1),
+            **band_scores(covariance, condition.outputs),
+        }
+    return scores | (judge(shot.for_display(np.concatenate(judged))) if judge else {})

@@ -1,7 +1,7 @@
 """Running a trained network, with ONNX Runtime and no PyTorch."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -18,6 +18,15 @@ _REGION = (512, 1024)
 
 def require_runtime() -> Any:
     return import_extra("onnxruntime", "the network demosaicker", "onnx")
+
+
+def file_of(binning: int, modes: Iterable[int]) -> str:
+    """Name a mode's file. The first mode's is the plain one."""
+    return FILE if binning == min(modes) else f"demosaicker-binning-{binning}.onnx"
+
+
+def network_files(networks: Mapping[int, "Network"]) -> dict[str, bytes]:
+    return {file_of(binning, networks): network.content for binning, network in networks.items()}
 
 
 class Network:

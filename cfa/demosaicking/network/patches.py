@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from cfa.camera.sensor import Sensor
 from cfa.demosaicking.linear import demosaic
 from cfa.patterns.pattern import Pattern
-from cfa.patterns.tiles import Array, Pixels
+from cfa.patterns.tiles import Array, Pixels, in_whole_cells
 
 SIDE = 48
 MAX_BYTES = 256 * 2**20
@@ -74,11 +74,23 @@ class Batch(NamedTuple):
 
 @dataclass(frozen=True)
 class Simulator:
-    """A pattern on a sensor, with its linear demosaicker for each of the sensor's levels."""
+    """A pattern on a sensor, with its linear demosaicker for each of the sensor's levels.
+
+    A binned mode is simulated on scenes whose cells are averaged already, so its ``pattern`` is of cells.
+    """
 
     pattern: Pattern
     sensor: Sensor
     filters: Array
+
+    @classmethod
+    def of_mode(cls, pattern: Pattern, sensor: Sensor, filters: Array, binning: int) -> Self:
+        """Only a cell's rim leaks out of it. That it leaks the cell's mean is close enough to train on."""
+        alone, levels = sensor.in_mode(binning)
+        cells = replace(pattern, tile=in_whole_cells(pattern.tile, binning)[::binning, ::binning])
+        return cls(
+            cells, replace(alone, crosstalk=sensor.crosstalk / binning), np.stack(list(filters[levels]))
+        )
 
     def response(self, level: int) -> Array:
         return self.sensor.response(self.pattern.tile, level)
@@ -89,7 +101,7 @@ class Simulator:
         spare = [(-_CONTEXT % side, -(_WHOLE + -_CONTEXT % side) % side) for side in self.pattern.shape]
         focused = np.pad(patches[..., : self.response(level).shape[2]], [(0, 0), *spare, (0, 0)], "edge")
         noise = None if self.sensor.noiseless else np.hstack([np.pad(each, spare) for each in normal])
-        raw = self.sensor.capture(np.hstack(list(focused)), self.pattern, level, noise)
+        raw = self.sensor.capture(np.hstack(list(focused)), self.pattern, level, noise, is_averaged=True)
         estimate = demosaic(raw, self.filters[level])
 
         def core(images: Pixels, top: int = 0, left: int = 0) -> Pixels:

@@ -9,7 +9,7 @@ from cfa.formats.images.contents import Stored
 from cfa.patterns.tiles import RGB, Array, Pixels, repeat
 
 # Linear sRGB to CIE XYZ (IEC 61966-2-1).
-_TO_XYZ = np.array([[0.4124, 0.3576, 0.1805], [0.2126, 0.7152, 0.0722], [0.0193, 0.1192, 0.9505]])
+SRGB_TO_XYZ = np.array([[0.4124, 0.3576, 0.1805], [0.2126, 0.7152, 0.0722], [0.0193, 0.1192, 0.9505]])
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ def balance_of(gains: Array) -> Array | None:
 
 def to_srgb_of(from_xyz: Array) -> Array | None:
     """Turn a camera's response to XYZ into the matrix that keeps balanced grey as it is."""
-    from_srgb = from_xyz @ _TO_XYZ
+    from_srgb = from_xyz @ SRGB_TO_XYZ
     if np.linalg.matrix_rank(from_srgb) < len(RGB):
         return None
     return np.linalg.inv(from_srgb / from_srgb.sum(axis=1, keepdims=True))

@@ -46,4 +46,4 @@ def test_scores_equal_those_of_the_whole_estimate(photograph, statistics, monkey
     truth, estimate = (metrics.inside(image, border) for image in (photograph, shot.estimate(camera)))
     judge, mse = perceptual.Perceptual(truth, RGB), np.mean((estimate - truth).astype(float) ** 2)
     expected = {"measured_mse": mse, "cpsnr": metrics.cpsnr(mse), **judge(estimate)}
-    assert score_shot(shot, camera, border, judge) == pytest.approx(expected, rel=1e-6)
+    assert score_shot(shot, camera, border, {1: judge}) == pytest.approx(expected, rel=1e-6)
