@@ -1,3 +1,4 @@
+from .jobs.compare import Comparison, compare
 from .jobs.demosaic import demosaic
 from .jobs.evaluate import Evaluation, evaluate
 from .jobs.export import export
@@ -11,10 +12,12 @@ from .reporting.ranking import Run
 from .running.lifecycle import SweepError
 
 __all__ = [
+    "Comparison",
     "Evaluation",
     "Results",
     "Run",
     "SweepError",
+    "compare",
     "demosaic",
     "design",
     "evaluate",

@@ -22,8 +22,3 @@ def job_count(jobs: int | None) -> int:
     if jobs < 1:
         raise InputError(f"jobs must be at least 1, or -1 for every core, not {jobs}.")
     return min(jobs, 2 * cores)
-
-
-def in_parts(progress: Progress, part: int, parts: int) -> Progress:
-    """Return a reporter for one of several equal parts of a stage."""
-    return lambda stage, done, total: progress(stage, part * total + done, parts * total)

@@ -7,9 +7,9 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from urllib.parse import quote
+from urllib.parse import quote, urlencode
 
 import psutil
 
@@ -74,6 +74,22 @@ def sweep_link(server: str, sweep: StoredSweep, workspace: str | None = None, le
     query = f"workflowType=machine_learning&viewStateShareKey={_LEADERS_VIEW if leaders else _VIEW}"
     query += f"&workspace={quote(workspace)}" if workspace else ""
     return f"{without_password(server)}/#/experiments/{sweep.experiment_id}/runs?{query}"
+
+
+def sweeps_link(
+    server: str, sweeps: Sequence[StoredSweep], workspace: str | None = None, leaders: bool = False
+) -> str:
+    """Return the link to one table of several sweeps' runs. It has no saved view, so the query holds one."""
+    query = {
+        "experiments": json.dumps([sweep.experiment_id for sweep in sweeps]),
+        "workflowType": "machine_learning",
+        "orderByKey": "metrics.`train_mse`",
+        "orderByAsc": "true",
+        "selectedColumns": ",".join([*(f"metrics.`{metric}`" for metric in _METRICS), "tags.`winner`"]),
+        **({"searchFilter": f"tags.{LEADER_TAG} = 'true'"} if leaders else {}),
+        **({"workspace": workspace} if workspace else {}),
+    }
+    return f"{without_password(server)}/#/compare-experiments/s?{urlencode(query, quote_via=quote)}"
 
 
 @contextmanager

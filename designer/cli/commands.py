@@ -45,6 +45,14 @@ def run_results(options: Options) -> None:
     from designer.cli.leaderboard import leaderboard
 
     as_json, every_row = options.pop("json", False), options.pop("all", False)
+    if options.pop("list", False):
+        from designer.jobs.results import listed
+
+        if others := options.keys() - {"tracking_uri"}:
+            raise InputError(f"--list shows every sweep, so leave out {min(others)}.")
+        sweeps = listed(**options)
+        _print({"sweeps": sweeps} if as_json else text.sweep_list(sweeps))
+        return
     csv, report = options.pop("csv", None), options.pop("report", None)
     if report:
         from designer.jobs.results import stored_report
@@ -66,11 +74,15 @@ def run_ui(options: Options) -> int:
     from tracking import ui
 
     location = Location.of(options.get("tracking_uri"))
-    store, sweep = open_sweep(location, options.get("sweep"))
-    has_leaders = any(ui.LEADER_TAG in run.tags for run in store.runs(sweep))
+    opened = [open_sweep(location, wanted) for wanted in options.get("sweep") or [None]]
+    sweeps = list({sweep.sweep_id: sweep for _, sweep in opened}.values())
+    has_leaders = all(any(ui.LEADER_TAG in run.tags for run in store.runs(sweep)) for store, sweep in opened)
 
     def announce(address: str) -> None:
-        link = ui.sweep_link(address, sweep, location.workspace, has_leaders)
+        view = location.workspace, has_leaders
+        link = (
+            ui.sweeps_link(address, sweeps, *view) if sweeps[1:] else ui.sweep_link(address, sweeps[0], *view)
+        )
         print(link, flush=True)
         if sys.stdout.isatty() and not options.get("no_browser"):
             webbrowser.open(link)
@@ -100,6 +112,17 @@ def run_evaluate(options: Options) -> None:
     with progress_display() as progress:
         evaluation = designer.evaluate(*options.pop("patterns"), progress=progress, **options)
     _print(evaluation.to_json() if as_json else text.evaluation(evaluation))
+
+
+def run_compare(options: Options) -> None:
+    from designer.cli import text
+
+    as_json = options.pop("json", False)
+    with progress_display() as progress:
+        found = designer.compare(*options.pop("patterns"), progress=progress, **options)
+    _print(
+        found.to_json() if as_json else "\n".join([text.evaluation(found, found.names), "", *found.lines()])
+    )
 
 
 def run_train(options: Options) -> None:
@@ -170,7 +193,11 @@ def run_serve(options: Options) -> None:
 
 
 def _with_implied_network(options: Options) -> Options:
-    return {"network": True} | options if options.keys() & {"steps", "width", "blocks", "rivals"} else options
+    return (
+        {"network": True} | options
+        if options.keys() & {"steps", "width", "blocks", "rivals", "from_scratch", "device"}
+        else options
+    )
 
 
 def _sweep(start: Callable[..., Any], options: Options, out: Path | None = None) -> int:

@@ -111,7 +111,9 @@ def all_flag(group: Any) -> None:
 
 
 def scheduler_flag(group: Any) -> None:
-    group.add_argument("--scheduler", metavar="ADDRESS", help="run the searches on this Dask cluster")
+    group.add_argument(
+        "--scheduler", metavar="ADDRESS", help="search, measure and train on this Dask cluster"
+    )
 
 
 def scene_flags(group: Any) -> None:
@@ -168,11 +170,17 @@ def condition_flags(command: argparse.ArgumentParser, folds: bool = True) -> Non
 def training_flags(command: argparse.ArgumentParser) -> Any:
     group = command.add_argument_group("network")
     for flag, text in (
-        ("--steps", "training steps for each pattern (default 3200)"),
+        ("--steps", "training steps for each pattern (default 360 from the trunk, else 3200)"),
         ("--width", "channels of each convolution (default 48)"),
         ("--blocks", "pairs of convolutions (default 4)"),
     ):
         group.add_argument(flag, type=int, metavar="N", help=text)
+    group.add_argument("--from-scratch", action="store_true", help="do not start from the shipped trunk")
+    group.add_argument(
+        "--device",
+        choices=("auto", "cpu", "cuda", "mps"),
+        help="where to train (default: a GPU if there is one)",
+    )
     return group
 
 

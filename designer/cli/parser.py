@@ -71,11 +71,12 @@ def build_parser() -> argparse.ArgumentParser:
         help="write every run as CSV (default: to standard output)",
     )
     results.add_argument("--report", metavar="FILE", help="save the HTML report")
+    results.add_argument("--list", action="store_true", help="list the sweeps with their winners")
     flags.all_flag(results)
     flags.store_flag(results)
 
-    ui = command("ui", "open the MLflow UI on a sweep's runs", json=False)
-    ui.add_argument("sweep", nargs="?", metavar="SWEEP", help=sweep_help)
+    ui = command("ui", "open the MLflow UI on the runs of one or more sweeps", json=False)
+    ui.add_argument("sweep", nargs="*", default=[], metavar="SWEEP", help=sweep_help)
     ui.add_argument("--port", type=int, help="default: 5000, or any free port")
     ui.add_argument("--no-browser", action="store_true", help="only print the link")
     flags.store_flag(ui)
@@ -96,6 +97,16 @@ def build_parser() -> argparse.ArgumentParser:
     evaluate.add_argument("--demosaicker", choices=("lmmse", "spectral", "network"), help="default: lmmse")
     flags.condition_flags(evaluate)
     flags.training_flags(evaluate)
+
+    compare = command("compare", "score sweeps' winners and other patterns under the first one's condition")
+    compare.add_argument(
+        "patterns", nargs="+", metavar="SWEEP|PATTERN", help=f"a sweep, an export, or {pattern_help}"
+    )
+    compare.add_argument("--as-exported", action="store_true", help="keep each export's own demosaicker")
+    compare.add_argument("--demosaicker", choices=("lmmse", "network"), help="default: lmmse")
+    compare.add_argument("--report", metavar="FILE", help="write the HTML page")
+    flags.condition_flags(compare)
+    flags.training_flags(compare)
 
     train = command("train", "train a pattern's network demosaicker, and export it")
     train.add_argument("pattern", metavar="PATTERN", help=pattern_help)

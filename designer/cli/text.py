@@ -69,16 +69,35 @@ def results_csv(results: "Results") -> str:
     return csv_text(rows)
 
 
-def evaluation(scored: "Evaluation") -> str:
+def evaluation(scored: "Evaluation", own_names: Sequence[str] = ()) -> str:
     parts = [protocol_line(scored.protocol) + folds_hint(scored.protocol)]
     for condition in dict.fromkeys(result.condition for result in scored.results):
         results = [result for result in scored.results if result.condition == condition]
-        names = ["pattern", *(result.name for result in results)]
+        names = ["pattern", *(own_names or (result.name for result in results))]
         cells = metric_cells([result.metrics for result in results])
         table = aligned([[name, *row] for name, row in zip(names, cells, strict=True)])
         table = "\n".join([table, *step_table(names[1:], [result.metrics for result in results])])
         parts.append(f"{condition}  (margin {results[0].protocol['margin']})\n{table}")
     return "\n\n".join(parts)
+
+
+def sweep_list(sweeps: Sequence[Mapping[str, Any]]) -> str:
+    rows = [["sweep", "name", "status", "winner", "CPSNR", "condition"]]
+    for sweep in sweeps:
+        winners = [
+            [
+                run["name"],
+                f"{run['metrics']['cpsnr']:.2f}" if "cpsnr" in run["metrics"] else "",
+                run["condition"],
+            ]
+            for run in sweep["winners"]
+        ]
+        first, *others = winners or [[""] * 3]
+        rows += [
+            [sweep["sweep_id"], sweep["name"], sweep["status"], *first],
+            *([""] * 3 + row for row in others),
+        ]
+    return aligned(rows, text_columns=6) if sweeps else "There are no sweeps. Run cfa sweep first."
 
 
 def description(shown: Mapping[str, Any]) -> str:

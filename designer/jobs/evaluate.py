@@ -1,5 +1,6 @@
 """Scoring given patterns, without a search or a store."""
 
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +16,7 @@ from cfa.formats.layout_file import is_layout_file, read_layout
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Array
 from cfa.scenes.split import Split
+from designer.jobs.compared_items import warn_of_dropped_sensor
 from designer.planning.conditions import Condition, by_condition
 from designer.planning.dataset import Dataset, gather, open_scenes, protocol_of, suited_to
 from designer.planning.designs import Design, expand_designs
@@ -27,6 +29,7 @@ from designer.scoring.cache import measure_once, measure_rounds
 from designer.scoring.from_statistics import camera_metrics, over_rounds, predicted_metrics
 from designer.scoring.networks import train_networks, warn_if_worse
 from designer.scoring.on_pixels import Camera, mean_scores
+from designer.workers.crew import InProcess
 from objectives.palettes import placed
 from objectives.spaces import Dyes
 
@@ -102,32 +105,38 @@ def evaluate(
     ``settings`` are a spec's keys by their bare names, such as ``images="photos"``, ``noise=4`` or,
     for a network, ``steps=2000``. ``palette`` with ``layout`` is one more pattern.
     """
-    if demosaicker not in DEMOSAICKERS:
-        raise unknown("demosaicker", demosaicker, DEMOSAICKERS)
     given = {key: as_text(key, settings.pop(key)) for key in ("palette", "layout") if key in settings}
     if len(given) == 1:
         raise InputError("a camera to score needs both palette and layout. To design one, use cfa design.")
     if not (patterns or given):
         raise InputError("there is nothing to evaluate. Give at least one pattern.")
+    spec, workers = spec_for(demosaicker, settings), job_count(jobs)
+    spec = spec.model_copy(update={"design": (given,) if given else ()}).anchored(Path())
+    found = [find_pattern(pattern, tracking_uri) for pattern in patterns]
+    for pattern in patterns:
+        warn_of_dropped_sensor(pattern, settings, tracking_uri)
+    return score_patterns(found, demosaicker, spec, open_scenes(spec), workers, progress)
+
+
+def spec_for(demosaicker: str, settings: Mapping[str, Any]) -> Spec:
+    """Return the spec of these settings, with what the demosaicker fixes."""
+    if demosaicker not in DEMOSAICKERS:
+        raise unknown("demosaicker", demosaicker, DEMOSAICKERS)
     if "network" in settings:
         raise InputError('network is a setting of sweeps. To score with one, give demosaicker="network".')
     if demosaicker != "network" and (keys := settings.keys() & Training.model_fields.keys()):
         raise InputError(f"{min(keys)} has no meaning without a network. Add --demosaicker network.")
-    spec = Spec().overridden(settings | {"network": demosaicker == "network"})
-    spec = spec.model_copy(update={"design": (given,) if given else ()}).anchored(Path())
-    workers = job_count(jobs)
+    spec = Spec().overridden({**settings, "network": demosaicker == "network"})
     if spec.network:
         require_training()
-    found = [find_pattern(pattern, tracking_uri) for pattern in patterns]
+        return spec.overridden({"folds": 0})  # A network trains once.
     if demosaicker == "spectral":
         if spec.sensor.binning != ((1,),):
             raise InputError("the spectral demosaicker reads every pixel, so it contradicts binning.")
         if spec.score.margin not in (Spec().score.margin, (spectral.MARGIN,)):
             raise InputError(f"the spectral demosaicker's 9×9 filters fix the margin at {spectral.MARGIN}.")
-        spec = spec.overridden({"margin": spectral.MARGIN})
-    if spec.network:
-        spec = spec.overridden({"folds": 0})  # A network trains once.
-    return score_patterns(found, demosaicker, spec, open_scenes(spec), workers, progress)
+        return spec.overridden({"margin": spectral.MARGIN})
+    return spec
 
 
 def score_patterns(
@@ -171,31 +180,42 @@ def _given(design: Design) -> Pattern:
 
 
 def score_plan(
-    plan: SweepPlan, dataset: Dataset, demosaicker: str, workers: int, progress: Progress
+    plan: SweepPlan,
+    dataset: Dataset,
+    demosaicker: str,
+    workers: int,
+    progress: Progress,
+    own: Sequence[Array | None] = (),
 ) -> Iterator[tuple[Scored, Camera]]:
-    spec, split = plan.spec, plan.split
-    cameras = _cameras(plan, dataset, demosaicker)
+    """``own`` has, for each pattern, the filters to use in place of fitted ones, if any."""
+    spec, split, crew = plan.spec, plan.split, InProcess(workers)
+    cameras = _cameras(plan, dataset, demosaicker, own)
     if spec.network:
-        linear = measure_once(cameras, plan.without_perceptual(), dataset.digest, workers, silent)
-        learned = train_networks(cameras, plan, dataset.digest, workers, progress)
+        linear = measure_once(cameras, plan.without_perceptual(), dataset, crew, silent)
+        learned = train_networks(cameras, plan, dataset.digest, crew, progress)
         cameras = {condition: [each.camera for each in group] for condition, group in learned.items()}
-    rounds = [_cameras(plan, fold, demosaicker) for fold in dataset.folds] or [cameras]
+    rounds = [_cameras(plan, fold, demosaicker, own) for fold in dataset.folds] or [cameras]
     rows = {c: list(zip(*(each[c] for each in rounds), strict=True)) for c in cameras}
-    measured = measure_rounds(rows, plan, dataset, workers, progress)
+    measured = measure_rounds(rows, plan, dataset, crew, progress)
     for condition, group in cameras.items():
         protocol = protocol_of(spec, split, dataset, condition) | {"demosaicker": demosaicker}
         del protocol["tolerance"]
         for index, camera in enumerate(group):
             per_image = measured[condition][index]
-            metrics = predicted_metrics(camera.pattern, camera.filters, dataset.models[condition])
-            if dataset.folds:
+            # Statistics predict the error of a linear demosaicker only, with the condition's margin.
+            is_own = bool(own) and own[index] is not None
+            model = dataset.models[condition]
+            filters = model.train.fit(camera.pattern.tile) if is_own else camera.filters
+            metrics = predicted_metrics(camera.pattern, filters, model)
+            if dataset.folds and not is_own:
                 by_fold = [
                     predicted_metrics(camera.pattern, each[condition][index].filters, fold.models[condition])
                     for each, fold in zip(rounds, dataset.folds, strict=True)
                 ]
                 metrics |= over_rounds(split, by_fold)
-            if spec.network:  # Statistics predict a linear demosaicker's error only.
+            if spec.network or is_own:
                 metrics = {name: value for name, value in metrics.items() if "_mse" not in name}
+            if spec.network:
                 metrics["lmmse_cpsnr"] = mean_scores(linear[condition][index])["cpsnr"]
                 warn_if_worse(camera.pattern.name, metrics["lmmse_cpsnr"], mean_scores(per_image)["cpsnr"])
             metrics |= mean_scores(per_image) | camera_metrics(camera.pattern, condition)
@@ -203,10 +223,13 @@ def score_plan(
             yield Scored(camera.pattern.name, condition.label, protocol, metrics, named), camera
 
 
-def _cameras(plan: SweepPlan, dataset: Dataset, demosaicker: str) -> dict[Condition, list[Camera]]:
+def _cameras(
+    plan: SweepPlan, dataset: Dataset, demosaicker: str, own: Sequence[Array | None]
+) -> dict[Condition, list[Camera]]:
     return {
         group.condition: [
-            Camera(p, _fit(demosaicker, p, dataset.models[group.condition].train)) for p in group.baselines
+            Camera(p, _fit(demosaicker, p, dataset.models[group.condition].train) if given is None else given)
+            for p, given in itertools.zip_longest(group.baselines, own)
         ]
         for group in plan.groups
     }

@@ -1,10 +1,15 @@
 """Reading a sweep back from the store."""
 
+from typing import Any
+
 from cfa.errors import InputError, warn
 from designer.reporting.from_store import read_results
 from designer.reporting.leaderboard import REPORT, Results
-from designer.running.lookup import NotStoredError, open_sweep
+from designer.running.local_sweeps import local_sweeps
+from designer.running.lookup import NotStoredError, as_it_stands, not_stored, open_sweep
 from tracking.location import Location
+from tracking.records import StoredSweep
+from tracking.store import Store
 
 
 def results(sweep: str | None = None, *, tracking_uri: str | None = None) -> Results:
@@ -30,3 +35,34 @@ def stored_report(wanted: str | None, tracking_uri: str | None) -> bytes:
         )
         raise InputError(f"{sweep.sweep_id} has no report: it has not finished. {way_out}")
     return store.sweep_file(sweep, REPORT)
+
+
+def listed(tracking_uri: str | None = None) -> list[dict[str, Any]]:
+    """Return every sweep with its winners, newest first: what ``cfa results --list --json`` prints."""
+    location = Location.of(tracking_uri)
+    local = local_sweeps(location)
+    try:
+        store = Store(location)
+    except InputError:  # There is no database yet.
+        found = [sweep.results() for sweep in local if not sweep.was_stored]
+    else:
+        found = [sweep.results() for sweep in not_stored(store, local)]
+        found += [_or_bare(store, as_it_stands(sweep, local)) for sweep in store.sweeps()]
+    return [
+        {
+            "sweep_id": each.sweep_id,
+            "name": each.name,
+            "status": each.status,
+            "winners": [vars(run) for run in each.winners],
+        }
+        for each in sorted(found, key=lambda each: each.sweep_id, reverse=True)
+    ]
+
+
+def _or_bare(store: Store, sweep: StoredSweep) -> Results:
+    """One sweep that cannot be read must not hide the others."""
+    try:
+        return read_results(store, sweep)
+    except InputError as error:
+        warn(str(error))
+        return Results(sweep.sweep_id, sweep.name, sweep.current_status, [], [], 0)

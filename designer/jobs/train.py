@@ -8,6 +8,7 @@ from cfa.demosaicking.network.inference import network_files
 from cfa.errors import InputError
 from designer.exports.bundle import export_files
 from designer.exports.folder import check_free, write_folder
+from designer.jobs.compared_items import warn_of_dropped_sensor
 from designer.jobs.evaluate import Evaluation, plan_for, score_plan
 from designer.planning.dataset import gather, open_scenes
 from designer.planning.pattern_lookup import PatternLike, find_pattern
@@ -38,7 +39,9 @@ def train(
     for key in ("noise", "electrons", "illuminant", "binning"):
         if len(axis := getattr(spec.sensor, key)) > 1:
             spec = spec.overridden({key: [list(dict.fromkeys(one for point in axis for one in point))]})
-    plan = plan_for([find_pattern(pattern, tracking_uri)], spec, open_scenes(spec))
+    found = find_pattern(pattern, tracking_uri)
+    warn_of_dropped_sensor(pattern, settings, tracking_uri)
+    plan = plan_for([found], spec, open_scenes(spec))
     condition, *others = (group.condition for group in plan.groups)
     if others:
         raise InputError(

@@ -14,6 +14,7 @@ from designer.scoring.cache import measure_once
 from designer.scoring.comparison import Margin, NetworkCheck
 from designer.scoring.networks import Learned, train_networks, warn_if_worse
 from designer.scoring.on_pixels import Camera, Scores, mean_scores
+from designer.workers.crew import Crew
 from tracking.store import Store
 
 
@@ -22,28 +23,29 @@ def check_finalists(
     sections: Sequence[Section],
     plan: SweepPlan,
     dataset: Dataset,
+    crew: Crew,
     jobs: int,
     progress: Progress,
 ) -> list[Section]:
     """Log each finalist's network, and return the sections with its scores."""
     assert plan.spec.network is not None
-    steps, rivals = plan.spec.network.steps, plan.spec.network.rivals
+    training = plan.spec.network
     plan = plan.without_perceptual()
     caveat = ""
     if plan.split.folds:  # A network for each fold would cost too much.
         plan = replace(plan, split=hold_out(plan.split.train, plan.split.channels, plan.spec.seed))
         dataset = gather(plan.split, [section.condition for section in sections], plan.radius, jobs, silent)
         caveat = ", though the winner's pattern was designed on all"
-    chosen = {section.condition: _finalists(section, rivals) for section in sections}
+    chosen = {section.condition: _finalists(section, training.rivals) for section in sections}
     linear = {
         condition: [
             Camera(p, dataset.models[condition].train.fit(p.tile)) for p in (r.camera.pattern for r in rows)
         ]
         for condition, rows in chosen.items()
     }
-    learned = train_networks(linear, plan, dataset.digest, jobs, progress)
+    learned = train_networks(linear, plan, dataset.digest, crew, progress)
     cameras = {c: linear[c] + [each.camera for each in learned[c]] for c in chosen}
-    scores = measure_once(cameras, plan, dataset.digest, jobs, silent)
+    scores = measure_once(cameras, plan, dataset, crew, silent)
 
     checked = []
     for section in sections:
@@ -63,6 +65,7 @@ def check_finalists(
         margins = [
             Margin.between(cpsnr[0], other, name, False) for name, other in zip(names, cpsnr, strict=True)
         ]
+        steps = training.budget(section.condition.outputs).steps
         check = NetworkCheck(
             plan.split.how + caveat, steps, margins[1:], _order(means, 0), _order(means, 1), means
         )

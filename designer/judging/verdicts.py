@@ -20,6 +20,7 @@ from designer.reporting.verdict import missed_limits
 from designer.scoring.cache import measure_rounds
 from designer.scoring.comparison import Margin
 from designer.scoring.on_pixels import Camera
+from designer.workers.crew import Crew
 from tracking.records import StoredSweep
 from tracking.store import Store
 from tracking.ui import LEADER_TAG
@@ -33,6 +34,8 @@ def finish(
     results: Results,
     found_by: Callable[[Run], Found],
     folds: Folds | None,
+    crew: Crew,
+    release_workers: Callable[[], None],
     jobs: int,
     progress: Progress,
 ) -> None:
@@ -45,10 +48,10 @@ def finish(
         for condition, standing in standings.items()
     }
     scores = measure_rounds(
-        {c: [row.cameras for row in rows[c]] for c in rows}, plan, dataset, jobs, progress
+        {c: [row.cameras for row in rows[c]] for c in rows}, plan, dataset, crew, progress
     )
     winners = {c: row for c in rows for row in rows[c] if row.leader.run == standings[c].winner}
-    highlights = _leads_under_highlights(winners, plan, dataset, jobs)
+    highlights = _leads_under_highlights(winners, plan, dataset, crew)
 
     sections: list[Section] = []
     for condition, standing in standings.items():
@@ -73,7 +76,8 @@ def finish(
             warn(f"{condition.label}: {missed}")
         sections.append(Section(condition, standing, dataset.models[condition], leaders))
     if plan.spec.network:
-        sections = check_finalists(store, sections, plan, dataset, jobs, progress)
+        sections = check_finalists(store, sections, plan, dataset, crew, jobs, progress)
+    release_workers()
     for section in sections:
         _mark(store, section.standing)
         log_pictures(store, section, plan)
@@ -94,7 +98,7 @@ def _margins(standing: Standing, leaders: Sequence[Leader]) -> list[Margin]:
 
 
 def _leads_under_highlights(
-    winners: Mapping[Condition, Row], plan: SweepPlan, dataset: Dataset, jobs: int
+    winners: Mapping[Condition, Row], plan: SweepPlan, dataset: Dataset, crew: Crew
 ) -> dict[Condition, Margin]:
     """Under noise, equal exposure makes a bright filter free. Measure each winner again without that gift."""
     cameras, others = {}, {}
@@ -110,7 +114,7 @@ def _leads_under_highlights(
                 [Camera(p, model.fit(p.tile)) for p, model in zip(patterns, models, strict=True)]
                 for patterns in ([each.pattern for each in winner.stand_ins], [bayer] * len(models))
             ]
-    scores = measure_rounds(cameras, plan.without_perceptual(), dataset, jobs, silent)
+    scores = measure_rounds(cameras, plan.without_perceptual(), dataset, crew, silent)
     cpsnr = {c: [[score["cpsnr"] for score in each] for each in scores[other]] for c, other in others.items()}
     return {
         c: Margin.between(ours, bayers, cameras[others[c]][1][0].pattern.name, False)

@@ -150,10 +150,11 @@ def protocol_of(spec: Spec, split: Split, dataset: Dataset, condition: Condition
             if (value := getattr(spec.scenes, key)) is not None
         },
         **({"band_order": list(spec.scenes.band_order)} if spec.scenes.band_order else {}),
+        **({"wavelengths": list(spec.scenes.wavelengths)} if spec.scenes.wavelengths else {}),
         "tolerance": spec.score.tolerance,
         **{
             f"network_{key}": value
-            for key, value in (vars(spec.network.budget) if spec.network else {}).items()
+            for key, value in (vars(spec.network.budget(condition.outputs)) if spec.network else {}).items()
         },
         "pixels": "scale 0–255; portrait images turned 90° left; output clipped, not rounded",
         "averaging": "MSE per sample; each score per image, then averaged; "

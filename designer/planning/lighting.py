@@ -51,6 +51,7 @@ def lighting(
     light = light.on_photographs(available == RGB_NIR) if available in lifted else light
     dye_set = DyeSet(curves.letters, light.photons.mean(axis=0), curves.qe, curves.own, target)
     sources = {
+        "illuminant_files": "\n".join(source for source in illuminant if Path(source).is_absolute()),
         "qe": curves.qe_source,
         "cut_filter": cut_filter,
         "dyes": dyes or "model",

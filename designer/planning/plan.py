@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from cfa.camera.colourants import Colourants
-from cfa.demosaicking.network.budget import require_training
+from cfa.demosaicking.network.budget import Budget, require_training
 from cfa.demosaicking.window import check_solvable, radius_needed
 from cfa.errors import InputError, warn
 from cfa.patterns.pattern import Pattern
@@ -68,25 +68,20 @@ class SweepPlan:
         """The number of candidates and baselines to compute: each fold repeats them all."""
         return self.size * (1 + len(self.split.folds))
 
-    @property
-    def rounds(self) -> list["SweepPlan"]:
-        """The plans that are scored on their test scenes: one for each fold, or else this one."""
-        return [replace(self, split=split) for split in self.split.rounds]
-
     def without_perceptual(self) -> "SweepPlan":
         return replace(self, spec=self.spec.overridden({"perceptual": False}))
 
     @property
-    def networks(self) -> int:
-        """The most networks that it trains."""
-        rivals = self.spec.network.rivals if self.spec.network else None
-        return (
-            0
-            if rivals is None
-            else sum(
-                (1 + min(1 + rivals, g.baseline_count)) * len(g.condition.sensor.binning) for g in self.groups
-            )
-        )
+    def networks(self) -> list[Budget]:
+        """The budget of each network that it may train."""
+        if (training := self.spec.network) is None:
+            return []
+        return [
+            training.budget(group.condition.outputs)
+            for group in self.groups
+            for _ in range(1 + min(1 + training.rivals, group.baseline_count))
+            for _ in group.condition.sensor.binning
+        ]
 
     @property
     def tolerance(self) -> Tolerance:

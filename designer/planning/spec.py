@@ -12,7 +12,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from cfa.camera.exposure import ExposureName
 from cfa.camera.target import TARGETS
-from cfa.demosaicking.network.budget import BLOCKS, STEPS, WIDTH, Budget
+from cfa.demosaicking.network.budget import BLOCKS, STEPS, STEPS_FROM_TRUNK, WIDTH, Budget
 from cfa.demosaicking.window import MAX_MARGIN
 from cfa.errors import InputError, unknown
 from cfa.files import confine, read_text, split_column
@@ -20,6 +20,7 @@ from cfa.formats.images.contents import Reading
 from cfa.formats.layout_file import is_layout_file
 from cfa.patterns.catalogue import CATALOGUE
 from cfa.patterns.palette import is_four_letters, is_letters
+from cfa.patterns.tiles import RGB, Channels
 from cfa.scenes.samples import NAMES
 from designer.planning.fields import Axis, Location, Name, Names, as_list
 from designer.planning.objects import as_text
@@ -159,14 +160,19 @@ class Score(Settings):
 class Training(Settings):
     """``rivals`` is how many of the best baselines get a network, besides the winner and Bayer."""
 
-    steps: int = Field(default=STEPS, ge=1, le=1_000_000)
+    steps: int | None = Field(default=None, ge=1, le=1_000_000)
     width: int = Field(default=WIDTH, ge=8, le=256)
     blocks: int = Field(default=BLOCKS, ge=1, le=16)
     rivals: int = Field(default=1, ge=0, le=8)
+    from_scratch: bool = False
+    device: Literal["auto", "cpu", "cuda", "mps"] = "auto"
 
-    @property
-    def budget(self) -> Budget:
-        return Budget(self.steps, self.width, self.blocks)
+    def budget(self, outputs: Channels) -> Budget:
+        """The trunk fits colour networks of the default size."""
+        from_trunk = not self.from_scratch and (outputs, self.width, self.blocks) == (RGB, WIDTH, BLOCKS)
+        return Budget(
+            self.steps or (STEPS_FROM_TRUNK if from_trunk else STEPS), self.width, self.blocks, from_trunk
+        )
 
 
 def _switch(value: Any) -> Any:
@@ -176,7 +182,7 @@ def _switch(value: Any) -> Any:
 
 _SECTIONS: dict[str, type[Settings]] = {"scenes": Scenes, "sensor": Sensors, "score": Score}
 # A flag replaces what the spec says of the same thing in another way.
-_REPLACES = {
+REPLACES = {
     "noise": ("electrons", "read_noise", "full_well"),
     "electrons": ("noise", "shot"),
     "exposure": ("full_well",),
@@ -238,7 +244,7 @@ class Spec(Settings):
         document = self.model_dump()
         if settings.keys() & _LIGHT_LEVEL:
             document["more_sensors"] = ()
-        replaced = {key for flag in settings.keys() & _REPLACES.keys() for key in _REPLACES[flag]}
+        replaced = {key for flag in settings.keys() & REPLACES.keys() for key in REPLACES[flag]}
         document["sensor"] = {key: value for key, value in document["sensor"].items() if key not in replaced}
         if "network" in settings and not (settings["network"] is True and self.network):
             document["network"] = _switch(settings["network"])

@@ -28,6 +28,7 @@ from designer.running.local_sweeps import JOURNAL, locked, note_stage
 from designer.running.recorder import Recorder
 from designer.scoring.candidates import Outcome
 from designer.scoring.networks import announce_training
+from designer.workers.crew import OnWorkers
 from designer.workers.dask_pool import DaskPool
 from designer.workers.journal import Journal
 from designer.workers.local_pool import LocalPool
@@ -96,7 +97,7 @@ def run_plan(plan: SweepPlan, sweep_id: str, means: Means, earlier: Manifest | N
                 recorder = Recorder(store, begin)
                 with _marking_failure(store, sweep_id, recorder), closing(recorder):
                     stored, in_folds = _search(plan, manifest, means, pool, journal, recorder)
-                    status = _conclude(plan, dataset, means, journal, recorder, in_folds, store, stored)
+                    status = _conclude(plan, dataset, means, pool, journal, recorder, in_folds, store, stored)
                 store.set_status(stored, status, recorder.logged)
                 stored = replace(stored, status=status, runs=recorder.logged)
             if status == "finished":
@@ -137,7 +138,6 @@ def _search(
             elif entry and entry.tracked:
                 recorder.add(entry.key, partial(new_run, plan, manifest, journal, entry))
             means.progress("candidates", recorder.logged + len(in_folds), plan.searched)
-        pool.close()
         while not recorder.drain(0.25):
             means.progress("candidates", recorder.logged + len(in_folds), plan.searched)
     except TrackingError:
@@ -171,6 +171,7 @@ def _conclude(
     plan: SweepPlan,
     dataset: Dataset,
     means: Means,
+    pool: Pool,
     journal: Journal,
     recorder: Recorder,
     in_folds: list[Entry],
@@ -194,7 +195,19 @@ def _conclude(
         return "failed"
     folds = Folds(plan, journal, in_folds, keys) if plan.split.folds else None
     with threadpoolctl.threadpool_limits(1):
-        finish(store, stored, plan, dataset, results, found_by, folds, means.jobs, means.progress)
+        finish(
+            store,
+            stored,
+            plan,
+            dataset,
+            results,
+            found_by,
+            folds,
+            OnWorkers(pool, journal),
+            pool.close,
+            means.jobs,
+            means.progress,
+        )
     return "finished"
 
 

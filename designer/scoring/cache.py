@@ -1,4 +1,4 @@
-"""Measured scores, kept on disk. The baselines' are the slowest part of a small sweep, and rarely change."""
+"""Measuring cameras on the test scenes, with the scores kept on disk: the baselines' rarely change."""
 
 import contextlib
 import hashlib
@@ -12,46 +12,81 @@ from cfa.scenes.cache import cache_folder
 from designer.planning.conditions import Condition
 from designer.planning.dataset import Dataset
 from designer.planning.plan import SweepPlan
-from designer.progress import Progress, in_parts
-from designer.scoring.on_pixels import Camera, Scores, measure
+from designer.progress import Progress
+from designer.scoring.on_pixels import Camera, Measure, Scores
+from designer.workers.crew import Crew
 
 # Part of every key: raise it when the way that a score is measured changes.
-_FORMAT = "cfa-scores/1"
+_FORMAT = "cfa-scores/2"
+
+
+def measure_rounds(
+    cameras: Mapping[Condition, Sequence[Sequence[Camera]]],
+    plan: SweepPlan,
+    dataset: Dataset,
+    crew: Crew,
+    progress: Progress,
+) -> dict[Condition, list[list[Scores]]]:
+    """Return each row's scores on every test scene. A row has a camera for each round.
+
+    Only the cameras that have not met these scenes before are measured.
+    """
+    spec, versions = plan.spec, [version(package) for package in ("cfa-designer", "numpy", "scikit-image")]
+    protocol = (_FORMAT, versions, spec.seed, spec.score.border, spec.score.perceptual)
+    entries = {
+        condition: [
+            [
+                _entry((protocol, each.digest, condition.digest), camera)
+                for camera, each in zip(row, dataset.rounds, strict=True)
+            ]
+            for row in rows
+        ]
+        for condition, rows in cameras.items()
+    }
+    scores = {entry: _recall(entry) for rows in entries.values() for row in rows for entry in row}
+    threads = crew.threads(len(plan.split.test), most=64)
+    items, filled = {}, {}
+    for number, split in enumerate(plan.split.rounds):
+        new = {
+            condition: {
+                row[number]: own[number]
+                for row, own in zip(rows, cameras[condition], strict=True)
+                if not scores[row[number]]
+            }
+            for condition, rows in entries.items()
+        }
+        wanted = [(condition, list(found.values())) for condition, found in new.items() if found]
+        names = [entry for found in new.values() for entry in found]
+        digest = hashlib.sha256(" ".join(entry.name for entry in names).encode()).hexdigest()
+        for index, scene in enumerate(split.test if wanted else ()):
+            key = f"measuring/{digest}/{index}"
+            items[key], filled[key] = Measure(scene, index, split.channels, wanted, spec, threads), names
+
+    results = {}
+    for key, result in crew.do(items, threads):
+        results[key] = [each for of_condition in result["scores"] for each in of_condition]
+        progress("measuring", len(results), len(items))
+    for key, names in filled.items():
+        for entry, measured in zip(names, results[key], strict=True):
+            scores[entry].append(measured)
+    for entry in {entry for names in filled.values() for entry in names}:
+        _keep(entry, scores[entry])
+    return {
+        condition: [plan.split.in_order([scores[entry] for entry in row]) for row in rows]
+        for condition, rows in entries.items()
+    }
 
 
 def measure_once(
     cameras: Mapping[Condition, Sequence[Camera]],
     plan: SweepPlan,
-    scenes_hash: str,
-    jobs: int,
+    dataset: Dataset,
+    crew: Crew,
     progress: Progress,
 ) -> dict[Condition, list[list[Scores]]]:
-    """Return what :func:`measure` does, measuring only the cameras that have not met these scenes before."""
-    versions = [version(package) for package in ("cfa-designer", "numpy", "scikit-image")]
-    protocol = (
-        _FORMAT,
-        versions,
-        scenes_hash,
-        plan.spec.seed,
-        plan.spec.score.border,
-        plan.spec.score.perceptual,
-    )
-    entries = {c: [_entry((protocol, c.digest), camera) for camera in group] for c, group in cameras.items()}
-    scores = {entry: _recall(entry) for group in entries.values() for entry in group}
-    new = {
-        condition: {
-            entry: camera
-            for entry, camera in zip(group, cameras[condition], strict=True)
-            if not scores[entry]
-        }
-        for condition, group in entries.items()
-    }
-    if wanted := {condition: list(group.values()) for condition, group in new.items() if group}:
-        for condition, found in measure(wanted, plan.split, plan.spec, jobs, progress).items():
-            for entry, per_image in zip(new[condition], found, strict=True):
-                scores[entry] = per_image
-                _keep(entry, per_image)
-    return {condition: [scores[entry] for entry in group] for condition, group in entries.items()}
+    """The same for a plan without folds."""
+    rows = {condition: [[camera] for camera in group] for condition, group in cameras.items()}
+    return measure_rounds(rows, plan, dataset, crew, progress)
 
 
 def _entry(protocol: object, camera: Camera) -> Path:
@@ -72,27 +107,3 @@ def _recall(entry: Path) -> list[Scores]:
         return []
     checksum, content = saved[:32], saved[32:]
     return json.loads(content) if hashlib.sha256(content).digest() == checksum else []
-
-
-def measure_rounds(
-    cameras: Mapping[Condition, Sequence[Sequence[Camera]]],
-    plan: SweepPlan,
-    dataset: Dataset,
-    jobs: int,
-    progress: Progress,
-) -> dict[Condition, list[list[Scores]]]:
-    """Return each row's scores on every test scene. A row has a camera for each round."""
-    rounds = [
-        measure_once(
-            {condition: [row[number] for row in rows] for condition, rows in cameras.items()},
-            each,
-            dataset.rounds[number].digest,
-            jobs,
-            in_parts(progress, number, len(dataset.rounds)),
-        )
-        for number, each in enumerate(plan.rounds)
-    ]
-    return {
-        condition: [plan.split.in_order(row) for row in zip(*(r[condition] for r in rounds), strict=True)]
-        for condition in cameras
-    }

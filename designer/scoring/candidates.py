@@ -15,7 +15,7 @@ from cfa.scores.colour import snr10
 from cfa.scores.tolerance import Tolerance
 from designer.planning.models import Models
 from designer.scoring.from_statistics import predicted_metrics
-from designer.workers.work import Record
+from designer.workers.work import Read, Record
 from objectives.base import Objective
 from objectives.spaces import Space
 from search.base import Candidate, Problem, Task
@@ -63,8 +63,9 @@ class ScoreKnown:
     models: int
     pattern: Pattern
     tolerance: Tolerance | None = None
+    inputs = ()
 
-    def run(self, shared: Sequence[Models]) -> Record:
+    def run(self, shared: Sequence[Models], read: Read) -> Record:
         models = shared[self.models]
         filters = models.train.fit(self.pattern.tile)
         metrics = predicted_metrics(self.pattern, filters, models)
@@ -83,8 +84,9 @@ class RunTask:
     objective: Objective
     space: Space | None
     family: Family
+    inputs = ()
 
-    def run(self, shared: Sequence[Models]) -> Record:
+    def run(self, shared: Sequence[Models], read: Read) -> Record:
         models, start = shared[self.models], time.perf_counter()
         problem = Problem(self.objective, self.space, models.train.in_cells().in_family(self.family))
         found = self.task.run(problem)

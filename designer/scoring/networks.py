@@ -1,10 +1,10 @@
 """Giving cameras their networks. Each is kept on disk, so none is trained twice."""
 
+import base64
 import contextlib
 import io
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -18,14 +18,68 @@ from cfa.files import write_whole
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Array, cell_means
 from cfa.scenes.cache import cache_folder
+from cfa.scenes.split import Split
 from designer.planning.conditions import Condition
 from designer.planning.dataset import Dataset
 from designer.planning.plan import SweepPlan
+from designer.planning.spec import Training
 from designer.progress import Progress
 from designer.scoring.on_pixels import Camera, Shot
+from designer.workers.crew import Crew, InProcess
+from designer.workers.work import Read, Record
 
 # Part of every key: raise it when the network or its training changes.
-_FORMAT = "cfa-training/1"
+_FORMAT = "cfa-training/2"
+_MOST_THREADS = 2
+
+
+@dataclass(frozen=True)
+class Patches:
+    """The sample of the training scenes from which one condition's networks draw, in one mode."""
+
+    split: Split
+    condition: Condition
+    binning: int
+    seed: int
+
+    def read(self) -> Pool:
+        split, condition, seed = self.split, self.condition, self.seed
+        chosen = scenes_to_sample(len(split.train), len(split.channels) + len(condition.channels), seed)
+        shots = (Shot(split.train[index].read(), split.channels, condition, seed, index) for index in chosen)
+        pairs = ((cell_means(shot.focused, self.binning), shot.truth_in(self.binning)) for shot in shots)
+        return Pool(pairs, len(chosen), seed)
+
+
+@dataclass(frozen=True)
+class Train:
+    """The work of training one network. ``report`` gets the steps done, and cannot leave this process."""
+
+    camera: Camera
+    patches: Patches
+    training: Training
+    threads: int
+    report: Callable[[int], object] = int
+
+    @property
+    def inputs(self) -> tuple[Patches]:
+        return (self.patches,)
+
+    def run(self, shared: object, read: Read) -> Record:
+        from cfa.demosaicking.network.training import train
+
+        condition, camera = self.patches.condition, self.camera
+        trained = train(
+            Simulator.of_mode(camera.pattern, condition.sensor, camera.filters, self.patches.binning),
+            read(self.patches),
+            condition.weight_matrix,
+            self.training.budget(condition.outputs),
+            self.patches.seed,
+            self.threads,
+            self.report,
+            self.training.device,
+        )
+        onnx = base64.b64encode(trained.onnx).decode()
+        return {"onnx": onnx, "curve": trained.curve.tolist(), "checked_gain": trained.checked_gain}
 
 
 @dataclass(frozen=True)
@@ -40,49 +94,73 @@ def train_networks(
     cameras: Mapping[Condition, Sequence[Camera]],
     plan: SweepPlan,
     scenes_hash: str,
-    jobs: int,
+    crew: Crew,
     progress: Progress,
 ) -> dict[Condition, list[Learned]]:
     """Train on the plan's training scenes. Every camera of a condition meets the same patches and noise."""
-    from cfa.demosaicking.network.training import hardware, train
+    from cfa.demosaicking.network.descent import hardware
 
-    assert plan.spec.network is not None
-    budget, seed = plan.spec.network.budget, plan.spec.seed
+    training, seed = plan.spec.network, plan.spec.seed
+    assert training is not None
     if plan.split.test == plan.split.train:
         warn("the network is scored on its own training scenes, which flatters it more than a linear filter.")
-    protocol = (_FORMAT, version("cfa-designer"), version("torch"), hardware(), scenes_hash, budget, seed)
-    done, total = 0, budget.steps * sum(len(group) * len(c.sensor.binning) for c, group in cameras.items())
+    protocol = (
+        _FORMAT,
+        version("cfa-designer"),
+        version("torch"),
+        hardware(training.device),
+        scenes_hash,
+        seed,
+    )
 
-    def report(steps: int) -> None:
-        progress("training", done + steps, total)
+    def key_of(camera: Camera, condition: Condition, binning: int) -> str:
+        budget = training.budget(condition.outputs)
+        return f"training/{camera.key((protocol, budget, condition.digest, binning))}"
 
-    learned: dict[Condition, list[Learned]] = {condition: [] for condition in cameras}
-    for condition, group in cameras.items():
-        pool: Callable[[int], Pool] = cache(partial(_pool, plan, condition))
-        for camera in group:
-            modes = {}
-            for binning in condition.sensor.binning:
-                entry = (
-                    cache_folder() / "networks" / f"{camera.key((protocol, condition.digest, binning))}.npz"
-                )
-                if (trained := _recall(entry)) is None:
-                    simulator = Simulator.of_mode(camera.pattern, condition.sensor, camera.filters, binning)
-                    trained = train(
-                        simulator, pool(binning), condition.weight_matrix, budget, seed, jobs, report
-                    )
-                    _keep(entry, trained)
-                report(budget.steps)
-                done += budget.steps
-                modes[binning] = trained
-            if (gain := min(trained.checked_gain for trained in modes.values())) < 0:
-                warn(
-                    f"the network of {camera.pattern.name} is {-gain:.2f} dB worse than "
-                    "LMMSE on training patches that it never saw. Give it more --steps or more scenes."
-                )
-            networks = {binning: Network(trained.onnx) for binning, trained in modes.items()}
-            curve = np.mean([trained.curve for trained in modes.values()], axis=0)
-            learned[condition].append(Learned(replace(camera, networks=networks), curve))
-    return learned
+    wanted = {
+        key_of(camera, condition, binning): (camera, Patches(plan.split, condition, binning, seed))
+        for condition, group in cameras.items()
+        for binning in condition.sensor.binning
+        for camera in group
+    }
+    steps = {key: training.budget(patches.condition.outputs).steps for key, (_, patches) in wanted.items()}
+    found = {key: trained for key in wanted if (trained := _recall(key))}
+
+    def report(more: int) -> None:
+        progress("training", sum(steps[key] for key in found) + more, sum(steps.values()))
+
+    threads, each_step = crew.threads(len(wanted) - len(found), _MOST_THREADS), isinstance(crew, InProcess)
+    items = {
+        key: Train(*wanted[key], training, threads, report if each_step else int)
+        for key in wanted
+        if key not in found
+    }
+    report(0)
+    for key, result in crew.do(items, threads):
+        found[key] = Trained(
+            base64.b64decode(result["onnx"]), np.array(result["curve"]), result["checked_gain"]
+        )
+        _keep(key, found[key])
+        report(0)
+    return {
+        c: [
+            _learned(camera, {mode: found[key_of(camera, c, mode)] for mode in c.sensor.binning})
+            for camera in group
+        ]
+        for c, group in cameras.items()
+    }
+
+
+def _learned(camera: Camera, modes: Mapping[int, Trained]) -> Learned:
+    if (gain := min(trained.checked_gain for trained in modes.values())) < 0:
+        warn(
+            f"the network of {camera.pattern.name} is {-gain:.2f} dB worse than "
+            "LMMSE on training patches that it never saw. Give it more --steps or more scenes."
+        )
+    networks = {binning: Network(trained.onnx) for binning, trained in modes.items()}
+    return Learned(
+        replace(camera, networks=networks), np.mean([each.curve for each in modes.values()], axis=0)
+    )
 
 
 def warn_if_worse(name: str, linear_cpsnr: float, network_cpsnr: float) -> None:
@@ -98,36 +176,35 @@ def announce_training(plan: SweepPlan, dataset: Dataset, jobs: int) -> None:
     from cfa.demosaicking.network.training import seconds_to_train
 
     assert plan.spec.network is not None
-    condition, budget = plan.groups[0].condition, plan.spec.network.budget
+    condition, budget = plan.groups[0].condition, plan.networks[0]
     pattern = Pattern(
         np.random.default_rng(0).uniform(size=(2, 2, len(condition.channels))), condition.channels
     )
     model = replace(dataset.models[condition].train, sensor=replace(condition.sensor, binning=(1,)))
     simulator = Simulator(pattern, model.sensor, model.fit(pattern.tile))
-    seconds = plan.networks * seconds_to_train(simulator, budget, jobs)
+    each = seconds_to_train(simulator, budget, jobs, plan.spec.network.device)
+    seconds = each * sum(other.steps for other in plan.networks) / budget.steps
     time = f"{seconds / 60:.0f} minutes" if seconds >= 100 else f"{max(seconds, 2):.0f} seconds"
-    inform(f"Up to {plan.networks} networks will train for {budget.steps} steps each: about {time} in all.")
+    inform(
+        f"Up to {len(plan.networks)} networks will train for {budget.steps} steps each: about {time} in all."
+    )
 
 
-def _pool(plan: SweepPlan, condition: Condition, binning: int) -> Pool:
-    split, seed = plan.split, plan.spec.seed
-    chosen = scenes_to_sample(len(split.train), len(split.channels) + len(condition.channels), seed)
-    shots = (Shot(split.train[index].read(), split.channels, condition, seed, index) for index in chosen)
-    pairs = ((cell_means(shot.focused, binning), shot.truth_in(binning)) for shot in shots)
-    return Pool(pairs, len(chosen), seed)
+def _entry(key: str) -> Path:
+    return cache_folder() / "networks" / f"{key.rpartition('/')[2]}.npz"
 
 
-def _keep(entry: Path, trained: Trained) -> None:
+def _keep(key: str, trained: Trained) -> None:
     archive = io.BytesIO()
     np.savez(
         archive, onnx=np.frombuffer(trained.onnx, np.uint8), curve=trained.curve, gain=trained.checked_gain
     )
     with contextlib.suppress(OSError):  # A full or read-only cache costs only time.
-        write_whole(entry, archive.getvalue())
+        write_whole(_entry(key), archive.getvalue())
 
 
-def _recall(entry: Path) -> Trained | None:
+def _recall(key: str) -> Trained | None:
     # The archive's checksums turn damage into one of many exceptions, and then it is trained again.
-    with contextlib.suppress(Exception), entry.open("rb") as file, np.load(file) as saved:
+    with contextlib.suppress(Exception), _entry(key).open("rb") as file, np.load(file) as saved:
         return Trained(saved["onnx"].tobytes(), saved["curve"], float(saved["gain"]))
     return None

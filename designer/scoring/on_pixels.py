@@ -1,9 +1,8 @@
 """Scores from pixels: mosaic each test scene, add noise, demosaic, and compare."""
 
 import hashlib
-import itertools
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -18,7 +17,7 @@ from cfa.demosaicking.network.inference import Network
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import RGB, Array, Channels, Pixels, cell_means
 from cfa.scenes.lifting import lifted_pixels
-from cfa.scenes.split import Split
+from cfa.scenes.scene import Scene
 from cfa.scores.metrics import (
     band_scores,
     cpsnr,
@@ -31,7 +30,7 @@ from cfa.scores.metrics import (
 from cfa.scores.perceptual import Perceptual, middle
 from designer.planning.conditions import Condition
 from designer.planning.spec import Spec
-from designer.progress import Progress
+from designer.workers.work import Read, Record
 
 Scores = dict[str, float]
 
@@ -114,35 +113,39 @@ class Shot:
         return self.condition.sensor.target.for_display(image, self.condition.linear)
 
 
-def measure(
-    cameras: Mapping[Condition, Sequence[Camera]], split: Split, spec: Spec, jobs: int, progress: Progress
-) -> dict[Condition, list[list[Scores]]]:
-    """Return the scores of each camera on each test scene. One scene is in memory at a time."""
-    scores: dict[Condition, list[list[Scores]]] = {c: [[] for _ in group] for c, group in cameras.items()}
-    border, done, total = (
-        spec.score.border,
-        itertools.count(1),
-        len(split.test) * sum(map(len, cameras.values())),
-    )
+@dataclass(frozen=True)
+class Measure:
+    """The work of scoring cameras on one test scene, the ``index``-th of its split."""
 
-    def score_all(shot: Shot, threads: ThreadPoolExecutor) -> None:
-        condition = shot.condition
+    scene: Scene
+    index: int
+    channels: Channels
+    cameras: Sequence[tuple[Condition, Sequence[Camera]]]
+    spec: Spec
+    threads: int
+
+    @property
+    def inputs(self) -> tuple[Scene]:
+        return (self.scene,)
+
+    def run(self, shared: object, read: Read) -> Record:
+        """Return ``scores``: for each condition, each camera's."""
+        pixels = read(self.scene)
+        with threadpoolctl.threadpool_limits(1), ThreadPoolExecutor(self.threads) as threads:
+            return {"scores": [self._score(pixels, *each, threads) for each in self.cameras]}
+
+    def _score(
+        self, pixels: Pixels, condition: Condition, cameras: Sequence[Camera], threads: Executor
+    ) -> list[Scores]:
+        shot, border = (
+            Shot(pixels, self.channels, condition, self.spec.seed, self.index),
+            self.spec.score.border,
+        )
         judges = {
             binning: Perceptual(inside(shot.displayed(binning), -(-border // binning)), condition.outputs)
-            for binning in (condition.sensor.binning if spec.score.perceptual else ())
+            for binning in (condition.sensor.binning if self.spec.score.perceptual else ())
         }
-        found = threads.map(partial(score_shot, shot, border=border, judges=judges), cameras[condition])
-        for row, score in zip(scores[condition], found, strict=True):
-            row.append(score)
-            progress("measuring", next(done), total)
-
-    with threadpoolctl.threadpool_limits(1), ThreadPoolExecutor(jobs) as threads:
-        for index, scene in enumerate(split.test if total else ()):
-            pixels = scene.read()
-            for condition in cameras:
-                score_all(Shot(pixels, split.channels, condition, spec.seed, index), threads)
-            del pixels
-    return scores
+        return list(threads.map(partial(score_shot, shot, border=border, judges=judges), cameras))
 
 
 def mean_scores(scores: Sequence[Scores]) -> Scores:

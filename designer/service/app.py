@@ -28,6 +28,11 @@ _SPEC_BODY = {
         },
     }
 }
+_COMPARISON = {
+    "schema": {"type": "object"},
+    "example": {"patterns": ["SWEEP", "bayer"], "settings": {"noise": 4}},
+}
+_COMPARISON_BODY = {"requestBody": {"required": True, "content": {"application/json": _COMPARISON}}}
 # Left to itself, FastAPI describes its own 422, whose detail is an array.
 _REFUSAL = {"type": "object", "required": ["detail"], "properties": {"detail": {"type": "string"}}}
 _BAD_INPUT: dict[int | str, dict[str, Any]] = {
@@ -40,8 +45,8 @@ def create_app(sweeps: Operations, access: Access) -> FastAPI:
     # FastAPI's own documentation pages would load scripts from another site.
     app = FastAPI(title="cfa-designer", version=version("cfa-designer"), docs_url=None, redoc_url=None)
     _add_refusals(app, access)
-    # Specs are checked one at a time, so that a burst of them leaves threads for status requests.
-    checking = anyio.CapacityLimiter(1)
+    # Specs and comparisons are taken one at a time, so that a burst leaves threads for status requests.
+    checking, comparing = anyio.CapacityLimiter(1), anyio.CapacityLimiter(1)
 
     @app.post("/sweeps", status_code=202, openapi_extra=_SPEC_BODY, responses=_BAD_INPUT)
     async def submit(request: Request, response: Response) -> dict[str, str]:
@@ -88,6 +93,12 @@ def create_app(sweeps: Operations, access: Access) -> FastAPI:
         archive = sweeps.archive(sweep_id, pitch, sensor_size, simplest)
         headers = {"Content-Disposition": f'attachment; filename="{sweep_id}.zip"'}
         return Response(archive, headers=headers, media_type="application/zip")
+
+    @app.post("/comparisons", openapi_extra=_COMPARISON_BODY, responses=_BAD_INPUT)
+    async def compare(request: Request) -> JSONResponse:
+        """Score patterns under the first one's condition, and answer as `cfa compare --json` does."""
+        body = await _body(request)
+        return JSONResponse(await anyio.to_thread.run_sync(sweeps.compare, body, limiter=comparing))
 
     @app.get("/health")
     async def health() -> dict[str, str]:

@@ -4,12 +4,15 @@ import shutil
 import tempfile
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 from fastapi import HTTPException
+from pydantic import Field
 
 from cfa.errors import InputError
 from cfa.files import decode_text
+from designer.jobs.compare import compare_items
+from designer.jobs.compared_items import find_item
 from designer.jobs.export import export
 from designer.planning.manifest import new_sweep_id
 from designer.planning.plan import make_plan
@@ -21,13 +24,22 @@ from designer.running.lookup import as_it_stands, not_stored
 from designer.service.dispatcher import MAX_QUEUE, Dispatcher
 from designer.service.queue import Job
 from designer.service.runner import Site
+from objectives.settings import Settings
 from tracking.errors import MissingError
 from tracking.records import Status, StoredSweep
 from tracking.store import Store
 
 MAX_RUNS = 5000
-# A network of the default budget takes about as long as this many 4×4 candidates.
+# A network of 3,200 steps takes about as long as this many 4×4 candidates.
 RUNS_IN_A_NETWORK = 500
+
+
+class _Comparison(Settings):
+    patterns: list[Annotated[str, Field(min_length=1, max_length=1000, pattern=r"^[^\x00]*$")]] = Field(
+        max_length=16
+    )
+    settings: dict[str, Any] = Field(default_factory=dict)
+    as_exported: bool = False
 
 
 @dataclass(frozen=True)
@@ -66,10 +78,14 @@ class Operations:
         spec = Spec.parse(document).anchored(root, confined=True)
         plan = make_plan(spec, root=root)
         size = plan.searched
-        training = round(plan.networks * spec.network.budget.cost * RUNS_IN_A_NETWORK) if spec.network else 0
+        training = round(sum(budget.cost for budget in plan.networks) * RUNS_IN_A_NETWORK)
         if size + training > MAX_RUNS:
             folds = ", counting those of its folds" if plan.split.folds else ""
-            more = f" and train {plan.networks} networks, which count as {training} more" if training else ""
+            more = (
+                f" and train {len(plan.networks)} networks, which count as {training} more"
+                if training
+                else ""
+            )
             raise InputError(
                 f"this sweep would make {size} runs{folds}{more}, and the service's limit is {MAX_RUNS}."
             )
@@ -78,6 +94,19 @@ class Operations:
             message = f"the queue is full: it holds {MAX_QUEUE} sweeps. Try again when one has finished."
             raise HTTPException(429, message, {"Retry-After": "30"})
         return job.sweep_id
+
+    def compare(self, body: bytes) -> dict[str, Any]:
+        """Score the patterns of a request as the command line does, within the data root."""
+        request = _Comparison.parse(parse_document(decode_text(body, "the request"), True))
+        items = [find_item(each, self._site.tracking_uri, self._site.data_root) for each in request.patterns]
+        found = compare_items(
+            [item for each in items for item in each],
+            request.settings,
+            as_exported=request.as_exported,
+            jobs=self._site.jobs,
+            root=self._site.data_root,
+        )
+        return found.to_json()
 
     def listing(self) -> list[dict[str, str]]:
         """Return every sweep, newest first, those from the command line too."""

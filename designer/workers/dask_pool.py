@@ -14,9 +14,11 @@ from typing import Any
 
 from cfa.errors import InputError, first_line, import_extra, warn
 from designer.workers.pool import Finished
-from designer.workers.work import WORKER_DIED, Work, carry_out
+from designer.workers.work import WORKER_DIED, Failure, Input, Record, Work, carry_out
 
 _RECOUNT_SECONDS = 5
+# The scheduler holds every input. Past this size the oldest are let go, and sent again if they are needed.
+_INPUT_BYTES = 2**31
 _NEEDS = "The scheduler and every worker need this version of cfa-designer, and any plug-ins."
 
 
@@ -31,7 +33,14 @@ def _unpacked(packed: _Packed) -> Any:
     return packed.shared
 
 
+def _with_inputs(work: Work, shared: Any, *contents: Any) -> Record | Failure:
+    sent = dict(zip(work.inputs, contents, strict=True))
+    return carry_out(work, shared, sent.__getitem__)
+
+
 class DaskPool:
+    cores = 0
+
     def __init__(self, address: str) -> None:
         self._distributed = import_extra("distributed", "--scheduler", "dask")
         try:
@@ -43,16 +52,14 @@ class DaskPool:
         # Dask blames every task that was queued on a dead worker. So each is tried once more, alone.
         self._suspects: deque[tuple[str, Work]] = deque()
         self._is_trying_suspect = False
+        self._inputs: dict[Input, tuple[Any, int]] = {}
         self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._count_threads()
         if not self._threads:
             warn(f"the Dask cluster at {address} has no workers yet. The sweep waits for them.")
 
     def start(self, shared: Any) -> None:
-        # A task, not scattered data: the scheduler can make it again if every worker that holds it dies.
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")
-            self._shared = self._client.submit(_unpacked, _Packed(shared), pure=False)
+        self._shared = self._send(shared)
 
     def has_room(self) -> bool:
         if self._suspects or self._is_trying_suspect:
@@ -61,7 +68,11 @@ class DaskPool:
 
     def submit(self, key: str, work: Work) -> None:
         self._check_connection()
-        future = self._client.submit(carry_out, work, self._shared, pure=False)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            future = self._client.submit(
+                _with_inputs, work, self._shared, *map(self._input, work.inputs), pure=False
+            )
         self._pending[future] = (key, work)
         future.add_done_callback(self._finished.put)
 
@@ -92,6 +103,24 @@ class DaskPool:
     def close(self) -> None:
         with suppress(TimeoutError):  # A scheduler that is slow to say goodbye has not failed the sweep.
             self._client.close(timeout=3)
+
+    def _send(self, content: Any) -> Any:
+        """A task, not scattered data: the scheduler can make it again if every worker that holds it dies."""
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            return self._client.submit(_unpacked, _Packed(content), pure=False)
+
+    def _input(self, source: Input) -> Any:
+        """Return an input's future. Dask copies it to each worker that needs it, which then keeps it."""
+        if source not in self._inputs:
+            content = source.read()
+            while (
+                self._inputs
+                and sum(size for _, size in self._inputs.values()) + content.nbytes > _INPUT_BYTES
+            ):
+                del self._inputs[next(iter(self._inputs))]
+            self._inputs[source] = (self._send(content), content.nbytes)
+        return self._inputs[source][0]
 
     def _check_installed(self, address: str) -> None:
         """Ask first: a worker that cannot unpack a task drops out, and the sweep would wait for ever."""

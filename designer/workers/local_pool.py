@@ -7,6 +7,7 @@ import signal
 import sys
 import threading
 import time
+import warnings
 from collections import deque
 from collections.abc import Sequence
 from concurrent.futures import BrokenExecutor, Future
@@ -17,7 +18,7 @@ from typing import Any
 import psutil
 from joblib.externals.loky import ProcessPoolExecutor, process_executor
 
-from cfa.errors import first_line
+from cfa.errors import CfaWarning, first_line
 from designer.workers.pool import Finished
 from designer.workers.work import WORKER_DIED, Failure, Record, Work, carry_out
 
@@ -53,7 +54,7 @@ class _Worker:
 class LocalPool:
     def __init__(self, jobs: int, modules: Sequence[str] = ()) -> None:
         """The workers import ``modules`` at once, while the caller prepares their work."""
-        self._modules = modules
+        self._modules, self.cores = modules, jobs
         self._shared: Any = None
         self._workers = [_Worker(*self._new_executor()) for _ in range(jobs)]
         self._news: queue.SimpleQueue[object] = queue.SimpleQueue()
@@ -147,6 +148,9 @@ def _prepare(parent: int, modules: Sequence[str]) -> None:
     # loky takes 300 MB of growth for a leak, and swaps in a process that lacks what was shared.
     process_executor._MAX_MEMORY_LEAK_SIZE = sys.maxsize
     os.dup2(2, 1)  # Standard output is for results, whatever a plug-in prints.
+    warnings.simplefilter(
+        "ignore", CfaWarning
+    )  # What a scene gives cause for was said when it was first read.
     for module in modules:
         importlib.import_module(module)
 

@@ -10,6 +10,10 @@ Finished = tuple[str, Record | Failure]
 class Pool(Protocol):
     """Somewhere to run work."""
 
+    @property
+    def cores(self) -> int:
+        """The cores that items may share out among their threads, or 0 if each has only its own."""
+
     def start(self, shared: Any) -> None:
         """Give each worker what all the work shares, once."""
 

@@ -1,5 +1,6 @@
 """What a worker is given: an item that runs itself."""
 
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any, Protocol
@@ -12,11 +13,28 @@ from cfa.errors import first_line
 Record = dict[str, Any]
 
 
+class Input(Hashable, Protocol):
+    """Something large that comes from this machine's files, such as a scene. It reads as ``nbytes``."""
+
+    def read(self) -> Any: ...
+
+
+Read = Callable[[Input], Any]
+
+
 class Work(Protocol):
     """Something to do on any worker. It is pickled, so it holds no open file and no store."""
 
-    def run(self, shared: Any) -> Record:
+    @property
+    def inputs(self) -> Sequence[Input]:
+        """What it will ask ``read`` for. A worker that lacks this machine's files is sent them."""
+
+    def run(self, shared: Any, read: Read) -> Record:
         """Return the result. ``shared`` is what the pool gave to each worker once."""
+
+
+def read_here(source: Input) -> Any:
+    return source.read()
 
 
 @dataclass(frozen=True)
@@ -29,11 +47,11 @@ class Failure:
 WORKER_DIED = Failure("its worker died each time that it was tried")
 
 
-def carry_out(work: Work, shared: Any) -> Record | Failure:
+def carry_out(work: Work, shared: Any, read: Read = read_here) -> Record | Failure:
     """Never raises: a failure costs this item only."""
     _use_one_thread()
     try:
-        return work.run(shared)
+        return work.run(shared, read)
     except Exception as error:
         return Failure(f"{type(error).__name__}: {first_line(error)}"[:1000])
 

@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass
 from importlib.util import find_spec
+from pathlib import Path
 
 from cfa.errors import missing_extra
 from cfa.patterns.tiles import Array
 
 STEPS = 3200
+STEPS_FROM_TRUNK = 360
+TRUNK = Path(__file__).with_name("trunk.npz")
 WIDTH = 48
 BLOCKS = 4
 
@@ -18,10 +21,11 @@ class Budget:
     steps: int = STEPS
     width: int = WIDTH
     blocks: int = BLOCKS
+    from_trunk: bool = False
 
     @property
     def cost(self) -> float:
-        """The work, roughly, as a multiple of the default budget's.
+        """The work, roughly, as a multiple of the default budget's from scratch.
 
         >>> Budget().cost, Budget(2 * STEPS, 2 * WIDTH).cost
         (1.0, 8.0)

@@ -35,6 +35,10 @@ class Network:
     def __init__(self, content: bytes, source: str = FILE, threads: int = 1) -> None:
         self.content, self._source, self._threads = content, source, threads
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A session cannot be pickled, so a worker opens its own."""
+        return Network, (self.content, self._source, self._threads)
+
     @cached_property
     def tile(self) -> Array:
         """The pattern that it was trained for."""

@@ -6,6 +6,7 @@ again. So an edge is treated alike at any strength, and a flat field is left as 
 """
 
 import math
+from collections.abc import Mapping
 
 import torch
 from torch import Tensor, nn
@@ -50,27 +51,36 @@ class Model(nn.Module):
         self, estimate: Tensor, raw: Tensor, level: int, dtype: torch.dtype = torch.float32
     ) -> Tensor:
         """Return the corrected estimate. Only the convolutions are in ``dtype``."""
+        scales = {
+            name: value[level] if name == "innovation" else value for name, value in self.scales.items()
+        }
+        return self.corrected(estimate, raw, scales, self.places[level], dtype)
+
+    def corrected(
+        self, estimate: Tensor, raw: Tensor, scales: Mapping[str, Tensor], places: Tensor, dtype: torch.dtype
+    ) -> Tensor:
+        """The same with the scales and places of one level, which may be another camera's."""
         local = _local_mean(estimate)
-        detail = _mixed(self.scales["detail"], estimate - local)
+        detail = _mixed(scales["detail"], estimate - local)
         power = _local_mean(functional.avg_pool2d(detail.square().mean(1, keepdim=True), 2))
         contrast = (power + LEAST_CONTRAST**2).sqrt()
         features = [
             functional.pixel_unshuffle(detail, 2) / contrast,
-            _mixed(self.scales["colour"], functional.avg_pool2d(local, 2) - 128),
+            _mixed(scales["colour"], functional.avg_pool2d(local, 2) - 128),
             contrast.log() / 2,
         ]
-        if "innovation" in self.scales:
-            both = torch.cat([raw, estimate], 1) * _repeated(self.scales["innovation"][level], raw)
+        if "innovation" in scales:
+            both = torch.cat([raw, estimate], 1) * _repeated(scales["innovation"], raw)
             features.append(functional.pixel_unshuffle(both.sum(1, keepdim=True), 2))
 
         layout = torch.channels_last
         hidden = _convolved(torch.cat(features, 1).to(dtype=dtype, memory_format=layout), self.first)
-        hidden = hidden + _repeated(self.places[level], hidden).to(dtype=dtype, memory_format=layout)
+        hidden = hidden + _repeated(places, hidden).to(dtype=dtype, memory_format=layout)
         for one in range(0, len(self.inner), 2):
             between = _convolved(hidden, self.inner[one], self.biases[one]).relu_()
             hidden = hidden + _convolved(between, self.inner[one + 1], self.biases[one + 1])
         correction = _convolved(hidden, self.last).float() * (power / contrast)
-        return estimate + _mixed(self.scales["correction"], functional.pixel_shuffle(correction, 2))
+        return estimate + _mixed(scales["correction"], functional.pixel_shuffle(correction, 2))
 
 
 def as_kernel(matrix: Tensor) -> Tensor:

@@ -20,11 +20,11 @@ _ROUNDS = 5
 class Muon:
     def __init__(self, matrices: Sequence[Tensor], decay: float) -> None:
         self._matrices, self._decay = matrices, decay
-        self._averages = [torch.zeros_like(matrix) for matrix in matrices]
+        self.averages = [torch.zeros_like(matrix) for matrix in matrices]
 
     def step(self, rate: float) -> None:
         with torch.no_grad():
-            for matrix, average in zip(self._matrices, self._averages, strict=True):
+            for matrix, average in zip(self._matrices, self.averages, strict=True):
                 assert matrix.grad is not None
                 average.lerp_(matrix.grad, 1 - _MOMENTUM)
                 direction = _orthogonal(matrix.grad.lerp(average, _MOMENTUM))

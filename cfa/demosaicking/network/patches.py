@@ -39,12 +39,15 @@ class Pool:
         """``scenes`` yields ``count`` pairs of a focused image and its truth."""
         rng = np.random.default_rng([seed, 3])
         self._scenes = [_blocks(*pair, MAX_BYTES // count, rng) for pair in scenes]
-        roomy = [blocks[0] for blocks in self._scenes if min(blocks[0].shape[:2]) >= _BLOCK][:_MOST_CHECKS]
-        self._checked = {id(block) for block in roomy}
-        self.checks = [block[:_WHOLE, :_WHOLE] for block in roomy]
+        roomy = [n for n, blocks in enumerate(self._scenes) if min(blocks[0].shape[:2]) >= _BLOCK]
+        self._checked = roomy[:_MOST_CHECKS]
 
     @property
-    def bytes(self) -> int:
+    def checks(self) -> list[Pixels]:
+        return [self._scenes[scene][0][:_WHOLE, :_WHOLE] for scene in self._checked]
+
+    @property
+    def nbytes(self) -> int:
         return sum(block.nbytes for blocks in self._scenes for block in blocks)
 
     def draw(self, count: int, rng: np.random.Generator) -> Pixels:
@@ -56,11 +59,12 @@ class Pool:
         return np.stack(patches).astype(np.float32)
 
     def _any(self, rng: np.random.Generator) -> Pixels:
-        blocks = self._scenes[rng.integers(len(self._scenes))]
-        block = blocks[rng.integers(len(blocks))]
+        scene = int(rng.integers(len(self._scenes)))
+        number = int(rng.integers(len(self._scenes[scene])))
+        block = self._scenes[scene][number]
         while True:
             top, left = rng.integers(np.array(block.shape[:2]) - _WHOLE + 1)
-            if max(top, left) >= SIDE or id(block) not in self._checked:
+            if max(top, left) >= SIDE or number or scene not in self._checked:
                 return block[top : top + _WHOLE, left : left + _WHOLE]
 
 

@@ -36,12 +36,12 @@ class Scales:
     innovation: Array | None
 
     @classmethod
-    def of(cls, batches: Sequence[Batch], tile: Shape, noiseless: bool) -> Self:
-        """Measure a batch for each of the sensor's levels."""
+    def of(cls, batches: Sequence[Batch], tile: Shape, noiseless: bool, axes: Array | None = None) -> Self:
+        """Measure a batch for each of the sensor's levels, along ``axes`` or the principal ones."""
         truth, estimate, _ = map(np.concatenate, zip(*batches, strict=True))
         local = ndimage.uniform_filter(estimate, MEAN_SIDE, axes=(2, 3))
-        axes, sizes = _components(estimate - local)
-        error_axes, error_sizes = _components(truth - estimate)
+        error_axes, error_sizes = _components(truth - estimate, axes)
+        axes, sizes = _components(estimate - local, axes)
         return cls(
             (axes / np.maximum(sizes, max(0.01 * sizes[0], 1e-3))).T,
             axes.T / (64 * np.sqrt(truth.shape[1])),
@@ -50,9 +50,11 @@ class Scales:
         )
 
 
-def _components(images: Pixels) -> tuple[Array, Array]:
-    """Return the strongest principal axes as columns, and the root mean square along each."""
+def _components(images: Pixels, given: Array | None) -> tuple[Array, Array]:
+    """Return the given or the strongest principal axes as columns, and the root mean square along each."""
     pixels = np.moveaxis(images, 1, 3).reshape(-1, images.shape[1]).astype(np.float64)
+    if given is not None:
+        return given, np.sqrt(np.mean((pixels @ given) ** 2, axis=0))
     axes, powers, _ = np.linalg.svd(pixels.T @ pixels / len(pixels), hermitian=True)
     return axes[:, :_MOST_COMPONENTS], np.sqrt(powers[:_MOST_COMPONENTS])
 

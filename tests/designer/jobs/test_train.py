@@ -13,6 +13,7 @@ from cfa import Pattern
 from cfa.errors import CfaWarning
 from designer.planning.spec import Spec
 from designer.scoring import networks
+from designer.workers.crew import OnWorkers
 from tests.support import ROOT, SMALL
 from tracking.location import Location
 
@@ -78,28 +79,30 @@ def test_any_channels_and_sensor_start_from_the_linear_result(photograph, bands,
 
 
 def test_it_says_when_it_is_scored_on_its_training_scenes_or_does_worse(photograph, monkeypatch):
-    from cfa.demosaicking.network import training
+    from cfa.demosaicking.network import descent
 
     Path("scenes").mkdir()
     np.save("scenes/one.npy", photograph.astype(np.uint8))
-    monkeypatch.setattr(training, "_ADAM_RATE", 3.0)
+    monkeypatch.setattr(descent, "_ADAM_RATE", 3.0)
     with pytest.warns(CfaWarning) as said:
         designer.evaluate("bayer", demosaicker="network", images="scenes", test="same", **TINY)
     assert all(any(part in str(w.message) for w in said) for part in ("its own training", "worse than LMMSE"))
 
 
 def test_a_sweep_checks_its_finalists_and_never_trains_one_twice(cli, photos, store, monkeypatch):
-    from cfa.demosaicking.network import training
+    kept, trained = OnWorkers.do, []
 
-    real, trained = training.train, []
+    def once_interrupted(crew, items, threads):
+        """With no cache, only the journal can spare a network its second training."""
+        journalled = [key for key in items if key in crew.journal]
+        for key, result in kept(crew, items, threads):
+            if key.startswith("training") and key not in journalled:
+                trained.append(items[key].camera.pattern.name)
+                if len(trained) == 1:
+                    raise KeyboardInterrupt
+            yield key, result
 
-    def once_interrupted(simulator, *rest):
-        trained.append(simulator.pattern.name)
-        if len(trained) == 2:
-            raise KeyboardInterrupt
-        return real(simulator, *rest)
-
-    monkeypatch.setattr(training, "train", once_interrupted)
+    monkeypatch.setattr(OnWorkers, "do", once_interrupted)
     monkeypatch.setattr(networks, "cache_folder", Path.cwd)
     design = ("design", "--images", photos, "--tile", "2x2", "--restarts", 2, "--noise", 3)
     stopped = cli(*design, "--baselines", "bayer,cmy,cygm", *FLAGS)
@@ -110,7 +113,7 @@ def test_a_sweep_checks_its_finalists_and_never_trains_one_twice(cli, photos, st
     rival = min(
         (run for run in standing.baselines if run.name != "bayer"), key=lambda r: r.metrics["train_mse"]
     )
-    assert trained == [standing.winner.name, "bayer", "bayer", rival.name]
+    assert trained == [standing.winner.name, "bayer", rival.name]
     scores = {run.name: run.metrics["network_cpsnr"] for run in standing.runs if "network_mse" in run.metrics}
     assert standing.network.network_order == sorted(scores, key=scores.get, reverse=True)
     assert f"bayer {standing.baselines[0].metrics['cpsnr']:.2f} → {scores['bayer']:.2f}" in said
@@ -178,3 +181,30 @@ def test_a_network_that_loses_on_the_test_scenes_gets_a_warning(recwarn):
     networks.warn_if_worse("bayer", 30, 30.1)
     networks.warn_if_worse("cmy", 30, 29.5)
     assert [str(each.message)[:36] for each in recwarn] == ["the network of cmy is 0.50 dB worse "]
+
+
+def test_the_trunk_is_the_default_where_it_fits():
+    def budget(outputs="RGB", **keys):
+        found = Spec.parse({"network": keys}).network.budget(tuple(outputs))
+        return found.from_trunk, found.steps > 1000
+
+    assert (budget(), budget(steps=3200)) == ((True, False), (True, True))
+    assert budget(from_scratch=True) == budget(width=32) == budget("RGBI") == (False, True)
+
+
+def test_a_device_that_is_not_there_is_refused(cli, photos):
+    import torch
+
+    absent = "mps" if torch.cuda.is_available() else "cuda"
+    said = cli("train", "bayer", "--images", photos, "--out", "out", "--device", absent)
+    assert said.status == 2 and f"no {absent} device" in said.err
+
+
+def test_the_trunks_training_resumes_to_the_same_file(photos):
+    from designer.reproduce.trunk import train_trunk
+
+    train_trunk(photos, Path("whole.npz"), steps=2)
+    train_trunk(photos, Path("parts.npz"), steps=2, stop=1)
+    assert not Path("parts.npz").exists()
+    train_trunk(photos, Path("parts.npz"), steps=2)
+    np.testing.assert_equal(dict(np.load("parts.npz")), dict(np.load("whole.npz")))

@@ -20,8 +20,10 @@ def local_page(browser):
     return page
 
 
-def test_the_link_opens_a_sorted_table_where_runs_can_be_compared(browser, start, finished, finished_store):
-    ui = start("cfa", "ui", "--port", 0, "--tracking-uri", shutil.copytree(finished_store, "copy"))
+def test_the_link_opens_a_sorted_table_where_runs_can_be_compared(browser, start, finished, finished_store, photos, cli):
+    uri = str(shutil.copytree(finished_store, "copy"))
+    other = designer.design(name="other", images=photos, noise=9, tracking_uri=uri, **SMALL)
+    ui = start("cfa", "ui", finished.sweep_id, "--port", 0, "--tracking-uri", uri)
     page = local_page(browser)
     page.goto(ui.until(lambda: ui.out.strip()))
     for column in ("train_mse", "test_mse", "gamma_l", "gamma_c1", "gamma_c2"):
@@ -52,6 +54,12 @@ def test_the_link_opens_a_sorted_table_where_runs_can_be_compared(browser, start
     page.wait_for_function(
         "[...document.images].some(i => i.src.startsWith('blob:') && i.naturalHeight > 200)"
     )
+
+    address = ui.out.partition("/#")[0]
+    page.goto(cli("ui", finished.sweep_id, "other", "--tracking-uri", address, "--no-browser").out.strip())
+    for run in (best, *other.winners):
+        expect(page.locator(f'[href*="{run.run_id}"]').first).to_be_visible()
+    page.screenshot(path="/tmp/w/ui.png")
 
     servers = ui.descendants()
     ui.terminate()

@@ -15,11 +15,22 @@ PRIVATE = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.
 
 @pytest.fixture
 def scheduler(start, trouble, tmp_path_factory, monkeypatch):
+    """Its workers cannot open any file in a folder named photos."""
     monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES", "1")
     port, elsewhere = free_port(), tmp_path_factory.mktemp("cluster")
     start("dask", "scheduler", "--port", port, *PRIVATE, cwd=elsewhere).until(lambda: is_listening(port))
     workers = [
-        start("dask", "worker", f"127.0.0.1:{port}", "--nthreads", 1, *PRIVATE, cwd=elsewhere)
+        start(
+            "dask",
+            "worker",
+            f"127.0.0.1:{port}",
+            "--nthreads",
+            1,
+            "--preload",
+            "blinkers",
+            *PRIVATE,
+            cwd=elsewhere,
+        )
         for _ in range(2)
     ]
     for worker in workers:
@@ -27,8 +38,8 @@ def scheduler(start, trouble, tmp_path_factory, monkeypatch):
     return f"tcp://127.0.0.1:{port}"
 
 
-def test_dask_and_a_tracking_server_give_the_candidates_of_joblib(
-    scheduler, mlflow_server, store, write_spec
+def test_dask_and_a_tracking_server_give_the_local_results_though_a_worker_dies_in_training(
+    scheduler, mlflow_server, store, write_spec, monkeypatch, tmp_path
 ):
     serve, address = mlflow_server
     serve()
@@ -43,10 +54,13 @@ def test_dask_and_a_tracking_server_give_the_candidates_of_joblib(
         {"palette": "RGBW"},
         {"objective": "chroma-gain", "tile": "3x2"},
     )
-    on_cluster = designer.sweep(spec, folds=2, scheduler=scheduler, tracking_uri=address)
-    assert not on_cluster.failures and candidates(on_cluster) == candidates(
-        designer.sweep(spec, folds=2, jobs=1)
-    )
+    settings = {"folds": 2, "noise": 2, "network": True, "steps": 4, "width": 8, "blocks": 1, "rivals": 0}
+    monkeypatch.setenv("CFA_CACHE_DIR", str(tmp_path / "one"))
+    on_cluster = designer.sweep(spec, scheduler=scheduler, tracking_uri=address, **settings)
+    monkeypatch.setenv("CFA_CACHE_DIR", str(tmp_path / "other"))
+    assert not on_cluster.failures and "network_cpsnr" in on_cluster.winners[0].metrics
+    assert candidates(on_cluster) == candidates(designer.sweep(spec, jobs=1, **settings))
+    assert len(list(tmp_path.parent.glob("cluster*/killed-in-training"))) == 1
 
 
 def test_a_task_that_kills_its_workers_costs_that_candidate_only(

@@ -3,6 +3,7 @@
 import io
 import json
 import os
+import shutil
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -64,6 +65,21 @@ def test_a_sweep_survives_a_killed_server_and_has_the_command_lines_winner(serve
     assert client.post(f"/sweeps/{sweep_id}/cancel").status_code == 409
     server.press_ctrl_c()
     assert (server.finish(), server.err) == (0, "")
+
+
+def test_a_comparison_equals_the_command_lines_and_stays_in_the_data_root(serve, cli, photos):
+    shutil.copytree(photos, "root/photos")
+    _, client = serve("--data-root", "root")
+
+    def compare(*patterns, **settings):
+        return client.post("/comparisons", json={"patterns": patterns, "settings": {"margin": 2} | settings})
+
+    expected = cli("compare", "bayer", "cmy", "--margin", 2, "--images", "root/photos", "--noise", 4, "--json").json
+    assert compare("bayer", "cmy", images="photos", noise=4).json() == expected
+    cli("show", "bayer", "--out", "outside.json")
+    for refused in (compare("../outside.json"), compare("bayer", images=str(photos))):
+        assert refused.status_code == 422 and "outside the data root" in refused.text
+    assert compare().status_code == compare("bayer", jobs=9).status_code == 422
 
 
 def test_each_refusal_queues_nothing(serve, start, cli, photos):

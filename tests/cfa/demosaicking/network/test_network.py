@@ -1,3 +1,6 @@
+import threading
+import time
+
 import numpy as np
 import pytest
 import torch
@@ -6,8 +9,8 @@ from cfa import Pattern
 from cfa.camera.sensor import Sensor, normal_field
 from cfa.demosaicking.error_model import ErrorModel
 from cfa.demosaicking.linear import demosaic
-from cfa.demosaicking.network import inference, patches, training
-from cfa.demosaicking.network.budget import Budget
+from cfa.demosaicking.network import descent, inference, patches, training
+from cfa.demosaicking.network.budget import TRUNK, Budget
 from cfa.demosaicking.network.inference import Network
 from cfa.demosaicking.network.onnx_file import encode
 from cfa.demosaicking.network.patches import Pool, Simulator
@@ -93,7 +96,7 @@ def test_the_pool_is_bounded_and_never_draws_the_patches_that_check_it(monkeypat
     scene = np.zeros((600, 700, 3), np.float32)
     count = len(patches.scenes_to_sample(500, 3, seed=0))
     pool = Pool([(scene, scene)] * count, count, seed=0)
-    assert 1 < count < 500 and 2**20 < pool.bytes <= 2**21 and len(pool.checks) == count
+    assert 1 < count < 500 and 2**20 < pool.nbytes <= 2**21 and len(pool.checks) == count
     for check in pool.checks:
         check[8:-8, 8:-8] = 1
     drawn = pool.draw(500, np.random.default_rng(0))
@@ -109,7 +112,7 @@ def test_a_seed_gives_one_network_on_any_number_of_cores(statistics, pool):
 
 
 def test_a_few_dozen_steps_beat_the_linear_demosaicker_in_float32(statistics, pool, monkeypatch):
-    monkeypatch.setattr(training, "hardware", lambda: (torch.device("cpu"), torch.float32))
+    monkeypatch.setattr(training, "hardware", lambda _: (torch.device("cpu"), torch.float32))
     simulator = simulator_of(CATALOGUE["bayer"], statistics, noise=(12.0,))
     trained = training.train(simulator, pool, None, Budget(90, 16, 1), 0, 1, int)
     assert trained.curve[0].tolist() == [1, 0] and trained.checked_gain > 0.2
@@ -118,3 +121,20 @@ def test_a_few_dozen_steps_beat_the_linear_demosaicker_in_float32(statistics, po
 def test_a_damaged_file_is_named():
     with pytest.raises(InputError, match=r"mine\.onnx: damaged"):
         Network(b"not a model", "mine.onnx").demosaic(np.zeros((4, 4)))
+
+
+@pytest.mark.parametrize("noise", [(0.0,), (3.0, 10.0)])
+@pytest.mark.parametrize("name", ["bayer", "x-trans"])
+def test_the_trunk_beats_the_linear_demosaicker_before_any_step(name, noise, statistics, photograph):
+    simulator, scenes = (
+        simulator_of(CATALOGUE[name], statistics, noise=noise),
+        [photograph, photograph[::-1, ::-1]],
+    )
+    pool = Pool([(scene, scene) for scene in scenes], 2, seed=0)
+    assert training.Trainer(simulator, pool, None, Budget(from_trunk=True), 0).checked_gain() > 0.3
+    assert TRUNK.stat().st_size < 1_500_000
+
+
+def test_mps_gets_one_thread():
+    with descent.one_thread_each(2, "mps") as threads:
+        assert len(set(threads.map(lambda _: (time.sleep(0.01), threading.get_ident()), range(4)))) == 1
