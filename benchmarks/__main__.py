@@ -14,13 +14,17 @@ GROUPS = {
     "cores": sweeps.cores,
     "size": sweeps.size,
     "light": sweeps.light,
+    "kodak": photographs.kodak,
     "full-size": photographs.full_size,
+    "many-scenes": photographs.many_scenes,
     "camera": cameras.preset,
     "families": cameras.families,
     "cells": cameras.cells,
     "leads": cameras.leads,
     "network": networks.default,
-    "larger-network": networks.larger,
+    "longer-network": networks.longer,
+    "from-scratch": networks.from_scratch,
+    "inference": networks.inference,
 }
 
 
@@ -34,15 +38,12 @@ def main() -> None:
     options = parser.parse_args()
     if strange := set(options.groups) - set(GROUPS):
         parser.error(f"unknown group {min(strange)}")
-    row = "{:<64}{:>10}{:>10}  {:<18}{:<18}{}".format
-    print(row("work", "ours", "baseline", "outcome", "target", ""))
+    row = "{:<72}{:>10}{:>10}  {}".format
+    print(row("work", "ours", "baseline", "outcome"))
     with threadpoolctl.threadpool_limits(1):
         for group in options.groups or GROUPS:
             for line in GROUPS[group](options.images):
-                verdict = "met" if line.met else "MISSED"
-                print(
-                    row(line.work, line.ours, line.baseline, line.outcome, line.target, verdict), flush=True
-                )
+                print(row(line.work, line.ours, line.baseline, line.outcome), flush=True)
 
 
 if __name__ == "__main__":

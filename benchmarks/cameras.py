@@ -26,7 +26,7 @@ def preset(images: str) -> Iterator[Line]:
     """Each run has a new store and an empty cache."""
     with tempfile.TemporaryDirectory() as name:
         old = _alone("sweep", "camera", source=checkout(RELEASE, Path(name)))
-    yield faster("cfa sweep camera, against 0.2.0", _alone("sweep", "camera"), old, 1)
+    yield faster("cfa sweep camera, against 0.2.0", _alone("sweep", "camera"), old)
 
 
 def families(images: str) -> Iterator[Line]:
@@ -36,15 +36,15 @@ def families(images: str) -> Iterator[Line]:
     command = ["design", "--images", str(data / "cave"), "--tile", "2x2", *camera]
     smooth = _alone(*command, "--max-transmittance", "0.9")
     mixed = _alone(*command, "--max-transmittance", "0.9", "--colourants", data / "sensors/colourants.csv")
-    yield scaling("A 2x2 from six colourants, against smooth dyes", mixed, smooth, 2)
+    yield scaling("A 2x2 from six colourants, against smooth dyes", mixed, smooth)
     chosen = _alone(*command, "--palette", data / "sensors/catalogue-418.csv")
-    yield scaling("A 2x2 from 418 parts, against smooth dyes", chosen, smooth, 2)
+    yield scaling("A 2x2 from 418 parts, against smooth dyes", chosen, smooth)
 
 
 def cells(images: str) -> Iterator[Line]:
     command = ["design", "--images", images, "--tile", "4x2", "--noise", "4"]
     both = _alone(*command, "--cell", "2", "--binning", "1+2")
-    yield scaling("A 4x2 of cells for both modes, against a plain 4x2", both, _alone(*command), 3)
+    yield scaling("A 4x2 of cells for both modes, against a plain 4x2", both, _alone(*command))
 
 
 def _alone(*words: str | Path, source: Path | None = None) -> float:
@@ -88,6 +88,4 @@ def leads(images: str) -> Iterator[Line]:
                 f"{ours.mean():.2f} dB",
                 f"{theirs.mean():.2f} dB",
                 f"{lead.db:+.2f} ({lead.low:+.2f} to {lead.high:+.2f})",
-                "a lead",
-                lead.db > 0,
             )

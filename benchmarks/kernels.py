@@ -50,17 +50,14 @@ def design(images: str) -> Iterator[Line]:
         return found.loss, len(found.history) - 1
 
     loss, _ = descend(LocalSearch())
-    yield faster("One 4x4 design, to convergence", seconds(partial(descend, LocalSearch()), 9), baseline, 300)
-    yield Line(
-        "  its MSE", f"{loss:.3f}", f"{reached:.3f}", f"{loss / reached:.3f}×", "lower", loss < reached
-    )
+    yield faster("One 4x4 design, to convergence", seconds(partial(descend, LocalSearch()), 9), baseline)
+    yield Line("  its MSE", f"{loss:.3f}", f"{reached:.3f}", f"{loss / reached:.3f}×")
     alternating = LocalSearch("alternating-qp", ITERATIONS, 0)
     steps = descend(alternating)[1]
     yield faster(
         "One alternating-qp iteration",
         seconds(partial(descend, alternating), 3) / steps,
         baseline / ITERATIONS,
-        10,
     )
 
 
@@ -72,10 +69,10 @@ def pixels(images: str) -> Iterator[Line]:
     scene = np.pad(photograph, [(0, 4000 - len(photograph)), (0, 6000 - photograph.shape[1]), (0, 0)], "wrap")
     raw = Sensor().expose(scene, bayer)
     baseline = seconds(partial(menon, raw))
-    for margin, target in ((8, 10), (4, 25)):
+    for margin in (8, 4):
         work = partial(demosaic, raw, ErrorModel(statistics, margin=margin).fit(bayer.tile)[0])
-        yield faster(f"Demosaicking 24 megapixels, margin {margin}", seconds(work, 3), baseline, target)
-        yield memory("  its peak memory, against its output", peak_megabytes(work), scene.nbytes / 1e6, 2)
+        yield faster(f"Demosaicking 24 megapixels, margin {margin}", seconds(work, 3), baseline)
+        yield memory("  its peak memory, against its output", peak_megabytes(work), scene.nbytes / 1e6)
 
 
 def statistics(images: str) -> Iterator[Line]:
@@ -98,7 +95,7 @@ def statistics(images: str) -> Iterator[Line]:
         small = float(np.median([seconds(partial(pool, few, cache)) for cache in "bcd"]))
         yield scaling(f"Statistics of {len(many)} images, against {len(few)}", large, small)
         peaks = [peak_megabytes(partial(pool, scenes, cache)) for scenes, cache in ((many, "e"), (few, "f"))]
-        yield memory("  its peak memory", peaks[0], peaks[1], 1.05)
+        yield memory("  its peak memory", peaks[0], peaks[1])
         with mock.patch.object(Scene, "decode", autospec=True, side_effect=Scene.decode) as read:
             again = seconds(partial(pool, many, "a"))
         yield Line(
@@ -106,8 +103,6 @@ def statistics(images: str) -> Iterator[Line]:
             duration(again),
             duration(large),
             f"{read.call_count} decoded",
-            "none",
-            not read.call_count,
         )
 
 

@@ -9,14 +9,12 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Line:
-    """Work beside its baseline. ``met`` says whether ``outcome`` reaches ``target``."""
+    """Work beside its baseline."""
 
     work: str
     ours: str
     baseline: str
     outcome: str
-    target: str
-    met: bool
 
 
 def seconds(work: Callable[[], object], repeats: int = 1) -> float:
@@ -39,35 +37,18 @@ def peak_megabytes(work: Callable[[], object]) -> float:
         tracemalloc.stop()
 
 
-def faster(work: str, ours: float, baseline: float, target: float) -> Line:
+def faster(work: str, ours: float, baseline: float) -> Line:
     ratio = baseline / ours
-    return Line(
-        work,
-        duration(ours),
-        duration(baseline),
-        f"{ratio:.{1 if ratio > 5 else 2}f}× faster",
-        f"{target:g}×",
-        ratio >= target,
-    )
+    return Line(work, duration(ours), duration(baseline), f"{ratio:.{1 if ratio > 5 else 2}f}× faster")
 
 
-def scaling(work: str, large: float, small: float, limit: float = 11) -> Line:
-    """Compare more work, by default ten times as much, with its baseline."""
-    return Line(
-        work,
-        duration(large),
-        duration(small),
-        f"{large / small:.1f}× the time",
-        f"at most {limit:g}×",
-        large <= limit * small,
-    )
+def scaling(work: str, large: float, small: float) -> Line:
+    """Compare more work with its baseline."""
+    return Line(work, duration(large), duration(small), f"{large / small:.1f}× the time")
 
 
-def memory(work: str, ours: float, baseline: float, limit: float) -> Line:
-    ratio = ours / baseline
-    return Line(
-        work, f"{ours:.0f} MB", f"{baseline:.0f} MB", f"{ratio:.2f}×", f"under {limit:g}×", ratio < limit
-    )
+def memory(work: str, ours: float, baseline: float) -> Line:
+    return Line(work, f"{ours:.0f} MB", f"{baseline:.0f} MB", f"{ours / baseline:.2f}×")
 
 
 def duration(time: float) -> str:

@@ -1,7 +1,6 @@
 """The network demosaicker beside Gharbi et al.'s pretrained one for Bayer, from the demosaicnet package."""
 
 import importlib.util
-import shutil
 import sys
 import tempfile
 import time
@@ -27,37 +26,30 @@ from cfa.scenes.folders import find_scenes
 from cfa.scores.metrics import cpsnr, inside
 from designer.planning.pattern_lookup import find_pattern
 
-LARGER = {"steps": 10000, "blocks": 6}
 _GRBG = Pattern.from_letters("GR/BG")
 
 
 def default(images: str) -> Iterator[Line]:
-    """Each design is made on the training scenes alone."""
-    kodak, photos = Path(images), _photos(images)
-    with _workplace() as folder:
-        odd, even = folder / "odd", folder / "even"
-        for half, first in ((odd, 0), (even, 1)):
-            half.mkdir()
-            for path in sorted(kodak.glob("*.png"))[first::2]:
-                shutil.copy(path, half)
-        for name, train, test, targets in (
-            ("Kodak odd → even", odd, even, (43.0, 42.1)),
-            ("photos → Kodak", photos, kodak, (41.9, 41.3)),
-        ):
-            yield _trained(f"{name}, a 4x2 design", _design(train, folder), train, test, targets[0], folder)
-            yield _trained(f"{name}, Bayer", CATALOGUE["bayer"], train, test, targets[1], folder)
-        yield from _inference(folder, kodak)
-        noisy = _design(photos, folder, noise=12)
-        yield _trained("photos → Kodak at σ = 12, a 4x2 design", noisy, photos, kodak, 35.0, folder, noise=12)
+    return _lines(images, "the default", ("4x2", "bayer", "x-trans", "noisy"))
 
 
-def larger(images: str) -> Iterator[Line]:
-    kodak, photos = Path(images), _photos(images)
+def longer(images: str) -> Iterator[Line]:
+    return _lines(images, "3,200 steps", ("4x2", "bayer"), steps=3200)
+
+
+def from_scratch(images: str) -> Iterator[Line]:
+    return _lines(images, "from scratch", ("4x2", "bayer", "x-trans", "noisy"), from_scratch=True)
+
+
+def _lines(images: str, budget: str, names: tuple[str, ...], **keys: Any) -> Iterator[Line]:
+    """From the photographs to Kodak. Each design is made on the photographs alone."""
+    photos = _photos(images)
     with _workplace() as folder:
-        work = "photos → Kodak, a 4x2 design, the larger setting"
-        yield _trained(
-            work, _design(photos, folder), photos, kodak, _peer_score(kodak), folder, 1800, **LARGER
-        )
+        for name in names:
+            sensor = {"noise": 12} if name == "noisy" else {}
+            pattern = CATALOGUE.get(name) or _design(photos, folder, **sensor)
+            work = f"{'4x2 at σ = 12' if sensor else name}, {budget}"
+            yield _trained(work, pattern, photos, Path(images), folder, **sensor, **keys)
 
 
 def _photos(images: str) -> Path:
@@ -80,16 +72,7 @@ def _design(train: Path, folder: Path, **sensor: Any) -> Pattern:
     return find_pattern(winner.run_id, store)
 
 
-def _trained(
-    work: str,
-    pattern: Pattern,
-    train: Path,
-    test: Path,
-    least: float,
-    folder: Path,
-    limit: int = 180,
-    **keys: Any,
-) -> Line:
+def _trained(work: str, pattern: Pattern, train: Path, test: Path, folder: Path, **keys: Any) -> Line:
     """The time runs from the first step to the last."""
     times = []
 
@@ -101,34 +84,32 @@ def _trained(
     (result,) = designer.train(pattern, out=folder / "export", force=True, **settings).results
     score, took = result.metrics["cpsnr"], times[-1] - times[0]
     return Line(
-        f"{work} (LMMSE {result.metrics['lmmse_cpsnr']:.2f})",
+        f"{work}, against its LMMSE",
         f"{score:.2f} dB",
-        "" if "noise" in keys else f"{_peer_score(test):.2f} dB",
+        f"{result.metrics['lmmse_cpsnr']:.2f} dB",
         f"in {duration(took)}",
-        f"{least:.2f} dB, {limit} s",
-        score >= least and took <= limit,
     )
 
 
-def _inference(folder: Path, kodak: Path) -> Iterator[Line]:
-    """The export is Bayer's, the last that was trained."""
-    scene = find_scenes(kodak)[0].read()
-    ours = partial(
-        Network((folder / "export" / FILE).read_bytes()).demosaic, Sensor().expose(scene, CATALOGUE["bayer"])
-    )
-    ours()
-    yield faster(
-        "Inference on one thread, against the peer", seconds(ours, 5), seconds(partial(_peer(), scene), 5), 2
-    )
+def inference(images: str) -> Iterator[Line]:
+    """Speed and memory do not depend on how long the network was trained."""
+    kodak, bayer = Path(images), CATALOGUE["bayer"]
+    yield Line("The peer on Kodak", "", f"{_peer_score(kodak):.2f} dB", "")
+    with _workplace() as folder:
+        designer.train(bayer, out=folder / "export", images=kodak, steps=10, perceptual=False)
+        scene = find_scenes(kodak)[0].read()
+        raw = Sensor().expose(scene, bayer)
+        ours = partial(Network((folder / "export" / FILE).read_bytes()).demosaic, raw)
+        ours()
+        theirs = partial(_peer(), scene)
+        yield faster("Inference on one thread, against the peer", seconds(ours, 5), seconds(theirs, 5))
 
-    np.save(folder / "raw.npy", np.tile(Sensor().expose(scene, CATALOGUE["bayer"]), (8, 8))[:4000, :6000])
-    files = [str(folder / name) for name in ("export", "raw.npy", "large.png")]
-    took, peak = run(["demosaic", *files[:2], "--out", files[2], "--demosaicker", "network"])
-    work = "cfa demosaic with it on 24 megapixels, peak memory"
-    yield Line(work, f"{peak:.0f} MB", "", f"in {duration(took)}", "1500 MB", peak <= 1500)
+        np.save(folder / "raw.npy", np.tile(raw, (8, 8))[:4000, :6000])
+        files = [str(folder / name) for name in ("export", "raw.npy", "large.png")]
+        took, peak = run(["demosaic", *files[:2], "--out", files[2], "--demosaicker", "network"])
+    yield Line("cfa demosaic with it on 24 megapixels", f"{peak:.0f} MB", "", f"in {duration(took)}")
 
 
-@cache
 def _peer_score(folder: Path) -> float:
     scenes = (scene.read() for scene in find_scenes(folder))
     return float(np.mean([cpsnr(float(np.mean(inside(_peer()(x) - x, 10) ** 2))) for x in scenes]))

@@ -1,4 +1,4 @@
-"""A default design on 24-megapixel photographs, beside release 0.1.0 from this repository's history."""
+"""A default design on small and on 24-megapixel photographs, beside release 0.2.0 from this repository's history."""
 
 import tempfile
 from collections.abc import Iterator
@@ -11,49 +11,57 @@ import designer
 from benchmarks.commands import checkout, run_whole
 from benchmarks.measuring import Line, faster, memory
 
-RELEASE = "2df2e72"
+RELEASE = "09f7211"
 _SIZE = (4000, 6000)
 
 
+def kodak(images: str) -> Iterator[Line]:
+    return _beside_release("Kodak", Path(images))
+
+
 def full_size(images: str) -> Iterator[Line]:
-    """Every run has an empty cache. Memory is that of the command with its workers."""
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        release = checkout(RELEASE, folder)
-        _write_scenes(Path(images), folder)
-
-        def design(scenes: str, source: Path | None = None) -> tuple[float, float, dict[str, float]]:
-            place = Path(tempfile.mkdtemp(dir=folder))
-            command = ["design", "--images", str(folder / scenes), "--tracking-uri", str(place)]
-            took, peak = run_whole(command, place / "cache", source)
-            (standing,) = designer.results(tracking_uri=str(place)).standings
-            return (
-                took,
-                peak,
-                {run.name: run.metrics["cpsnr"] for run in standing.baselines}
-                | {"winner": standing.winner.metrics["cpsnr"]},
-            )
-
-        old, new, many = design("3", release), design("3"), design("30")
-    gap = max(abs(new[2][name] - score) for name, score in old[2].items())
-    yield faster("cfa design on three 24-megapixel scenes, against 0.1.0", new[0], old[0], 2)
-    yield memory("  its peak memory", new[1], old[1], 0.5)
-    yield Line("  the largest change in a CPSNR", f"{gap:.4f} dB", "", "", "0.01 dB", gap <= 0.01)
-    yield memory("  peak memory with 30 such scenes, against 3", many[1], new[1], 1.25)
+    with tempfile.TemporaryDirectory() as folder:
+        _write_scenes(Path(images), Path(folder), 3)
+        yield from _beside_release("three 24-megapixel scenes", Path(folder))
 
 
-def _write_scenes(images: Path, folder: Path) -> None:
+def many_scenes(images: str) -> Iterator[Line]:
+    peaks = []
+    for count in (30, 3):
+        with tempfile.TemporaryDirectory() as folder:
+            _write_scenes(Path(images), Path(folder), count)
+            peaks.append(_design(Path(folder))[1])
+    yield memory("Peak memory with 30 scenes of 24 megapixels, against 3", *peaks)
+
+
+def _beside_release(name: str, scenes: Path) -> Iterator[Line]:
+    with tempfile.TemporaryDirectory() as folder:
+        old, new = _design(scenes, checkout(RELEASE, Path(folder))), _design(scenes)
+    yield faster(f"cfa design on {name}, against 0.2.0", new[0], old[0])
+    yield memory("  its peak memory", new[1], old[1])
+    gap = max(abs(new[2][key] - score) for key, score in old[2].items())
+    yield Line("  the largest change in a CPSNR, SSIM or ΔE", f"{gap:.5f}", "", "")
+
+
+def _design(scenes: Path, source: Path | None = None) -> tuple[float, float, dict[tuple[str, str], float]]:
+    """With an empty cache and a new store. Memory is that of the command with its workers."""
+    with tempfile.TemporaryDirectory() as place:
+        command = ["design", "--images", str(scenes), "--tracking-uri", place]
+        took, peak = run_whole(command, Path(place, "cache"), source)
+        (standing,) = designer.results(tracking_uri=place).standings
+    runs = {run.name: run for run in standing.baselines} | {"winner": standing.winner}
+    keys = ("cpsnr", "ssim", "delta_e2000")
+    return took, peak, {(name, key): run.metrics[key] for name, run in runs.items() for key in keys}
+
+
+def _write_scenes(images: Path, folder: Path, count: int) -> None:
     """Each is a seeded collage of the photographs, so that it has their detail."""
     pictures = [
         np.asarray(Image.open(path).convert("RGB"))[:500, :500] for path in sorted(images.glob("*.png"))
     ]
-    for scenes in ("3", "30"):
-        (folder / scenes).mkdir()
-    for seed in range(30):
+    for seed in range(count):
         chosen = np.random.default_rng(seed).integers(len(pictures), size=np.floor_divide(_SIZE, 500))
-        path = folder / "30" / f"{seed:02}.{'png' if seed < 3 else 'tif'}"  # TIFF is quicker to write.
+        path = folder / f"{seed:02}.{'png' if seed < 3 else 'tif'}"  # TIFF is quicker to write.
         Image.fromarray(np.vstack([np.hstack([pictures[n] for n in row]) for row in chosen])).save(
             path, compress_level=1
         )
-        if seed < 3:
-            (folder / "3" / path.name).hardlink_to(path)

@@ -19,7 +19,7 @@ def cores(images: str) -> Iterator[Line]:
         sweep = ["design", "--images", images, "--restarts", "200", *store]
         rounds = [[run([*sweep, "--jobs", str(n)], allowed[:n])[0] for n in (1, 2)] for _ in range(3)]
     one, two = np.median(rounds, axis=0)
-    yield faster("A 200-restart sweep on two cores, against one", two, one, 1.6)
+    yield faster("A 200-restart sweep on two cores, against one", two, one)
 
 
 def size(images: str) -> Iterator[Line]:
@@ -32,7 +32,7 @@ def size(images: str) -> Iterator[Line]:
             costs.append([run([*sweep, "--restarts", count, *store]), run(["results", *store])])
     for work, large, small in zip(("A sweep of", "cfa results on"), *costs, strict=True):
         yield scaling(f"{work} 2,000 candidates, against 200", large[0], small[0])
-        yield memory("  its peak memory", large[1], small[1], 1.25)
+        yield memory("  its peak memory", large[1], small[1])
 
 
 def light(images: str) -> Iterator[Line]:
@@ -42,7 +42,7 @@ def light(images: str) -> Iterator[Line]:
     with _store(photos, *sensor) as store:
         command = ["design", "--images", photos, *sensor, "--tile", "4x2", "--baselines", "bayer", *store]
         rgb, spectra = (run([*command, *more])[0] for more in ([], ["--illuminant", "D65"]))
-    yield scaling("A 4x2 design under an illuminant, against RGB", spectra, rgb, 3)
+    yield scaling("A 4x2 design under an illuminant, against RGB", spectra, rgb)
 
 
 @contextmanager

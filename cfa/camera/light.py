@@ -12,7 +12,7 @@ import numpy as np
 
 from cfa.camera import colour_data
 from cfa.errors import InputError
-from cfa.patterns.bands import NIR_FROM, Curves, band_edges, rgb_shares, wavelengths_of
+from cfa.patterns.bands import NIR_FROM, Curves, band_edges, band_names, rgb_shares, wavelengths_of
 from cfa.patterns.gains import OPPONENT
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import RGB, Array, Channels
@@ -21,6 +21,9 @@ LIFTED = "photographs lifted to spectra, so the scores only rank patterns"
 
 # The share of what RGB cannot see that lifted photographs get. The rest would take many more channels.
 _HIDDEN_SHARE = 0.995
+# Bands whose spacing varies by less than this, in nm, are even.
+_EVEN = 0.5
+_FINE = np.arange(380.0, 781, 5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +44,17 @@ class Light:
     def of(cls, names: Sequence[str], bands: Channels, power: Array, qe: Array | None = None) -> Self:
         """Return the light on cubes. ``power`` is lights × bands."""
         low, centres, high = np.transpose(band_edges(bands))
-        photons = power * centres * (high - low) * (1 if qe is None else qe)
+        is_even = np.allclose(np.diff(np.sort(centres), 2), 0, atol=_EVEN)
+        samples = bands if is_even else band_names(_FINE)
+        seen = held_beyond(colour_data.srgb_matching(), samples) * held_beyond(
+            colour_data.illuminant("D65"), samples
+        )
+        to_srgb = seen * (high - low) if is_even else seen @ _shares(centres, _FINE)
+        spanned = np.arange(low.min() + 0.5, high.max())
+        widths = high - low if is_even else _shares(centres, spanned).sum(axis=0)
+        photons = power * centres * widths * (1 if qe is None else qe)
         if not photons.sum(axis=1).all():
             raise InputError(f"the sensor gets no light from {names[photons.sum(axis=1).argmin()]}.")
-        daylight = held_beyond(colour_data.illuminant("D65"), bands)
-        to_srgb = held_beyond(colour_data.srgb_matching(), bands) * daylight * (high - low)
         return cls(tuple(names), bands, _unit_rows(photons), _unit_rows(to_srgb), np.eye(len(bands)))
 
     @classmethod
@@ -108,6 +117,12 @@ def held_beyond(curves: Curves, bands: Channels) -> Array:
     return Curves(curves.names, wavelengths, np.pad(curves.values[:, order], ((0, 0), (1, 1)), "edge")).on(
         bands
     )
+
+
+def _shares(centres: Array, wavelengths: Array) -> Array:
+    """Return wavelengths × bands: the weights by which a spectrum runs straight between uneven bands."""
+    order = np.argsort(centres)
+    return np.array([np.interp(wavelengths, centres[order], band[order]) for band in np.eye(len(centres))]).T
 
 
 def _unit_rows(matrix: Array) -> Array:

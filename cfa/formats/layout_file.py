@@ -5,8 +5,9 @@ from pathlib import Path
 import numpy as np
 
 from cfa.errors import InputError
-from cfa.formats.tables.cells import WORKBOOKS, sheets, text_readings
+from cfa.formats.tables.cells import text_readings
 from cfa.formats.tables.table import Row
+from cfa.formats.tables.workbook import is_workbook, sheets
 from cfa.patterns.tiles import Indices
 
 Grid = list[list[str]]
@@ -44,7 +45,7 @@ def numbered(grid: Grid) -> Indices:
 
 
 def _from_file(path: Path) -> Grid:
-    readings = list(sheets(path).values()) if path.suffix.lower() in WORKBOOKS else text_readings(path)
+    readings = list(sheets(path).values()) if is_workbook(path) else text_readings(path)
     for rows in map(_without_titles, readings):
         if rows and len(rows[0][1]) > 1:
             for line, cells in rows:

@@ -9,9 +9,9 @@ import numpy as np
 from cfa.errors import InputError, warn
 from cfa.files import split_column
 from cfa.formats.curve_file import NOISE_SHARE
-from cfa.formats.tables.reader import on_common_range, read_ragged_table
+from cfa.formats.tables.reader import in_use, on_common_range, read_ragged_table
 from cfa.formats.tables.table import Table
-from cfa.patterns.bands import Curves, band_edges, channel_named, wavelengths_of
+from cfa.patterns.bands import Curves, band_edges, channel_named, check_cover, span_of, wavelengths_of
 from cfa.patterns.palette import Palette, is_letters
 from cfa.patterns.pattern import LETTERS, Pattern
 from cfa.patterns.tiles import RGB, RGB_NIR, Array, Channels, format_channels
@@ -44,12 +44,7 @@ def read_palette(
     table = read_ragged_table(source)
     table = on_common_range(_covering(table, channels, source) if may_leave_out else table, source)
     try:
-        if not may_scale and not table.percent.any() and 1.05 < (peak := table.values.max()) <= 10:
-            raise InputError(
-                f"its values reach {peak:g}, which no transmittance does. "
-                'If they are absorbances, put "OD" in the headings. If they are percentages, put "%".'
-            )
-        return _palette_of(table, channels, is_lit, source)
+        return _palette_of(table, channels, is_lit, may_scale, source)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
 
@@ -71,7 +66,7 @@ def _covering(table: Table, channels: Channels, source: str) -> Table:
     return table.transposed().only_rows(np.flatnonzero(covers)).transposed()
 
 
-def _palette_of(table: Table, channels: Channels, is_lit: bool, source: str) -> Palette:
+def _palette_of(table: Table, channels: Channels, is_lit: bool, may_scale: bool, source: str) -> Palette:
     for oriented in (table, table.transposed()):
         keys = [_channel_key(label) for label in oriented.columns]
         if {_channel_key(channel) for channel in channels} <= set(keys) and not _is_curves(table, oriented):
@@ -81,6 +76,14 @@ def _palette_of(table: Table, channels: Channels, is_lit: bool, source: str) -> 
             return _named(oriented.rows, values, channels)
     for oriented in (table.transposed(), table):
         if wavelengths := wavelengths_of(oriented.columns):
+            check_cover(np.array(wavelengths), channels)
+            oriented = in_use(oriented.transposed(), span_of(channels)).transposed()
+            wavelengths, peak = wavelengths_of(oriented.columns), oriented.values.max()
+            if not may_scale and not oriented.percent.any() and 1.05 < peak <= 10:
+                raise InputError(
+                    f"its values reach {peak:g}, which no transmittance does. "
+                    'If they are absorbances, put "OD" in the headings. If they are percentages, put "%".'
+                )
             values = _transmittances(oriented, source)
             if table.per_energy and is_lit:
                 warn(f"{source}: a camera's sensitivities are converted from units of energy to photons.")
@@ -149,6 +152,8 @@ def _fractions(table: Table) -> Array:
 
 def _named(names: tuple[str, ...], filters: Array, channels: Channels) -> Palette:
     names = tuple(_PERCENT_MARK.sub("", name) or f"dye{n}" for n, name in enumerate(names, 1))
+    if len(greens := [n for n, name in enumerate(names) if channel_named(name) == "G"]) == 2:
+        names = tuple(f"{name}{greens.index(n) + 1}" if n in greens else name for n, name in enumerate(names))
     if len(names) > MAX_DYES:
         raise InputError(f"it has {len(names)} dyes, and the limit is {MAX_DYES}.")
     if twice := [name for name, count in Counter(names).items() if count > 1]:

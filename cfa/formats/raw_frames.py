@@ -1,19 +1,19 @@
 """Reading a mosaic to demosaic: one of ours, a camera's, an image of one band, or a bare dump."""
 
-import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from cfa.errors import InputError, warn
+from cfa.formats.dumps import PACKED, packing_of, read_dump, unpacked
 from cfa.formats.images import camera_raw, envi
-from cfa.formats.images.contents import Reading, Stored, UnreadableError, blaming, check_size
+from cfa.formats.images.contents import Reading, Stored, UnreadableError, blaming
 from cfa.formats.images.frame import Frame
 from cfa.formats.images.levels import brightest, natural_white, warn_if_fewer_bits
 from cfa.formats.images.reader import Source, name_of, read_stored
 from cfa.formats.raw import read_notes
-from cfa.patterns.tiles import Shape, format_shape
+from cfa.patterns.tiles import Shape
 
 _DUMP_ADVICE = "For a dump with no header, give --size ROWSxCOLUMNS and --dtype"
 
@@ -27,6 +27,7 @@ class FrameOptions:
     size: Shape | None = None
     dtype: str | None = None
     variable: str | None = None
+    stride: int | None = None
 
 
 def read_frame(source: Source, options: FrameOptions) -> Frame:
@@ -35,6 +36,18 @@ def read_frame(source: Source, options: FrameOptions) -> Frame:
         raise InputError(f"{name}: it has {frame.values.shape[2]} bands, and a raw mosaic has one.")
     if options.black_level is not None:
         frame = replace(frame, black=options.black_level)
+    if frame.values.dtype == np.uint8 and not options.dtype:
+        packing = packing_of(frame.values)
+        if (options.white_level or 0) > 255:
+            raise InputError(
+                f"{name} holds bytes, which cannot reach the white level {options.white_level:g}. "
+                f"If they are packed samples, give --dtype, such as {packing or 'raw10 or uint16'}."
+            )
+        if packing:
+            warn(
+                f"{name} is read as 8-bit pixels, but its bytes look packed. "
+                f"If they are, give --dtype {packing}."
+            )
     if options.white_level is not None:
         return replace(frame, white=options.white_level)
     if frame.white == 2**16 - 1:
@@ -43,12 +56,11 @@ def read_frame(source: Source, options: FrameOptions) -> Frame:
 
 
 def _as_stored(source: Source, options: FrameOptions) -> Frame:
-    if options.size or options.dtype:
-        if not (options.size and options.dtype and isinstance(source, Path)):
-            raise InputError("size and dtype describe a file with no header. Give both, or neither.")
-        with blaming(source):
-            values = _dump(source, options.size, options.dtype)
-        return _bare(source, values, natural_white(values), options)
+    if options.size or options.dtype or options.stride is not None:
+        with blaming(name_of(source)):
+            values = _dump(source, options)
+        packed = PACKED.get(str(options.dtype).lower())
+        return _bare(source, values, 2 ** packed[0] - 1 if packed else natural_white(values), options)
     if isinstance(source, Path):
         with blaming(source):
             is_envi = source.suffix.lower() in envi.DATA_SUFFIXES and envi.header_beside(source)
@@ -72,6 +84,27 @@ def _as_stored(source: Source, options: FrameOptions) -> Frame:
     )
 
 
+def _dump(source: Source, options: FrameOptions) -> Stored:
+    """An array of bytes, as picamera2 gives it, has a row of the frame in each of its own."""
+    is_array = not isinstance(source, Path) or source.suffix.lower() == ".npy"
+    if not options.dtype or not (options.size or is_array):
+        raise InputError("a dump needs both size and dtype. Give both, or neither")
+    if options.stride is not None and options.stride < 1:
+        raise InputError("stride must be a number of bytes above 0")
+    if not is_array:
+        assert isinstance(source, Path) and options.size
+        return read_dump(source, options.size, options.dtype, options.stride)
+    rows = np.load(source) if isinstance(source, Path) else source
+    if rows.ndim == 1 and options.size and rows.size % options.size[0] == 0:
+        rows = rows.reshape(options.size[0], -1)
+    if rows.dtype != np.uint8 or rows.ndim != 2 or (options.size and options.size[0] != len(rows)):
+        raise InputError(
+            f"dtype unpacks rows of bytes, one for each of the frame's, "
+            f"and it is {rows.dtype} of shape {rows.shape}"
+        )
+    return unpacked(rows, options.dtype, options.size[1] if options.size else None)
+
+
 def _bare(source: Source, values: Stored, white: float | None, options: FrameOptions) -> Frame:
     """Return a frame that says nothing of its levels. Floats are on the scale 0–255, as ours are."""
     if options.white_level is not None:
@@ -89,49 +122,3 @@ def _bare(source: Source, values: Stored, white: float | None, options: FrameOpt
             "Say what is white with --white-level."
         )
     return Frame(values, 255 if values.dtype.kind == "f" else white)
-
-
-def _dump(path: Path, size: Shape, dtype: str) -> Stored:
-    kind = _dtype(dtype)
-    check_size(*size)
-    if (found := path.stat().st_size) != (needed := size[0] * size[1] * kind.itemsize):
-        raise InputError(
-            f"it has {found} bytes, and {format_shape(size)} samples of {dtype} make {needed}. "
-            "Packed bits and padded rows must be unpacked first"
-        )
-    values = np.fromfile(path, kind)
-    if not np.isfinite(values).all():
-        raise InputError(f"as {dtype} it has NaN or infinite values")
-    # Dumps are often named width first, and the other order fits the same bytes.
-    if 1.5 * _roughness(values.reshape(size[::-1])) < _roughness(values.reshape(size)):
-        size = (size[1], size[0])
-        warn(
-            f"{path} is read as {size[0]} rows of {size[1]}, since only then do its rows line up. "
-            "--size is ROWSxCOLUMNS."
-        )
-    values = values.reshape(size)
-    if kind.kind != "f" and 4 * _roughness(values.byteswap()) < _roughness(values):
-        warn(f"{path} is far smoother in the other byte order. If it comes out as noise, change --dtype.")
-    return values
-
-
-def _dtype(text: str) -> np.dtype[np.generic]:
-    match = re.fullmatch(
-        r"(u?int(?:8|16|32)|float(?:16|32|64))[_-]?(le|be)?|([<>]?[uif][1248])", text.lower()
-    )
-    if not match or text.endswith("f1"):
-        raise InputError(
-            f'"{text}" is not a dtype. Use uint8, uint16 or float32, with "be" added for big-endian'
-        )
-    return (
-        np.dtype(match[3]) if match[3] else np.dtype(match[1]).newbyteorder(">" if match[2] == "be" else "<")
-    )
-
-
-def _roughness(values: Stored) -> float:
-    """Return the least mean difference between rows a few apart, one of which is the tile's height."""
-    rows = values[len(values) // 2 :][:64].astype(float)
-    return min(
-        (float(np.abs(rows[gap:] - rows[:-gap]).mean()) for gap in range(1, min(9, len(rows)))),
-        default=np.inf,
-    )

@@ -123,6 +123,31 @@ def rgb_shares(bands: Channels, photons: Array) -> Array:
     return thirds / np.maximum(thirds.sum(axis=1, keepdims=True), 1e-12)
 
 
+def averaged_repeats(wavelengths: Array, values: Array) -> tuple[Array, Array]:
+    """Return curves × wavelengths in rising order, with one value for each wavelength.
+
+    >>> [each.tolist() for each in averaged_repeats(np.array([500, 400, 500]), np.array([[1, 2, 3]]))]
+    [[400, 500], [[2.0, 2.0]]]
+    """
+    distinct, place, counts = np.unique(wavelengths, return_inverse=True, return_counts=True)
+    totals = np.zeros((len(distinct), len(values)))
+    np.add.at(totals, place, values.T)
+    return distinct, totals.T / counts
+
+
+def check_cover(wavelengths: Array, channels: Channels) -> None:
+    first, last = wavelengths.min(), wavelengths.max()
+    for channel, (_, centre, _) in zip(channels, band_edges(channels), strict=True):
+        if not first <= centre <= last:
+            raise InputError(f"its curves span {first:g}–{last:g} nm and do not cover {channel}.")
+
+
+def span_of(channels: Channels) -> tuple[float, float]:
+    """Return the lowest and the highest wavelength that the bands take in."""
+    edges = band_edges(channels)
+    return min(low for low, _, _ in edges), max(high for _, _, high in edges)
+
+
 @dataclass(frozen=True, eq=False)
 class Curves:
     """Named curves, piecewise linear: ``values`` is curves × wavelengths."""
@@ -136,19 +161,15 @@ class Curves:
 
         With ``keep_samples``, curves given at the bands' own centres, and no finer, stay as they are.
         """
-        order = np.argsort(self.wavelengths)
-        known, values = self.wavelengths[order], self.values[:, order]
-        if len(twice := known[1:][np.diff(known) == 0]):
-            raise InputError(f"{twice[0]:g} nm is given twice.")
+        known, values = averaged_repeats(self.wavelengths, self.values)
         edges = band_edges(channels)
         centres = np.array([centre for _, centre, _ in edges])
         within = known[(known >= centres.min()) & (known <= centres.max())]
         if keep_samples and np.array_equal(within, np.sort(centres)):
             return values[:, np.searchsorted(known, centres)]
+        check_cover(known, channels)
         columns = []
-        for channel, (low, centre, high) in zip(channels, edges, strict=True):
-            if not known[0] <= centre <= known[-1]:
-                raise InputError(f"its curves span {known[0]:g}–{known[-1]:g} nm and do not cover {channel}.")
+        for low, _, high in edges:
             steps = np.linspace(max(low, known[0]), min(high, known[-1]), 601)
             samples = (steps[1:] + steps[:-1]) / 2
             columns.append([np.interp(samples, known, curve).mean() for curve in values])

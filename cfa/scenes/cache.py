@@ -18,7 +18,7 @@ from cfa.scenes.scene import Scene
 from cfa.scenes.statistics import Statistics
 
 # Part of every key: a change to the statistics or to this layout leaves old entries unread.
-_FORMAT = "cfa-statistics/2"
+_FORMAT = "cfa-statistics/3"
 
 
 @dataclass(frozen=True)

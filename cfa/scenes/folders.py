@@ -12,7 +12,7 @@ from cfa.errors import CfaWarning, InputError
 from cfa.files import confine
 from cfa.formats.images import envi
 from cfa.formats.images.contents import AS_IT_SAYS, Reading, UnreadableError
-from cfa.formats.images.reader import FORMATS, GENERAL_SUFFIXES, SUFFIXES, read_header
+from cfa.formats.images.reader import FORMATS, GENERAL_SUFFIXES, SUFFIXES, Header, read_header
 from cfa.patterns.tiles import RGB, RGB_NIR, Channels, default_channels, format_channels
 from cfa.scenes.grouping import PAIRED, Headers, scenes_among
 from cfa.scenes.scene import Scene
@@ -171,13 +171,19 @@ def _without_side_files(
 
 def _previews(headers: Headers) -> list[Path]:
     """Return the photographs that are named after a cube or a raw file beside them."""
-    originals = {f.stem.casefold() for f, h in headers.items() if h.linear or h.bands > len(RGB_NIR)}
+    originals = {f.stem.casefold() for f, h in headers.items() if _is_original(h)}
 
     def is_named_after_one(file: Path) -> bool:
         stem = file.stem.casefold()
         return bool(originals & {stem, re.sub(r"[\W_]*(s?rgb|preview|thumb\w*)$", "", stem)})
 
-    return [f for f, h in headers.items() if h.bands <= len(RGB) and not h.linear and is_named_after_one(f)]
+    return [
+        f for f, h in headers.items() if h.bands <= len(RGB) and not _is_original(h) and is_named_after_one(f)
+    ]
+
+
+def _is_original(header: Header) -> bool:
+    return header.is_camera_raw or (header.linear and header.floating) or header.bands > len(RGB_NIR)
 
 
 def _may_be_envi_data(file: Path) -> bool:

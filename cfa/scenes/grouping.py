@@ -51,7 +51,7 @@ def _band_scene(headers: Headers, base: Path) -> list[Scene]:
 
 def _is_grey(file: Path, header: Header) -> bool:
     """A band may be saved as three equal channels, which only its pixels tell."""
-    if header.bands != len(RGB) or header.linear:
+    if header.bands != len(RGB) or header.is_camera_raw:
         return header.bands == 1
     stored = read_stored(file)[0]
     return np.array_equal(stored[:, :, 0], stored[:, :, 1]) and np.array_equal(
@@ -101,6 +101,7 @@ def _stacked(
         bands=bands,
         lossy=any(headers[file].lossy for file in files),
         sixteen_bit=any(headers[file].sixteen_bit for file in files),
+        linear=first.linear and bands > len(files),
         wavelengths=wavelengths,
         labels=() if bands == len(files) else RGB_NIR,
     )

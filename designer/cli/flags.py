@@ -88,6 +88,7 @@ def reading_flags(group: Any) -> None:
     variable_flag(group)
     group.add_argument("--band-axis", metavar="first|middle|last", help="where an array has its bands")
     group.add_argument("--band-order", metavar="LIST", help="the colours as stored, such as B,G,R,NIR")
+    group.add_argument("--scene-light", metavar="NAME|FILE", help="divide cubes of radiance by this light")
 
 
 def seed_flag(group: Any) -> None:

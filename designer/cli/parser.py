@@ -156,8 +156,9 @@ def build_parser() -> argparse.ArgumentParser:
     frame.add_argument("--origin", metavar="ROW,COLUMN", help="where on the sensor a cropped frame begins")
     frame.add_argument("--size", metavar="RxC", help="rows x columns of a dump with no header")
     frame.add_argument(
-        "--dtype", metavar="TYPE", help="its samples, such as uint16, or uint16be for big-endian"
+        "--dtype", metavar="TYPE", help="its samples: uint16, uint16be, or MIPI's raw10, raw12 and raw14"
     )
+    frame.add_argument("--stride", type=int, metavar="BYTES", help="from one padded row's start to the next")
     flags.variable_flag(frame)
     flags.jobs_flag(demosaic)
 

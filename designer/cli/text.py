@@ -146,7 +146,12 @@ def inspection(found: Mapping[str, Any]) -> str:
             f", read as {len(channels)} channels: {format_channels(channels)}" if channels else ""
         )
         rows = [["scene", "rows x columns", "bands", "white", "peak"], *map(_scene_cells, found["scenes"])]
+    applied = dict.fromkeys(
+        ", ".join(scene["applied"]) for scene in found.get("scenes", ()) if scene["applied"]
+    )
     remarks = [
+        *found.get("uses", ()),
+        *(f"Applied: {tags}." for tags in applied),
         *(f"Note: {note}" for note in found["notes"]),
         *(f"Problem: {line}" for line in found["problems"]),
     ]

@@ -28,7 +28,7 @@ from designer.scoring.comparison import Margin
 _WEIGHTS = ("weights", "chroma_weight", "nir_weight")
 # What a flag replaces of an item's own condition, besides its own key.
 _REPLACES = REPLACES | {
-    "images": ("test", "folds", "white_level", "variable", "band_axis", "band_order"),
+    "images": ("test", "folds", "white_level", "variable", "band_axis", "band_order", "scene_light"),
     "test": ("folds",),
     "folds": ("test",),
     "weights": _WEIGHTS,

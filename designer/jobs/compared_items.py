@@ -30,7 +30,7 @@ from tracking.store import Store
 
 Comparable = PatternLike | Results | Run
 
-_READING = ("white_level", "wavelengths", "variable", "band_axis", "band_order")
+_READING = ("white_level", "wavelengths", "variable", "band_axis", "band_order", "scene_light")
 
 
 @dataclass(frozen=True)

@@ -44,6 +44,7 @@ def demosaic(
     black_level: float | None = None,
     size: str | None = None,
     dtype: str | None = None,
+    stride: int | None = None,
     variable: str | None = None,
     origin: str | tuple[int, int] | None = None,
     bits: int = 8,
@@ -74,9 +75,11 @@ def demosaic(
     is_dng = bool(out) and Path(str(out)).suffix.lower() == ".dng"
     if is_dng and exported.sensor.target.channels[:3] != RGB:
         raise InputError(f"a DNG holds colour, and {export} gives other bands. Write .npz or .tiff.")
-    options = FrameOptions(white_level, black_level, parse_shape(size) if size else None, dtype, variable)
+    options = FrameOptions(
+        white_level, black_level, parse_shape(size) if size else None, dtype, variable, stride
+    )
     frame = read_frame(source, options)
-    notes = read_notes(source) if isinstance(source, Path) and not size else {}
+    notes = read_notes(source) if isinstance(source, Path) and not dtype else {}
     lit_by = illuminant or notes.get("illuminant")
     _warn_of_differences(name, frame, notes, lit_by, export, exported)
     mode = _mode(name, binning, notes, export, exported)

@@ -1,19 +1,29 @@
 """Saying how a file or folder will be read, before a long run depends on it."""
 
 import warnings
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from cfa.errors import CfaWarning, InputError
+from cfa.errors import CfaWarning, InputError, warn
 from cfa.files import split_column
 from cfa.formats.curve_file import read_curves
-from cfa.formats.tables.cells import SUFFIXES as TABLE_SUFFIXES
-from cfa.patterns.tiles import format_shape
+from cfa.formats.images.envi import header_beside
+from cfa.formats.images.matlab import matlab_variables
+from cfa.formats.images.reader import SUFFIXES
+from cfa.formats.palette_file import read_palette
+from cfa.formats.signatures import format_of
+from cfa.formats.tables.instruments import from_iset
+from cfa.formats.tables.workbook import WORKBOOKS
+from cfa.patterns.bands import VISIBLE, averaged_repeats, band_names, centres_of, span_of
+from cfa.patterns.tiles import Channels, format_channels, format_shape
 from cfa.scenes.brightness import peak_of, warn_of_levels
 from cfa.scenes.folders import FilesWarning, channels_of
 from cfa.scenes.samples import NAMES
 from cfa.scenes.scene import Scene
 from designer.planning.dataset import scenes_at, warn_of_kinds
+from designer.planning.sensor_curves import sensor_curves
 from designer.planning.spec import Spec
 from designer.progress import Progress, silent
 
@@ -24,10 +34,10 @@ def inspect(path: str, progress: Progress = silent, **settings: Any) -> dict[str
     Every scene is decoded, and ``problems`` has all that would stop a run, not only the first.
     """
     with warnings.catch_warnings(record=True, action="always", category=CfaWarning) as said:
-        if split_column(path)[0].suffix.lower() in TABLE_SUFFIXES and not Path(path).is_dir():
-            found = _curves(Path(path))
+        scenes = Spec().overridden({"images": path, **settings}).anchored(Path()).scenes
+        if _holds_curves(path):
+            found = _curves(Path(path), band_names(scenes.wavelengths) if scenes.wavelengths else VISIBLE)
         else:
-            scenes = Spec().overridden({"images": path, **settings}).anchored(Path()).scenes
             source = path if Path(path).exists() and path not in NAMES else scenes.train
             found = _scenes(scenes_at(source, scenes.reading), progress)
     notes = [each.message for each in said if isinstance(each.message, CfaWarning)]
@@ -37,16 +47,60 @@ def inspect(path: str, progress: Progress = silent, **settings: Any) -> dict[str
     return found | {"notes": list(dict.fromkeys(in_full))}
 
 
-def _curves(path: Path) -> dict[str, Any]:
-    curves = read_curves(path)
+def _holds_curves(path: str) -> bool:
+    file = split_column(path)[0]
+    if file.suffix.lower() in (".csv", ".tsv", ".txt", ".json", *WORKBOOKS):
+        return not file.is_dir()
+    if not file.is_file():
+        return False
+    if file.suffix.lower() == ".mat":
+        with suppress(InputError):
+            return bool(from_iset(file)) and not any(len(each.sides) > 2 for each in matlab_variables(file))
+        return False
+    return file.suffix.lower() not in SUFFIXES and not header_beside(file) and format_of(file) is None
+
+
+def _curves(path: Path, bands: Channels) -> dict[str, Any]:
+    """Read the file as a run on these bands does: as a lamp or a QE, and as filters."""
+    span = span_of(bands)
+    curves = read_curves(path, span)
+    nm, values = averaged_repeats(curves.wavelengths, curves.values)
+    used = (nm >= span[0]) & (nm <= span[1])
+    used = used if used.any() else ~used
+    covered = tuple(
+        band for band, centre in zip(bands, centres_of(bands), strict=True) if nm[0] <= centre <= nm[-1]
+    )
+    uses = []
+    if len(covered) < len(bands):
+        uses.append(f"It does not cover {format_channels(bands)}. For other bands, give --wavelengths.")
+    if len(curves.names) > 1 and len(covered) > 1:
+        uses += [_use("a palette", _as_palette, path, covered), _use("dyes", _as_dyes, path, covered)]
     return {
         "curves": [
-            {"name": name, "peak": float(values.max()), "peak_at": float(curves.wavelengths[values.argmax()])}
-            for name, values in zip(curves.names, curves.values, strict=True)
+            {"name": name, "peak": float(curve[used].max()), "peak_at": float(nm[used][curve[used].argmax()])}
+            for name, curve in zip(curves.names, values, strict=True)
         ],
-        "wavelengths": sorted(curves.wavelengths.tolist()),
+        "wavelengths": nm.tolist(),
+        "uses": uses,
         "problems": [],
     }
+
+
+def _use(key: str, read: Callable[[str, Channels], str], path: Path, bands: Channels) -> str:
+    try:
+        return f"As {key}: {read(str(path), bands)}."
+    except InputError as error:
+        return f"Not as {key}: {str(error).removeprefix(f'{path}: ')}"
+
+
+def _as_palette(source: str, bands: Channels) -> str:
+    palette = read_palette(source, bands, is_lit=True, may_leave_out=True)
+    return f"{len(palette.names)} filters, which pass up to {palette.filters.max():.1%}"
+
+
+def _as_dyes(source: str, bands: Channels) -> str:
+    found = sensor_curves(None, None, source, bands)
+    return ", ".join(found.own) + (", with the mono curve as the QE" if found.qe is not None else "")
 
 
 def _scenes(scenes: tuple[Scene, ...], progress: Progress) -> dict[str, Any]:
@@ -60,14 +114,14 @@ def _scenes(scenes: tuple[Scene, ...], progress: Progress) -> dict[str, Any]:
             "bands": header.bands,
             "wavelengths": list(header.wavelengths),
             "linear": header.linear,
+            "applied": list(header.applied),
         }
         try:
             decoded = scene.decode()
             peaks[scene] = peak_of(scene, decoded.pixels)
             by_rule += [scene] * decoded.by_rule
-            is_camera_raw = header.linear and not header.floating
             row |= {
-                "white": None if is_camera_raw else decoded.white,
+                "white": None if header.is_camera_raw else decoded.white,
                 "white_by_rule": decoded.by_rule,
                 "peak": peaks[scene] / 255,
             }
@@ -76,6 +130,14 @@ def _scenes(scenes: tuple[Scene, ...], progress: Progress) -> dict[str, Any]:
         rows.append(row)
         progress("reading", done, len(scenes))
     warn_of_kinds(scenes)
+    for scene in scenes:
+        if scene.header.radiance:
+            warn(
+                f"{scene.name} holds radiance. "
+                "Under an illuminant, divide its own light out with --scene-light."
+            )
+        if scene.header.profile:
+            warn(f"{scene.name} has {scene.header.profile}. In linear light it is taken as sRGB.")
     warn_of_levels(peaks, by_rule)
     try:
         channels = list(channels_of(scenes))

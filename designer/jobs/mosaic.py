@@ -51,6 +51,7 @@ def mosaic(
     variable: str | None = None,
     band_axis: int | str | None = None,
     band_order: str | Sequence[str] | None = None,
+    scene_light: str | Path | None = None,
     seed: int = 0,
     tracking_uri: str | None = None,
     **sensor_keys: Any,
@@ -65,7 +66,12 @@ def mosaic(
     for key in sensor_keys.keys() - Sensors.model_fields.keys():
         raise TypeError(f"mosaic() got an unexpected keyword argument {key!r}")
     how = {"wavelengths": wavelengths, "variable": variable, "band_axis": band_axis, "band_order": band_order}
-    reading = Spec().overridden({"white_level": white_level, **how}).scenes.reading
+    reading = (
+        Spec()
+        .overridden({"white_level": white_level, "scene_light": scene_light, **how})
+        .anchored(Path())
+        .reading
+    )
     if out and isinstance(image, str | Path):
         refuse_same_file(image, out)
     found = find_pattern(pattern, tracking_uri)

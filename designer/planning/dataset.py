@@ -82,6 +82,17 @@ def warn_of_kinds(scenes: Sequence[Scene]) -> None:
         )
 
 
+def warn_of_meanings(scenes: Sequence[Scene], condition: Condition) -> None:
+    """Say so where a condition takes the scenes' numbers for something that their files say they are not."""
+    if condition.sensor.light and (lit := [scene for scene in scenes if scene.header.radiance]):
+        warn(
+            f"{lit[0].name} holds radiance, and is taken as reflectance, so it is lit twice. "
+            "To divide its own light out, name that light with --scene-light."
+        )
+    if condition.linear and (others := [scene for scene in scenes if scene.header.profile]):
+        warn(f"{others[0].name} has {others[0].header.profile}, and is taken as sRGB. Convert it to sRGB.")
+
+
 def suited_to(spec: Spec, split: Split) -> Spec:
     """Camera raw and OpenEXR are scored in linear light, unless the spec says otherwise."""
     return spec.in_linear_light() if all(scene.header.linear for scene in split.train + split.test) else spec
@@ -109,6 +120,8 @@ def gather(
             for scenes in sets if condition.linear == linear else ():
                 models[scenes, condition] = condition.model(pooled[scenes], split.channels)
     _warn_of_surprises(split, seen)
+    for condition in conditions:
+        warn_of_meanings(list(seen), condition)
 
     def dataset(each: Split) -> Dataset:
         digests = [
@@ -146,7 +159,7 @@ def protocol_of(spec: Spec, split: Split, dataset: Dataset, condition: Condition
         ),
         **{
             key: value
-            for key in ("variable", "band_axis")
+            for key in ("variable", "band_axis", "scene_light")
             if (value := getattr(spec.scenes, key)) is not None
         },
         **({"band_order": list(spec.scenes.band_order)} if spec.scenes.band_order else {}),

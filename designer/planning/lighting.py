@@ -12,7 +12,7 @@ from cfa.camera.light import LIFTED, Light, held_beyond
 from cfa.camera.target import SRGB, SRGB_AND_NIR
 from cfa.errors import InputError
 from cfa.formats.curve_file import read_curves
-from cfa.patterns.bands import VISIBLE, VISIBLE_AND_NIR, band_edges, band_names, centres_of
+from cfa.patterns.bands import VISIBLE, VISIBLE_AND_NIR, Curves, band_edges, band_names, centres_of
 from cfa.patterns.tiles import RGB, RGB_NIR, Array, Channels
 from designer.planning.sensor_curves import on_bands, sensor_curves
 
@@ -61,14 +61,22 @@ def lighting(
     return Lighting(light, dye_set, {key: source for key, source in sources.items() if source})
 
 
-def _power(source: str, bands: Channels, qe: Array | None) -> Array:
-    low, centres, high = np.transpose(band_edges(bands))
-    curves = read_curves(Path(source)) if Path(source).is_absolute() else named_illuminant(source, centres)
+def lamp_of(source: str, wavelengths: Array) -> Curves:
+    """Return the power of a named lamp, or of the file at an absolute path, for use at these wavelengths."""
+    if not Path(source).is_absolute():
+        return named_illuminant(source, wavelengths)
+    curves = read_curves(Path(source), (wavelengths.min(), wavelengths.max()))
     if len(curves.names) > 1:
         raise InputError(
-            f"{source}: an illuminant is one curve, and it has {', '.join(curves.names)}. "
+            f"{source}: an illuminant is one curve, and it has {', '.join(curves.names[:8])}. "
             "Pick one as FILE:COLUMN."
         )
+    return curves
+
+
+def _power(source: str, bands: Channels, qe: Array | None) -> Array:
+    low, centres, high = np.transpose(band_edges(bands))
+    curves = lamp_of(source, centres)
     first, last = curves.wavelengths.min(), curves.wavelengths.max()
     lacking, response = (centres < first) | (centres > last), (high - low) * (1 if qe is None else qe)
     if not lacking.any():

@@ -12,6 +12,7 @@ from cfa.formats.images.axes import AXIS_NAMES
 from cfa.formats.images.contents import MAX_CHANNELS, Reading
 from cfa.patterns.bands import channel_named, is_colour_order, nominal_channels
 from designer.planning.fields import Location, Name, as_list
+from designer.planning.lighting import lamp_of
 from objectives.settings import Settings
 
 MAX_FOLDS = 32
@@ -67,11 +68,17 @@ class Scenes(Settings):
     variable: Name | None = None
     band_axis: Annotated[int | None, BeforeValidator(_band_axis)] = None
     band_order: Annotated[tuple[str, ...] | None, BeforeValidator(_band_order)] = None
+    scene_light: Location | None = None
 
     @property
     def reading(self) -> Reading:
+        stated = self.white_level, self.variable, self.band_axis, self.band_order, self.wavelengths or None
+        if self.scene_light is None:
+            return Reading(*stated)
+        lamp = lamp_of(self.scene_light, np.array(self.wavelengths or (380, 1000)))
+        order = np.argsort(lamp.wavelengths)
         return Reading(
-            self.white_level, self.variable, self.band_axis, self.band_order, self.wavelengths or None
+            *stated, light=(tuple(lamp.wavelengths[order].tolist()), tuple(lamp.values[0, order].tolist()))
         )
 
     @model_validator(mode="before")

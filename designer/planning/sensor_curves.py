@@ -11,14 +11,12 @@ from cfa.camera.real_cameras import dyes_behind
 from cfa.errors import InputError, inform, warn
 from cfa.formats.curve_file import read_curves
 from cfa.formats.palette_file import read_palette
-from cfa.patterns.bands import Curves, centres_of, nominal_channels
-from cfa.patterns.palette import COLOUR_LETTERS, Palette
-from cfa.patterns.pattern import LETTERS
+from cfa.patterns.bands import Curves, span_of
+from cfa.patterns.palette import Palette
 from cfa.patterns.tiles import Array, Channels
+from designer.planning.dye_letters import QE_WORD, lettered
 from objectives.palettes import read_dyes
 
-_LETTER_OF = COLOUR_LETTERS | {letter.lower(): letter for letter in COLOUR_LETTERS.values()}
-_QE_WORD = re.compile(r"\bqe\b|quantum eff\w*", re.I)
 _MONO = re.compile(r"\b(mono(chrome|chromatic)?|b[/&]?w|pan(chromatic)?|bare|silicon)\b|^qe$", re.I)
 
 # Bare silicon keeps half of its response at 700 to 750 nm. A curve with under this share there is cut.
@@ -44,7 +42,7 @@ def sensor_curves(
     if given and mono is not None:
         qe = qe or f"{dyes}:{given.names[mono]}"
     silicon, cut = _silicon(qe, bands) if qe else None, _cut(cut_filter, bands) if cut_filter else None
-    if qe and cut_filter and _has_ir_cut(qe, _silicon_curves(qe)) and _has_ir_cut(cut_filter):
+    if qe and cut_filter and _has_ir_cut(qe, _silicon_curves(qe, bands)) and _has_ir_cut(cut_filter):
         raise InputError(
             f"{qe} already has an IR cut, so cut_filter would count one twice. "
             "Give the bare silicon as qe, as FILE:COLUMN if need be, or leave cut_filter out."
@@ -58,7 +56,7 @@ def sensor_curves(
         filters = _over_mono(dyes, np.delete(filters, mono, axis=0), filters[mono])
         del names[mono]
         inform(f"{_short(dyes)}: the dyes are {', '.join(names)}, each divided by {given.names[mono]}.")
-    elif silicon is not None and (given.has_silicon or all(map(_QE_WORD.search, names))):
+    elif silicon is not None and (given.has_silicon or all(map(QE_WORD.search, names))):
         filters = dyes_behind(filters, silicon, 1.0)
         inform(f"{_short(dyes)}: its curves include the silicon, so the dyes are those divided by the QE.")
     else:
@@ -67,7 +65,7 @@ def sensor_curves(
     if cut_filter and cut is not None and _has_ir_cut(cut_filter) and _has_ir_cut(dyes, without_mono=True):
         filters = np.minimum(filters / np.maximum(cut, 1e-6), 1)
         inform(f"{_short(dyes)}: its colours are behind an IR cut already, so they do not get a second one.")
-    letters = _letters_of(dyes, names, filters, bands)
+    letters, filters = lettered(dyes, names, filters, bands)
     model = model_dyes(bands, with_nir)
     if absent := [letter for letter in model.names if letter not in (*letters, "I")]:
         warn(f"{_short(dyes)} has no {', '.join(absent)}, so those letters keep the model dyes.")
@@ -98,8 +96,8 @@ def _mono(names: tuple[str, ...]) -> int | None:
     return found[0] if len(found) == 1 and len(names) > 2 else None
 
 
-def _silicon_curves(source: str) -> Curves:
-    curves = read_curves(Path(source))
+def _silicon_curves(source: str, bands: Channels) -> Curves:
+    curves = read_curves(Path(source), span_of(bands))
     if (mono := _mono(curves.names)) is not None:
         return Curves((curves.names[mono],), curves.wavelengths, curves.values[[mono]])
     if len(curves.names) > 2:
@@ -111,7 +109,7 @@ def _silicon_curves(source: str) -> Curves:
 
 
 def _silicon(source: str, bands: Channels) -> Array:
-    curves = _silicon_curves(source)
+    curves = _silicon_curves(source, bands)
     values = on_bands(bands, curves, source)
     if len(curves.names) == 2:
         warn(f"{source}: {' and '.join(curves.names)} are multiplied, as the silicon and a filter over it.")
@@ -141,7 +139,8 @@ def _has_ir_cut(source: str, curves: Curves | None = None, without_mono: bool = 
     colours = curves.values if mono is None else np.delete(curves.values, mono, axis=0)
     values = colours.max(axis=0) if without_mono else curves.values.prod(axis=0)
     beyond = values[(curves.wavelengths >= 700) & (curves.wavelengths <= 750)]
-    return bool(len(beyond)) and bool(beyond.min() < _CUT_SHARE * values.max())
+    visible = values[(curves.wavelengths >= 400) & (curves.wavelengths <= 700)]
+    return bool(len(beyond)) and bool(beyond.min() < _CUT_SHARE * visible.max(initial=0))
 
 
 def _over_mono(source: str, colours: Array, mono: Array) -> Array:
@@ -150,20 +149,3 @@ def _over_mono(source: str, colours: Array, mono: Array) -> Array:
         warn(f"{source}: its colours pass its mono curve, so they are taken as relative, and scaled to 1.")
         dyes = dyes / peak
     return np.minimum(dyes, 1)
-
-
-def _letters_of(source: str, names: list[str], filters: Array, bands: Channels) -> list[str]:
-    letters = [
-        _LETTER_OF.get(_QE_WORD.sub("", name.replace("_", " ")).strip().casefold(), "") for name in names
-    ]
-    by_peak = nominal_channels(np.array(centres_of(bands))[filters.argmax(axis=1)].clip(400, 699).tolist())
-    agrees = by_peak and all(known in ("", found) for known, found in zip(letters, by_peak, strict=True))
-    if "" in letters and agrees:
-        letters = list(by_peak)
-        warn(f"{source}: by their peaks, {', '.join(names)} are taken as {', '.join(letters)}.")
-    if "" in letters or len(set(letters)) < len(letters):
-        raise InputError(
-            f"{source}: its dyes are {', '.join(names)}. Name each once, as one of "
-            f"{', '.join(LETTERS)}, by its colour, or as mono. For other dyes, use --palette."
-        )
-    return letters

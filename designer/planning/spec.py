@@ -292,6 +292,8 @@ class Spec(Settings):
 
         document = self.model_dump()
         document["scenes"] |= {"train": folder(self.scenes.train), "test": folder(self.scenes.test)}
+        if lamp := self.scenes.scene_light:
+            document["scenes"]["scene_light"] = anchor(lamp, _is_light_name(lamp))
         for sensor in (document["sensor"], *document["more_sensors"]):
             sensor["illuminant"] = [
                 lights and [anchor(one, _is_light_name(one)) for one in lights]

@@ -5,6 +5,7 @@ are centred on one point for all the colours: plain binning leaves red and blue 
 edge would then pass for colour detail.
 """
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from PIL import Image
 from cfa.errors import InputError, warn
 from cfa.formats.images import dng, libraw
 from cfa.formats.images.contents import Contents, Reading, Stored, UnreadableError, check_size
+from cfa.formats.images.dng_tags import raw_tags
 from cfa.formats.images.frame import Frame, is_rgb
 from cfa.patterns.tiles import RGB, Pixels, Shape
 
@@ -26,7 +28,7 @@ _RIM = 2
 
 
 def read_frame(path: Path) -> Frame:
-    return (dng.read_plain(path) if path.suffix.lower() in _TAGGED else None) or libraw.read_any(path)
+    return (dng.read_dng(path) if path.suffix.lower() in _TAGGED else None) or libraw.read_any(path)
 
 
 def has_frame(path: Path) -> bool:
@@ -34,11 +36,11 @@ def has_frame(path: Path) -> bool:
     if path.suffix.lower() not in _TAGGED:
         return path.suffix.lower() in SUFFIXES
     with tifffile.TiffFile(path) as file:
-        return dng.raw_tags(file) is not None
+        return raw_tags(file) is not None
 
 
-def open_camera_raw(path: Path, _: Reading) -> Contents:
-    size, period, lossy = _described(path)
+def open_camera_raw(path: Path, reading: Reading) -> Contents:
+    size, period, lossy, (applied, notes) = _described(path)
     check_size(*size)
     pitch = max(4, 2 * period if period <= 4 else period)
     rows, columns = (side // pitch - 2 * _RIM for side in size)
@@ -47,6 +49,9 @@ def open_camera_raw(path: Path, _: Reading) -> Contents:
 
     def load() -> Stored:
         frame = read_frame(path)
+        frame = replace(frame, notes=tuple(note for note in frame.notes if note not in notes))
+        if reading.white_level:
+            frame = replace(frame, white=reading.white_level)
         if frame.values.ndim == 2 and not is_rgb(frame.layout):
             raise InputError(
                 f"its filters are {'/'.join(frame.layout) or 'not stated'}, and a scene needs R, G and B"
@@ -58,19 +63,29 @@ def open_camera_raw(path: Path, _: Reading) -> Contents:
         return _binned(frame, pitch, (rows, columns))
 
     return Contents(
-        (rows, columns, 3), np.dtype(np.float32), load, 2, "no", 255, True, lossy=lossy, linear=True
+        (rows, columns, 3),
+        np.dtype(np.float32),
+        load,
+        2,
+        "no",
+        255,
+        True,
+        lossy=lossy,
+        linear=True,
+        applied=applied,
+        notes=notes,
     )
 
 
-def _described(path: Path) -> tuple[Shape, int, bool]:
-    """Return the frame's size, its tile's longer side, and whether it is lossy, without decoding it."""
+def _described(path: Path) -> tuple[Shape, int, bool, tuple[tuple[str, ...], tuple[str, ...]]]:
+    """Return the frame's size, its tile's longer side, whether it is lossy, and what becomes of its tags."""
     if path.suffix.lower() not in _TAGGED:
-        return libraw.size_of(path), 6 if path.suffix.lower() == ".raf" else 2, False
+        return libraw.size_of(path), 6 if path.suffix.lower() == ".raf" else 2, False, ((), ())
     with tifffile.TiffFile(path) as file:
-        if (tags := dng.raw_tags(file)) is None:
+        if (tags := raw_tags(file)) is None:
             raise UnreadableError("it holds no raw image. If it is an ordinary TIFF, name it .tiff")
-        size = (len(tags.area[0]), len(tags.area[1])) if tags.is_plain else libraw.size_of(path)
-        return size, max([len(tags.layout), *map(len, tags.layout)]), tags.page.compression == _LOSSY_JPEG
+        size, period = (len(tags.crop[0]), len(tags.crop[1])), max([len(tags.layout), *map(len, tags.layout)])
+        return size, period, tags.page.compression == _LOSSY_JPEG, dng.described(tags)
 
 
 def _binned(frame: Frame, pitch: int, shape: Shape) -> Pixels:

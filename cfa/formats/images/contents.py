@@ -34,6 +34,8 @@ class Reading:
     wavelengths: tuple[float, ...] | None = None
     # Only the bands from the first of these wavelengths to the second are kept.
     span: tuple[float, float] | None = None
+    # The wavelengths and the power of the light under which cubes of radiance were taken.
+    light: tuple[tuple[float, ...], tuple[float, ...]] | None = None
 
 
 AS_IT_SAYS = Reading()
@@ -48,6 +50,9 @@ class Contents:
     white: the stored value that is white. With ``fixed_white`` no flag can change it.
     wavelengths: in nm.
     linear: the values are linear light, though they are a photograph's.
+    radiance: the values are light from the scene, in energy or in photons, and not its reflectance.
+    profile: a colour space other than sRGB, which is not converted.
+    applied: the tags that changed the meaning of the numbers.
     notes: what was guessed, for the user to read.
     companions: other files that hold its data.
     """
@@ -63,6 +68,9 @@ class Contents:
     labels: tuple[str, ...] = ()
     lossy: bool = False
     linear: bool = False
+    radiance: Literal["", "energy", "photons"] = ""
+    profile: str = ""
+    applied: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     companions: tuple[Path, ...] = ()
 
@@ -95,5 +103,9 @@ def blaming(path: Path | str) -> Iterator[None]:
         raise InputError(f"{path}: {error.strerror}.") from None
     except MemoryError:
         raise InputError(f"{path}: there is not enough memory to read it. Crop it.") from None
+    except NotImplementedError as error:
+        raise InputError(
+            f"{path}: it is in a form that is not read ({first_line(error)}). Convert it."
+        ) from None
     except Exception as error:  # Each decoder has its own ways to say that a file is broken.
         raise InputError(f"{path}: truncated, damaged or not an image ({first_line(error)}).") from None

@@ -1,104 +1,154 @@
-"""A mosaic in a DNG or a CFA TIFF, by its own tags (Adobe's Digital Negative Specification, and TIFF/EP).
+"""A DNG or a CFA TIFF as a frame, by its own tags.
 
-LibRaw reads only tiles that are 6×6 or two columns wide, so it is left the DNGs that are not plain.
+LibRaw misreads tiles that are not 6×6 or two columns wide, and odd margins. So it is left only the DNGs that
+are demosaicked already, and any mosaic that tifffile cannot decode.
 """
 
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import tifffile
-from tifffile import COMPRESSION, DATATYPE, PHOTOMETRIC
 
 from cfa.errors import InputError
-from cfa.formats.images.contents import check_size
+from cfa.formats.images import libraw
+from cfa.formats.images.contents import Stored, check_size
+from cfa.formats.images.dng_opcodes import Opcode, correct, mend, opcodes_in
+from cfa.formats.images.dng_tags import TAGS, Tags, raw_tags
 from cfa.formats.images.frame import Frame, balance_of, is_rgb, to_srgb_of
-from cfa.patterns.tiles import Array, repeat
+from cfa.formats.tags import Tag, named, sorted_out
+from cfa.patterns.tiles import RGB, Array, Indices, Pixels, repeat
 
-_COLOURS = "RGBCMYW"
-_PLAIN = (
-    COMPRESSION.NONE,
-    COMPRESSION.LZW,
-    COMPRESSION.ADOBE_DEFLATE,
-    COMPRESSION.DEFLATE,
-    COMPRESSION.PACKBITS,
-)
-_D65 = 21
+# The colour temperatures of EXIF's light sources, by their codes.
+_KELVIN = {1: 5500, 2: 4200, 3: 2850, 4: 5500, 9: 5500, 10: 6500, 11: 7500, 12: 6400, 13: 5050, 14: 4150}
+_KELVIN |= {15: 3500, 16: 2900, 17: 2850, 18: 4870, 19: 6770, 20: 5500}
+_KELVIN |= {21: 6504, 22: 7500, 23: 5000, 24: 3200}
 
 
-class Tags:
-    """The tags of a file's raw image. Those of colour stand with its first image, often a preview."""
-
-    def __init__(self, file: tifffile.TiffFile, page: Any) -> None:
-        self._file, self.page = file, page
-
-    def numbers(self, name: str, *default: float) -> Array:
-        tag = self.page.tags.get(name) or self._file.pages.first.tags.get(name)
-        if tag is None:
-            return np.array(default, float)
-        values = np.array(list(tag.value) if isinstance(tag.value, bytes) else tag.value, float).ravel()
-        if tag.dtype not in (DATATYPE.RATIONAL, DATATYPE.SRATIONAL):
-            return values
-        return values[::2] / np.where(values[1::2], values[1::2], np.inf)
-
-    @property
-    def area(self) -> tuple[range, range]:
-        """The rows and columns that see light."""
-        rows, columns = self.page.imagelength, self.page.imagewidth
-        top, left, bottom, right = self.numbers("ActiveArea", 0, 0, rows, columns).astype(int).tolist()
-        return range(rows)[top:bottom], range(columns)[left:right]
-
-    @property
-    def layout(self) -> tuple[str, ...]:
-        if self.page.photometric != PHOTOMETRIC.CFA or not len(
-            codes := self.numbers("CFAPattern").astype(int)
-        ):
-            return ()
-        planes = self.numbers("CFAPlaneColor", *range(len(_COLOURS))).astype(int).tolist()
-        letters = dict(enumerate(_COLOURS[plane : plane + 1] or "?" for plane in planes))
-        tile = codes.reshape(self.numbers("CFARepeatPatternDim", 2, 2).astype(int)).tolist()
-        return tuple("".join(letters.get(code, "?") for code in row) for row in tile)
-
-    @property
-    def is_plain(self) -> bool:
-        return self.page.photometric == PHOTOMETRIC.CFA and self.page.compression in _PLAIN
-
-
-def raw_tags(file: tifffile.TiffFile) -> Tags | None:
-    pages = [page.aspage() for top in file.pages for page in (top, *(top.aspage().pages or ()))]
-    raw = [page for page in pages if page.photometric in (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)]
-    return Tags(file, max(raw, key=lambda page: page.size)) if raw else None
-
-
-def read_plain(path: Path) -> Frame | None:
-    """Return the frame, or None if the file is not one of the plain kind."""
+def read_dng(path: Path) -> Frame | None:
+    """Return the frame, or None if the file has no raw image."""
     with tifffile.TiffFile(path) as file:
-        if not (tags := raw_tags(file)) or not tags.is_plain:
+        if (tags := raw_tags(file)) is None:
             return None
         check_size(tags.page.imagelength, tags.page.imagewidth)
-        if tags.numbers("CFALayout", 1)[0] != 1:
-            raise InputError("its pixels are staggered, and only a rectangular grid is read")
-        rows, columns = tags.area
-        values = tags.page.asarray()[rows.start : rows.stop, columns.start : columns.stop]
-        if len(table := tags.numbers("LinearizationTable")):
-            values = table.astype(np.float32).take(values, mode="clip")
-        black = tags.numbers("BlackLevel", 0)
-        black = black.reshape(
-            tags.numbers("BlackLevelRepeatDim", 1, 1).astype(int) if len(black) > 1 else (1, 1)
+        if tags.whole("CFALayout", 1) != [1] or tags.whole("SubTileBlockSize", 1, 1) != [1, 1]:
+            raise InputError(
+                "its pixels are staggered or stored in blocks. Convert it with Adobe's DNG Converter"
+            )
+        opcodes = _opcodes(tags)
+        frame = _levelled(_stored(path, tags, opcodes), tags) if tags.is_mosaic else libraw.read_any(path)
+        planes = _plane_numbers(tags) if tags.is_mosaic else None
+        later = [
+            each for each in opcodes if each.stage > 1 and each.is_applied and not _is_libraws(each, tags)
+        ]
+        rows, columns = tags.crop
+        if tags.layout:
+            tile = np.roll([list(row) for row in tags.layout], (-rows.start, -columns.start), (0, 1))
+            frame = replace(frame, layout=tuple(map("".join, tile)))
+        finish = partial(
+            _finished, later, planes, np.s_[rows.start : rows.stop, columns.start : columns.stop]
         )
-        deltas = tags.numbers("BlackLevelDeltaV", 0)[:, None], tags.numbers("BlackLevelDeltaH", 0)
-        if any(delta.any() for delta in deltas):
-            black = repeat(black, values.shape) + deltas[0] + deltas[1]
-        full = 1 if tags.page.dtype.kind == "f" else 2**tags.page.bitspersample - 1
-        neutral = tags.numbers("AsShotNeutral")
-        by_daylight = "2" if tags.numbers("CalibrationIlluminant2", 0)[0] == _D65 else "1"
-        matrix = tags.numbers(f"ColorMatrix{by_daylight}")
-        has_colour = is_rgb(tags.layout) and len(neutral) == 3 and neutral.all()
-        return Frame(
-            values,
-            float(tags.numbers("WhiteLevel", full)[0]),
-            black,
-            tags.layout,
-            balance_of(1 / neutral) if has_colour else None,
-            to_srgb_of(matrix.reshape(3, 3)) if has_colour and len(matrix) == 9 else None,
-        )
+        return replace(frame, finish=finish, notes=frame.notes + described(tags)[1])
+
+
+def described(tags: Tags) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Return the tags and opcodes that are applied, and a note that names the others."""
+    opcodes = {
+        f"{each.name} of OpcodeList{each.stage}": Tag("a correction")
+        if each.is_applied and (tags.is_mosaic or each.stage > 1)
+        else named("a correction")
+        for each in _opcodes(tags)
+    }
+    return sorted_out(TAGS | opcodes, [*tags.present, *opcodes])
+
+
+def _opcodes(tags: Tags) -> list[Opcode]:
+    lists = {stage: tags.tag(f"OpcodeList{stage}") for stage in (1, 2, 3)}
+    return [each for stage, tag in lists.items() if tag for each in opcodes_in(stage, bytes(tag.value))]
+
+
+def _is_libraws(opcode: Opcode, tags: Tags) -> bool:
+    """LibRaw undoes the curve of a lossy DNG as it decodes it."""
+    return (
+        opcode.name == "MapPolynomial"
+        and tags.page.compression == tifffile.COMPRESSION.JPEG_LOSSY
+        and not tags.is_mosaic
+    )
+
+
+def _plane_numbers(tags: Tags) -> Indices:
+    return np.array([[tags.planes.find(letter) for letter in row] for row in tags.layout or ["?"]])
+
+
+def _stored(path: Path, tags: Tags, opcodes: Sequence[Opcode]) -> Stored:
+    """Return the active area in linear counts, with its bad pixels mended."""
+    rows, columns = tags.area
+    try:
+        values = tags.page.asarray()
+    except Exception as error:  # Decoders share no narrower base.
+        if tags.page.compression not in tifffile.TIFF.DECOMPRESSORS:
+            raise InputError(
+                f"it is a DNG with compression {tags.page.compression:d}, which is not read. "
+                "Convert it with Adobe's DNG Converter"
+            ) from error
+        # LibRaw has applied the table already.
+        return libraw.read_stored(path)[rows.start : rows.stop, columns.start : columns.stop]
+    for axis, name in enumerate(("RowInterleaveFactor", "ColumnInterleaveFactor")):
+        if (fields := tags.whole(name, 1)[0]) > 1:
+            values = values.take(
+                np.argsort(np.argsort(np.arange(values.shape[axis]) % fields, stable=True)), axis
+            )
+    for opcode in opcodes:
+        if opcode.stage == 1 and opcode.is_applied:
+            mend(values, opcode, np.roll(_plane_numbers(tags), (rows.start, columns.start), (0, 1)))
+    values = values[rows.start : rows.stop, columns.start : columns.stop]
+    table = tags.numbers("LinearizationTable").astype(np.float32)
+    return table.take(values, mode="clip") if len(table) else values
+
+
+def _levelled(values: Stored, tags: Tags) -> Frame:
+    black = tags.numbers("BlackLevel", 0)
+    black = black.reshape(tags.whole("BlackLevelRepeatDim", 1, 1) if len(black) > 1 else (1, 1))
+    deltas = tags.numbers("BlackLevelDeltaV", 0)[:, None], tags.numbers("BlackLevelDeltaH", 0)
+    if any(delta.any() for delta in deltas):
+        black = repeat(black, values.shape) + deltas[0] + deltas[1]
+    full = 1 if tags.page.dtype.kind == "f" else 2**tags.page.bitspersample - 1
+    frame = Frame(values, float(tags.numbers("WhiteLevel", full)[0]), black, tags.layout, *_colours(tags))
+    return frame.with_true_white()
+
+
+def _colours(tags: Tags) -> tuple[Array | None, Array | None]:
+    """Return the frame's ``balance`` and ``to_srgb``, by the matrix whose light is nearest to D65."""
+    if not is_rgb(tags.layout) or sorted(tags.planes) != sorted(RGB):
+        return None, None
+    order, from_xyz = [tags.planes.index(colour) for colour in RGB], None
+    known = [n for n in (1, 2, 3) if len(tags.numbers(f"ColorMatrix{n}")) == 9]
+    if known:
+        lights = {n: _KELVIN.get(tags.whole(f"CalibrationIlluminant{n}", 0)[0], 4000) for n in known}
+        from_xyz = _matrix(tags, min(known, key=lambda n: abs(1 / lights[n] - 1 / 6504)))[order]
+    neutral, white = tags.numbers("AsShotNeutral"), tags.numbers("AsShotWhiteXY")
+    if len(neutral) == 3:
+        neutral = neutral[order]
+    elif len(white) == 2 and from_xyz is not None:
+        neutral = from_xyz @ np.append(white, 1 - white.sum())
+    if len(neutral) != 3 or not neutral.all():
+        return None, None
+    return balance_of(1 / neutral), None if from_xyz is None else to_srgb_of(from_xyz)
+
+
+def _matrix(tags: Tags, number: int) -> Array:
+    """From XYZ to the camera's planes. A calibration counts only if it was made for this profile."""
+    ours, theirs = (getattr(tags.tag(f"{n}CalibrationSignature"), "value", "") for n in ("Camera", "Profile"))
+    own = tags.numbers(f"CameraCalibration{number}", *np.eye(3).flat) if ours == theirs else np.eye(3)
+    model = tags.numbers(f"ColorMatrix{number}").reshape(3, 3)
+    return np.diag(tags.numbers("AnalogBalance", 1, 1, 1)) @ own.reshape(3, 3) @ model
+
+
+def _finished(
+    opcodes: Sequence[Opcode], planes: Indices | None, crop: tuple[slice, slice], signal: Pixels
+) -> Pixels:
+    for opcode in opcodes:
+        correct(signal, opcode, planes)
+    return signal[crop]

@@ -4,15 +4,20 @@ The ``spectral`` package refuses a header that leaves out its byte order, as rea
 """
 
 import glob
+import gzip
 import math
 import re
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from cfa.errors import InputError, warn
+from cfa.errors import InputError
 from cfa.files import read_text
+from cfa.formats.images.calibration import Calibration
 from cfa.formats.images.contents import Contents, Reading, Stored, UnreadableError
+from cfa.formats.tags import Tag, named, sorted_out
 from cfa.patterns.bands import in_nanometres, wavelengths_within
 
 DATA_SUFFIXES = (".raw", ".img", ".dat", ".bil", ".bip", ".bsq", ".bin", ".cube")
@@ -34,6 +39,31 @@ _NOT_DATA = (
 _FIELD = re.compile(r"^[ \t]*([^;=\n]+?)[ \t]*=[ \t]*(?:\{([^}]*)\}|(.*))", re.MULTILINE)
 _TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
 _BAND_AXIS = {"bsq": 0, "bil": 1, "bip": 2}
+_NANOMETRES = {
+    "millimeters": 1e6,
+    "mm": 1e6,
+    "centimeters": 1e7,
+    "cm": 1e7,
+    "meters": 1e9,
+    "m": 1e9,
+    "angstroms": 0.1,
+}
+
+# From NV5's "ENVI Header Files".
+TAGS = {
+    "bbl": Tag("bad bands, which are left out"),
+    "data gain values": Tag("a factor on each band"),
+    "data offset values": Tag("added to each band"),
+    "data reflectance gain values": Tag("a factor that gives reflectance"),
+    "data reflectance offset values": Tag("added, to give reflectance"),
+    "data ignore value": Tag("missing values"),
+    "reflectance scale factor": Tag("the value that is white"),
+    "wavelength units": Tag("the unit of the wavelengths"),
+    "file compression": Tag("gzip"),
+    "solar irradiance": named("the light on a scene of radiance; see --scene-light"),
+    "class lookup": named("the values are classes, and not light"),
+    "spectra names": named("it is a library of spectra, and not an image"),
+}
 
 
 def header_beside(data: Path) -> Path | None:
@@ -60,6 +90,12 @@ def open_envi(path: Path, _: Reading) -> Contents:
     def listed(key: str) -> list[str]:
         return [item.strip() for item in fields.get(key, "").split(",") if item.strip()]
 
+    def numbers(key: str) -> list[float]:
+        try:
+            return [float(item) for item in listed(key)]
+        except ValueError:
+            raise InputError(f'its "{key}" must be numbers') from None
+
     if whole("data type") not in _TYPES:
         raise InputError(f"its data type {fields['data type']} is not one of real numbers")
     if (interleave := fields.get("interleave", "").lower()) not in _BAND_AXIS:
@@ -69,26 +105,66 @@ def open_envi(path: Path, _: Reading) -> Contents:
     sides.insert(_BAND_AXIS[interleave], whole("bands"))
     data, offset = _data_beside(path), whole("header offset", "0")
 
-    def load() -> Stored:
-        if (size := data.stat().st_size) < (needed := offset + math.prod(sides) * dtype.itemsize):
-            raise InputError(f"it describes {needed} bytes, and {data.name} has only {size}")
-        values = np.fromfile(data, dtype, math.prod(sides), offset=offset).reshape(sides)
-        if (fill := float(fields.get("data ignore value") or 0)) and (missing := values == fill).any():
-            warn(f"{path}: {missing.mean():.1%} of its values are marked as missing, and are read as black.")
-            values[missing] = 0
-        return values
+    for key in ("major frame offsets", "minor frame offsets"):
+        if any(numbers(key)):
+            raise InputError(f'its "{key}" are not read. Save it again without them')
+    is_reflectance = "data reflectance gain values" in fields
+    calibration = Calibration(
+        numbers(f"data {'reflectance ' * is_reflectance}gain values") or (1,),
+        numbers(f"data {'reflectance ' * is_reflectance}offset values") or (0,),
+        numbers("data ignore value"),
+    )
+    axis, flags = _BAND_AXIS[interleave], numbers("bbl") or [1] * whole("bands")
+    if len(flags) != sides[axis] or not any(flags):
+        raise InputError(f'its "bbl" must have a 0 or a 1 for each of its {sides[axis]} bands, and some 1')
+    good = np.flatnonzero(flags)
 
-    is_guessed = "byte order" not in fields and dtype.itemsize > 1
+    def load() -> Stored:
+        values = calibration.of(
+            _samples(data, dtype, sides, offset, whole("file compression", "0")), axis, path
+        )
+        return values if all(flags) else values.take(good, axis)
+
+    def of_good(each: Sequence[Any]) -> tuple[Any, ...]:
+        return tuple(each[band] for band in good.tolist()) if len(each) == len(flags) else tuple(each)
+
+    applied, notes = sorted_out(TAGS, fields)
+    if "byte order" not in fields and dtype.itemsize > 1:
+        notes += ('little-endian is assumed. If it is not, add "byte order = 1" to the header.',)
+    if not all(flags):
+        notes += (f'{len(flags) - len(good)} of its bands are marked as bad in "bbl", and are left out.',)
+    wavelengths = _wavelengths(listed("wavelength"), fields.get("wavelength units", "").lower())
     return Contents(
-        tuple(sides),
-        dtype,
+        tuple(len(good) if n == axis else side for n, side in enumerate(sides)),
+        calibration.dtype(dtype),
         load,
-        _BAND_AXIS[interleave],
-        white=float(fields.get("reflectance scale factor") or 0) or None,
-        wavelengths=in_nanometres(listed("wavelength")) or wavelengths_within(listed("band names")),
-        labels=tuple(listed("band names")),
-        notes=('little-endian is assumed. If it is not, add "byte order = 1" to the header.',) * is_guessed,
+        axis,
+        white=None if is_reflectance else next(iter(numbers("reflectance scale factor")), 0) or None,
+        wavelengths=of_good(wavelengths or wavelengths_within(listed("band names"))),
+        labels=of_good(listed("band names")),
+        radiance="energy" if "solar irradiance" in fields and not is_reflectance else "",
+        applied=applied,
+        notes=notes,
         companions=(data,),
+    )
+
+
+def _samples(data: Path, dtype: np.dtype[Any], sides: list[int], offset: int, is_gzipped: int) -> Stored:
+    needed = offset + math.prod(sides) * dtype.itemsize
+    with gzip.open(data) if is_gzipped else data.open("rb") as file:
+        content = file.read(needed)
+    if len(content) < needed:
+        raise InputError(f"it describes {needed} bytes, and {data.name} has only {len(content)}")
+    return np.frombuffer(content, dtype, offset=offset).reshape(sides)
+
+
+def _wavelengths(listed: list[str], unit: str) -> tuple[float, ...]:
+    if unit in ("index", "ghz", "mhz"):
+        return ()
+    if unit == "wavenumber":
+        return in_nanometres([1e7 / float(each) for each in listed])
+    return in_nanometres(
+        [float(each) * _NANOMETRES[unit] for each in listed] if unit in _NANOMETRES else listed
     )
 
 

@@ -10,10 +10,23 @@ from pathlib import Path
 import numpy as np
 
 from cfa.formats.images.contents import Contents, Reading, Stored, UnreadableError, library
+from cfa.formats.images.profiles import primaries_name
+from cfa.formats.tags import Tag, named, sorted_out
 from cfa.patterns.bands import in_nanometres, wavelengths_within
 from cfa.patterns.tiles import RGB
 
 _SPECTRAL = re.compile(r"(T\.|S0\.|[A-Za-z_]*\.?)(\d+(?:[,.]\d+)?(?:[eE][+-]?\d+)?) ?[nuµ]m")
+
+# From OpenEXR's standard attributes, and from that layout.
+TAGS = {
+    "emissiveUnits": Tag("the values are radiance"),
+    "adoptedNeutral": named("a white point"),
+    "EV": named("an exposure compensation"),
+    "lensTransmission": named("a lens's transmittance"),
+    "colorInteropID": named("a colour space"),
+    "S1": named("polarisation"),
+    "parts": named("further images in the file"),
+}
 
 
 def open_exr(path: Path, _: Reading) -> Contents:
@@ -21,6 +34,14 @@ def open_exr(path: Path, _: Reading) -> Contents:
     with exr.File(str(path), header_only=True) as file:
         first, last = file.header()["dataWindow"]
         names = [channel.name for channel in file.header()["channels"]]
+        header, parts = dict(file.header()), len(file.parts)
+    if "deep" in str(header.get("type", "")).lower():
+        raise UnreadableError("it is a deep OpenEXR image. Flatten it")
+    present = [key for key in TAGS if key in header and str(header[key]) not in ("0.0", "lin_rec709_scene")]
+    applied, notes = sorted_out(
+        TAGS, present + [name.partition(".")[0] for name in names if "." in name] + ["parts"] * (parts > 1)
+    )
+    primaries = np.ravel(header["chromaticities"]) if "chromaticities" in header else None
     columns, rows = (int(high) - int(low) + 1 for low, high in zip(first, last, strict=True))
 
     layers: dict[str, dict[float, str]] = {}
@@ -60,7 +81,9 @@ def open_exr(path: Path, _: Reading) -> Contents:
         "yes" if not spectrum and len(chosen) > len(RGB) else "no",
         wavelengths=in_nanometres(sorted(spectrum)),
         linear=not spectrum and bool(colours),
-        notes=(f"its layer {colours[0][:-1]} is read.",)
-        if colours[1:] and colours[0] and not spectrum
-        else (),
+        radiance="energy" if spectrum and chosen[0].startswith("S0.") else "",
+        profile="" if primaries is None or spectrum else primaries_name(np.roll(primaries, 2)),
+        applied=applied,
+        notes=notes
+        + ((f"its layer {colours[0][:-1]} is read.",) if colours[1:] and colours[0] and not spectrum else ()),
     )

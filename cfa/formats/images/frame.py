@@ -1,6 +1,7 @@
 """One raw exposure, with what its file says about it."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,16 +11,18 @@ from cfa.patterns.tiles import RGB, Array, Pixels, repeat
 
 # Linear sRGB to CIE XYZ (IEC 61966-2-1).
 SRGB_TO_XYZ = np.array([[0.4124, 0.3576, 0.1805], [0.2126, 0.7152, 0.0722], [0.0193, 0.1192, 0.9505]])
+_LEAST_CLIP, _FEWEST_CLIPPED = 0.6, 8
 
 
 @dataclass(frozen=True)
 class Frame:
     """``values`` is rows × columns, or rows × columns × RGB from a camera that has demosaicked already.
 
-    layout: the rows of its tile's letters, from the top left of ``values``.
+    layout: the rows of its tile's letters, from the top left of the signal.
     black: a tile of levels, or one level.
     balance: the gains of R, G and B that make grey equal, the least being 1.
     to_srgb: from the balanced colours to linear sRGB.
+    finish: corrects and crops the signal, before its white balance.
     """
 
     values: Stored
@@ -29,6 +32,30 @@ class Frame:
     balance: Array | None = None
     to_srgb: Array | None = None
     notes: tuple[str, ...] = ()
+    finish: Callable[[Pixels], Pixels] | None = None
+
+    def with_true_white(self) -> "Frame":
+        """Lower the white level to where the sensor is seen to clip, since blown white would turn pink.
+
+        That is a high value which many pixels reach and none passes, in two colours of unequal gain.
+        """
+        peak, black = float(self.values.max()), float(np.max(self.black))
+        if (
+            self.balance is None
+            or not self.layout
+            or not _LEAST_CLIP * (self.white - black) < peak - black < self.white - black
+        ):
+            return self
+        rows, columns = len(self.layout), len(self.layout[0])
+        clipped = [
+            self.balance[RGB.index(self.layout[y][x])]
+            for y, x in np.ndindex(rows, columns)
+            if np.count_nonzero(self.values[y::rows, x::columns] == peak) >= _FEWEST_CLIPPED
+        ]
+        if not clipped or max(clipped) < 1.05 * min(clipped):
+            return self
+        note = f"it clips at {peak:g}, below its white level of {self.white:g}, so that is taken as white."
+        return replace(self, white=peak, notes=(*self.notes, note))
 
     def signal(self, balanced: bool = False) -> Pixels:
         """Return the values from black at 0 to white at 255. Balanced ones are clipped at white."""
@@ -42,6 +69,7 @@ class Frame:
             repeat(black.astype(np.float32), (len(signal), signal.shape[1])) if black.size > 1 else black
         )
         signal *= np.float32(255 / span)
+        signal = self.finish(signal) if self.finish else signal
         if not balanced or self.balance is None:
             return signal
         if self.layout:

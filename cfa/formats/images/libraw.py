@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cfa.formats.images.contents import UnreadableError, check_size, library
+from cfa.formats.images.contents import Stored, UnreadableError, check_size, library
 from cfa.formats.images.frame import Frame, balance_of, is_rgb, to_srgb_of
 from cfa.patterns.tiles import RGB, Array, Shape
 
@@ -30,7 +30,9 @@ def read_any(path: Path) -> Frame:
             # color_desc lists the colours that these index. raw_pattern begins at the masked margin instead.
             tile = raw.raw_colors_visible[: len(raw.raw_pattern), : raw.raw_pattern.shape[1]]
             layout = tuple("".join(raw.color_desc.decode()[index] for index in row) for row in tile)
-            frame = Frame(values, raw.white_level, blacks[tile], layout)
+            # white_level is often only the bit depth's maximum.
+            whites = [white for white in raw.camera_white_level_per_channel or () if white > 2 * blacks.max()]
+            frame = Frame(values, min([raw.white_level, *whites]), blacks[tile], layout)
         if frame.layout and not is_rgb(frame.layout):
             return frame
         as_shot, daylight = (
@@ -44,7 +46,14 @@ def read_any(path: Path) -> Frame:
             balance, notes = balance_of(1 / np.maximum(_mean_colour(frame), 1e-6)), (_GREY_WORLD,)
         own = raw.color_matrix[:, :3].astype(float)
         to_srgb = own if own.any() else to_srgb_of(raw.rgb_xyz_matrix[:3].astype(float))
-        return replace(frame, balance=balance, to_srgb=to_srgb, notes=notes)
+        return replace(frame, balance=balance, to_srgb=to_srgb, notes=notes).with_true_white()
+
+
+def read_stored(path: Path) -> Stored:
+    """Return the whole mosaic, with its masked margins."""
+    with _opened(path) as raw:
+        raw.unpack()
+        return np.array(raw.raw_image)
 
 
 def _mean_colour(frame: Frame) -> Array:

@@ -11,6 +11,7 @@ from PIL import Image
 
 from cfa.errors import InputError
 from cfa.formats.images.contents import MAX_PIXELS, Contents, Reading, Stored
+from cfa.formats.images.profiles import Space, png_chunks, space_of
 
 _PNG_DEPTH, _PNG_COLOUR_TYPE = 24, 25
 
@@ -25,12 +26,22 @@ def open_picture(path: Path, _: Reading) -> Contents:
         mode = ("L" if is_grey else "RGB") + "A" * image.has_transparency_data
         shape = (image.height, image.width, len(mode))
         lossy = image.format in ("JPEG", "MPO") or (image.format == "WEBP" and b"VP8L" not in start)
+        chunks = png_chunks(start) if is_png else {}
+        space = Space() if is_grey else space_of(image.info, chunks)
     is_deep = is_png and start[_PNG_DEPTH] == 16
     load = partial(_deep_png, path) if is_deep else partial(_converted, path, mode)
     if is_png and not is_deep and start[_PNG_COLOUR_TYPE] == 2 and mode == "RGB":
         load = partial(_plain_png, path)
     return Contents(
-        shape, np.dtype("u2" if is_deep else "u1"), load, 2, "yes" if "A" in mode else "no", lossy=lossy
+        shape,
+        np.dtype("u2" if is_deep else "u1"),
+        load,
+        2,
+        "yes" if "A" in mode else "no",
+        lossy=lossy,
+        linear=space.linear,
+        profile=space.other,
+        applied=() if space.other else tuple(chunks),
     )
 
 

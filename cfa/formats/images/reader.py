@@ -27,6 +27,7 @@ from cfa.formats.images.matlab import matlab_variables
 from cfa.formats.images.numpy_files import npz_variables, open_npy
 from cfa.formats.images.pictures import open_netpbm, open_picture
 from cfa.formats.images.variables import Variable, image_among
+from cfa.formats.signatures import format_of
 from cfa.patterns.bands import nominal_channels
 from cfa.patterns.tiles import RGB_NIR, Pixels
 
@@ -68,6 +69,10 @@ class Header:
     labels: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     companions: tuple[Path, ...] = ()
+    radiance: bool = False
+    profile: str = ""
+    applied: tuple[str, ...] = ()
+    is_camera_raw: bool = False
 
 
 class Decoded(NamedTuple):
@@ -106,6 +111,9 @@ def read_stored(
 def read_image(source: Source, reading: Reading = AS_IT_SAYS) -> Decoded:
     stored, contents = read_stored(source, reading)
     level = reading.white_level
+    if reading.light:
+        with blaming(name_of(source)):
+            stored = _without_light(stored, contents, reading)
     # An 8-bit file ignores a deeper one's level, so that the two can be mixed.
     is_stated = level is not None and not contents.fixed_white and (stored.itemsize > 1 or level <= 255)
     white = level if is_stated else contents.white
@@ -114,6 +122,23 @@ def read_image(source: Source, reading: Reading = AS_IT_SAYS) -> Decoded:
     with blaming(name_of(source)):
         pixels, by_rule = scaled(stored, white, is_measured, is_stated)
     return Decoded(pixels, by_rule or white or 0, by_rule is not None)
+
+
+def _without_light(stored: Stored, contents: Contents, reading: Reading) -> Stored:
+    """Divide radiance by the light, whose peak over the bands counts as 1."""
+    assert reading.light is not None
+    bands = np.array(contents.wavelengths or reading.wavelengths or ())
+    if len(bands) != stored.shape[2]:
+        raise InputError("scene_light needs cubes, each in one file and with its wavelengths")
+    power = np.interp(bands, *reading.light, left=0, right=0) * (
+        bands if contents.radiance == "photons" else 1
+    )
+    if not power.all():
+        raise InputError(
+            f"scene_light has no power at {bands[power.argmin()]:g} nm, so it cannot be divided out"
+        )
+    reflectance: Stored = stored * (power.max() / power).astype(np.float32)
+    return reflectance
 
 
 def _opened(source: Source, reading: Reading, is_frame: bool = False) -> tuple[Contents, Header]:
@@ -148,6 +173,10 @@ def _opened(source: Source, reading: Reading, is_frame: bool = False) -> tuple[C
         nominal_channels(contents.wavelengths) or contents.labels[:bands],
         contents.notes + notes,
         contents.companions,
+        bool(contents.radiance) and not reading.light,
+        contents.profile,
+        contents.applied,
+        contents.linear and contents.fixed_white,
     )
 
 
@@ -157,6 +186,11 @@ def _contents(source: Source, reading: Reading, is_frame: bool) -> Contents:
     suffix = source.suffix.lower()
     if suffix in ("", *envi.DATA_SUFFIXES) and (header := envi.header_beside(source)):
         return envi.open_envi(header, reading)
+    # A raw file may begin as a TIFF does, and a MAT or NPZ file has its own ways to tell what it is.
+    if suffix not in (*camera_raw.SUFFIXES, ".mat", ".npz", ".hdr") and (found := format_of(source)):
+        if not found[1].startswith("."):
+            raise UnreadableError(f"it is in the {found[0]} format, which is not read. {found[1]}")
+        suffix = found[1]
     if suffix in _CONTAINERS:
         return image_among(_CONTAINERS[suffix](source), reading, is_frame)
     try:

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -24,6 +24,14 @@ class Variable:
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     load: Callable[[], Stored]
+    # These three are as in Contents.
+    applied: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    radiance: Literal["", "energy", "photons"] = ""
+
+    @classmethod
+    def holding(cls, name: str, values: Stored) -> Self:
+        return cls(name, values.shape, values.dtype, values.copy)
 
     @property
     def size(self) -> int:
@@ -67,7 +75,9 @@ def image_among(variables: Sequence[Variable], reading: Reading, is_frame: bool 
         image.dtype,
         lambda: image.load().reshape(image.sides),
         wavelengths=wavelengths,
-        notes=tuple(notes),
+        radiance=image.radiance,
+        applied=image.applied,
+        notes=(*image.notes, *notes),
     )
 
 

@@ -17,6 +17,8 @@ _WAVELENGTH_WORD = re.compile(
 _NOT_WAVELENGTHS = re.compile(r"/|\bper\b|\d")
 # Fewer rows than this, under no heading that says so, could be dyes with numbers for names.
 _FEWEST_UNNAMED = 9
+# A digitised curve has some points out of order, or twice.
+_IN_ORDER = 0.8
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,7 @@ class Column:
         is_micrometres = self.wavelengths and max(self.numbers.values()) < min(self.wavelengths)
         return bool(
             len(self.wavelengths) >= _FEWEST_UNNAMED
-            and ((steps > 0).all() or (steps < 0).all())
+            and max(np.mean(steps > 0), np.mean(steps < 0)) >= _IN_ORDER
             and not (is_micrometres and np.ptp(steps) > np.abs(steps).min())
         )
 

@@ -5,15 +5,23 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from cfa.errors import InputError, unknown, warn
-from cfa.files import split_column
+from cfa.files import read_text, split_column
+from cfa.formats.signatures import format_of
 from cfa.formats.tables.camera_json import read_json
-from cfa.formats.tables.cells import WORKBOOKS, sheets, text_readings
+from cfa.formats.tables.cells import text_readings
+from cfa.formats.tables.instruments import from_iset, from_long_form, from_markup, from_meter
 from cfa.formats.tables.labelled import labelled_in
 from cfa.formats.tables.spectra import spectra_in
 from cfa.formats.tables.table import Row, Table
+from cfa.formats.tables.workbook import is_workbook, knows_formats, sheets
 from cfa.patterns.bands import channel_named, wavelengths_of
+
+_TRUSTED = (380, 1000)
+# Noise does not stay high for so many samples.
+_RUN = 5
 
 
 def read_table(source: str | Path) -> Table:
@@ -38,6 +46,24 @@ def read_ragged_table(source: str | Path) -> Table:
     return table if column is None else _picked(table, column, path)
 
 
+def in_use(table: Table, span: tuple[float, float]) -> Table:
+    """Return the rows of a table of wavelengths that a curve within ``span`` depends on.
+
+    Only those decide its scale and whether it is valid, since real curves are noisy at their ends. But a file
+    that is plainly in percent elsewhere in the visible or the NIR is marked so.
+    """
+    nm = np.array(wavelengths_of(table.rows))
+    low, high = nm[nm <= span[0]].max(initial=nm.min()), nm[nm >= span[1]].min(initial=nm.max())
+    used = table.only_rows(np.flatnonzero((nm >= low) & (nm <= high)))
+    trusted = np.nan_to_num(
+        table.values[np.argsort(nm)][(np.sort(nm) >= _TRUSTED[0]) & (np.sort(nm) <= _TRUSTED[1])]
+    )
+    if not table.percent.any() and len(trusted) >= _RUN and np.nanmax(used.values) < 5:
+        sustained = sliding_window_view(trusted, _RUN, axis=0).min(axis=2).max()
+        return replace(used, percent=np.full(used.values.shape, 5 <= sustained <= 100))
+    return used
+
+
 def _picked(table: Table, wanted: str, path: Path) -> Table:
     if len(table.rows) > 1 and not wavelengths_of(table.rows):
         table = table.transposed()
@@ -51,7 +77,8 @@ def _picked(table: Table, wanted: str, path: Path) -> Table:
             raise InputError(f'{path}: {len(found)} curves are named "{wanted}". Rename one.')
         raise InputError(f"{path}: {unknown('curve', wanted, names)}")
     # A faint curve would pass for fractions, where the others beside it show the file to be in percent.
-    if not table.percent.any() and 5 <= np.nanmax(table.values) <= 100:
+    seen = in_use(table, _TRUSTED) if wavelengths_of(table.rows) else table
+    if not table.percent.any() and 5 <= np.nanmax(seen.values) <= 100:
         table = replace(table, percent=np.ones(table.values.shape, bool))
     return table.transposed().only_rows(found).transposed()
 
@@ -59,14 +86,22 @@ def _picked(table: Table, wanted: str, path: Path) -> Table:
 def _whole_table(path: Path) -> Table:
     if path.suffix.lower() == ".json":
         return read_json(path)
-    if path.suffix.lower() not in WORKBOOKS:
-        table = _table_in(text_readings(path), path)
+    if not is_workbook(path):
+        table = _table_in(_readings(path), path)
     else:
         filled = {name: rows for name, rows in sheets(path).items() if any(any(cells) for _, cells in rows)}
         found = ((name, _table_in([rows], path)) for name, rows in filled.items())
         name, table = next((each for each in found if each[1]), ("", None))
         if table and len(filled) > 1:
             warn(f'{path}: its sheet "{name}" is read, as the first with a table.')
+        if (
+            table
+            and not knows_formats(path)
+            and table.percent.any()
+            and np.nanmax(table.values[table.percent]) <= 1
+        ):
+            warn(f"{path}: its percentages are all below 1, so their cells are taken to be formatted as %.")
+            table = replace(table, values=np.where(table.percent, 100 * table.values, table.values))
     if table is None:
         raise InputError(
             f"{path}: no rows of a label and numbers, split by commas, semicolons, tabs or spaces."
@@ -74,8 +109,22 @@ def _whole_table(path: Path) -> Table:
     return table
 
 
+def _readings(path: Path) -> list[list[Row]]:
+    found = format_of(path) if path.is_file() else None
+    if found and found[0] != "MATLAB":
+        way_out = "Give a table of wavelengths and values" if found[1].startswith(".") else found[1]
+        raise InputError(f"{path}: it is in the {found[0]} format, which is not read as curves. {way_out}.")
+    text = "" if found else read_text(path, any_code_page=True)
+    try:
+        rows = from_iset(path) if found else from_markup(text)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return [rows] if rows else text_readings(path)
+
+
 def _table_in(readings: list[list[Row]], path: Path) -> Table | None:
     try:
+        readings = [from_meter(rows) or from_long_form(rows) or rows for rows in readings]
         spectra = next(filter(None, (spectra_in(rows, str(path)) for rows in readings)), None)
         return spectra or labelled_in(readings, str(path))
     except InputError as error:

@@ -9,10 +9,12 @@ from cfa.errors import InputError, warn
 from cfa.formats.tables.columns import Column, cut_up
 from cfa.formats.tables.density import as_transmittance, is_density_title, says_density, without_unit
 from cfa.formats.tables.table import Row, Table, number_in
-from cfa.patterns.bands import channel_named
+from cfa.patterns.bands import averaged_repeats, channel_named
 from cfa.patterns.tiles import RGB, Array
 
 _UNIT = re.compile(r"[(\[]?(%|-|%? ?T ?%?|O\.?D\.?|Abs\.?|a\.? ?u\.?)?[)\]]?")
+# What an instrument writes at the ends of its range, where it has no signal.
+_NO_READING = re.compile(r"[+-]?(nan|inf(inity)?)|n/?a|#.*|-+|over|\*+", re.I)
 
 
 def spectra_in(rows: Sequence[Row], source: str) -> Table | None:
@@ -88,7 +90,8 @@ def _samples(column: Column, axis: Column, name: str, source: str) -> tuple[Arra
     """A blank cell is a sample that was not taken. Below the wavelengths' end, notes may stand."""
     at, last = dict(zip(axis.numbers, axis.wavelengths, strict=True)), max(axis.numbers)
     for line, cell in column.body.items():
-        if line in at and line not in column.numbers:
+        is_lost = line in at and not 380 <= at[line] <= 780 and _NO_READING.fullmatch(cell)
+        if line in at and line not in column.numbers and not is_lost:
             raise InputError(f'line {line} has "{cell}" under {name}, where a number is needed.')
         if line not in at and line in column.numbers:
             if line < last:
@@ -99,7 +102,12 @@ def _samples(column: Column, axis: Column, name: str, source: str) -> tuple[Arra
         raise InputError(f"{name} has fewer than two values.")
     if blank := [line for line in at if lines[0] < line < lines[-1] and line not in column.numbers]:
         warn(f"{source}: line {blank[0]} is blank under {name}, so the curve runs straight across it.")
-    return np.array([at[line] for line in lines]), np.array([column.numbers[line] for line in lines])
+    wavelengths, values = averaged_repeats(
+        np.array([at[n] for n in lines]), np.array([[column.numbers[n] for n in lines]])
+    )
+    if len(wavelengths) < len(lines):
+        warn(f"{source}: some wavelengths are given more than once, and their values are averaged.")
+    return wavelengths, values[0]
 
 
 def _on_one_grid(curves: list[tuple[str, Array, Array, bool]]) -> Table:

@@ -48,6 +48,15 @@ def test_a_frame_of_another_pattern_is_refused(exports, truth):
         designer.demosaic(exports / "cmy", "a.dng")
 
 
+def test_a_cmy_frame_is_known_by_its_colour_codes(exports):
+    colour = np.full((32, 40, 3), [0.6, 0.3, 0.1])
+    counts = np.tile([[0.9, 0.7], [0.4, 0.9]], (16, 20)) * 30000
+    write_dng("a.dng", counts, "YM/CY", white=30000, more=[(50710, "B", 3, (3, 4, 5))])
+    np.testing.assert_allclose(designer.demosaic(exports / "cmy", "a.dng"), colour, atol=0.03)
+    with pytest.raises(InputError, match="taken through YM/CY"):
+        designer.demosaic(exports / "bayer", "a.dng")
+
+
 def test_a_cameras_frame_is_balanced_and_given_a_gamma(exports, truth):
     neutral = (0.5, 1, 0.625)
     write_dng(

@@ -20,7 +20,9 @@ def local_page(browser):
     return page
 
 
-def test_the_link_opens_a_sorted_table_where_runs_can_be_compared(browser, start, finished, finished_store, photos, cli):
+def test_the_link_opens_a_sorted_table_where_runs_can_be_compared(
+    browser, start, finished, finished_store, photos, cli
+):
     uri = str(shutil.copytree(finished_store, "copy"))
     other = designer.design(name="other", images=photos, noise=9, tracking_uri=uri, **SMALL)
     ui = start("cfa", "ui", finished.sweep_id, "--port", 0, "--tracking-uri", uri)

@@ -74,7 +74,9 @@ def test_a_comparison_equals_the_command_lines_and_stays_in_the_data_root(serve,
     def compare(*patterns, **settings):
         return client.post("/comparisons", json={"patterns": patterns, "settings": {"margin": 2} | settings})
 
-    expected = cli("compare", "bayer", "cmy", "--margin", 2, "--images", "root/photos", "--noise", 4, "--json").json
+    expected = cli(
+        "compare", "bayer", "cmy", "--margin", 2, "--images", "root/photos", "--noise", 4, "--json"
+    ).json
     assert compare("bayer", "cmy", images="photos", noise=4).json() == expected
     cli("show", "bayer", "--out", "outside.json")
     for refused in (compare("../outside.json"), compare("bayer", images=str(photos))):

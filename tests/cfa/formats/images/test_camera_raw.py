@@ -62,9 +62,7 @@ def test_a_sensor_without_red_green_and_blue_is_no_scene():
 
 
 def test_our_reading_of_a_real_dngs_tags_equals_libraws(datasets):
-    ours, theirs = (
-        read(datasets / "camera-raw/colorchart.dng") for read in (dng.read_plain, libraw.read_any)
-    )
+    ours, theirs = (read(datasets / "camera-raw/colorchart.dng") for read in (dng.read_dng, libraw.read_any))
     assert (ours.layout, ours.white, ours.black.max()) == (theirs.layout, 15000, 2056)
     np.testing.assert_allclose(ours.signal(balanced=True), theirs.signal(balanced=True), atol=1e-3)
     np.testing.assert_allclose(ours.to_srgb, theirs.to_srgb, atol=2e-3)

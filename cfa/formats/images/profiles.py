@@ -1,0 +1,76 @@
+"""What a picture says of its colour space: sRGB, linear light, or another that is not converted."""
+
+import io
+import re
+import struct
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from PIL import ImageCms
+
+from cfa.formats.tags import Tag
+
+# From the W3C's PNG specification, third edition, in its order of precedence. A space that is neither sRGB
+# nor linear sRGB is named when its gamma is to be removed.
+PNG_TAGS = {
+    "cICP": Tag("the transfer curve and the primaries"),
+    "iCCP": Tag("an ICC profile"),
+    "sRGB": Tag("the colour space"),
+    "gAMA": Tag("the gamma"),
+    "cHRM": Tag("the primaries"),
+    "tRNS": Tag("transparency"),
+}
+# White, red, green and blue, as x and y.
+_SRGB_CHROMATICITIES = (0.3127, 0.329, 0.64, 0.33, 0.3, 0.6, 0.15, 0.06)
+_CICP_SRGB_PRIMARIES, _CICP_LINEAR, _CICP_SRGB = 1, 8, 13
+
+
+class Space(NamedTuple):
+    """``other`` names what is unlike sRGB, beyond its being ``linear``."""
+
+    linear: bool = False
+    other: str = ""
+
+
+def png_chunks(start: bytes) -> dict[str, bytes]:
+    """Return the chunks of :data:`PNG_TAGS` among a file's first bytes."""
+    found, place = {}, 8
+    while place + 8 <= len(start):
+        size, name = struct.unpack_from(">I4s", start, place)
+        found[name.decode("latin-1")] = start[place + 8 : place + 8 + size]
+        place += size + 12
+    return {name: found[name] for name in PNG_TAGS if name in found}
+
+
+def space_of(info: Mapping[Any, Any], chunks: Mapping[str, bytes]) -> Space:
+    """``info`` is Pillow's."""
+    if len(code := chunks.get("cICP", b"")) == 4:
+        is_known = code[0] == _CICP_SRGB_PRIMARIES and code[1] in (_CICP_LINEAR, _CICP_SRGB) and code[3] == 1
+        return Space(
+            code[1] == _CICP_LINEAR, "" if is_known else f"the cICP code {', '.join(map(str, code))}"
+        )
+    if info.get("icc_profile"):
+        return Space(other=icc_name(info["icc_profile"]))
+    if "sRGB" in chunks:
+        return Space()
+    gamma = info.get("gamma") or 1 / 2.2
+    if min(abs(gamma - 1), abs(gamma - 1 / 2.2)) > 0.01:
+        return Space(other=f"a gamma of {1 / gamma:.2f}")
+    return Space(abs(gamma - 1) <= 0.01, primaries_name(info.get("chromaticity", _SRGB_CHROMATICITIES)))
+
+
+def primaries_name(white_red_green_blue: Any) -> str:
+    return (
+        "" if np.allclose(white_red_green_blue, _SRGB_CHROMATICITIES, atol=0.005) else "primaries of its own"
+    )
+
+
+def icc_name(content: bytes) -> str:
+    """Return nothing for sRGB's profile, and else its name."""
+    try:
+        name = ImageCms.getProfileDescription(io.BytesIO(content)).strip()
+    except ImageCms.PyCMSError:
+        name = "unreadable"
+    is_srgb = re.search("srgb|^c2$", name, re.I) and not re.search(r"linear|g10|1\.0", name, re.I)
+    return "" if is_srgb else f'the ICC profile "{name[:60]}"'

@@ -1,0 +1,60 @@
+"""Sensor dumps, packed bit by bit as MIPI CSI-2 describes."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from cfa import CfaWarning, InputError
+from cfa.formats.raw_frames import FrameOptions, read_frame
+from tests.frames import mosaicked
+
+
+@pytest.fixture
+def counts(photograph):
+    def of(bits):
+        noise = np.random.default_rng(0).uniform(0, 1, (96, 128))
+        return ((mosaicked(photograph[:96, :128], "RG/GB") + noise) * 2 ** (bits - 8)).astype("<u2")
+
+    return of
+
+
+def packed(counts, bits):
+    def group(values):
+        words = [f"{value:0{bits}b}" for value in values]
+        tail = "".join(word[8:] for word in reversed(words))
+        return [int(word[:8], 2) for word in words] + list(int(tail, 2).to_bytes(len(tail) // 8, "little"))
+
+    groups = counts.reshape(-1, 2 if bits == 12 else 4)
+    return np.array([group(each) for each in groups.tolist()], np.uint8).reshape(len(counts), -1)
+
+
+@pytest.mark.parametrize("padding", [0, 32])
+@pytest.mark.parametrize("bits", [10, 12, 14, 16])
+def test_a_dump_is_unpacked(counts, bits, padding):
+    rows = counts(bits).view(np.uint8) if bits == 16 else packed(counts(bits), bits)
+    rows = np.pad(rows, [(0, 0), (0, padding)], constant_values=255)
+    rows.tofile("a.raw")
+    np.save("a.npy", rows)
+    said = {"size": (96, 128), "dtype": "uint16" if bits == 16 else f"raw{bits}"}
+    for name in ("a.raw", "a.npy"):
+        frame = read_frame(Path(name), FrameOptions(**said, stride=rows.shape[1] if padding else None))
+        assert np.array_equal(frame.values, counts(bits)) and frame.white == 2**bits - 1
+    if padding:
+        with pytest.raises(InputError, match=f"give --stride {rows.shape[1]}"):
+            read_frame(Path("a.raw"), FrameOptions(**said))
+
+
+@pytest.mark.parametrize("dtype", ["raw10", "uint16"])
+def test_packed_bytes_do_not_pass_as_pixels(counts, dtype):
+    rows = packed(counts(10), 10) if dtype == "raw10" else counts(10).view(np.uint8)
+    assert np.array_equal(read_frame(rows, FrameOptions(1023, dtype=dtype)).values, counts(10))
+    with pytest.warns(CfaWarning, match=f"give --dtype {dtype}"):
+        read_frame(rows, FrameOptions())
+    with pytest.raises(InputError, match="cannot reach the white level 1023"):
+        read_frame(rows, FrameOptions(1023))
+
+
+@pytest.mark.filterwarnings("error")
+def test_true_bytes_get_no_warning(counts):
+    assert read_frame(counts(8).astype(np.uint8), FrameOptions()).white == 255
