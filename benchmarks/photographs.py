@@ -1,4 +1,4 @@
-"""A default design on small and on 24-megapixel photographs, beside release 0.2.0 from this repository's history."""
+"""A default design on small and large photographs, beside release 0.2.0 from this repository's history."""
 
 import tempfile
 from collections.abc import Iterator

@@ -11,8 +11,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from cfa.camera.gamma import remove_gamma
-from cfa.patterns.tiles import RGB, Channels, Pixels
+from cfa.patterns.tiles import RGB, Channels, Indices, Pixels
 
 # They cost several times the demosaicking, so a large image is judged on its centre.
 PERCEPTUAL_SIDE = 1024
@@ -24,8 +23,10 @@ _STEADY_MEANS, _STEADY_SPREADS = (0.01 * 255) ** 2, (0.03 * 255) ** 2
 _TO_XYZ = np.array(
     [[0.412453, 0.357580, 0.180423], [0.212671, 0.715160, 0.072169], [0.019334, 0.119193, 0.950227]]
 )
-_TO_SHARES_OF_WHITE = (_TO_XYZ / 255 / [[0.95047], [1], [1.08883]]).astype(np.float32)
-_DEGREE = np.float32(np.pi / 180)
+_TO_SHARES_OF_WHITE = (_TO_XYZ / [[0.95047], [1], [1.08883]]).astype(np.float32)
+_KNEE = 0.04045 * 255
+# Tables of this many hues leave a mean ΔE as exact as float32 holds it.
+_HUES = 2**15
 
 
 class Perceptual:
@@ -90,10 +91,14 @@ def _ssim(scene: Pixels, mean: Pixels, variance: Pixels, estimate: Pixels) -> Pi
 
 
 def _lab(image: Pixels) -> Pixels:
-    """Return L*, a* and b* as three rows."""
-    shares = _TO_SHARES_OF_WHITE @ remove_gamma(image[:, :, :3]).reshape(-1, 3).T
-    root = np.exp(np.log(np.maximum(shares, 0.008856)) / 3)
-    x, y, z = np.where(shares > 0.008856, root, 7.787 * shares + 16 / 116)
+    """Return L*, a* and b* as three rows. Each curve is a power above a knee, and straight below it."""
+    stored = np.ascontiguousarray(image[:, :, :3].reshape(-1, 3).T, np.float32)
+    above = np.maximum(stored, _KNEE)
+    linear = np.exp(2.4 * np.log(above * (1 / 255 / 1.055) + 0.055 / 1.055))
+    linear += (stored - above) * (1 / 255 / 12.92)
+    shares = _TO_SHARES_OF_WHITE @ linear
+    above = np.maximum(shares, 0.008856)
+    x, y, z = np.exp(np.log(above) * (1 / 3)) + 7.787 * (shares - above)
     return np.stack([116 * y - 16, 500 * (x - y), 200 * (y - z)])
 
 
@@ -104,18 +109,34 @@ def _delta_e2000(first: Pixels, second: Pixels) -> Pixels:
     a1, a2 = a1 * stretch, a2 * stretch
     c1, c2 = np.sqrt(a1 * a1 + b1 * b1), np.sqrt(a2 * a2 + b2 * b2)
     # The mean hue is that of the sum of the two directions, and the hue difference is the chord between them.
-    u1, u2 = (1 / np.maximum(c, 1e-12) for c in (c1, c2))
+    u1, u2 = (1 / (c + 1e-12) for c in (c1, c2))
     x1, y1, x2, y2 = a1 * u1, b1 * u1, a2 * u2, b2 * u2
-    h = np.arctan2(-y1 - y2, -x1 - x2) + 180 * _DEGREE
     dh = np.copysign(np.sqrt(c1 * c2 * ((x2 - x1) ** 2 + (y2 - y1) ** 2)), x1 * y2 - y1 * x2)
+    t, rotation = _HUE_TERMS.take(_hue_steps(x1 + x2, y1 + y2), axis=0).T
     c, from_grey = (c1 + c2) / 2, ((l1 + l2) / 2 - 50) ** 2
-    t = 1 - 0.17 * np.cos(h - 30 * _DEGREE) + 0.24 * np.cos(2 * h)
-    t += 0.32 * np.cos(3 * h + 6 * _DEGREE) - 0.2 * np.cos(4 * h - 63 * _DEGREE)
     lightness = (l2 - l1) / (1 + 0.015 * from_grey / np.sqrt(20 + from_grey))
-    chroma, hue = (c2 - c1) / (1 + 0.045 * c), dh / (1 + 0.015 * c * t)
-    rotation = 60 * _DEGREE * np.exp(-np.minimum(((h / _DEGREE - 275) / 25) ** 2, 40))
-    cross = -2 * _vividness(c) * np.sin(rotation) * chroma * hue
-    return np.sqrt(np.maximum(lightness**2 + chroma**2 + hue**2 + cross, 0))
+    chroma, hue = (c2 - c1) / (1 + 0.045 * c), dh / (1 + c * t)
+    return np.sqrt(np.abs(lightness**2 + chroma**2 + hue * (hue + _vividness(c) * rotation * chroma)))
+
+
+def _hue_steps(x: Pixels, y: Pixels) -> Indices:
+    """Return a direction's place on the way round a diamond, which needs no arc tangent."""
+    along = 1 + x / (np.abs(x) + np.abs(y) + 1e-20)
+    return ((2 - np.copysign(along, y)) * (_HUES / 4) + 0.5).astype(np.intp)
+
+
+def _hue_terms() -> Pixels:
+    """Return 0.015 T and the rotation term R_T, without its chroma factor, at each of :func:`_hue_steps`."""
+    place = np.linspace(2, -2, _HUES + 1)
+    x = np.abs(place) - 1
+    h = np.arctan2(np.copysign(1 - np.abs(x), place), x) % (2 * np.pi)
+    t = 1 - 0.17 * np.cos(h - np.radians(30)) + 0.24 * np.cos(2 * h)
+    t += 0.32 * np.cos(3 * h + np.radians(6)) - 0.2 * np.cos(4 * h - np.radians(63))
+    rotation = np.radians(60) * np.exp(-np.minimum(((np.degrees(h) - 275) / 25) ** 2, 40))
+    return np.column_stack([0.015 * t, -2 * np.sin(rotation)]).astype(np.float32)
+
+
+_HUE_TERMS = _hue_terms()
 
 
 def _vividness(chroma: Pixels) -> Pixels:
