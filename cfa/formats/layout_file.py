@@ -1,5 +1,6 @@
 """Which filter lies where: a grid of letters, or a small table of names or numbers as makers print it."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,8 @@ from cfa.formats.tables.workbook import is_workbook, sheets
 from cfa.patterns.tiles import Indices
 
 Grid = list[list[str]]
+
+_COMMENT = re.compile(r"#(?!(DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!)$)")
 
 
 def is_layout_file(source: str) -> bool:
@@ -49,6 +52,8 @@ def _from_file(path: Path) -> Grid:
     for rows in map(_without_titles, readings):
         if rows and len(rows[0][1]) > 1:
             for line, cells in rows:
+                if failed := [cell for cell in cells if cell.startswith("#") and not _COMMENT.match(cell)]:
+                    raise InputError(f"{path}: line {line} has the spreadsheet's error {failed[0]}.")
                 if len(cells) != len(rows[0][1]):
                     raise InputError(
                         f"{path}: line {line} has {len(cells)} filters, "
@@ -61,6 +66,6 @@ def _from_file(path: Path) -> Grid:
 def _without_titles(rows: list[Row]) -> list[Row]:
     """Drop blanks, comments, and lines of one cell above or below the grid."""
     filled = [(line, [cell for cell in cells if cell]) for line, cells in rows]
-    filled = [(line, cells) for line, cells in filled if cells and not cells[0].startswith("#")]
+    filled = [(line, cells) for line, cells in filled if cells and not _COMMENT.match(cells[0])]
     wide = [n for n, (_, cells) in enumerate(filled) if len(cells) > 1]
     return filled[wide[0] : wide[-1] + 1] if 2 * len(wide) >= len(filled) > 0 else []

@@ -6,6 +6,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from cfa.errors import CfaWarning, InputError, warn
 from cfa.files import split_column
 from cfa.formats.curve_file import read_curves
@@ -16,7 +18,7 @@ from cfa.formats.palette_file import read_palette
 from cfa.formats.signatures import format_of
 from cfa.formats.tables.instruments import from_iset
 from cfa.formats.tables.workbook import WORKBOOKS
-from cfa.patterns.bands import VISIBLE, averaged_repeats, band_names, centres_of, span_of
+from cfa.patterns.bands import VISIBLE, Curves, averaged_repeats, band_names, centres_of, span_of
 from cfa.patterns.tiles import Channels, format_channels, format_shape
 from cfa.scenes.brightness import peak_of, warn_of_levels
 from cfa.scenes.folders import FilesWarning, channels_of
@@ -63,7 +65,15 @@ def _holds_curves(path: str) -> bool:
 def _curves(path: Path, bands: Channels) -> dict[str, Any]:
     """Read the file as a run on these bands does: as a lamp or a QE, and as filters."""
     span = span_of(bands)
-    curves = read_curves(path, span)
+    try:
+        curves = read_curves(path, span)
+    except InputError as error:
+        # A catalogue's curves need have no range in common, since a run leaves the short ones out.
+        try:
+            parts = read_palette(str(path), bands, is_lit=True, may_leave_out=True)
+        except InputError:
+            raise error from None
+        curves = Curves(parts.names, np.array(centres_of(bands)), parts.filters)
     nm, values = averaged_repeats(curves.wavelengths, curves.values)
     used = (nm >= span[0]) & (nm <= span[1])
     used = used if used.any() else ~used

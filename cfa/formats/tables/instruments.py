@@ -128,14 +128,13 @@ def from_long_form(rows: Sequence[Row]) -> list[Row] | None:
     filled = [(line, cells) for line, cells in rows if any(cells) and not cells[0].startswith("#")]
     width = Counter(len(cells) for _, cells in filled).most_common(1)[0][0] if filled else 0
     body = [
-        cells
-        for _, cells in filled
-        if len(cells) == width and sum(number_in(c) is not None for c in cells) > 1
+        cells for _, cells in filled if len(cells) == width and any(number_in(c) is not None for c in cells)
     ]
     columns = [list(column) for column in zip(*body, strict=True)]
     numbers = {n: [number_in(cell) or 0.0 for cell in column] for n, column in enumerate(columns)}
     used = [n for n, column in enumerate(columns) if any(column) and set(np.diff(numbers[n]).tolist()) != {1}]
-    if len(used) != 3 or len(body) < 4:
+    numeric = [n for n in used if 2 * sum(number_in(cell) is not None for cell in columns[n]) > len(body)]
+    if not 2 <= len(numeric) <= 3 or len(body) < 4:
         return None
     heading = next(
         (
@@ -145,7 +144,9 @@ def from_long_form(rows: Sequence[Row]) -> list[Row] | None:
         ),
         [""] * width,
     )
-    for label, axis, value in itertools.permutations(used):
+    for label, (axis, value) in itertools.product(used, itertools.permutations(numeric, 2)):
+        if set(numeric) - {label} != {axis, value}:
+            continue
         names = list(dict.fromkeys(columns[label]))
         is_label = None in map(number_in, names) or re.search(
             "chan|filter|name|id|band|dye", heading[label], re.I

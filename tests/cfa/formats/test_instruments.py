@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 import scipy.io
 
-from cfa import CfaWarning
+from cfa import CfaWarning, InputError
 from cfa.patterns.tiles import RGB
 from designer.jobs.inspection import inspect
 from designer.planning.lighting import lighting
@@ -45,8 +45,8 @@ TABLES = {
     "named by nothing": [["nm", "ch2", "ch0", "ch1"], *([nm, b, r, g] for nm, r, g, b in ROWS)],
     "two greens": [["nm", "R", "Gr", "Gb", "B"], *([nm, r, 0.98 * g, 1.02 * g, b] for nm, r, g, b in ROWS)],
     "long form": [
-        ["channel", "wavelength", "value"],
-        *([name, row[0], row[n]] for n, name in enumerate("RGB", 1) for row in ROWS),
+        ["channel", "wavelength", "value", "note"],
+        *([name, row[0], row[n], "ok"] for n, name in enumerate("RGB", 1) for row in ROWS),
     ],
 }
 
@@ -57,6 +57,14 @@ def test_a_table_of_dyes_reads_as_its_twin_and_inspect_agrees(twin, kind):
     np.testing.assert_allclose(dyes_in("a.csv"), twin, atol=1e-9)
     as_dyes = inspect("a.csv")["uses"][-1]
     assert as_dyes.startswith("As dyes") and sorted(as_dyes[9:-1].split(", ")) == sorted("RGB")
+
+
+def test_a_bad_cell_in_long_form_is_named():
+    Path("a.csv").write_text(
+        text([*TABLES["long form"][:5], ["R", 440, "n/a", ""], *TABLES["long form"][6:]])
+    )
+    with pytest.raises(InputError, match='"n/a" under R'):
+        dyes_in("a.csv")
 
 
 def test_two_greens_are_averaged_with_a_note():
@@ -111,3 +119,12 @@ def test_a_lamp_reads_as_its_twin_and_inspect_agrees(name):
     np.testing.assert_allclose(lamp_in(name), lamp_in("twin.csv"), rtol=1e-6)
     (curve,) = inspect(name)["curves"]
     assert (curve["peak"], curve["peak_at"]) == (pytest.approx(1.2), 600)
+
+
+def test_inspect_reads_a_catalogue_whose_parts_have_no_range_in_common():
+    rows = [[nm, *values, "", ""] for nm, *values in ROWS]
+    rows += [[nm, "", "", "", 0.5, ""] for nm in (800, 810)] + [
+        [nm, "", "", "", "", 0.5] for nm in (900, 910)
+    ]
+    Path("a.csv").write_text(text([["nm", "a", "b", "c", "ir1", "ir2"], *rows]))
+    assert "As a palette: 3 filters" in inspect("a.csv")["uses"][0]

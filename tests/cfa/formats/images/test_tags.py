@@ -138,9 +138,9 @@ def test_a_png_tagged_as_linear_keeps_its_values(photograph):
     tag.add(b"gAMA", struct.pack(">I", 100000))
     picture.save("tagged.png", pnginfo=tag)
     picture.save("plain.png")
-    np.save("twin.npy", np.asarray(picture) / 255)
+    OpenEXR.File({}, {"RGB": np.asarray(picture, "f") / 255}).write("twin.exr")
     noise = {"electrons": 1000, "read_noise": 2}
-    twin = score("twin.npy", **noise)
+    twin = score("twin.exr", **noise)
     assert score("tagged.png", **noise) == pytest.approx(twin, abs=1e-3)
     assert abs(score("plain.png", **noise) - twin) > 0.5
     picture.save("lab.png", icc_profile=ImageCms.ImageCmsProfile(ImageCms.createProfile("LAB")).tobytes())
