@@ -8,7 +8,7 @@ from cfa.errors import missing_extra
 from cfa.patterns.tiles import Array
 
 STEPS = 3200
-STEPS_FROM_TRUNK = 360
+STEPS_FROM_TRUNK = 600
 TRUNK = Path(__file__).with_name("trunk.npz")
 WIDTH = 48
 BLOCKS = 4

@@ -30,7 +30,7 @@ _SAMPLE = 96
 _CURVE_POINTS = 100
 _TIMED_STEPS = 8
 # A start from the trunk keeps more of what it knows at lower rates.
-_PACE_FROM_TRUNK = 0.4
+_PACE_FROM_TRUNK = 0.6
 
 
 def train(
