@@ -86,9 +86,9 @@ class TrunkTrainer:
         batch = self._shoot(camera.simulator, camera.is_linear, PATCHES_IN_PART, rng)
         truth, estimate, raw = (torch.from_numpy(np.ascontiguousarray(each)) for each in batch)
         scales = {
-            name: torch.tensor(value, dtype=torch.float32) for name, value in vars(camera.scales).items()
+            name: torch.tensor(value[0], dtype=torch.float32) for name, value in vars(camera.scales).items()
         }
-        scales["innovation"] = scales["innovation"][0] * (not camera.simulator.sensor.noiseless)
+        scales["innovation"] *= not camera.simulator.sensor.noiseless
         ours = self.model.corrected(
             estimate, raw, scales, trunk.places_of(camera.filters, self.places), self._dtype
         )

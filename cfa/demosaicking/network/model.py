@@ -38,7 +38,7 @@ class Model(nn.Module):
                 if value is not None
             }
         )
-        components = len(scales.detail)
+        components = scales.detail.shape[1]
         self.inner = nn.ParameterList(kernel(budget.width, gain) for gain in (1, 0.3) * budget.blocks)
         self.biases = nn.Parameter(torch.zeros(len(self.inner), budget.width))
         self.first = kernel(5 * components + 1 + 4 * (scales.innovation is not None))
@@ -51,9 +51,7 @@ class Model(nn.Module):
         self, estimate: Tensor, raw: Tensor, level: int, dtype: torch.dtype = torch.float32
     ) -> Tensor:
         """Return the corrected estimate. Only the convolutions are in ``dtype``."""
-        scales = {
-            name: value[level] if name == "innovation" else value for name, value in self.scales.items()
-        }
+        scales = {name: value[level] for name, value in self.scales.items()}
         return self.corrected(estimate, raw, scales, self.places[level], dtype)
 
     def corrected(

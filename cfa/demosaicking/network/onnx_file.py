@@ -103,7 +103,9 @@ def _corrected(graph: _Graph, model: Model, estimate: str, raw: str) -> str:
     """Append the steps of :meth:`Model.forward`."""
 
     def mixed(name: str, images: str) -> str:
-        return graph.Conv(images, model.scales[name][:, :, None, None])
+        return graph.Conv(
+            images, graph.Gather(model.scales[name][..., None, None], "level"), kernel_shape=[1, 1]
+        )
 
     def local_mean(images: str) -> str:
         return graph.AveragePool(images, kernel_shape=[MEAN_SIDE] * 2, pads=[MEAN_SIDE // 2] * 4)
@@ -128,7 +130,7 @@ def _corrected(graph: _Graph, model: Model, estimate: str, raw: str) -> str:
     power = local_mean(halved(graph.ReduceMean(graph.Mul(detail, detail), [1])))
     contrast = graph.Sqrt(graph.Add(power, LEAST_CONTRAST**2))
     features = [
-        graph.Div(folded(detail, len(model.scales["detail"])), contrast),
+        graph.Div(folded(detail, model.scales["detail"].shape[1]), contrast),
         mixed("colour", graph.Sub(halved(local), 128.0)),
         graph.Mul(graph.Log(contrast), 0.5),
     ]

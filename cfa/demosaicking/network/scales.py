@@ -21,12 +21,12 @@ _MOST_COMPONENTS = 8
 
 @dataclass(frozen=True)
 class Scales:
-    """With C output channels and K components:
+    """Each has an entry for every level of the sensor. With C output channels and K components, that is:
 
     detail: K × C, whitens the estimate's detail.
     colour: K × C, brings its local mean to about ±1.
     correction: C × K, a square root of the linear demosaicker's error covariance.
-    innovation: levels × (1 + C) × tile rows × tile columns. Applied to the raw value and the estimate, it
+    innovation: (1 + C) × tile rows × tile columns. Applied to the raw value and the estimate, it
         gives what the estimate leaves unexplained of the raw value. That is nothing without noise.
     """
 
@@ -37,17 +37,23 @@ class Scales:
 
     @classmethod
     def of(cls, batches: Sequence[Batch], tile: Shape, noiseless: bool, axes: Array | None = None) -> Self:
-        """Measure a batch for each of the sensor's levels, along ``axes`` or the principal ones."""
-        truth, estimate, _ = map(np.concatenate, zip(*batches, strict=True))
-        local = ndimage.uniform_filter(estimate, MEAN_SIDE, axes=(2, 3))
-        error_axes, error_sizes = _components(truth - estimate, axes)
-        axes, sizes = _components(estimate - local, axes)
-        return cls(
-            (axes / np.maximum(sizes, max(0.01 * sizes[0], 1e-3))).T,
-            axes.T / (64 * np.sqrt(truth.shape[1])),
-            error_axes * error_sizes,
-            None if noiseless else np.stack([_innovation(batch, tile) for batch in batches]),
-        )
+        """Measure a batch for each of the sensor's levels.
+
+        Along given ``axes``, each level gets its own sizes. The principal axes are those of all the levels.
+        """
+        maps = [_maps(batches, None)] * len(batches) if axes is None else [_maps([b], axes) for b in batches]
+        detail, colour, correction = map(np.stack, zip(*maps, strict=True))
+        innovation = None if noiseless else np.stack([_innovation(batch, tile) for batch in batches])
+        return cls(detail, colour, correction, innovation)
+
+
+def _maps(batches: Sequence[Batch], axes: Array | None) -> tuple[Array, Array, Array]:
+    truth, estimate, _ = map(np.concatenate, zip(*batches, strict=True))
+    local = ndimage.uniform_filter(estimate, MEAN_SIDE, axes=(2, 3))
+    error_axes, error_sizes = _components(truth - estimate, axes)
+    axes, sizes = _components(estimate - local, axes)
+    detail = (axes / np.maximum(sizes, max(0.01 * sizes[0], 1e-3))).T
+    return detail, axes.T / (64 * np.sqrt(truth.shape[1])), error_axes * error_sizes
 
 
 def _components(images: Pixels, given: Array | None) -> tuple[Array, Array]:

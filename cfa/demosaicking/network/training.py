@@ -90,7 +90,7 @@ class Trainer:
         if budget.from_trunk:
             trunk.start_from(TRUNK, self.model, samples, tile)
         self.model.to(self._device)
-        weights = np.eye(len(scales.correction)) if weights is None else weights
+        weights = np.eye(scales.correction.shape[1]) if weights is None else weights
         self._weights = torch.tensor(weights / np.trace(weights), dtype=torch.float32, device=self._device)
         self._usual = float(np.mean([float(self._errors(batch)[0].mean()) for batch in samples]))
         inner = [self.model.first, *self.model.inner]

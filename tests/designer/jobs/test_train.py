@@ -130,6 +130,7 @@ def test_a_sweep_checks_its_finalists_and_never_trains_one_twice(cli, photos, st
     designer.export(
         next(run for run in standing.runs if run.name not in scores).run_id, out="out", force=True
     )
+    np.save("raw.npy", np.full((32, 32), 100.0))
     refused = cli("demosaic", "out", "raw.npy", "--out", "x.png", "--demosaicker", "network").refusal
     assert "has no demosaicker.onnx" in refused
 

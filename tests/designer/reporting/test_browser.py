@@ -61,7 +61,6 @@ def test_the_link_opens_a_sorted_table_where_runs_can_be_compared(
     page.goto(cli("ui", finished.sweep_id, "other", "--tracking-uri", address, "--no-browser").out.strip())
     for run in (best, *other.winners):
         expect(page.locator(f'[href*="{run.run_id}"]').first).to_be_visible()
-    page.screenshot(path="/tmp/w/ui.png")
 
     servers = ui.descendants()
     ui.terminate()

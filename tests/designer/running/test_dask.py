@@ -60,7 +60,7 @@ def test_dask_and_a_tracking_server_give_the_local_results_though_a_worker_dies_
     monkeypatch.setenv("CFA_CACHE_DIR", str(tmp_path / "other"))
     assert not on_cluster.failures and "network_cpsnr" in on_cluster.winners[0].metrics
     assert candidates(on_cluster) == candidates(designer.sweep(spec, jobs=1, **settings))
-    assert len(list(tmp_path.parent.glob("cluster*/killed-in-training"))) == 1
+    assert len(list(tmp_path.parent.glob("cluster[0-9]*/killed-in-training"))) == 1
 
 
 def test_a_task_that_kills_its_workers_costs_that_candidate_only(

@@ -126,11 +126,8 @@ def test_a_damaged_file_is_named():
 @pytest.mark.parametrize("noise", [(0.0,), (3.0, 10.0)])
 @pytest.mark.parametrize("name", ["bayer", "x-trans"])
 def test_the_trunk_beats_the_linear_demosaicker_before_any_step(name, noise, statistics, photograph):
-    simulator, scenes = (
-        simulator_of(CATALOGUE[name], statistics, noise=noise),
-        [photograph, photograph[::-1, ::-1]],
-    )
-    pool = Pool([(scene, scene) for scene in scenes], 2, seed=0)
+    simulator = simulator_of(CATALOGUE[name], statistics, noise=noise)
+    pool = Pool([(photograph, photograph)] * 24, 24, seed=0)  # Each scene gives one patch to the check.
     assert training.Trainer(simulator, pool, None, Budget(from_trunk=True), 0).checked_gain() > 0.3
     assert TRUNK.stat().st_size < 1_500_000
 
