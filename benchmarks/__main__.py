@@ -21,6 +21,7 @@ GROUPS = {
     "families": cameras.families,
     "cells": cameras.cells,
     "leads": cameras.leads,
+    "phone": cameras.phone,
     "network": networks.default,
     "longer-network": networks.longer,
     "from-scratch": networks.from_scratch,

@@ -20,6 +20,7 @@ from tracking.store import Store
 
 RELEASE = "09f7211"
 ALL_LIGHT = {"illuminant": "D65", "electrons": "100+1000+10000+100000", "full_well": 10000, "read_noise": 2.5}
+NETWORK = {"demosaicker": "network", "steps": 200}
 
 
 def preset(images: str) -> Iterator[Line]:
@@ -45,6 +46,28 @@ def cells(images: str) -> Iterator[Line]:
     command = ["design", "--images", images, "--tile", "4x2", "--noise", "4"]
     both = _alone(*command, "--cell", "2", "--binning", "1+2")
     yield scaling("A 4x2 of cells for both modes, against a plain 4x2", both, _alone(*command))
+
+
+def phone(images: str) -> Iterator[Line]:
+    """A design in cells for both modes, made on the photographs and scored on Kodak."""
+    sensor = {"cell": 2, "binning": "1+2", "noise": 4, "perceptual": False}
+    settings = {"images": Path(images).with_name("photos"), "test": images, **sensor}
+    with tempfile.TemporaryDirectory() as name:
+        (winner,) = designer.design(
+            tile="4x2", restarts=4, baselines=[], tracking_uri=name, **settings
+        ).winners
+        for demosaicker, keys in (("LMMSE", {}), ("networks", NETWORK)):
+            found = designer.compare("quad-bayer", winner.run_id, tracking_uri=name, **settings, **keys)
+            theirs, ours = (result.metrics["cpsnr"] for result in found.results)
+            yield _lead(
+                f"A 4x2 of cells against Quad Bayer, with {demosaicker}", ours, theirs, *found.differences
+            )
+
+
+def _lead(work: str, ours: float, theirs: float, lead: Margin) -> Line:
+    return Line(
+        work, f"{ours:.2f} dB", f"{theirs:.2f} dB", f"{lead.db:+.2f} ({lead.low:+.2f} to {lead.high:+.2f})"
+    )
 
 
 def _alone(*words: str | Path, source: Path | None = None) -> float:
@@ -73,7 +96,7 @@ def leads(images: str) -> Iterator[Line]:
                 (train / cube.name).symlink_to(cube)
             tiles = [Pattern(json.loads(row["tile"]), VISIBLE) for row in (ours, bayers)]
             found = designer.evaluate(
-                tiles[0], rivals[0], tiles[1], images=train, test=test, demosaicker="network", **settings
+                tiles[0], rivals[0], tiles[1], images=train, test=test, **NETWORK, **settings
             )
             scores.append(
                 [[result.metrics[key] for result in found.results] for key in ("lmmse_cpsnr", "cpsnr")]
@@ -83,9 +106,4 @@ def leads(images: str) -> Iterator[Line]:
     ):
         for rival, theirs in zip(rivals, others, strict=True):
             lead = Margin.between(ours, theirs, rival, False)
-            yield Line(
-                f"Four dyes against {rival}, with {demosaicker}",
-                f"{ours.mean():.2f} dB",
-                f"{theirs.mean():.2f} dB",
-                f"{lead.db:+.2f} ({lead.low:+.2f} to {lead.high:+.2f})",
-            )
+            yield _lead(f"Four dyes against {rival}, with {demosaicker}", ours.mean(), theirs.mean(), lead)

@@ -34,7 +34,7 @@ def default(images: str) -> Iterator[Line]:
 
 
 def longer(images: str) -> Iterator[Line]:
-    return _lines(images, "3,200 steps", ("4x2", "bayer"), steps=3200)
+    return _lines(images, "3,200 steps", ("4x2",), steps=3200)
 
 
 def from_scratch(images: str) -> Iterator[Line]:

@@ -36,6 +36,8 @@ def busy_model(simulator, pool):
     """An untrained model whose last layer is not zero, so that every step of it counts."""
     model = training.Trainer(simulator, pool, None, Budget(1, 16, 2), 0).model.cpu()
     with torch.no_grad():
+        for name in ("detail", "correction"):  # From the trunk, each level has its own.
+            model.scales[name][1:] *= 1.5
         for values in (model.last, model.biases):
             values.normal_(0, 0.1, generator=torch.Generator().manual_seed(0))
     return model
