@@ -131,7 +131,8 @@ def run_train(options: Options) -> None:
     as_json = options.pop("json", False)
     with progress_display() as progress:
         evaluation = designer.train(progress=progress, **options)
-    _print(evaluation.to_json() if as_json else f"{text.evaluation(evaluation)}\n\nWrote {options['out']}.")
+    table = text.evaluation(evaluation, can_fold=False)
+    _print(evaluation.to_json() if as_json else f"{table}\n\nWrote {options['out']}.")
 
 
 def run_show(options: Options) -> None:

@@ -69,8 +69,8 @@ def results_csv(results: "Results") -> str:
     return csv_text(rows)
 
 
-def evaluation(scored: "Evaluation", own_names: Sequence[str] = ()) -> str:
-    parts = [protocol_line(scored.protocol) + folds_hint(scored.protocol)]
+def evaluation(scored: "Evaluation", own_names: Sequence[str] = (), can_fold: bool = True) -> str:
+    parts = [protocol_line(scored.protocol) + folds_hint(scored.protocol) * can_fold]
     for condition in dict.fromkeys(result.condition for result in scored.results):
         results = [result for result in scored.results if result.condition == condition]
         names = ["pattern", *(own_names or (result.name for result in results))]

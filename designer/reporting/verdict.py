@@ -91,7 +91,7 @@ def missed_limits(ranking: Ranking) -> list[str]:
     """Name each design of which no candidate keeps its limit on SNR10."""
     missed = [run for run in ranking.design_bests if run.miss]
     return [
-        f"No pattern{f' of {run.design}' * (len(ranking.design_bests) > 1)} meets max_snr10 "
+        f"No candidate{f' of {run.design}' * (len(ranking.design_bests) > 1)} meets max_snr10 "
         f"{run.metrics['max_snr10']:,.0f}. "
         f"The best that was reached is {run.metrics['snr10_electrons']:,.0f} e⁻, by {run.name}."
         for run in missed

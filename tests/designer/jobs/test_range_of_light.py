@@ -85,7 +85,7 @@ def test_the_limit_holds_in_every_search(store, photos, design):
 
 
 def test_a_limit_that_nothing_meets_is_said_with_the_best_that_was_reached(store, photos):
-    with pytest.warns(CfaWarning, match="No pattern meets max_snr10 100. The best that was reached is"):
+    with pytest.warns(CfaWarning, match="No candidate meets max_snr10 100. The best that was reached is"):
         (standing,) = designer.design(images=photos, max_snr10=100, **SMALL | SENSOR).standings
     reached = [run.metrics["snr10_electrons"] for run in standing.candidates]
     assert standing.winner.metrics["snr10_electrons"] == min(reached)
