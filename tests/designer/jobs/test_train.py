@@ -33,7 +33,7 @@ def test_a_trained_export_runs_without_pytorch_as_it_was_scored_and_as_the_docs_
         "--test",
         "test",
         "--out",
-        "design",
+        "trained",
         *FLAGS,
         "--steps",
         40,
@@ -43,8 +43,8 @@ def test_a_trained_export_runs_without_pytorch_as_it_was_scored_and_as_the_docs_
     assert scored["lmmse_cpsnr"] == pytest.approx(linear) and scored["cpsnr"] != scored["lmmse_cpsnr"]
     assert "exists" in cli(*train).err
 
-    cli("mosaic", "design", scene, "--out", "raw.npy")
-    command = ["demosaic", "design", "raw.npy", "--out", "image.npy", "--demosaicker", "network"]
+    cli("mosaic", "trained", scene, "--out", "raw.npy")
+    command = ["demosaic", "trained", "raw.npy", "--out", "image.npy", "--demosaicker", "network"]
     program = f"import sys, designer.cli; sys.modules['torch'] = None; sys.exit(designer.cli.main({command}))"
     subprocess.run([sys.executable, "-c", program], check=True)
     image = 255 * np.load("image.npy")
