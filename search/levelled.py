@@ -10,10 +10,11 @@ from dataclasses import replace
 import numpy as np
 
 from cfa.demosaicking.error_model import ErrorModel
-from cfa.patterns.tiles import Array, Shape
-from objectives.base import Differentiable, Objective
+from cfa.patterns.tiles import Array
+from objectives.base import Differentiable
 from objectives.spaces import Box
 from search.base import Problem
+from search.wrapped import Wrapped
 
 Descent = Callable[[Problem, Box, Array], tuple[Array, list[float]]]
 
@@ -50,16 +51,8 @@ def level_box(problem: Problem, box: Box) -> Box:
     return replace(box, equal_brightness=True, shares=white, mean_brightness=brightness)
 
 
-class _Levelled(Objective):
+class _Levelled(Wrapped):
     """Another objective, on a tile whose filters are each scaled to one brightness."""
-
-    inner: Objective
-
-    def largest_tile(self) -> Shape:
-        return self.inner.largest_tile()
-
-    def loss(self, tile: Array, model: ErrorModel) -> float:
-        return self.loss_and_gradient(tile, model)[0]
 
     def loss_and_gradient(self, tile: Array, model: ErrorModel) -> tuple[float, Array]:
         assert isinstance(self.inner, Differentiable)

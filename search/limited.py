@@ -10,10 +10,11 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from cfa.demosaicking.error_model import ErrorModel
-from cfa.patterns.tiles import Array, Shape
-from objectives.base import Differentiable, Objective
+from cfa.patterns.tiles import Array
+from objectives.base import Differentiable
 from objectives.limits import Snr10Limit
 from search.base import Problem
+from search.wrapped import Wrapped
 
 Descent = Callable[[Problem, Array], tuple[Array, list[float]]]
 
@@ -46,17 +47,10 @@ def descend_within(descend: Descent, problem: Problem, tile: Array) -> tuple[Arr
     return tile, history
 
 
-class _Penalised(Objective):
-    inner: Objective
+class _Penalised(Wrapped):
     limit: Snr10Limit
     multiplier: float
     weight: float
-
-    def largest_tile(self) -> Shape:
-        return self.inner.largest_tile()
-
-    def loss(self, tile: Array, model: ErrorModel) -> float:
-        return self.loss_and_gradient(tile, model)[0]
 
     def loss_and_gradient(self, tile: Array, model: ErrorModel) -> tuple[float, Array]:
         assert isinstance(self.inner, Differentiable)
