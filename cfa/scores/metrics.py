@@ -29,6 +29,12 @@ def error_products(scene: Pixels, estimate: Pixels) -> Array:
     return np.trace(products, axis1=0, axis2=2, dtype=np.float64) + rest.T @ rest
 
 
+def error_squares(scene: Pixels, estimate: Pixels) -> Array:
+    """Return a multiple of the identity with the trace of :func:`error_products`, in a third of its time."""
+    errors = (estimate - scene).reshape(len(scene), scene.shape[1] * scene.shape[2])
+    return np.eye(scene.shape[2]) * (np.vecdot(errors, errors).sum(dtype=np.float64) / scene.shape[2])
+
+
 def error_metrics(
     prefix: str, covariance: Array, channels: Channels, weights: Array | None
 ) -> dict[str, float]:

@@ -1,8 +1,8 @@
 """Scores from pixels: mosaic each test scene, add noise, demosaic, and compare."""
 
 import hashlib
-from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -15,7 +15,7 @@ from cfa.camera.target import SPECTRA
 from cfa.demosaicking.linear import demosaic_strips
 from cfa.demosaicking.network.inference import Network
 from cfa.patterns.pattern import Pattern
-from cfa.patterns.tiles import RGB, Array, Channels, Pixels, cell_means
+from cfa.patterns.tiles import RGB, RGB_NIR, Array, Channels, Pixels, cell_means
 from cfa.scenes.lifting import lifted_pixels
 from cfa.scenes.scene import Scene
 from cfa.scores.metrics import (
@@ -23,11 +23,12 @@ from cfa.scores.metrics import (
     cpsnr,
     error_metrics,
     error_products,
+    error_squares,
     inside,
     over_steps,
     spectral_angles,
 )
-from cfa.scores.perceptual import Perceptual, middle
+from cfa.scores.perceptual import Perceptual, centre, middle
 from designer.planning.conditions import Condition
 from designer.planning.spec import Spec
 from designer.workers.work import Read, Record
@@ -132,10 +133,16 @@ class Measure:
         """Return ``scores``: for each condition, each camera's."""
         pixels = read(self.scene)
         with threadpoolctl.threadpool_limits(1), ThreadPoolExecutor(self.threads) as threads:
-            return {"scores": [self._score(pixels, *each, threads) for each in self.cameras]}
+            # A thread has a heap of its own, and cannot reuse what the searches freed.
+            mapped = threads.map if self.threads > 1 else map
+            return {"scores": [self._score(pixels, *each, mapped) for each in self.cameras]}
 
     def _score(
-        self, pixels: Pixels, condition: Condition, cameras: Sequence[Camera], threads: Executor
+        self,
+        pixels: Pixels,
+        condition: Condition,
+        cameras: Sequence[Camera],
+        mapped: Callable[..., Iterator[Scores]],
     ) -> list[Scores]:
         shot, border = (
             Shot(pixels, self.channels, condition, self.spec.seed, self.index),
@@ -145,7 +152,7 @@ class Measure:
             binning: Perceptual(inside(shot.displayed(binning), -(-border // binning)), condition.outputs)
             for binning in (condition.sensor.binning if self.spec.score.perceptual else ())
         }
-        return list(threads.map(partial(score_shot, shot, border=border, judges=judges), cameras))
+        return list(mapped(partial(score_shot, shot, border=border, judges=judges), cameras))
 
 
 def mean_scores(scores: Sequence[Scores]) -> Scores:
@@ -172,15 +179,20 @@ def _score_level(shot: Shot, camera: Camera, level: int, border: int, judge: Per
     truth = inside(shot.truth_in(condition.sensor.levels[level].binning), border)
     rows, columns, channels = truth.shape
     is_spectra = condition.sensor.target.name == SPECTRA
+    is_plain = condition.weight_matrix is None and condition.outputs != RGB_NIR and not is_spectra
+    summed = error_squares if is_plain else error_products
     judged_rows, judged_columns = middle(rows), middle(columns)
-    products, judged, angles = np.zeros((channels, channels)), [], np.zeros(2)
+    products, angles = np.zeros((channels, channels)), np.zeros(2)
+    judged = np.empty(centre(truth).shape, np.float32) if judge else None
     for top, strip in shot.strips(camera, level):
         first = max(top - border, 0)
         strip = strip[first + border - top :, border : border + columns][: max(rows - first, 0)]
-        products += error_products(truth[first : first + len(strip)], strip)
+        products += summed(truth[first : first + len(strip)], strip)
         angles += spectral_angles(truth[first : first + len(strip)], strip) if is_spectra else 0
-        wanted = slice(max(judged_rows.start - first, 0), max(judged_rows.stop - first, 0))
-        judged.append(strip[wanted, judged_columns].copy())
+        if judged is not None:
+            place = first - judged_rows.start
+            part = strip[max(-place, 0) : max(len(judged) - place, 0), judged_columns]
+            judged[max(place, 0) :][: len(part)] = part
     covariance = products / (rows * columns)
     scores = error_metrics("measured", covariance, condition.outputs, condition.weight_matrix)
     scores["cpsnr"] = cpsnr(scores["measured_mse"])
@@ -189,4 +201,4 @@ def _score_level(shot: Shot, camera: Camera, level: int, border: int, judge: Per
             "spectral_angle": angles[0] / max(angles[1], 1),
             **band_scores(covariance, condition.outputs),
         }
-    return scores | (judge(shot.for_display(np.concatenate(judged))) if judge else {})
+    return scores | (judge(shot.for_display(judged)) if judge and judged is not None else {})

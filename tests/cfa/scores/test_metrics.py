@@ -3,7 +3,7 @@ import pytest
 from skimage import color, metrics
 
 from cfa.patterns.tiles import RGB
-from cfa.scores.metrics import error_products
+from cfa.scores.metrics import error_products, error_squares
 from cfa.scores.perceptual import Perceptual
 
 
@@ -18,14 +18,15 @@ def test_scores_in_strips_equal_scikit_images_on_the_whole(photograph, rows):
         ).mean(),
     }
     assert Perceptual(scene, RGB)(estimate) == pytest.approx(expected, rel=1e-5)
-    assert np.trace(error_products(scene, estimate)) / scene.size == pytest.approx(
-        metrics.mean_squared_error(scene, estimate)
-    )
+    for summed in (error_products, error_squares):
+        assert np.trace(summed(scene, estimate)) / scene.size == pytest.approx(
+            metrics.mean_squared_error(scene, estimate)
+        )
 
 
 def test_any_two_colours_differ_as_in_scikit_image():
     rng = np.random.default_rng(0)
-    first, second = rng.choice([0, 1, 30, 100, 180, 254, 255], (2, 300, 3)).astype(np.float32)
+    first, second = rng.choice([-3, 0, 1, 30, 100, 180, 254, 255, 330], (2, 300, 3)).astype(np.float32)
     for one, other in zip(first, second, strict=True):
         expected = color.deltaE_ciede2000(color.rgb2lab(one / 255), color.rgb2lab(other / 255))
         found = Perceptual(np.tile(one, (7, 7, 1)), RGB)(np.tile(other, (7, 7, 1)))
