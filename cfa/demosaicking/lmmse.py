@@ -13,9 +13,10 @@ This is their ‖P Sᵀ − P Aᵀ D‖² per sample, with no matrix square root
 Raw values are divided by their exposure's gain. Levels then differ only in their noise, and share ``gram``.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -50,6 +51,29 @@ class Solution:
     taps: list[Array]
 
 
+class _Moments(NamedTuple):
+    """The noise-free ``gram`` and ``cross``, and the variances of each level's two noises."""
+
+    gram: Array
+    cross: Array
+    read: Array
+    shot: Array
+
+    def factorised(self) -> Iterator[tuple[Array, Array]]:
+        """Yield, for each level, the Cholesky factor L of gram, and (L⁻¹ cross)ᵀ. It spoils ``gram``."""
+        gram, diagonal = self.gram, self.gram.diagonal().copy()
+        for variance in self.read + self.shot:
+            # Rounding can still break a nearly singular matrix; then a little more on the diagonal mends it.
+            for slack in (0, 1e-13, 1e-11, 1e-9):
+                gram.flat[:: len(gram) + 1] = diagonal * (1 + slack) + variance
+                factor, failed = lapack.dpotrf(gram.T, lower=True, clean=False)
+                if not failed:
+                    break
+            else:
+                raise np.linalg.LinAlgError("the scenes' statistics are not positive definite")
+            yield factor, blas.dtrsm(1.0, factor, self.cross.T, side=1, lower=True, trans_a=1)
+
+
 @dataclass(frozen=True, eq=False)
 class Lmmse:
     """Filters act on the statistics' first ``sensed`` channels, and the last ``targets`` are estimated.
@@ -72,16 +96,16 @@ class Lmmse:
     def losses(self, tile: Array, gains: Array) -> Array:
         """Return each level's error with the best demosaicker for this tile."""
         window = self._window(tile)
-        factors = self._factorise(tile, gains, self._weighted_targets(window))
+        factors = self._moments(window, tile, gains, window.weighted_targets(self.weights)).factorised()
         explained = np.array([np.vdot(whitened.T, whitened.T) for _, whitened in factors])
         return self._energy - explained / window.outputs
 
     def fit(self, tile: Array, gains: Array) -> Array:
         """Return the demosaicking filters: levels × rows × columns × channels × window."""
         rows, columns = (side // self._binning for side in self._owners(tile).shape)
-        window = (rows + 2 * self._reach, columns + 2 * self._reach)
-        factors = zip(self._factorise(tile, gains, self._window(tile).to_targets), gains, strict=True)
-        return np.stack([_taps(*each).T.reshape(rows, columns, -1, *window) / gain for each, gain in factors])
+        window, size = self._window(tile), (rows + 2 * self._reach, columns + 2 * self._reach)
+        factors = zip(self._moments(window, tile, gains, window.to_targets).factorised(), gains, strict=True)
+        return np.stack([_taps(*each).T.reshape(rows, columns, -1, *size) / gain for each, gain in factors])
 
     def error_covariances(self, tile: Array, gains: Array, filters: Array) -> list[Array]:
         """Return each level's E[e eᵀ], channels × channels, when its filters demosaic this tile's mosaic."""
@@ -110,22 +134,25 @@ class Lmmse:
 
     def moments(self, tile: Array, gains: Array) -> tuple[Array, Array, Array]:
         """Return the noise-free ``gram`` and ``cross``, and each level's noise variance by window pixel."""
-        return self._moments(tile, gains, self._window(tile).to_targets)
+        window = self._window(tile)
+        gram, cross, read, shot = self._moments(window, tile, gains, window.to_targets)
+        return gram, cross, read + shot
 
     def solve(self, tile: Array, gains: Array) -> Solution:
         window = self._window(tile)
+        moments = self._moments(window, tile, gains, window.weighted_targets(self.weights))
         explained, taps = [], []
-        for factor, whitened in self._factorise(tile, gains, self._weighted_targets(window)):
+        for factor, whitened in moments.factorised():
             explained.append(np.vdot(whitened.T, whitened.T))
             taps.append(_taps(factor, whitened))
-        read, shot = self._noise(tile, gains)
-        by_log_gain = -np.einsum("lpt,lpt,lp->l", taps, taps, 2 * read + shot) / window.outputs
+        noise_gains = [np.vecdot(each, each) for each in taps]
+        by_log_gain = -np.vecdot(noise_gains, 2 * moments.read + moments.shot) / window.outputs
         return Solution(self._energy - np.array(explained) / window.outputs, by_log_gain, taps)
 
     def bound(self, tile: Array, gains: Array, solution: Solution, shares: Array) -> Quadratic:
         """Return the error of any tile under a solution's taps, without its constant."""
         window = self._window(tile)
-        targets = self._weighted_targets(window).reshape(len(window.place), window.channels, -1)
+        targets = window.weighted_targets(self.weights).reshape(len(window.place), window.channels, -1)
         linear = np.zeros(targets.shape[:2])
         products = np.zeros((len(targets), len(targets)), order="F")
         for level, gain, share, taps in zip(self.levels, gains, shares, solution.taps, strict=True):
@@ -137,7 +164,7 @@ class Lmmse:
             linear += share * (targets @ taps[:, :, None])[:, :, 0]
             products = blas.dsyrk(share, taps.T, beta=1.0, c=products, trans=1, overwrite_c=True)
         # Only one triangle of taps · tapsᵀ is filled; adding the transpose below restores the other.
-        np.fill_diagonal(products, products.diagonal() / 2)
+        products.T.flat[:: len(products) + 1] /= 2
         half, scale = window.quadratic_form(products.T), 1 / window.outputs
         owners = self._owners(tile)
         linear = _summed(window.members @ linear, owners)
@@ -192,36 +219,21 @@ class Lmmse:
 
     def _window(self, tile: Array) -> Window:
         shape, margin = self._owners(tile).shape, self._reach * self._binning
-        return _window(self.statistics, self.optics, shape, margin, self.sensed, self.targets, self._binning)
+        return _windows_of(shape)(
+            self.statistics, self.optics, shape, margin, self.sensed, self.targets, self._binning
+        )
 
-    def _weighted_targets(self, window: Window) -> Array:
-        return _weighted_targets(window, None if self.weights is None else tuple(self.weights.flat))
-
-    def _noise(self, tile: Array, gains: Array) -> tuple[Array, Array]:
+    def _noise(self, window: Window, filters: Array, gains: Array) -> tuple[Array, Array]:
         """Return the variances of the read noise, levels × 1, and of the shot noise, levels × pixels."""
-        window, (read, shot) = self._window(tile), self._variances
-        signal = (self._filters(tile) @ self.statistics.mean[: self.sensed])[window.place]
-        return (read / gains**2)[:, None], np.outer(shot / gains, window.leaked(signal))
+        read, shot = self._variances
+        signal = (filters @ self.statistics.mean[: self.sensed])[window.place]
+        return (read / gains**2)[:, None], (shot / gains)[:, None] * window.leaked(signal)
 
-    def _moments(self, tile: Array, gains: Array, to_targets: Array) -> tuple[Array, Array, Array]:
-        window, (read, shot) = self._window(tile), self._noise(tile, gains)
+    def _moments(self, window: Window, tile: Array, gains: Array, to_targets: Array) -> _Moments:
         filters = self._filters(tile)
-        return window.gram(filters), window.cross(filters, to_targets), read + shot
-
-    def _factorise(self, tile: Array, gains: Array, to_targets: Array) -> Iterator[tuple[Array, Array]]:
-        """Yield, for each level, the Cholesky factor L of gram, and (L⁻¹ cross)ᵀ."""
-        gram, cross, variances = self._moments(tile, gains, to_targets)
-        diagonal = gram.diagonal().copy()
-        for variance in variances:
-            # Rounding can still break a nearly singular matrix; then a little more on the diagonal mends it.
-            for slack in (0, 1e-13, 1e-11, 1e-9):
-                np.fill_diagonal(gram, diagonal * (1 + slack) + variance)
-                factor, failed = lapack.dpotrf(gram.T, lower=True, clean=False)
-                if not failed:
-                    break
-            else:
-                raise np.linalg.LinAlgError("the scenes' statistics are not positive definite")
-            yield factor, blas.dtrsm(1.0, factor, cross.T, side=1, lower=True, trans_a=1)
+        return _Moments(
+            window.gram(filters), window.cross(filters, to_targets), *self._noise(window, filters, gains)
+        )
 
 
 def weighted_error(covariance: Array, weights: Array | None) -> float:
@@ -233,12 +245,15 @@ def weighted_error(covariance: Array, weights: Array | None) -> float:
 
 def _summed(by_pixel: Array, owners: Indices) -> Array:
     """Add up the rows of the pixels that have one owner."""
-    numbers = np.arange(owners.max() + 1)
-    return (
-        by_pixel
-        if np.array_equal(numbers, owners.ravel())
-        else np.equal.outer(numbers, owners.ravel()) @ by_pixel
-    )
+    members = _members(tuple(owners.ravel().tolist()))
+    return by_pixel if members is None else members @ by_pixel
+
+
+@lru_cache(maxsize=64)
+def _members(owners: tuple[int, ...]) -> Array | None:
+    """Return owners × pixels, or None if each pixel is its own owner."""
+    numbers = tuple(range(max(owners) + 1))
+    return None if numbers == owners else np.equal.outer(numbers, owners).astype(np.float64)
 
 
 def _taps(factor: Array, whitened: Array) -> Array:
@@ -247,24 +262,12 @@ def _taps(factor: Array, whitened: Array) -> Array:
     return taps
 
 
-_window = lru_cache(maxsize=12)(Window)
+@lru_cache(maxsize=3)
+def _windows_of(shape: Shape) -> Callable[..., Window]:
+    """Each shape has its own cache. A search needs several windows of one; baselines pass through many."""
+    return lru_cache(maxsize=12)(Window)
 
 
 @lru_cache(maxsize=64)
 def _owners(shape: Shape, cell: int, binning: int) -> Indices:
     return in_whole_cells(in_cells_of(np.arange(shape[0] * shape[1]).reshape(shape), cell), binning)
-
-
-@lru_cache(maxsize=12)
-def _weighted_targets(window: Window, flat_weights: tuple[float, ...] | None) -> Array:
-    """Return the window's targets, mixed by a square root of the normalised weights.
-
-    Channels that carry no weight drop out, so reconstructing few bands of many is cheap.
-    """
-    targets = window.to_targets.shape[3]
-    if flat_weights is None:
-        return window.to_targets / np.sqrt(targets)
-    weights = np.reshape(flat_weights, (targets, targets))
-    values, vectors = np.linalg.eigh(weights / np.trace(weights))
-    kept = values > 1e-12
-    return window.to_targets @ (vectors[:, kept] * np.sqrt(values[kept]))

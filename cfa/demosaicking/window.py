@@ -114,11 +114,32 @@ class Window:
         self._by_residue = twice_blurred[lags[..., 0], lags[..., 1]].reshape(self.size, len(offsets), -1)
         self._partner = _place(tile[None, :] - tile[:, None], shape)
 
-        whole_y, residue_y = np.divmod(np.subtract.outer(pixels[:, 0], pixels[:, 0]), shape[0])
-        whole_x, residue_x = np.divmod(np.subtract.outer(pixels[:, 1], pixels[:, 1]), shape[1])
-        offset = (whole_y + whole_tiles[0]) * 2 * whole_tiles[1] + whole_x + whole_tiles[1]
-        residue = residue_y * shape[1] + residue_x
-        self._entry = (residue * self.size + self.place[:, None]) * len(offsets) + offset
+        # Pixel p's entry for pixel q is a term of their two rows plus a term of their two columns.
+        down, across = (np.arange(-reach, side + reach) for side in shape)
+        whole_y, residue_y = np.divmod(np.subtract.outer(down, down), shape[0])
+        whole_x, residue_x = np.divmod(np.subtract.outer(across, across), shape[1])
+        by_rows = (residue_y * self.size + down[:, None] % shape[0]) * shape[1] * len(offsets)
+        by_rows += (whole_y + whole_tiles[0]) * 2 * whole_tiles[1]
+        by_columns = (residue_x * self.size + across[:, None] % shape[1]) * len(offsets)
+        by_columns += whole_x + whole_tiles[1]
+        self._entry = (by_rows[:, None, :, None] + by_columns[:, None]).reshape(len(pixels), -1)
+        self._mixed: dict[bytes | None, Array] = {}
+
+    def weighted_targets(self, weights: Array | None) -> Array:
+        """Return ``to_targets``, mixed by a square root of the normalised weights.
+
+        Channels that carry no weight drop out, so reconstructing few bands of many is cheap.
+        """
+        key = None if weights is None else weights.tobytes()
+        if (found := self._mixed.get(key)) is None:
+            if weights is None:
+                found = self.to_targets / np.sqrt(self.to_targets.shape[3])
+            else:
+                values, vectors = np.linalg.eigh(weights / np.trace(weights))
+                kept = values > 1e-12
+                found = self.to_targets @ (vectors[:, kept] * np.sqrt(values[kept]))
+            self._mixed = {key: found}
+        return found
 
     def gram(self, filters: Array) -> Array:
         """Return the correlation of the window's noise-free raw values."""
