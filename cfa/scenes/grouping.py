@@ -8,6 +8,7 @@ import numpy as np
 
 from cfa.errors import InputError, warn
 from cfa.formats.images.contents import blaming, check_size
+from cfa.formats.images.pictures import starts_in_colour
 from cfa.formats.images.reader import Header, read_stored
 from cfa.patterns.bands import in_nanometres
 from cfa.patterns.tiles import RGB, RGB_NIR
@@ -53,6 +54,8 @@ def _is_grey(file: Path, header: Header) -> bool:
     """A band may be saved as three equal channels, which only its pixels tell."""
     if header.bands != len(RGB) or header.is_camera_raw:
         return header.bands == 1
+    if starts_in_colour(file):
+        return False
     stored = read_stored(file)[0]
     return np.array_equal(stored[:, :, 0], stored[:, :, 1]) and np.array_equal(
         stored[:, :, 1], stored[:, :, 2]

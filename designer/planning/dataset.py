@@ -1,12 +1,12 @@
 """From a spec's ``[scenes]`` to the statistics of its train and test sets."""
 
 import hashlib
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
-
-import joblib
 
 from cfa.demosaicking.error_model import ErrorModel
 from cfa.errors import InputError, warn
@@ -182,18 +182,28 @@ def _pooled(
     totals = [(set(scenes), Total()) for scenes in sets]
     scenes = list(dict.fromkeys(scene for scenes in sets for scene in scenes))
     seen: dict[Scene, Survey] = {}
-    with joblib.Parallel(jobs, prefer="threads") as parallel:
-        for first in range(0, len(scenes), jobs):
-            batch = scenes[first : first + jobs]
-            threads = jobs // len(batch)
-            surveys = parallel(joblib.delayed(survey)(scene, radius, linear, threads) for scene in batch)
-            for scene, found in zip(batch, surveys, strict=True):
-                seen[scene] = replace(found, statistics=found.statistics.within(0))
-                for members, total in totals:
-                    if scene in members:
-                        total.add(found.statistics.within(radius))
-                progress("statistics", len(seen), len(scenes))
+    for scene, found in zip(scenes, _surveys(scenes, radius, linear, jobs), strict=True):
+        seen[scene] = replace(found, statistics=found.statistics.within(0))
+        for members, total in totals:
+            if scene in members:
+                total.add(found.statistics.within(radius))
+        progress("statistics", len(seen), len(scenes))
     return {scenes: total.mean for scenes, (_, total) in zip(sets, totals, strict=True)}, seen
+
+
+def _surveys(scenes: Sequence[Scene], radius: int, linear: bool, jobs: int) -> Iterator[Survey]:
+    """Yield them in order, holding only a few. The last scenes share out the cores that would be idle."""
+    pool, ahead, spare = ThreadPoolExecutor(jobs), deque[Future[Survey]](), len(scenes) % jobs
+    try:
+        for number, scene in enumerate(scenes):
+            threads = jobs // spare if number >= len(scenes) - spare else 1
+            ahead.append(pool.submit(survey, scene, radius, linear, threads))
+            if len(ahead) > jobs:
+                yield ahead.popleft().result()
+        while ahead:
+            yield ahead.popleft().result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
 
 
 def _warn_of_surprises(split: Split, seen: dict[Scene, Survey]) -> None:

@@ -1,6 +1,7 @@
 """PNG, JPEG, WebP and BMP through Pillow, and PPM and PGM."""
 
 import warnings
+import zlib
 from functools import partial
 from pathlib import Path
 
@@ -11,9 +12,9 @@ from PIL import Image
 
 from cfa.errors import InputError
 from cfa.formats.images.contents import MAX_PIXELS, Contents, Reading, Stored
-from cfa.formats.images.profiles import Space, png_chunks, space_of
+from cfa.formats.images.profiles import Space, png_chunks, png_pixel_data, space_of
 
-_PNG_DEPTH, _PNG_COLOUR_TYPE = 24, 25
+_PNG_WIDTH, _PNG_DEPTH, _PNG_COLOUR_TYPE, _PNG_INTERLACE = 16, 24, 25, 28
 
 
 def open_picture(path: Path, _: Reading) -> Contents:
@@ -49,6 +50,24 @@ def open_netpbm(path: Path, _: Reading) -> Contents:
     with netpbmfile.NetpbmFile(path) as file:
         shape, dtype, white = (file.height, file.width, file.depth), file.dtype, file.maxval
     return Contents(shape, dtype, lambda: netpbmfile.imread(path).reshape(shape), 2, white=white)
+
+
+def starts_in_colour(path: Path) -> bool:
+    """Return whether this is an 8-bit RGB PNG with colour in its first rows. Only those are read.
+
+    PNG's filters treat each channel alike, so grey pixels give three equal bytes whatever the filter.
+    """
+    with path.open("rb") as file:
+        start = file.read(2**17)
+    if not start.startswith(b"\x89PNG") or start[_PNG_DEPTH : _PNG_INTERLACE + 1] != bytes([8, 2, 0, 0, 0]):
+        return False
+    try:
+        filtered = zlib.decompressobj().decompress(png_pixel_data(start), 2**20)
+    except zlib.error:
+        return False
+    line = 1 + 3 * int.from_bytes(start[_PNG_WIDTH : _PNG_WIDTH + 4])
+    rows = np.frombuffer(filtered, np.uint8, len(filtered) // line * line).reshape(-1, line)
+    return bool((rows[:, 1::3] != rows[:, 2::3]).any())
 
 
 def _plain_png(path: Path) -> Stored:

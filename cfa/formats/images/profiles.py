@@ -3,7 +3,7 @@
 import io
 import re
 import struct
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,12 +35,21 @@ class Space(NamedTuple):
 
 def png_chunks(start: bytes) -> dict[str, bytes]:
     """Return the chunks of :data:`PNG_TAGS` among a file's first bytes."""
-    found, place = {}, 8
+    found = dict(_png_parts(start))
+    return {name: found[name] for name in PNG_TAGS if name in found}
+
+
+def png_pixel_data(start: bytes) -> bytes:
+    """Return the compressed rows among a file's first bytes."""
+    return b"".join(content for name, content in _png_parts(start) if name == "IDAT")
+
+
+def _png_parts(start: bytes) -> Iterator[tuple[str, bytes]]:
+    place = 8
     while place + 8 <= len(start):
         size, name = struct.unpack_from(">I4s", start, place)
-        found[name.decode("latin-1")] = start[place + 8 : place + 8 + size]
+        yield name.decode("latin-1"), start[place + 8 : place + 8 + size]
         place += size + 12
-    return {name: found[name] for name in PNG_TAGS if name in found}
 
 
 def space_of(info: Mapping[Any, Any], chunks: Mapping[str, bytes]) -> Space:
