@@ -57,12 +57,17 @@ def progress_display() -> Iterator[Progress]:
         progress.MofNCompleteColumn(),
         progress.TimeElapsedColumn(),
     )
-    with progress.Progress(*columns, console=console.Console(stderr=True), redirect_stdout=False) as bars:
-        tasks: dict[str, progress.TaskID] = {}
+    bars = progress.Progress(*columns, console=console.Console(stderr=True), redirect_stdout=False)
+    tasks: dict[str, progress.TaskID] = {}
 
-        def draw(stage: str, done: int, total: int) -> None:
-            if stage not in tasks:
-                tasks[stage] = bars.add_task(stage)
-            bars.update(tasks[stage], completed=done, total=total)
+    def draw(stage: str, done: int, total: int) -> None:
+        bars.start()  # Not before: its thread would keep the workers from being forked.
+        if stage not in tasks:
+            tasks[stage] = bars.add_task(stage)
+        bars.update(tasks[stage], completed=done, total=total)
 
+    try:
         yield draw
+    finally:
+        if tasks:
+            bars.stop()

@@ -1,7 +1,9 @@
-"""Worker processes on this machine, from joblib's loky."""
+"""Worker processes on this machine. Each has a pipe of its own, so a death costs only the item in hand."""
 
 import importlib
+import multiprocessing
 import os
+import pickle
 import queue
 import signal
 import sys
@@ -10,121 +12,129 @@ import time
 import warnings
 from collections import deque
 from collections.abc import Sequence
-from concurrent.futures import BrokenExecutor, Future
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from multiprocessing.connection import Connection, wait
 from typing import Any
 
+import cloudpickle
 import psutil
-from joblib.externals.loky import ProcessPoolExecutor, process_executor
 
 from cfa.errors import CfaWarning, first_line
+from designer.workers import ownership
 from designer.workers.pool import Finished
-from designer.workers.work import WORKER_DIED, Failure, Record, Work, carry_out
+from designer.workers.work import WORKER_DIED, Failure, Work, carry_out
 
 _ATTEMPTS = 2
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-
-_shared: Any = None
+# The coordinator's own work, above all the store's, cannot be shared out. So it goes first.
+_NICENESS = 5
 
 
 @dataclass
 class _Ticket:
     key: str
-    work: Work
+    work: bytes
     deaths: int = 0
 
 
-@dataclass
 class _Worker:
-    """One process with its own executor, because a death fails everything that an executor holds."""
+    """The first thing that it is sent is what all the work shares. The rest are items."""
 
-    executor: ProcessPoolExecutor
-    newest: Future[Any]
-    tickets: deque[tuple[_Ticket, Future[Record | Failure]]] = field(default_factory=deque)
+    def __init__(self, modules: Sequence[str], is_fork: bool = False) -> None:
+        self.tickets: deque[_Ticket] = deque()
+        self.pipe, theirs = multiprocessing.Pipe()
+        task = {"target": _serve, "args": (theirs, os.getpid(), modules)}
+        if is_fork:
+            self._process = multiprocessing.get_context("fork").Process(**task)
+        else:
+            # Unlike the standard library's, loky's new process does not run the user's script again.
+            from joblib.externals.loky.backend import get_context
+
+            self._process = get_context("loky").Process(**task, env=_ONE_THREAD)
+        # Ctrl-C reaches the whole process group. A worker inherits this mask, and leaves it to us.
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT}) if os.name == "posix" else None
+        try:
+            self._process.start()
+        finally:
+            theirs.close()
+            if mask is not None:
+                signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+    @property
+    def is_alive(self) -> bool:
+        return bool(self._process.is_alive())
+
+    def send(self, message: bytes) -> None:
+        with suppress(OSError):  # It has died, which waiting for its answer will show.
+            self.pipe.send_bytes(message)
 
     def kill(self) -> None:
-        # loky's thread crashes if it is shut down with work that it has not passed on to the process yet.
-        deadline = time.monotonic() + 1
-        while not (self.newest.running() or self.newest.done()) and time.monotonic() < deadline:
-            time.sleep(0.001)
-        self.executor.shutdown(wait=True, kill_workers=True)
+        with suppress(psutil.Error):
+            for child in psutil.Process(self._process.pid).children(recursive=True):
+                child.kill()
+        with suppress(psutil.Error):
+            psutil.Process(self._process.pid).kill()
+        self._process.join()
+        self.pipe.close()
 
 
 class LocalPool:
     def __init__(self, jobs: int, modules: Sequence[str] = ()) -> None:
         """The workers import ``modules`` at once, while the caller prepares their work."""
-        self._modules, self.cores = modules, jobs
-        self._shared: Any = None
-        self._workers = [_Worker(*self._new_executor()) for _ in range(jobs)]
-        self._news: queue.SimpleQueue[object] = queue.SimpleQueue()
+        self._modules, self.cores, self._shared = modules, jobs, b""
+        self._refused: deque[Finished] = deque()
+        is_fork = ownership.may_fork()
+        self._workers = [_Worker(modules, is_fork) for _ in range(jobs)]
 
     def start(self, shared: Any) -> None:
-        self._shared = shared
+        self._shared = cloudpickle.dumps(shared)
         for worker in self._workers:
-            with suppress(BrokenExecutor):  # Its first item will find that out, and replace it.
-                worker.newest = worker.executor.submit(_keep, shared)
+            worker.send(self._shared)
 
     def has_room(self) -> bool:
         # A second item in each queue keeps the worker busy while its last result is being written.
         return any(len(worker.tickets) < 2 for worker in self._workers)
 
     def submit(self, key: str, work: Work) -> None:
-        self._send(min(self._workers, key=lambda worker: len(worker.tickets)), _Ticket(key, work))
+        try:
+            ticket = _Ticket(key, cloudpickle.dumps(work))
+        except Exception as error:  # A plug-in's object may refuse in any way.
+            self._refused.append((key, Failure(f"it cannot be sent to a worker: {first_line(error)}")))
+            return
+        worker = min(self._workers, key=lambda worker: len(worker.tickets))
+        worker.tickets.append(ticket)
+        worker.send(ticket.work)
 
     def collect(self, timeout: float) -> Finished | None:
-        while True:
-            for worker in self._workers:
-                if worker.tickets and worker.tickets[0][1].done() and (finished := self._settle(worker)):
-                    return finished
+        if self._refused:
+            return self._refused.popleft()
+        busy = {worker.pipe: worker for worker in self._workers if worker.tickets}
+        for pipe in wait(list(busy), timeout):
+            worker = busy[pipe]
             try:
-                self._news.get(timeout=timeout)
-            except queue.Empty:
-                return None
+                result = pickle.loads(worker.pipe.recv_bytes())
+            except (EOFError, OSError):
+                return self._replace(worker)
+            return worker.tickets.popleft().key, result
+        # A process that a plug-in started can keep a dead worker's pipe open.
+        return next((self._replace(w) for w in busy.values() if not w.is_alive and not w.pipe.poll()), None)
 
     def close(self) -> None:
-        for worker in self._workers:
-            worker.kill()
-        self._workers = []
+        while self._workers:
+            self._workers.pop().kill()
 
-    def _settle(self, worker: _Worker) -> Finished | None:
-        """Take a worker's oldest result. If the worker died, blame that item alone and resend the rest."""
-        ticket, future = worker.tickets.popleft()
-        error = future.exception()
-        if error is None:
-            return ticket.key, future.result()
-        if not isinstance(error, BrokenExecutor):
-            return ticket.key, Failure(first_line(error))
-        ticket.deaths += 1
-        again = [waiting for waiting, _ in worker.tickets] + [ticket] * (ticket.deaths < _ATTEMPTS)
-        worker.executor.shutdown(wait=False, kill_workers=True)
-        worker.executor, worker.newest = self._new_executor()
-        worker.tickets.clear()
-        for waiting in again:
-            self._send(worker, waiting)
-        return None if ticket.deaths < _ATTEMPTS else (ticket.key, WORKER_DIED)
-
-    def _send(self, worker: _Worker, ticket: _Ticket) -> None:
-        try:
-            future = worker.executor.submit(_work, ticket.work)
-        except BrokenExecutor as error:
-            future = Future()
-            future.set_exception(error)
-        worker.newest = future
-        worker.tickets.append((ticket, future))
-        future.add_done_callback(self._news.put)
-
-    def _new_executor(self) -> tuple[ProcessPoolExecutor, Future[Any]]:
-        executor = ProcessPoolExecutor(
-            1, initializer=_prepare, initargs=(os.getpid(), self._modules), env=_ONE_THREAD
-        )
-        # Ctrl-C reaches the whole process group. A worker inherits this mask, and leaves it to us.
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT}) if os.name == "posix" else None
-        try:
-            return executor, executor.submit(_keep, self._shared)
-        finally:
-            if mask is not None:
-                signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+    def _replace(self, dead: _Worker) -> Finished | None:
+        """Blame the item in hand alone, and send the rest again."""
+        self._workers.remove(dead)
+        dead.kill()
+        self._workers.append(worker := _Worker(self._modules))
+        blamed = dead.tickets.popleft()
+        blamed.deaths += 1
+        worker.tickets += [*dead.tickets] + [blamed] * (blamed.deaths < _ATTEMPTS)
+        for message in (self._shared, *(ticket.work for ticket in worker.tickets)):
+            worker.send(message)
+        return None if blamed.deaths < _ATTEMPTS else (blamed.key, WORKER_DIED)
 
 
 def exit_with_parent(parent: int) -> None:
@@ -143,22 +153,41 @@ def exit_with_parent(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _prepare(parent: int, modules: Sequence[str]) -> None:
-    exit_with_parent(parent)
-    # loky takes 300 MB of growth for a leak, and swaps in a process that lacks what was shared.
-    process_executor._MAX_MEMORY_LEAK_SIZE = sys.maxsize
-    os.dup2(2, 1)  # Standard output is for results, whatever a plug-in prints.
-    warnings.simplefilter(
-        "ignore", CfaWarning
-    )  # What a scene gives cause for was said when it was first read.
+def _serve(pipe: Connection, parent: int, modules: Sequence[str]) -> None:
+    inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+
+    def receive() -> None:
+        """A large item would fill the pipe, and hold up the coordinator until the last one is done."""
+        with suppress(EOFError, OSError):
+            while True:
+                inbox.put(pipe.recv_bytes())
+        os._exit(1)
+
+    _prepare(parent)
+    threading.Thread(target=receive, daemon=True).start()
     for module in modules:
         importlib.import_module(module)
+    shared = pickle.loads(inbox.get())
+    while True:
+        message = inbox.get()
+        try:
+            answer = cloudpickle.dumps(carry_out(pickle.loads(message), shared))
+        except Exception as error:
+            answer = pickle.dumps(Failure(f"it cannot cross to or from a worker: {first_line(error)}"))
+        with suppress(OSError, AttributeError):  # A kill would lose what a plug-in has printed.
+            sys.stdout.flush()
+        with suppress(OSError):
+            pipe.send_bytes(answer)
 
 
-def _keep(shared: Any) -> None:
-    global _shared
-    _shared = shared
-
-
-def _work(work: Work) -> Record | Failure:
-    return carry_out(work, _shared)
+def _prepare(parent: int) -> None:
+    if os.name == "posix":
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        os.nice(_NICENESS)
+    else:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+    exit_with_parent(parent)
+    os.environ.update(_ONE_THREAD)
+    os.dup2(2, 1)  # Standard output is for results, whatever a plug-in prints.
+    # What a scene gives cause for was said when it was first read.
+    warnings.simplefilter("ignore", CfaWarning)

@@ -10,8 +10,6 @@ import numpy as np
 
 from search import Candidate, Search, Task
 
-HOARD = []
-
 
 class Trouble(Search):
     """``script`` has a word for each task. A task that holds goes on when the file ``go`` exists."""
@@ -37,9 +35,6 @@ class Trouble(Search):
             raise ZeroDivisionError("as scripted")
         if word == "die" or (word == "die-once" and is_first_try):
             os.kill(os.getpid(), signal.SIGKILL)
-        if word == "grow":
-            HOARD.append(np.ones(50_000_000))
-            time.sleep(1.1)  # loky looks at a worker's memory once a second.
         while word == "hold" and not Path(self.folder, "go").exists():
             time.sleep(0.05)
         tile = problem.space.sample(np.random.default_rng(number))

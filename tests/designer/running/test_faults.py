@@ -93,11 +93,6 @@ def test_a_failure_or_a_dead_worker_costs_that_candidate_only(start, store, scri
     assert found["status"] == "finished" and len(found["winners"]) == 1
 
 
-def test_a_worker_may_grow_as_large_tiles_make_it(start, store, scripted):
-    sweep = start("cfa", "sweep", scripted("ok grow ok ok"), "--jobs", 1)
-    assert sweep.finish() == 0 and "warning" not in sweep.err
-
-
 def test_a_server_that_refuses_or_stays_silent_is_reported(start):
     with socket.create_server(("127.0.0.1", 0)) as silent:
         ports = (free_port(), silent.getsockname()[1])
