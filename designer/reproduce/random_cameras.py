@@ -6,6 +6,7 @@ import numpy as np
 
 from cfa.camera.sensor import Sensor
 from cfa.demosaicking.error_model import ErrorModel
+from cfa.demosaicking.network.trunk import USUAL_SIGNAL
 from cfa.patterns.catalogue import CATALOGUE
 from cfa.patterns.tiles import RGB, Array, Shape, repeat, smallest_period
 from objectives.lmmse import Lmmse
@@ -17,11 +18,11 @@ _SHAPES = {(2, 2): 6, (4, 2): 3, (2, 4): 2, (3, 2): 1, (2, 3): 1, (3, 3): 1, (4,
 _TOO_LIKE = 0.2
 
 
-def random_sensor(rng: np.random.Generator) -> Sensor:
-    if rng.random() < 0.6:
+def random_sensor(rng: np.random.Generator, noiseless_share: float, sigmas: tuple[float, float]) -> Sensor:
+    if rng.random() < noiseless_share:
         return Sensor()
-    noise = math.exp(rng.uniform(math.log(1), math.log(20)))
-    return Sensor((noise,)) if rng.random() < 0.6 else Sensor((noise / 3,), shot=noise**2 / 100)
+    noise = math.exp(rng.uniform(math.log(sigmas[0]), math.log(sigmas[1])))
+    return Sensor((noise,)) if rng.random() < 0.6 else Sensor((noise / 3,), shot=noise**2 / USUAL_SIGNAL)
 
 
 def random_tile(model: ErrorModel, rng: np.random.Generator) -> Array:

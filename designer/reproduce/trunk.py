@@ -1,4 +1,4 @@
-"""Train the network's trunk: ``python -m designer.reproduce.trunk PHOTOS --out trunk.npz``.
+"""Train one of the network's trunks: ``python -m designer.reproduce.trunk PHOTOS --out trunk.npz``.
 
 A checkpoint is kept beside the output, and the same command continues from it.
 """
@@ -7,7 +7,7 @@ import argparse
 import io
 import math
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
 
@@ -38,11 +38,27 @@ from cfa.scenes.folders import find_scenes
 from cfa.scenes.statistics import Statistics
 from designer.reproduce.random_cameras import random_sensor, random_tile
 
-STEPS = 18_000
-_CAMERAS = 400
+
+@dataclass(frozen=True)
+class Course:
+    """``start`` is the trunk that this one continues, and ``sigmas`` bound the noise of the noisy cameras."""
+
+    steps: int
+    cameras: int
+    pace: float
+    noiseless_share: float
+    sigmas: tuple[float, float] = (1, 20)
+    start: Path | None = None
+
+
+COURSES = {
+    "general": Course(18_000, 400, 0.8, 0.6),
+    "clean": Course(4_000, 150, 0.5, 1, start=trunk.FILES["general"]),
+    "dim": Course(4_000, 150, 0.5, 0, (trunk.DIM_NOISE, 24), start=trunk.FILES["general"]),
+}
 _LINEAR_SHARE = 0.2
 _SAMPLE = 48
-_STEPS_BETWEEN_CHECKPOINTS = 1000
+_STEPS_BETWEEN_CHECKPOINTS = 100
 
 
 @dataclass(frozen=True)
@@ -57,7 +73,8 @@ class _Camera:
 class TrunkTrainer:
     """Each part of each step has a camera of its own."""
 
-    def __init__(self, photos: Path, steps: int) -> None:
+    def __init__(self, photos: Path, course: Course) -> None:
+        self._course = course
         scenes = find_scenes(photos)
         self._statistics = [
             Statistics.average(survey(scene, 32, linear).statistics for scene in scenes)
@@ -68,10 +85,12 @@ class TrunkTrainer:
         self.model = Model(self._camera(0).scales, (2, 2), 1, Budget(), 0)
         size = (len(self.model.first), 9 * trunk.FILTER_INPUTS)
         self.places = nn.Parameter(0.05 * torch.randn(size, generator=torch.Generator().manual_seed(0)))
-        model = self.model
-        self.descent = Descent(
-            [model.first, *model.inner], [model.last, model.biases, self.places], steps, 0.8
-        )
+        if course.start:
+            start = trunk.read(course.start)
+            for name, weights in self.weights.items():
+                weights.data = start[name]
+        inner, rest = [self.model.first, *self.model.inner], [self.model.last, self.model.biases, self.places]
+        self.descent = Descent(inner, rest, course.steps, course.pace)
 
     @property
     def weights(self) -> dict[str, Tensor]:
@@ -81,8 +100,8 @@ class TrunkTrainer:
         return self.descent.step(step, partial(self._gain, step), threads)
 
     def _gain(self, step: int, part: int) -> Tensor:
-        rng = np.random.default_rng([7, step, part])
-        camera = self._camera(int(rng.integers(_CAMERAS)))
+        rng = np.random.default_rng([7 if self._course.start is None else 9, step, part])
+        camera = self._camera(int(rng.integers(self._course.cameras)))
         batch = self._shoot(camera.simulator, camera.is_linear, PATCHES_IN_PART, rng)
         truth, estimate, raw = (torch.from_numpy(np.ascontiguousarray(each)) for each in batch)
         scales = {
@@ -98,7 +117,8 @@ class TrunkTrainer:
     def _new_camera(self, number: int) -> _Camera:
         rng = np.random.default_rng([8, number])
         is_linear = bool(rng.random() < _LINEAR_SHARE)
-        model = ErrorModel(self._statistics[is_linear], random_sensor(rng))
+        sensor = random_sensor(rng, self._course.noiseless_share, self._course.sigmas)
+        model = ErrorModel(self._statistics[is_linear], sensor)
         tile = random_tile(model, rng)
         simulator = Simulator(Pattern(tile), model.sensor, model.fit(tile))
         batch, shape = self._shoot(simulator, is_linear, _SAMPLE, rng), simulator.pattern.shape
@@ -113,13 +133,11 @@ class TrunkTrainer:
         return simulator.shoot(remove_gamma(patches) if is_linear else patches, 0, rng)
 
 
-def train_trunk(
-    photos: Path, out: Path, steps: int = STEPS, jobs: int = PARTS, stop: float = math.inf
-) -> None:
-    """Write the trunk after ``steps`` steps. With ``stop``, leave off at that step with a checkpoint."""
-    checkpoint, first, gains = out.with_suffix(".checkpoint"), 0, []
+def train_trunk(photos: Path, out: Path, course: Course, jobs: int = PARTS, stop: float = math.inf) -> None:
+    """Write the trunk at the end of its course. With ``stop``, leave off at that step with a checkpoint."""
+    checkpoint, first, gains, steps = out.with_suffix(".checkpoint"), 0, [], course.steps
     with one_thread_each(jobs) as threads:
-        trainer = TrunkTrainer(photos, steps)
+        trainer = TrunkTrainer(photos, course)
         if checkpoint.exists():
             saved = torch.load(checkpoint)
             if saved["steps"] != steps:
@@ -148,6 +166,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Train the network's trunk on a folder of photographs.")
     parser.add_argument("photos", type=Path)
     parser.add_argument("--out", type=Path, required=True)
-    parser.add_argument("--steps", type=int, default=STEPS)
+    parser.add_argument("--kind", choices=COURSES, default="general")
+    parser.add_argument("--steps", type=int)
     parser.add_argument("--jobs", type=int, default=PARTS)
-    train_trunk(**vars(parser.parse_args()))
+    flags = parser.parse_args()
+    chosen = COURSES[flags.kind]
+    train_trunk(flags.photos, flags.out, replace(chosen, steps=flags.steps or chosen.steps), flags.jobs)

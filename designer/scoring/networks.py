@@ -29,7 +29,7 @@ from designer.workers.crew import Crew, InProcess
 from designer.workers.work import Read, Record
 
 # Part of every key: raise it when the network or its training changes.
-_FORMAT = "cfa-training/2"
+_FORMAT = "cfa-training/3"
 _MOST_THREADS = 2
 
 

@@ -2,14 +2,12 @@
 
 from dataclasses import dataclass
 from importlib.util import find_spec
-from pathlib import Path
 
 from cfa.errors import missing_extra
 from cfa.patterns.tiles import Array
 
 STEPS = 3200
-STEPS_FROM_TRUNK = 600
-TRUNK = Path(__file__).with_name("trunk.npz")
+STEPS_FROM_TRUNK = 450
 WIDTH = 48
 BLOCKS = 4
 

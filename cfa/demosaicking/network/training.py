@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from cfa.demosaicking.network import trunk
-from cfa.demosaicking.network.budget import TRUNK, Budget, Trained
+from cfa.demosaicking.network.budget import Budget, Trained
 from cfa.demosaicking.network.descent import (
     PARTS,
     PATCHES_IN_PART,
@@ -88,7 +88,7 @@ class Trainer:
         scales = Scales.of(samples, tile, simulator.sensor.noiseless, axes)
         self.model = Model(scales, tile, len(samples), budget, seed)
         if budget.from_trunk:
-            trunk.start_from(TRUNK, self.model, samples, tile)
+            trunk.start_from(trunk.file_for(simulator.sensor), self.model, samples, tile)
         self.model.to(self._device)
         weights = np.eye(scales.correction.shape[1]) if weights is None else weights
         self._weights = torch.tensor(weights / np.trace(weights), dtype=torch.float32, device=self._device)

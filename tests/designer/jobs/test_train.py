@@ -1,6 +1,7 @@
 import re
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -202,10 +203,11 @@ def test_a_device_that_is_not_there_is_refused(cli, photos):
 
 
 def test_the_trunks_training_resumes_to_the_same_file(photos):
-    from designer.reproduce.trunk import train_trunk
+    from designer.reproduce.trunk import COURSES, train_trunk
 
-    train_trunk(photos, Path("whole.npz"), steps=2)
-    train_trunk(photos, Path("parts.npz"), steps=2, stop=1)
+    course = replace(COURSES["dim"], steps=2)
+    train_trunk(photos, Path("whole.npz"), course)
+    train_trunk(photos, Path("parts.npz"), course, stop=1)
     assert not Path("parts.npz").exists()
-    train_trunk(photos, Path("parts.npz"), steps=2)
+    train_trunk(photos, Path("parts.npz"), course)
     np.testing.assert_equal(dict(np.load("parts.npz")), dict(np.load("whole.npz")))

@@ -9,8 +9,8 @@ from cfa import Pattern
 from cfa.camera.sensor import Sensor, normal_field
 from cfa.demosaicking.error_model import ErrorModel
 from cfa.demosaicking.linear import demosaic
-from cfa.demosaicking.network import descent, inference, patches, training
-from cfa.demosaicking.network.budget import TRUNK, Budget
+from cfa.demosaicking.network import descent, inference, patches, training, trunk
+from cfa.demosaicking.network.budget import Budget
 from cfa.demosaicking.network.inference import Network
 from cfa.demosaicking.network.onnx_file import encode
 from cfa.demosaicking.network.patches import Pool, Simulator
@@ -125,13 +125,29 @@ def test_a_damaged_file_is_named():
         Network(b"not a model", "mine.onnx").demosaic(np.zeros((4, 4)))
 
 
-@pytest.mark.parametrize("noise", [(0.0,), (3.0, 10.0)])
+@pytest.mark.parametrize("noise", [(0.0,), (3.0, 10.0), (12.0,)])
 @pytest.mark.parametrize("name", ["bayer", "x-trans"])
 def test_the_trunk_beats_the_linear_demosaicker_before_any_step(name, noise, statistics, photograph):
     simulator = simulator_of(CATALOGUE[name], statistics, noise=noise)
     pool = Pool([(photograph, photograph)] * 24, 24, seed=0)  # Each scene gives one patch to the check.
     assert training.Trainer(simulator, pool, None, Budget(from_trunk=True), 0).checked_gain() > 0.3
-    assert TRUNK.stat().st_size < 1_500_000
+
+
+def test_the_trunks_are_small():
+    assert sum(path.stat().st_size for path in trunk.FILES.values()) < 1_500_000
+
+
+@pytest.mark.parametrize(("kind", "noise"), [("clean", 0.0), ("dim", 12.0)])
+def test_a_special_trunk_beats_the_general_one_in_its_light(kind, noise, statistics, photograph, monkeypatch):
+    simulator = simulator_of(CATALOGUE["x-trans"], statistics, noise=(noise,))
+    pool = Pool([(np.roll(photograph, 40 * n, 1),) * 2 for n in range(8)], 8, seed=0)
+
+    def gain():
+        return training.Trainer(simulator, pool, None, Budget(from_trunk=True), 0).checked_gain()
+
+    special = gain()
+    monkeypatch.setitem(trunk.FILES, kind, trunk.FILES["general"])
+    assert special > gain()
 
 
 def test_mps_gets_one_thread():
