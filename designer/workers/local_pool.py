@@ -44,7 +44,7 @@ class _Worker:
     def __init__(self, modules: Sequence[str], is_fork: bool = False) -> None:
         self.tickets: deque[_Ticket] = deque()
         self.pipe, theirs = multiprocessing.Pipe()
-        task = {"target": _serve, "args": (theirs, os.getpid(), modules)}
+        task: dict[str, Any] = {"target": _serve, "args": (theirs, os.getpid(), modules)}
         if is_fork:
             self._process = multiprocessing.get_context("fork").Process(**task)
         else:
@@ -109,7 +109,7 @@ class LocalPool:
     def collect(self, timeout: float) -> Finished | None:
         if self._refused:
             return self._refused.popleft()
-        busy = {worker.pipe: worker for worker in self._workers if worker.tickets}
+        busy: dict[Any, _Worker] = {worker.pipe: worker for worker in self._workers if worker.tickets}
         for pipe in wait(list(busy), timeout):
             worker = busy[pipe]
             try:
