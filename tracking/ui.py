@@ -69,27 +69,19 @@ def experiment_tags() -> dict[str, str]:
     }
 
 
-def sweep_link(server: str, sweep: StoredSweep, workspace: str | None = None, leaders: bool = False) -> str:
-    """With ``leaders`` the table opens on the leaderboards' rows, of every condition."""
-    query = f"workflowType=machine_learning&viewStateShareKey={_LEADERS_VIEW if leaders else _VIEW}"
-    query += f"&workspace={quote(workspace)}" if workspace else ""
-    return f"{without_password(server)}/#/experiments/{sweep.experiment_id}/runs?{query}"
-
-
 def sweeps_link(
     server: str, sweeps: Sequence[StoredSweep], workspace: str | None = None, leaders: bool = False
 ) -> str:
-    """Return the link to one table of several sweeps' runs. It has no saved view, so the query holds one."""
+    """Return the link to one table of the sweeps' runs. With ``leaders``, of the leaderboards' only."""
+    ids = [sweep.experiment_id for sweep in sweeps]
     query = {
-        "experiments": json.dumps([sweep.experiment_id for sweep in sweeps]),
+        **({"experiments": json.dumps(ids)} if ids[1:] else {}),
         "workflowType": "machine_learning",
-        "orderByKey": "metrics.`train_mse`",
-        "orderByAsc": "true",
-        "selectedColumns": ",".join([*(f"metrics.`{metric}`" for metric in _METRICS), "tags.`winner`"]),
-        **({"searchFilter": f"tags.{LEADER_TAG} = 'true'"} if leaders else {}),
+        "viewStateShareKey": _LEADERS_VIEW if leaders else _VIEW,
         **({"workspace": workspace} if workspace else {}),
     }
-    return f"{without_password(server)}/#/compare-experiments/s?{urlencode(query, quote_via=quote)}"
+    page = "compare-experiments/s" if ids[1:] else f"experiments/{ids[0]}/runs"
+    return f"{without_password(server)}/#/{page}?{urlencode(query, quote_via=quote)}"
 
 
 @contextmanager

@@ -79,10 +79,7 @@ def run_ui(options: Options) -> int:
     has_leaders = all(any(ui.LEADER_TAG in run.tags for run in store.runs(sweep)) for store, sweep in opened)
 
     def announce(address: str) -> None:
-        view = location.workspace, has_leaders
-        link = (
-            ui.sweeps_link(address, sweeps, *view) if sweeps[1:] else ui.sweep_link(address, sweeps[0], *view)
-        )
+        link = ui.sweeps_link(address, sweeps, location.workspace, has_leaders)
         print(link, flush=True)
         if sys.stdout.isatty() and not options.get("no_browser"):
             webbrowser.open(link)

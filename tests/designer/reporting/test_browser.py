@@ -58,9 +58,11 @@ def test_the_link_opens_a_sorted_table_where_runs_can_be_compared(
     )
 
     address = ui.out.partition("/#")[0]
+    page = local_page(browser)
     page.goto(cli("ui", finished.sweep_id, "other", "--tracking-uri", address, "--no-browser").out.strip())
     for run in (best, *other.winners):
         expect(page.locator(f'[href*="{run.run_id}"]').first).to_be_visible()
+    expect(page.get_by_role("columnheader").filter(has_text="cpsnr").first).to_be_in_viewport()
 
     servers = ui.descendants()
     ui.terminate()
