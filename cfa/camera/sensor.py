@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from scipy import linalg, ndimage, special
+from scipy import ndimage, special
 
 from cfa.camera.exposure import EXPOSURES, FULL_WELL, FullWell
 from cfa.camera.level import Level
@@ -229,7 +229,7 @@ def _filtered(image: Pixels, tile: Pixels) -> Pixels:
     raw = np.empty((rows, columns), np.float32)
     for row, filters in enumerate(np.tile(tile, (1, run // tile.shape[1], 1))[:rows]):
         lines, out = image[row :: len(tile)], raw[row :: len(tile)]
-        matrix = linalg.block_diag(*filters[:, :, None])
+        matrix = (np.eye(run, dtype=filters.dtype)[:, None] * filters[:, :, None]).reshape(-1, run)
         runs = (len(lines), whole // run)
         np.matmul(
             lines[:, :whole].reshape(*runs, run * channels), matrix, out=out[:, :whole].reshape(*runs, run)

@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -46,6 +46,11 @@ class Camera:
     pattern: Pattern
     filters: Array
     networks: Mapping[int, Network] = field(default_factory=dict)
+
+    def on_threads(self, threads: int) -> "Camera":
+        return replace(
+            self, networks={mode: each.on_threads(threads) for mode, each in self.networks.items()}
+        )
 
     def key(self, protocol: object) -> str:
         """Return a name for a cache entry that depends on this camera and on ``protocol``."""
@@ -152,6 +157,8 @@ class Measure:
             binning: Perceptual(inside(shot.displayed(binning), -(-border // binning)), condition.outputs)
             for binning in (condition.sensor.binning if self.spec.score.perceptual else ())
         }
+        # Threads that no other camera needs go to the networks.
+        cameras = [camera.on_threads(max(1, self.threads // len(cameras))) for camera in cameras]
         return list(mapped(partial(score_shot, shot, border=border, judges=judges), cameras))
 
 

@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
 import numpy as np
 import threadpoolctl
@@ -20,7 +21,6 @@ PATCHES_IN_PART = 6
 _MUON_RATE = 0.01
 _ADAM_RATE = 0.002
 _DECAY = 0.05
-_WARM_UP = 30
 # The rates fall to zero over this last share of the steps.
 _COOL_DOWN = 0.7
 # CPSNR is a mean of logarithms, and so is the loss. Errors below this share of the usual count less.
@@ -61,13 +61,37 @@ def gain_in_db(linear: Tensor, learned: Tensor, usual: float) -> Tensor:
     return 10 * ((linear + floor) / (learned + floor)).log10().mean()
 
 
-class Descent:
-    """``pace`` multiplies the rates."""
+@dataclass(frozen=True)
+class Schedule:
+    """``pace`` multiplies every rate, and ``gain_pace`` that of the model's gains once more."""
 
-    def __init__(self, inner: Sequence[Tensor], rest: Sequence[Tensor], steps: int, pace: float = 1) -> None:
-        self._parameters, self._steps, self._pace = [*inner, *rest], steps, pace
-        self._muons = [Muon(inner[part::PARTS], _DECAY) for part in range(PARTS)]
-        self._adam = torch.optim.Adam(rest, _ADAM_RATE, (0.9, 0.99))
+    steps: int
+    pace: float = 1
+    momentum: float = 0.95
+    warm_up: int = 30
+    gain_pace: float = 1
+
+    @classmethod
+    def from_trunk(cls, steps: int) -> Self:
+        """Lower rates keep what the trunk knows. The fewer the steps, the faster the gains must move."""
+        haste = math.sqrt(min(1, 500 / steps))
+        return cls(steps, 0.6, min(0.95, 1 - 0.15 * haste), 10, 40 * haste)
+
+    def share(self, step: int) -> float:
+        return self.pace * min((step + 1) / self.warm_up, 1, (1 - step / self.steps) / _COOL_DOWN)
+
+
+class Descent:
+    def __init__(
+        self,
+        inner: Sequence[Tensor],
+        rest: Sequence[Tensor],
+        schedule: Schedule,
+        gains: Sequence[Tensor] = (),
+    ) -> None:
+        self._parameters, self._schedule = [*inner, *rest, *gains], schedule
+        self._muons = [Muon(inner[part::PARTS], _DECAY, schedule.momentum) for part in range(PARTS)]
+        self._adam = torch.optim.Adam([{"params": rest}, {"params": gains}], _ADAM_RATE, (0.9, 0.99))
 
     def step(self, step: int, gain_of_part: Callable[[int], Tensor], threads: ThreadPoolExecutor) -> float:
         """Take a step up the parts' gains in dB, and return their mean."""
@@ -82,8 +106,9 @@ class Descent:
         for parameter, *parts in zip(self._parameters, *gradients, strict=True):
             parameter.grad = sum(parts[1:], parts[0])
         torch.nn.utils.clip_grad_norm_(self._parameters, 1.0)
-        share = self._pace * min((step + 1) / _WARM_UP, 1, (1 - step / self._steps) / _COOL_DOWN)
-        self._adam.param_groups[0]["lr"] = share * _ADAM_RATE
+        share = self._schedule.share(step)
+        for group, pace in zip(self._adam.param_groups, (1, self._schedule.gain_pace), strict=True):
+            group["lr"] = share * pace * _ADAM_RATE
         self._adam.step()
         list(threads.map(lambda muon: muon.step(share * _MUON_RATE), self._muons))
         return float(np.mean(gains))

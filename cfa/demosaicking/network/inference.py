@@ -39,6 +39,9 @@ class Network:
         """A session cannot be pickled, so a worker opens its own."""
         return Network, (self.content, self._source, self._threads)
 
+    def on_threads(self, threads: int) -> "Network":
+        return self if threads == self._threads else Network(self.content, self._source, threads)
+
     @cached_property
     def tile(self) -> Array:
         """The pattern that it was trained for."""

@@ -21,6 +21,8 @@ class Model(nn.Module):
     """A convolution's weights are kept as a matrix, outputs × (3 × 3 × inputs), since Muon takes matrices.
 
     ``places`` tells it which filters it is under, and at which of the sensor's levels.
+    ``gains`` scale each channel by its place in the tile, in each block and before the last convolution.
+    They fit a trunk to a large tile sooner than twice the steps would. A tile of one place has none.
     """
 
     def __init__(self, scales: Scales, tile: Shape, levels: int, budget: Budget, seed: int) -> None:
@@ -46,6 +48,8 @@ class Model(nn.Module):
         self.last = nn.Parameter(torch.zeros(4 * components, 9 * budget.width))
         folded = [math.lcm(side, 2) // 2 for side in tile]
         self.places = nn.Parameter(0.3 * torch.randn(levels, budget.width, *folded, generator=generator))
+        gains = budget.blocks + 1 if budget.from_trunk and math.prod(folded) > 1 else 0
+        self.gains = nn.ParameterList(torch.ones(budget.width, *folded) for _ in range(gains))
 
     def forward(
         self, estimate: Tensor, raw: Tensor, level: int, dtype: torch.dtype = torch.float32
@@ -73,11 +77,18 @@ class Model(nn.Module):
 
         layout = torch.channels_last
         hidden = _convolved(torch.cat(features, 1).to(dtype=dtype, memory_format=layout), self.first)
-        hidden = hidden + _repeated(places, hidden).to(dtype=dtype, memory_format=layout)
-        for one in range(0, len(self.inner), 2):
+
+        def spread(table: Tensor) -> Tensor:
+            return _repeated(table, contrast).to(dtype=dtype, memory_format=layout)
+
+        def gained(images: Tensor, number: int) -> Tensor:
+            return images * spread(self.gains[number]) if self.gains else images
+
+        hidden = hidden + spread(places)
+        for block, one in enumerate(range(0, len(self.inner), 2)):
             between = _convolved(hidden, self.inner[one], self.biases[one]).relu_()
-            hidden = hidden + _convolved(between, self.inner[one + 1], self.biases[one + 1])
-        correction = _convolved(hidden, self.last).float() * (power / contrast)
+            hidden = hidden + _convolved(gained(between, block), self.inner[one + 1], self.biases[one + 1])
+        correction = _convolved(gained(hidden, -1), self.last).float() * (power / contrast)
         return estimate + _mixed(scales["correction"], functional.pixel_shuffle(correction, 2))
 
 

@@ -118,9 +118,17 @@ def _corrected(graph: _Graph, model: Model, estimate: str, raw: str) -> str:
         order = np.arange(4 * channels).reshape(4, channels).T.ravel()
         return graph.Gather(graph.SpaceToDepth(images, blocksize=2), order, axis=1)
 
-    def repeated(tables: Any, like: str) -> str:
-        times = graph.Div(graph.Shape(like, start=2), tuple(tables.shape[2:]))
-        return graph.Tile(graph.Gather(tables[:, None], "level"), graph.Concat([1, 1], times, axis=0))
+    def repeated(table: Any, size: Any, like: str) -> str:
+        times = graph.Div(graph.Shape(like, start=2), tuple(size[-2:]))
+        return graph.Tile(table, graph.Concat([1, 1], times, axis=0))
+
+    def at_level(tables: Any, like: str) -> str:
+        return repeated(graph.Gather(tables[:, None], "level"), tables.shape, like)
+
+    def gained(images: str, number: int) -> str:
+        if not model.gains:
+            return images
+        return graph.Mul(images, repeated(model.gains[number][None], model.gains[number].shape, power))
 
     def convolved(images: str, matrix: Any, *bias: Any) -> str:
         return graph.Conv(images, as_kernel(matrix), *bias, pads=[1] * 4)
@@ -135,13 +143,15 @@ def _corrected(graph: _Graph, model: Model, estimate: str, raw: str) -> str:
         graph.Mul(graph.Log(contrast), 0.5),
     ]
     if "innovation" in model.scales:
-        both = graph.Mul(graph.Concat(raw, estimate, axis=1), repeated(model.scales["innovation"], raw))
+        both = graph.Mul(graph.Concat(raw, estimate, axis=1), at_level(model.scales["innovation"], raw))
         features.append(folded(graph.ReduceSum(both, [1]), 1))
 
     hidden = convolved(graph.Concat(*features, axis=1), model.first)
-    hidden = graph.Add(hidden, repeated(model.places, power))
-    for one in range(0, len(model.inner), 2):
+    hidden = graph.Add(hidden, at_level(model.places, power))
+    for block, one in enumerate(range(0, len(model.inner), 2)):
         between = graph.Relu(convolved(hidden, model.inner[one], model.biases[one]))
-        hidden = graph.Add(hidden, convolved(between, model.inner[one + 1], model.biases[one + 1]))
-    correction = graph.Mul(convolved(hidden, model.last), graph.Div(power, contrast))
+        hidden = graph.Add(
+            hidden, convolved(gained(between, block), model.inner[one + 1], model.biases[one + 1])
+        )
+    correction = graph.Mul(convolved(gained(hidden, -1), model.last), graph.Div(power, contrast))
     return graph.Add(estimate, mixed("correction", graph.DepthToSpace(correction, blocksize=2, mode="CRD")))

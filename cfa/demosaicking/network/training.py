@@ -16,6 +16,7 @@ from cfa.demosaicking.network.descent import (
     PARTS,
     PATCHES_IN_PART,
     Descent,
+    Schedule,
     gain_in_db,
     hardware,
     one_thread_each,
@@ -29,8 +30,6 @@ from cfa.patterns.tiles import Array
 _SAMPLE = 96
 _CURVE_POINTS = 100
 _TIMED_STEPS = 8
-# A start from the trunk keeps more of what it knows at lower rates.
-_PACE_FROM_TRUNK = 0.6
 
 
 def train(
@@ -95,7 +94,8 @@ class Trainer:
         self._usual = float(np.mean([float(self._errors(batch)[0].mean()) for batch in samples]))
         inner = [self.model.first, *self.model.inner]
         rest = [self.model.last, self.model.biases, self.model.places]
-        self._descent = Descent(inner, rest, budget.steps, _PACE_FROM_TRUNK if budget.from_trunk else 1)
+        schedule = Schedule.from_trunk(budget.steps) if budget.from_trunk else Schedule(budget.steps)
+        self._descent = Descent(inner, rest, schedule, list(self.model.gains))
 
     def step(self, step: int, threads: ThreadPoolExecutor) -> float:
         """Take a step, and return the gain in dB over the linear demosaicker on its patches."""

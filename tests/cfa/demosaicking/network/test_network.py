@@ -16,9 +16,12 @@ from cfa.demosaicking.network.onnx_file import encode
 from cfa.demosaicking.network.patches import Pool, Simulator
 from cfa.errors import InputError
 from cfa.patterns.catalogue import CATALOGUE
+from cfa.scenes.folders import find_scenes
+from cfa.scores.metrics import inside
 from tests.support import random_tile
 
 TINY = Budget(steps=12, width=16, blocks=1)
+TWO_BLOCKS = Budget(1, 16, 2)
 PATTERNS = [CATALOGUE["bayer"], CATALOGUE["x-trans"], Pattern(random_tile(5, 3, 3))]
 
 
@@ -32,22 +35,28 @@ def pool(photograph):
     return Pool([(photograph, photograph)], 1, seed=0)
 
 
-def busy_model(simulator, pool):
+def busy_model(simulator, pool, budget=TWO_BLOCKS):
     """An untrained model whose last layer is not zero, so that every step of it counts."""
-    model = training.Trainer(simulator, pool, None, Budget(1, 16, 2), 0).model.cpu()
+    model = training.Trainer(simulator, pool, None, budget, 0).model.cpu()
     with torch.no_grad():
         for name in ("detail", "correction"):  # From the trunk, each level has its own.
             model.scales[name][1:] *= 1.5
         for values in (model.last, model.biases):
             values.normal_(0, 0.1, generator=torch.Generator().manual_seed(0))
+        for number, gains in enumerate(model.gains):
+            gains.uniform_(0.5, 1.5, generator=torch.Generator().manual_seed(number))
     return model
 
 
 @pytest.mark.parametrize("pattern", PATTERNS)
-@pytest.mark.parametrize("noise", [(0.0,), (2.0, 9.0)])
-def test_the_onnx_file_is_the_model_on_the_linear_estimate(pattern, noise, statistics, pool, photograph):
+@pytest.mark.parametrize(
+    ("noise", "budget"), [((0.0,), TWO_BLOCKS), ((2.0, 9.0), TWO_BLOCKS), ((4.0,), Budget(from_trunk=True))]
+)
+def test_the_onnx_file_is_the_model_on_the_linear_estimate(
+    pattern, noise, budget, statistics, pool, photograph
+):
     simulator, level = simulator_of(pattern, statistics, noise=noise), len(noise) - 1
-    model, raw = busy_model(simulator, pool), simulator.sensor.expose(photograph[:120, :180], pattern)
+    model, raw = busy_model(simulator, pool, budget), simulator.sensor.expose(photograph[:120, :180], pattern)
     raw += noise[level] * normal_field(raw.shape, 0)
     estimate = demosaic(raw, simulator.filters[level])
     with torch.no_grad():
@@ -55,7 +64,8 @@ def test_the_onnx_file_is_the_model_on_the_linear_estimate(pattern, noise, stati
         wanted = model(*images, level)[0].numpy().transpose(1, 2, 0)
     found = Network(encode(model, simulator)).demosaic(raw, level)
     assert np.abs(wanted - estimate).mean() > 0.5
-    np.testing.assert_allclose(found[20:-20, 20:-20], wanted[20:-20, 20:-20], atol=0.01)
+    reach = 12 + 4 * budget.blocks  # Nearer the edge, the two pad differently.
+    np.testing.assert_allclose(inside(found, reach), inside(wanted, reach), atol=0.01)
 
 
 @pytest.mark.parametrize("pattern", PATTERNS)
@@ -66,6 +76,7 @@ def test_regions_join_without_seams_and_a_flat_field_stays_flat(
     network = Network(encode(busy_model(simulator, pool), simulator))
     raw = simulator.sensor.expose(photograph[:101, :77], pattern)
     whole = network.demosaic(raw)
+    np.testing.assert_array_equal(network.on_threads(2).demosaic(raw), whole)
     monkeypatch.setattr(inference, "_REGION", (31, 23))
     np.testing.assert_allclose(network.demosaic(raw), whole, atol=0.002)
 
@@ -138,9 +149,10 @@ def test_the_trunks_are_small():
 
 
 @pytest.mark.parametrize(("kind", "noise"), [("clean", 0.0), ("dim", 12.0)])
-def test_a_special_trunk_beats_the_general_one_in_its_light(kind, noise, statistics, photograph, monkeypatch):
+def test_a_special_trunk_beats_the_general_one_in_its_light(kind, noise, datasets, statistics, monkeypatch):
     simulator = simulator_of(CATALOGUE["x-trans"], statistics, noise=(noise,))
-    pool = Pool([(np.roll(photograph, 40 * n, 1),) * 2 for n in range(8)], 8, seed=0)
+    scenes = [scene.read()[160:, 288:] for scene in find_scenes(datasets / "kodak")]
+    pool = Pool(zip(scenes, scenes, strict=True), len(scenes), seed=0)
 
     def gain():
         return training.Trainer(simulator, pool, None, Budget(from_trunk=True), 0).checked_gain()
