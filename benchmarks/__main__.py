@@ -24,6 +24,8 @@ GROUPS = {
     "phone": cameras.phone,
     "network": networks.default,
     "longer-network": networks.longer,
+    "longest-network": networks.longest,
+    "training-time": networks.beside_release,
     "from-scratch": networks.from_scratch,
     "inference": networks.inference,
 }

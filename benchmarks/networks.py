@@ -15,8 +15,9 @@ from unittest import mock
 import numpy as np
 
 import designer
-from benchmarks.commands import run
+from benchmarks.commands import checkout, run, run_whole
 from benchmarks.measuring import Line, duration, faster, seconds
+from benchmarks.photographs import RELEASE
 from cfa import Pattern
 from cfa.camera.sensor import Sensor
 from cfa.demosaicking.network.inference import FILE, Network
@@ -35,6 +36,24 @@ def default(images: str) -> Iterator[Line]:
 
 def longer(images: str) -> Iterator[Line]:
     return _lines(images, "3,200 steps", ("4x2",), steps=3200)
+
+
+def longest(images: str) -> Iterator[Line]:
+    return _lines(images, "30,000 steps", ("4x2",), steps=30_000)
+
+
+def beside_release(images: str) -> Iterator[Line]:
+    """The whole command, with an empty cache."""
+    scenes = ["--images", str(_photos(images).resolve()), "--test", str(Path(images).resolve())]
+    with tempfile.TemporaryDirectory() as place:
+        folder = Path(place)
+        times = [
+            run_whole(
+                ["train", "x-trans", *scenes, "--out", str(folder / name)], folder / f"{name}-cache", source
+            )[0]
+            for name, source in (("new", None), ("old", checkout(RELEASE, folder)))
+        ]
+    yield faster("cfa train x-trans, against 0.2.0", *times)
 
 
 def from_scratch(images: str) -> Iterator[Line]:

@@ -13,6 +13,7 @@ from benchmarks.measuring import Line, faster, memory
 
 RELEASE = "09f7211"
 _SIZE = (4000, 6000)
+_ROUNDS = 3
 
 
 def kodak(images: str) -> Iterator[Line]:
@@ -36,10 +37,13 @@ def many_scenes(images: str) -> Iterator[Line]:
 
 def _beside_release(name: str, scenes: Path) -> Iterator[Line]:
     with tempfile.TemporaryDirectory() as folder:
-        old, new = _design(scenes, checkout(RELEASE, Path(folder))), _design(scenes)
-    yield faster(f"cfa design on {name}, against 0.2.0", new[0], old[0])
-    yield memory("  its peak memory", new[1], old[1])
-    gap = max(abs(new[2][key] - score) for key, score in old[2].items())
+        release = checkout(RELEASE, Path(folder))
+        rounds = [(_design(scenes), _design(scenes, release)) for _ in range(_ROUNDS)]
+    times, peaks = np.median([[run[:2] for run in pair] for pair in rounds], axis=0).T
+    yield faster(f"cfa design on {name}, against 0.2.0", *times)
+    yield memory("  its peak memory", *peaks)
+    new, old = (run[2] for run in rounds[0])
+    gap = max(abs(new[key] - score) for key, score in old.items())
     yield Line("  the largest change in a CPSNR, SSIM or ΔE", f"{gap:.5f}", "", "")
 
 

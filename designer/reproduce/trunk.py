@@ -23,6 +23,7 @@ from cfa.demosaicking.network.descent import (
     PARTS,
     PATCHES_IN_PART,
     Descent,
+    Schedule,
     gain_in_db,
     hardware,
     one_thread_each,
@@ -53,8 +54,8 @@ class Course:
 
 COURSES = {
     "general": Course(18_000, 400, 0.8, 0.6),
-    "clean": Course(4_000, 150, 0.5, 1, start=trunk.FILES["general"]),
-    "dim": Course(4_000, 150, 0.5, 0, (trunk.DIM_NOISE, 24), start=trunk.FILES["general"]),
+    "clean": Course(10_000, 150, 0.5, 1, start=trunk.FILES["general"]),
+    "dim": Course(10_000, 150, 0.5, 0, (trunk.DIM_NOISE, 24), start=trunk.FILES["general"]),
 }
 _LINEAR_SHARE = 0.2
 _SAMPLE = 48
@@ -90,7 +91,7 @@ class TrunkTrainer:
             for name, weights in self.weights.items():
                 weights.data = start[name]
         inner, rest = [self.model.first, *self.model.inner], [self.model.last, self.model.biases, self.places]
-        self.descent = Descent(inner, rest, course.steps, course.pace)
+        self.descent = Descent(inner, rest, Schedule(course.steps, course.pace))
 
     @property
     def weights(self) -> dict[str, Tensor]:
