@@ -171,7 +171,7 @@ def condition_flags(command: argparse.ArgumentParser, folds: bool = True) -> Non
 def training_flags(command: argparse.ArgumentParser) -> Any:
     group = command.add_argument_group("network")
     for flag, text in (
-        ("--steps", "training steps for each pattern (default 500 from the trunk, else 3200)"),
+        ("--steps", "training steps for each pattern (default 450 from the trunk, else 3200)"),
         ("--width", "channels of each convolution (default 48)"),
         ("--blocks", "pairs of convolutions (default 4)"),
     ):

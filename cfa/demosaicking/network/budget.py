@@ -7,7 +7,7 @@ from cfa.errors import missing_extra
 from cfa.patterns.tiles import Array
 
 STEPS = 3200
-STEPS_FROM_TRUNK = 500
+STEPS_FROM_TRUNK = 450
 WIDTH = 48
 BLOCKS = 4
 

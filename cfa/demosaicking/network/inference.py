@@ -34,13 +34,17 @@ class Network:
 
     def __init__(self, content: bytes, source: str = FILE, threads: int = 1) -> None:
         self.content, self._source, self._threads = content, source, threads
+        self._others: dict[int, Network] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A session cannot be pickled, so a worker opens its own."""
         return Network, (self.content, self._source, self._threads)
 
     def on_threads(self, threads: int) -> "Network":
-        return self if threads == self._threads else Network(self.content, self._source, threads)
+        """Return the same network on so many threads. It is kept, because a session's first run is slow."""
+        if threads != self._threads and threads not in self._others:
+            self._others[threads] = Network(self.content, self._source, threads)
+        return self._others.get(threads, self)
 
     @cached_property
     def tile(self) -> Array:
