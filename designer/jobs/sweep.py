@@ -7,7 +7,8 @@ from typing import Any
 from designer.planning.manifest import new_sweep_id
 from designer.planning.objects import document_as_text
 from designer.planning.plan import make_plan
-from designer.planning.spec import Spec, read_spec
+from designer.planning.spec import Spec
+from designer.planning.spec_files import read_spec
 from designer.progress import Progress, job_count, silent
 from designer.reporting.leaderboard import Results
 from designer.running.lifecycle import Means, run_plan

@@ -1,8 +1,6 @@
-"""A sweep's spec: its sections, and reading it from TOML or JSON. A list is an axis of the sweep."""
+"""A sweep's spec: its sections and their keys. A list is an axis of the sweep."""
 
-import json
 import re
-import tomllib
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -15,7 +13,7 @@ from cfa.camera.target import TARGETS
 from cfa.demosaicking.network.budget import BLOCKS, STEPS, STEPS_FROM_TRUNK, WIDTH, Budget
 from cfa.demosaicking.window import MAX_MARGIN
 from cfa.errors import InputError, unknown
-from cfa.files import confine, read_text, split_column
+from cfa.files import confine, split_column
 from cfa.formats.images.contents import Reading
 from cfa.formats.layout_file import is_layout_file
 from cfa.patterns.catalogue import CATALOGUE
@@ -27,7 +25,6 @@ from designer.planning.objects import as_text
 from designer.planning.scene_settings import Scenes
 from objectives.settings import Settings
 
-PRESETS = Path(__file__).with_name("presets")
 MAX_CELL = 8
 
 
@@ -318,34 +315,3 @@ class Spec(Settings):
 
 def _is_pattern_file(text: str) -> bool:
     return text not in CATALOGUE and "." in text
-
-
-def preset_names() -> list[str]:
-    return sorted(path.stem for path in PRESETS.glob("*.toml"))
-
-
-def parse_document(text: str, is_json: bool) -> Any:
-    try:
-        return json.loads(text) if is_json else tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"not valid {'JSON' if is_json else 'TOML'}: {error}.") from None
-
-
-def read_spec(source: str | Path) -> Spec:
-    """Read a spec file or a preset. A file's paths are relative to it, and its name is the default name."""
-    path = Path(source)
-    if not path.is_file():
-        if str(source) not in preset_names():
-            raise (
-                InputError(f"{source}: no such file.")
-                if path.suffix
-                else unknown("preset", str(source), preset_names())
-            )
-        path = PRESETS / f"{source}.toml"
-    text = read_text(path)
-    try:
-        document = parse_document(text, path.suffix.lower() == ".json")
-        named = {"name": path.stem[:100]} | document if isinstance(document, dict) else document
-        return Spec.parse(named).anchored(path.parent)
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None

@@ -16,7 +16,8 @@ from designer.jobs.compared_items import find_item
 from designer.jobs.export import export
 from designer.planning.manifest import new_sweep_id
 from designer.planning.plan import make_plan
-from designer.planning.spec import Spec, parse_document
+from designer.planning.spec import Spec
+from designer.planning.spec_files import parse_document
 from designer.reporting.from_store import read_results
 from designer.reporting.leaderboard import REPORT, Results
 from designer.running.local_sweeps import LocalSweep, local_sweeps

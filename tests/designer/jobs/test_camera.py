@@ -15,7 +15,8 @@ from cfa.camera.dyes import model_dyes
 from cfa.camera.gamma import remove_gamma
 from cfa.patterns.bands import VISIBLE
 from designer.planning.plan import make_plan
-from designer.planning.spec import Spec, read_spec
+from designer.planning.spec import Spec
+from designer.planning.spec_files import read_spec
 from tests.support import NM, SMALL, write_curves
 
 CAMERA = {

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 
 from cfa import CfaWarning, InputError
 from designer.planning.plan import make_plan
-from designer.planning.spec import SECTION_OF, Spec, preset_names, read_spec
+from designer.planning.spec import SECTION_OF, Spec
+from designer.planning.spec_files import preset_names, read_spec
 
 SPEC = """name = "low-light é"
 seed = 0
