@@ -229,6 +229,7 @@ def _filtered(image: Pixels, tile: Pixels) -> Pixels:
     raw = np.empty((rows, columns), np.float32)
     for row, filters in enumerate(np.tile(tile, (1, run // tile.shape[1], 1))[:rows]):
         lines, out = image[row :: len(tile)], raw[row :: len(tile)]
+        # SciPy's block_diag gives the same matrix, but took 4% of a network's training.
         matrix = (np.eye(run, dtype=filters.dtype)[:, None] * filters[:, :, None]).reshape(-1, run)
         runs = (len(lines), whole // run)
         np.matmul(
