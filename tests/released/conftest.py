@@ -1,7 +1,7 @@
 """What an earlier release stored still opens, and what it made public still works, with the same figures.
 
 Each release has a folder here, made with that release and never changed. In what it stored, ``/elsewhere``
-stands for the folder that it ran in. To save space, the large pictures in 0.2.0's report.html are empty.
+stands for the folder that it ran in. To save space, the large pictures in a report.html are empty.
 """
 
 import os
@@ -35,12 +35,19 @@ def unpack():
 
 @pytest.fixture
 def restore_inputs():
-    """Return a function that gives the unpacked sweeps and jobs their files again, to run them."""
+    """Return a function that gives the unpacked sweeps, jobs and exports their files again."""
 
     def run(release):
         shutil.copytree(release / "scenes", "scenes")
-        shutil.copy(release / "qe.csv", ".")
-        for path in [*Path("mlruns").rglob("sweep.json"), *Path("mlruns/queue").glob("*.json")]:
+        for curves in release.glob("*.csv"):
+            shutil.copy(curves, ".")
+        for export in release.glob("*/export.json"):
+            shutil.copytree(export.parent, export.parent.name)
+        for path in [
+            *Path().rglob("sweep.json"),
+            *Path().glob("*/export.json"),
+            *Path().glob("*/queue/*.json"),
+        ]:
             path.write_bytes(path.read_bytes().replace(b"/elsewhere", Path.cwd().as_posix().encode()))
 
     return run

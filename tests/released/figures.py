@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-V0_1, V0_2 = RELEASES = [Path(__file__).with_name(version) for version in ("0.1.0", "0.2.0")]
+V0_1, V0_2, V0_3 = RELEASES = [Path(__file__).with_name(version) for version in ("0.1.0", "0.2.0", "0.3.0")]
 
 # Figures that are read back were recorded to nine digits. Those computed again meet another processor's
 # rounding, and a descent then stops a step earlier or later.
@@ -34,7 +34,7 @@ def assert_same(found, expected, tolerance, place="figures"):
         for index, value in enumerate(expected):
             assert_same(found[index], value, tolerance, f"{place}[{index}]")
     elif isinstance(expected, float):
-        assert found == pytest.approx(expected, rel=tolerance, abs=tolerance / 10), place
+        assert found == pytest.approx(expected, rel=tolerance, abs=tolerance / 10, nan_ok=True), place
     elif isinstance(found, str) and CANDIDATES_NAME.fullmatch(found):
         assert isinstance(expected, str), place
     else:

@@ -11,6 +11,7 @@ from tests.released.figures import (
     SEARCHED,
     V0_1,
     V0_2,
+    V0_3,
     assert_gives,
     assert_same,
     recorded,
@@ -54,7 +55,18 @@ def test_a_program_with_arrays_a_network_and_a_plugin_under_two_lights_runs_unch
     shutil.copy(V0_2 / "qe.csv", ".")
     program = start("python", shutil.copy(V0_2 / "program.py", "."))
     assert program.finish() == 0, program.err
-    found, expected = json.loads(program.out), recorded(V0_2, "program")
+    assert_prints_the_same(program, V0_2)
+
+
+def test_a_program_with_cells_colourants_spectra_and_comparisons_runs_unchanged(start, store, restore_inputs):
+    restore_inputs(V0_3)
+    program = start("python", shutil.copy(V0_3 / "program.py", "."))
+    assert program.finish() == 0, program.err
+    assert_prints_the_same(program, V0_3)
+
+
+def assert_prints_the_same(program, release):
+    found, expected = json.loads(program.out), recorded(release, "program")
     assert_same(found["same"], expected["same"], COMPUTED)
     for search, loss in expected["least"].items():
         assert found["least"][search] <= loss * (1 + SEARCHED), search

@@ -10,6 +10,7 @@ import cfa
 import designer
 from tests.processes import PATIENCE, wait_for
 from tests.released.figures import (
+    RELEASES,
     SEARCHED,
     STORED,
     V0_1,
@@ -61,8 +62,8 @@ def test_a_sweep_under_two_lights_resumes_with_what_only_its_journal_holds(unpac
         assert found.count(pytest.approx(kept, rel=STORED)) == 1
 
 
-def served(release, start):
-    """Start the service, check that it has the release's routes, and return the queued job's results."""
+def served(start):
+    """Start the service, check that it has every release's routes, and return the queued job's results."""
     (job,) = Path("mlruns/queue").glob("*.json")
     server = start("cfa", "serve", "--port", 0, "--jobs", 1)
     client = httpx.Client(
@@ -75,17 +76,18 @@ def served(release, start):
         for path, methods in client.get("/openapi.json").json()["paths"].items()
         for method, route in methods.items()
     }
-    for route, parameters in recorded(release, "routes").items():
-        assert set(parameters) <= routes[route]
+    for each in RELEASES:
+        for route, parameters in recorded(each, "routes").items():
+            assert set(parameters) <= routes[route]
     return designer.results("queued")
 
 
 def test_the_service_runs_a_queued_job_and_has_every_route(unpack, start):
     unpack(V0_1)
-    assert_gives(served(V0_1, start), V0_1, "queued", SEARCHED)
+    assert_gives(served(start), V0_1, "queued", SEARCHED)
 
 
 def test_the_service_runs_a_job_under_two_lights_and_has_every_route(unpack, restore_inputs, start):
     unpack(V0_2)
     restore_inputs(V0_2)
-    assert_does_as_well(served(V0_2, start), V0_2, "queued")
+    assert_does_as_well(served(start), V0_2, "queued")
