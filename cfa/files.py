@@ -9,6 +9,8 @@ from pathlib import Path
 from cfa.errors import InputError
 
 MAX_TEXT_BYTES = 16 * 2**20
+# In bytes. A path may yet be joined to a folder's, which the system's own limit of 4,096 has room for.
+LONGEST_NAME, _LONGEST_PATH = 255, 3000
 
 # UTF-32 comes first because its little-endian mark begins with UTF-16's.
 _MARKS = (
@@ -66,6 +68,18 @@ def write_whole(path: Path, data: bytes, durable: bool = False) -> None:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def check_path(text: str) -> None:
+    """Refuse what no file can be called. The system's own error for it would pass for a fault of ours."""
+    try:
+        parts = os.fsencode(text).split(b"/")
+    except UnicodeEncodeError:
+        parts = [b"\0"]
+    if any(b"\0" in part for part in parts):
+        raise InputError(f"{text!r:.60} has a character that no path can have.")
+    if max(map(len, parts)) > LONGEST_NAME or sum(map(len, parts)) + len(parts) > _LONGEST_PATH:
+        raise InputError(f"{text:.60}…: too long for a path.")
 
 
 def confine(path: Path, root: Path | None) -> Path:

@@ -1,3 +1,4 @@
+from .jobs.cameras import camera
 from .jobs.compare import Comparison, compare
 from .jobs.demosaic import demosaic
 from .jobs.evaluate import Evaluation, evaluate
@@ -7,16 +8,19 @@ from .jobs.results import results
 from .jobs.show import show
 from .jobs.sweep import design, resume, sweep
 from .jobs.train import train
-from .reporting.leaderboard import Results
-from .reporting.ranking import Run
+from .judging.ranking import Run
+from .reporting.results import Results
 from .running.lifecycle import SweepError
+from .scoring.camera import Camera
 
 __all__ = [
+    "Camera",
     "Comparison",
     "Evaluation",
     "Results",
     "Run",
     "SweepError",
+    "camera",
     "compare",
     "demosaic",
     "design",

@@ -33,7 +33,7 @@ def read_dyes(source: str, bands: Channels, turn_clear: bool, may_leave_out: boo
 def covered_part(source: str, bands: Channels) -> Channels:
     """Return the visible bands, and those beyond that a file's curves reach."""
     with suppress(InputError):  # Reading it as a palette says what is wrong with it.
-        ends = read_ends(Path(source))
+        ends = read_ends(source)
         # A catalogue's few short curves are left out, and do not cut the others short.
         last = np.median(ends) if len(ends) > 64 else min(ends)
         return max(visible_part(bands), visible_part(bands, last), key=len)

@@ -74,7 +74,7 @@ def candidates(results):
 def group_and_model(*designs, **keys):
     plan = make_plan(Spec.parse({"design": designs}).overridden({"test": "same", **keys}))
     (group,) = plan.groups
-    return group, gather(plan.split, [group.condition], plan.radius, 1, silent).models[group.condition].train
+    return group, gather(plan.split, [group.condition], plan.radius, 1, silent).under(group.condition).train
 
 
 def designed(design, model):

@@ -133,9 +133,12 @@ class Client:
                 (Path(folder) / name).write_bytes(content)
             mlflow.log_artifacts(run_id, folder)
 
-    def add_picture(self, run_id: str, key: str, picture: Image) -> None:
+    def add_pictures(self, run_id: str, pictures: Mapping[str, Image]) -> None:
         with self._mlflow() as mlflow:
-            mlflow.log_image(run_id, picture, key=key, step=0, synchronous=True)
+            there = [Path(file.path).name for file in mlflow.list_artifacts(run_id, "images")]
+            for key, picture in pictures.items():
+                if not any(name.startswith(key) for name in there):  # MLflow names each copy anew.
+                    mlflow.log_image(run_id, picture, key=key, step=0, synchronous=True)
 
     @contextmanager
     def _mlflow(self) -> Iterator[Any]:

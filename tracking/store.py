@@ -141,9 +141,9 @@ class Store:
         if files:
             self._client.add_files(run_id, files)
 
-    def add_picture(self, run_id: str, key: str, picture: Image) -> None:
-        """Log a picture so that MLflow's image grid shows it beside the other runs'."""
-        self._client.add_picture(run_id, key, picture)
+    def add_pictures(self, run_id: str, pictures: Mapping[str, Image]) -> None:
+        """Log pictures, once, so that MLflow's image grid shows them beside the other runs'."""
+        self._client.add_pictures(run_id, pictures)
 
     def runs(self, sweep: StoredSweep) -> list[StoredRun]:
         """Return the sweep's candidates and baselines."""

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from cfa.camera.dyes import CLEAR, turning_clear
 from cfa.camera.family import Family
 from cfa.patterns.palette import Palette
-from cfa.patterns.recipe import Recipe
+from cfa.patterns.recipe import PLACE_COLUMNS, Recipe
 from cfa.patterns.tiles import Array, Channels, Shape
 
 
@@ -57,7 +57,12 @@ class Colourants(Family):
     def recipe(self, parameters: Array) -> Recipe:
         amounts = dict(zip(self.layers.names, parameters.tolist(), strict=True))
         name = " + ".join(f"{amount:.2g} {name}" for name, amount in amounts.items() if amount)
-        return Recipe(name or "clear", {"max_transmittance": self.peak, **amounts})
+        order = {"max_transmittance": self.peak}
+        for column, amount in amounts.items():
+            while column in order or column in PLACE_COLUMNS:
+                column = f"{column} (colourant)"
+            order[column] = amount
+        return Recipe(name or "clear", order)
 
     def describe_miss(self, tolerance: float) -> str:
         return f"each amount off by ±{100 * tolerance:g}%"

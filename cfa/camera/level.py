@@ -1,7 +1,8 @@
 """The ways in which one sensor is used, each with its own demosaicker, and their average error."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,42 @@ from cfa.patterns.tiles import Array, Pixels
 
 _STRIP = 32
 _LEAST_ERROR = 1e-10
+
+
+class Step(NamedTuple):
+    """An amount of light and a mode. Each is None where the sensor does not state it or has only one mode."""
+
+    electrons: float | None = None
+    binning: int | None = None
+
+    @property
+    def name(self) -> str:
+        """What a metric's name ends in, such as ``100e_bin2``."""
+        parts = [f"{self.electrons:.10g}e"] if self.electrons else []
+        return "_".join(parts + [f"bin{self.binning}"] * bool(self.binning))
+
+    @property
+    def title(self) -> str:
+        """The same for people.
+
+        >>> Step(1000).title, Step(None, 1).title, Step(60, 2).title
+        ('1,000 e⁻', 'full', '60 e⁻ binned 2×2')
+        """
+        parts = [f"{self.electrons:,.10g} e⁻"] if self.electrons else []
+        mode = "full" if self.binning == 1 else f"binned {self.binning}×{self.binning}"
+        return " ".join(parts + [mode] * bool(self.binning))
+
+    @property
+    def parts(self) -> list["Step"]:
+        """The steps that it counts towards: itself, its light in any mode, and its mode in any light."""
+        wider = (self, Step(self.electrons), Step(None, self.binning))
+        return [step for step in dict.fromkeys(wider) if any(step)]
+
+
+def steps_in(record: Mapping[str, Any]) -> list[Step]:
+    """Return the steps of a sensor's record or a protocol, by mode and then dimmest first."""
+    amounts, modes = (np.atleast_1d(record.get(key, [None])).tolist() for key in ("electrons", "binning"))
+    return [Step(amount, mode if modes[1:] else None) for mode in modes for amount in amounts]
 
 
 @dataclass(frozen=True)
@@ -36,8 +73,7 @@ class Level:
     @property
     def step(self) -> str:
         """Names the amount of light and the mode. Levels of one step differ only in lamp or read noise."""
-        parts = [f"{self.electrons:.10g}e"] if self.electrons else []
-        return "_".join(parts + [f"bin{self.binning}"] * self.has_modes)
+        return Step(self.electrons, self.binning if self.has_modes else None).name
 
     @property
     def value_noise(self) -> tuple[float, float]:

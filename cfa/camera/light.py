@@ -6,6 +6,7 @@ raw = Σ transmittance(λ) · photons(λ) · reflectance(λ)
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -66,6 +67,10 @@ class Light:
     def arrays(self) -> dict[str, Any]:
         return {key: np.asarray(value) for key, value in vars(self).items()}
 
+    def number_of(self, lamp: str) -> int | None:
+        """Return which of the lights a name or a file's path stands for, if any."""
+        return next((n for n, name in enumerate(self.names) if is_lamp(lamp, name)), None)
+
     def only(self, light: int) -> Self:
         return replace(self, names=self.names[light : light + 1], photons=self.photons[light : light + 1])
 
@@ -108,6 +113,11 @@ class Light:
         """Return each filter's effective RGB response: the shares that it passes of red, green and blue."""
         shares = rgb_shares(self.bands, self.photons.mean(axis=0))
         return Pattern(np.clip(pattern.tile @ shares.T, 0, 1), RGB, pattern.name)
+
+
+def is_lamp(typed: str, name: str) -> bool:
+    """Whether what a user typed is a light's name, or a path that ends in it."""
+    return f"/{Path(typed).as_posix()}".casefold().endswith(f"/{name.casefold()}")
 
 
 def held_beyond(curves: Curves, bands: Channels) -> Array:

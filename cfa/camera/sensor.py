@@ -62,7 +62,7 @@ class Sensor:
         """Read a sensor's keys from its own record, a protocol or a point of a spec. Others are ignored."""
         given: dict[str, Any] = {
             key: tuple(np.atleast_1d(record[key]).tolist()) if isinstance(default, tuple) else record[key]
-            for key, default in _defaults().items()
+            for key, default in KEYS.items()
             if record.get(key) is not None
         }
         return cls(**given, light=light, target=target_of(record.get("target"), light, channels))
@@ -75,7 +75,7 @@ class Sensor:
         used |= {"read_noise"} if self.electrons else set()
         record = {
             key: (value[0] if len(value) == 1 else list(value)) if isinstance(value, tuple) else value
-            for key, default in _defaults().items()
+            for key, default in KEYS.items()
             if (value := getattr(self, key)) != default or key in used
         }
         record |= {"target": self.target.name} if self.light and self.target.name != SRGB else {}
@@ -120,17 +120,24 @@ class Sensor:
         names = [level.step for level in self.levels]
         return {step: [n for n, name in enumerate(names) if name == step] for step in dict.fromkeys(names)}
 
-    def nearest_level(self, illuminant: str | None, noise: float, electrons: float | None = None) -> int:
-        """Return the number of the level under an illuminant, by default the first, that is nearest.
+    def nearest_level(
+        self, binning: int, illuminant: str | None, noise: float, electrons: float | None = None
+    ) -> int:
+        """Return the number of a mode's nearest level under an illuminant, by default the first.
 
         That is in stops of light where ``electrons`` can tell, and otherwise in noise.
         """
-        names = [name.casefold() for name in self.light.names] if self.light else []
-        light = names.index(illuminant.casefold()) if illuminant and illuminant.casefold() in names else 0
+        light = (self.light.number_of(illuminant) if self.light and illuminant else None) or 0
 
         def distance(level: Level) -> tuple[float, ...]:
             stops = abs(math.log2(level.electrons / electrons)) if level.electrons and electrons else 0
-            return level.light != light, stops, abs(level.noise - noise), -(level.electrons or 0)
+            return (
+                level.binning != binning,
+                level.light != light,
+                stops,
+                abs(level.noise - noise),
+                -(level.electrons or 0),
+            )
 
         return self.levels.index(min(self.levels, key=distance))
 
@@ -148,7 +155,7 @@ class Sensor:
     @property
     def optics(self) -> Self:
         """This sensor without its light, exposure and noise: all that a demosaicker's window depends on."""
-        return type(self)(crosstalk=self.crosstalk, blur=self.blur)
+        return type(self)(**{key: getattr(self, key) for key in KEYS if key not in _PAST_THE_WINDOW})
 
     def whites(self, channels: int) -> Array:
         """Return lights × channels: a filter times this is its signal from white, over 255."""
@@ -212,8 +219,12 @@ class Sensor:
         return raw
 
 
-def _defaults() -> dict[str, Any]:
-    return {key.name: key.default for key in fields(Sensor) if key.name not in ("light", "target")}
+# Each key with its default. The tests of the sensor's effects run through them all.
+KEYS: dict[str, Any] = {
+    key.name: key.default for key in fields(Sensor) if key.name not in ("light", "target")
+}
+# The error model has these from the levels. Any other key reaches its window.
+_PAST_THE_WINDOW = ("noise", "shot", "exposure", "electrons", "read_noise", "full_well", "cell", "binning")
 
 
 def normal_field(shape: tuple[int, ...], seed: int, scene_index: int = 0) -> Pixels:

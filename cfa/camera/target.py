@@ -8,10 +8,10 @@ import numpy as np
 from cfa.camera.gamma import apply_gamma
 from cfa.camera.light import Light
 from cfa.errors import InputError
-from cfa.patterns.bands import NIR_FROM, covers_colour
+from cfa.patterns.bands import NIR_FROM, covers_colour, wavelengths_of
 from cfa.patterns.tiles import RGB, RGB_NIR, Array, Channels, Pixels, format_channels
 
-SRGB, SRGB_AND_NIR, SPECTRA = "srgb", "srgb+nir", "spectra"
+SRGB, SRGB_AND_NIR = "srgb", "srgb+nir"
 
 # As a share of a light's photons.
 _LEAST_NIR = 1e-4
@@ -28,6 +28,16 @@ class Target:
     channels: Channels
     matrix: Array | None = field(default=None, compare=False, repr=False)
     is_linear: bool = False
+
+    @property
+    def is_srgb(self) -> bool:
+        """Whether a photograph is its own truth."""
+        return self.name == SRGB
+
+    @property
+    def is_spectra(self) -> bool:
+        """Whether its channels are wavelengths under a light, so that an estimate is a cube."""
+        return self.matrix is not None and bool(wavelengths_of(self.channels))
 
     def of_pixels(self, scene: Pixels) -> Pixels:
         """Return the truth for a scene on the bands. Estimates are clipped, so a mix of the bands is too."""
@@ -84,10 +94,10 @@ def spectra(light: Light) -> Target:
             "the target spectra needs reflectance cubes. Photographs hold no spectra: "
             "those that they are lifted to are guesses, so there would be no truth to score against."
         )
-    return Target(SPECTRA, light.bands, np.eye(len(light.bands)), is_linear=True)
+    return Target("spectra", light.bands, np.eye(len(light.bands)), is_linear=True)
 
 
-TARGETS: dict[str, Callable[[Light], Target]] = {SRGB: srgb, SRGB_AND_NIR: srgb_and_nir, SPECTRA: spectra}
+TARGETS: dict[str, Callable[[Light], Target]] = {SRGB: srgb, SRGB_AND_NIR: srgb_and_nir, "spectra": spectra}
 
 
 def target_of(name: str | None, light: Light | None, channels: Channels) -> Target:

@@ -12,7 +12,7 @@ from cfa.patterns.bands import Curves, wavelengths_of
 NOISE_SHARE = 0.02
 
 
-def read_curves(path: Path, span: tuple[float, float] = (400, 700)) -> Curves:
+def read_curves(path: str | Path, span: tuple[float, float] = (400, 700)) -> Curves:
     """Read a table with wavelengths in its first column or its header. It must be valid within ``span``."""
     table = read_table(path)
     for oriented in (table.transposed(), table):
@@ -24,7 +24,7 @@ def read_curves(path: Path, span: tuple[float, float] = (400, 700)) -> Curves:
     raise InputError(f"{path}: neither its header nor its first column holds wavelengths in nm.")
 
 
-def read_ends(path: Path) -> list[float]:
+def read_ends(path: str | Path) -> list[float]:
     """Return the longest wavelength of each curve."""
     table = read_ragged_table(path)
     for oriented in (table.transposed(), table):

@@ -10,7 +10,7 @@ from cfa.errors import InputError, warn
 from cfa.files import split_column
 from cfa.formats.curve_file import NOISE_SHARE
 from cfa.formats.tables.reader import in_use, on_common_range, read_ragged_table
-from cfa.formats.tables.table import Table
+from cfa.formats.tables.table import HeldFile, Table
 from cfa.patterns.bands import Curves, band_edges, channel_named, check_cover, span_of, wavelengths_of
 from cfa.patterns.palette import Palette, is_letters
 from cfa.patterns.pattern import LETTERS, Pattern
@@ -37,7 +37,7 @@ def read_palette(
         row = Pattern.from_letters("".join(letters))
         row = row.with_nir() if channels == RGB_NIR else row.select(RGB)
         return Palette(letters, row.tile[0], channels)
-    if not split_column(source)[0].is_file():
+    if not (isinstance(source, HeldFile) or split_column(source)[0].is_file()):
         raise InputError(
             f"{source}: no such file. A palette is a CSV file or letters from {''.join(LETTERS)}."
         )

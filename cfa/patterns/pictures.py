@@ -38,6 +38,8 @@ def filter_colours(pattern: Tiled) -> Bytes:
 def scene_colours(pixels: Pixels) -> Bytes:
     """Return a picture of a scene. Three or four bands begin with R, G and B."""
     bands = pixels.shape[2]
+    if bands == 1:
+        return to_bytes(pixels.repeat(3, axis=2))
     return to_bytes(pixels[:, :, :3] if bands in (3, 4) else pixels @ _band_colours(bands))
 
 

@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+# The columns with which every order begins.
+PLACE_COLUMNS = ("letter", "share", "pixels")
+
 
 @dataclass(frozen=True)
 class Recipe:

@@ -56,8 +56,10 @@ def hold_out(scenes: tuple[Scene, ...], channels: Channels, seed: int) -> Split:
     return _without(scenes, held, channels, f"{len(held)} of {len(scenes)} scenes held out with seed {seed}")
 
 
-def cross_validate(scenes: tuple[Scene, ...], channels: Channels, count: int, seed: int) -> Split:
-    """Deal the scenes into ``count`` seeded folds, as equal as can be."""
+def cross_validate(
+    scenes: tuple[Scene, ...], channels: Channels, count: int, seed: int, unseen_by: str = "a fit"
+) -> Split:
+    """Deal the scenes into ``count`` seeded folds, as equal as can be. Each makes ``unseen_by`` anew."""
     if count > len(scenes):
         raise InputError(f"{count} folds need at least {count} scenes, and there are {len(scenes)}.")
     dealt = np.array_split(np.random.default_rng(seed).permutation(len(scenes)), count)
@@ -65,7 +67,7 @@ def cross_validate(scenes: tuple[Scene, ...], channels: Channels, count: int, se
         _without(scenes, held, channels, f"fold {number} of {count}")
         for number, held in enumerate(sorted((set(part.tolist()) for part in dealt), key=min), 1)
     )
-    how = f"{count} folds with seed {seed}: each scene is scored by a design and a fit that never saw it"
+    how = f"{count} folds with seed {seed}: each scene is scored by {unseen_by} that never saw it"
     return Split(scenes, scenes, channels, how, folds)
 
 

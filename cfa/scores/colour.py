@@ -13,11 +13,13 @@ from scipy import linalg, ndimage
 from cfa.camera import colour_data
 from cfa.camera.exposure import Equal
 from cfa.camera.gamma import apply_gamma
+from cfa.camera.level import Step
 from cfa.camera.light import Light, held_beyond
 from cfa.camera.sensor import Sensor
 from cfa.patterns.bands import VISIBLE
 from cfa.patterns.pattern import Pattern
-from cfa.patterns.tiles import Array, Channels
+from cfa.patterns.tiles import Array, Channels, cell_means, in_whole_cells
+from cfa.scores.figures import FIGURES
 
 GREY = 0.18
 SNR = 10
@@ -52,15 +54,19 @@ class Calibration:
         return cls.of_tile(pattern.tile, sensor, light)
 
     @classmethod
-    def of_tile(cls, tile: Array, sensor: Sensor, light: int = 0) -> Self:
-        """Fit the matrix that keeps white white, by least squares in CIELAB linearised at each patch."""
+    def of_tile(cls, tile: Array, sensor: Sensor, light: int = 0, binning: int = 1) -> Self:
+        """Fit the matrix that keeps white white, by least squares in CIELAB linearised at each patch.
+
+        With ``binning``, a cell's mean takes the place of a pixel, and there is no ``pull_back``.
+        """
         patches, truth, metric = _chart(sensor.light.bands if sensor.light else None)
         photons = sensor.whites(tile.shape[2])[light]
         photons = photons / photons.sum()
         # SNR10 is reached in light that fills no well.
         exposure = Equal() if sensor.full_well else sensor.levels[0].exposure
         gain = exposure.gain(tile @ photons)
-        response = _leaked(gain * tile * photons, sensor).reshape(-1, len(photons))
+        response = cell_means(in_whole_cells(_leaked(gain * tile * photons, sensor), binning), binning)
+        response = response.reshape(-1, len(photons))
         white, signals, pixels = response.sum(axis=1), patches @ response.T, len(response)
 
         has_spare = np.linalg.matrix_rank(signals, rtol=1e-6) > len(_TO_XYZ)
@@ -131,9 +137,13 @@ class Calibration:
         return shot, luminance, math.sqrt(shot**2 + 4 * _SIGNAL * read)
 
 
-def snr10(tile: Array, sensor: Sensor) -> float:
-    """Return the electrons that a tile needs for an SNR of 10: the mean over the sensor's lights."""
-    return fmean(one.snr10_electrons(sensor.read_noise) for one in _under_each_light(tile, sensor))
+def snr10(tile: Array, sensor: Sensor, binning: int = 1) -> float:
+    """Return the electrons that a pixel needs for an SNR of 10: the mean over the sensor's lights.
+
+    A binned value has its whole cell's electrons and one read noise, and the area is that of 2×2 values.
+    """
+    each = _under_each_light(tile, sensor, binning)
+    return fmean(one.snr10_electrons(sensor.read_noise) for one in each) / binning**2
 
 
 def snr10_and_gradient(tile: Array, sensor: Sensor) -> tuple[float, Array]:
@@ -153,13 +163,16 @@ def engineers_figures(pattern: Pattern, bayer: Pattern, sensor: Sensor) -> dict[
         "snr10_electrons": float(np.mean([one.snr10_electrons(sensor.read_noise) for one in each])),
         "headroom_stops": float(np.mean(stops)),
     }
+    for mode in (mode for mode in sensor.binning if mode > 1):
+        figures[FIGURES["snr10_electrons"].at(Step(None, mode)).name] = snr10(pattern.tile, sensor, mode)
     if sensor.light:  # Without spectra, three filters make no colour error.
         figures["colorchecker_delta_e2000"] = float(np.mean([one.colour_error for one in each]))
     return figures
 
 
-def _under_each_light(tile: Array, sensor: Sensor) -> list[Calibration]:
-    return [Calibration.of_tile(tile, sensor, light) for light in range(len(sensor.whites(tile.shape[2])))]
+def _under_each_light(tile: Array, sensor: Sensor, binning: int = 1) -> list[Calibration]:
+    lights = range(len(sensor.whites(tile.shape[2])))
+    return [Calibration.of_tile(tile, sensor, light, binning) for light in lights]
 
 
 def _leaked(by_pixel: Array, sensor: Sensor) -> Array:

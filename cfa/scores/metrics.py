@@ -1,14 +1,15 @@
 """Scores of a demosaicked image against its scene, both on the scale 0–255."""
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 from statistics import fmean, geometric_mean
 
 import numpy as np
 
+from cfa.camera.level import Step
 from cfa.demosaicking.lmmse import weighted_error
 from cfa.patterns.tiles import RGB_NIR, Array, Channels, Pixels
+from cfa.scores.figures import FIGURES
 
 _PERFECT_MSE = 1e-10
 
@@ -58,7 +59,7 @@ def cpsnr(mse: float) -> float:
 def band_scores(covariance: Array, bands: Channels) -> dict[str, float]:
     """Return each band's PSNR, as ``psnr_450nm``."""
     return {
-        f"psnr_{band}": cpsnr(error)
+        FIGURES["psnr"].in_band(band).name: cpsnr(error)
         for band, error in zip(bands, covariance.diagonal().tolist(), strict=True)
     }
 
@@ -79,22 +80,19 @@ def spectral_angles(scene: Pixels, estimate: Pixels) -> Array:
     return np.array([np.degrees(np.arccos(np.minimum(cosines, 1))).sum(), cosines.size])
 
 
-def over_steps(by_step: Mapping[str, Mapping[str, float]]) -> dict[str, float]:
+def over_steps(steps: Sequence[Step], scores: Sequence[Mapping[str, float]]) -> dict[str, float]:
     """Return the scores over a range, and the main ones at each step. Squared errors are averaged in dB.
 
-    >>> scores = over_steps({"1e": {"a_mse": 8}, "2e": {"a_mse": 2}})
-    >>> {name: round(value, 9) for name, value in scores.items()}
-    {'a_mse': 4.0, 'a_mse_1e': 8, 'a_mse_2e': 2}
+    >>> found = over_steps([Step(1), Step(2)], [{"test_mse": 8}, {"test_mse": 2}])
+    >>> {name: round(value, 9) for name, value in found.items()}
+    {'test_mse': 4.0, 'test_mse_1e': 8, 'test_mse_2e': 2}
     """
-    first, *others = by_step.values()
-    if not others:
-        return dict(first)
-    scores, main = _averaged(list(by_step.values())), [n for n in first if n == "cpsnr" or n.endswith("_mse")]
-    # A step such as 100e_bin2 also counts towards 100e and bin2.
-    for part in dict.fromkeys(part for step in by_step for part in (step, *step.split("_"))):
-        alike = _averaged([each for step, each in by_step.items() if part in (step, *step.split("_"))])
-        scores |= {f"{name}_{part}": alike[name] for name in main}
-    return scores
+    found = _averaged(scores)
+    main = [FIGURES[name] for name in found if name in FIGURES and FIGURES[name].by_step and steps[1:]]
+    for part in dict.fromkeys(part for step in steps for part in step.parts):
+        alike = _averaged([each for step, each in zip(steps, scores, strict=True) if part in step.parts])
+        found |= {figure.at(part).name: alike[figure.name] for figure in main}
+    return found
 
 
 def _averaged(steps: Sequence[Mapping[str, float]]) -> dict[str, float]:
@@ -102,11 +100,7 @@ def _averaged(steps: Sequence[Mapping[str, float]]) -> dict[str, float]:
         return dict(steps[0])
     return {
         name: geometric_mean(max(each[name], _PERFECT_MSE) for each in steps)
-        if "_mse" in name
+        if name in FIGURES and FIGURES[name].is_error
         else fmean(each[name] for each in steps)
         for name in steps[0]
     }
-
-
-def is_at_a_step(name: str) -> bool:
-    return re.search(r"(_mse|^cpsnr)_(bin)?\d", name) is not None

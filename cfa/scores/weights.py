@@ -8,6 +8,8 @@ from cfa.errors import InputError, unknown
 from cfa.patterns.gains import OPPONENT
 from cfa.patterns.tiles import RGB, Array, Channels
 
+_LARGEST = 1e100
+
 
 def weight_matrix(
     channels: Channels,
@@ -62,7 +64,9 @@ def _checked(rows: Sequence[Sequence[float]], size: int) -> Array:
     if len(rows) != size or any(len(row) != size for row in rows):
         raise InputError(f"weights must be a {size}×{size} matrix, one row and column for each channel.")
     matrix = np.array(rows, dtype=np.float64)
-    if np.trace(matrix) <= 0:
+    if not np.abs(matrix).max() < _LARGEST:
+        raise InputError(f"the error weights must stay below {_LARGEST:g}. Only their ratios count.")
+    if np.trace(matrix) < 1 / _LARGEST:
         raise InputError("the error weights leave no channel to reconstruct.")
     if not np.allclose(matrix, matrix.T) or np.linalg.eigvalsh(matrix)[0] < -1e-6 * np.trace(matrix):
         raise InputError(

@@ -107,6 +107,14 @@ def store_flag(group: Any) -> None:
     )
 
 
+def demosaicker_flag(group: Any, default: str) -> None:
+    group.add_argument("--demosaicker", metavar="KIND", help=f"one that cfa list shows (default: {default})")
+
+
+def inherit_flag(group: Any, text: str) -> None:
+    group.add_argument("--inherit", action="store_true", help=text)
+
+
 def all_flag(group: Any) -> None:
     group.add_argument("--all", action="store_true", help="show every baseline, and the Pareto fronts")
 

@@ -8,11 +8,11 @@ from rich.text import Text
 
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.pictures import filter_colours
-from designer.reporting.leaderboard import Results, Standing
-from designer.reporting.ranking import Run
+from cfa.scores.figures import COLUMNS, GAINS
+from designer.judging.ranking import Run
+from designer.judging.verdict import Standing
+from designer.reporting.results import Results
 from designer.reporting.tables import (
-    COLUMNS,
-    GAINS,
     aligned,
     folds_hint,
     metric_cells,
@@ -51,7 +51,7 @@ def _standing(standing: Standing, every_row: bool) -> str:
         [run.metrics for run in runs], _WIDE_COLUMNS + GAINS * ("exposure" in standing.protocol)
     )
     table = aligned([name + row for name, row in zip(names, cells, strict=True)], len(names[0])).splitlines()
-    by_step = step_table([run.name for run in runs], [run.metrics for run in runs])
+    by_step = step_table([run.name for run in runs], [run.metrics for run in runs], standing.protocol)
     verdict = standing.verdict()
     if standing.pattern and (tile := _coloured(standing.pattern)):
         blank = " " * 2 * standing.pattern.shape[1]
@@ -91,7 +91,7 @@ def _coloured(pattern: Pattern) -> list[str]:
 def _fronts(standing: Standing) -> list[str]:
     """Write each Pareto front that offers a choice."""
     return [
-        f"Pareto front, train MSE by {COLUMNS[metric][0]}: "
+        f"Pareto front, train MSE by {COLUMNS[metric].heading}: "
         + ", ".join(f"{run.metrics['train_mse']:.3f} at {run.metrics[metric]:.3g}" for run in front)
         for metric, front in standing.fronts.items()
         if len(front) > 1

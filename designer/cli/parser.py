@@ -51,7 +51,7 @@ def build_parser() -> argparse.ArgumentParser:
             added.add_argument("--json", action="store_true", help="print one JSON object")
         return added
 
-    pattern_help = "a catalogue name, a letter grid such as RG/GB, a pattern file or a run id"
+    pattern_help = "a catalogue name, a letter grid such as RG/GB, a pattern file, an export or a run id"
     sweep_help = "a sweep's id or name (default: the latest)"
 
     sweep = command("sweep", "run a spec or a preset; with none, the quick start")
@@ -94,24 +94,25 @@ def build_parser() -> argparse.ArgumentParser:
     evaluate.add_argument("patterns", nargs="*", default=[], metavar="PATTERN", help=pattern_help)
     evaluate.add_argument("--palette", metavar="FILE", help="with --layout: a camera's own filters")
     evaluate.add_argument("--layout", metavar="GRID|FILE", help="where they lie, such as AEC/DBF")
-    evaluate.add_argument("--demosaicker", choices=("lmmse", "spectral", "network"), help="default: lmmse")
+    flags.demosaicker_flag(evaluate, "lmmse")
+    flags.inherit_flag(evaluate, "start from the first pattern's own condition")
     flags.condition_flags(evaluate)
     flags.training_flags(evaluate)
 
     compare = command("compare", "score sweeps' winners and other patterns under the first one's condition")
-    compare.add_argument(
-        "patterns", nargs="+", metavar="SWEEP|PATTERN", help=f"a sweep, an export, or {pattern_help}"
-    )
+    compare.add_argument("patterns", nargs="+", metavar="SWEEP|PATTERN", help=f"a sweep, or {pattern_help}")
     compare.add_argument("--as-exported", action="store_true", help="keep each export's own demosaicker")
-    compare.add_argument("--demosaicker", choices=("lmmse", "network"), help="default: lmmse")
+    flags.demosaicker_flag(compare, "lmmse")
     compare.add_argument("--report", metavar="FILE", help="write the HTML page")
     flags.condition_flags(compare)
     flags.training_flags(compare)
 
-    train = command("train", "train a pattern's network demosaicker, and export it")
+    train = command("train", "train a pattern's demosaicker, and export it")
     train.add_argument("pattern", metavar="PATTERN", help=pattern_help)
     train.add_argument("--out", required=True, metavar="DIR")
     train.add_argument("--force", action="store_true", help="replace the files of an earlier export")
+    flags.demosaicker_flag(train, "network")
+    flags.inherit_flag(train, "start from the pattern's own condition")
     flags.condition_flags(train, folds=False)
     flags.training_flags(train)
 
@@ -132,6 +133,7 @@ def build_parser() -> argparse.ArgumentParser:
     mosaic.add_argument("pattern", metavar="PATTERN", help=pattern_help)
     mosaic.add_argument("image", metavar="IMAGE")
     mosaic.add_argument("--out", required=True, metavar="RAW", help="a .tiff, .npy or .png file")
+    flags.inherit_flag(mosaic, "add the camera's own noise too, at its best level")
     flags.sensor_flags(mosaic, float)
     for add in (flags.white_level_flag, flags.reading_flags, flags.seed_flag, flags.store_flag):
         add(mosaic)
@@ -149,7 +151,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--electrons", type=float, metavar="N", help="picks among an export's levels of light"
     )
     demosaic.add_argument("--illuminant", metavar="NAME", help="picks among an export's lights")
-    demosaic.add_argument("--demosaicker", choices=("lmmse", "network"), help="default: lmmse")
+    flags.demosaicker_flag(demosaic, "lmmse")
     frame = demosaic.add_argument_group("the frame")
     flags.white_level_flag(frame)
     frame.add_argument("--black-level", type=float, metavar="N", help="the stored value that is black")

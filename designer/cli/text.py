@@ -6,10 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 from cfa.patterns.recipe import letter_of
 from cfa.patterns.tiles import format_channels
-from cfa.scores.metrics import is_at_a_step
+from cfa.scores.figures import COLUMNS, GAINS, figures_under
 from designer.reporting.tables import (
-    COLUMNS,
-    GAINS,
     aligned,
     csv_text,
     folds_hint,
@@ -20,21 +18,16 @@ from designer.reporting.tables import (
 
 if TYPE_CHECKING:
     from designer.jobs.evaluate import Evaluation
-    from designer.reporting.leaderboard import Results
+    from designer.reporting.results import Results
     from designer.reproduce.study import Reproduction
 
 
 def results_csv(results: "Results") -> str:
     """Return every run that succeeded, ranked within its condition, with its protocol."""
-    metrics = [name for name in COLUMNS if any(name in run.metrics for run in results.runs)]
-    metrics += sorted(
-        {
-            name
-            for run in results.runs
-            for name in run.metrics
-            if is_at_a_step(name) or name.startswith("psnr_")
-        }
-    )
+    parts = {name for each in results.standings for name, f in figures_under(each.protocol).items() if f.of}
+    metrics = [
+        name for name in (*COLUMNS, *sorted(parts)) if any(name in run.metrics for run in results.runs)
+    ]
     protocol = ["margin", "border", "seed", "split", "scenes_hash"]
     protocol += ["spectra"] if "spectra" in results.standings[0].protocol else []
     rows: list[list[object]] = [
@@ -76,7 +69,7 @@ def evaluation(scored: "Evaluation", own_names: Sequence[str] = (), can_fold: bo
         names = ["pattern", *(own_names or (result.name for result in results))]
         cells = metric_cells([result.metrics for result in results])
         table = aligned([[name, *row] for name, row in zip(names, cells, strict=True)])
-        table = "\n".join([table, *step_table(names[1:], [result.metrics for result in results])])
+        table = "\n".join([table, *step_table(names[1:], [r.metrics for r in results], results[0].protocol)])
         parts.append(f"{condition}  (margin {results[0].protocol['margin']})\n{table}")
     return "\n\n".join(parts)
 
@@ -103,7 +96,7 @@ def sweep_list(sweeps: Sequence[Mapping[str, Any]]) -> str:
 def description(shown: Mapping[str, Any]) -> str:
     tile = shown["tile"]
     filters = [["(" + " ".join(f"{value:.3f}" for value in dye) + ")" for dye in row] for row in tile]
-    gains = [f"{COLUMNS[name][0]} = {shown[name]:.4f}" for name in GAINS if shown[name] is not None]
+    gains = [f"{COLUMNS[name].heading} = {shown[name]:.4f}" for name in GAINS if shown[name] is not None]
     parts = [
         f"{shown['name']}: {len(tile)}x{len(tile[0])}, {shown['distinct_filters']} distinct filters, "
         f"as ({' '.join(shown['channels'])})",

@@ -1,39 +1,43 @@
-"""Everything in one pattern's export folder."""
+"""A camera's export folder: all its files, and reading the camera back from them."""
 
 import json
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
-from cfa.demosaicking.error_model import ErrorModel
-from cfa.demosaicking.network import inference
+from cfa.errors import InputError
+from cfa.files import confine, decode_text
+from cfa.formats.pattern_file import read_pattern
 from cfa.patterns.bands import covers_colour
-from cfa.patterns.pattern import Pattern
 from cfa.patterns.recipe import letter_of
-from designer.exports.demosaicker import demosaicker_files
 from designer.exports.dyes import dye_files
 from designer.exports.masks import Die
 from designer.exports.tile import tile_files
-from designer.planning.spec import MAX_CELL
+from designer.planning.older import older_condition
+from designer.planning.stated import Stated
 from designer.reporting.html import render
 from designer.reporting.light_plots import dye_plots
 from designer.reporting.tables import metric_cells
+from designer.scoring.camera import Camera
+from designer.scoring.demosaickers.base import Saved
+from designer.scoring.demosaickers.kinds import KINDS
+from designer.scoring.demosaickers.linear import NPZ, Linear
 
 FORMAT = "cfa-export/1"
+_CONDITION = "condition.json"
 
 
 def export_files(
-    pattern: Pattern,
-    model: ErrorModel,
+    camera: Camera,
     record: Mapping[str, Any],
     margins: Sequence[str] = (),
-    networks: Mapping[str, bytes] | None = None,
     die: Die | None = None,
 ) -> dict[str, bytes | None]:
     """``record`` has at least a name, a condition, metrics and a protocol.
 
     A file that this export lacks is None, so that an export which it replaces loses it too.
     """
-    light = model.sensor.light
+    pattern, light = camera.pattern, camera.lmmse.sensor.light
     sheet = render(
         "datasheet.html",
         pattern=pattern,
@@ -47,11 +51,52 @@ def export_files(
     )
     return {
         **tile_files(pattern),
-        **demosaicker_files(pattern, model, record["protocol"]),
+        **{name: None for kind in KINDS.values() for name in kind.FILES},
+        **{name: data for each in camera.demosaickers.values() for name, data in each.files().items()},
+        _CONDITION: json.dumps(camera.made_for.record, ensure_ascii=False).encode(),
         **dye_files(pattern, f"{record['name']}, from cfa-designer under {record['condition']}"),
         "export.json": json.dumps({"format": FORMAT, **record}, indent=2, ensure_ascii=False).encode(),
         "datasheet.html": sheet.encode(),
-        **{inference.file_of(mode, (1, mode)): None for mode in range(1, MAX_CELL + 1)},
-        **(networks or {}),
         "masks.gds": die.masks(pattern) if die else None,
     }
+
+
+def is_export(folder: Path) -> bool:
+    return (folder / NPZ).is_file()
+
+
+def read_export(folder: Path, source: str, root: Path | None = None) -> Camera:
+    """Return an export's camera. Only its ``demosaicker.npz`` must be there."""
+
+    def read(name: str) -> bytes | None:
+        return path.read_bytes() if (path := confine(folder / name, root)).is_file() else None
+
+    if not is_export(folder):
+        inner = next(iter(sorted(folder.glob(f"*/{NPZ}"))), None)
+        hint = (
+            f"It holds several: choose one, such as {inner.parent}." if inner else "Make one with cfa export."
+        )
+        raise InputError(f"{folder}: not an export, since it has no {NPZ}. {hint}")
+    saved = Saved(str(folder), read)
+    lmmse = Linear.load(saved)
+    others = {name: kind.load(saved, lmmse) for name, kind in KINDS.items() if not issubclass(kind, Linear)}
+    pattern = read_pattern(folder / "pattern.json") if read("pattern.json") else lmmse.pattern
+    demosaickers = {"lmmse": lmmse, **{name: each for name, each in others.items() if each}}
+    return Camera(pattern, source, _made_for(saved), demosaickers)
+
+
+def _made_for(saved: Saved) -> Stated:
+    name = _CONDITION if saved.read(_CONDITION) is not None else "export.json"
+    if (content := saved.read(name)) is None:
+        return Stated()
+    try:
+        record = json.loads(decode_text(content, name))
+        return (
+            Stated.from_record(record)
+            if name == _CONDITION
+            else older_condition(record["condition"], record["protocol"])
+        )
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise InputError(
+            f"{saved.place}/{name}: damaged, or from a later version. Export it again."
+        ) from None

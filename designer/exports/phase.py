@@ -5,11 +5,11 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
+from cfa.camera.light import Light
 from cfa.errors import InputError
 from cfa.patterns.bands import wavelengths_of
 from cfa.patterns.pattern import LETTERS, Pattern
 from cfa.patterns.tiles import RGB, Array, Pixels, Shape, repeat
-from designer.exports.demosaicker import Exported
 
 # Half of what a red, green or blue dye passes lies within so many nanometres.
 _NARROW_NM = 70
@@ -25,9 +25,9 @@ def parse_origin(origin: str | tuple[int, int]) -> Shape:
     return int(match[1]), int(match[2])
 
 
-def phase_of(layout: tuple[str, ...], exported: Exported) -> Shape | None:
+def phase_of(layout: tuple[str, ...], letters: NDArray[np.str_]) -> Shape | None:
     """Return the place in the export's tile at which a frame with these letters begins, if there is one."""
-    theirs, ours = np.array([list(row) for row in layout]), letters_of(exported)
+    theirs, ours = np.array([list(row) for row in layout]), letters
     rows, columns = np.lcm(theirs.shape, ours.shape)
     theirs = repeat(theirs, (rows, columns))
     for y, x in np.ndindex(ours.shape):
@@ -36,9 +36,8 @@ def phase_of(layout: tuple[str, ...], exported: Exported) -> Shape | None:
     return None
 
 
-def letters_of(exported: Exported) -> NDArray[np.str_]:
+def letters_of(tile: Array, light: Light | None) -> NDArray[np.str_]:
     """Return the letter that is nearest in colour to each filter."""
-    tile, light = exported.tile, exported.sensor.light
     if light:
         broad = light.as_rgb(Pattern(tile, light.bands)).tile
         primaries = np.apply_along_axis(_primary, 2, tile, np.array(wavelengths_of(light.bands)))

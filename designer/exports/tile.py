@@ -5,8 +5,8 @@ import numpy as np
 from cfa.formats.pattern_file import format_pattern
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.pictures import png_bytes, tile_picture
+from cfa.patterns.recipe import PLACE_COLUMNS, letter_of
 from designer.reporting.html import render
-from designer.reporting.recipes import recipe_rows
 from designer.reporting.tables import csv_text
 
 
@@ -23,3 +23,19 @@ def tile_files(pattern: Pattern) -> dict[str, bytes]:
         "recipe.csv": csv_text(recipe_rows(pattern)).encode(),
         "layout.csv": csv_text((layout + 1).tolist()).encode(),
     }
+
+
+def recipe_rows(pattern: Pattern) -> list[list[str | float]]:
+    """Return a heading, and a row for each distinct filter. One with no recipe is ordered by its curve."""
+    dyes, layout = pattern.distinct()
+    orders = [each.order for each in pattern.recipes] or [
+        dict(zip(pattern.channels, dye, strict=True)) for dye in dyes.tolist()
+    ]
+    keys = list(dict.fromkeys(key for order in orders for key in order))
+    rows: list[list[str | float]] = [[*PLACE_COLUMNS, *keys]]
+    for index, order in enumerate(orders):
+        pixels = " ".join(f"r{row}c{column}" for row, column in np.argwhere(layout == index))
+        rows.append(
+            [letter_of(index), float(np.mean(layout == index)), pixels, *(order.get(key, "") for key in keys)]
+        )
+    return rows

@@ -5,37 +5,22 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from cfa.demosaicking.error_model import by_level
 from cfa.errors import InputError
 from cfa.files import write_whole
-from cfa.patterns.tiles import Array, format_channels
+from cfa.patterns.tiles import format_channels
 from cfa.scenes.split import Split
-from designer.exports.demosaicker import read_demosaicker
-from designer.jobs.compared_items import Comparable, Item, find_item
-from designer.jobs.evaluate import Evaluation, plan_for, score_plan, spec_for
+from designer.jobs.cameras import CameraLike, find_cameras, spec_for
+from designer.jobs.evaluate import Evaluation, Scored, plan_for
 from designer.planning.conditions import Condition
-from designer.planning.dataset import gather, open_scenes
+from designer.planning.dataset import open_scenes
 from designer.planning.plan import SweepPlan
-from designer.planning.spec import REPLACES, Spec
+from designer.planning.spec import Spec
 from designer.progress import Progress, job_count, silent
 from designer.reporting.comparison_page import comparison_page
-from designer.reporting.gallery import Leader
-from designer.reporting.ranking import Run
+from designer.scoring.bench import Bench
+from designer.scoring.camera import Camera
 from designer.scoring.comparison import Margin
-
-_WEIGHTS = ("weights", "chroma_weight", "nir_weight")
-# What a flag replaces of an item's own condition, besides its own key.
-_REPLACES = REPLACES | {
-    "images": ("test", "folds", "white_level", "variable", "band_axis", "band_order", "scene_light"),
-    "test": ("folds",),
-    "folds": ("test",),
-    "weights": _WEIGHTS,
-    "chroma_weight": ("weights",),
-    "nir_weight": ("weights",),
-    "bands": ("weights",),
-}
+from designer.scoring.score import Case, score
 
 
 @dataclass(frozen=True, repr=False)
@@ -69,7 +54,7 @@ class Comparison(Evaluation):
 
 
 def compare(
-    *patterns: Comparable,
+    *patterns: CameraLike,
     as_exported: bool = False,
     demosaicker: str = "lmmse",
     report: str | Path | None = None,
@@ -83,12 +68,14 @@ def compare(
     ``settings`` are as for :func:`evaluate`, and override that condition. With ``as_exported``, each export
     keeps its own demosaicker. ``report`` is a file for the HTML page.
     """
-    items = [item for pattern in patterns for item in find_item(pattern, tracking_uri)]
-    return compare_items(items, settings, as_exported, demosaicker, report, jobs, progress)
+    cameras = [
+        each for pattern in patterns for each in find_cameras(pattern, tracking_uri, sweeps_first=True)
+    ]
+    return compare_cameras(cameras, settings, as_exported, demosaicker, report, jobs, progress)
 
 
-def compare_items(
-    items: Sequence[Item],
+def compare_cameras(
+    cameras: Sequence[Camera],
     settings: Mapping[str, Any],
     as_exported: bool = False,
     demosaicker: str = "lmmse",
@@ -97,43 +84,37 @@ def compare_items(
     progress: Progress = silent,
     root: Path | None = None,
 ) -> Comparison:
-    if not items:
+    if not cameras:
         raise InputError("there is nothing to compare. Give at least one pattern.")
     if demosaicker == "spectral" or (as_exported and demosaicker != "lmmse"):
         raise InputError(f"this comparison cannot use the demosaicker {demosaicker}. Use cfa evaluate.")
-    replaced = {key for flag in settings for key in _REPLACES.get(flag, ())}
-    kept = {key: value for key, value in items[0].settings.items() if key not in replaced}
-    spec = spec_for(demosaicker, kept | dict(settings)).anchored(root or Path(), confined=root is not None)
-    plan, workers = _plan(items, spec, open_scenes(spec, root)), job_count(jobs)
-    (group,) = plan.groups
-    own = [_own_filters(item, group.condition) for item in items] if as_exported else []
-    if as_exported and all(filters is None for filters in own):
+    if as_exported and not any(camera.demosaickers for camera in cameras):
         raise InputError("as_exported needs at least one export. Make one with cfa export.")
-
-    dataset = gather(plan.split, [group.condition], plan.radius, workers, progress)
-    results, cameras = zip(*score_plan(plan, dataset, demosaicker, workers, progress, own), strict=True)
-    sources = [item.source for item in items]
+    spec, workers = spec_for(demosaicker, settings, cameras[0], root), job_count(jobs)
+    plan = _plan(cameras, spec, open_scenes(spec, root))
+    (group,) = plan.groups
+    cases = [
+        Case(
+            Camera(pattern, own.source, demosaickers=own.demosaickers if as_exported else {}), group.condition
+        )
+        for own, pattern in zip(cameras, group.baselines, strict=True)
+    ]
+    scores = score(cases, Bench.of(plan, workers, progress), demosaicker)
+    results, sources = [Scored.of(each, demosaicker) for each in scores], [each.source for each in cameras]
     names = _names([result.name for result in results], sources)
-    first, *others = ([scores["cpsnr"] for _, scores in result.per_image] for result in results)
-    differences = [Margin.between(other, first, names[0], False) for other in others]
-    found = Comparison(results, sources, differences, _notes(items, settings, group.condition, as_exported))
+    differences = [other.lead_over(scores[0], names[0]) for other in scores[1:]]
+    found = Comparison(results, sources, differences, _notes(cameras, settings, group.condition, as_exported))
     if report:
-        leaders = [
-            Leader(
-                Run(name, name, "baseline", r.condition, None, "", r.metrics),
-                camera,
-                [s for _, s in r.per_image],
-                (),
-            )
-            for name, r, camera in zip(names, results, cameras, strict=True)
-        ]
-        write_whole(Path(report), comparison_page(leaders, found.lines(), found.protocol, plan).encode())
+        page = comparison_page(
+            names, scores, [each.metrics for each in results], found.lines(), found.protocol
+        )
+        write_whole(Path(report), page.encode())
     return found
 
 
-def _plan(items: Sequence[Item], spec: Spec, split: Split) -> SweepPlan:
-    """Return the one condition of the first item, and refuse another item that does not fit it."""
-    first, *others = items
+def _plan(cameras: Sequence[Camera], spec: Spec, split: Split) -> SweepPlan:
+    """Return the one condition of the first camera, and refuse another camera that does not fit it."""
+    first, *others = cameras
     plan = plan_for([first.pattern], spec, split)
     if len(plan.groups) > 1:
         raise InputError(
@@ -141,62 +122,37 @@ def _plan(items: Sequence[Item], spec: Spec, split: Split) -> SweepPlan:
         )
     (group,) = plan.groups
     condition, patterns = group.condition, list(group.baselines)
-    for item in others:
+    for camera in others:
         try:
-            (own,) = plan_for([item.pattern], spec, split).groups
+            (own,) = plan_for([camera.pattern], spec, split).groups
             reason = "" if own.condition.channels == condition.channels else "Compare them apart."
         except InputError as error:
             reason = str(error)
         if reason:
             raise InputError(
-                f"{item.source} cannot share the condition of {first.source}, {condition.label}: it is on "
-                f"{format_channels(item.pattern.channels)}, and the condition on "
+                f"{camera.source} cannot share the condition of {first.source}, {condition.label}: it is on "
+                f"{format_channels(camera.pattern.channels)}, and the condition on "
                 f"{format_channels(condition.channels)}. {reason}"
             )
         patterns += own.baselines
     return replace(plan, groups=[replace(group, baselines=patterns)])
 
 
-def _own_filters(item: Item, condition: Condition) -> Array | None:
-    """Return an export's nearest filters for each of the condition's levels, scaled to its exposure."""
-    if item.export is None:
-        return None
-    exported, sensor, filters = read_demosaicker(item.export), condition.sensor, []
-    tile = condition.fitted(item.pattern).tile
-    for is_same, what in (
-        (tile.shape == exported.tile.shape, "cells or bands"),
-        (exported.sensor.target.channels == condition.outputs, "target"),
-        (exported.linear == (condition.linear or sensor.target.is_linear), "linear"),
-        (set(sensor.binning) <= set(exported.sensor.binning), "binning"),
-    ):
-        if not is_same:
-            raise InputError(
-                f"the demosaicker of {item.source} does not fit {condition.label}: they differ in {what}."
-            )
-    for number, level in enumerate(sensor.levels):
-        mode = exported.in_mode(level.binning)
-        nearest = mode.sensor.nearest_level(
-            sensor.light.names[level.light] if sensor.light else None, level.noise, level.electrons
-        )
-        filters.append(
-            mode.filters[nearest] * np.float64(mode.sensor.gain(tile, nearest) / sensor.gain(tile, number))
-        )
-    return by_level(filters)
-
-
 def _notes(
-    items: Sequence[Item], settings: Mapping[str, Any], condition: Condition, as_exported: bool
+    cameras: Sequence[Camera], settings: Mapping[str, Any], condition: Condition, as_exported: bool
 ) -> list[str]:
-    whose = f"the condition of {items[0].source}" if items[0].settings else "the default condition"
+    whose = (
+        f"the condition of {cameras[0].source}" if cameras[0].made_for.settings else "the default condition"
+    )
     changed = f", with your {', '.join(settings)}" if settings else ""
     notes = [f"All are scored under {whose}{changed}: {condition.label}."]
     if as_exported:
-        refitted = [item.source for item in items if item.export is None]
+        refitted = [camera.source for camera in cameras if not camera.demosaickers]
         notes.append(
             "Each export keeps its own demosaicker."
             + f" Fitted anew: {', '.join(refitted)}." * bool(refitted)
         )
-    if any(item.settings for item in items):
+    if any(camera.made_for.settings for camera in cameras):
         notes.append(
             "Patterns are not designed again, so one that was designed on these test scenes is flattered."
         )

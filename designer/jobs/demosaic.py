@@ -7,12 +7,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from cfa.camera.gamma import apply_gamma, remove_gamma
-from cfa.camera.target import SPECTRA
-from cfa.demosaicking import linear as demosaicking
-from cfa.errors import InputError, unknown, warn
+from cfa.camera.light import is_lamp
+from cfa.errors import InputError, warn
 from cfa.files import refuse_same_file, write_whole
 from cfa.formats.bayer_dng import encode_bayer_dng
 from cfa.formats.cube_file import cube_files
@@ -22,17 +21,18 @@ from cfa.formats.images.reader import name_of
 from cfa.formats.raw import as_unit, encode_image, read_notes
 from cfa.formats.raw_frames import FrameOptions, read_frame
 from cfa.patterns.bands import wavelengths_of
-from cfa.patterns.tiles import RGB, Pixels, Shape, parse_shape
-from designer.exports.demosaicker import Exported, read_demosaicker, read_network
+from cfa.patterns.tiles import RGB, Pixels, Shape, in_whole_cells, parse_shape
+from designer.exports.bundle import read_export
 from designer.exports.phase import from_tile_start, letters_of, parse_origin, phase_of
 from designer.planning.spec import Spec
 from designer.progress import job_count
-
-_DEMOSAICKERS = ("lmmse", "network")
+from designer.scoring.camera import Camera
+from designer.scoring.demosaickers.kinds import kind_named
+from designer.scoring.demosaickers.linear import Linear
 
 
 def demosaic(
-    export: str | Path,
+    export: str | Path | Camera,
     raw: str | Path | ArrayLike,
     *,
     out: str | Path | None = None,
@@ -64,14 +64,18 @@ def demosaic(
     Spec().overridden({"electrons": electrons})
     if bits not in (8, 16):
         raise InputError(f"bits must be 8 or 16, not {bits}.")
-    if demosaicker not in _DEMOSAICKERS:
-        raise unknown("demosaicker", demosaicker, _DEMOSAICKERS)
-    if not isinstance(export, str | os.PathLike):
+    file = next(iter(kind_named(demosaicker).FILES), f"{demosaicker} demosaicker")
+    if not isinstance(export, str | os.PathLike | Camera):
         raise InputError(f"export must be the path of one export's folder, not a {type(export).__name__}.")
     source = Path(raw) if isinstance(raw, str | Path) else np.asarray(raw)
     if out and isinstance(source, Path):
         refuse_same_file(source, out)
-    exported, name = read_demosaicker(Path(export)), name_of(source)
+    camera = export if isinstance(export, Camera) else read_export(Path(export), str(export))
+    if demosaicker not in camera.demosaickers:
+        raise InputError(
+            f"{camera.source} has no {file}. Make one with cfa train, or export a sweep with --network."
+        )
+    export, exported, name = camera.source, camera.lmmse, name_of(source)
     is_dng = bool(out) and Path(str(out)).suffix.lower() == ".dng"
     if is_dng and exported.sensor.target.channels[:3] != RGB:
         raise InputError(f"a DNG holds colour, and {export} gives other bands. Write .npz or .tiff.")
@@ -83,22 +87,16 @@ def demosaic(
     lit_by = illuminant or notes.get("illuminant")
     _warn_of_differences(name, frame, notes, lit_by, export, exported)
     mode = _mode(name, binning, notes, export, exported)
-    network = (
-        read_network(Path(export), exported, mode, job_count(jobs)) if demosaicker == "network" else None
-    )
-    exported = exported.in_mode(mode)
-    sensor = exported.sensor
+    sensor, tile = exported.sensor, in_whole_cells(exported.pattern.tile, mode)[::mode, ::mode]
     amount = electrons or (notes.get("electrons") if noise is None else None)
     if electrons and not sensor.electrons:
         warn(f"{export} was not designed in electrons, so --electrons picks nothing. Use --noise.")
     _warn_of_guesses(name, frame, not amount and noise is None and "noise" not in notes, not lit_by, exported)
-    level = sensor.nearest_level(lit_by, notes.get("noise", 0) if noise is None else noise, amount)
-    phase = _phase(name, frame, origin, export, exported)
+    level = sensor.nearest_level(mode, lit_by, notes.get("noise", 0) if noise is None else noise, amount)
+    phase = _phase(name, frame, origin, export, letters_of(tile, sensor.light))
 
     # A camera's frame is linear light in the camera's own colours. An export with a light corrects those.
-    is_developed = (
-        frame.balance is not None and not exported.sensor.light and exported.tile.shape[2] == len(RGB)
-    )
+    is_developed = frame.balance is not None and not sensor.light and tile.shape[2] == len(RGB)
     with blaming(name):
         signal = frame.signal(balanced=is_developed)
     if not notes:
@@ -107,17 +105,15 @@ def demosaic(
         signal = signal * np.float32(_to_exposure_of(level, exported, notes, amount))
     if is_developed and not exported.linear:
         signal = apply_gamma(signal)
-    signal = from_tile_start(signal, phase, exported.tile.shape[:2])
-    image = (
-        network.demosaic(signal, level) if network else demosaicking.demosaic(signal, exported.filters[level])
-    )
+    signal = from_tile_start(signal, phase, tile.shape[:2])
+    image = camera.demosaickers[demosaicker].demosaic(signal, level, job_count(jobs))
     image, is_linear = image[phase[0] :, phase[1] :], exported.linear
     if is_developed and frame.to_srgb is not None:
         image = (image if is_linear else remove_gamma(image)) @ frame.to_srgb.T.astype(np.float32)
         is_linear = True
     if is_dng:
         write_whole(Path(str(out)), encode_bayer_dng(image if is_linear else remove_gamma(image)))
-    is_cube = sensor.target.name == SPECTRA
+    is_cube = sensor.target.is_spectra
     image = as_unit(apply_gamma(image) if is_linear and not is_cube else image)
     if out and is_cube:
         for path, content in cube_files(image, wavelengths_of(sensor.target.channels), Path(out)).items():
@@ -128,9 +124,7 @@ def demosaic(
     return image
 
 
-def _mode(
-    name: str, given: int | None, notes: Mapping[str, Any], export: str | Path, exported: Exported
-) -> int:
+def _mode(name: str, given: int | None, notes: Mapping[str, Any], export: str, exported: Linear) -> int:
     modes, recorded = exported.sensor.binning, notes.get("binning", 1 if notes else None)
     if given and recorded and given != recorded:
         raise InputError(f"{name} was taken with binning {recorded}, which contradicts --binning {given}.")
@@ -145,11 +139,9 @@ def _mode(
     return int(mode or modes[0])
 
 
-def _to_exposure_of(
-    level: int, exported: Exported, notes: Mapping[str, Any], electrons: float | None
-) -> float:
+def _to_exposure_of(level: int, exported: Linear, notes: Mapping[str, Any], electrons: float | None) -> float:
     """Return the factor that brings a frame to a level's exposure. Between two levels it has another."""
-    sensor, tile = exported.sensor, exported.tile
+    sensor, tile = exported.sensor, exported.pattern.tile
     if "gain" in notes:
         return sensor.gain(tile, level) / float(notes["gain"])
     if electrons is None:
@@ -159,7 +151,7 @@ def _to_exposure_of(
     )
 
 
-def _warn_of_guesses(name: str, frame: Frame, no_noise: bool, no_light: bool, exported: Exported) -> None:
+def _warn_of_guesses(name: str, frame: Frame, no_noise: bool, no_light: bool, exported: Linear) -> None:
     if no_noise and len(exported.sensor.electrons) > 1:
         warn(f"{name} does not record its electrons, so the most are assumed. Say it with --electrons.")
     elif no_noise and np.ptp(exported.sensor.noise):
@@ -174,9 +166,9 @@ def _warn_of_guesses(name: str, frame: Frame, no_noise: bool, no_light: bool, ex
         )
 
 
-def _warn_if_off_scale(name: str, signal: Pixels, exported: Exported) -> None:
+def _warn_if_off_scale(name: str, signal: Pixels, exported: Linear) -> None:
     is_summed = not (exported.sensor.light or exported.sensor.levels[0].exposure.is_scale_free)
-    most = 255 * max(1, exported.tile.sum(axis=2).max() * is_summed)
+    most = 255 * max(1, exported.pattern.tile.sum(axis=2).max() * is_summed)
     if (share := np.mean(signal[::7] > 1.25 * most)) > 0.05:
         warn(
             f"{share:.0%} of {name} is far brighter than white can be. Say what is white with --white-level."
@@ -186,17 +178,17 @@ def _warn_if_off_scale(name: str, signal: Pixels, exported: Exported) -> None:
 
 
 def _phase(
-    name: str, frame: Frame, origin: str | tuple[int, int] | None, export: str | Path, exported: Exported
+    name: str, frame: Frame, origin: str | tuple[int, int] | None, export: str, letters: NDArray[np.str_]
 ) -> Shape:
-    own = phase_of(frame.layout, exported) if frame.layout else (0, 0)
+    own = phase_of(frame.layout, letters) if frame.layout else (0, 0)
     if own is None:
-        letters = "/".join(map("".join, letters_of(exported)))
+        ours = "/".join(map("".join, letters))
         raise InputError(
-            f"{name} was taken through {'/'.join(frame.layout)}, and {export} is for {letters}. "
+            f"{name} was taken through {'/'.join(frame.layout)}, and {export} is for {ours}. "
             "Use an export of the frame's own pattern."
         )
     row, column = own if origin is None else parse_origin(origin)
-    return row % exported.tile.shape[0], column % exported.tile.shape[1]
+    return row % letters.shape[0], column % letters.shape[1]
 
 
 def _warn_of_differences(
@@ -204,13 +196,13 @@ def _warn_of_differences(
     frame: Frame,
     notes: Mapping[str, Any],
     lit_by: str | None,
-    export: str | Path,
-    exported: Exported,
+    export: str,
+    exported: Linear,
 ) -> None:
     for note in frame.notes:
         warn(f"{name}: {note}")
-    tile = np.array(notes.get("tile", exported.tile))
-    if tile.shape != exported.tile.shape or not np.allclose(tile, exported.tile):
+    tile = np.array(notes.get("tile", exported.pattern.tile))
+    if tile.shape != exported.pattern.tile.shape or not np.allclose(tile, exported.pattern.tile):
         warn(f"{name} was taken with another pattern than that of {export}, so its colours will be off.")
     if notes.get("linear", exported.linear) != exported.linear:
         way = "with" if exported.linear else "without"
@@ -221,8 +213,8 @@ def _warn_of_differences(
     is_rescaled = exported.sensor.full_well and "gain" in notes
     if notes.get("exposure") not in (None, exported.sensor.exposure) and not is_rescaled:
         warn(f'{name} has the exposure "{notes["exposure"]}", unlike {export}: its brightness may be off.')
-    known = exported.sensor.light.names if exported.sensor.light else ()
-    if lit_by and lit_by.casefold() not in map(str.casefold, known):
+    light = exported.sensor.light
+    if lit_by and (light is None or light.number_of(lit_by) is None):
         warn(f"{export} was not designed for {lit_by}, so the white balance will be off.")
-    if lit_by and (recorded := notes.get("illuminant")) and recorded.casefold() != lit_by.casefold():
+    if lit_by and (recorded := notes.get("illuminant")) and not is_lamp(lit_by, recorded):
         warn(f"{name} was taken under {recorded}, not {lit_by}, so the white balance will be off.")

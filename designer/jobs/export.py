@@ -3,16 +3,16 @@
 import re
 from pathlib import Path
 
-from cfa.demosaicking.network import inference
 from cfa.errors import InputError
+from cfa.files import LONGEST_NAME
 from designer.exports.bundle import export_files
 from designer.exports.folder import write_folder
 from designer.exports.masks import Die
+from designer.judging.ranking import Run
 from designer.planning.manifest import Manifest
 from designer.planning.pattern_lookup import is_run_id
-from designer.reporting.from_store import read_results
-from designer.reporting.leaderboard import Results
-from designer.reporting.ranking import Run
+from designer.reporting.results import Results
+from designer.running.from_store import read_camera, read_results
 from designer.running.lookup import open_sweep
 from tracking.location import Location
 from tracking.store import Store
@@ -62,17 +62,10 @@ def export(
     folders = _folder_names(runs)
     for run, folder in zip(runs, folders, strict=True):
         standing = next(standing for standing in results.standings if standing.condition == run.condition)
-        model = manifest.training_model(store, sweep, run.condition)
-        modes = model.sensor.binning if "network_cpsnr" in run.metrics else ()
         own = export_files(
-            store.pattern(run.run_id),
-            model,
+            read_camera(store, sweep, manifest, store.find_run(run.run_id), run.name),
             {"sweep_id": sweep.sweep_id, **vars(run), "protocol": standing.protocol},
             standing.comparisons if run == standing.winner else (),
-            {
-                name: store.file(run.run_id, name)
-                for name in (inference.file_of(mode, modes) for mode in modes)
-            },
             die,
         )
         files |= {folder / name: content for name, content in own.items()}
@@ -81,6 +74,15 @@ def export(
 
 
 def _folder_names(runs: list[Run]) -> list[Path]:
+    """Name each after its condition. A name that is too long, or is another's too, is cut and numbered."""
     if len(runs) == 1:
         return [Path()]
-    return [Path(re.sub(r"[^\w.+]+", "-", run.condition)) for run in runs]
+    names = [re.sub(r"[^\w.+]+", "-", run.condition) for run in runs]
+    folded = [name.casefold() for name in names]  # As on macOS and Windows.
+    return [
+        Path(name)
+        if folded.count(name.casefold()) == 1 and len(name.encode()) <= LONGEST_NAME
+        # No condition's own name has an equals sign.
+        else Path(f"{name.encode()[:100].decode(errors='ignore')}-condition={number}")
+        for number, name in enumerate(names, 1)
+    ]

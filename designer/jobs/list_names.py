@@ -1,4 +1,4 @@
-"""Everything that can be named: patterns, objectives, searches, families and presets."""
+"""Everything that can be named: patterns, objectives, searches, families, demosaickers and presets."""
 
 from typing import Any
 
@@ -8,6 +8,7 @@ from cfa.patterns.catalogue import CATALOGUE
 from designer.planning import plugins
 from designer.planning.pattern_lookup import brief
 from designer.planning.spec_files import PRESETS, preset_names
+from designer.scoring.demosaickers.kinds import KINDS
 
 
 def inventory() -> dict[str, list[dict[str, Any]]]:
@@ -20,6 +21,7 @@ def inventory() -> dict[str, list[dict[str, Any]]]:
         "objectives": [_plugin("objective", name) for name in plugins.names("objective")],
         "searches": [_plugin("search", name) for name in plugins.names("search")],
         "families": [_plugin("family", name) for name in plugins.names("family")],
+        "demosaickers": [{"name": name, "description": _summary(kind)} for name, kind in KINDS.items()],
         "presets": [
             {
                 "name": name,
@@ -30,6 +32,10 @@ def inventory() -> dict[str, list[dict[str, Any]]]:
     }
 
 
+def _summary(kind: type) -> str:
+    return (kind.__doc__ or "").partition("\n")[0]
+
+
 def _plugin(kind: str, name: str) -> dict[str, Any]:
     try:
         found = plugins.load(kind, name)
@@ -37,6 +43,6 @@ def _plugin(kind: str, name: str) -> dict[str, Any]:
         return {"name": name, "description": str(error), "settings": []}
     return {
         "name": name,
-        "description": (found.__doc__ or "").partition("\n")[0],
+        "description": _summary(found),
         "settings": list(found.model_fields),
     }

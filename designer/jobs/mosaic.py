@@ -1,7 +1,8 @@
 """Simulating one raw image."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import replace
+from operator import itemgetter
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfa.camera.light import Light
-from cfa.errors import InputError, warn
+from cfa.errors import InputError, inform, warn
 from cfa.files import refuse_same_file, write_whole
 from cfa.formats.images.contents import Reading, blaming
 from cfa.formats.images.levels import brightest, warn_if_fewer_bits
@@ -20,100 +21,52 @@ from cfa.patterns.tiles import RGB, RGB_NIR, Channels, Pixels, default_channels
 from cfa.scenes.bands import Bands
 from cfa.scenes.brightness import peak_of, warn_of_levels
 from cfa.scenes.folders import channels_of, find_image
-from designer.exports.demosaicker import Exported, is_export, read_demosaicker
+from designer.jobs.cameras import CameraLike, one_camera
 from designer.planning.conditions import expand_conditions
-from designer.planning.pattern_lookup import PatternLike, find_pattern, fitted_to
-from designer.planning.spec import Sensors, Spec
-from designer.scoring.on_pixels import Shot
+from designer.planning.fields import as_list
+from designer.planning.pattern_lookup import fitted_to
+from designer.planning.spec import CURVE_FILES, Sensors, Spec
+from designer.scoring.camera import Camera
+from designer.scoring.shot import Shot
+
+_NOISES = ("noise", "shot", "electrons")
+_READING = ("white_level", "wavelengths", "variable", "band_axis", "band_order", "scene_light")
 
 
 def mosaic(
-    pattern: PatternLike,
+    pattern: CameraLike,
     image: str | Path | ArrayLike,
     *,
     out: str | Path | None = None,
-    noise: float = 0,
-    shot: float = 0,
-    crosstalk: float = 0,
-    blur: float = 0,
-    linear: bool | None = None,
-    exposure: str | None = None,
-    electrons: float | None = None,
-    read_noise: float | None = None,
-    full_well: float | None = None,
-    binning: int | None = None,
-    illuminant: str | Path | None = None,
-    qe: str | Path | None = None,
-    cut_filter: str | Path | None = None,
-    dyes: str | Path | None = None,
-    white_level: float | None = None,
-    wavelengths: str | Sequence[float] | None = None,
-    variable: str | None = None,
-    band_axis: int | str | None = None,
-    band_order: str | Sequence[str] | None = None,
-    scene_light: str | Path | None = None,
+    inherit: bool = False,
     seed: int = 0,
     tracking_uri: str | None = None,
-    **sensor_keys: Any,
+    **settings: Any,
 ) -> Pixels:
     """Return the raw image that a sensor with this pattern takes of a file or an array, on the scale 0–255.
 
-    With ``out`` it is also written, as TIFF, NPY or PNG.
-    The image is not turned: the pattern's first filter lies over its top-left pixel. An export brings the
-    exposure and the light that it was designed for, and any full well with its read noise. Any other
-    key of a spec's ``[sensor]`` is a keyword too.
+    With ``out`` it is also written, as TIFF, NPY or PNG. The image is not turned: the pattern's first filter
+    lies over its top-left pixel. ``settings`` are the keys of a spec's ``[sensor]``, and those of its
+    ``[scenes]`` that say how to read a file. They override the sensor of an export, a run or a sweep.
+    The frame has noise only if ``noise``, ``shot`` or ``electrons`` is given, or with ``inherit``.
     """
-    for key in sensor_keys.keys() - Sensors.model_fields.keys():
+    for key in settings.keys() - {*Sensors.model_fields, *_READING}:
         raise TypeError(f"mosaic() got an unexpected keyword argument {key!r}")
-    how = {"wavelengths": wavelengths, "variable": variable, "band_axis": band_axis, "band_order": band_order}
-    reading = (
-        Spec()
-        .overridden({"white_level": white_level, "scene_light": scene_light, **how})
-        .anchored(Path())
-        .reading
-    )
+    reading = Spec().overridden({key: settings.pop(key, None) for key in _READING}).anchored(Path()).reading
     if out and isinstance(image, str | Path):
         refuse_same_file(image, out)
-    found = find_pattern(pattern, tracking_uri)
-    pixels, channels, is_linear = _scene(image, reading)
-    is_folder = isinstance(pattern, str | Path) and is_export(Path(pattern))
-    exported = read_demosaicker(Path(str(pattern))) if is_folder else None
+    camera = one_camera(pattern, tracking_uri, fitted=True)
+    found, (pixels, channels, is_linear) = camera.pattern, _scene(image, reading)
     if len(found.channels) == len(channels) > 4:
         channels = found.channels
     elif wavelengths_of(found.channels) and set(found.channels) < set(channels):  # It sees a range of them.
         pixels, channels = pixels[:, :, [channels.index(band) for band in found.channels]], found.channels
-    if exported and exported.is_camera:
-        own = exported.sensor
-        if electrons and read_noise is None and (own.full_well or len(own.electrons) > 1):
-            read_noise = own.read_noise
-        if not (exposure or full_well):
-            full_well = own.full_well if electrons else None
-            # Light of no stated amount is ample, so it fills the well.
-            exposure = None if full_well else "highlights" if own.full_well else own.exposure
-        linear = exported.linear and channels[:3] == RGB if linear is None else linear
-    linear = True if linear is None and is_linear else linear
-    own_light = _light_of(exported, illuminant) if qe is None and cut_filter is None else None
-    given = {
-        "noise": noise,
-        "shot": shot,
-        "crosstalk": crosstalk,
-        "blur": blur,
-        "linear": linear,
-        "exposure": exposure,
-        "electrons": electrons,
-        "read_noise": read_noise or 0,
-        "full_well": full_well,
-        "illuminant": "E" if own_light else illuminant,  # The export's own light takes its place below.
-        "qe": qe,
-        "cut_filter": cut_filter,
-        "dyes": dyes,
-        "seed": seed,
-        "binning": binning or (exported.sensor.binning[0] if exported else 1),
-        "target": exported.sensor.record.get("target") if exported and (own_light or illuminant) else None,
-        **sensor_keys,
-    }
-    spec = Spec().overridden(given).anchored(Path())
-    used = channels if given["illuminant"] else fitted_to(found, channels).channels
+    typed = {key: value for key, value in settings.items() if value is not None}
+    given = ({"linear": True} if is_linear else {}) | _one_level(camera, typed, inherit, channels) | typed
+    if own_light := _own_light(camera, typed):
+        given |= {"illuminant": "E", **dict.fromkeys(CURVE_FILES)}  # Its own light takes that place below.
+    spec = Spec().overridden(given | {"seed": seed}).anchored(Path())
+    used = channels if given.get("illuminant") else fitted_to(found, channels).channels
     condition, *others = expand_conditions(spec, used, channels)
     if others or len(condition.sensor.levels) > 1:
         raise InputError(
@@ -167,11 +120,34 @@ def _scene(image: str | Path | ArrayLike, reading: Reading) -> tuple[Pixels, Cha
     return pixels, channels, scene.header.linear
 
 
-def _light_of(exported: Exported | None, wanted: str | Path | None) -> Light | None:
-    """Return an export's light of this name, the first by default, with the silicon's curve in it."""
-    if exported is None or (light := exported.sensor.light) is None:
+def _one_level(camera: Camera, typed: Mapping[str, Any], inherit: bool, channels: Channels) -> dict[str, Any]:
+    """Return a camera's sensor at the level that ``demosaic`` assumes: the best of the first lamp and mode."""
+    if not camera.demosaickers:
+        return {}
+    own, sensor = camera.lmmse, camera.lmmse.sensor
+    asked = {key: value for key, value in typed.items() if value or key not in _NOISES}
+    kept = {
+        key: axis[0] for key, axis in camera.made_for.left_by(asked).items() if key in Sensors.model_fields
+    }
+    for key, pick in (("noise", min), ("electrons", max), ("illuminant", itemgetter(slice(1)))):
+        kept |= {key: [pick(as_list(kept[key]))]} if key in kept else {}
+    if not (inherit or asked.keys() & _NOISES):
+        if not typed.keys() & _NOISES and kept.keys() & _NOISES:
+            inform(
+                "The frame has no noise. For the camera's own, add --inherit, or give --noise or --electrons."
+            )
+        kept = {key: each for key, each in kept.items() if key not in (*_NOISES, "read_noise", "full_well")}
+    if sensor.full_well and not {"full_well", "exposure"} & {*kept, *typed}:
+        kept["exposure"] = "highlights"  # Light of no stated amount is ample, so it fills the well.
+    if own.linear or "exposure" in sensor.record:
+        kept.setdefault("linear", own.linear and channels[:3] == RGB)
+    return kept | {"binning": sensor.binning[0], "target": sensor.record.get("target")}
+
+
+def _own_light(camera: Camera, typed: Mapping[str, Any]) -> Light | None:
+    """Return the camera's lamp that is meant, by default its first, with the silicon's curve in it."""
+    light = camera.lmmse.sensor.light if camera.demosaickers else None
+    if light is None or typed.keys() & CURVE_FILES:
         return None
-    names = [name.casefold() for name in light.names]
-    if (name := Path(wanted).name.casefold() if wanted else names[0]) not in names:
-        return None
-    return light.only(names.index(name))
+    number = light.number_of(str(typed.get("illuminant", light.names[0])))
+    return None if number is None else light.only(number)

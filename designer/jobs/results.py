@@ -3,8 +3,8 @@
 from typing import Any
 
 from cfa.errors import InputError, warn
-from designer.reporting.from_store import read_results
-from designer.reporting.leaderboard import REPORT, Results
+from designer.reporting.results import REPORT, Results
+from designer.running.from_store import read_results
 from designer.running.local_sweeps import local_sweeps
 from designer.running.lookup import NotStoredError, as_it_stands, not_stored, open_sweep
 from tracking.location import Location

@@ -10,7 +10,7 @@ from designer.planning.plan import make_plan
 from designer.planning.spec import Spec
 from designer.planning.spec_files import read_spec
 from designer.progress import Progress, job_count, silent
-from designer.reporting.leaderboard import Results
+from designer.reporting.results import Results
 from designer.running.lifecycle import Means, run_plan
 from designer.running.lookup import find_manifest
 from tracking.location import Location

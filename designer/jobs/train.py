@@ -1,65 +1,72 @@
-"""Training one pattern's network, and exporting it."""
+"""Fitting one pattern's demosaicker, and exporting the camera."""
 
 from pathlib import Path
 from typing import Any
 
-from cfa.demosaicking.network.budget import require_training
-from cfa.demosaicking.network.inference import network_files
 from cfa.errors import InputError
 from designer.exports.bundle import export_files
 from designer.exports.folder import check_free, write_folder
-from designer.jobs.compared_items import warn_of_dropped_sensor
-from designer.jobs.evaluate import Evaluation, plan_for, score_plan
-from designer.planning.dataset import gather, open_scenes
-from designer.planning.pattern_lookup import PatternLike, find_pattern
-from designer.planning.spec import Spec
+from designer.jobs.cameras import CameraLike, one_camera, spec_for, warn_of_dropped_sensor
+from designer.jobs.evaluate import Evaluation, Scored, plan_for
+from designer.planning.dataset import open_scenes
 from designer.progress import Progress, job_count, silent
+from designer.scoring.bench import Bench
+from designer.scoring.camera import Camera
+from designer.scoring.demosaickers.kinds import kind_named
+from designer.scoring.demosaickers.linear import Linear
+from designer.scoring.score import Case, score
 
 
 def train(
-    pattern: PatternLike,
+    pattern: CameraLike,
     *,
     out: str | Path,
+    demosaicker: str = "network",
+    inherit: bool = False,
     force: bool = False,
     jobs: int | None = None,
     tracking_uri: str | None = None,
     progress: Progress = silent,
     **settings: Any,
 ) -> Evaluation:
-    """Train a network for a pattern, write an export with it to ``out``, and return its test scores.
+    """Train a demosaicker for a pattern, write an export with it to ``out``, and return its test scores.
 
-    ``settings`` are as for :func:`evaluate`. Several levels of noise or light get one network for all,
-    and each mode of binning gets its own.
+    ``settings`` and ``inherit`` are as for :func:`evaluate`. Several levels of noise or light get one
+    network for all, and each mode of binning gets its own.
     """
-    require_training()
-    spec, workers = (
-        Spec().overridden(settings | {"network": True, "folds": 0}).anchored(Path()),
-        job_count(jobs),
-    )
+    if not kind_named(demosaicker).FILES:
+        raise InputError(f"the {demosaicker} demosaicker cannot be exported. To score it, use cfa evaluate.")
+    given, workers = one_camera(pattern, tracking_uri), job_count(jobs)
+    settings.pop("network", None)
+    spec = spec_for(demosaicker, settings, given if inherit else None).overridden({"folds": 0})
     for key in ("noise", "electrons", "illuminant", "binning"):
         if len(axis := getattr(spec.sensor, key)) > 1:
             spec = spec.overridden({key: [list(dict.fromkeys(one for point in axis for one in point))]})
-    found = find_pattern(pattern, tracking_uri)
-    warn_of_dropped_sensor(pattern, settings, tracking_uri)
-    plan = plan_for([found], spec, open_scenes(spec))
-    condition, *others = (group.condition for group in plan.groups)
-    if others:
+    if not inherit:
+        warn_of_dropped_sensor(given, settings)
+    plan = plan_for([given.pattern], spec, open_scenes(spec))
+    if len(plan.groups) > 1:
         raise InputError(
             f"one export has one condition, and these make {len(plan.groups)}. Train each apart."
         )
 
-    dataset = gather(plan.split, [condition], plan.radius, workers, progress)
-    model, (fitted,) = dataset.models[condition].train, plan.groups[0].baselines
+    bench, condition, (fitted,) = (
+        Bench.of(plan, workers, progress),
+        plan.groups[0].condition,
+        plan.groups[0].baselines,
+    )
+    lmmse = {"lmmse": Linear.fit([(fitted, condition)], bench)[0]}
     record = {
         "name": fitted.name,
         "condition": condition.label,
         "metrics": {},
         "protocol": condition.protocol,
     }
-    check_free(Path(out), map(Path, export_files(fitted, model, record)), force)
+    check_free(Path(out), map(Path, export_files(Camera(fitted, demosaickers=lmmse), record)), force)
 
-    ((scored, camera),) = score_plan(plan, dataset, "network", workers, progress)
-    record |= {"metrics": scored.metrics, "protocol": scored.protocol}
-    files = export_files(fitted, model, record, networks=network_files(camera.networks))
+    (found,) = score([Case(Camera(fitted), condition)], bench, demosaicker)
+    scored = Scored.of(found, demosaicker)
+    camera = Camera(fitted, str(out), condition.stated, {**lmmse, demosaicker: found.demosaicker})
+    files = export_files(camera, record | {"metrics": scored.metrics, "protocol": scored.protocol})
     write_folder(Path(out), {Path(name): content for name, content in files.items()}, force)
     return Evaluation([scored])

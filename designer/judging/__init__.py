@@ -1,1 +1,1 @@
-"""Judging a sweep's results: each run's contents, the leaderboard's rows, finalists and verdicts."""
+"""Who wins: rankings, the leaders' scores, the finalists and the verdicts. It draws and stores nothing."""

@@ -5,29 +5,19 @@ A fold has searched again without its own scenes. What it found stands in there 
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from cfa.errors import InputError
-from cfa.patterns.pattern import Pattern
-from cfa.scores.tolerance import Made
-from designer.judging.run_contents import made_of, pattern_of
+from designer.judging.found import Found, found_at
+from designer.judging.ranking import Run
+from designer.judging.verdict import Standing
+from designer.planning.conditions import Condition
 from designer.planning.entries import Entry
 from designer.planning.pattern_lookup import brief
 from designer.planning.plan import SweepPlan
-from designer.reporting.leaderboard import Standing
-from designer.reporting.ranking import Run
 from designer.scoring.candidates import Outcome
-from designer.scoring.from_statistics import over_rounds
+from designer.scoring.score import over_rounds
 from designer.workers.journal import Journal
-
-
-@dataclass(frozen=True)
-class StandIn:
-    """A row's pattern in one round, with its scores from that round's statistics."""
-
-    pattern: Pattern
-    metrics: Mapping[str, float]
-    made: Made | None = None
 
 
 class Folds:
@@ -37,7 +27,7 @@ class Folds:
         self, plan: SweepPlan, journal: Journal, entries: Iterable[Entry], keys: Mapping[str, str]
     ) -> None:
         self._plan, self._keys = plan, keys
-        self._stand_ins: dict[str, StandIn] = {}
+        self._stand_ins: dict[str, Found] = {}
         self._runs: dict[tuple[int, str], dict[str, Run]] = defaultdict(dict)
         for entry in sorted(entries, key=lambda entry: entry.number):
             group, outcome = plan.groups[entry.group], Outcome.from_record(journal[entry.key])
@@ -45,27 +35,27 @@ class Folds:
                 group.condition.label,
                 None if entry.design is None else group.designs[entry.design],
             )
-            name, pattern = pattern_of(plan, entry, outcome)
-            if pattern:
-                self._stand_ins[entry.key] = StandIn(pattern, outcome.metrics, made_of(plan, entry, outcome))
+            name, found = found_at(plan, entry, outcome)
+            if found:
+                self._stand_ins[entry.key] = found
             self._runs[entry.fold, label][replace(entry, fold=0).key] = Run(
                 entry.key,
                 name,
                 "candidate" if design else "baseline",
                 label,
                 design.label if design else None,
-                brief(pattern) if pattern else "",
+                brief(found.pattern) if found else "",
                 outcome.metrics,
                 outcome.error,
             )
 
-    def test_metrics(self, run: Run) -> dict[str, float]:
+    def test_metrics(self, run: Run, condition: Condition) -> dict[str, float]:
         """Return the out-of-fold error of the same task, such as the same restart, if every fold has it."""
         twins = [runs.get(self._keys[run.run_id]) for runs in self._each_fold(run.condition)]
         found = [twin.metrics for twin in twins if twin and not twin.error]
-        return over_rounds(self._plan.split, found) if len(found) == len(twins) else {}
+        return over_rounds(found, condition, self._plan.split) if len(found) == len(twins) else {}
 
-    def stand_ins(self, run: Run, standing: Standing) -> list[StandIn]:
+    def stand_ins(self, run: Run, standing: Standing) -> list[Found]:
         """Return each fold's pattern for a measured run: the one that it chooses by the same rule."""
         chosen, is_simplest = [], run not in standing.leaders
         for fold, runs in enumerate(self._each_fold(run.condition), 1):

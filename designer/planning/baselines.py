@@ -7,18 +7,18 @@ from pathlib import Path
 
 from cfa.camera.dyes import even_band_passes
 from cfa.camera.real_cameras import nikon_d5100
-from cfa.camera.target import SPECTRA, SRGB
+from cfa.camera.target import SRGB
 from cfa.errors import InputError
 from cfa.files import confine
 from cfa.formats.pattern_file import read_pattern
 from cfa.patterns.catalogue import known_patterns
 from cfa.patterns.pattern import Pattern
-from cfa.patterns.tiles import RGB, RGB_NIR, Channels
+from cfa.patterns.tiles import RGB, RGB_NIR, Channels, in_cells_of
 from designer.planning.conditions import Condition
 from designer.planning.designs import Design, expand_designs
 from designer.planning.pattern_lookup import fitted_to, named_pattern
 from designer.planning.spec import Spec
-from objectives.palettes import plain_layouts
+from objectives.palettes import AS_GIVEN, plain_layouts
 from objectives.spaces import Dyes
 from objectives.tiled import TiledObjective
 
@@ -48,6 +48,11 @@ def known_baselines(
         is_default = spec.score.baselines is None
         # The catalogue's own pattern in cells would be Bayer's twin.
         patterns = [p for p in patterns if not (is_default and p.name == "quad-bayer")]
+        cell = condition.sensor.cell  # A layout counts cells, whatever its letters.
+        patterns = [
+            replace(p, tile=in_cells_of(p.tile, cell)) if p.name == AS_GIVEN and is_default else p
+            for p in patterns
+        ]
         patterns = [condition.fitted(p) if p.channels == condition.channels else p for p in patterns]
     named: dict[str, Pattern] = {}
     for pattern in (pattern.smallest_period() for pattern in patterns):
@@ -60,7 +65,7 @@ def known_baselines(
 
 def _plain(design: Design, condition: Condition) -> list[Pattern]:
     """Return a palette in its plain layouts. Free filters for spectra get evenly spaced band-pass ones."""
-    space, is_spectra = design.space, condition.sensor.target.name == SPECTRA
+    space, is_spectra = design.space, condition.sensor.target.is_spectra
     if isinstance(space, Dyes):
         return plain_layouts(space, is_spectra)
     if not is_spectra or space is None:

@@ -5,7 +5,7 @@ import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, partial
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any, Protocol, Self, TypeVar
 
@@ -22,11 +22,13 @@ from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import RGB, RGB_NIR, Array, Channels, cells_of, format_channels, in_cells_of
 from cfa.scenes.lifting import lifted_statistics
 from cfa.scenes.statistics import Statistics
+from cfa.scores.figures import figures_under
 from cfa.scores.weights import weight_matrix
 from designer.planning.fields import as_list
 from designer.planning.lighting import Lighting, lighting
 from designer.planning.pattern_lookup import fitted_to
 from designer.planning.spec import Score, Spec
+from designer.planning.stated import FILE_KEYS, Stated, held
 
 MAX_CONDITIONS = 200
 
@@ -39,6 +41,7 @@ class Condition:
 
     ``words`` make its label, each after the key that it states.
     ``sources`` say where the curves came from, as the protocol shows it.
+    ``stated`` is all that it takes to make it again, given the scenes.
     """
 
     words: Words
@@ -49,6 +52,7 @@ class Condition:
     weights: tuple[tuple[float, ...], ...] | None
     sources: tuple[tuple[str, str], ...] = ()
     dyes: DyeSet | None = field(default=None, repr=False)
+    stated: Stated = field(default_factory=Stated, compare=False, repr=False)
 
     @property
     def label(self) -> str:
@@ -131,6 +135,11 @@ class Condition:
         """Return this condition with the other exposure. Any electrons are then the brightest filter's."""
         return replace(self, sensor=replace(self.sensor, exposure="highlights"))
 
+    @cached_property
+    def tested(self) -> set[str]:
+        """The metrics that come from the test scenes' statistics."""
+        return {name for name, figure in figures_under(self.protocol).items() if figure.is_tested}
+
     @property
     def axes(self) -> dict[str, float]:
         """What is a number here, so that MLflow can filter and plot by it."""
@@ -143,6 +152,7 @@ class Condition:
         return {
             "channels": list(self.channels),
             **self.sensor.record,
+            **({"outputs": list(self.outputs)} if self.outputs not in (RGB, RGB_NIR, self.channels) else {}),
             "linear": self.linear,
             **dict(self.sources),
             "margin": self.margin,
@@ -193,12 +203,17 @@ def expand_conditions(spec: Spec, channels: Channels, available: Channels) -> li
         raise InputError(
             f"the axes of [sensor] and [score] make more conditions than the limit of {MAX_CONDITIONS}."
         )
+    axes |= {key: held(axes[key]) for key in axes.keys() & FILE_KEYS}
     defaults = dict(Spec().sensor) | dict(Spec().score)
     read = cache(partial(lighting, available=available))
+    common = _common_settings(spec)
     conditions: dict[str, Condition] = {}
     for values in itertools.product(*axes.values()):
         point = dict(zip(axes, values, strict=True))
         stated = {key: value for key, value in point.items() if (value,) != defaults[key]}
+        settings = common | {key: [value] for key, value in stated.items()}
+        if point["illuminant"] and not point["target"] and wants_nir and available != RGB_NIR:
+            settings["target"] = [usual]  # The objective chose it, and does not travel with the camera.
         if point["exposure"] == "equal":
             del stated["exposure"]
         if not (point["linear"] or point["electrons"] or point["illuminant"]):
@@ -212,9 +227,17 @@ def expand_conditions(spec: Spec, channels: Channels, available: Channels) -> li
         point["target"] = point["target"] or usual
         lit = read(*files, target=point["target"]) if point["illuminant"] else None
         condition = _condition(tuple(words.items()), point, score, channels, lit)
+        condition = replace(condition, stated=Stated(settings))
         if conditions.setdefault(condition.label, condition) != condition:
             raise InputError(f"two conditions are both {condition.label}. Give their files different names.")
     return list(conditions.values())
+
+
+def _common_settings(spec: Spec) -> dict[str, Any]:
+    """Return the keys that state a condition and are no axis."""
+    found = dict(spec.scenes) | {"seed": spec.seed, "scene_light": held(spec.scenes.scene_light)}
+    found |= {key: getattr(spec.score, key) for key in ("border", "bands", "weights")}
+    return {"images" if key == "train" else key: value for key, value in found.items() if value is not None}
 
 
 def _condition(

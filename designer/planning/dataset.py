@@ -4,11 +4,10 @@ import hashlib
 from collections import deque
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from cfa.demosaicking.error_model import ErrorModel
 from cfa.errors import InputError, warn
 from cfa.formats.images.contents import Reading
 from cfa.formats.images.levels import WHITE_RULE
@@ -31,19 +30,31 @@ ON_TRAINING_SCENES = "scored on the training scenes, as the papers do"
 
 @dataclass(frozen=True)
 class Dataset:
-    """``digest`` identifies the scenes' pixels. ``white_by_rule`` counts those with no natural white."""
+    """The statistics of a split's training and test scenes, in linear light or as stored.
 
-    models: dict[Condition, Models]
+    ``digest`` identifies the scenes' pixels. ``white_by_rule`` counts those with no natural white.
+    """
+
+    split: Split
+    statistics: dict[bool, tuple[Statistics, Statistics]]
     digest: str
     folds: tuple["Dataset", ...] = ()
     white_by_rule: int = 0
+    _models: dict[Condition, Models] = field(default_factory=dict)
 
     @property
     def rounds(self) -> tuple["Dataset", ...]:
         return self.folds or (self,)
 
+    def under(self, condition: Condition) -> Models:
+        if condition not in self._models:
+            train, test = self.statistics[condition.linear]
+            models = {each: condition.model(each, self.split.channels) for each in {train, test}}
+            self._models[condition] = Models(models[train], models[test])
+        return self._models[condition]
 
-def open_scenes(spec: Spec, root: Path | None = None) -> Split:
+
+def open_scenes(spec: Spec, root: Path | None = None, is_designing: bool = False) -> Split:
     """Find and split the scenes, from their files' headers. Under a ``root`` nothing is downloaded."""
     train = scenes_at(spec.scenes.train, spec.reading, root)
     test = (
@@ -54,7 +65,7 @@ def open_scenes(spec: Spec, root: Path | None = None) -> Split:
     if spec.scenes.test is None:
         folds = spec.scenes.folds
         if folds := len(train) if folds is None and spec.scenes.train == "samples" else folds:
-            return cross_validate(train, channels, folds, spec.seed)
+            return cross_validate(train, channels, folds, spec.seed, "a design and " * is_designing + "a fit")
         return hold_out(train, channels, spec.seed)
     return Split(
         train, test, channels, ON_TRAINING_SCENES if test == train else "scored on separate test scenes"
@@ -110,15 +121,12 @@ def check_sizes(split: Split, tile: Shape, margin: int, border: int, binning: in
 def gather(
     split: Split, conditions: Sequence[Condition], radius: int, jobs: int, progress: Progress
 ) -> Dataset:
-    """Pool the scenes' statistics, to ``radius``, for each condition and each fold."""
+    """Pool the scenes' statistics, to ``radius``, for these conditions and each fold."""
     splits = (split, *split.folds)
     sets = list(dict.fromkeys(scenes for each in splits for scenes in (each.train, each.test)))
-    models: dict[tuple[tuple[Scene, ...], Condition], ErrorModel] = {}
+    pooled = {}
     for linear in sorted({condition.linear for condition in conditions}):
-        pooled, seen = _pooled(sets, radius, linear, jobs, progress)
-        for condition in conditions:
-            for scenes in sets if condition.linear == linear else ():
-                models[scenes, condition] = condition.model(pooled[scenes], split.channels)
+        pooled[linear], seen = _pooled(sets, radius, linear, jobs, progress)
     _warn_of_surprises(split, seen)
     for condition in conditions:
         warn_of_meanings(list(seen), condition)
@@ -128,7 +136,8 @@ def gather(
             [seen[scene].digest for scene in scenes] for scenes in dict.fromkeys((each.train, each.test))
         ]
         return Dataset(
-            {c: Models(models[each.train, c], models[each.test, c]) for c in conditions},
+            each,
+            {linear: (found[each.train], found[each.test]) for linear, found in pooled.items()},
             hashlib.sha256(repr(digests).encode()).hexdigest()[:16],
             tuple(map(dataset, each.folds)),
             sum(found.by_rule for found in seen.values()),
@@ -137,8 +146,9 @@ def gather(
     return dataset(split)
 
 
-def protocol_of(spec: Spec, split: Split, dataset: Dataset, condition: Condition) -> dict[str, Any]:
+def protocol_of(spec: Spec, dataset: Dataset, condition: Condition) -> dict[str, Any]:
     """Return everything that a score under this condition depends on."""
+    split = dataset.split
     return {
         "demosaicker": "lmmse",
         **condition.protocol,

@@ -13,11 +13,13 @@ from cfa.camera.target import SRGB, SRGB_AND_NIR
 from cfa.errors import InputError
 from cfa.formats.curve_file import read_curves
 from cfa.patterns.bands import VISIBLE, VISIBLE_AND_NIR, Curves, band_edges, band_names, centres_of
-from cfa.patterns.tiles import RGB, RGB_NIR, Array, Channels
+from cfa.patterns.tiles import RGB, RGB_NIR, Array, Channels, format_channels
 from designer.planning.sensor_curves import on_bands, sensor_curves
 
 # A light may lack bands that hold up to this share of the sensor's response.
 _NEGLIGIBLE = 0.01
+# Light is scaled to what the sensor gets, so a lamp's tail, under this share of its peak, would pass for it.
+_FAINTEST = 1e-3
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ def lighting(
     bands = lifted.get(available) or band_names(centres_of(available))
     curves = sensor_curves(qe, cut_filter, dyes, bands, available == RGB_NIR or target == SRGB_AND_NIR)
     power = np.array([_power(source, bands, curves.qe) for source in illuminant])
-    light = Light.of([Path(source).name for source in illuminant], bands, power, curves.qe)
+    light = Light.of(_names(illuminant), bands, power, curves.qe)
     light = light.on_photographs(available == RGB_NIR) if available in lifted else light
     dye_set = DyeSet(curves.letters, light.photons.mean(axis=0), curves.qe, curves.own, target)
     sources = {
@@ -65,7 +67,7 @@ def lamp_of(source: str, wavelengths: Array) -> Curves:
     """Return the power of a named lamp, or of the file at an absolute path, for use at these wavelengths."""
     if not Path(source).is_absolute():
         return named_illuminant(source, wavelengths)
-    curves = read_curves(Path(source), (wavelengths.min(), wavelengths.max()))
+    curves = read_curves(source, (wavelengths.min(), wavelengths.max()))
     if len(curves.names) > 1:
         raise InputError(
             f"{source}: an illuminant is one curve, and it has {', '.join(curves.names[:8])}. "
@@ -79,12 +81,32 @@ def _power(source: str, bands: Channels, qe: Array | None) -> Array:
     curves = lamp_of(source, centres)
     first, last = curves.wavelengths.min(), curves.wavelengths.max()
     lacking, response = (centres < first) | (centres > last), (high - low) * (1 if qe is None else qe)
-    if not lacking.any():
-        return on_bands(bands, curves, source)[0]
     if (share := response[lacking].sum() / max(response.sum(), 1e-12)) >= _NEGLIGIBLE:
         raise InputError(
             f"{source}: its curves span {first:g}–{last:g} nm and do not cover {bands[lacking.argmax()]}. "
             f"The bands that it lacks hold {share:.0%} of the sensor's response. Use A, a black body such as "
             "6500K, an LED such as 940nm or a file that covers them, or block them with --cut-filter."
         )
-    return held_beyond(curves, bands)[0]
+    power: Array = (held_beyond(curves, bands) if lacking.any() else on_bands(bands, curves, source))[0]
+    if (power * (1 if qe is None else qe / (qe.max() or 1))).max() <= _FAINTEST * curves.values.max():
+        peak = curves.wavelengths[curves.values[0].argmax()]
+        raise InputError(
+            f"the sensor gets next to no light from {source}, which is brightest at {peak:g} nm. The scenes "
+            f"have {format_channels(bands)}{'' if qe is None else ', behind the QE and any cut filter'}."
+        )
+    return power
+
+
+def _names(lamps: Sequence[str]) -> list[str]:
+    """Return each file's name, with as many of its folders as tell it from the others.
+
+    >>> _names(["/lamps/warm/led.csv", "/lamps/cool/led.csv", "/lamps/tube.csv", "D65"])
+    ['warm/led.csv', 'cool/led.csv', 'tube.csv', 'D65']
+    """
+
+    def name(parts: tuple[str, ...]) -> str:
+        others = {Path(lamp).parts for lamp in lamps} - {parts}
+        own = (parts[-n:] for n in range(1, len(parts)) if all(each[-n:] != parts[-n:] for each in others))
+        return Path(*next(own, parts)).as_posix()
+
+    return [name(Path(lamp).parts) for lamp in lamps]

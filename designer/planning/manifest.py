@@ -18,7 +18,9 @@ from cfa.demosaicking.error_model import ErrorModel
 from cfa.errors import InputError
 from cfa.scenes.statistics import Statistics
 from designer.planning.dataset import Dataset, protocol_of
+from designer.planning.older import older_condition
 from designer.planning.plan import SweepPlan
+from designer.planning.stated import FORMAT, Stated
 from tracking.errors import MissingError
 from tracking.location import Location
 from tracking.records import SWEEP_ID, StoredSweep
@@ -28,7 +30,10 @@ FILE = "sweep.json"
 
 
 class Manifest(BaseModel, frozen=True):
-    """``protocols`` has an entry for each condition's label, in the order of the plan's groups."""
+    """``protocols`` has an entry for each condition's label, in the order of the plan's groups.
+
+    ``stated`` has each condition's settings, and ``curves`` the numbers of their files. 0.3.0 had neither.
+    """
 
     format: Literal["cfa-sweep/1"] = "cfa-sweep/1"
     sweep_id: str
@@ -39,10 +44,13 @@ class Manifest(BaseModel, frozen=True):
     expected_runs: int
     protocols: dict[str, dict[str, Any]]
     workspace: str | None = None
+    stated: list[dict[str, Any]] = []
+    curves: dict[str, dict[str, Any]] = {}
 
     @classmethod
     def of(cls, sweep_id: str, plan: SweepPlan, dataset: Dataset, location: Location) -> Self:
         conditions = [group.condition for group in plan.groups]
+        records = [condition.stated.record for condition in conditions]
         return cls(
             sweep_id=sweep_id,
             version=version("cfa-designer"),
@@ -50,7 +58,9 @@ class Manifest(BaseModel, frozen=True):
             scenes_hash=dataset.digest,
             patterns_hash=plan.digest,
             expected_runs=plan.size,
-            protocols={c.label: protocol_of(plan.spec, plan.split, dataset, c) for c in conditions},
+            protocols={c.label: protocol_of(plan.spec, dataset, c) for c in conditions},
+            stated=[record["settings"] for record in records],
+            curves={path: table for record in records for path, table in record["curves"].items()},
             workspace=location.workspace or "default",
         )
 
@@ -97,10 +107,17 @@ class Manifest(BaseModel, frozen=True):
                     f"cannot resume {self.sweep_id}: {what}. Restore that, or start a new sweep."
                 )
 
-    def training_model(self, store: Store, sweep: StoredSweep, condition: str) -> ErrorModel:
+    def condition(self, group: int) -> Stated:
+        if self.stated:
+            return Stated.from_record(
+                {"format": FORMAT, "settings": self.stated[group], "curves": self.curves}
+            )
+        return older_condition(*list(self.protocols.items())[group], self.spec)
+
+    def training_model(self, store: Store, sweep: StoredSweep, group: int) -> ErrorModel:
         """Return the model that fits a demosaicker under a condition, from the store alone."""
-        protocol = self.protocols[condition]
-        content = store.sweep_file(sweep, _statistics_file(list(self.protocols).index(condition)))
+        protocol = list(self.protocols.values())[group]
+        content = store.sweep_file(sweep, _statistics_file(group))
         with np.load(io.BytesIO(content)) as saved:
             statistics = Statistics(saved["correlation"], saved["mean"])
             light = Light.from_arrays(saved) if "photons" in saved else None
@@ -113,7 +130,7 @@ def statistics_files(plan: SweepPlan, dataset: Dataset) -> dict[str, bytes]:
     files = {}
     for index, group in enumerate(plan.groups):
         content = io.BytesIO()
-        model = dataset.models[group.condition].train
+        model = dataset.under(group.condition).train
         np.savez(
             content, **vars(model.statistics), **(model.sensor.light.arrays if model.sensor.light else {})
         )

@@ -16,6 +16,7 @@ from cfa.patterns.bands import wavelengths_of
 from cfa.patterns.catalogue import CATALOGUE
 from cfa.patterns.palette import is_four_letters, is_letters
 from cfa.patterns.pattern import LETTERS, Pattern
+from cfa.patterns.recipe import letter_of
 from cfa.patterns.tiles import RGB, RGB_NIR, Channels, default_channels, format_channels, format_shape
 from objectives.rgb_nir import grey_nir_warning
 from tracking.location import Location
@@ -113,4 +114,15 @@ def brief(pattern: Pattern) -> str:
         grid
         if pattern.channels == RGB and "?" not in grid and len(grid) < 20
         else format_shape(pattern.shape)
+    )
+
+
+def named_filters(pattern: Pattern) -> str:
+    """Return the layout in letters and what each stands for, or nothing if the filters have no names."""
+    if not pattern.recipes:
+        return ""
+    gap = " " * (len(pattern.recipes) > 26)
+    layout = "/".join(gap.join(map(letter_of, row)) for row in pattern.distinct()[1].tolist())
+    return f"{layout} with " + "; ".join(
+        f"{letter_of(n)} = {each.name}" for n, each in enumerate(pattern.recipes)
     )

@@ -68,9 +68,6 @@ class SweepPlan:
         """The number of candidates and baselines to compute: each fold repeats them all."""
         return self.size * (1 + len(self.split.folds))
 
-    def without_perceptual(self) -> "SweepPlan":
-        return replace(self, spec=self.spec.overridden({"perceptual": False}))
-
     @property
     def networks(self) -> list[Budget]:
         """The budget of each network that it may train."""
@@ -115,7 +112,7 @@ def make_plan(spec: Spec, source: str = "", root: Path | None = None) -> SweepPl
     """Check a spec against its scenes' headers. ``source`` names it in errors; ``root`` confines it."""
     if spec.network:
         require_training()
-    split = open_scenes(spec, root)
+    split = open_scenes(spec, root, is_designing=True)
     spec = suited_to(spec, split)
     try:
         groups = [group for each in spec.for_each_sensor for group in _groups(each, split, root)]

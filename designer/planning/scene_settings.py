@@ -11,7 +11,7 @@ from cfa.errors import InputError
 from cfa.formats.images.axes import AXIS_NAMES
 from cfa.formats.images.contents import MAX_CHANNELS, Reading
 from cfa.patterns.bands import channel_named, is_colour_order, nominal_channels
-from designer.planning.fields import Location, Name, as_list
+from designer.planning.fields import Location, Name, Source, as_list
 from designer.planning.lighting import lamp_of
 from objectives.settings import Settings
 
@@ -68,7 +68,7 @@ class Scenes(Settings):
     variable: Name | None = None
     band_axis: Annotated[int | None, BeforeValidator(_band_axis)] = None
     band_order: Annotated[tuple[str, ...] | None, BeforeValidator(_band_order)] = None
-    scene_light: Location | None = None
+    scene_light: Source | None = None
 
     @property
     def reading(self) -> Reading:

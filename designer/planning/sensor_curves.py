@@ -97,7 +97,7 @@ def _mono(names: tuple[str, ...]) -> int | None:
 
 
 def _silicon_curves(source: str, bands: Channels) -> Curves:
-    curves = read_curves(Path(source), span_of(bands))
+    curves = read_curves(source, span_of(bands))
     if (mono := _mono(curves.names)) is not None:
         return Curves((curves.names[mono],), curves.wavelengths, curves.values[[mono]])
     if len(curves.names) > 2:
@@ -132,7 +132,7 @@ def _cut(source: str, bands: Channels) -> Array:
 def _has_ir_cut(source: str, curves: Curves | None = None, without_mono: bool = False) -> bool:
     """Whether a stack of curves, or every dye of a set, is dark just past the visible."""
     try:
-        curves = curves or read_curves(Path(source))
+        curves = curves or read_curves(source)
     except InputError:  # A table by band has no more wavelengths to tell by.
         return False
     mono = _mono(curves.names)

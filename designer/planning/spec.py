@@ -13,14 +13,15 @@ from cfa.camera.target import TARGETS
 from cfa.demosaicking.network.budget import BLOCKS, STEPS, STEPS_FROM_TRUNK, WIDTH, Budget
 from cfa.demosaicking.window import MAX_MARGIN
 from cfa.errors import InputError, unknown
-from cfa.files import confine, split_column
+from cfa.files import check_path, confine, split_column
 from cfa.formats.images.contents import Reading
 from cfa.formats.layout_file import is_layout_file
+from cfa.formats.tables.table import HeldFile
 from cfa.patterns.catalogue import CATALOGUE
 from cfa.patterns.palette import is_four_letters, is_letters
 from cfa.patterns.tiles import RGB, Channels
 from cfa.scenes.samples import NAMES
-from designer.planning.fields import Axis, Location, Name, Names, as_list
+from designer.planning.fields import Axis, Name, Names, Source, as_list
 from designer.planning.objects import as_text
 from designer.planning.scene_settings import Scenes
 from objectives.settings import Settings
@@ -82,13 +83,13 @@ Modes = Annotated[
     AfterValidator(lambda modes: tuple(sorted(set(modes)))),
 ]
 Lights = Annotated[
-    Annotated[tuple[Location, ...], Field(min_length=1, max_length=8)] | None, BeforeValidator(_lights)
+    Annotated[tuple[Source, ...], Field(min_length=1, max_length=8)] | None, BeforeValidator(_lights)
 ]
 
 
-_CURVE_FILES = ("qe", "cut_filter", "dyes")
+CURVE_FILES = ("qe", "cut_filter", "dyes")
 _NEEDS = {"read_noise": "electrons", "full_well": "electrons"} | dict.fromkeys(
-    (*_CURVE_FILES, "target"), "illuminant"
+    (*CURVE_FILES, "target"), "illuminant"
 )
 
 
@@ -107,9 +108,9 @@ class Sensors(Settings):
     illuminant: Axis[Lights] = (None,)
     cell: Axis[Annotated[int, Field(ge=1, le=MAX_CELL)]] = (1,)
     binning: Axis[Modes] = ((1,),)
-    qe: Axis[Location | None] = (None,)
-    cut_filter: Axis[Location | None] = (None,)
-    dyes: Axis[Location | None] = (None,)
+    qe: Axis[Source | None] = (None,)
+    cut_filter: Axis[Source | None] = (None,)
+    dyes: Axis[Source | None] = (None,)
     target: Axis[Annotated[str, AfterValidator(_target)] | None] = (None,)
 
     @model_validator(mode="after")
@@ -278,8 +279,9 @@ class Spec(Settings):
         """Make every path absolute, from ``base``. If ``confined``, refuse one that leads out of it."""
 
         def anchor(text: Any, is_name: bool) -> Any:
-            if not isinstance(text, str) or "\0" in text or is_name:
+            if not isinstance(text, str) or isinstance(text, HeldFile) or is_name:
                 return text
+            check_path(text)
             path = base.absolute() / (text if confined else Path(text).expanduser())
             confine(split_column(path)[0], base if confined else None)
             return str(confine(path, base if confined else None))
@@ -296,7 +298,7 @@ class Spec(Settings):
                 lights and [anchor(one, _is_light_name(one)) for one in lights]
                 for lights in sensor["illuminant"]
             ]
-            sensor |= {key: [anchor(path, False) for path in sensor[key]] for key in _CURVE_FILES}
+            sensor |= {key: [anchor(path, False) for path in sensor[key]] for key in CURVE_FILES}
         if self.score.baselines:
             document["score"]["baselines"] = [
                 anchor(b, not _is_pattern_file(b)) for b in self.score.baselines

@@ -3,23 +3,27 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from designer.planning.plan import SweepPlan
-from designer.reporting.gallery import Leader, strips
+from designer.reporting.gallery import strips
 from designer.reporting.html import render
 from designer.reporting.light_plots import dye_plots
+from designer.scoring.score import Score
 
 
 def comparison_page(
-    rows: Sequence[Leader], lines: Sequence[str], protocol: Mapping[str, Any], plan: SweepPlan
+    names: Sequence[str],
+    scores: Sequence[Score],
+    metrics: Sequence[Mapping[str, float]],
+    lines: Sequence[str],
+    protocol: Mapping[str, Any],
 ) -> str:
-    condition = plan.groups[0].condition
-    light = condition.sensor.light
+    patterns = [score.demosaicker.pattern.named(name) for name, score in zip(names, scores, strict=True)]
+    light = scores[0].case.condition.sensor.light
     return render(
         "comparison.html",
-        rows=rows,
-        metrics=[row.run.metrics for row in rows],
+        patterns=patterns,
+        metrics=metrics,
         lines=lines,
         protocol=protocol,
-        strips=strips(rows, condition, plan),
-        dyes=light and dye_plots({row.run.name: row.camera.pattern for row in rows}, light),
+        strips=strips(scores),
+        dyes=light and dye_plots({pattern.name: pattern for pattern in patterns}, light),
     )

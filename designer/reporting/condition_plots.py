@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from designer.judging.sections import Section
 from designer.reporting.canvas import figure, legend_below
-from designer.reporting.gallery import Section
 from designer.reporting.light_plots import plot_by_step
 
 
@@ -23,11 +23,11 @@ def section_plots(section: Section) -> bytes:
 
 def _convergence(axes: Any, section: Section) -> None:
     axes.set(title="Convergence of each design's best", xlabel="iteration", ylabel="loss")
-    curves = [leader for leader in section.leaders if leader.history][:8]
+    curves = [leader for leader in section.leaders if leader.found.history][:8]
     for leader in curves:
         axes.plot(
-            leader.history,
-            marker="o" if len(leader.history) < 15 else None,
+            leader.found.history,
+            marker="o" if len(leader.found.history) < 15 else None,
             markersize=3,
             label=leader.run.name,
         )
@@ -35,7 +35,7 @@ def _convergence(axes: Any, section: Section) -> None:
         axes.text(0.5, 0.5, "These searches do not iterate.", ha="center", transform=axes.transAxes)
         return
     # The first steps from a random start would flatten all the rest.
-    ends = [leader.history[-1] for leader in curves]
+    ends = [leader.found.history[-1] for leader in curves]
     if min(ends) > 0:
         axes.set_ylim(0.97 * min(ends), 1.6 * max(ends))
     axes.xaxis.get_major_locator().set_params(integer=True)
@@ -43,7 +43,8 @@ def _convergence(axes: Any, section: Section) -> None:
 
 
 def _against_noise(axes: Any, section: Section) -> None:
-    scenes = "training" if section.models.test is section.models.train else "test"
+    models = section.winner.score.bench.dataset.under(section.condition)
+    scenes = "training" if models.test is models.train else "test"
     axes.set(
         title="Error against noise, demosaicker refitted",
         xlabel="read noise σ",
@@ -53,8 +54,8 @@ def _against_noise(axes: Any, section: Section) -> None:
     errors = []
     for level in levels:
         sensor = section.condition.sensor.with_read_noise(level)
-        train, test = (replace(model, sensor=sensor) for model in (section.models.train, section.models.test))
-        tiles = (leader.camera.pattern.tile for leader in section.shown)
+        train, test = (replace(model, sensor=sensor) for model in (models.train, models.test))
+        tiles = (leader.pattern.tile for leader in section.shown)
         errors.append([test.error(tile, train.fit(tile)) for tile in tiles])
     for leader, curve in zip(section.shown, np.sqrt(np.maximum(errors, 0)).T, strict=True):
         style = (

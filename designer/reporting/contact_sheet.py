@@ -6,7 +6,8 @@ from pathlib import Path
 from PIL import Image, ImageDraw, ImageFont
 
 from cfa.patterns.pictures import png_bytes, tile_picture
-from designer.reporting.gallery import CROP, ZOOM, Section, Strip
+from designer.judging.sections import Section
+from designer.reporting.gallery import CROP, ZOOM, Strip
 
 _CELL = CROP * ZOOM
 _PITCH = _CELL + 24
@@ -41,5 +42,5 @@ def contact_sheet(sections: Sequence[Section], galleries: Sequence[Sequence[Stri
                 top + 41,
                 f"{leader.run.metrics['cpsnr']:.2f} dB" + (", winner" if section.is_winner(leader) else ""),
             )
-            sheet.paste(tile_picture(leader.camera.pattern, _CELL - 4), (left, top + 60))
+            sheet.paste(tile_picture(leader.pattern, _CELL - 4), (left, top + 60))
     return png_bytes(sheet)

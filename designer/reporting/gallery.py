@@ -1,69 +1,24 @@
 """The pictures by which a winner is set beside the baselines."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageOps
 from scipy import ndimage
 
-from cfa.camera.target import SPECTRA
 from cfa.patterns.bands import covers_colour
-from cfa.patterns.pictures import scene_colours, zone_plate
+from cfa.patterns.pictures import scene_colours, tile_picture, zone_plate
 from cfa.patterns.tiles import RGB_NIR, Pixels
-from cfa.scenes.split import Split
 from cfa.scores.metrics import inside
 from cfa.scores.perceptual import centre
-from cfa.scores.tolerance import Made
-from designer.planning.conditions import Condition
-from designer.planning.models import Models
-from designer.planning.plan import SweepPlan
-from designer.reporting.leaderboard import Standing
-from designer.reporting.ranking import Run
-from designer.scoring.on_pixels import Camera, Scores, Shot
+from designer.judging.sections import Section
+from designer.scoring.score import Score
+from designer.scoring.shot import Shot
 
 CROP = 40
 ZOOM = 4
-_SHOWN = 6
 _CROPS = 2
-
-
-@dataclass(frozen=True)
-class Leader:
-    """A row of the leaderboard, with what it takes to draw it."""
-
-    run: Run
-    camera: Camera
-    per_image: Sequence[Scores]
-    history: Sequence[float]
-    made: Made | None = None
-
-    def with_metrics(self, more: Mapping[str, float]) -> "Leader":
-        return replace(self, run=replace(self.run, metrics={**self.run.metrics, **more}))
-
-
-@dataclass(frozen=True)
-class Section:
-    """One condition's part of the report. ``finalists`` has each with LMMSE, then each with its network."""
-
-    condition: Condition
-    standing: Standing
-    models: Models
-    leaders: Sequence[Leader]
-    finalists: Sequence[Leader] = ()
-    finalists_split: Split | None = None
-
-    def is_winner(self, leader: Leader) -> bool:
-        return self.standing.winner is not None and leader.run.run_id == self.standing.winner.run_id
-
-    @property
-    def shown(self) -> list[Leader]:
-        """The winner, the baselines that it is compared with, and the next best baselines."""
-        compared = [margin.baseline for margin in self.standing.margins]
-        baselines = [leader for leader in self.leaders if leader.run.role == "baseline"]
-        chosen = sorted(baselines, key=lambda leader: leader.run.name not in compared)[: _SHOWN - 1]
-        in_rank_order = [leader for leader in baselines if any(leader is other for other in chosen)]
-        return [*filter(self.is_winner, self.leaders), *in_rank_order]
 
 
 @dataclass(frozen=True)
@@ -74,20 +29,18 @@ class Strip:
     pictures: list[Image.Image]
 
 
-def strips(shown: Sequence[Leader], condition: Condition, plan: SweepPlan) -> list[Strip]:
+def strips(shown: Sequence[Score]) -> list[Strip]:
     """Return the zone plate, and the hardest region of each of the hardest test scenes.
 
     Hardness is summed over all the shown patterns, so that the choice favours none of them. In a large
     scene only the centre is searched.
     """
-    found = [zone_plates(shown, condition, plan)]
-    hardness = np.sum([[score["measured_mse"] for score in leader.per_image] for leader in shown], axis=0)
+    found, bench, binning = [_zone_plates(shown)], shown[0].bench, shown[0].case.condition.sensor.binning[0]
+    hardness = np.sum([[scores["measured_mse"] for scores in each.per_image] for each in shown], axis=0)
     for index in np.argsort(-hardness)[:_CROPS].tolist():
-        scene = plan.split.test[index]
-        shot = Shot(centre(scene.read()).copy(), plan.split.channels, condition, plan.spec.seed, index)
+        scene, shot = bench.split.test[index], shot_of(shown[0], index)
         truth, *estimates = (
-            inside(image, -(-plan.spec.score.border // condition.sensor.binning[0]))
-            for image in views(shot, shown)
+            inside(image, -(-bench.spec.score.border // binning)) for image in views(shot, shown)
         )
         error = sum(np.einsum("yxc,yxc->yx", estimate - truth, estimate - truth) for estimate in estimates)
         peak = np.unravel_index(
@@ -114,22 +67,43 @@ def _strips(title: str, shot: Shot, crops: Sequence[Pixels]) -> list[Strip]:
     ]
 
 
-def zone_plates(shown: Sequence[Leader], condition: Condition, plan: SweepPlan) -> Strip:
-    channels = plan.split.channels
-    plate = zone_plate(CROP * ZOOM * condition.sensor.binning[0])
-    shot = Shot(np.dstack([plate] * len(channels)), channels, condition, plan.spec.seed, 0)
+def run_pictures(section: Section) -> dict[str, tuple[Image.Image, Image.Image]]:
+    """Return the tile and the zone plate of each shortlisted run, by its id."""
+    leaders = [leader for leader in section.leaders if leader.run in section.standing.shortlist]
+    _, *plates = _zone_plates([leader.score for leader in leaders]).pictures
+    return {
+        # MLflow's grid crops a picture that is not square.
+        each.run.run_id: (
+            ImageOps.pad(tile_picture(each.pattern, plate.height), plate.size, color="white"),
+            plate,
+        )
+        for each, plate in zip(leaders, plates, strict=True)
+    }
+
+
+def shot_of(score: Score, index: int) -> Shot:
+    """Return the centre of one of a score's test scenes."""
+    split = score.bench.split
+    pixels = centre(split.test[index].read()).copy()
+    return Shot(pixels, split.channels, score.case.condition, score.bench.spec.seed, index)
+
+
+def _zone_plates(shown: Sequence[Score]) -> Strip:
+    condition, bench = shown[0].case.condition, shown[0].bench
+    plate, channels = zone_plate(CROP * ZOOM * condition.sensor.binning[0]), bench.split.channels
+    shot = Shot(np.dstack([plate] * len(channels)), channels, condition, bench.spec.seed, 0)
     return Strip("Zone plate", [_picture(shot, image) for image in views(shot, shown)])
 
 
-def views(shot: Shot, shown: Sequence[Leader]) -> list[Pixels]:
+def views(shot: Shot, shown: Sequence[Score]) -> list[Pixels]:
     """Return the truth and each estimate, in the finest mode and the brightest light."""
     sensor, _ = shot.condition.sensor.in_mode(shot.condition.sensor.binning[0])
     level = list(sensor.steps.values())[-1][0]
-    return [shot.truth_in(sensor.binning[0]), *(shot.estimate(leader.camera, level) for leader in shown)]
+    return [shot.truth_in(sensor.binning[0]), *(each.demosaicker.estimate(shot, level) for each in shown)]
 
 
 def _picture(shot: Shot, image: Pixels) -> Image.Image:
     sensor = shot.condition.sensor
-    if sensor.light and sensor.target.name == SPECTRA and covers_colour(sensor.light.bands):
+    if sensor.light and sensor.target.channels == sensor.light.bands and covers_colour(sensor.light.bands):
         image = image @ sensor.light.to_srgb.T.astype(np.float32)
     return Image.fromarray(scene_colours(shot.for_display(image)))

@@ -17,9 +17,9 @@ from cfa.patterns.pictures import filter_colours, to_bytes
 from cfa.patterns.recipe import letter_of
 from cfa.patterns.tiles import Array
 from cfa.scores.colour import Calibration
+from cfa.scores.figures import scores_by_step
+from designer.judging.sections import Section
 from designer.reporting.canvas import figure, legend_below
-from designer.reporting.gallery import Section
-from designer.reporting.tables import scores_by_step
 
 _COLUMNS = 3
 _PATCH, _GAP = 24, 2
@@ -103,7 +103,7 @@ def against_light(
 def lead_over_range(section: Section) -> bytes | None:
     """Plot each shown pattern's lead over the real Bayer at each level of a range."""
     real = section.standing.real_bayer
-    if real is None or not (reference := scores_by_step(real.metrics)):
+    if real is None or not (reference := scores_by_step(real.metrics, section.standing.protocol)):
         return None
     content = io.BytesIO()
     with figure(content, 1, 1, (10.5, 3.9)) as (axes,):
@@ -116,7 +116,7 @@ def plot_by_step(axes: Any, section: Section, reference: Mapping[str, float]) ->
     """Plot the shown patterns' CPSNR at each step, less the reference's."""
     per_mode = max(1, len(section.condition.sensor.electrons))
     for leader in section.shown:
-        scores = scores_by_step(leader.run.metrics)
+        scores = scores_by_step(leader.run.metrics, section.standing.protocol)
         style = {"color": "black", "linewidth": 2.2, "zorder": 3} if section.is_winner(leader) else {}
         leads = [score - reference.get(step, 0) for step, score in scores.items()]
         # A gap parts one mode's range of light from the next one's.

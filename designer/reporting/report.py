@@ -9,32 +9,31 @@ from typing import Any
 
 import numpy as np
 
-from cfa.camera.target import SPECTRA
 from cfa.patterns.recipe import letter_of
 from cfa.scores.colour import Calibration
 from cfa.scores.metrics import cpsnr
-from designer.planning.plan import SweepPlan
+from designer.judging.sections import Leader, Section
 from designer.reporting.condition_plots import section_plots
 from designer.reporting.contact_sheet import contact_sheet
-from designer.reporting.gallery import Leader, Section, strips
+from designer.reporting.gallery import Strip, strips
 from designer.reporting.html import render
-from designer.reporting.leaderboard import REPORT, Results
 from designer.reporting.light_plots import against_light, chart_picture, dye_plots, lead_over_range
+from designer.reporting.results import REPORT, Results
 from designer.reporting.spectra_plots import spectra_plots
 from designer.reporting.tables import metric_cells
-from designer.scoring.on_pixels import mean_scores
+from designer.scoring.demosaickers.linear import Linear
 
 _MOST_CURVES = 10
 
 
-def report_files(results: Results, sections: Sequence[Section], plan: SweepPlan) -> dict[str, bytes]:
+def report_files(results: Results, sections: Sequence[Section]) -> dict[str, bytes]:
     with ThreadPoolExecutor(1) as thread:  # Scenes are decoded while the plots are drawn.
-        cropped = thread.map(lambda section: strips(section.shown, section.condition, plan), sections)
+        cropped = thread.map(lambda section: strips([leader.score for leader in section.shown]), sections)
         plots = [
             {
                 "plots": section_plots(section),
                 "leads": lead_over_range(section),
-                **_spectral_parts(section, plan),
+                **_spectral_parts(section),
             }
             for section in sections
         ]
@@ -43,10 +42,9 @@ def report_files(results: Results, sections: Sequence[Section], plan: SweepPlan)
         {
             "section": section,
             "cells": metric_cells([leader.run.metrics for leader in section.leaders]),
-            "orders": [_order(leader, section, plan) for leader in _best_of_each_family(section)],
+            "orders": [_order(leader) for leader in _best_of_each_family(section)],
             "strips": gallery,
-            "network_strips": section.finalists_split
-            and strips(section.finalists, section.condition, replace(plan, split=section.finalists_split)),
+            "network_strips": _network_strips(section),
             **drawn,
         }
         for section, gallery, drawn in zip(sections, galleries, plots, strict=True)
@@ -54,14 +52,25 @@ def report_files(results: Results, sections: Sequence[Section], plan: SweepPlan)
     return {
         REPORT: render(
             "report.html",
-            mean_scores=mean_scores,
             results=results,
             parts=parts,
-            summary=[(section.standing, *filter(section.is_winner, section.leaders)) for section in sections],
+            summary=[(section.standing, section.winner) for section in sections],
             light_plots=_light_plots(sections),
         ).encode(),
         "contact-sheet.png": contact_sheet(sections, galleries),
     }
+
+
+def plain_report(results: Results, sections: Sequence[Section], reason: str) -> dict[str, bytes]:
+    """Return the verdicts and the leaderboards alone."""
+    results = replace(results, status="finished", standings=[section.standing for section in sections])
+    return {REPORT: render("plain.html", results=results, reason=reason).encode()}
+
+
+def _network_strips(section: Section) -> list[Strip]:
+    """Show each finalist with LMMSE, and then each with its network."""
+    scores = [leader.score for leader in section.finalists]
+    return strips([each.linear for each in scores if each.linear] + scores) if scores else []
 
 
 def _best_of_each_family(section: Section) -> list[Leader]:
@@ -69,25 +78,30 @@ def _best_of_each_family(section: Section) -> list[Leader]:
     return [leader for leader in section.leaders if leader.run.run_id in bests]
 
 
-def _order(leader: Leader, section: Section, plan: SweepPlan) -> dict[str, Any]:
+def _order(leader: Leader) -> dict[str, Any]:
     """Return a pattern's filters, each with its letter, name, share and the dB that its tolerance costs."""
-    pattern, filters, model = leader.camera.pattern, leader.camera.filters, section.models.train
+    pattern, bench, fitted = leader.pattern, leader.score.bench, leader.score.demosaicker
+    assert isinstance(fitted, Linear)
+    filters, model = fitted.filters, bench.dataset.under(leader.score.case.condition).train
     shares = np.bincount(pattern.distinct()[1].ravel()) / math.prod(pattern.shape)
     costs, exact = [], cpsnr(model.error(pattern.tile, filters))
-    if plan.tolerance.amount:
-        costs = [exact - cpsnr(off) for off in plan.tolerance.by_filter(pattern, filters, model, leader.made)]
+    if bench.tolerance.amount:
+        costs = [
+            exact - cpsnr(off)
+            for off in bench.tolerance.by_filter(pattern, filters, model, leader.found.made)
+        ]
     names = [recipe.name for recipe in pattern.recipes]
     return {
         "name": leader.run.name,
         "rows": list(itertools.zip_longest(map(letter_of, range(len(shares))), names, shares, costs)),
         "most_sensitive": letter_of(int(np.argmax(costs))) if costs else None,
-        "miss": plan.tolerance.describe(leader.made),
+        "miss": bench.tolerance.describe(leader.found.made),
     }
 
 
-def _spectral_parts(section: Section, plan: SweepPlan) -> dict[str, Any]:
+def _spectral_parts(section: Section) -> dict[str, Any]:
     """Return the shown patterns in RGB and, under an illuminant, their dye curves and ColorCheckers."""
-    patterns, sensor = [leader.camera.pattern for leader in section.shown], section.condition.sensor
+    patterns, sensor = [leader.pattern for leader in section.shown], section.condition.sensor
     if sensor.light is None:
         return {"in_rgb": patterns, "dyes": None, "charts": [], "spectra": None}
     calibrations = [Calibration.of(pattern, sensor) for pattern in patterns if section.condition.is_colour]
@@ -98,7 +112,7 @@ def _spectral_parts(section: Section, plan: SweepPlan) -> dict[str, Any]:
         ),
         "charts": calibrations
         and [chart_picture(calibrations[0], rendered=False), *map(chart_picture, calibrations)],
-        "spectra": spectra_plots(section, plan) if sensor.target.name == SPECTRA else None,
+        "spectra": spectra_plots(section) if sensor.target.is_spectra else None,
     }
 
 

@@ -6,32 +6,36 @@ import numpy as np
 
 from cfa.patterns.bands import wavelengths_of
 from cfa.patterns.tiles import Array
+from cfa.scores.figures import FIGURES
 from cfa.scores.metrics import inside
-from cfa.scores.perceptual import centre
-from designer.planning.plan import SweepPlan
+from designer.judging.sections import Section
 from designer.reporting.canvas import figure, legend_below
-from designer.reporting.gallery import Section, views
-from designer.scoring.on_pixels import Shot
+from designer.reporting.gallery import shot_of, views
 
 _PIXELS = 4
 _STRIDE = 8
 
 
-def spectra_plots(section: Section, plan: SweepPlan) -> bytes:
+def spectra_plots(section: Section) -> bytes:
     content, bands = io.BytesIO(), section.condition.outputs
-    nm, scene = wavelengths_of(bands), plan.split.test[0]
-    shot = Shot(centre(scene.read()).copy(), plan.split.channels, section.condition, plan.spec.seed, 0)
+    nm, score = wavelengths_of(bands), section.winner.score
+    scene, shot = score.bench.split.test[0], shot_of(score, 0)
     truth, estimate = (
-        inside(image, plan.spec.score.border // section.condition.sensor.binning[0])[
+        inside(image, score.bench.spec.score.border // section.condition.sensor.binning[0])[
             ::_STRIDE, ::_STRIDE
         ].reshape(-1, len(bands))
         / 255.0
-        for image in views(shot, section.shown[:1])
+        for image in views(shot, [score])
     )
     with figure(content, 1, 2, (10.5, 4.2)) as (errors, examples):
         for leader in section.shown:
             style = {"color": "black", "linewidth": 2.2, "zorder": 3} if section.is_winner(leader) else {}
-            errors.plot(nm, [leader.run.metrics[f"psnr_{b}"] for b in bands], label=leader.run.name, **style)
+            errors.plot(
+                nm,
+                [leader.run.metrics[FIGURES["psnr"].in_band(b).name] for b in bands],
+                label=leader.run.name,
+                **style,
+            )
         errors.set(title="Error by wavelength", xlabel="wavelength in nm", ylabel="PSNR in dB")
         for number, pixel in enumerate(_most_unlike(truth.astype(float))):
             hidden = "_" * bool(number)  # Matplotlib leaves such labels out of the legend.

@@ -22,7 +22,9 @@ from cfa.scenes.statistics import Statistics
 from designer.reporting.canvas import figure, picture_grid
 from designer.reporting.tables import csv_text
 from designer.reproduce.study import Figure, Reproduction, Study
-from designer.scoring.on_pixels import Camera, Shot, score_shot
+from designer.scoring.demosaickers.linear import Linear
+from designer.scoring.on_pixels import score_shot
+from designer.scoring.shot import Shot
 from objectives.lmmse import Lmmse
 from objectives.spaces import Box
 from search.alternating_qp import alternate
@@ -108,7 +110,7 @@ def _leave_one_out(study: Study, model: ErrorModel) -> Array:
     scores = []
     for index, (tile, scene, fold) in enumerate(zip(tiles, scenes, folds, strict=True)):
         shot = Shot(scene.read(), RGB, study.condition(RGB), seed, index)
-        cameras = [Camera(pattern, fold.fit(pattern.tile)) for pattern in (Pattern(tile), CATALOGUE["bayer"])]
+        cameras = [Linear.of(pattern, fold, linear=False) for pattern in (Pattern(tile), CATALOGUE["bayer"])]
         scores.append([score_shot(shot, camera, study.spec.score.border)["cpsnr"] for camera in cameras])
         study.progress("left out", index + 1, len(scenes))
     return np.array(scores)

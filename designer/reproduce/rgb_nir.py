@@ -16,7 +16,8 @@ from cfa.patterns.pictures import scene_colours, tile_picture, to_bytes
 from cfa.patterns.tiles import RGB, RGB_NIR, Channels
 from designer.reporting.canvas import figure, picture_grid
 from designer.reproduce.study import Figure, Reproduction, Study
-from designer.scoring.on_pixels import Camera, Shot
+from designer.scoring.demosaickers.linear import Linear
+from designer.scoring.shot import Shot
 from objectives.lmmse import Lmmse
 from objectives.rgb_nir import RgbNir
 from search.base import Candidate, Problem, solve
@@ -52,7 +53,7 @@ def reproduce(study: Study) -> Reproduction:
     files = {
         "figure-3a-convergence.png": _convergence_plot(joint),
         "figure-3b-tiles.png": picture_grid({p.name: tile_picture(p) for p in (design, plain)}, 2),
-        "figure-4-reconstruction.png": _reconstruction(study, Camera(design, model.fit(design.tile))),
+        "figure-4-reconstruction.png": _reconstruction(study, Linear.of(design, model, linear=False)),
     }
     title = "Lu, Fredembach, Vetterli and Süsstrunk (2009): visible and NIR on one sensor, N = 4 and L = 1"
     return Reproduction(title, figures, scored[design.name].protocol, notes, files)
@@ -75,9 +76,9 @@ def _convergence_plot(candidates: Sequence[Candidate]) -> bytes:
     return content.getvalue()
 
 
-def _reconstruction(study: Study, camera: Camera) -> bytes:
+def _reconstruction(study: Study, demosaicker: Linear) -> bytes:
     shot = Shot(study.split.test[0].read(), RGB_NIR, study.condition(RGB_NIR), study.spec.seed, 0)
-    images = {"original": shot.truth, "demosaicked": shot.estimate(camera)}
+    images = {"original": shot.truth, "demosaicked": demosaicker.estimate(shot)}
     visible = {f"visible, {name}": scene_colours(image) for name, image in images.items()}
     nir = {f"NIR, {name}": to_bytes(np.dstack([image[:, :, 3]] * 3)) for name, image in images.items()}
     return picture_grid(visible | nir, 2)

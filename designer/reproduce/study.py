@@ -63,7 +63,7 @@ class Study:
         condition = self.condition(channels)
         check_sizes(self.split, largest, condition.margin, self.spec.score.border)
         radius = radius_needed(largest, condition.margin, Sensor())
-        return gather(self.split, [condition], radius, self.jobs, self.progress).models[condition].train
+        return gather(self.split, [condition], radius, self.jobs, self.progress).under(condition).train
 
     def score(self, patterns: Sequence[Pattern], demosaicker: str = "lmmse", **settings: Any) -> Evaluation:
         spec = self.spec.overridden(settings)

@@ -42,7 +42,7 @@ class _Search:
 
 def models_for_workers(plan: SweepPlan, dataset: Dataset) -> list[Models]:
     """Return what a work item's ``models`` indexes: each group's, and then the same for each fold."""
-    return [each.models[group.condition] for each in (dataset, *dataset.folds) for group in plan.groups]
+    return [each.under(group.condition) for each in (dataset, *dataset.folds) for group in plan.groups]
 
 
 def drive(plan: SweepPlan, pool: Pool, journal: Journal) -> Iterator[Entry | None]:

@@ -10,24 +10,25 @@ import threadpoolctl
 
 from cfa.errors import CfaWarning, InputError, first_line, inform, warn
 from cfa.files import write_whole
+from designer.judging.found import Found, found_at
+from designer.judging.ranking import Run
 from designer.judging.rounds import Folds
-from designer.judging.rows import Found
-from designer.judging.run_contents import made_of, new_run, pattern_of
-from designer.judging.verdicts import finish
 from designer.planning import manifest as manifests
 from designer.planning.dataset import Dataset, gather
 from designer.planning.entries import Entry
 from designer.planning.manifest import Manifest, statistics_files, sweep_folder
 from designer.planning.plan import SweepPlan
 from designer.progress import Progress
-from designer.reporting.from_store import lost_parts, read_results
-from designer.reporting.leaderboard import Results
-from designer.reporting.ranking import Run
+from designer.reporting.results import Results
+from designer.running.conclusion import finish
 from designer.running.engine import drive, models_for_workers
+from designer.running.from_store import lost_parts, read_results
 from designer.running.local_sweeps import JOURNAL, locked, note_stage
 from designer.running.recorder import Recorder
+from designer.running.run_contents import new_run
+from designer.scoring.bench import Bench
 from designer.scoring.candidates import Outcome
-from designer.scoring.networks import announce_training
+from designer.scoring.demosaickers.network_training import announce_training
 from designer.workers.crew import OnWorkers
 from designer.workers.dask_pool import DaskPool
 from designer.workers.journal import Journal
@@ -181,33 +182,18 @@ def _conclude(
     keys = {run_id: key for key, run_id in recorder.run_ids.items()}
 
     def found_by(run: Run) -> Found:
-        entry, outcome = (
-            Entry.of_key(keys[run.run_id], run.name),
-            Outcome.from_record(journal[keys[run.run_id]]),
-        )
-        pattern = pattern_of(plan, entry, outcome)[1] or store.pattern(run.run_id)
-        return Found(
-            pattern, made_of(plan, entry, outcome), outcome.candidate.history if outcome.candidate else ()
-        )
+        entry = Entry.of_key(keys[run.run_id], run.name)
+        found = found_at(plan, entry, Outcome.from_record(journal[entry.key]))[1]
+        found = found or Found(store.pattern(run.run_id), run.metrics)
+        return replace(found, pattern=found.pattern.named(run.name), metrics=run.metrics)
 
     results = read_results(store, stored)
     if not results.winners:
         return "failed"
     folds = Folds(plan, journal, in_folds, keys) if plan.split.folds else None
+    bench = Bench(plan.spec, dataset, OnWorkers(pool, journal), means.progress)
     with threadpoolctl.threadpool_limits(1):
-        finish(
-            store,
-            stored,
-            plan,
-            dataset,
-            results,
-            found_by,
-            folds,
-            OnWorkers(pool, journal),
-            pool.close,
-            means.jobs,
-            means.progress,
-        )
+        finish(store, stored, plan, bench, results, found_by, folds, pool.close, means.jobs)
     return "finished"
 
 

@@ -3,59 +3,45 @@
 import contextlib
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
 from cfa.files import write_whole
 from cfa.scenes.cache import cache_folder
 from designer.planning.conditions import Condition
-from designer.planning.dataset import Dataset
-from designer.planning.plan import SweepPlan
-from designer.progress import Progress
-from designer.scoring.on_pixels import Camera, Measure, Scores
-from designer.workers.crew import Crew
+from designer.scoring.bench import Bench
+from designer.scoring.demosaickers.base import Demosaicker
+from designer.scoring.on_pixels import Measure, Scores
 
 # Part of every key: raise it when the way that a score is measured changes.
 _FORMAT = "cfa-scores/2"
 
 
-def measure_rounds(
-    cameras: Mapping[Condition, Sequence[Sequence[Camera]]],
-    plan: SweepPlan,
-    dataset: Dataset,
-    crew: Crew,
-    progress: Progress,
-) -> dict[Condition, list[list[Scores]]]:
-    """Return each row's scores on every test scene. A row has a camera for each round.
+def measure(rows: Sequence[tuple[Condition, Sequence[Demosaicker]]], bench: Bench) -> list[list[Scores]]:
+    """Return each row's scores on every test scene. A row has a demosaicker for each round.
 
-    Only the cameras that have not met these scenes before are measured.
+    Only those that have not met these scenes before are measured, and each scene is read once for all.
     """
-    spec, versions = plan.spec, [version(package) for package in ("cfa-designer", "numpy", "scikit-image")]
+    spec, versions = bench.spec, [version(package) for package in ("cfa-designer", "numpy", "scikit-image")]
     protocol = (_FORMAT, versions, spec.seed, spec.score.border, spec.score.perceptual)
-    entries = {
-        condition: [
-            [
-                _entry((protocol, each.digest, condition.digest), camera)
-                for camera, each in zip(row, dataset.rounds, strict=True)
-            ]
-            for row in rows
+    entries = [
+        [
+            cache_folder() / "scores" / each.key((protocol, scenes.digest, condition.digest))
+            for each, scenes in zip(row, bench.dataset.rounds, strict=True)
         ]
-        for condition, rows in cameras.items()
-    }
-    scores = {entry: _recall(entry) for rows in entries.values() for row in rows for entry in row}
-    threads = crew.threads(len(plan.split.test), most=64)
+        for condition, row in rows
+    ]
+    scores = {entry: _recall(entry) for row in entries for entry in row}
+    threads = bench.crew.threads(len(bench.split.test), most=64)
     items, filled = {}, {}
-    for number, split in enumerate(plan.split.rounds):
-        new = {
-            condition: {
-                row[number]: own[number]
-                for row, own in zip(rows, cameras[condition], strict=True)
-                if not scores[row[number]]
-            }
-            for condition, rows in entries.items()
-        }
-        wanted = [(condition, list(found.values())) for condition, found in new.items() if found]
+    for number, split in enumerate(bench.split.rounds):
+        new: dict[Condition, dict[Path, Demosaicker]] = defaultdict(dict)
+        for (condition, row), own in zip(rows, entries, strict=True):
+            if not scores[own[number]]:
+                new[condition][own[number]] = row[number]
+        wanted = [(condition, list(found.values())) for condition, found in new.items()]
         names = [entry for found in new.values() for entry in found]
         digest = hashlib.sha256(" ".join(entry.name for entry in names).encode()).hexdigest()
         for index, scene in enumerate(split.test if wanted else ()):
@@ -63,34 +49,15 @@ def measure_rounds(
             items[key], filled[key] = Measure(scene, index, split.channels, wanted, spec, threads), names
 
     results = {}
-    for key, result in crew.do(items, threads):
+    for key, result in bench.crew.do(items, threads):
         results[key] = [each for of_condition in result["scores"] for each in of_condition]
-        progress("measuring", len(results), len(items))
+        bench.progress("measuring", len(results), len(items))
     for key, names in filled.items():
         for entry, measured in zip(names, results[key], strict=True):
             scores[entry].append(measured)
     for entry in {entry for names in filled.values() for entry in names}:
         _keep(entry, scores[entry])
-    return {
-        condition: [plan.split.in_order([scores[entry] for entry in row]) for row in rows]
-        for condition, rows in entries.items()
-    }
-
-
-def measure_once(
-    cameras: Mapping[Condition, Sequence[Camera]],
-    plan: SweepPlan,
-    dataset: Dataset,
-    crew: Crew,
-    progress: Progress,
-) -> dict[Condition, list[list[Scores]]]:
-    """The same for a plan without folds."""
-    rows = {condition: [[camera] for camera in group] for condition, group in cameras.items()}
-    return measure_rounds(rows, plan, dataset, crew, progress)
-
-
-def _entry(protocol: object, camera: Camera) -> Path:
-    return cache_folder() / "scores" / camera.key(protocol)
+    return [bench.split.in_order([scores[entry] for entry in row]) for row in entries]
 
 
 def _keep(entry: Path, scores: list[Scores]) -> None:

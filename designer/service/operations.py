@@ -11,15 +11,15 @@ from pydantic import Field
 
 from cfa.errors import InputError
 from cfa.files import decode_text
-from designer.jobs.compare import compare_items
-from designer.jobs.compared_items import find_item
+from designer.jobs.cameras import find_cameras
+from designer.jobs.compare import compare_cameras
 from designer.jobs.export import export
 from designer.planning.manifest import new_sweep_id
 from designer.planning.plan import make_plan
 from designer.planning.spec import Spec
 from designer.planning.spec_files import parse_document
-from designer.reporting.from_store import read_results
-from designer.reporting.leaderboard import REPORT, Results
+from designer.reporting.results import REPORT, Results
+from designer.running.from_store import read_results
 from designer.running.local_sweeps import LocalSweep, local_sweeps
 from designer.running.lookup import as_it_stands, not_stored
 from designer.service.dispatcher import MAX_QUEUE, Dispatcher
@@ -99,13 +99,17 @@ class Operations:
     def compare(self, body: bytes) -> dict[str, Any]:
         """Score the patterns of a request as the command line does, within the data root."""
         request = _Comparison.parse(parse_document(decode_text(body, "the request"), True))
-        items = [find_item(each, self._site.tracking_uri, self._site.data_root) for each in request.patterns]
-        found = compare_items(
-            [item for each in items for item in each],
+        uri, root = self._site.tracking_uri, self._site.data_root
+        found = compare_cameras(
+            [
+                camera
+                for each in request.patterns
+                for camera in find_cameras(each, uri, root, sweeps_first=True)
+            ],
             request.settings,
             as_exported=request.as_exported,
             jobs=self._site.jobs,
-            root=self._site.data_root,
+            root=root,
         )
         return found.to_json()
 

@@ -14,6 +14,7 @@ from collections import deque
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection, wait
 from typing import Any
 
@@ -26,7 +27,9 @@ from designer.workers.pool import Finished
 from designer.workers.work import WORKER_DIED, Failure, Work, carry_out
 
 _ATTEMPTS = 2
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
 # The coordinator's own work, above all the store's, cannot be shared out. So it goes first.
 _NICENESS = 5
 
@@ -52,6 +55,9 @@ class _Worker:
             from joblib.externals.loky.backend import get_context
 
             self._process = get_context("loky").Process(**task, env=_ONE_THREAD)
+            if os.name == "posix":
+                # Left to loky, starting this helper would lift the mask below. No public call starts it.
+                resource_tracker.ensure_running()
         # Ctrl-C reaches the whole process group. A worker inherits this mask, and leaves it to us.
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT}) if os.name == "posix" else None
         try:

@@ -1,7 +1,7 @@
 """Running a trained network, with ONNX Runtime and no PyTorch."""
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -25,25 +25,21 @@ def file_of(binning: int, modes: Iterable[int]) -> str:
     return FILE if binning == min(modes) else f"demosaicker-binning-{binning}.onnx"
 
 
-def network_files(networks: Mapping[int, "Network"]) -> dict[str, bytes]:
-    return {file_of(binning, networks): network.content for binning, network in networks.items()}
-
-
 class Network:
     """The content of a ``demosaicker.onnx``. ``source`` names it in errors."""
 
     def __init__(self, content: bytes, source: str = FILE, threads: int = 1) -> None:
-        self.content, self._source, self._threads = content, source, threads
+        self.content, self.source, self._threads = content, source, threads
         self._others: dict[int, Network] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A session cannot be pickled, so a worker opens its own."""
-        return Network, (self.content, self._source, self._threads)
+        return Network, (self.content, self.source, self._threads)
 
     def on_threads(self, threads: int) -> "Network":
         """Return the same network on so many threads. It is kept, because a session's first run is slow."""
         if threads != self._threads and threads not in self._others:
-            self._others[threads] = Network(self.content, self._source, threads)
+            self._others[threads] = Network(self.content, self.source, threads)
         return self._others.get(threads, self)
 
     @cached_property
@@ -90,8 +86,8 @@ class Network:
             session = runtime.InferenceSession(self.content, options, ["CPUExecutionProvider"])
         except Exception as error:  # ONNX Runtime's errors share no narrower base.
             raise InputError(
-                f"{self._source}: damaged ({first_line(error)[:120]}). Export it again."
+                f"{self.source}: damaged ({first_line(error)[:120]}). Export it again."
             ) from None
         if session.get_modelmeta().custom_metadata_map.get("format") != FORMAT:
-            raise InputError(f'{self._source}: not in the format "{FORMAT}". Export it again.')
+            raise InputError(f'{self.source}: not in the format "{FORMAT}". Export it again.')
         return session

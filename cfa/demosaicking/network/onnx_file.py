@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from onnx import TensorProto, helper, numpy_helper
+from onnx import TensorProto, helper, load_from_string, numpy_helper
 
 from cfa.demosaicking.network.inference import FORMAT
 from cfa.demosaicking.network.model import Model, as_kernel
@@ -47,7 +47,7 @@ def encode(model: Model, simulator: Simulator) -> bytes:
     """Return the file. Its inputs are ``raw``, ``level`` and ``region``: top, left, bottom and right."""
     graph, tile, filters = _Graph(), simulator.pattern.shape, simulator.filters
     margin, channels = (filters.shape[4] - tile[0]) // 2, filters.shape[3]
-    reach = 2 * (len(model.inner) + 2) + 3 * (MEAN_SIDE // 2)
+    reach = _reach(len(model.inner) + 2)
     raw, starts = "raw", []
     for axis, side in enumerate(tile):
         positions, start = _positions(graph, axis, side, reach, margin)
@@ -82,6 +82,22 @@ def encode(model: Model, simulator: Simulator) -> bytes:
     )
     helper.set_model_props(file, {"format": FORMAT, "tile": json.dumps(simulator.pattern.tile.tolist())})
     return bytes(file.SerializeToString())
+
+
+def cost_of(content: bytes) -> tuple[float, int]:
+    """Return a file's multiplies for each raw value in its convolutions, and the raw rows that it sees."""
+    graph = load_from_string(content).graph
+    sizes = {constant.name: constant.dims for constant in graph.initializer}
+    filters = next(size for size in sizes.values() if len(size) == 5)  # levels × outputs × 1 × window
+    kernels = [sizes[n.input[1]] for n in graph.node if n.op_type == "Conv" and n.input[1] in sizes]
+    channels = graph.output[0].type.tensor_type.shape.dim[2].dim_value
+    # The network works at half the resolution.
+    multiplies = channels * math.prod(filters[3:]) + sum(map(math.prod, kernels)) / 4
+    return multiplies, filters[3] + 2 * _reach(len(kernels))
+
+
+def _reach(convolutions: int) -> int:
+    return 2 * convolutions + 3 * (MEAN_SIDE // 2)
 
 
 def _positions(graph: _Graph, axis: int, side: int, reach: int, margin: int) -> tuple[str, str]:

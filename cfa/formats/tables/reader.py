@@ -15,7 +15,7 @@ from cfa.formats.tables.cells import text_readings
 from cfa.formats.tables.instruments import from_iset, from_long_form, from_markup, from_meter
 from cfa.formats.tables.labelled import labelled_in
 from cfa.formats.tables.spectra import spectra_in
-from cfa.formats.tables.table import Row, Table
+from cfa.formats.tables.table import HeldFile, Row, Table
 from cfa.formats.tables.workbook import is_workbook, knows_formats, sheets
 from cfa.patterns.bands import channel_named, wavelengths_of
 
@@ -41,6 +41,8 @@ def on_common_range(table: Table, source: str | Path) -> Table:
 
 def read_ragged_table(source: str | Path) -> Table:
     """The same on all the wavelengths, with NaN where a curve does not reach."""
+    if isinstance(source, HeldFile):
+        return source.table
     path, column = split_column(source)
     table = _whole_table(path)
     return table if column is None else _picked(table, column, path)

@@ -1,9 +1,10 @@
 """A table of numbers, and the numbers in its cells."""
 
+import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -30,6 +31,22 @@ class Table:
     percent: NDArray[np.bool_]
     per_energy: bool = False
 
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> Self:
+        values = np.array(record["values"], float)
+        rows, columns = tuple(record["rows"]), tuple(record["columns"])
+        percent = np.broadcast_to(np.array(record["percent"], bool), (len(rows), len(columns)))
+        return cls(
+            record["corner"], rows, columns, values.reshape(percent.shape), percent, record["per_energy"]
+        )
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """The table as JSON holds it, with null where a curve does not reach."""
+        values = [[None if math.isnan(value) else value for value in row] for row in self.values.tolist()]
+        percent = self.percent[0] if (self.percent == self.percent[0]).all() else self.percent
+        return vars(self) | {"values": values, "percent": percent.tolist()}
+
     def only_rows(self, kept: Iterable[int]) -> Self:
         rows = list(kept)
         names = tuple(self.rows[row] for row in rows)
@@ -39,6 +56,21 @@ class Table:
         return replace(
             self, rows=self.columns, columns=self.rows, values=self.values.T, percent=self.percent.T
         )
+
+
+class HeldFile(str):
+    """A curve file's path, with the table that it held. The readers take that table, and open nothing.
+
+    It is text because a spec's files are, in its labels, its protocols and its stored copy.
+    """
+
+    table: Table
+
+    @classmethod
+    def of(cls, source: str, table: Table) -> Self:
+        held = cls(source)
+        held.table = table
+        return held
 
 
 def number_in(cell: str) -> float | None:

@@ -13,7 +13,8 @@ import designer
 from cfa import Pattern
 from cfa.errors import CfaWarning
 from designer.planning.spec import Spec
-from designer.scoring import networks
+from designer.scoring.demosaickers import network_training
+from designer.scoring.score import warn_if_worse
 from designer.workers.crew import OnWorkers
 from tests.support import ROOT, SMALL
 from tracking.location import Location
@@ -98,13 +99,13 @@ def test_a_sweep_checks_its_finalists_and_never_trains_one_twice(cli, photos, st
         journalled = [key for key in items if key in crew.journal]
         for key, result in kept(crew, items, threads):
             if key.startswith("training") and key not in journalled:
-                trained.append(items[key].camera.pattern.name)
+                trained.append(items[key].start.pattern.name)
                 if len(trained) == 1:
                     raise KeyboardInterrupt
             yield key, result
 
     monkeypatch.setattr(OnWorkers, "do", once_interrupted)
-    monkeypatch.setattr(networks, "cache_folder", Path.cwd)
+    monkeypatch.setattr(network_training, "cache_folder", Path.cwd)
     design = ("design", "--images", photos, "--tile", "2x2", "--restarts", 2, "--noise", 3)
     stopped = cli(*design, "--baselines", "bayer,cmy,cygm", *FLAGS)
     assert stopped.status == 130 and re.search(r"Up to 3 networks .* about \d+ seconds", stopped.err)
@@ -180,8 +181,8 @@ def test_under_folds_a_network_stands_beside_lmmse_on_its_own_split(cli, photos,
 
 
 def test_a_network_that_loses_on_the_test_scenes_gets_a_warning(recwarn):
-    networks.warn_if_worse("bayer", 30, 30.1)
-    networks.warn_if_worse("cmy", 30, 29.5)
+    warn_if_worse("network", "bayer", {"lmmse_cpsnr": 30, "cpsnr": 30.1})
+    warn_if_worse("network", "cmy", {"lmmse_cpsnr": 30, "cpsnr": 29.5})
     assert [str(each.message)[:36] for each in recwarn] == ["the network of cmy is 0.50 dB worse "]
 
 

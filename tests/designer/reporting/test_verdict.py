@@ -5,7 +5,7 @@ import pytest
 import designer
 from cfa import CfaWarning, read_pattern
 from designer import Run
-from designer.reporting.leaderboard import Standing
+from designer.judging.verdict import Standing
 from designer.scoring.comparison import Margin, NetworkCheck
 from tests.support import SMALL
 
@@ -120,6 +120,6 @@ def test_the_verdict_names_each_level_and_figure_at_which_the_winner_is_worse():
     ours = {"cpsnr_100e": 25, "cpsnr_1000e": 31, "snr10_electrons": 1200, "colorchecker_delta_e2000": 1}
     theirs = {"cpsnr_100e": 25.4, "cpsnr_1000e": 30, "snr10_electrons": 900, "colorchecker_delta_e2000": 2}
     runs = [run_of("ours", "candidate", **ours), run_of("nikon-d5100", "baseline", **theirs)]
-    assert Standing("", {"real_bayer": "nikon-d5100"}, runs, []).comparisons == [
+    assert Standing("", {"real_bayer": "nikon-d5100", "electrons": [100, 1000]}, runs, []).comparisons == [
         "Worse than nikon-d5100 at 100 e⁻ (-0.40 dB), in SNR10 (1,200 e⁻ against 900 e⁻)."
     ]

@@ -12,7 +12,9 @@ from cfa.scenes.statistics import Statistics
 from cfa.scores import metrics, perceptual
 from designer.planning.conditions import expand_conditions
 from designer.planning.spec import Spec
-from designer.scoring.on_pixels import Camera, Shot, score_shot
+from designer.scoring.demosaickers.linear import Linear
+from designer.scoring.on_pixels import score_shot
+from designer.scoring.shot import Shot
 from tests.support import random_tile
 
 
@@ -42,8 +44,8 @@ def test_scores_equal_those_of_the_whole_estimate(photograph, statistics, monkey
     monkeypatch.setattr(perceptual, "PERCEPTUAL_SIDE", 75)
     (condition,) = expand_conditions(Spec().overridden({"noise": 3, "margin": 2}), RGB, RGB)
     pattern, shot = Pattern(random_tile(2, 3, 3)), Shot(photograph, RGB, condition, 0, 0)
-    camera = Camera(pattern, condition.model(statistics, RGB).fit(pattern.tile))
-    truth, estimate = (metrics.inside(image, border) for image in (photograph, shot.estimate(camera)))
+    camera = Linear.of(pattern, condition.model(statistics, RGB), linear=False)
+    truth, estimate = (metrics.inside(image, border) for image in (photograph, camera.estimate(shot)))
     judge, mse = perceptual.Perceptual(truth, RGB), np.mean((estimate - truth).astype(float) ** 2)
     expected = {"measured_mse": mse, "cpsnr": metrics.cpsnr(mse), **judge(estimate)}
     assert score_shot(shot, camera, border, {1: judge}) == pytest.approx(expected, rel=1e-6)

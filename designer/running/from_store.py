@@ -2,7 +2,6 @@
 
 import json
 import math
-import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -11,17 +10,23 @@ from typing import Any
 from cfa.errors import InputError, warn
 from cfa.formats.pattern_file import format_pattern
 from cfa.patterns.pattern import Pattern
+from designer.judging.ranking import Run
+from designer.judging.verdict import Standing
 from designer.planning.manifest import Manifest
 from designer.planning.pattern_lookup import brief
-from designer.reporting.leaderboard import HIGHLIGHTS_TAG, MARGINS_TAG, NETWORK_TAG, Results, Standing
-from designer.reporting.ranking import Run
+from designer.reporting.results import Results
+from designer.scoring.camera import Camera
 from designer.scoring.comparison import Margin, NetworkCheck
+from designer.scoring.demosaickers.base import Saved
+from designer.scoring.demosaickers.linear import Linear
+from designer.scoring.demosaickers.network import Learned
 from tracking.errors import MissingError
 from tracking.records import StoredRun, StoredSweep
 from tracking.store import Store
 
-# What is left of a run's name in MLflow is its pattern's.
-_NAME_ENDING = re.compile(r"( baseline)? \([^()]*\)$")
+MARGINS_TAG = "cfa.margins"
+HIGHLIGHTS_TAG = "cfa.highlights"
+NETWORK_TAG = "cfa.network"
 # These are logged step by step.
 _CURVES = ("loss", "network_training_gain")
 
@@ -124,10 +129,10 @@ def _run_of(store: Store, stored: StoredRun, condition: str, designs: Mapping[st
     if lost := [tag for tag in needed if tag not in tags]:
         warn(f"run {stored.run_id} has lost its tag {lost[0]}, which is told from the rest of the sweep.")
     metrics = {name: value for name, value in sorted(stored.metrics.items()) if name not in _CURVES}
-    pattern = _pattern(store, stored.run_id) if "tile" in lost else None
+    pattern = _pattern(store, stored.run_id) if {"tile", "pattern"} & {*lost} else None
     return Run(
         stored.run_id,
-        tags.get("pattern") or _NAME_ENDING.sub("", stored.name),
+        tags.get("pattern") or (pattern.name if pattern else stored.name),
         stored.role,
         condition,
         designs.get(_search(stored), f"design {_search(stored)}") if stored.role == "candidate" else None,
@@ -170,3 +175,17 @@ def _search(run: StoredRun) -> str:
 
 def _planned_order(run: StoredRun) -> list[float]:
     return [int(part) if part.isdecimal() else math.inf for part in run.key.split("/")]
+
+
+def read_camera(
+    store: Store, sweep: StoredSweep, manifest: Manifest, run: StoredRun, source: str, fitted: bool = True
+) -> Camera:
+    """Return a run's camera. If ``fitted``, it has its demosaickers, from the sweep's statistics."""
+    camera = Camera(store.pattern(run.run_id), source, manifest.condition(_group(run)))
+    if not fitted:
+        return camera
+    model = manifest.training_model(store, sweep, _group(run))
+    lmmse = Linear.of(camera.pattern, model, list(manifest.protocols.values())[_group(run)]["linear"])
+    saved = Saved(f"run {run.run_id}", lambda name: store.file(run.run_id, name))
+    network = Learned.load(saved, lmmse) if "network_cpsnr" in run.metrics else None
+    return replace(camera, demosaickers={"lmmse": lmmse, "network": network} if network else {"lmmse": lmmse})

@@ -1,7 +1,7 @@
 """A ranking in words: who won, by how much, and where it is worse."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,10 +9,10 @@ import numpy as np
 from cfa.camera.light import LIFTED
 from cfa.patterns.catalogue import CATALOGUE
 from cfa.patterns.tiles import RGB_NIR
+from cfa.scores.figures import FIGURES, scores_by_step
 from cfa.scores.metrics import cpsnr
-from designer.reporting.ranking import NEAR_DB, Ranking, Run, minimises_error
-from designer.reporting.recipes import named_filters
-from designer.reporting.tables import scores_by_step
+from designer.judging.ranking import NEAR_DB, Ranking, Run, minimises_error
+from designer.planning.pattern_lookup import named_filters
 from designer.scoring.comparison import Margin
 
 _NOTABLE_STOPS = 0.5
@@ -20,12 +20,24 @@ _NOTABLE_STOPS = 0.5
 _TIE_DB = 0.005
 # Two designs that sit at one limit differ by up to this share of it.
 _TIE_SHARE = 0.002
-# Each of the engineer's figures: its name, its format, and 1 where more is better.
-_FIGURES = {
-    "snr10_electrons": ("SNR10", "{:,.0f} e⁻", -1),
-    "colorchecker_delta_e2000": ("chart ΔE", "{:.2f}", -1),
-    "headroom_stops": ("headroom", "{:z.2f} stops", 1),
-}
+
+
+@dataclass(frozen=True)
+class Standing(Ranking):
+    """The ranking under one condition, with its verdict."""
+
+    @property
+    def comparisons(self) -> list[str]:
+        """The winner's margins, in words."""
+        return comparisons(self)
+
+    @property
+    def inseparable(self) -> str | None:
+        return inseparable(self)
+
+    def verdict(self) -> list[str]:
+        """Say who won, by how much, and whether a known pattern did better."""
+        return verdict(self)
 
 
 def verdict(ranking: Ranking) -> list[str]:
@@ -63,7 +75,7 @@ def comparisons(ranking: Ranking) -> list[str]:
     winner, real = ranking.winner, ranking.real_bayer
     for rival in (real, ranking.best_dyes):
         if winner and rival and not (rival.name == "bayer" and _has_model_dyes(rival.name, ranking)):
-            lines += _shortfalls(winner, rival)
+            lines += _shortfalls(winner, rival, ranking)
     if ranking.highlights:
         lines.append(f"With the same highlight headroom, {_said(ranking.highlights, ranking)}")
     stops = winner.metrics.get("headroom_stops", 0) if winner else 0
@@ -128,21 +140,23 @@ def _has_model_dyes(name: str, ranking: Ranking) -> bool:
     return name in CATALOGUE and ranking.protocol.get("dyes") == "model"
 
 
-def _shortfalls(winner: Run, rival: Run) -> list[str]:
-    ours, theirs = scores_by_step(winner.metrics), scores_by_step(rival.metrics)
+def _shortfalls(winner: Run, rival: Run, ranking: Ranking) -> list[str]:
+    ours, theirs = (scores_by_step(run.metrics, ranking.protocol) for run in (winner, rival))
     gaps = {step: ours[step] - theirs[step] for step in ours if step in theirs}
     worse = [f"at {step} ({gap:+.2f} dB)" for step, gap in gaps.items() if gap < -_TIE_DB]
     for part in ("visible", "NIR"):
         errors = [run.metrics.get(f"measured_mse_{part.lower()}", 1) for run in (winner, rival)]
         if (gap := cpsnr(errors[0]) - cpsnr(errors[1])) < -_TIE_DB:
             worse.append(f"in the {part} ({gap:+.2f} dB)")
-    figures = [metric for metric in _FIGURES if metric in winner.metrics and metric in rival.metrics]
-    for metric in figures:
-        name, form, sign = _FIGURES[metric]
-        our, their = (form.format(run.metrics[metric]) for run in (winner, rival))
-        gap = sign * (winner.metrics[metric] - rival.metrics[metric])
-        if gap < -_TIE_SHARE * abs(rival.metrics[metric]) and our != their:
-            worse.append(f"in {name} ({our} against {their})")
+    figures = [
+        f for name, f in FIGURES.items() if f.is_engineers and name in winner.metrics.keys() & rival.metrics
+    ]
+    for figure in figures:
+        our, their = (run.metrics[figure.name] for run in (winner, rival))
+        if figure.better * (our - their) < -_TIE_SHARE * abs(their) and figure.text(our) != figure.text(
+            their
+        ):
+            worse.append(f"in {figure.heading} ({figure.text(our)} against {figure.text(their)})")
     if worse:
         return [f"Worse than {rival.name} {', '.join(worse)}."]
     return (

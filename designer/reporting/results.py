@@ -4,35 +4,14 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
-from designer.reporting import verdict
-from designer.reporting.ranking import Ranking, Run
+from designer.judging.ranking import Run
+from designer.judging.verdict import Standing
 from tracking.records import Status
 
 if TYPE_CHECKING:
     import pandas
 
-MARGINS_TAG = "cfa.margins"
-HIGHLIGHTS_TAG = "cfa.highlights"
-NETWORK_TAG = "cfa.network"
 REPORT = "report.html"
-
-
-@dataclass(frozen=True)
-class Standing(Ranking):
-    """The ranking under one condition, with its verdict."""
-
-    @property
-    def comparisons(self) -> list[str]:
-        """The winner's margins, in words."""
-        return verdict.comparisons(self)
-
-    @property
-    def inseparable(self) -> str | None:
-        return verdict.inseparable(self)
-
-    def verdict(self) -> list[str]:
-        """Say who won, by how much, and whether a known pattern did better."""
-        return verdict.verdict(self)
 
 
 @dataclass(frozen=True)

@@ -1,9 +1,9 @@
-"""Giving cameras their networks. Each is kept on disk, so none is trained twice."""
+"""Training networks on a bench's workers. Each is kept on disk, so none is trained twice."""
 
 import base64
 import contextlib
 import io
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
@@ -11,21 +11,21 @@ from pathlib import Path
 import numpy as np
 
 from cfa.demosaicking.network.budget import Trained
-from cfa.demosaicking.network.inference import Network
 from cfa.demosaicking.network.patches import Pool, Simulator, scenes_to_sample
 from cfa.errors import inform, warn
 from cfa.files import write_whole
 from cfa.patterns.pattern import Pattern
-from cfa.patterns.tiles import Array, cell_means
+from cfa.patterns.tiles import cell_means
 from cfa.scenes.cache import cache_folder
 from cfa.scenes.split import Split
 from designer.planning.conditions import Condition
 from designer.planning.dataset import Dataset
 from designer.planning.plan import SweepPlan
 from designer.planning.spec import Training
-from designer.progress import Progress
-from designer.scoring.on_pixels import Camera, Shot
-from designer.workers.crew import Crew, InProcess
+from designer.scoring.bench import Bench
+from designer.scoring.demosaickers.linear import Linear
+from designer.scoring.shot import Shot
+from designer.workers.crew import InProcess
 from designer.workers.work import Read, Record
 
 # Part of every key: raise it when the network or its training changes.
@@ -54,7 +54,7 @@ class Patches:
 class Train:
     """The work of training one network. ``report`` gets the steps done, and cannot leave this process."""
 
-    camera: Camera
+    start: Linear
     patches: Patches
     training: Training
     threads: int
@@ -67,9 +67,9 @@ class Train:
     def run(self, shared: object, read: Read) -> Record:
         from cfa.demosaicking.network.training import train
 
-        condition, camera = self.patches.condition, self.camera
+        condition, start = self.patches.condition, self.start
         trained = train(
-            Simulator.of_mode(camera.pattern, condition.sensor, camera.filters, self.patches.binning),
+            Simulator.of_mode(start.pattern, condition.sensor, start.filters, self.patches.binning),
             read(self.patches),
             condition.weight_matrix,
             self.training.budget(condition.outputs),
@@ -82,52 +82,38 @@ class Train:
         return {"onnx": onnx, "curve": trained.curve.tolist(), "checked_gain": trained.checked_gain}
 
 
-@dataclass(frozen=True)
-class Learned:
-    """A camera with its networks, and the training's curve: the mean of the modes'."""
-
-    camera: Camera
-    curve: Array
-
-
-def train_networks(
-    cameras: Mapping[Condition, Sequence[Camera]],
-    plan: SweepPlan,
-    scenes_hash: str,
-    crew: Crew,
-    progress: Progress,
-) -> dict[Condition, list[Learned]]:
-    """Train on the plan's training scenes. Every camera of a condition meets the same patches and noise."""
+def train_networks(starts: Sequence[tuple[Linear, Condition]], bench: Bench) -> list[dict[int, Trained]]:
+    """Return each one's network in each mode. All under one condition meet the same patches and noise."""
     from cfa.demosaicking.network.descent import hardware
 
-    training, seed = plan.spec.network, plan.spec.seed
+    training, seed, split, crew = bench.spec.network, bench.spec.seed, bench.split, bench.crew
     assert training is not None
-    if plan.split.test == plan.split.train:
+    if split.test == split.train:
         warn("the network is scored on its own training scenes, which flatters it more than a linear filter.")
     protocol = (
         _FORMAT,
         version("cfa-designer"),
         version("torch"),
         hardware(training.device),
-        scenes_hash,
+        bench.dataset.digest,
         seed,
     )
 
-    def key_of(camera: Camera, condition: Condition, binning: int) -> str:
+    def key_of(start: Linear, condition: Condition, binning: int) -> str:
         budget = training.budget(condition.outputs)
-        return f"training/{camera.key((protocol, budget, condition.digest, binning))}"
+        return f"training/{start.key((protocol, budget, condition.digest, binning))}"
 
     wanted = {
-        key_of(camera, condition, binning): (camera, Patches(plan.split, condition, binning, seed))
-        for condition, group in cameras.items()
+        key_of(start, condition, binning): (start, Patches(split, condition, binning, seed))
+        for condition in dict.fromkeys(condition for _, condition in starts)
         for binning in condition.sensor.binning
-        for camera in group
+        for start in (start for start, own in starts if own == condition)
     }
     steps = {key: training.budget(patches.condition.outputs).steps for key, (_, patches) in wanted.items()}
     found = {key: trained for key in wanted if (trained := _recall(key))}
 
     def report(more: int) -> None:
-        progress("training", sum(steps[key] for key in found) + more, sum(steps.values()))
+        bench.progress("training", sum(steps[key] for key in found) + more, sum(steps.values()))
 
     threads, each_step = crew.threads(len(wanted) - len(found), _MOST_THREADS), isinstance(crew, InProcess)
     items = {
@@ -142,33 +128,7 @@ def train_networks(
         )
         _keep(key, found[key])
         report(0)
-    return {
-        c: [
-            _learned(camera, {mode: found[key_of(camera, c, mode)] for mode in c.sensor.binning})
-            for camera in group
-        ]
-        for c, group in cameras.items()
-    }
-
-
-def _learned(camera: Camera, modes: Mapping[int, Trained]) -> Learned:
-    if (gain := min(trained.checked_gain for trained in modes.values())) < 0:
-        warn(
-            f"the network of {camera.pattern.name} is {-gain:.2f} dB worse than "
-            "LMMSE on training patches that it never saw. Give it more --steps or more scenes."
-        )
-    networks = {binning: Network(trained.onnx) for binning, trained in modes.items()}
-    return Learned(
-        replace(camera, networks=networks), np.mean([each.curve for each in modes.values()], axis=0)
-    )
-
-
-def warn_if_worse(name: str, linear_cpsnr: float, network_cpsnr: float) -> None:
-    if (loss := linear_cpsnr - network_cpsnr) >= 0.01:
-        warn(
-            f"the network of {name} is {loss:.2f} dB worse than LMMSE on the test scenes, "
-            "so it says little of what a network can do. Give it more --steps or more scenes."
-        )
+    return [{mode: found[key_of(start, c, mode)] for mode in c.sensor.binning} for start, c in starts]
 
 
 def announce_training(plan: SweepPlan, dataset: Dataset, jobs: int) -> None:
@@ -180,7 +140,7 @@ def announce_training(plan: SweepPlan, dataset: Dataset, jobs: int) -> None:
     pattern = Pattern(
         np.random.default_rng(0).uniform(size=(2, 2, len(condition.channels))), condition.channels
     )
-    model = replace(dataset.models[condition].train, sensor=replace(condition.sensor, binning=(1,)))
+    model = replace(dataset.under(condition).train, sensor=replace(condition.sensor, binning=(1,)))
     simulator = Simulator(pattern, model.sensor, model.fit(pattern.tile))
     each = seconds_to_train(simulator, budget, jobs, plan.spec.network.device)
     seconds = each * sum(other.steps for other in plan.networks) / budget.steps

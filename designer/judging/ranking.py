@@ -49,7 +49,9 @@ class Run:
 
     @property
     def area(self) -> int:
-        """The pixels in its tile."""
+        """The pixels in its tile. Runs of 0.3.0 and earlier have them only in the tile's name."""
+        if "tile_pixels" in self.metrics:
+            return int(self.metrics["tile_pixels"])
         sides = re.fullmatch(r"(\d+)x(\d+)", self.tile)
         return int(sides[1]) * int(sides[2]) if sides else len(self.tile.replace("/", ""))
 
@@ -80,7 +82,8 @@ class Ranking:
     def outputs(self) -> Channels:
         """The channels that are reconstructed."""
         target = self.protocol.get("target", SRGB) if "illuminant" in self.protocol else ""
-        return {SRGB: RGB, SRGB_AND_NIR: RGB_NIR}.get(target, self.pattern.channels if self.pattern else ())
+        own = self.protocol.get("outputs", self.pattern.channels if self.pattern else ())
+        return {SRGB: RGB, SRGB_AND_NIR: RGB_NIR}.get(target, tuple(own))
 
     @property
     def candidates(self) -> list[Run]:

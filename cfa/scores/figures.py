@@ -1,0 +1,128 @@
+"""Every figure that a camera is scored by. A new one is a line here, and a key where it is computed."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from cfa.camera.level import Step, steps_in
+
+MORE, LESS = 1, -1
+
+
+@dataclass(frozen=True)
+class Figure:
+    """One named number about a camera. ``name`` is its metric in MLflow, and ``heading`` its column, if any.
+
+    better: ``MORE``, ``LESS``, or 0 if neither is.
+    is_error: it is a squared error, which is averaged in dB over a range of light.
+    is_tested: it is predicted from the test scenes' statistics, so under folds it comes from the folds.
+    by_step: over a range it is logged at each step too.
+    is_engineers: a datasheet has it, and the verdict says when the winner's is worse than a rival's.
+    of: the figure of which it is one step, mode or band.
+    """
+
+    name: str
+    heading: str
+    meaning: str
+    unit: str = ""
+    better: int = 0
+    decimals: int = 2
+    is_error: bool = False
+    is_tested: bool = False
+    by_step: bool = False
+    is_engineers: bool = False
+    of: str = ""
+
+    def text(self, value: float) -> str:
+        """Return a value with its unit.
+
+        >>> FIGURES["snr10_electrons"].text(1234.5), FIGURES["cpsnr"].text(-0.001)
+        ('1,234 e⁻', '0.00 dB')
+        """
+        return f"{value:z,.{self.decimals}f} {self.unit}".strip()
+
+    def at(self, step: Step) -> "Figure":
+        return self._variant(step.name, step.title)
+
+    def in_band(self, band: str) -> "Figure":
+        return self._variant(band, band)
+
+    def _variant(self, ending: str, title: str) -> "Figure":
+        meaning = f"{self.meaning}, at {title}"
+        return replace(self, name=f"{self.name}_{ending}", heading="", meaning=meaning, of=self.name)
+
+
+def _error(name: str, heading: str, meaning: str, decimals: int = 2, **more: Any) -> Figure:
+    return Figure(name, heading, meaning, "", LESS, decimals, is_error=True, **more)
+
+
+def _parts(whole: Figure, headings: tuple[str, str] = ("", "")) -> list[Figure]:
+    """Return an error, and its two parts in a camera with NIR."""
+    parts = [whole]
+    for part, heading in zip(("visible", "NIR"), headings, strict=True):
+        name, meaning = f"{whole.name}_{part.lower()}", f"The {part} part of {whole.name}, unweighted"
+        parts.append(replace(whole, name=name, heading=heading, meaning=meaning, by_step=False))
+    return parts
+
+
+_TRAIN = "Mean squared error on the training scenes, on the scale 0–255, predicted from their statistics"
+_OFF = "Test MSE with the filters off by their tolerance"
+_CPSNR = "Colour peak signal-to-noise ratio of the demosaicked test scenes"
+_SNR10 = "Electrons from white at which 18% grey has a luminance SNR of 10"
+_CHART = "Mean ΔE2000 of the ColorChecker after the best colour matrix, without noise"
+_HEADROOM = "How much more light than Bayer it takes before a filter clips"
+
+# In the order of a table's columns.
+_TABLE = (
+    Figure("distinct_filters", "filters", "Different filters to make", "", LESS, 0),
+    Figure("tile_pixels", "", "Pixels in the tile", "", LESS, 0),
+    *_parts(_error("train_mse", "train MSE", _TRAIN, 3, by_step=True)),
+    *_parts(_error("test_mse", "test MSE", "The same for the test scenes", 3, is_tested=True, by_step=True)),
+    *_parts(
+        _error("measured_mse", "measured", "MSE of the demosaicked test scenes", by_step=True),
+        ("visible MSE", "NIR MSE"),
+    ),
+    Figure("cpsnr", "CPSNR", _CPSNR, "dB", MORE, by_step=True),
+    Figure("psnr", "", "Peak signal-to-noise ratio of one band", "dB", MORE),
+    Figure("lmmse_cpsnr", "LMMSE", "CPSNR with the linear demosaicker, on the same scenes", "dB", MORE),
+    Figure("network_cpsnr", "network", "CPSNR with a network demosaicker", "dB", MORE),
+    _error("network_mse", "", "Measured MSE with a network demosaicker"),
+    Figure("spectral_angle", "angle °", "Mean angle between true and estimated spectra", "°", LESS),
+    Figure("ssim", "SSIM", "Structural similarity of the demosaicked test scenes", "", MORE, 4),
+    Figure("delta_e2000", "ΔE2000", "Mean colour difference of the demosaicked test scenes", "", LESS),
+    Figure("snr10_electrons", "SNR10", _SNR10, "e⁻", LESS, 0, is_engineers=True),
+    Figure("colorchecker_delta_e2000", "chart ΔE", _CHART, "", LESS, is_engineers=True),
+    Figure("headroom_stops", "headroom", _HEADROOM, "stops", MORE, is_engineers=True),
+    Figure("gamma_l", "γL", "Luminance gain: how bright the filters are", "", MORE, 3),
+    Figure("gamma_c1", "γC1", "The larger chroma gain: how strongly colour is sensed", "", MORE, 3),
+    Figure("gamma_c2", "γC2", "The smaller chroma gain", "", MORE, 3),
+    _error("tolerance_mse_unchanged", "dyes off", _OFF, is_tested=True),
+    _error("tolerance_mse_refitted", "refitted", f"{_OFF}, and a demosaicker made for them", is_tested=True),
+    Figure("multiplies_per_pixel", "", "The demosaicker's multiplies for each raw value", "", LESS, 0),
+    Figure("lines_of_memory", "", "Rows of the raw image that the demosaicker sees at once", "", LESS, 0),
+)
+FIGURES = {figure.name: figure for figure in _TABLE}
+COLUMNS = {figure.name: figure for figure in _TABLE if figure.heading}
+GAINS = ("gamma_l", "gamma_c1", "gamma_c2")
+
+
+def figures_under(protocol: Mapping[str, Any]) -> dict[str, Figure]:
+    """Return every figure that a camera can have under a protocol: at each step, mode and band too."""
+    steps = [part for step in steps_in(protocol) for part in step.parts]
+    found = [figure.at(step) for figure in _TABLE if figure.by_step for step in steps]
+    modes = np.atleast_1d(protocol.get("binning", 1)).tolist()
+    found += [FIGURES["snr10_electrons"].at(Step(None, mode)) for mode in modes if mode > 1]
+    found += [FIGURES["psnr"].in_band(band) for band in protocol.get("outputs", protocol.get("channels", ()))]
+    return FIGURES | {figure.name: figure for figure in found}
+
+
+def scores_by_step(metrics: Mapping[str, float], protocol: Mapping[str, Any]) -> dict[str, float]:
+    """Return the CPSNR at each step of a range, by the step's title.
+
+    >>> scores_by_step({"cpsnr": 31.0, "cpsnr_1000e": 32.0, "cpsnr_200e": 30.0}, {"electrons": [200, 1000]})
+    {'200 e⁻': 30.0, '1,000 e⁻': 32.0}
+    """
+    names = {step.title: FIGURES["cpsnr"].at(step).name for step in steps_in(protocol)}
+    return {title: metrics[name] for title, name in names.items() if name in metrics}

@@ -1,0 +1,152 @@
+"""Each condition's leaders, measured on pixels, and the winner's leads over its rivals."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from cfa.errors import warn
+from cfa.patterns.pattern import Pattern
+from designer.judging.found import Found
+from designer.judging.ranking import Run
+from designer.judging.rounds import Folds
+from designer.judging.verdict import Standing, missed_limits
+from designer.planning.conditions import Condition
+from designer.planning.pattern_lookup import warn_if_blind
+from designer.scoring.bench import Bench
+from designer.scoring.camera import Camera
+from designer.scoring.comparison import Margin
+from designer.scoring.demosaickers.linear import Linear
+from designer.scoring.score import Case, Score, over_rounds, score
+
+_SHOWN = 6
+
+
+@dataclass(frozen=True)
+class Leader:
+    """A row of the leaderboard. ``stand_ins`` are what each fold found in its place."""
+
+    run: Run
+    found: Found
+    stand_ins: Sequence[Found]
+    score: Score
+
+    @property
+    def pattern(self) -> Pattern:
+        return self.found.pattern
+
+
+@dataclass(frozen=True)
+class Section:
+    """One condition of a sweep. ``measured`` are its leaders, and then perhaps its simplest near-winner.
+
+    ``finalists`` have their scores with a network.
+    """
+
+    condition: Condition
+    standing: Standing
+    measured: Sequence[Leader]
+    finalists: Sequence[Leader] = ()
+
+    @property
+    def leaders(self) -> Sequence[Leader]:
+        return self.measured[: len(self.standing.leaders)]
+
+    @property
+    def winner(self) -> Leader:
+        return next(filter(self.is_winner, self.leaders))
+
+    def is_winner(self, leader: Leader) -> bool:
+        return self.standing.winner is not None and leader.run.run_id == self.standing.winner.run_id
+
+    @property
+    def shown(self) -> list[Leader]:
+        """The winner, the baselines that it is compared with, and the next best baselines."""
+        compared = [margin.baseline for margin in self.standing.margins]
+        baselines = [leader for leader in self.leaders if leader.run.role == "baseline"]
+        chosen = sorted(baselines, key=lambda leader: leader.run.name not in compared)[: _SHOWN - 1]
+        return [self.winner, *(leader for leader in baselines if any(leader is other for other in chosen))]
+
+    def with_metrics(self, more: Mapping[str, Mapping[str, float]]) -> "Section":
+        """Add metrics to runs, by their ids."""
+        runs = {
+            r.run_id: replace(r, metrics={**more.get(r.run_id, {}), **r.metrics}) for r in self.standing.runs
+        }
+        measured = [replace(leader, run=runs[leader.run.run_id]) for leader in self.measured]
+        return replace(self, standing=replace(self.standing, runs=list(runs.values())), measured=measured)
+
+
+def judge(
+    standings: Mapping[Condition, Standing],
+    found_by: Callable[[Run], Found],
+    folds: Folds | None,
+    bench: Bench,
+) -> list[Section]:
+    rows = [
+        (condition, run, found_by(run), folds.stand_ins(run, standing) if folds else ())
+        for condition, standing in standings.items()
+        for run in standing.measured
+    ]
+    cases = [
+        Case(Camera(found.pattern), c, [each.pattern for each in others]) for c, _, found, others in rows
+    ]
+    leaders = [Leader(*row[1:], scored) for row, scored in zip(rows, score(cases, bench), strict=True)]
+    sections = []
+    for condition, standing in standings.items():
+        section = Section(
+            condition, standing, [each for each in leaders if each.run.condition == condition.label]
+        )
+        more = (
+            {run.run_id: folds.test_metrics(run, condition) for run in standing.candidates} if folds else {}
+        )
+        for leader in section.measured:
+            warn_if_blind(leader.pattern)
+            more[leader.run.run_id] = _tested(leader, condition, bench) | leader.score.measured
+        sections.append(
+            replace(section, standing=replace(standing, margins=_margins(section))).with_metrics(more)
+        )
+        if standing.inseparable:
+            warn(f"under {condition.label}, {standing.inseparable}")
+        for missed in missed_limits(standing):
+            warn(f"{condition.label}: {missed}")
+    return _with_highlights(sections, bench)
+
+
+def _tested(leader: Leader, condition: Condition, bench: Bench) -> dict[str, float]:
+    """Return what the test statistics say of a leader, over all the rounds."""
+    tolerance, by_round = bench.tolerance, []
+    rounds = zip(
+        leader.stand_ins or [leader.found], leader.score.in_rounds, bench.dataset.rounds, strict=True
+    )
+    for found, fitted, scenes in rounds:
+        by_round.append(dict(found.metrics))
+        if "objective_loss" in found.metrics:  # A known pattern's worker has done this for it.
+            assert isinstance(fitted, Linear)
+            models = scenes.under(condition)
+            by_round[-1] |= tolerance.metrics(
+                found.pattern, fitted.filters, models.train, models.test, found.made
+            )
+    return over_rounds(by_round, condition, bench.split)
+
+
+def _margins(section: Section) -> list[Margin]:
+    """Compare with the real Bayer, its best dyes, and the baseline that does best on the test scenes."""
+    standing, scores = section.standing, {leader.run.run_id: leader.score for leader in section.leaders}
+    best = max(standing.baselines, key=lambda run: scores[run.run_id].measured["cpsnr"], default=None)
+    rivals = {run.run_id: run for run in (standing.real_bayer, standing.best_dyes, best) if run}
+    return [section.winner.score.lead_over(scores[key], run.name, run == best) for key, run in rivals.items()]
+
+
+def _with_highlights(sections: Sequence[Section], bench: Bench) -> list[Section]:
+    """Under noise, equal exposure makes a bright filter free. Measure each winner again without that gift."""
+    pairs = {}
+    for section in sections:
+        sensor, other = section.condition.sensor, section.condition.under_highlights()
+        if sensor.exposure == "equal" and not sensor.noiseless and (bayer := section.condition.real_bayer):
+            pairs[section.condition] = (
+                section.winner.score.case._replace(condition=other),
+                Case(Camera(bayer), other),
+            )
+    scores = iter(score([case for pair in pairs.values() for case in pair], bench.aside))
+    leads = {
+        c: next(scores).lead_over(next(scores), rival.camera.pattern.name) for c, (_, rival) in pairs.items()
+    }
+    return [replace(s, standing=replace(s.standing, highlights=leads.get(s.condition))) for s in sections]

@@ -1,0 +1,69 @@
+"""The condition that a camera was made for, and the one rule by which typed flags override it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+from cfa.formats.tables.reader import read_ragged_table
+from cfa.formats.tables.table import HeldFile, Table
+from designer.planning.spec import CURVE_FILES, REPLACES
+
+FORMAT = "cfa-condition/1"
+FILE_KEYS = ("illuminant", "scene_light", *CURVE_FILES)
+
+_WEIGHTS = ("weights", "chroma_weight", "nir_weight")
+# What a flag replaces, besides its own key.
+_REPLACES = REPLACES | {
+    "shot": REPLACES["noise"],
+    "images": ("test", "folds", "white_level", "variable", "band_axis", "band_order", "scene_light"),
+    "test": ("folds",),
+    "folds": ("test",),
+    "weights": _WEIGHTS,
+    "chroma_weight": ("weights",),
+    "nir_weight": ("weights",),
+    "bands": ("weights",),
+}
+
+
+@dataclass(frozen=True)
+class Stated:
+    """A condition as the keywords that state it. An axis has one point, and a file holds its numbers."""
+
+    settings: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> Self:
+        if record["format"] != FORMAT:
+            raise ValueError(f'not in the format "{FORMAT}"')
+        files = {path: HeldFile.of(path, Table.from_record(each)) for path, each in record["curves"].items()}
+
+        def restored(value: Any) -> Any:
+            return [*map(restored, value)] if isinstance(value, list) else files.get(value, value)
+
+        return cls(
+            {key: restored(each) if key in FILE_KEYS else each for key, each in record["settings"].items()}
+        )
+
+    @property
+    def record(self) -> dict[str, Any]:
+        def files(value: Any) -> list[HeldFile]:
+            if isinstance(value, list | tuple):
+                return [file for each in value for file in files(each)]
+            return [value] if isinstance(value, HeldFile) else []
+
+        curves = {str(file): file.table.record for file in files([*self.settings.values()])}
+        return {"format": FORMAT, "settings": dict(self.settings), "curves": curves}
+
+    def left_by(self, typed: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the settings that these flags neither give nor contradict."""
+        replaced = {*typed, *(key for flag in typed for key in _REPLACES.get(flag, ()))}
+        return {key: value for key, value in self.settings.items() if key not in replaced}
+
+
+def held(source: Any) -> Any:
+    """Read the curve files, whose paths are absolute, in a value of one of ``FILE_KEYS``."""
+    if isinstance(source, tuple):
+        return tuple(map(held, source))
+    is_unread = source and Path(source).is_absolute() and not isinstance(source, HeldFile)
+    return HeldFile.of(source, read_ragged_table(source)) if is_unread else source

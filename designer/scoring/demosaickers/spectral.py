@@ -1,0 +1,39 @@
+"""Condat's demosaicker, which selects by spatial frequency."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from cfa.demosaicking.error_model import ErrorModel
+from cfa.demosaicking.spectral import MARGIN, check_separable, fit_spectral
+from cfa.errors import InputError
+from cfa.patterns.pattern import Pattern
+from cfa.patterns.tiles import Array
+from designer.planning.spec import Spec
+from designer.scoring.demosaickers.linear import Linear
+
+
+class Spectral(Linear):
+    """Condat's selection by spatial frequency, for cfa evaluate."""
+
+    FILES = ()
+
+    @classmethod
+    def spec_for(cls, settings: Mapping[str, Any]) -> Spec:
+        spec = super().spec_for(settings)
+        if spec.sensor.binning != ((1,),):
+            raise InputError("the spectral demosaicker reads every pixel, so it contradicts binning.")
+        if spec.score.margin not in (Spec().score.margin, (MARGIN,)):
+            raise InputError(f"the spectral demosaicker's 9×9 filters fix the margin at {MARGIN}.")
+        return spec.overridden({"margin": MARGIN})
+
+    @classmethod
+    def check(cls, pattern: Pattern) -> None:
+        check_separable(pattern)
+
+    @staticmethod
+    def _filters(pattern: Pattern, model: ErrorModel) -> Array:
+        gains = [model.sensor.gain(pattern.tile, level) for level in range(len(model.sensor.levels))]
+        filters = fit_spectral(pattern, model)[0]
+        return np.stack([filters * (gains[0] / gain) for gain in gains])
