@@ -4,7 +4,10 @@ import codecs
 import os
 import re
 import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import BinaryIO
 
 from cfa.errors import InputError
 
@@ -53,6 +56,12 @@ def read_text(path: Path, any_code_page: bool = False) -> str:
 
 
 def write_whole(path: Path, data: bytes, durable: bool = False) -> None:
+    with writing_whole(path, durable) as file:
+        file.write(data)
+
+
+@contextmanager
+def writing_whole(path: Path, durable: bool = False) -> Iterator[BinaryIO]:
     """Write a file by renaming, so that a crash or a reader never meets half of it.
 
     A ``durable`` file has reached the disk, and so survives a power cut too.
@@ -61,7 +70,7 @@ def write_whole(path: Path, data: bytes, durable: bool = False) -> None:
     partial = path.with_name(f".{uuid.uuid4().hex}.partial")
     try:
         with partial.open("wb") as file:
-            file.write(data)
+            yield file
             if durable:
                 file.flush()
                 os.fsync(file.fileno())

@@ -173,6 +173,10 @@ class ErrorModel:
             sensor.target.matrix @ sensor.light.to_spectra,
             sensor.light.sensing[levels[0].light],
         )
+        if self.basis is None and np.array_equal(
+            target, np.eye(channels)
+        ):  # A mix would be four times as large.
+            return Lmmse(self.statistics, channels, channels, *rest, sensing)
         sensing = sensing if self.basis is None else self.basis @ sensing
         if len(sensing) > 2 * channels:  # Lifted photographs have far fewer channels than bands.
             statistics = self.statistics.mixed(np.vstack([np.eye(channels), target]))

@@ -23,6 +23,7 @@ from scipy.linalg import blas, lapack
 
 from cfa.camera.level import Level
 from cfa.camera.sensor import Sensor
+from cfa.demosaicking.cross import Targets
 from cfa.demosaicking.window import Window
 from cfa.patterns.tiles import Array, Indices, Shape, in_cells_of, in_whole_cells
 from cfa.scenes.statistics import Statistics
@@ -104,7 +105,7 @@ class Lmmse:
         """Return the demosaicking filters: levels × rows × columns × channels × window."""
         rows, columns = (side // self._binning for side in self._owners(tile).shape)
         window, size = self._window(tile), (rows + 2 * self._reach, columns + 2 * self._reach)
-        factors = zip(self._moments(window, tile, gains, window.to_targets).factorised(), gains, strict=True)
+        factors = zip(self._moments(window, tile, gains, window.targets).factorised(), gains, strict=True)
         return np.stack([_taps(*each).T.reshape(rows, columns, -1, *size) / gain for each, gain in factors])
 
     def error_covariances(self, tile: Array, gains: Array, filters: Array) -> list[Array]:
@@ -135,7 +136,7 @@ class Lmmse:
     def moments(self, tile: Array, gains: Array) -> tuple[Array, Array, Array]:
         """Return the noise-free ``gram`` and ``cross``, and each level's noise variance by window pixel."""
         window = self._window(tile)
-        gram, cross, read, shot = self._moments(window, tile, gains, window.to_targets)
+        gram, cross, read, shot = self._moments(window, tile, gains, window.targets)
         return gram, cross, read + shot
 
     def solve(self, tile: Array, gains: Array) -> Solution:
@@ -152,16 +153,15 @@ class Lmmse:
     def bound(self, tile: Array, gains: Array, solution: Solution, shares: Array) -> Quadratic:
         """Return the error of any tile under a solution's taps, without its constant."""
         window = self._window(tile)
-        targets = window.weighted_targets(self.weights).reshape(len(window.place), window.channels, -1)
-        linear = np.zeros(targets.shape[:2])
-        products = np.zeros((len(targets), len(targets)), order="F")
+        targets, pixels = window.weighted_targets(self.weights), len(window.place)
+        linear, products = np.zeros((pixels, window.channels)), np.zeros((pixels, pixels), order="F")
         for level, gain, share, taps in zip(self.levels, gains, shares, solution.taps, strict=True):
             if shot := level.value_noise[1]:
                 noise_gain = window.unleaked(np.einsum("pt,pt->p", taps, taps))
                 by_signal = share * shot / gain / 2 * noise_gain
                 linear -= np.outer(by_signal, self.statistics.mean[: self.sensed])
             taps = window.unleaked(taps)
-            linear += share * (targets @ taps[:, :, None])[:, :, 0]
+            linear += share * targets.times_taps(taps)
             products = blas.dsyrk(share, taps.T, beta=1.0, c=products, trans=1, overwrite_c=True)
         # Only one triangle of taps · tapsᵀ is filled; adding the transpose below restores the other.
         products.T.flat[:: len(products) + 1] /= 2
@@ -229,10 +229,10 @@ class Lmmse:
         signal = (filters @ self.statistics.mean[: self.sensed])[window.place]
         return (read / gains**2)[:, None], (shot / gains)[:, None] * window.leaked(signal)
 
-    def _moments(self, window: Window, tile: Array, gains: Array, to_targets: Array) -> _Moments:
+    def _moments(self, window: Window, tile: Array, gains: Array, targets: Targets) -> _Moments:
         filters = self._filters(tile)
         return _Moments(
-            window.gram(filters), window.cross(filters, to_targets), *self._noise(window, filters, gains)
+            window.gram(filters), window.cross(filters, targets), *self._noise(window, filters, gains)
         )
 
 

@@ -15,6 +15,7 @@ import numpy as np
 from scipy import ndimage, sparse
 
 from cfa.camera.sensor import Sensor
+from cfa.demosaicking.cross import Targets, targets_of
 from cfa.errors import InputError
 from cfa.patterns.tiles import Array, Indices, Shape, format_shape
 from cfa.scenes.statistics import Statistics
@@ -99,13 +100,7 @@ class Window:
 
         once_blurred = _blurred(statistics.correlation[:, :, :sensed, -targets:], sensor)
         twice_blurred = _blurred(_blurred(statistics.correlation[:, :, :sensed, :sensed], sensor), sensor)
-        to_target = pixels[:, None] - tile[None, :] + statistics.radius
-        # pixels × channel of the filter × target pixel × target channel
-        self.to_targets = np.ascontiguousarray(
-            once_blurred[to_target[..., 0], to_target[..., 1]].transpose(0, 2, 1, 3)
-        )
-        if binning > 1:
-            self.to_targets = _cell_means_matrix(shape, binning).toarray() @ self.to_targets
+        self.targets = targets_of(once_blurred, shape, reach, _cell_means_matrix(shape, binning).toarray())
 
         whole_tiles = (np.array(shape) - 1 + 2 * reach) // shape + 1
         offsets = np.indices(2 * whole_tiles).reshape(2, -1).T - whole_tiles
@@ -123,22 +118,13 @@ class Window:
         by_columns = (residue_x * self.size + across[:, None] % shape[1]) * len(offsets)
         by_columns += whole_x + whole_tiles[1]
         self._entry = (by_rows[:, None, :, None] + by_columns[:, None]).reshape(len(pixels), -1)
-        self._mixed: dict[bytes | None, Array] = {}
+        self._weighted: dict[bytes | None, Targets] = {}
 
-    def weighted_targets(self, weights: Array | None) -> Array:
-        """Return ``to_targets``, mixed by a square root of the normalised weights.
-
-        Channels that carry no weight drop out, so reconstructing few bands of many is cheap.
-        """
+    def weighted_targets(self, weights: Array | None) -> Targets:
+        """Return the targets, mixed by a square root of the normalised weights."""
         key = None if weights is None else weights.tobytes()
-        if (found := self._mixed.get(key)) is None:
-            if weights is None:
-                found = self.to_targets / np.sqrt(self.to_targets.shape[3])
-            else:
-                values, vectors = np.linalg.eigh(weights / np.trace(weights))
-                kept = values > 1e-12
-                found = self.to_targets @ (vectors[:, kept] * np.sqrt(values[kept]))
-            self._mixed = {key: found}
+        if (found := self._weighted.get(key)) is None:
+            self._weighted = {key: (found := self.targets.weighted(weights))}
         return found
 
     def gram(self, filters: Array) -> Array:
@@ -158,10 +144,9 @@ class Window:
         pairs = filters[None, :, :, None] * filters[self._partner][:, :, None, :]
         return pairs.reshape(self.size, self.size, -1) @ self._by_residue.transpose(0, 2, 1)
 
-    def cross(self, filters: Array, to_targets: Array) -> Array:
-        """Return the raw values' correlation with the targets, given ``to_targets`` or a mix of it."""
-        flat = to_targets.reshape(len(self.place), self.channels, -1)
-        return self.leaked((filters[self.place][:, None, :] @ flat)[:, 0])
+    def cross(self, filters: Array, targets: Targets) -> Array:
+        """Return the raw values' correlation with the targets, or with a mix of them."""
+        return self.leaked(targets.times_filters(filters[self.place]))
 
     def leaked(self, values: Array) -> Array:
         return values if self.leak is None else np.ascontiguousarray(self.leak @ values)

@@ -2,7 +2,6 @@
 
 import contextlib
 import hashlib
-import io
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,7 +11,7 @@ import platformdirs
 
 from cfa.camera.gamma import remove_gamma
 from cfa.errors import InputError
-from cfa.files import write_whole
+from cfa.files import writing_whole
 from cfa.scenes.brightness import peak_of
 from cfa.scenes.scene import Scene
 from cfa.scenes.statistics import Statistics
@@ -39,9 +38,9 @@ def cache_folder() -> Path:
 
 
 def survey(scene: Scene, radius: int, linear: bool = False, threads: int = 1) -> Survey:
-    """Return a scene's statistics to at least ``radius``, decoding it only if the cache lacks them."""
+    """Return a scene's statistics to ``radius``, decoding it only if the cache lacks them."""
     # Rounding the radius up lets one entry serve every ordinary tile and margin, with identical numbers.
-    radius = max(32, -(-radius // 16) * 16)
+    wanted, radius = radius, max(32, -(-radius // 16) * 16)
     key = hashlib.sha256(
         repr((_FORMAT, radius, linear, scene.reading, scene.header.wavelengths, scene.part)).encode()
     )
@@ -54,7 +53,7 @@ def survey(scene: Scene, radius: int, linear: bool = False, threads: int = 1) ->
     entry = cache_folder() / "statistics" / f"{key.hexdigest()}.npz"
     # The archive's checksums turn damage into one of many exceptions, and then the entry is rebuilt.
     with contextlib.suppress(Exception), entry.open("rb") as file, np.load(file) as saved:
-        statistics = Statistics(saved["correlation"], saved["mean"])
+        statistics = Statistics(saved["correlation"], saved["mean"]).within(wanted)
         return Survey(statistics, str(saved["digest"]), float(saved["peak"]), bool(saved["by_rule"]))
 
     pixels, _, by_rule = scene.decode()
@@ -63,9 +62,7 @@ def survey(scene: Scene, radius: int, linear: bool = False, threads: int = 1) ->
     for row in pixels:
         digest.update(np.rint(row * 257).astype(np.int32))
     statistics = Statistics.of_image(remove_gamma(pixels) if linear else pixels, radius, threads)
-    found = Survey(statistics, digest.hexdigest(), peak, by_rule)
-    archive = io.BytesIO()
-    np.savez(archive, **vars(found.statistics), digest=found.digest, peak=peak, by_rule=by_rule)
-    with contextlib.suppress(OSError):  # A full or read-only cache costs only time.
-        write_whole(entry, archive.getvalue())
+    found = Survey(statistics.within(wanted), digest.hexdigest(), peak, by_rule)
+    with contextlib.suppress(OSError), writing_whole(entry) as file:  # A full cache costs only time.
+        np.savez(file, **vars(statistics), digest=found.digest, peak=peak, by_rule=by_rule)
     return found

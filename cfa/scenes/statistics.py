@@ -1,8 +1,10 @@
 """Second-order statistics of scenes: all that a linear demosaicker's error depends on."""
 
+import operator
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import reduce
 from typing import Self
 
 import numpy as np
@@ -48,12 +50,15 @@ class Statistics:
 
         def new_products(top: int) -> Array:
             strip = tapered(top, step + radius)
-            counted = _lagged_products(strip[:, :radius], radius) if top and radius else 0
-            return _lagged_products(strip, radius) - counted
+            products = _lagged_products(strip, radius)
+            products -= _lagged_products(strip[:, :radius], radius) if top and radius else 0
+            return products
 
         with ThreadPoolExecutor(threads) as pool:
-            products = sum(pool.map(new_products, tops))
-        return cls(products / (np.sum(down**2) * np.sum(across**2)) + np.outer(mean, mean), mean)
+            products = reduce(operator.iadd, pool.map(new_products, tops))  # In place: a cube's are large.
+        products /= np.sum(down**2) * np.sum(across**2)
+        products += np.outer(mean, mean)
+        return cls(products, mean)
 
     @staticmethod
     def average(parts: Iterable["Statistics"]) -> "Statistics":

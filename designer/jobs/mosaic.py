@@ -121,7 +121,7 @@ def _scene(image: str | Path | ArrayLike, reading: Reading) -> tuple[Pixels, Cha
 
 
 def _one_level(camera: Camera, typed: Mapping[str, Any], inherit: bool, channels: Channels) -> dict[str, Any]:
-    """Return a camera's sensor at the level that ``demosaic`` assumes: the best of the first lamp and mode."""
+    """Return a camera's sensor at the level that ``demosaic`` assumes: its first lamp and mode's best."""
     if not camera.demosaickers:
         return {}
     own, sensor = camera.lmmse, camera.lmmse.sensor

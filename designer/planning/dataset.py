@@ -196,7 +196,7 @@ def _pooled(
         seen[scene] = replace(found, statistics=found.statistics.within(0))
         for members, total in totals:
             if scene in members:
-                total.add(found.statistics.within(radius))
+                total.add(found.statistics)
         progress("statistics", len(seen), len(scenes))
     return {scenes: total.mean for scenes, (_, total) in zip(sets, totals, strict=True)}, seen
 

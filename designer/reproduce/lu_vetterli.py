@@ -99,7 +99,7 @@ def _leave_one_out(study: Study, model: ErrorModel) -> Array:
     """Return scenes × (the design's CPSNR, Bayer's)."""
     scenes, seed = study.split.train, study.spec.seed
     radius = model.statistics.radius
-    each = [survey(scene, radius).statistics.within(radius) for scene in scenes]
+    each = [survey(scene, radius).statistics for scene in scenes]
     folds = [
         replace(model, statistics=Statistics.average(each[:n] + each[n + 1 :])) for n in range(len(each))
     ]
