@@ -14,7 +14,7 @@ EXTRAS := $(addprefix --extra ,dask formats gds nir onnx)
 # PyTorch's own needs depend on its build, CPU or CUDA, so it stays out of the lock and pip finds the build.
 TORCH := torch==2.13.0
 
-.PHONY: install demo test test-lowest lint bench lock
+.PHONY: install demo test test-quick test-lowest lint bench lock
 
 install: $(INSTALLED)
 
@@ -43,6 +43,10 @@ demo: $(RUNNABLE)
 test: install
 	$(COMPILE_PROJECT)
 	$(BIN)/pytest --numprocesses $(WORKERS) --dist worksteal
+
+test-quick: install
+	$(COMPILE_PROJECT)
+	$(BIN)/pytest --numprocesses $(WORKERS) --dist worksteal -m "not slow"
 
 # Each dependency at its lower bound. The test tools have none, so they are fitted around the others.
 test-lowest: $(UV)

@@ -6,6 +6,10 @@ import json
 import os
 import shutil
 import signal
+import socket
+import subprocess
+import sys
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -19,6 +23,7 @@ import designer
 from cfa.scenes.statistics import Statistics
 from designer.cli import main
 from tests.processes import Process, free_port, is_listening
+from tests.startup.preloaded import ADDRESS, NO_PICTURES, leave_pictures_out_on_request
 from tests.support import Output
 from tracking.location import Location, prepare_environment
 from tracking.store import Store
@@ -49,7 +54,9 @@ def made_once(tmp_path_factory):
             if not folder.exists():
                 folder.mkdir()
                 try:
-                    fill(folder)
+                    with pytest.MonkeyPatch.context() as patch:  # Any test may read a shared report.
+                        patch.delenv(NO_PICTURES, raising=False)
+                        fill(folder)
                 except BaseException:
                     shutil.rmtree(folder)
                     raise
@@ -71,11 +78,40 @@ def _environment(made_once):
     signal.signal(signal.SIGINT, signal.default_int_handler)
     prepare_environment()
     threadpoolctl.threadpool_limits(1)
+    leave_pictures_out_on_request()
+    if sys.platform != "linux":
+        yield
+        return
+    # A socket's path must be short, and pytest's folders are not.
+    with tempfile.TemporaryDirectory() as folder, socket.socket(socket.AF_UNIX) as listener:
+        listener.bind(f"{folder}/socket")
+        listener.listen()
+        command = [sys.executable, STARTUP / "preloaded.py", str(listener.fileno())]
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "start_new_session": True}
+        with subprocess.Popen(command, stdin=subprocess.PIPE, pass_fds=[listener.fileno()], **quiet):
+            listener.close()
+            os.environ[ADDRESS] = f"{folder}/socket"
+            yield
 
 
 @pytest.fixture(autouse=True)
 def _own_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def _shortcuts(request, monkeypatch):
+    """Sweeps draw no pictures and processes start preloaded, unless a test's marks ask for the real thing."""
+    if not request.node.get_closest_marker("pictures"):
+        monkeypatch.setenv(NO_PICTURES, "1")
+    if request.node.get_closest_marker("fresh"):
+        monkeypatch.delenv(ADDRESS, raising=False)
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if {"start", "empty_store", "datasets", "browser"} & set(getattr(item, "fixturenames", ())):
+            item.add_marker("slow")
 
 
 @pytest.fixture(scope="session")

@@ -11,6 +11,8 @@ from pathlib import Path
 
 import psutil
 
+from tests.startup.preloaded import PID_FILE
+
 BIN = Path(sys.executable).parent
 PATIENCE = 120
 
@@ -43,11 +45,16 @@ def journalled(home="mlruns"):
 
 
 class Process(subprocess.Popen):
-    """A program from this environment in a session of its own, with its output in files."""
+    """A program from this environment in a session of its own, with its output in files.
+
+    ``real_pid`` is that of the process that does its work: see ``tests/startup/preloaded.py``.
+    """
 
     def __init__(self, logs, program, *words, **options):
         self._logs = logs.with_suffix(".out"), logs.with_suffix(".err")
         with self._logs[0].open("w") as out, self._logs[1].open("w") as err:
+            self._pid_file = logs.with_suffix(".pid")
+            options["env"] = options.get("env", os.environ) | {PID_FILE: str(self._pid_file)}
             streams = {"stdout": out, "stderr": err} | options
             super().__init__([BIN / program, *map(str, words)], start_new_session=True, **streams)
 
@@ -58,6 +65,13 @@ class Process(subprocess.Popen):
     @property
     def err(self):
         return self._logs[1].read_text()
+
+    @property
+    def real_pid(self):
+        return int(str(self._pid_file.readlink())) if self._pid_file.is_symlink() else self.pid
+
+    def kill(self):
+        os.kill(self.real_pid, signal.SIGKILL)
 
     def until(self, condition):
         """Wait for ``condition``, and fail at once if this process ends first."""
@@ -72,10 +86,10 @@ class Process(subprocess.Popen):
         return self.wait(PATIENCE)
 
     def press_ctrl_c(self):
-        os.killpg(self.pid, signal.SIGINT)
+        os.killpg(self.real_pid, signal.SIGINT)
 
     def descendants(self):
-        return psutil.Process(self.pid).children(recursive=True)
+        return psutil.Process(self.real_pid).children(recursive=True)
 
     def kill_all(self):
         with suppress(psutil.NoSuchProcess):
@@ -83,7 +97,7 @@ class Process(subprocess.Popen):
                 with suppress(psutil.NoSuchProcess):
                     process.kill()
         with suppress(ProcessLookupError):
-            os.killpg(self.pid, signal.SIGKILL)
+            os.killpg(self.real_pid, signal.SIGKILL)
         self.wait()
 
 

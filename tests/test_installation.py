@@ -6,11 +6,15 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import designer
 from tests.processes import BIN
 from tests.support import ROOT
 
 
+@pytest.mark.fresh
+@pytest.mark.pictures
 def test_the_wheel_runs_with_a_third_party_objective_and_search(start, store, write_spec, monkeypatch):
     alone = ["--offline", "--no-cache", "--no-deps", "--no-build-isolation", "--python", sys.executable]
     subprocess.run(

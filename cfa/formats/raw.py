@@ -69,9 +69,8 @@ def encode_image(unit: Pixels, suffix: str, bits: int = 8) -> bytes:
         counts[row] = np.rint(values * (2**bits - 1))
     colour = unit.shape[2] == 3
     if suffix.lower() in tiff.SUFFIXES:
-        tifffile.imwrite(
-            content, counts, photometric="rgb" if colour else "minisblack", planarconfig="contig"
-        )
+        planes = "contig" if unit.shape[2] > 1 else None
+        tifffile.imwrite(content, counts, photometric="rgb" if colour else "minisblack", planarconfig=planes)
         return content.getvalue()
     if suffix.lower() == ".png" and colour:
         return bytes(imagecodecs.png_encode(counts))

@@ -6,6 +6,8 @@ import pytest
 
 SWEEP = "import designer; designer.sweep"
 
+pytestmark = pytest.mark.fresh
+
 
 @pytest.mark.parametrize(
     ("own", "script", "code"),

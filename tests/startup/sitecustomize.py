@@ -9,6 +9,8 @@ import os
 import sys
 import time
 
+import preloaded
+
 gc.set_threshold(100_000)
 atexit.register(gc.freeze)
 
@@ -25,3 +27,5 @@ def hold_mlflow(event, arguments):
 
 if GATE := os.environ.get("CFA_TEST_MLFLOW_GATE"):
     sys.addaudithook(hold_mlflow)
+elif os.environ.get(preloaded.ADDRESS):
+    preloaded.hand_over()

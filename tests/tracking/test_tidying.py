@@ -2,7 +2,6 @@
 
 import shutil
 import sqlite3
-import subprocess
 from contextlib import closing
 from pathlib import Path
 
@@ -10,14 +9,14 @@ import pytest
 from mlflow import MlflowClient
 
 import designer
-from tests.processes import BIN
 from tests.support import SMALL, candidates
 
 
 class Tidier:
     """A store with an older sweep and a newer one, whose parts are at hand."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, start):
+        self._start = start
         self.uri = f"sqlite:///{folder}/mlflow.db"
         self.older, self.sweep = (designer.results(name) for name in ("older", "newer"))
         self.mlflow = MlflowClient(self.uri)
@@ -27,7 +26,7 @@ class Tidier:
 
     def collect_garbage(self):
         where = ["--backend-store-uri", self.uri, "--tracking-uri", self.uri]
-        subprocess.run([BIN / "mlflow", "gc", *where], check=True, capture_output=True)
+        assert self._start("mlflow", "gc", *where).finish() == 0
 
     def orphans(self):
         with closing(sqlite3.connect("mlruns/mlflow.db")) as connection:
@@ -35,13 +34,13 @@ class Tidier:
 
 
 @pytest.fixture
-def user(made_once, empty_store, photos, tmp_path):
+def user(made_once, empty_store, photos, tmp_path, start):
     def fill(folder):
         shutil.copytree(empty_store, folder, dirs_exist_ok=True)
         for name in ("older", "newer"):
             designer.design(name=name, images=photos, tracking_uri=str(folder), **SMALL | {"restarts": 1})
 
-    return Tidier(shutil.copytree(made_once("two-sweeps", fill), tmp_path / "mlruns"))
+    return Tidier(shutil.copytree(made_once("two-sweeps", fill), tmp_path / "mlruns"), start)
 
 
 def assert_resume_mends_it(cli, user):
@@ -80,6 +79,7 @@ def test_a_renamed_experiment_or_run_answers_to_both_names(user):
 
 
 @pytest.mark.parametrize("collected", [False, True])
+@pytest.mark.pictures
 def test_without_its_report_run_a_sweep_still_opens(cli, user, collected):
     user.mlflow.delete_run(user.report)
     if collected:

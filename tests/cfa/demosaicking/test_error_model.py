@@ -1,46 +1,58 @@
 """The fast error against the paper's matrices, finite differences and simulated pixels."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import ndimage
+from scipy import ndimage, stats
 
 from benchmarks.procedure_1 import Procedure1
 from cfa import ErrorModel, InputError, Pattern
 from cfa.camera.gamma import remove_gamma
 from cfa.camera.level import Level
-from cfa.camera.sensor import Sensor, normal_field
+from cfa.camera.sensor import KEYS, Sensor, normal_field
+from cfa.demosaicking import cross
 from cfa.demosaicking.linear import demosaic
 from cfa.demosaicking.lmmse import weighted_error
 from cfa.demosaicking.window import check_solvable
 from cfa.patterns.catalogue import CATALOGUE
-from cfa.patterns.tiles import RGB, repeat
+from cfa.patterns.tiles import RGB, cell_means, in_cells_of, repeat
 from cfa.scenes.statistics import Statistics
 from cfa.scores.metrics import error_products, inside
 from cfa.scores.tolerance import Tolerance
 from cfa.scores.weights import weight_matrix
 from tests.support import finite_differences, random_tile
 
-# Each effect alone, then all at once: the sensor, whether gamma is removed, and the error weights.
-EFFECTS = {
+# For each of the sensor's keys, a sensor in which it matters. A key without one fails the tests below.
+EXAMPLES = {
+    "noise": {"noise": (1, 4, 12)},
+    "shot": {"shot": 0.5},
+    "crosstalk": {"noise": (2,), "crosstalk": 0.3},
+    "blur": {"noise": (1,), "blur": 0.7},
+    "exposure": {"noise": (5,), "exposure": "highlights"},
+    "electrons": {"electrons": (300, 9000)},
+    "read_noise": {"electrons": (900,), "read_noise": 9},
+    "full_well": {"electrons": (300, 90000), "full_well": 2000},
+    "cell": {"noise": (2,), "cell": 2},
+    "binning": {"noise": (6,), "cell": 2, "binning": (1, 2)},
+}
+# Then the rest, and all at once: the sensor, whether gamma is removed, and the error weights.
+OTHERS = {
     "ideal": (Sensor(), False, None),
     "read noise": (Sensor((6,)), False, None),
-    "several noise levels": (Sensor((1, 4, 12)), False, None),
-    "shot noise": (Sensor(shot=0.5), False, None),
-    "crosstalk": (Sensor((2,), crosstalk=0.3), False, None),
-    "blur": (Sensor((1,), blur=0.7), False, None),
     "linear light": (Sensor((1,)), True, None),
     "chroma weight": (Sensor((2,)), False, weight_matrix(RGB, chroma_weight=0.2)),
     "one band": (Sensor((2,)), False, weight_matrix(RGB, bands=["G"])),
     "all": (Sensor((1, 5), 0.2, 0.15, 0.5), True, weight_matrix(RGB, chroma_weight=3)),
 }
+EFFECTS = [*KEYS, *OTHERS]
 
 
 def model_of(effect, image, margin):
-    sensor, linear, weights = EFFECTS[effect]
+    sensor, linear, weights = OTHERS.get(effect) or (Sensor(**EXAMPLES[effect]), False, None)
     image = remove_gamma(image) if linear else image
-    return ErrorModel(Statistics.of_image(image, 24), sensor, margin, weights), image
+    return ErrorModel(Statistics.of_image(image, 24), sensor, margin, weights).in_cells(), image
 
 
 @pytest.mark.parametrize(
@@ -84,15 +96,35 @@ def test_the_predicted_error_is_within_5_percent_of_unclipped_pixels(photograph,
     # Statistics taper a scene's edges. Mirrored, the scene has the same content there as in its middle.
     half = np.hstack([photograph[80:200, 60:200], photograph[80:200, 60:200][:, ::-1]])
     model, image = model_of(effect, np.tile(np.vstack([half, half[::-1]]), (2, 2, 1)), 4)
-    pattern, sensor = CATALOGUE[name], model.sensor
-    measured = []
-    for level, filters in enumerate(model.fit(pattern.tile)):
-        estimate = demosaic(
-            sensor.capture(sensor.focus(image), pattern, level, normal_field(image.shape, 0)), filters
-        )
-        covariance = error_products(inside(image, 10), inside(estimate, 10)) / inside(image, 10)[:, :, 0].size
-        measured.append(weighted_error(covariance, model.weights))
-    assert model.loss(pattern.tile) == pytest.approx(np.mean(measured), rel=0.05)
+    tile, sensor = CATALOGUE[name].tile, model.sensor
+    pattern, measured = Pattern(in_cells_of(tile, sensor.cell)), np.zeros(len(sensor.levels))
+    # Statistics average over where the cells lie on the scene.
+    for (level, filters), shift in itertools.product(enumerate(model.fit(tile)), range(sensor.cell)):
+        scene = np.roll(image, (shift, shift), (0, 1))
+        truth = cell_means(scene, sensor.levels[level].binning)
+        raw = sensor.capture(sensor.focus(scene), pattern, level, normal_field(truth.shape, 0))
+        truth, estimate = inside(truth, 10), inside(demosaic(raw, filters), 10)
+        covariance = error_products(truth, estimate) / truth[:, :, 0].size
+        measured[level] += weighted_error(covariance, model.weights) / sensor.cell
+    by_step = [np.mean([measured[level] for level in levels]) for levels in sensor.steps.values()]
+    assert model.loss(tile) == pytest.approx(stats.gmean(by_step), rel=0.05)
+
+
+@pytest.mark.parametrize("key", KEYS)
+def test_every_key_reaches_the_loss(photograph, key):
+    model, tile = model_of(key, photograph, 2)[0], random_tile(2, 2, 3)
+    without = replace(model, sensor=Sensor(**EXAMPLES[key] | {key: KEYS[key]})).in_cells()
+    assert abs(model.loss(tile) / without.loss(tile) - 1) > 0.02
+
+
+@pytest.mark.parametrize("effect", ["binning", "all"])
+def test_the_targets_by_lag_equal_the_gathered_ones(photograph, monkeypatch, effect):
+    tile, found = random_tile(2, 3, 3), []
+    for most in (10**9, 0):
+        monkeypatch.setattr(cross, "_MOST_GATHERED", most)
+        model = model_of(effect, photograph, 2)[0]
+        found.append(np.concatenate([*map(np.ravel, (*model.loss_and_gradient(tile), *model.fit(tile)))]))
+    np.testing.assert_allclose(*found, rtol=1e-6, atol=1e-7)
 
 
 @pytest.mark.parametrize("effect", ["ideal", "all"])

@@ -179,3 +179,13 @@ def test_a_failure_leaves_no_partial_folder(finished, monkeypatch):
     with pytest.raises(OSError, match="No space"):
         designer.export(out="out")
     assert not list(Path().iterdir())
+
+
+def test_the_manuals_recipe_picks_the_level_that_the_command_does(photos):
+    sensor = {"electrons": "100+100000", "full_well": 9000, "illuminant": "A+D65"}
+    designer.train("bayer", out="winner", demosaicker="lmmse", images=photos, margin=2, **sensor)
+    designer.mosaic("winner", photos / "coffee-1.png", out="raw.npy")
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/exports.md").read_text(), re.S)[1], names)
+    expected = remove_gamma(255 * designer.demosaic("winner", "raw.npy"))
+    np.testing.assert_allclose(np.clip(names["image"], 0, 255), expected, atol=0.01)

@@ -6,10 +6,14 @@ from pathlib import Path
 
 import gdstk
 import numpy as np
+import pytest
 from mlflow import MlflowClient
 
 import designer
 from cfa import read_pattern
+from cfa.camera.colourants import Colourants
+from cfa.patterns.bands import VISIBLE
+from cfa.patterns.palette import Palette
 from tests.support import NM, write_curves
 
 HOSTILE = "=<b>Röt</b>"
@@ -44,6 +48,7 @@ def rebuilt(path):
     return np.array([[places[y, x][0] for x in range(columns)] for y in range(rows)])
 
 
+@pytest.mark.pictures
 def test_every_familys_recipe_rebuilds_its_tile_and_names_stay_text(store, photos, cli):
     source, families = write_curves("curves.csv", **CURVES), ["smooth", "colourants", "band-pass"]
     designs = [
@@ -82,3 +87,10 @@ def test_every_familys_recipe_rebuilds_its_tile_and_names_stay_text(store, photo
         for page in (report, Path(family, "datasheet.html").read_text()):
             assert "&lt;b&gt;Röt" in page and "<b>Röt" not in page
         assert f"'{HOSTILE}" in Path(family, "recipe.csv").read_text()
+
+
+def test_a_colourant_named_as_a_column_of_the_order_gets_its_own():
+    names = ("max_transmittance", "share", "share (colourant)")
+    layers = Palette(names, np.array(list(CURVES.values())), VISIBLE)
+    recipe = Colourants(layers, VISIBLE, 0.9, 2).recipe(np.array([1.0, 0.5, 0.25]))
+    assert list(recipe.order.values()) == [0.9, 1, 0.5, 0.25] and "share" not in recipe.order

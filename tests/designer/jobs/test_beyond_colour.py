@@ -31,6 +31,7 @@ def cubes(photos):
     return "cubes"
 
 
+@pytest.mark.pictures
 def test_an_rgb_ir_camera_is_designed_shown_in_two_parts_and_exported(store, photos, cli):
     Path("pairs").mkdir()
     for path in sorted(photos.iterdir())[:2]:
@@ -74,6 +75,7 @@ def test_a_palette_in_a_layout_is_one_pattern(cubes, layout):
     assert found.metrics == pytest.approx(expected.metrics)
 
 
+@pytest.mark.pictures
 def test_a_given_camera_on_a_range_of_bands_gives_a_cube_with_its_wavelengths(store, cubes, cli):
     write_curves("part.csv", NM[6:21], **{name: curve[6:21] for name, curve in list(FILTERS.items())[1:5]})
     keys = SPECTRA | {"images": cubes, "bands": "460:600"}
@@ -109,6 +111,7 @@ def test_each_once_equals_brute_force_and_its_other_searches_keep_every_filter(s
     assert all(run.metrics["distinct_filters"] == 6 for run in standing.candidates)
 
 
+@pytest.mark.pictures
 def test_spectra_work_with_folds_and_a_network(store, cubes):
     keys = SPECTRA | {
         "images": cubes,

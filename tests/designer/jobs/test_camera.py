@@ -206,6 +206,8 @@ def test_a_flag_that_sets_no_light_level_applies_to_every_sensor():
         ("--target spectra", "target has no meaning without illuminant"),
         ("--illuminant A --target spectrum", 'Did you mean "spectra"'),
         ("--illuminant A --target spectra", "Photographs hold no spectra"),
+        ("--illuminant 940nm", "next to no light from 940nm, which is brightest at 940 nm"),
+        ("--illuminant D65+850nm", "next to no light from 850nm"),
         ("--illuminant 20K", "must be from 500 to 100000 K"),
         ("--bands 460:600", "a range of bands needs cubes"),
         ("--bands 600:460", "from its first nm to its last"),

@@ -84,6 +84,7 @@ def test_both_modes_are_within_5_percent_of_counted_photons(photograph, statisti
     assert predicted == pytest.approx(counted, rel=0.05)
 
 
+@pytest.mark.pictures
 def test_a_design_in_cells_is_exported_in_pixels_with_a_demosaicker_and_a_network_for_each_mode(
     store, photos, cli
 ):
@@ -154,3 +155,14 @@ def test_libraw_develops_a_remosaicked_chart_as_we_do(store, photos):
         for image in (ours, theirs)
     )
     assert color.deltaE_ciede2000(*labs).mean() < 2
+
+
+def test_the_binned_snr10_is_that_of_pixels_four_times_as_large(photos):
+    keys = QUICK | {"images": photos, "electrons": 900, "read_noise": 6, "illuminant": "A"}
+    ours = designer.evaluate("quad-bayer", binning="1+2", **keys).results[0].metrics
+    large = designer.evaluate("bayer", **keys).results[0].metrics["snr10_electrons"]
+    assert (ours["snr10_electrons"], ours["snr10_electrons_bin2"]) == pytest.approx((large, large / 4))
+    # Half of what leaks from a pixel stays in its cell.
+    leaky = designer.evaluate("quad-bayer", binning=2, crosstalk=0.2, **keys).results[0].metrics
+    large = designer.evaluate("bayer", crosstalk=0.1, **keys).results[0].metrics["snr10_electrons"]
+    assert leaky["snr10_electrons_bin2"] == pytest.approx(large / 4)

@@ -79,6 +79,7 @@ def test_the_fronts_hold_no_dominated_candidate(finished):
             assert gaps[0] >= 0 or gaps[1] > 0
 
 
+@pytest.mark.fresh
 def test_one_seed_gives_the_same_candidates_with_any_jobs(store, photos):
     settings = SMALL | {
         "tile": "4x2",
@@ -125,6 +126,7 @@ def test_remembered_scores_equal_fresh_ones_and_follow_the_protocol(store, photo
 
 
 @pytest.mark.filterwarnings("ignore::cfa.CfaWarning")
+@pytest.mark.pictures
 def test_one_spec_runs_every_objective_and_search(store):
     results = designer.sweep(ROOT / "examples/everything.toml", baselines=["bayer", "rgb-ir-4x4"], jobs=1)
     client = MlflowClient(Location.of().uri)
@@ -141,6 +143,7 @@ def test_one_spec_runs_every_objective_and_search(store):
     assert len(table.splitlines()) == 1 + 76
 
 
+@pytest.mark.pictures
 def test_typed_names_stay_text(cli, store, photos):
     name = "=1+1 <script>'\"$x_$ {{7*7}} ../"
     shutil.copytree(photos, "in")

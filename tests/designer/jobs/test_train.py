@@ -44,6 +44,8 @@ def test_a_trained_export_runs_without_pytorch_as_it_was_scored_and_as_the_docs_
     linear = designer.evaluate("x-trans", images=photos, test="test", margin=2).results[0].metrics["cpsnr"]
     assert scored["lmmse_cpsnr"] == pytest.approx(linear) and scored["cpsnr"] != scored["lmmse_cpsnr"]
     assert "exists" in cli(*train).err
+    # 10×10 filters; then 16 features, two layers of 8 and 12 outputs, in 3×3 kernels at half the resolution.
+    assert scored["multiplies_per_pixel"] == 3 * 10 * 10 + 9 * (16 * 8 + 2 * 8 * 8 + 8 * 12) / 4
 
     cli("mosaic", "trained", scene, "--out", "raw.npy")
     command = ["demosaic", "trained", "raw.npy", "--out", "image.npy", "--demosaicker", "network"]
@@ -91,6 +93,7 @@ def test_it_says_when_it_is_scored_on_its_training_scenes_or_does_worse(photogra
     assert all(any(part in str(w.message) for w in said) for part in ("its own training", "worse than LMMSE"))
 
 
+@pytest.mark.pictures
 def test_a_sweep_checks_its_finalists_and_never_trains_one_twice(cli, photos, store, monkeypatch):
     kept, trained = OnWorkers.do, []
 

@@ -3,6 +3,7 @@
 import re
 import shutil
 
+import pytest
 from playwright.sync_api import expect
 
 import designer
@@ -20,6 +21,7 @@ def local_page(browser):
     return page
 
 
+@pytest.mark.pictures
 def test_the_link_opens_a_sorted_table_where_runs_can_be_compared(
     browser, start, finished, finished_store, photos, cli
 ):

@@ -43,6 +43,7 @@ def test_ctrl_c_keeps_what_is_finished_and_prints_how_to_resume(start, store, sc
     assert (designer.results().status, tries()) == ("finished", [1, 1, 1, 2])
 
 
+@pytest.mark.pictures
 def test_after_kill_9_at_any_stage_resume_ends_with_the_same_candidates(start, store, write_spec):
     spec = write_spec(*REAL_SEARCHES)
     expected = designer.sweep(spec, tracking_uri=str(shutil.copytree(store, "other")), jobs=1)
@@ -108,7 +109,7 @@ def test_results_outlive_a_server_that_goes_down(start, scripted, mlflow_server,
     monkeypatch.setenv("CFA_STATE_DIR", "state")
     server = serve()
     sweep = start("cfa", "sweep", scripted("ok ok hold ok ok"), "--jobs", 1, "--tracking-uri", address)
-    sweep.until(Path("tried-2").exists)
+    sweep.until(lambda: Path("tried-2").exists() and any(Path("server").rglob("pattern.json")))
     server.kill_all()
     Path("go").touch()
     assert sweep.finish() == 1 and "Traceback" not in sweep.err
@@ -127,7 +128,7 @@ def test_results_outlive_a_full_disk(start, store, scripted):
     sweep = start("cfa", "sweep", scripted("ok ok hold ok ok ok"), "--jobs", 1, stderr=subprocess.PIPE)
     sweep.until(lambda: Path("tried-2").exists() and journalled() == 3)
     (journal,) = store.rglob("journal.jsonl")
-    resource.prlimit(sweep.pid, resource.RLIMIT_FSIZE, (journal.stat().st_size * 3 // 2,) * 2)
+    resource.prlimit(sweep.real_pid, resource.RLIMIT_FSIZE, (journal.stat().st_size * 3 // 2,) * 2)
     Path("go").touch()
     said = sweep.communicate(timeout=PATIENCE)[1].decode()
     assert sweep.returncode == 1 and "--resume" in said and "Traceback" not in said

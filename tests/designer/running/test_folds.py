@@ -87,6 +87,7 @@ def test_folds_resume_and_their_statistics_decode_nothing_again(store, scenes, m
     assert candidates(resumed) == candidates(designer.design(images="all", folds=3, **SMALL))
 
 
+@pytest.mark.pictures
 def test_a_network_trains_once_on_a_split_that_is_stated(store, scenes):
     (standing,) = designer.design(images="all", folds=3, network={"steps": 3, "width": 8}, **SMALL).standings
     assert standing.network.split.startswith("1 of 3 scenes held out with seed 0, though")

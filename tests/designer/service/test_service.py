@@ -9,11 +9,14 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import httpx
+import numpy as np
 import pytest
 
 import designer
+from designer.planning.spec import SECTION_OF
 from designer.service.dispatcher import MAX_QUEUE
 from tests.processes import PATIENCE, are_gone, journalled, wait_for
+from tests.startup.preloaded import ADDRESS
 
 
 @pytest.fixture
@@ -40,9 +43,14 @@ def ended(client, sweep_id):
     return wait_for(state)
 
 
-def test_a_sweep_survives_a_killed_server_and_has_the_command_lines_winner(serve, cli, write_spec):
+@pytest.mark.pictures
+def test_a_sweep_survives_a_killed_server_and_has_the_command_lines_winner(
+    serve, cli, write_spec, monkeypatch
+):
     spec = write_spec({"tile": "4x2", "restarts": 12}, {"search": "optuna", "trials": 40})
-    server, client = serve()
+    with monkeypatch.context() as fresh:  # So that the sweep's own processes are the server's descendants.
+        fresh.delenv(ADDRESS, raising=False)
+        server, client = serve()
     sweep_id = submit(client, spec)
     server.until(lambda: journalled() >= 10 and client.get(f"/sweeps/{sweep_id}").json()["runs"])
     children = server.descendants()
@@ -148,6 +156,7 @@ def test_the_description_of_a_422_fits_the_answer(serve):
         assert schema["properties"]["detail"] == {"type": "string"}
 
 
+@pytest.mark.fresh
 def test_a_sweep_behind_a_launcher_lives_as_long_as_the_service(start, store, trouble, write_spec, tmp_path):
     """On Windows, a virtual environment's python.exe starts the real one as its child."""
     spec = write_spec({"search": "trouble", "script": "hold", "folder": str(tmp_path)})
@@ -216,3 +225,34 @@ def test_twenty_submissions_at_once_each_finish_or_are_clearly_refused(serve, wr
     pages = [client.get("/sweeps", params={"limit": 10, "offset": offset}).json() for offset in (0, 10)]
     assert [page["next_offset"] for page in pages] == [10, None]
     assert len({sweep["sweep_id"] for page in pages for sweep in page["sweeps"]}) == MAX_QUEUE
+
+
+def test_what_no_path_or_number_can_be_is_bad_input(serve, photos):
+    shutil.copytree(photos, "photos")
+    _, client = serve()
+    paths = ["a\0b.csv", "a" * 900 + ".csv", "a/" * 3000 + "b.csv", "\ud800.csv"]
+    keys = (
+        "images",
+        "test",
+        "scene_light",
+        "illuminant",
+        "qe",
+        "baselines",
+        "palette",
+        "layout",
+        "colourants",
+    )
+    changes = [{key: path} for key in keys for path in paths]
+    changes += [{"chroma_weight": 1e308}, {"weights": (1e308 * np.eye(3)).tolist()}]
+    changes += [{"weights": (1e-320 * np.eye(3)).tolist()}]
+    for change in changes:
+        settings = {"images": "photos", "illuminant": "A"} | change
+        spec = {"design": [{}]}
+        for key, value in settings.items():
+            key = "train" if key == "images" else key
+            (spec.setdefault(SECTION_OF[key], {}) if key in SECTION_OF else spec["design"][0])[key] = value
+        bodies = [("/sweeps", spec), ("/comparisons", {"patterns": ["bayer"], "settings": settings})]
+        for route, body in bodies[: 1 if "baselines" in change else 2]:
+            assert client.post(route, content=json.dumps(body)).status_code == 422, (route, str(change)[:60])
+    for path in paths:
+        assert client.post("/comparisons", content=json.dumps({"patterns": [path]})).status_code == 422

@@ -8,6 +8,8 @@ import pytest
 
 from tests.processes import PATIENCE
 
+pytestmark = [pytest.mark.fresh, pytest.mark.slow]
+
 # It has no guard on __main__, as users' scripts have none.
 SCRIPT = """
 import multiprocessing, os, signal, sys, threading, time
@@ -88,3 +90,16 @@ def test_a_death_is_seen_though_a_plug_ins_child_holds_the_pipe(tmp_path, monkey
         open("go", "w").close()
     """)
     assert "worker died" in said
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it forks")
+def test_a_worker_that_replaces_a_dead_one_leaves_ctrl_c_to_us_and_has_one_thread():
+    assert printed("""
+        ownership.take()
+        with closing(LocalPool(1)) as pool:
+            pool.start(None)
+            results(pool, Item(lambda _: os._exit(1) if hasattr(sys, "is_inherited") else None))
+            is_deaf = Item(lambda _: signal.SIGINT in signal.pthread_sigmask(signal.SIG_BLOCK, []))
+            threads = Item(lambda _: os.environ.get("VECLIB_MAXIMUM_THREADS"))
+            print(*(each["result"] for each in results(pool, is_fork, is_deaf, threads)))
+    """) == ["False True 1"]
