@@ -66,7 +66,7 @@ def made_once(tmp_path_factory):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _environment(made_once):
+def _environment(made_once, request):
     for name in ("MLFLOW_TRACKING_URI", "CFA_TOKEN"):
         os.environ.pop(name, None)
     os.environ["CFA_CACHE_DIR"] = str(made_once("cache", Path.exists))
@@ -79,7 +79,7 @@ def _environment(made_once):
     prepare_environment()
     threadpoolctl.threadpool_limits(1)
     leave_pictures_out_on_request()
-    if sys.platform != "linux":
+    if sys.platform != "linux" or not any(item.get_closest_marker("slow") for item in request.session.items):
         yield
         return
     # A socket's path must be short, and pytest's folders are not.
@@ -108,6 +108,7 @@ def _shortcuts(request, monkeypatch):
         monkeypatch.delenv(ADDRESS, raising=False)
 
 
+@pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
         if {"start", "empty_store", "datasets", "browser"} & set(getattr(item, "fixturenames", ())):

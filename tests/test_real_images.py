@@ -117,6 +117,7 @@ def test_condats_table_1_and_equation_26(cli, kodak):
     assert (round(gain, 2), round(share)) == (0.45, 86)
 
 
+@pytest.mark.slow
 def test_lu_and_vetterli_on_small_photographs(cli, photos):
     for name in ("astronaut-1.png", "coffee-2.png"):
         shutil.copy(photos / name, name)

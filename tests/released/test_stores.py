@@ -46,11 +46,13 @@ def resumed(release):
     return after
 
 
+@pytest.mark.slow
 def test_an_interrupted_sweep_opens_and_resumes_without_redoing_its_runs(unpack):
     unpack(V0_1)
     assert_gives(resumed(V0_1), V0_1, "resumed", SEARCHED)
 
 
+@pytest.mark.slow
 def test_a_sweep_under_two_lights_resumes_with_what_only_its_journal_holds(unpack, restore_inputs):
     unpack(V0_2)
     restore_inputs(V0_2)

@@ -19,6 +19,8 @@ from tests.support import SMALL
 from tracking import schema, shortcut
 from tracking.location import Location
 
+pytestmark = pytest.mark.slow
+
 PASSWORD = "s3cr3t-word"
 
 

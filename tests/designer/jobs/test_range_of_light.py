@@ -99,6 +99,7 @@ def test_a_search_that_is_cut_short_still_does_as_well_as_a_baseline_in_its_spac
     assert standing.winner.metrics["train_mse"] <= min(run.metrics["train_mse"] for run in standing.baselines)
 
 
+@pytest.mark.slow
 def test_one_network_serves_the_range(photos):
     tiny = {"steps": 30, "width": 8, "blocks": 1, "perceptual": False}
     (result,) = designer.train("bayer", out="out", images=photos, **SENSOR, **tiny).results

@@ -19,6 +19,8 @@ from designer.workers.crew import OnWorkers
 from tests.support import ROOT, SMALL
 from tracking.location import Location
 
+pytestmark = pytest.mark.slow
+
 TINY = {"steps": 6, "width": 8, "blocks": 1, "margin": 2, "perceptual": False, "jobs": 1}
 FLAGS = ("--steps", 6, "--width", 8, "--blocks", 1, "--margin", 2, "--no-perceptual", "--jobs", 1)
 

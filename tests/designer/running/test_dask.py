@@ -73,6 +73,7 @@ def test_a_task_that_kills_its_workers_costs_that_candidate_only(
     assert failed == ["die", "raise"]
 
 
+@pytest.mark.slow
 def test_a_missing_scheduler_is_reported(cli):
     assert "cannot reach a Dask scheduler" in cli("sweep", "--scheduler", f"127.0.0.1:{free_port()}").refusal
 
