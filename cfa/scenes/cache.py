@@ -63,6 +63,6 @@ def survey(scene: Scene, radius: int, linear: bool = False, threads: int = 1) ->
         digest.update(np.rint(row * 257).astype(np.int32))
     statistics = Statistics.of_image(remove_gamma(pixels) if linear else pixels, radius, threads)
     found = Survey(statistics.within(wanted), digest.hexdigest(), peak, by_rule)
-    with contextlib.suppress(OSError), writing_whole(entry) as file:  # A full cache costs only time.
-        np.savez(file, **vars(statistics), digest=found.digest, peak=peak, by_rule=by_rule)
+    with contextlib.suppress(OSError), writing_whole(entry) as kept:  # A full cache costs only time.
+        np.savez(kept, **vars(statistics), digest=found.digest, peak=peak, by_rule=by_rule)
     return found
