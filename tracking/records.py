@@ -86,6 +86,7 @@ class StoredRun:
     complete: bool
     metrics: Mapping[str, float]
     tags: Mapping[str, str]
+    description: str = ""
 
 
 @dataclass(frozen=True)
@@ -106,6 +107,7 @@ class StoredSweep:
     runs: int | None = None
     lost_tags: tuple[str, ...] = ()
     is_locked_here: bool = False
+    tags: Mapping[str, str] = field(default_factory=dict, compare=False, repr=False)
 
     @property
     def how_to_mend(self) -> str:

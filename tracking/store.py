@@ -15,7 +15,7 @@ from PIL.Image import Image
 from cfa.errors import InputError, unknown, warn
 from cfa.formats.pattern_file import parse_pattern
 from cfa.patterns.pattern import Pattern
-from tracking import schema, shortcut, sqlite, ui
+from tracking import schema, shortcut, sqlite, views
 from tracking.client import Client, ExperimentRow, RunRow
 from tracking.errors import MissingError, blaming_store
 from tracking.location import Location
@@ -53,7 +53,7 @@ class Store:
     def begin_sweep(self, sweep_id: str, name: str, files: Mapping[str, bytes]) -> StoredSweep:
         """Create a sweep, or complete one that lacks its report run, and mark it as running here."""
         location, tags = self.location, {"cfa.format": FORMAT, "cfa.sweep": sweep_id, "cfa.name": name}
-        tags |= ui.experiment_tags()
+        tags |= views.experiment_tags()
         if self._experiment(sweep_id) is None:
             # A server, and a workspace, have their own place for artifacts.
             is_ours = location.is_sql and not location.workspace
@@ -84,6 +84,10 @@ class Store:
         # One tag, so that a reader never sees a status without its holder.
         text = f"{status} {time.time():.0f} {this_process()}"
         self._client.tag_experiment(sweep.experiment_id, "cfa.status", text)
+
+    def tag_sweep(self, sweep: StoredSweep, tags: Mapping[str, str]) -> None:
+        for key, value in tags.items():
+            self._client.tag_experiment(sweep.experiment_id, key, value)
 
     def sweeps(self) -> list[StoredSweep]:
         """Return the sweeps, newest first."""
@@ -253,6 +257,7 @@ def _stored_sweep(experiment: ExperimentRow) -> StoredSweep:
         float(heartbeat),
         int(tags["cfa.runs"]) if tags.get("cfa.runs", "").isdecimal() else None,
         (*(tag for tag in ("cfa.sweep", "cfa.report_run") if tag not in tags), *["cfa.status"] * (not found)),
+        tags=tags,
     )
 
 
@@ -271,4 +276,5 @@ def _stored_run(run: RunRow) -> StoredRun:
         complete=run.status in ("FINISHED", "FAILED"),
         metrics=run.metrics,
         tags={name: value for name, value in run.tags.items() if not name.startswith("mlflow.")},
+        description=run.tags.get(views.DESCRIPTION_TAG, ""),
     )

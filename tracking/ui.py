@@ -1,15 +1,13 @@
-"""The MLflow UI: a link that opens on a sweep's table, and a local server to answer it."""
+"""A local server for the MLflow UI."""
 
-import json
 import os
 import socket
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from urllib.parse import quote, urlencode
 
 import psutil
 
@@ -17,71 +15,9 @@ from cfa.errors import InputError
 from tracking import schema
 from tracking.errors import TrackingError
 from tracking.location import Location, prepare_environment
-from tracking.passwords import scrubbed, without_password
-from tracking.records import StoredSweep
+from tracking.passwords import scrubbed
 
-LEADER_TAG = "leader"
-# With two pictures for each run, the image grid sets the runs side by side at any width.
-PICTURES = ("tile", "zone plate")
-
-_VIEW, _LEADERS_VIEW = "leaderboard", "leaders"
-_METRICS = ("train_mse", "test_mse", "cpsnr", "gamma_l", "gamma_c1", "gamma_c2", "distinct_filters")
 _LOOPBACK = "127.0.0.1"
-
-
-def experiment_tags() -> dict[str, str]:
-    """Return the tags that save two views: every run, and the leaders. Without one the UI shows no metrics.
-
-    The keys are those that the UI saves itself. They are not documented, so a browser test holds them.
-    """
-    columns, name = (
-        [*(f"metrics.`{metric}`" for metric in _METRICS), "tags.`winner`"],
-        "attributes.`Run Name`",
-    )
-    view = {
-        "selectedColumns": columns,
-        # The UI's own order is alphabetical, which puts the errors off the screen.
-        "columnOrder": [name, *columns],
-        "columnWidths": {name: 440},
-        "orderByKey": "metrics.`train_mse`",
-        "orderByAsc": True,
-    }
-    leaders = view | {
-        "searchFilter": f"tags.{LEADER_TAG} = 'true'",
-        "compareRunSections": [
-            {"uuid": "tiles", "name": "Tiles", "display": True, "columns": 1, "cardHeight": 420}
-        ],
-        "compareRunCharts": [
-            {
-                "uuid": "tile",
-                "type": "IMAGE",
-                "imageKeys": PICTURES,
-                "showRunParams": False,
-                "step": 0,
-                "metricSectionId": "tiles",
-            }
-        ],
-    }
-    return {
-        f"mlflow.sharedViewState.{_VIEW}": json.dumps(view),
-        f"mlflow.sharedViewState.{_LEADERS_VIEW}": json.dumps(leaders),
-        "mlflow.experimentKind": "custom_model_development",
-    }
-
-
-def sweeps_link(
-    server: str, sweeps: Sequence[StoredSweep], workspace: str | None = None, leaders: bool = False
-) -> str:
-    """Return the link to one table of the sweeps' runs. With ``leaders``, of the leaderboards' only."""
-    ids = [sweep.experiment_id for sweep in sweeps]
-    query = {
-        **({"experiments": json.dumps(ids)} if ids[1:] else {}),
-        "workflowType": "machine_learning",
-        "viewStateShareKey": _LEADERS_VIEW if leaders else _VIEW,
-        **({"workspace": workspace} if workspace else {}),
-    }
-    page = "compare-experiments/s" if ids[1:] else f"experiments/{ids[0]}/runs"
-    return f"{without_password(server)}/#/{page}?{urlencode(query, quote_via=quote)}"
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """Every figure that a camera is scored by. A new one is a line here, and a key where it is computed."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -19,7 +20,8 @@ class Figure:
     is_error: it is a squared error, which is averaged in dB over a range of light.
     is_tested: it is predicted from the test scenes' statistics, so under folds it comes from the folds.
     by_step: over a range it is logged at each step too.
-    is_engineers: a datasheet has it, and the verdict says when the winner's is worse than a rival's.
+    is_key: it bears on the decision, so even a short table has it.
+    tie: the verdict says when the winner's is worse than a rival's by more than this.
     of: the figure of which it is one step, mode or band.
     """
 
@@ -32,8 +34,19 @@ class Figure:
     is_error: bool = False
     is_tested: bool = False
     by_step: bool = False
-    is_engineers: bool = False
+    is_key: bool = False
+    tie: float | None = None
     of: str = ""
+
+    @property
+    def explained(self) -> str:
+        """Its meaning, unit and better direction.
+
+        >>> FIGURES["spectral_angle"].explained
+        'Mean angle between true and estimated spectra, in degrees. Lower is better.'
+        """
+        unit = {"": "", "°": ", in degrees", "e⁻": ""}.get(self.unit, f", in {self.unit}")
+        return f"{self.meaning}{unit}. {('', 'Higher is better.', 'Lower is better.')[self.better]}".strip()
 
     def text(self, value: float) -> str:
         """Return a value with its unit.
@@ -51,7 +64,9 @@ class Figure:
 
     def _variant(self, ending: str, title: str) -> "Figure":
         meaning = f"{self.meaning}, at {title}"
-        return replace(self, name=f"{self.name}_{ending}", heading="", meaning=meaning, of=self.name)
+        return replace(
+            self, name=f"{self.name}_{ending}", heading="", meaning=meaning, of=self.name, is_key=False
+        )
 
 
 def _error(name: str, heading: str, meaning: str, decimals: int = 2, **more: Any) -> Figure:
@@ -62,42 +77,53 @@ def _parts(whole: Figure, headings: tuple[str, str] = ("", "")) -> list[Figure]:
     """Return an error, and its two parts in a camera with NIR."""
     parts = [whole]
     for part, heading in zip(("visible", "NIR"), headings, strict=True):
-        name, meaning = f"{whole.name}_{part.lower()}", f"The {part} part of {whole.name}, unweighted"
-        parts.append(replace(whole, name=name, heading=heading, meaning=meaning, by_step=False))
+        name, meaning = (
+            f"{whole.name}_{part.lower()}",
+            f"The {part} part of the {whole.heading.removesuffix(' MSE')} MSE",
+        )
+        parts.append(
+            replace(whole, name=name, heading=heading, meaning=meaning, by_step=False, is_key=bool(heading))
+        )
     return parts
 
 
-_TRAIN = "Mean squared error on the training scenes, on the scale 0–255, predicted from their statistics"
+_TRAIN = "Mean squared error on the training scenes, on the scale 0–255. It chooses the winner"
+_TEST = "Mean squared error on the test scenes, predicted from their statistics"
 _OFF = "Test MSE with the filters off by their tolerance"
 _CPSNR = "Colour peak signal-to-noise ratio of the demosaicked test scenes"
-_SNR10 = "Electrons from white at which 18% grey has a luminance SNR of 10"
+_LINEAR = "CPSNR with the linear demosaicker, on the network's test scenes"
+_ANGLE = "Mean angle between true and estimated spectra"
+_DELTA = "Mean colour difference of the demosaicked test scenes"
+_SNR10 = "Electrons from white at which 18% grey has a luminance signal-to-noise ratio of 10"
 _CHART = "Mean ΔE2000 of the ColorChecker after the best colour matrix, without noise"
-_HEADROOM = "How much more light than Bayer it takes before a filter clips"
+_HEADROOM = "How much more light than the baseline bayer it takes before a filter clips"
 
 # In the order of a table's columns.
 _TABLE = (
-    Figure("distinct_filters", "filters", "Different filters to make", "", LESS, 0),
+    Figure("distinct_filters", "filters", "Different filters to make", "", LESS, 0, is_key=True),
     Figure("tile_pixels", "", "Pixels in the tile", "", LESS, 0),
-    *_parts(_error("train_mse", "train MSE", _TRAIN, 3, by_step=True)),
-    *_parts(_error("test_mse", "test MSE", "The same for the test scenes", 3, is_tested=True, by_step=True)),
+    *_parts(_error("train_mse", "train MSE", _TRAIN, 3, by_step=True, is_key=True)),
+    *_parts(_error("test_mse", "test MSE", _TEST, 3, is_tested=True, by_step=True)),
     *_parts(
-        _error("measured_mse", "measured", "MSE of the demosaicked test scenes", by_step=True),
+        _error("measured_mse", "measured", "Mean squared error of the demosaicked test scenes", by_step=True),
         ("visible MSE", "NIR MSE"),
     ),
-    Figure("cpsnr", "CPSNR", _CPSNR, "dB", MORE, by_step=True),
+    Figure("cpsnr", "CPSNR", _CPSNR, "dB", MORE, by_step=True, is_key=True),
+    Figure("lead_db", "lead", "CPSNR less that of the first rival in the verdict", "dB", MORE, is_key=True),
+    Figure("lead_by_light", "", "The lead, with the electrons from white as its steps", "dB", MORE),
     Figure("psnr", "", "Peak signal-to-noise ratio of one band", "dB", MORE),
-    Figure("lmmse_cpsnr", "LMMSE", "CPSNR with the linear demosaicker, on the same scenes", "dB", MORE),
-    Figure("network_cpsnr", "network", "CPSNR with a network demosaicker", "dB", MORE),
+    Figure("lmmse_cpsnr", "LMMSE", _LINEAR, "dB", MORE, is_key=True),
+    Figure("network_cpsnr", "network", "CPSNR with a network demosaicker", "dB", MORE, is_key=True),
     _error("network_mse", "", "Measured MSE with a network demosaicker"),
-    Figure("spectral_angle", "angle °", "Mean angle between true and estimated spectra", "°", LESS),
-    Figure("ssim", "SSIM", "Structural similarity of the demosaicked test scenes", "", MORE, 4),
-    Figure("delta_e2000", "ΔE2000", "Mean colour difference of the demosaicked test scenes", "", LESS),
-    Figure("snr10_electrons", "SNR10", _SNR10, "e⁻", LESS, 0, is_engineers=True),
-    Figure("colorchecker_delta_e2000", "chart ΔE", _CHART, "", LESS, is_engineers=True),
-    Figure("headroom_stops", "headroom", _HEADROOM, "stops", MORE, is_engineers=True),
+    Figure("spectral_angle", "angle °", _ANGLE, "°", LESS, is_key=True),
+    Figure("ssim", "SSIM", "Structural similarity of the demosaicked test scenes, up to 1", "", MORE, 4),
+    Figure("delta_e2000", "ΔE2000", _DELTA, "", LESS, is_key=True, tie=0.02),
+    Figure("snr10_electrons", "SNR10", _SNR10, "e⁻", LESS, 0, is_key=True, tie=1),
+    Figure("colorchecker_delta_e2000", "chart ΔE", _CHART, "", LESS, is_key=True, tie=0.02),
+    Figure("headroom_stops", "headroom", _HEADROOM, "stops", MORE, is_key=True, tie=0.1),
     Figure("gamma_l", "γL", "Luminance gain: how bright the filters are", "", MORE, 3),
-    Figure("gamma_c1", "γC1", "The larger chroma gain: how strongly colour is sensed", "", MORE, 3),
-    Figure("gamma_c2", "γC2", "The smaller chroma gain", "", MORE, 3),
+    Figure("gamma_c1", "γC1", "The larger chroma gain: how strongly one colour axis is sensed", "", MORE, 3),
+    Figure("gamma_c2", "γC2", "The smaller chroma gain: how strongly the weakest is sensed", "", MORE, 3),
     _error("tolerance_mse_unchanged", "dyes off", _OFF, is_tested=True),
     _error("tolerance_mse_refitted", "refitted", f"{_OFF}, and a demosaicker made for them", is_tested=True),
     Figure("multiplies_per_pixel", "", "The demosaicker's multiplies for each raw value", "", LESS, 0),
@@ -126,3 +152,11 @@ def scores_by_step(metrics: Mapping[str, float], protocol: Mapping[str, Any]) ->
     """
     names = {step.title: FIGURES["cpsnr"].at(step).name for step in steps_in(protocol)}
     return {title: metrics[name] for title, name in names.items() if name in metrics}
+
+
+def lead_curves(protocol: Mapping[str, Any]) -> dict[str, list[Step]]:
+    """Return the steps of each mode's range of light, by the name of the metric that has its leads."""
+    figure, curves = FIGURES["lead_by_light"], defaultdict(list)
+    for step in steps_in(protocol):
+        curves[figure.at(Step(None, step.binning)).name if step.binning else figure.name].append(step)
+    return {name: steps for name, steps in curves.items() if len(steps) > 1}

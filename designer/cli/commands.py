@@ -11,6 +11,7 @@ from cfa.errors import InputError
 from cfa.files import write_whole
 from designer.cli.console import Options, command_line, fail, progress_display
 from tracking.location import Location
+from tracking.passwords import without_password
 
 
 def run_sweep(options: Options) -> int:
@@ -70,17 +71,19 @@ def run_results(options: Options) -> None:
 def run_ui(options: Options) -> int:
     import webbrowser
 
-    from designer.running.lookup import open_sweep
+    from designer.jobs.results import link_to_sweeps
     from tracking import ui
 
     location = Location.of(options.get("tracking_uri"))
-    opened = [open_sweep(location, wanted) for wanted in options.get("sweep") or [None]]
-    sweeps = list({sweep.sweep_id: sweep for _, sweep in opened}.values())
-    has_leaders = all(any(ui.LEADER_TAG in run.tags for run in store.runs(sweep)) for store, sweep in opened)
+    page = link_to_sweeps(location, options.get("sweep") or [None])
 
     def announce(address: str) -> None:
-        link = ui.sweeps_link(address, sweeps, location.workspace, has_leaders)
-        print(link, flush=True)
+        print(link := f"{without_password(address)}/{page}", flush=True)
+        print(
+            "After a reload MLflow forgets the table's columns. To get them back, open this link again, "
+            "or click Leaders in the sweep's description.",
+            file=sys.stderr,
+        )
         if sys.stdout.isatty() and not options.get("no_browser"):
             webbrowser.open(link)
 
@@ -117,9 +120,7 @@ def run_compare(options: Options) -> None:
     as_json = options.pop("json", False)
     with progress_display() as progress:
         found = designer.compare(*options.pop("patterns"), progress=progress, **options)
-    _print(
-        found.to_json() if as_json else "\n".join([text.evaluation(found, found.names), "", *found.lines()])
-    )
+    _print(found.to_json() if as_json else "\n".join([text.evaluation(found), "", *found.lines()]))
 
 
 def run_train(options: Options) -> None:
@@ -222,7 +223,8 @@ def _sweep(start: Callable[..., Any], options: Options, out: Path | None = None)
     if results.winners and not as_json:
         print(f"\nCompare: {command_line(options, 'ui', results.sweep_id)}")
         print(f"Report:  {command_line(options, 'results', results.sweep_id, '--report', 'report.html')}")
-        print(f"Export:  {command_line(options, 'export', results.sweep_id, '--out', 'winners')}")
+        for source, folder in results.to_export():
+            print(f"Export:  {command_line(options, 'export', source, '--out', folder)}")
     if failures := results.failures:
         return fail(
             f"{len(failures)} of {len(results.runs)} runs failed. {failures[0].name}: {failures[0].error}", 1

@@ -45,12 +45,17 @@ def run(options: Options) -> int:
 def _plain_warnings() -> Iterator[None]:
     said: set[str] = set()
 
+    def is_new(message: str) -> bool:
+        was_said = message in said
+        said.add(message)
+        return not was_said
+
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
-        if str(message) not in said:
-            said.add(str(message))
+        if is_new(str(message)):
             print(f"warning: {message}", file=sys.stderr, flush=True)
 
     notes, logger = logging.StreamHandler(sys.stderr), logging.getLogger("cfa")
+    notes.addFilter(lambda record: is_new(record.getMessage()))
     logger.addHandler(notes)
     logger.setLevel(logging.INFO)
     try:

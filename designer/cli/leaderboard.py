@@ -8,29 +8,29 @@ from rich.text import Text
 
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.pictures import filter_colours
-from cfa.scores.figures import COLUMNS, GAINS
+from cfa.scores.figures import COLUMNS, Figure
 from designer.judging.ranking import Run
 from designer.judging.verdict import Standing
 from designer.reporting.results import Results
 from designer.reporting.tables import (
     aligned,
-    folds_hint,
+    columns_of,
     metric_cells,
     protocol_line,
     step_table,
 )
-
-# These are in the report and the CSV. With them a terminal's lines would wrap.
-_WIDE_COLUMNS = ("ssim", "delta_e2000", "measured_mse", "tolerance_mse_unchanged", "tolerance_mse_refitted")
 
 
 def leaderboard(results: Results, every_row: bool = False) -> str:
     protocol, count = results.standings[0].protocol, len(results.runs)
     parts = [
         f"Sweep {results.name} ({results.sweep_id}): {results.status}, {count} run{'s' * (count != 1)}.\n"
-        f"{protocol_line(protocol)}{folds_hint(protocol)}",
+        f"{protocol_line(protocol)}",
         *(_standing(standing, every_row) for standing in results.standings if results.runs),
     ]
+    columns = {f.heading: f for each in results.standings for f in _columns(each, every_row)}
+    if columns:
+        parts.append(aligned([[heading, f.explained] for heading, f in columns.items()], text_columns=2))
     if results.status in ("failed", "cancelled") and len(results.runs) > len(results.failures):
         parts.append(f"These results are not final. To continue: cfa sweep --resume {results.sweep_id}")
     if results.failures:
@@ -46,10 +46,7 @@ def _standing(standing: Standing, every_row: bool) -> str:
     ]
     if len(standing.design_bests) > 1:
         names = [[*row, design] for row, design in zip(names, ["design", *_designs(runs)], strict=True)]
-    # The gains give way to the engineer's figures.
-    cells = metric_cells(
-        [run.metrics for run in runs], _WIDE_COLUMNS + GAINS * ("exposure" in standing.protocol)
-    )
+    cells = metric_cells([run.metrics for run in runs], _columns(standing, every_row))
     table = aligned([name + row for name, row in zip(names, cells, strict=True)], len(names[0])).splitlines()
     by_step = step_table([run.name for run in runs], [run.metrics for run in runs], standing.protocol)
     verdict = standing.verdict()
@@ -68,6 +65,12 @@ def _standing(standing: Standing, every_row: bool) -> str:
             *(_fronts(standing) if every_row else ()),
         ]
     )
+
+
+def _columns(standing: Standing, every_row: bool) -> list[Figure]:
+    rows = [run.metrics for run in standing.leaders]
+    few = columns_of(rows, standing.protocol)
+    return [each for each in columns_of(rows) if each in few or (every_row and each.name == "test_mse")]
 
 
 def _designs(runs: Sequence[Run]) -> list[str]:

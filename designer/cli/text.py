@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
-from cfa.patterns.recipe import letter_of
 from cfa.patterns.tiles import format_channels
 from cfa.scores.figures import COLUMNS, GAINS, figures_under
 from designer.reporting.tables import (
@@ -62,11 +61,14 @@ def results_csv(results: "Results") -> str:
     return csv_text(rows)
 
 
-def evaluation(scored: "Evaluation", own_names: Sequence[str] = (), can_fold: bool = True) -> str:
+def evaluation(scored: "Evaluation", can_fold: bool = True) -> str:
     parts = [protocol_line(scored.protocol) + folds_hint(scored.protocol) * can_fold]
     for condition in dict.fromkeys(result.condition for result in scored.results):
         results = [result for result in scored.results if result.condition == condition]
-        names = ["pattern", *(own_names or (result.name for result in results))]
+        names = [
+            "pattern",
+            *(n for n, r in zip(scored.names, scored.results, strict=True) if r.condition == condition),
+        ]
         cells = metric_cells([result.metrics for result in results])
         table = aligned([[name, *row] for name, row in zip(names, cells, strict=True)])
         table = "\n".join([table, *step_table(names[1:], [r.metrics for r in results], results[0].protocol)])
@@ -100,9 +102,7 @@ def description(shown: Mapping[str, Any]) -> str:
     parts = [
         f"{shown['name']}: {len(tile)}x{len(tile[0])}, {shown['distinct_filters']} distinct filters, "
         f"as ({' '.join(shown['channels'])})",
-        "\n".join(
-            [aligned(filters), *(f"{letter_of(n)}: {r['name']}" for n, r in enumerate(shown["recipes"]))]
-        ),
+        "\n".join([aligned(filters), *(f"{n}: {r['name']}" for n, r in enumerate(shown["recipes"], 1))]),
         ", ".join(gains),
     ]
     if shown["carriers"]:

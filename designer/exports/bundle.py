@@ -2,14 +2,13 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from fnmatch import fnmatch
 from pathlib import Path
 from typing import Any
 
 from cfa.errors import InputError
 from cfa.files import confine, decode_text
 from cfa.formats.pattern_file import read_pattern
-from cfa.patterns.bands import covers_colour
-from cfa.patterns.recipe import letter_of
 from designer.exports.dyes import dye_files
 from designer.exports.masks import Die
 from designer.exports.tile import tile_files
@@ -17,7 +16,6 @@ from designer.planning.older import older_condition
 from designer.planning.stated import Stated
 from designer.reporting.html import render
 from designer.reporting.light_plots import dye_plots
-from designer.reporting.tables import metric_cells
 from designer.scoring.camera import Camera
 from designer.scoring.demosaickers.base import Saved
 from designer.scoring.demosaickers.kinds import KINDS
@@ -25,6 +23,17 @@ from designer.scoring.demosaickers.linear import NPZ, Linear
 
 FORMAT = "cfa-export/1"
 _CONDITION = "condition.json"
+_CONTENTS = {
+    "recipe.csv": "the order, to every digit. Its rows A, B, … are the filters 1, 2, …",
+    "dyes.csv": "each filter's transmittance by wavelength",
+    "filters.csv": "a row of transmittances for each filter",
+    "layout.csv": "the filter's number at each pixel of the tile",
+    "masks.gds": "a mask layer for each filter's number",
+    "tile.*": "the tile, pixel by pixel and as pictures",
+    "isetcam.mat": "the filters, for ISETCam",
+    "demosaicker*": "what turns a raw image into a picture",
+    "*.json": "the pattern, its condition and its scores, for programs",
+}
 
 
 def export_files(
@@ -32,33 +41,35 @@ def export_files(
     record: Mapping[str, Any],
     margins: Sequence[str] = (),
     die: Die | None = None,
+    miss: str = "",
 ) -> dict[str, bytes | None]:
-    """``record`` has at least a name, a condition, metrics and a protocol.
+    """``record`` has at least a name, a condition, metrics and a protocol. ``miss`` words the tolerance.
 
     A file that this export lacks is None, so that an export which it replaces loses it too.
     """
     pattern, light = camera.pattern, camera.lmmse.sensor.light
-    sheet = render(
-        "datasheet.html",
-        pattern=pattern,
-        colours=light.as_rgb(pattern) if light and covers_colour(light.bands) else pattern,
-        curves=light and dye_plots({"": pattern}, light),
-        run=record,
-        scores=metric_cells([record["metrics"]]),
-        margins=margins,
-        letter_of=letter_of,
-        protocol=record["protocol"],
-    )
-    return {
+    files = {
         **tile_files(pattern),
         **{name: None for kind in KINDS.values() for name in kind.FILES},
         **{name: data for each in camera.demosaickers.values() for name, data in each.files().items()},
         _CONDITION: json.dumps(camera.made_for.record, ensure_ascii=False).encode(),
         **dye_files(pattern, f"{record['name']}, from cfa-designer under {record['condition']}"),
         "export.json": json.dumps({"format": FORMAT, **record}, indent=2, ensure_ascii=False).encode(),
-        "datasheet.html": sheet.encode(),
         "masks.gds": die.masks(pattern) if die else None,
     }
+    listed = {glob: ", ".join(n for n in files if files[n] and fnmatch(n, glob)) for glob in _CONTENTS}
+    sheet = render(
+        "datasheet.html",
+        pattern=pattern,
+        curves=light and dye_plots({"": pattern}, light),
+        run=record,
+        margins=margins,
+        miss=miss,
+        die=die,
+        files={names: _CONTENTS[glob] for glob, names in listed.items() if names},
+        protocol=record["protocol"],
+    )
+    return files | {"datasheet.html": sheet.encode()}
 
 
 def is_export(folder: Path) -> bool:

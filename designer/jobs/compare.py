@@ -27,21 +27,17 @@ from designer.scoring.score import Case, score
 class Comparison(Evaluation):
     """The results in the order given. ``differences`` has each later one's lead over the first."""
 
-    sources: Sequence[str]
-    differences: Sequence[Margin]
-    notes: Sequence[str]
-
-    @property
-    def names(self) -> list[str]:
-        """Each pattern's name, with where it came from."""
-        return _names([result.name for result in self.results], self.sources)
+    differences: Sequence[Margin] = ()
+    notes: Sequence[str] = ()
 
     def lines(self) -> list[str]:
-        """Say under which condition the patterns were scored, and how they differ."""
-        return [
-            *self.notes,
-            *(f"{name}: {lead}" for name, lead in zip(self.names[1:], self.differences, strict=True)),
-        ]
+        """Say which of each pair leads, and under which condition they were scored."""
+        first, *others = self.names
+        leads = (
+            f"{name}: {lead}" if lead.db > 0 else f"{first}: {lead.turned(name)}"
+            for name, lead in zip(others, self.differences, strict=True)
+        )
+        return [*leads, *self.notes]
 
     def to_json(self) -> dict[str, Any]:
         """Return what ``--json`` prints."""
@@ -101,7 +97,7 @@ def compare_cameras(
     ]
     scores = score(cases, Bench.of(plan, workers, progress), demosaicker)
     results, sources = [Scored.of(each, demosaicker) for each in scores], [each.source for each in cameras]
-    names = _names([result.name for result in results], sources)
+    names = Evaluation(results, sources).names
     differences = [other.lead_over(scores[0], names[0]) for other in scores[1:]]
     found = Comparison(results, sources, differences, _notes(cameras, settings, group.condition, as_exported))
     if report:
@@ -157,10 +153,3 @@ def _notes(
             "Patterns are not designed again, so one that was designed on these test scenes is flattered."
         )
     return notes
-
-
-def _names(names: Sequence[str], sources: Sequence[str]) -> list[str]:
-    return [
-        name if name.casefold() == source.casefold() else f"{name} ({source})"
-        for name, source in zip(names, sources, strict=True)
-    ]

@@ -51,7 +51,19 @@ class Scored:
 
 @dataclass(frozen=True)
 class Evaluation:
+    """``sources`` has what the user called each result's pattern."""
+
     results: Sequence[Scored]
+    sources: Sequence[str] = ()
+
+    @property
+    def names(self) -> list[str]:
+        """Each pattern's name, with where it came from."""
+        names = [result.name for result in self.results]
+        return [
+            name if name.casefold() == source.casefold() else f"{name} ({source})"
+            for name, source in zip(names, self.sources or names, strict=True)
+        ]
 
     @property
     def protocol(self) -> dict[str, Any]:
@@ -122,21 +134,26 @@ def evaluate(
             warn_of_dropped_sensor(camera, settings)
         if spec.scenes.train == camera.made_for.settings.get("images") and spec.scenes.folds:
             warn(f"{camera.source} was made on these scenes. The folds hide them from its demosaicker only.")
-    return score_patterns(
-        [each.pattern for each in cameras], demosaicker, spec, open_scenes(spec), workers, progress
-    )
+    return score_cameras(cameras, demosaicker, spec, open_scenes(spec), workers, progress)
 
 
-def score_patterns(
-    patterns: Sequence[Pattern], demosaicker: str, spec: Spec, split: Split, workers: int, progress: Progress
+def score_cameras(
+    cameras: Sequence[Camera], demosaicker: str, spec: Spec, split: Split, workers: int, progress: Progress
 ) -> Evaluation:
-    """Score the patterns under each of the spec's conditions, on scenes that are already split."""
-    plan = plan_for(patterns, spec, split)
-    cases = [Case(Camera(pattern), group.condition) for group in plan.groups for pattern in group.baselines]
-    for case in cases:
-        kind_named(demosaicker).check(case.camera.pattern)
+    """Score their patterns under each of the spec's conditions, on scenes that are already split."""
+    plan, cases = plan_for([camera.pattern for camera in cameras], spec, split), []
+    for group in plan.groups:
+        lit, channels = group.condition.dyes, group.condition.channels
+        sources = (
+            c.source for c in cameras if lit or fitted_to(c.pattern, split.channels).channels == channels
+        )
+        for pattern in group.baselines:
+            kind_named(demosaicker).check(pattern)
+            cases.append(Case(Camera(pattern, next(sources, "") or pattern.name), group.condition))
     scores = score(cases, Bench.of(plan, workers, progress), demosaicker)
-    return Evaluation([Scored.of(each, demosaicker) for each in scores])
+    return Evaluation(
+        [Scored.of(each, demosaicker) for each in scores], [case.camera.source for case in cases]
+    )
 
 
 def plan_for(patterns: Sequence[Pattern], spec: Spec, split: Split) -> SweepPlan:

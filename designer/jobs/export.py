@@ -1,19 +1,28 @@
 """Exporting winners, or one run, from the store alone."""
 
+import csv
+import io
 import re
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from cfa.errors import InputError
 from cfa.files import LONGEST_NAME
+from cfa.scores.tolerance import Tolerance
 from designer.exports.bundle import export_files
 from designer.exports.folder import write_folder
 from designer.exports.masks import Die
 from designer.judging.ranking import Run
+from designer.judging.verdict import Standing
 from designer.planning.manifest import Manifest
 from designer.planning.pattern_lookup import is_run_id
 from designer.reporting.results import Results
 from designer.running.from_store import read_camera, read_results
 from designer.running.lookup import open_sweep
+from designer.scoring.comparison import Margin
+from tracking.errors import MissingError
 from tracking.location import Location
 from tracking.store import Store
 
@@ -62,15 +71,48 @@ def export(
     folders = _folder_names(runs)
     for run, folder in zip(runs, folders, strict=True):
         standing = next(standing for standing in results.standings if standing.condition == run.condition)
+        stored = store.find_run(run.run_id)
         own = export_files(
-            read_camera(store, sweep, manifest, store.find_run(run.run_id), run.name),
+            read_camera(store, sweep, manifest, stored, run.name),
             {"sweep_id": sweep.sweep_id, **vars(run), "protocol": standing.protocol},
-            standing.comparisons if run == standing.winner else (),
+            _comparisons(store, standing, run),
             die,
+            _miss(run, stored.tags.get("tolerance"), standing.protocol),
         )
         files |= {folder / name: content for name, content in own.items()}
     write_folder(Path(out), files, force)
     return [Path(out) / folder for folder in folders]
+
+
+def _comparisons(store: Store, standing: Standing, run: Run) -> list[str]:
+    """Return a run's margins over the winner's rivals, if it was measured."""
+    if run == standing.winner:
+        return standing.comparisons
+
+    def scores(of: Run) -> list[float]:
+        return [
+            float(row["cpsnr"])
+            for row in csv.DictReader(io.StringIO(store.file(of.run_id, "per_image.csv").decode()))
+        ]
+
+    rivals = [
+        rival for each in standing.margins if (rival := standing.baseline(each.baseline)) and rival != run
+    ]
+    try:
+        margins = [Margin.between(scores(run), scores(rival), rival.name, False) for rival in rivals]
+    except MissingError:
+        return []
+    runs = [replace(run, role="candidate"), *(other for other in standing.baselines if other != run)]
+    return Standing(standing.condition, standing.protocol, runs, margins).comparisons
+
+
+def _miss(run: Run, tagged: str | None, protocol: Mapping[str, Any]) -> str:
+    """Say how far the filters were taken to be off. Runs of 0.3.0 and earlier have no tag for it."""
+    if "tolerance_mse_unchanged" not in run.metrics:
+        return ""
+    if tagged or run.family in ("smooth", "palette", None):
+        return tagged or Tolerance(protocol["tolerance"], 0).describe(None)
+    return f"each amount or size off as the sweep's settings for {run.family} say"
 
 
 def _folder_names(runs: list[Run]) -> list[Path]:

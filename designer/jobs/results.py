@@ -1,5 +1,6 @@
 """Reading a sweep back from the store."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from cfa.errors import InputError, warn
@@ -7,6 +8,9 @@ from designer.reporting.results import REPORT, Results
 from designer.running.from_store import read_results
 from designer.running.local_sweeps import local_sweeps
 from designer.running.lookup import NotStoredError, as_it_stands, not_stored, open_sweep
+from designer.running.presentation import is_presented, present
+from tracking import views
+from tracking.errors import TrackingError
 from tracking.location import Location
 from tracking.records import StoredSweep
 from tracking.store import Store
@@ -66,3 +70,21 @@ def _or_bare(store: Store, sweep: StoredSweep) -> Results:
     except InputError as error:
         warn(str(error))
         return Results(sweep.sweep_id, sweep.name, sweep.current_status, [], [], 0)
+
+
+def link_to_sweeps(location: Location, wanted: Sequence[str | None]) -> str:
+    """Return the MLflow page of the sweeps' leaders or, while one has none yet, of all their runs."""
+    opened = {
+        sweep.sweep_id: (store, sweep) for store, sweep in (open_sweep(location, one) for one in wanted)
+    }
+    view = views.LEADERS if len(opened) == 1 else views.SEVERAL
+    for store, sweep in opened.values():
+        if sweep.status != "finished":
+            view = views.EVERY_RUN
+        elif not is_presented(sweep):
+            try:
+                present(store, sweep, read_results(store, sweep))
+            except TrackingError as error:
+                warn(f"sweep {sweep.sweep_id} keeps the view of an older release: {error}")
+                view = views.EVERY_RUN
+    return views.link_to([sweep for _, sweep in opened.values()], location.workspace, view)

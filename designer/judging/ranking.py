@@ -12,12 +12,15 @@ from cfa.camera.target import SRGB, SRGB_AND_NIR
 from cfa.formats.pattern_file import parse_pattern
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import RGB, RGB_NIR, Channels
+from cfa.scores.metrics import cpsnr
 from designer.planning.baselines import BEST_DYES_NAMES
 from designer.scoring.comparison import Margin, NetworkCheck, pareto_front
 from objectives.palettes import AS_GIVEN
 from tracking.records import Role
 
 NEAR_DB = 0.05
+# A gap that rounds to 0.00 dB is a tie.
+TIE_DB = 0.005
 _FEW_BASELINES = 3
 
 
@@ -116,6 +119,27 @@ class Ranking:
         return min(self.candidates, key=_rank, default=None)
 
     @cached_property
+    def choice(self) -> Run | None:
+        """The pattern to take: the winner, unless a baseline within its limit has less training error."""
+        if self.winner is None:
+            return None
+        limit = self.winner.metrics.get("max_snr10", math.inf) * (1 + 1e-6)
+        within = (run for run in self.baselines if run.metrics.get("snr10_electrons", math.inf) <= limit)
+        best = min(within, key=_train_mse, default=self.winner)
+        is_better = cpsnr(_train_mse(best)) - cpsnr(_train_mse(self.winner)) >= TIE_DB
+        return best if is_better else self.winner
+
+    @property
+    def rival(self) -> Run | None:
+        """The baseline that leads are taken over: the verdict's first."""
+        return self.baseline(self.margins[0].baseline) if self.margins else None
+
+    def lead(self, run: Run, metric: str = "cpsnr") -> float | None:
+        if self.rival is None or metric not in run.metrics or metric not in self.rival.metrics:
+            return None
+        return run.metrics[metric] - self.rival.metrics[metric]
+
+    @cached_property
     def simplest(self) -> Run | None:
         """Of those that about equal the winner in training: the fewest filters, then the least tile."""
         miss, least = _rank(self.winner) if self.winner else (0, 0)
@@ -136,7 +160,7 @@ class Ranking:
     @property
     def family_bests(self) -> dict[str | None, Run]:
         """The best of each way to make filters."""
-        return {run.family: run for run in sorted(self.design_bests, key=_rank, reverse=True)}
+        return {run.family: run for run in reversed(sorted(self.design_bests, key=_rank))}  # noqa: C413 (Ties.)
 
     @cached_property
     def objective_bests(self) -> list[Run]:
@@ -153,9 +177,13 @@ class Ranking:
 
     @cached_property
     def leaders(self) -> list[Run]:
-        """The leaderboard: the best of each design and every baseline, lowest training error first."""
+        """The best of each design and every baseline: the winner, and then by training error."""
         rows = self.design_bests + self.objective_bests + self.baselines
-        return sorted({run.run_id: run for run in rows}.values(), key=_train_mse)
+        return sorted({run.run_id: run for run in rows}.values(), key=self.place)
+
+    def place(self, run: Run) -> tuple[bool, bool, float]:
+        """The pattern to take comes first, and then the winner, even where another ties with it."""
+        return run != self.choice, run != self.winner, _train_mse(run)
 
     @property
     def measured(self) -> list[Run]:
@@ -169,6 +197,7 @@ class Ranking:
             return self.leaders
         best = sorted(self.baselines, key=_train_mse)[:_FEW_BASELINES]
         named = {self.protocol.get("real_bayer", "bayer"), *(margin.baseline for margin in self.margins)}
+        best += filter(None, [self.choice])
         return [run for run in self.leaders if run.role != "baseline" or run in best or run.name in named]
 
     @cached_property

@@ -17,7 +17,7 @@ from designer.scoring.comparison import Margin
 from designer.scoring.demosaickers.linear import Linear
 from designer.scoring.score import Case, Score, over_rounds, score
 
-_SHOWN = 6
+_SHOWN = 4
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Leader:
 
 @dataclass(frozen=True)
 class Section:
-    """One condition of a sweep. ``measured`` are its leaders, and then perhaps its simplest near-winner.
+    """One condition of a sweep. ``measured`` are its leaders and its simplest near-winner.
 
     ``finalists`` have their scores with a network.
     """
@@ -48,7 +48,8 @@ class Section:
 
     @property
     def leaders(self) -> Sequence[Leader]:
-        return self.measured[: len(self.standing.leaders)]
+        by_id = {leader.run.run_id: leader for leader in self.measured}
+        return [by_id[run.run_id] for run in self.standing.leaders]
 
     @property
     def winner(self) -> Leader:
@@ -61,8 +62,10 @@ class Section:
     def shown(self) -> list[Leader]:
         """The winner, the baselines that it is compared with, and the next best baselines."""
         compared = [margin.baseline for margin in self.standing.margins]
+        compared += [self.standing.choice.name] if self.standing.choice else []
         baselines = [leader for leader in self.leaders if leader.run.role == "baseline"]
-        chosen = sorted(baselines, key=lambda leader: leader.run.name not in compared)[: _SHOWN - 1]
+        chosen = sorted(baselines, key=lambda leader: leader.run.name not in compared)
+        chosen = [each for n, each in enumerate(chosen, 1) if n < _SHOWN or each.run.name in compared]
         return [self.winner, *(leader for leader in baselines if any(leader is other for other in chosen))]
 
     def with_metrics(self, more: Mapping[str, Mapping[str, float]]) -> "Section":
@@ -100,14 +103,18 @@ def judge(
         for leader in section.measured:
             warn_if_blind(leader.pattern)
             more[leader.run.run_id] = _tested(leader, condition, bench) | leader.score.measured
-        sections.append(
-            replace(section, standing=replace(standing, margins=_margins(section))).with_metrics(more)
-        )
+        section = replace(section, standing=replace(standing, margins=_margins(section))).with_metrics(more)
+        sections.append(section.with_metrics(leads_of(section.standing)))
         if standing.inseparable:
             warn(f"under {condition.label}, {standing.inseparable}")
         for missed in missed_limits(standing):
             warn(f"{condition.label}: {missed}")
     return _with_highlights(sections, bench)
+
+
+def leads_of(standing: Standing) -> dict[str, dict[str, float]]:
+    """Return each measured run's lead as a metric, by its id."""
+    return {run.run_id: {"lead_db": db} for run in standing.runs if (db := standing.lead(run)) is not None}
 
 
 def _tested(leader: Leader, condition: Condition, bench: Bench) -> dict[str, float]:

@@ -1,6 +1,5 @@
 """A ranking in words: who won, by how much, and where it is worse."""
 
-import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,13 +10,11 @@ from cfa.patterns.catalogue import CATALOGUE
 from cfa.patterns.tiles import RGB_NIR
 from cfa.scores.figures import FIGURES, scores_by_step
 from cfa.scores.metrics import cpsnr
-from designer.judging.ranking import NEAR_DB, Ranking, Run, minimises_error
+from designer.judging.ranking import NEAR_DB, TIE_DB, Ranking, Run, minimises_error
 from designer.planning.pattern_lookup import named_filters
-from designer.scoring.comparison import Margin
+from designer.scoring.comparison import FEWEST_IMAGES, Margin, gap_in_words
 
 _NOTABLE_STOPS = 0.5
-# A gap that rounds to 0.00 dB is a tie.
-_TIE_DB = 0.005
 # Two designs that sit at one limit differ by up to this share of it.
 _TIE_SHARE = 0.002
 
@@ -35,38 +32,97 @@ class Standing(Ranking):
     def inseparable(self) -> str | None:
         return inseparable(self)
 
-    def verdict(self) -> list[str]:
-        """Say who won, by how much, and whether a known pattern did better."""
-        return verdict(self)
-
-
-def verdict(ranking: Ranking) -> list[str]:
-    winner = ranking.winner
-    if winner is None:
-        return ["No candidate has finished."]
-    lines = [f"Winner: {winner.name}, run {winner.run_id}.", *comparisons(ranking), *missed_limits(ranking)]
-    if ranking.pattern and any(len(recipe.name) > 1 for recipe in ranking.pattern.recipes):
-        lines.append(f"Filters: {named_filters(ranking.pattern)}.")
-    lines += _costs_of_making(ranking)
-    if warning := inseparable(ranking):
-        lines.append(f"Beware: {warning}")
-    if ranking.protocol.get("spectra") == LIFTED:
-        lines.append(f"These are {LIFTED}.")
-    lines += _against_the_best_baseline(ranking, winner)
-    if (simplest := ranking.simplest) and simplest != winner:
-        score = f"CPSNR {simplest.metrics['cpsnr']:.2f}, " if "cpsnr" in simplest.metrics else ""
-        lines.append(
-            f"Simplest within {NEAR_DB} dB: {simplest.name}, {simplest.metrics['distinct_filters']:.0f} "
-            f"filters, {score}run {simplest.run_id}."
+    @property
+    def headline(self) -> str:
+        if self.choice is None:
+            return "No candidate has finished"
+        return (
+            f"Winner: {self.choice.name}"
+            if self.choice == self.winner
+            else f"A baseline wins: {self.choice.name}"
         )
-    lines += [
-        f"Best by its own objective: {run.name} of {run.design}, "
-        f"with γC = {run.metrics.get('gamma_c2', 0):.4f} and loss {run.metrics['objective_loss']:.4g}, "
-        f"run {run.run_id}."
-        for run in ranking.objective_bests
-        if not minimises_error(run)
-    ]
-    return lines + [f"{run.design}: {run.optimum}." for run in ranking.candidates if run.optimum]
+
+    @property
+    def findings(self) -> list[str]:
+        """What the decision rests on: the leads, where the winner is worse, and what is still in doubt."""
+        if not (self.winner and self.choice):
+            return []
+        lines = [*_why_a_baseline(self, self.choice, self.winner), *self.comparisons, *missed_limits(self)]
+        lines += _against_the_best_baseline(self, self.winner) if self.choice == self.winner else []
+        lines += [f"Beware: {self.inseparable}"] if self.inseparable else []
+        lines += [_to_settle(margin, self) for margin in self.margins if margin.is_open][:1]
+        return lines + [f"These are {LIFTED}."] * (self.protocol.get("spectra") == LIFTED)
+
+    @property
+    def remarks(self) -> list[str]:
+        """What making the filters costs, and the other candidates that are worth a look."""
+        lines = _costs_of_making(self)
+        if (simplest := self.simplest) and simplest != self.winner:
+            score = f"CPSNR {simplest.metrics['cpsnr']:.2f}, " if "cpsnr" in simplest.metrics else ""
+            lines.append(
+                f"Simplest within {NEAR_DB} dB: {simplest.name}, {simplest.metrics['distinct_filters']:.0f} "
+                f"filters, {score}run {simplest.run_id}."
+            )
+        lines += [
+            f"Best by its own objective: {run.name} of {run.design}, "
+            f"with γC = {run.metrics.get('gamma_c2', 0):.4f} and loss {run.metrics['objective_loss']:.4g}, "
+            f"run {run.run_id}."
+            for run in self.objective_bests
+            if not minimises_error(run)
+        ]
+        return lines + [f"{run.design}: {run.optimum}." for run in self.candidates if run.optimum]
+
+    def verdict(self) -> list[str]:
+        """Say which pattern to take, by how much it leads, and where it is worse."""
+        lines = [f"{self.headline}{f', run {self.choice.run_id}' if self.choice else ''}.", *self.findings]
+        if self.pattern and any(len(recipe.name) > 1 for recipe in self.pattern.recipes):
+            lines.append(f"Filters of {self.pattern.name}: {named_filters(self.pattern)}.")
+        return lines + self.remarks
+
+    def verdict_on(self, run: Run) -> list[str]:
+        """Say how one of the leaders stands."""
+        if run == self.choice:
+            return [f"{self.headline}.", *self.findings]
+        assert self.choice is not None
+        what = (
+            "The best candidate"
+            if run == self.winner
+            else "A baseline"
+            if run.role == "baseline"
+            else "A candidate"
+        )
+        gap = cpsnr(self.choice.metrics["train_mse"]) - cpsnr(run.metrics["train_mse"])
+        place = (
+            "level with" if abs(gap) < TIE_DB else f"{abs(gap):.2f} dB {'behind' if gap > 0 else 'ahead of'}"
+        )
+        lines = [f"{what}. In training it is {place} {self.choice.name}, the pattern to take."]
+        if run == self.winner:
+            return lines + self.comparisons
+        if run == self.rival or not self.rival or (lead := self.lead(run)) is None:
+            return lines + ["It is the rival that leads are taken over."] * (run == self.rival)
+        return [
+            *lines,
+            f"On the test scenes it is {gap_in_words(lead)} {self.rival.name}.",
+            *_shortfalls(run, self.rival, self),
+        ]
+
+
+def _why_a_baseline(ranking: Ranking, choice: Run, winner: Run) -> list[str]:
+    if choice == winner:
+        return []
+    rival, lead = ranking.rival, ranking.lead(choice)
+    lines = [f"{gap_in_words(lead)} {rival.name}."] if rival and rival != choice and lead is not None else []
+    gap = cpsnr(choice.metrics["train_mse"]) - cpsnr(winner.metrics["train_mse"])
+    return [*lines, f"In training it is {gap:.2f} dB over the best candidate, {winner.name}, which is:"]
+
+
+def _to_settle(margin: Margin, ranking: Ranking) -> str:
+    more, protocol = margin.images_to_settle, ranking.protocol
+    need = f"at least {more}" if margin.low is None else f"about {more:,}, if the lead holds"
+    scenes = protocol.get("train_scenes", 0) + protocol.get("test_scenes", 0)
+    can_fold = protocol.get("test") == "held out" and scenes >= FEWEST_IMAGES
+    folds = f" With --folds {min(scenes, 5)}, all {scenes} of yours count." * can_fold
+    return f"To settle the lead over {margin.baseline}, score on more scenes: {need}.{folds}"
 
 
 def comparisons(ranking: Ranking) -> list[str]:
@@ -143,38 +199,34 @@ def _has_model_dyes(name: str, ranking: Ranking) -> bool:
 def _shortfalls(winner: Run, rival: Run, ranking: Ranking) -> list[str]:
     ours, theirs = (scores_by_step(run.metrics, ranking.protocol) for run in (winner, rival))
     gaps = {step: ours[step] - theirs[step] for step in ours if step in theirs}
-    worse = [f"at {step} ({gap:+.2f} dB)" for step, gap in gaps.items() if gap < -_TIE_DB]
+    worse = [f"at {step} ({gap:+.2f} dB)" for step, gap in gaps.items() if gap < -TIE_DB]
     for part in ("visible", "NIR"):
         errors = [run.metrics.get(f"measured_mse_{part.lower()}", 1) for run in (winner, rival)]
-        if (gap := cpsnr(errors[0]) - cpsnr(errors[1])) < -_TIE_DB:
+        if (gap := cpsnr(errors[0]) - cpsnr(errors[1])) < -TIE_DB:
             worse.append(f"in the {part} ({gap:+.2f} dB)")
-    figures = [
-        f for name, f in FIGURES.items() if f.is_engineers and name in winner.metrics.keys() & rival.metrics
-    ]
+    figures = [f for f in FIGURES.values() if f.tie and f.name in winner.metrics.keys() & rival.metrics]
     for figure in figures:
         our, their = (run.metrics[figure.name] for run in (winner, rival))
-        if figure.better * (our - their) < -_TIE_SHARE * abs(their) and figure.text(our) != figure.text(
-            their
-        ):
+        if figure.better * (their - our) > max(figure.tie or 0, _TIE_SHARE * abs(their)):
             worse.append(f"in {figure.heading} ({figure.text(our)} against {figure.text(their)})")
     if worse:
         return [f"Worse than {rival.name} {', '.join(worse)}."]
-    return (
-        [f"No worse than {rival.name} at any level, or in any engineer's figure."] if gaps and figures else []
+    checked = ["at any level"] * bool(gaps) + [f"in {' or '.join(f.heading for f in figures)}"] * bool(
+        figures
     )
+    return [f"No worse than {rival.name} {', or '.join(checked)}."] if checked else []
 
 
 def _against_the_best_baseline(ranking: Ranking, winner: Run) -> list[str]:
     known = min(ranking.baselines, key=lambda run: run.metrics["train_mse"], default=None)
     if known is None:
         return []
-    ours, theirs = (max(run.metrics["train_mse"], 1e-10) for run in (winner, known))
-    lead = 10 * math.log10(theirs / ours)
-    if abs(lead) < _TIE_DB:
+    lead = cpsnr(winner.metrics["train_mse"]) - cpsnr(known.metrics["train_mse"])
+    if abs(lead) < TIE_DB:
         return [f"A tie: the winner has the training error of {known.name}."]
     if lead < 0:
-        return [f"A baseline wins: no candidate has a lower training error than {known.name}."]
+        return [f"{known.name} has a lower training error, but misses max_snr10."]
     beaten_by = [
-        m.baseline for m in ranking.margins if m.is_best_baseline and m.db < -_TIE_DB and not m.is_tie
+        m.baseline for m in ranking.margins if m.is_best_baseline and m.db < -TIE_DB and not m.is_tie
     ]
-    return [f"A baseline wins on the test scenes: {name}." for name in beaten_by]
+    return [f"A baseline wins on the test scenes, which never choose: {name}." for name in beaten_by]

@@ -16,7 +16,6 @@ from cfa.patterns.bands import wavelengths_of
 from cfa.patterns.catalogue import CATALOGUE
 from cfa.patterns.palette import is_four_letters, is_letters
 from cfa.patterns.pattern import LETTERS, Pattern
-from cfa.patterns.recipe import letter_of
 from cfa.patterns.tiles import RGB, RGB_NIR, Channels, default_channels, format_channels, format_shape
 from objectives.rgb_nir import grey_nir_warning
 from tracking.location import Location
@@ -118,11 +117,8 @@ def brief(pattern: Pattern) -> str:
 
 
 def named_filters(pattern: Pattern) -> str:
-    """Return the layout in letters and what each stands for, or nothing if the filters have no names."""
+    """Return the layout in numbers and what each stands for, or nothing if the filters have no names."""
     if not pattern.recipes:
         return ""
-    gap = " " * (len(pattern.recipes) > 26)
-    layout = "/".join(gap.join(map(letter_of, row)) for row in pattern.distinct()[1].tolist())
-    return f"{layout} with " + "; ".join(
-        f"{letter_of(n)} = {each.name}" for n, each in enumerate(pattern.recipes)
-    )
+    layout = " / ".join(" ".join(map(str, row)) for row in (pattern.distinct()[1] + 1).tolist())
+    return f"{layout} with " + "; ".join(f"{n} = {each.name}" for n, each in enumerate(pattern.recipes, 1))

@@ -7,6 +7,8 @@ import numpy as np
 from PIL import Image, ImageOps
 from scipy import ndimage
 
+from cfa.camera.level import Step
+from cfa.camera.sensor import Sensor
 from cfa.patterns.bands import covers_colour
 from cfa.patterns.pictures import scene_colours, tile_picture, zone_plate
 from cfa.patterns.tiles import RGB_NIR, Pixels
@@ -16,8 +18,8 @@ from designer.judging.sections import Section
 from designer.scoring.score import Score
 from designer.scoring.shot import Shot
 
-CROP = 40
-ZOOM = 4
+CROP = 48
+ZOOM = 5
 _CROPS = 2
 
 
@@ -30,29 +32,42 @@ class Strip:
 
 
 def strips(shown: Sequence[Score]) -> list[Strip]:
-    """Return the zone plate, and the hardest region of each of the hardest test scenes.
+    """Return the zone plate, and the hardest region of each of the hardest test scenes, in the best light.
 
     Hardness is summed over all the shown patterns, so that the choice favours none of them. In a large
-    scene only the centre is searched.
+    scene only the centre is searched. The hardest region is shown in the worst light too.
     """
     found, bench, binning = [_zone_plates(shown)], shown[0].bench, shown[0].case.condition.sensor.binning[0]
     hardness = np.sum([[scores["measured_mse"] for scores in each.per_image] for each in shown], axis=0)
+    best, *worst = _extremes(shown[0].case.condition.sensor).items()
     for index in np.argsort(-hardness)[:_CROPS].tolist():
         scene, shot = bench.split.test[index], shot_of(shown[0], index)
-        truth, *estimates = (
-            inside(image, -(-bench.spec.score.border // binning)) for image in views(shot, shown)
-        )
+        border = -(-bench.spec.score.border // binning)
+        truth, *estimates = (inside(image, border) for image in views(shot, shown))
         error = sum(np.einsum("yxc,yxc->yx", estimate - truth, estimate - truth) for estimate in estimates)
         peak = np.unravel_index(
             ndimage.uniform_filter(error, CROP, mode="constant").argmax(), truth.shape[:2]
         )
-        top, left = (
+        starts = (
             max(0, min(at - CROP // 2, side - CROP)) for at, side in zip(peak, truth.shape, strict=False)
         )
-        found += _strips(
-            scene.name, shot, [image[top : top + CROP, left : left + CROP] for image in (truth, *estimates)]
-        )
+        region = tuple(slice(start, start + CROP) for start in starts)
+        found += _strips(scene.name + best[0], shot, [image[region] for image in (truth, *estimates)])
+        for title, level in worst:
+            dim = [inside(image, border)[region] for image in views(shot, shown, level)]
+            found += _strips(scene.name + title, shot, dim)
+        worst = []
     return found
+
+
+def _extremes(sensor: Sensor) -> dict[str, int]:
+    """Return by title the finest mode's best level under the first lamp, and its worst if that differs."""
+    best, worst = (sensor.nearest_level(sensor.binning[0], None, *at) for at in ((0, 1e12), (1e6, 1e-3)))
+    titles = {
+        n: f", at {Step(each.electrons).title or f'σ = {each.noise:g}'}"
+        for n, each in enumerate(sensor.levels)
+    }
+    return {"": best} if best == worst else {titles[best]: best, titles[worst]: worst}
 
 
 def _strips(title: str, shot: Shot, crops: Sequence[Pixels]) -> list[Strip]:
@@ -95,10 +110,10 @@ def _zone_plates(shown: Sequence[Score]) -> Strip:
     return Strip("Zone plate", [_picture(shot, image) for image in views(shot, shown)])
 
 
-def views(shot: Shot, shown: Sequence[Score]) -> list[Pixels]:
-    """Return the truth and each estimate, in the finest mode and the brightest light."""
-    sensor, _ = shot.condition.sensor.in_mode(shot.condition.sensor.binning[0])
-    level = list(sensor.steps.values())[-1][0]
+def views(shot: Shot, shown: Sequence[Score], level: int | None = None) -> list[Pixels]:
+    """Return the truth and each estimate in the finest mode, by default in the best light."""
+    sensor = shot.condition.sensor
+    level = next(iter(_extremes(sensor).values())) if level is None else level
     return [shot.truth_in(sensor.binning[0]), *(each.demosaicker.estimate(shot, level) for each in shown)]
 
 

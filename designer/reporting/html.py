@@ -9,7 +9,14 @@ from PIL import Image
 from cfa.patterns.carriers import components
 from cfa.patterns.gains import has_colour
 from cfa.patterns.pictures import filter_colours, png_bytes, tile_picture
-from designer.reporting.tables import metric_cells, protocol_cells, protocol_line, step_cells
+from designer.reporting.tables import (
+    columns_of,
+    filter_cells,
+    metric_cells,
+    protocol_cells,
+    protocol_line,
+    step_cells,
+)
 
 
 def render(template: str, **values: Any) -> str:
@@ -22,7 +29,9 @@ def render(template: str, **values: Any) -> str:
     )
     environment.filters["inline"] = _inline
     helpers = (
+        columns_of,
         components,
+        filter_cells,
         filter_colours,
         has_colour,
         metric_cells,

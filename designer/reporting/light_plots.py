@@ -14,15 +14,14 @@ from cfa.camera.light import Light
 from cfa.patterns.bands import covers_colour, wavelengths_of
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.pictures import filter_colours, to_bytes
-from cfa.patterns.recipe import letter_of
 from cfa.patterns.tiles import Array
 from cfa.scores.colour import Calibration
 from cfa.scores.figures import scores_by_step
 from designer.judging.sections import Section
 from designer.reporting.canvas import figure, legend_below
 
-_COLUMNS = 3
-_PATCH, _GAP = 24, 2
+_COLUMNS = 4
+_PATCH, _GAP = 36, 3
 
 
 def dye_plots(patterns: Mapping[str, Pattern], light: Light, rival: Pattern | None = None) -> bytes:
@@ -32,7 +31,7 @@ def dye_plots(patterns: Mapping[str, Pattern], light: Light, rival: Pattern | No
     """
     content, wavelengths = io.BytesIO(), wavelengths_of(light.bands)
     rows, columns = -(-len(patterns) // _COLUMNS), min(len(patterns), _COLUMNS)
-    with figure(content, rows, columns, (3.5 * columns, 2.5 * rows)) as cells:
+    with figure(content, rows, columns, (min(4.4, 11.5 / columns) * columns, 2.7 * rows)) as cells:
         for axes in cells[len(patterns) :]:
             axes.set_axis_off()
         for axes, (title, pattern) in zip(cells, patterns.items(), strict=False):
@@ -41,7 +40,7 @@ def dye_plots(patterns: Mapping[str, Pattern], light: Light, rival: Pattern | No
                     wavelengths, photons / photons.max(), color="black", alpha=0.05, linewidth=0
                 )
             if rival and axes is cells[0]:
-                title += f", and {rival.name} dashed"
+                title += f",\nand {rival.name} dashed"
                 for dye, colour in zip(*_coloured_dyes(rival), strict=True):
                     axes.plot(wavelengths, dye, color=colour, linewidth=0.9, linestyle="--", alpha=0.7)
             dyes, colours = _coloured_dyes(pattern)
@@ -52,11 +51,9 @@ def dye_plots(patterns: Mapping[str, Pattern], light: Light, rival: Pattern | No
                 peak = int(np.median(np.flatnonzero(seen >= 0.98 * seen.max())))
                 if len(dyes) <= 8:
                     axes.annotate(
-                        letter_of(number), (wavelengths[peak], dye[peak] + 0.02), color=colour, ha="center"
+                        str(number + 1), (wavelengths[peak], dye[peak] + 0.02), color=colour, ha="center"
                     )
-            axes.set(
-                xlabel="wavelength in nm (grey: the light's photons)", ylabel="transmittance", ylim=(0, 1.1)
-            )
+            axes.set(xlabel="wavelength in nm", ylabel="transmittance", ylim=(0, 1.1))
             axes.set_title(_wrapped(title), fontsize=9)
     return content.getvalue()
 
@@ -133,4 +130,4 @@ def plot_by_step(axes: Any, section: Section, reference: Mapping[str, float]) ->
 
 
 def _wrapped(name: str) -> str:
-    return textwrap.fill(name, 42)
+    return "\n".join(textwrap.fill(line, 34) for line in name.splitlines())

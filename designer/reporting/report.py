@@ -1,15 +1,12 @@
 """The report: one HTML file with every picture inside it."""
 
-import itertools
 import math
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from cfa.patterns.recipe import letter_of
 from cfa.scores.colour import Calibration
 from cfa.scores.metrics import cpsnr
 from designer.judging.sections import Leader, Section
@@ -20,7 +17,6 @@ from designer.reporting.html import render
 from designer.reporting.light_plots import against_light, chart_picture, dye_plots, lead_over_range
 from designer.reporting.results import REPORT, Results
 from designer.reporting.spectra_plots import spectra_plots
-from designer.reporting.tables import metric_cells
 from designer.scoring.demosaickers.linear import Linear
 
 _MOST_CURVES = 10
@@ -41,7 +37,6 @@ def report_files(results: Results, sections: Sequence[Section]) -> dict[str, byt
     parts = [
         {
             "section": section,
-            "cells": metric_cells([leader.run.metrics for leader in section.leaders]),
             "orders": [_order(leader) for leader in _best_of_each_family(section)],
             "strips": gallery,
             "network_strips": _network_strips(section),
@@ -54,16 +49,14 @@ def report_files(results: Results, sections: Sequence[Section]) -> dict[str, byt
             "report.html",
             results=results,
             parts=parts,
-            summary=[(section.standing, section.winner) for section in sections],
             light_plots=_light_plots(sections),
         ).encode(),
         "contact-sheet.png": contact_sheet(sections, galleries),
     }
 
 
-def plain_report(results: Results, sections: Sequence[Section], reason: str) -> dict[str, bytes]:
+def plain_report(results: Results, reason: str) -> dict[str, bytes]:
     """Return the verdicts and the leaderboards alone."""
-    results = replace(results, status="finished", standings=[section.standing for section in sections])
     return {REPORT: render("plain.html", results=results, reason=reason).encode()}
 
 
@@ -74,27 +67,25 @@ def _network_strips(section: Section) -> list[Strip]:
 
 
 def _best_of_each_family(section: Section) -> list[Leader]:
-    bests = {run.run_id for run in section.standing.family_bests.values()}
+    bests = {run.run_id for run in (section.standing.choice, *section.standing.family_bests.values()) if run}
     return [leader for leader in section.leaders if leader.run.run_id in bests]
 
 
 def _order(leader: Leader) -> dict[str, Any]:
-    """Return a pattern's filters, each with its letter, name, share and the dB that its tolerance costs."""
+    """Return the dB that each of a pattern's filters costs when it is off by its tolerance."""
     pattern, bench, fitted = leader.pattern, leader.score.bench, leader.score.demosaicker
     assert isinstance(fitted, Linear)
     filters, model = fitted.filters, bench.dataset.under(leader.score.case.condition).train
-    shares = np.bincount(pattern.distinct()[1].ravel()) / math.prod(pattern.shape)
     costs, exact = [], cpsnr(model.error(pattern.tile, filters))
     if bench.tolerance.amount:
         costs = [
             exact - cpsnr(off)
             for off in bench.tolerance.by_filter(pattern, filters, model, leader.found.made)
         ]
-    names = [recipe.name for recipe in pattern.recipes]
     return {
-        "name": leader.run.name,
-        "rows": list(itertools.zip_longest(map(letter_of, range(len(shares))), names, shares, costs)),
-        "most_sensitive": letter_of(int(np.argmax(costs))) if costs else None,
+        "leader": leader,
+        "costs": costs,
+        "most_sensitive": int(np.argmax(costs)) + 1 if costs else None,
         "miss": bench.tolerance.describe(leader.found.made),
     }
 

@@ -33,6 +33,13 @@ class Results:
     def failures(self) -> list[Run]:
         return [run for run in self.runs if run.error]
 
+    def to_export(self) -> list[tuple[str, str]]:
+        """Return what to give ``cfa export``, with a folder: the sweep, or runs if a baseline wins."""
+        chosen = [standing.choice for standing in self.standings if standing.choice]
+        if chosen == self.winners:
+            return [(self.sweep_id, "winners")]
+        return [(run.run_id, "winner" + f"-{n}" * (len(chosen) > 1)) for n, run in enumerate(chosen, 1)]
+
     def __repr__(self) -> str:
         return f"<Results {self.sweep_id} of {self.name}: {self.status}, {len(self.runs)} runs>"
 
@@ -66,6 +73,7 @@ class Results:
                     "condition": standing.condition,
                     "protocol": standing.protocol,
                     "winner": standing.winner and standing.winner.run_id,
+                    "choice": standing.choice and standing.choice.run_id,
                     "simplest": standing.simplest and standing.simplest.run_id,
                     "objective_bests": [run.run_id for run in standing.objective_bests],
                     "margins": [asdict(margin) for margin in standing.margins],

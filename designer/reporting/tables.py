@@ -6,17 +6,45 @@ import json
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from cfa.scores.figures import COLUMNS, scores_by_step
+from cfa.patterns.pattern import Pattern
+from cfa.scores.figures import COLUMNS, GAINS, Figure, scores_by_step
 from designer.scoring.comparison import FEWEST_IMAGES
 
+_FEW_CHANNELS = 5
 
-def metric_cells(rows: Sequence[Mapping[str, float]], leave_out: Sequence[str] = ()) -> list[list[str]]:
-    """Return a row of headings, then each row's figures, for the metrics that any row has."""
-    shown = [name for name in COLUMNS if name not in leave_out and any(name in row for row in rows)]
-    body = [
-        [f"{row[name]:z.{COLUMNS[name].decimals}f}" if name in row else "" for name in shown] for row in rows
-    ]
-    return [[COLUMNS[name].heading for name in shown], *body]
+
+def columns_of(
+    rows: Sequence[Mapping[str, float]], protocol: Mapping[str, Any] | None = None
+) -> list[Figure]:
+    """Return the figures that any row has. With a protocol, only those that matter under it."""
+    found = [figure for name, figure in COLUMNS.items() if any(name in row for row in rows)]
+    if protocol is None:
+        return found
+    # The gains give way to the engineer's figures.
+    return [each for each in found if each.is_key or (each.name in GAINS and "exposure" not in protocol)]
+
+
+def metric_cells(
+    rows: Sequence[Mapping[str, float]], columns: Sequence[Figure] | None = None
+) -> list[list[str]]:
+    """Return a row of headings, then each row's figures."""
+    columns = columns_of(rows) if columns is None else columns
+    body = [[f"{row[f.name]:z.{f.decimals}f}" if f.name in row else "" for f in columns] for row in rows]
+    return [[figure.heading for figure in columns], *body]
+
+
+def filter_cells(pattern: Pattern) -> list[list[str]]:
+    """Return a row of headings, then what each distinct filter is made of, or else what it passes."""
+    dyes, _ = pattern.distinct()
+    if any(len(recipe.name) > 1 or len(recipe.order) > 1 for recipe in pattern.recipes):
+        rows = [["made of"], *([recipe.name] for recipe in pattern.recipes)]
+    else:
+        rows = [[] for _ in range(1 + len(dyes))]
+    if len(pattern.channels) <= _FEW_CHANNELS:
+        values = [list(pattern.channels), *([f"{value:.3f}" for value in dye] for dye in dyes)]
+    else:
+        values = [["peak", "at"], *([f"{dye.max():.3f}", pattern.channels[dye.argmax()]] for dye in dyes)]
+    return [row + own for row, own in zip(rows, values, strict=True)]
 
 
 def step_cells(rows: Sequence[Mapping[str, float]], protocol: Mapping[str, Any]) -> list[list[str]]:

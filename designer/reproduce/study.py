@@ -11,11 +11,12 @@ from cfa.errors import InputError
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Channels, Shape
 from cfa.scenes.split import Split
-from designer.jobs.evaluate import Evaluation, score_patterns
+from designer.jobs.evaluate import Evaluation, score_cameras
 from designer.planning.conditions import Condition, expand_conditions
 from designer.planning.dataset import check_sizes, gather
 from designer.planning.spec import Spec
 from designer.progress import Progress
+from designer.scoring.camera import Camera
 
 
 @dataclass(frozen=True)
@@ -67,4 +68,6 @@ class Study:
 
     def score(self, patterns: Sequence[Pattern], demosaicker: str = "lmmse", **settings: Any) -> Evaluation:
         spec = self.spec.overridden(settings)
-        return score_patterns(patterns, demosaicker, spec, self.split, self.jobs, self.progress)
+        return score_cameras(
+            [*map(Camera, patterns)], demosaicker, spec, self.split, self.jobs, self.progress
+        )

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from statistics import fmean
 
 from cfa.errors import first_line, warn
@@ -19,12 +19,13 @@ from designer.reporting.report import plain_report, report_files
 from designer.reporting.results import Results
 from designer.reporting.tables import csv_text
 from designer.running.from_store import HIGHLIGHTS_TAG, MARGINS_TAG, NETWORK_TAG
+from designer.running.presentation import present
 from designer.scoring.bench import Bench
 from designer.scoring.demosaickers.network import Learned
 from designer.scoring.score import Score
 from tracking.records import StoredSweep
 from tracking.store import Store
-from tracking.ui import LEADER_TAG, PICTURES
+from tracking.views import PICTURES
 
 
 def finish(
@@ -66,8 +67,18 @@ def finish(
             curve = [(int(step), gain) for step, gain in network.curve.tolist()]
             log(runs[finalist.run.run_id], own, network_training_gain=curve)
         _mark(store, section.standing)
+    results = replace(results, status="finished", standings=_standings(results, sections))
+    results = replace(
+        results, runs=[*(run for each in results.standings for run in each.runs), *results.failures]
+    )
+    present(store, sweep, results)
     _illustrate(store, sweep, results, sections)
     bench.progress("report", len(sections) + 1, len(sections) + 1)
+
+
+def _standings(results: Results, sections: Sequence[Section]) -> list[Standing]:
+    judged = {section.standing.condition: section.standing for section in sections}
+    return [judged.get(standing.condition, standing) for standing in results.standings]
 
 
 def _illustrate(store: Store, sweep: StoredSweep, results: Results, sections: Sequence[Section]) -> None:
@@ -77,7 +88,7 @@ def _illustrate(store: Store, sweep: StoredSweep, results: Results, sections: Se
     except Exception as error:  # The results are worth more than their pictures.
         reason = f"{type(error).__name__}: {first_line(error)}"
         warn(f"the report has no pictures, since they could not be drawn ({reason}).")
-        pictures, files = {}, plain_report(results, sections, reason)
+        pictures, files = {}, plain_report(results, reason)
     for run_id, each in pictures.items():
         store.add_pictures(run_id, dict(zip(PICTURES, each, strict=True)))
     store.add(sweep.report_run, files=files)
@@ -122,6 +133,6 @@ def _mark(store: Store, standing: Standing) -> None:
     store.add(standing.winner.run_id, tags={"winner": "true", MARGINS_TAG: margins, **tags})
     marks = {f"pareto_{name}": runs for name, runs in standing.fronts.items()}
     marks |= {"objective_best": standing.objective_bests, "simplest": [standing.simplest or standing.winner]}
-    for tag, runs in (marks | {LEADER_TAG: standing.shortlist}).items():
+    for tag, runs in marks.items():
         for run in runs:
             store.add(run.run_id, tags={tag: "true"})

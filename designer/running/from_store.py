@@ -10,6 +10,7 @@ from typing import Any
 from cfa.errors import InputError, warn
 from cfa.formats.pattern_file import format_pattern
 from cfa.patterns.pattern import Pattern
+from cfa.scores.figures import lead_curves
 from designer.judging.ranking import Run
 from designer.judging.verdict import Standing
 from designer.planning.manifest import Manifest
@@ -39,7 +40,7 @@ def read_results(store: Store, sweep: StoredSweep) -> Results:
     stored = sorted({run.key: run for run in complete}.values(), key=_planned_order)
     protocols, expected, are_named = _plan_of(store, sweep, stored)
     designs = {_search(run): run.tags["design"] for run in stored if "design" in run.tags}
-    runs = [_run_of(store, run, protocols[_group(run)][0], designs) for run in stored]
+    runs = [_run_of(store, run, *protocols[_group(run)], designs) for run in stored]
     standings = [
         Standing(
             label,
@@ -122,13 +123,16 @@ def _parsed(params: Mapping[str, str]) -> dict[str, Any]:
     return {key: text if key == "scenes_hash" else value(text) for key, text in params.items()}
 
 
-def _run_of(store: Store, stored: StoredRun, condition: str, designs: Mapping[str, str]) -> Run:
+def _run_of(
+    store: Store, stored: StoredRun, condition: str, protocol: Mapping[str, Any], designs: Mapping[str, str]
+) -> Run:
     tags = stored.tags
     needed = ["pattern", "condition", *["design"] * (stored.role == "candidate")]
     needed += ["tile"] * ("train_mse" in stored.metrics)
     if lost := [tag for tag in needed if tag not in tags]:
         warn(f"run {stored.run_id} has lost its tag {lost[0]}, which is told from the rest of the sweep.")
-    metrics = {name: value for name, value in sorted(stored.metrics.items()) if name not in _CURVES}
+    curves = (*_CURVES, *lead_curves(protocol))
+    metrics = {name: value for name, value in sorted(stored.metrics.items()) if name not in curves}
     pattern = _pattern(store, stored.run_id) if {"tile", "pattern"} & {*lost} else None
     return Run(
         stored.run_id,

@@ -1,6 +1,7 @@
 """What goes into a candidate's or a baseline's MLflow run."""
 
 from designer.judging.found import found_at
+from designer.planning.conditions import Condition
 from designer.planning.entries import Entry
 from designer.planning.manifest import Manifest
 from designer.planning.pattern_lookup import brief, named_filters
@@ -11,6 +12,7 @@ from designer.workers.journal import Journal
 from tracking.records import NewRun
 
 _LONGEST_NAME = 250
+_LONGEST_ENDING = 24
 _LONGEST_TAG = 5000
 
 
@@ -31,6 +33,7 @@ def new_run(plan: SweepPlan, manifest: Manifest, journal: Journal, entry: Entry)
         "tile": pattern and brief(pattern),
         "family": design and design.family_name,
         "filters": pattern and named_filters(pattern)[:_LONGEST_TAG],
+        "tolerance": result and plan.tolerance.amount and plan.tolerance.describe(result.made),
         "error": outcome.error,
         "optimum": details.get("optimum"),
     }
@@ -40,7 +43,7 @@ def new_run(plan: SweepPlan, manifest: Manifest, journal: Journal, entry: Entry)
         metrics = {name: value for name, value in metrics.items() if name not in condition.tested}
     return NewRun(
         key=entry.key,
-        name=f"{name}{'' if design else ' baseline'} ({condition.label})"[:_LONGEST_NAME],
+        name=f"{name}{_apart(condition, plan)}"[:_LONGEST_NAME],
         role="candidate" if design else "baseline",
         pattern=pattern,
         # MLflow's filters compare parameters as text, so the numeric axes are metrics too.
@@ -51,3 +54,14 @@ def new_run(plan: SweepPlan, manifest: Manifest, journal: Journal, entry: Entry)
         history=found.history if found else (),
         files={"enumeration.csv": table} if table else {},
     )
+
+
+def _apart(condition: Condition, plan: SweepPlan) -> str:
+    """Return a few words that tell a condition from the sweep's others, for a chart's labels."""
+    own = [
+        word
+        for key, word in condition.words
+        if any((key, word) not in g.condition.words for g in plan.groups)
+    ]
+    text = " ".join(own)
+    return f" ({text if len(text) <= _LONGEST_ENDING else text[: _LONGEST_ENDING - 1] + '…'})" if own else ""

@@ -1,7 +1,7 @@
 """A winner's margin over a baseline, and the trade-offs among candidates."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -11,6 +11,15 @@ Item = TypeVar("Item")
 
 FEWEST_IMAGES = 3
 _TIE_DB = 0.1
+
+
+def gap_in_words(db: float) -> str:
+    """Say a lead the right way round.
+
+    >>> gap_in_words(1.294), gap_in_words(-1.294), gap_in_words(-0.001)
+    ('+1.29 dB over', '1.29 dB behind', '+0.00 dB over')
+    """
+    return f"{-db:.2f} dB behind" if round(db, 2) < 0 else f"{db:+z.2f} dB over"
 
 
 @dataclass(frozen=True)
@@ -38,18 +47,40 @@ class Margin:
         """Whether the whole interval is too near zero to matter."""
         return self.low is not None and self.high is not None and -_TIE_DB < self.low <= self.high < _TIE_DB
 
-    def __str__(self) -> str:
-        over = f"{self.db:+z.2f} dB over {self.baseline}" + (
-            ", the best baseline" if self.is_best_baseline else ""
-        )
+    @property
+    def is_open(self) -> bool:
+        """Whether more test images could change who leads."""
+        return self.low is None or self.high is None or (self.low < 0 < self.high and not self.is_tie)
+
+    @property
+    def images_to_settle(self) -> int:
+        """How many images like these would leave zero out of the interval, or show a tie."""
         if self.low is None or self.high is None:
+            return FEWEST_IMAGES
+        spread = (self.high - self.low) / 2 * np.sqrt(self.images) / special.stdtrit(self.images - 1, 0.975)
+        counts = np.arange(self.images + 1, 100_000)
+        reach = special.stdtrit(counts - 1, 0.975) * spread / np.sqrt(counts)
+        settled = counts[reach < max(abs(self.db), _TIE_DB - abs(self.db))]
+        return int(settled.min(initial=counts[-1]))
+
+    def turned(self, name: str) -> Self:
+        """Return the baseline's margin over the one with this name."""
+        low, high = (None if end is None else -end for end in (self.high, self.low))
+        return replace(self, baseline=name, is_best_baseline=False, db=-self.db, low=low, high=high)
+
+    def __str__(self) -> str:
+        is_behind = round(self.db, 2) < 0
+        said = self.turned(self.baseline) if is_behind else self
+        over = f"{gap_in_words(self.db)} {self.baseline}{', the best baseline' * self.is_best_baseline}"
+        if said.low is None or said.high is None:
             return f"{over}: {self.images} test image{'s are' if self.images > 1 else ' is'} too few to tell."
-        interval = f"{over} (95% interval {self.low:+z.2f} to {self.high:+z.2f})"
+        sign = "" if is_behind else "+"
+        interval = f"{over} (95% interval {said.low:{sign}z.2f} to {said.high:{sign}z.2f})"
         if self.is_tie:
             return f"{interval}: no practical difference."
-        if self.low < 0 < self.high:
-            return f"{interval}: {self.images} test images are too few to tell."
-        return f"{interval}."
+        return (
+            f"{interval}: {self.images} test images are too few to tell." if self.is_open else f"{interval}."
+        )
 
 
 @dataclass(frozen=True)

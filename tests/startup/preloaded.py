@@ -53,9 +53,7 @@ def leave_pictures_out_on_request():
 
     def perhaps(store, sweep, results, sections):
         if os.environ.get(NO_PICTURES):
-            store.add(
-                sweep.report_run, files=conclusion.plain_report(results, sections, "no test reads them")
-            )
+            store.add(sweep.report_run, files=conclusion.plain_report(results, "no test reads them"))
         else:
             illustrate(store, sweep, results, sections)
 
