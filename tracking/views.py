@@ -14,10 +14,12 @@ LEADER_TAG, RANK_TAG, SWEEP_NAME_TAG = "leader", "rank", "sweep_name"
 DESCRIPTION_TAG, NAME_TAG = "mlflow.note.content", "mlflow.runName"
 # With two pictures for each run, the image grid sets the runs side by side at any width.
 PICTURES = ("tile", "zone plate")
+# The grid always shows the table's last row first, so the winner's tile has a card of its own before it.
+WINNER_PICTURE = "winner"
 EVERY_RUN, LEADERS, SEVERAL = "leaderboard", "leaders", "several-sweeps"
 
 _SAVED = "mlflow.sharedViewState."
-_NAME = "attributes.`Run Name`"
+_NAME, _CREATED = "attributes.`Run Name`", "runDateAndNestInfo"
 
 
 def experiment_tags() -> dict[str, str]:
@@ -72,8 +74,9 @@ def _link(page: str, workspace: str | None, query: dict[str, str]) -> str:
 
 def _table(columns: Sequence[str]) -> dict[str, Any]:
     """The widths leave the name and three columns in sight at 1280 pixels, beside MLflow's Assistant."""
-    widths = {_NAME: 230} | dict.fromkeys(columns, 105)
-    return {"selectedColumns": columns, "columnOrder": [_NAME, *columns], "columnWidths": widths}
+    widths = dict.fromkeys(columns, 105)
+    widths |= {_NAME: 230, _CREATED: 40, "metrics.`lead_db`": 85, "metrics.`train_mse`": 160}
+    return {"selectedColumns": columns, "columnOrder": [_NAME, _CREATED, *columns], "columnWidths": widths}
 
 
 def _grouped(*keys: tuple[str, str]) -> dict[str, Any]:
@@ -85,27 +88,31 @@ def _charts(gain: str, curves: Sequence[str]) -> dict[str, Any]:
     def axis(metric: str) -> dict[str, str]:
         return {"key": metric, "type": "METRIC"}
 
-    by_light = {"type": "LINE", "xAxisKey": "step", "xAxisScaleType": "log", "useGlobalXaxisKey": False}
-    scores = {
-        "Error by pattern": {"type": "BAR", "metricKey": "train_mse"},
-        "Lead over the rival, in dB": {"type": "BAR", "metricKey": "lead_db"},
-        **{
-            f"Lead in dB against electrons from white ({name})": by_light
-            | {"metricKey": name, "displayPoints": True}
-            for name in curves
-        },
-        "Error against gain": {"type": "SCATTER", "xaxis": axis(gain), "yaxis": axis("train_mse")},
+    by_light: dict[str, Any] = {
+        "type": "LINE",
+        "xAxisKey": "step",
+        "xAxisScaleType": "log",
+        "useGlobalXaxisKey": False,
     }
-    tiles = {"Tiles": {"type": "IMAGE", "imageKeys": PICTURES, "showRunParams": False, "step": 0}}
-    sections: dict[str, dict[str, Any]] = {"Scores": scores, "Tiles": tiles}
+    by_light |= {"lineSmoothness": 0, "useGlobalLineSmoothing": False, "displayPoints": True}
+    grid = {"type": "IMAGE", "showRunParams": False, "step": 0}
+    # MLflow titles a chart with its metric, so a section's name says what it shows.
+    sections: dict[str, list[dict[str, Any]]] = {
+        "Error by pattern": [{"type": "BAR", "metricKey": "train_mse"}],
+        "Lead over the rival, dB": [{"type": "BAR", "metricKey": "lead_db"}],
+        "Lead against electrons": [by_light | {"metricKey": name} for name in curves],
+        "Error against gain": [{"type": "SCATTER", "xaxis": axis(gain), "yaxis": axis("train_mse")}],
+        "Tiles": [grid | {"imageKeys": [WINNER_PICTURE]}, grid | {"imageKeys": PICTURES}],
+    }
     return {
         "compareRunSections": [
             {"uuid": name, "name": name, "display": True, "columns": 1, "cardHeight": 400}
-            for name in sections
+            for name, charts in sections.items()
+            if charts
         ],
         "compareRunCharts": [
-            {"uuid": title, "displayName": title, "metricSectionId": name, **chart}
+            {"uuid": f"{name} {number}", "metricSectionId": name, **chart}
             for name, charts in sections.items()
-            for title, chart in charts.items()
+            for number, chart in enumerate(charts)
         ],
     }

@@ -7,13 +7,14 @@ from cfa.scores.figures import FIGURES
 from designer.judging.ranking import Run
 from designer.judging.verdict import Standing
 from designer.reporting.results import Results
+from designer.scoring.comparison import gap_in_words
 
 # MLflow keeps 8,000 characters of a run's tag and 20,000 of an experiment's. Its glossary takes under 4,000.
 _LONGEST_OF_RUN, _LONGEST_VERDICTS = 6000, 14_000
 
 
 def sweep_description(results: Results, links: Mapping[str, str], link_to: Callable[[Run], str]) -> str:
-    """MLflow folds all but the first lines, so they have the links and the first verdict."""
+    """MLflow folds all but the first line, so it has the links and what won."""
     verdicts = [
         f"**[{_text(standing.headline)}]({link_to(standing.choice)})**. "
         f"{_text(' '.join(standing.findings[:1]))}\n\n"
@@ -25,7 +26,7 @@ def sweep_description(results: Results, links: Mapping[str, str], link_to: Calla
     glossary = [f"| `{name}` | {figure.explained} |" for name, figure in FIGURES.items() if name in logged]
     return "\n\n".join(
         [
-            _links(links),
+            f"{_links(links)} · {_text(_in_brief(results))}",
             *_within(verdicts, _LONGEST_VERDICTS),
             "\n".join(["| Metric | Meaning |", "| --- | --- |", *glossary]),
             "An ending such as `_100e` or `_bin2` is the same figure at one level of light, or in one mode. "
@@ -40,6 +41,15 @@ def run_description(standing: Standing, run: Run, links: Mapping[str, str]) -> s
         [f"- {_text(line)}" for line in (*others, f"Under {standing.condition}.")], _LONGEST_OF_RUN
     )
     return f"**{_text(first)}**\n\n" + "\n".join(lines) + f"\n\n{_links(links)}"
+
+
+def _in_brief(results: Results) -> str:
+    standing, *others = results.standings
+    if others:
+        return f"★ marks the winner of each of {len(results.standings)} conditions."
+    if standing.choice != standing.winner or not standing.margins:
+        return f"{standing.headline}."
+    return f"★ is {', '.join(f'{gap_in_words(each.db)} {each.baseline}' for each in standing.margins)}."
 
 
 def _links(links: Mapping[str, str]) -> str:

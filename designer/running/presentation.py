@@ -4,7 +4,11 @@ All of it follows from the stored results, so a sweep of an older release gets i
 """
 
 import hashlib
+import io
 from collections.abc import Mapping
+from contextlib import suppress
+
+from PIL import Image, ImageOps
 
 from cfa.scores.figures import FIGURES, lead_curves
 from designer.judging.ranking import Run
@@ -13,6 +17,7 @@ from designer.reporting.descriptions import run_description, sweep_description
 from designer.reporting.results import REPORT, Results
 from designer.reporting.tables import columns_of
 from tracking import views
+from tracking.errors import MissingError
 from tracking.records import StoredRun, StoredSweep
 from tracking.store import Store
 
@@ -34,7 +39,7 @@ def present(store: Store, sweep: StoredSweep, results: Results) -> None:
         "Report": views.link_to_run(sweep, workspace, sweep.report_run, REPORT),
         "Leaders": views.link_to([sweep], workspace, views.LEADERS),
         "Charts": views.link_to([sweep], workspace, views.LEADERS, charts=True),
-        "Every run": views.link_to([sweep], workspace, views.EVERY_RUN),
+        "All": views.link_to([sweep], workspace, views.EVERY_RUN),
     }
     for number, standing in enumerate(results.standings):
         for rank, run in enumerate(standing.shortlist if standing.winner else (), 1):
@@ -46,6 +51,8 @@ def present(store: Store, sweep: StoredSweep, results: Results) -> None:
             if (name := _MARK * (run == standing.choice) + own.name.removeprefix(_MARK)) != own.name:
                 tags[views.NAME_TAG] = name
             _add_leads(store, standing, run, own, tags)
+        if standing.choice:
+            _add_tile(store, standing.choice)
 
     key = (f.name for s in results.standings for f in columns_of([r.metrics for r in s.leaders], s.protocol))
     logged = {name for run in results.runs for name in run.metrics}
@@ -67,8 +74,15 @@ def _add_leads(store: Store, standing: Standing, run: Run, own: StoredRun, tags:
     for name, steps in lead_curves(standing.protocol).items():
         leads = {round(s.electrons or 0): standing.lead(run, FIGURES["cpsnr"].at(s).name) for s in steps}
         curves[name] = [(at, db) for at, db in leads.items() if db is not None and name not in own.metrics]
-    metrics = {"lead_db": lead} if lead is not None and "lead_db" not in own.metrics else {}
+    # MLflow's table prints every digit.
+    metrics = {"lead_db": round(lead, 3)} if lead is not None and "lead_db" not in own.metrics else {}
     store.add(run.run_id, metrics, tags, curves=curves)
+
+
+def _add_tile(store: Store, run: Run) -> None:
+    with suppress(MissingError):  # The views do without it.
+        tile = Image.open(io.BytesIO(store.file(run.run_id, "tile.png")))
+        store.add_pictures(run.run_id, {views.WINNER_PICTURE: ImageOps.pad(tile, (256, 256), color="white")})
 
 
 def _described(text: str, now: str, tags: Mapping[str, str]) -> dict[str, str]:
