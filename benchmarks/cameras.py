@@ -1,4 +1,4 @@
-"""Real cameras: the preset's time beside release 0.2.0, and a design's leads on reflectance cubes."""
+"""Real cameras: the presets' times beside release 0.3.0, and a design's leads on reflectance cubes."""
 
 import csv
 import io
@@ -18,16 +18,18 @@ from designer.scoring.comparison import Margin
 from tracking.location import Location
 from tracking.store import Store
 
-RELEASE = "09f7211"
+RELEASE = "a3f49e2"
 ALL_LIGHT = {"illuminant": "D65", "electrons": "100+1000+10000+100000", "full_well": 10000, "read_noise": 2.5}
 NETWORK = {"demosaicker": "network", "steps": 200}
 
 
-def preset(images: str) -> Iterator[Line]:
-    """Each run has a new store and an empty cache."""
+def presets(images: str) -> Iterator[Line]:
+    """Medians of three rounds. Each run has a new store and an empty cache."""
     with tempfile.TemporaryDirectory() as name:
-        old = _alone("sweep", "camera", source=checkout(RELEASE, Path(name)))
-    yield faster("cfa sweep camera, against 0.2.0", _alone("sweep", "camera"), old)
+        release = checkout(RELEASE, Path(name))
+        for preset in ("camera", "rgb-ir"):
+            rounds = [(_alone("sweep", preset), _alone("sweep", preset, source=release)) for _ in range(3)]
+            yield faster(f"cfa sweep {preset}, against 0.3.0", *np.median(rounds, axis=0))
 
 
 def families(images: str) -> Iterator[Line]:

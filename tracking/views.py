@@ -75,7 +75,7 @@ def _link(page: str, workspace: str | None, query: dict[str, str]) -> str:
 def _table(columns: Sequence[str]) -> dict[str, Any]:
     """The widths leave the name and three columns in sight at 1280 pixels, beside MLflow's Assistant."""
     widths = dict.fromkeys(columns, 105)
-    widths |= {_NAME: 230, _CREATED: 40, "metrics.`lead_db`": 85, "metrics.`train_mse`": 160}
+    widths |= {_NAME: 222, _CREATED: 40, "metrics.`lead_db`": 85, "metrics.`train_mse`": 168}
     return {"selectedColumns": columns, "columnOrder": [_NAME, _CREATED, *columns], "columnWidths": widths}
 
 

@@ -84,7 +84,7 @@ def link_to_sweeps(location: Location, wanted: Sequence[str | None]) -> str:
         elif not is_presented(sweep):
             try:
                 present(store, sweep, read_results(store, sweep))
-            except TrackingError as error:
+            except (TrackingError, InputError) as error:
                 warn(f"sweep {sweep.sweep_id} keeps the view of an older release: {error}")
                 view = views.EVERY_RUN
     return views.link_to([sweep for _, sweep in opened.values()], location.workspace, view)

@@ -49,7 +49,7 @@ def _in_brief(results: Results) -> str:
         return f"★ marks the winner of each of {len(results.standings)} conditions."
     if standing.choice != standing.winner or not standing.margins:
         return f"{standing.headline}."
-    return f"★ is {', '.join(f'{gap_in_words(each.db)} {each.baseline}' for each in standing.margins)}."
+    return f"★ {', '.join(f'{gap_in_words(each.db)} {each.baseline}' for each in standing.margins)}"
 
 
 def _links(links: Mapping[str, str]) -> str:

@@ -74,8 +74,7 @@ def _add_leads(store: Store, standing: Standing, run: Run, own: StoredRun, tags:
     for name, steps in lead_curves(standing.protocol).items():
         leads = {round(s.electrons or 0): standing.lead(run, FIGURES["cpsnr"].at(s).name) for s in steps}
         curves[name] = [(at, db) for at, db in leads.items() if db is not None and name not in own.metrics]
-    # MLflow's table prints every digit.
-    metrics = {"lead_db": round(lead, 3)} if lead is not None and "lead_db" not in own.metrics else {}
+    metrics = {"lead_db": lead} if lead is not None and "lead_db" not in own.metrics else {}
     store.add(run.run_id, metrics, tags, curves=curves)
 
 

@@ -1,0 +1,124 @@
+"""What is said about a result, in the terminal, in MLflow's descriptions and in the datasheet."""
+
+import html
+import re
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import designer
+from cfa import read_pattern
+from designer import Run
+from designer.judging.verdict import Standing
+from designer.scoring.comparison import Margin
+from tests.support import NM, SMALL, write_curves
+
+
+def standing_with(ours, theirs):
+    def run(name, role, metrics):
+        common = {"train_mse": 10 + (role == "baseline"), "objective_loss": 10, "distinct_filters": 4}
+        return Run(name, name, role, "noise=0", "lmmse" * (role == "candidate"), "2x2", common | metrics)
+
+    return Standing("noise=0", {}, [run("ours", "candidate", ours), run("bayer", "baseline", theirs)], [])
+
+
+def test_a_worse_colour_is_named_and_a_trifle_of_headroom_is_not():
+    standing = standing_with(
+        {"delta_e2000": 3.7, "headroom_stops": -0.01}, {"delta_e2000": 3.3, "headroom_stops": 0}
+    )
+    assert standing.comparisons == ["Worse than bayer in ΔE2000 (3.70 against 3.30)."]
+
+
+@pytest.mark.parametrize("gaps", [[0.9, -0.3, 1.4, 0.2], [0.11, -0.09, 0.05, -0.06]])
+def test_the_scenes_that_would_settle_a_lead_are_the_fewest_that_do(gaps):
+    def is_settled(count):
+        low, high = stats.t.interval(0.95, count - 1, np.mean(gaps), np.std(gaps, ddof=1) / count**0.5)
+        return low > 0 or -0.1 < low < high < 0.1
+
+    margin = Margin.between(gaps, [0] * 4, "bayer", False)
+    assert margin.is_open
+    assert is_settled(margin.images_to_settle) and not is_settled(margin.images_to_settle - 1)
+
+
+def test_the_printed_command_exports_a_baseline_that_wins(store, photos, cli):
+    design = ["design", "--images", photos, "--layout", "RB/BG", "--palette", "RGB", "--margin", 2]
+    out = cli(*design, "--baselines", "bayer", "--no-perceptual").out
+    assert re.search(r"^A baseline wins: bayer, run", out, re.M)
+    assert cli(*shlex.split(re.search("^Export: +cfa (.*)", out, re.M)[1])).status == 0
+    assert read_pattern("winner/pattern.json").name == "bayer"
+
+
+def test_the_winner_comes_first_where_another_design_ties_with_it():
+    def run(name, error):
+        metrics = {"train_mse": error, "objective_loss": error, "distinct_filters": 4}
+        return Run(name, name, "candidate", "noise=0", name, "2x2", metrics, family="smooth")
+
+    standing = Standing("noise=0", {}, [run("a", 10), run("b", 10), run("c", 10)], [])
+    assert standing.leaders[0] == standing.family_bests["smooth"] == standing.winner
+
+
+def test_the_simplests_datasheet_has_its_own_margins(store, photos):
+    keys = SMALL | {"tile": "4x2", "max_filters": [6, 8], "noise": 2, "test": "same"}
+    (standing,) = designer.design(images=photos, **keys).standings
+    assert standing.simplest != standing.winner
+    designer.export(out="out", simplest=True)
+    sheet = html.unescape(Path("out/datasheet.html").read_text())
+    lead = standing.simplest.metrics["cpsnr"] - standing.baseline("bayer").metrics["cpsnr"]
+    assert f"{lead:+.2f} dB over bayer (95% interval" in sheet and "folds' own" not in sheet
+
+
+def test_exports_of_one_name_are_told_apart_by_what_was_typed(store, photos, cli):
+    for folder, noise in (("dim", 9), ("bright", 1)):
+        designer.export(designer.design(images=photos, noise=noise, **SMALL), out=folder)
+    out = cli("evaluate", "dim", "bright", "--images", photos, "--margin", 2, "--no-perceptual").out
+    assert re.findall(r"^(?:.* \()?(dim|bright)\b", out, re.M) == ["dim", "bright"]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_compare_names_the_better_one_first(photos, cli, order):
+    out = cli("compare", *["RB/BG", "condat-2x3"][::order], "--images", photos, "--margin", 2).out
+    assert re.search(r"^condat-2x3: \+\d\.\d\d dB over RB/BG", out, re.M)
+
+
+@pytest.mark.slow
+def test_a_notice_about_a_curve_file_is_given_once(store, photos, cli):
+    qe = write_curves("qe.csv", silicon=np.linspace(40, 70, len(NM)))
+    design = [
+        "design",
+        "--images",
+        photos,
+        "--tile",
+        "2x2",
+        "--restarts",
+        1,
+        "--margin",
+        2,
+        "--no-perceptual",
+    ]
+    err = cli(*design, "--baselines", "bayer", "--illuminant", "D65,A", "--qe", qe).err
+    notices = [line for line in err.splitlines() if "qe.csv" in line]
+    assert notices and len(notices) == len(set(notices))
+
+
+def test_a_description_that_the_user_wrote_stays_and_ours_follow_the_winner(store, photos):
+    from mlflow import MlflowClient
+
+    client, note = MlflowClient(f"sqlite:///{store}/mlflow.db"), "mlflow.note.content"
+    results = designer.design(images=photos, **SMALL | {"tile": ["2x2", "4x2"]})
+    (standing,) = results.standings
+    second, bayer = standing.leaders[1], standing.baseline("bayer")
+    assert client.get_run(second.run_id).data.tags[note].startswith("**A candidate. In training it is")
+    experiment = client.get_run(bayer.run_id).info.experiment_id
+    client.set_tag(bayer.run_id, note, "Ours, since 2019.")
+    client.set_experiment_tag(experiment, note, "For the review.")
+    client.delete_run(standing.winner.run_id)
+
+    (winner,) = designer.resume(results.sweep_id, jobs=1).winners
+    assert client.get_run(bayer.run_id).data.tags[note] == "Ours, since 2019."
+    assert client.get_experiment(experiment).tags[note] == "For the review."
+    assert client.get_run(winner.run_id).data.tags[note].startswith(f"**Winner: {winner.name}")
+    names = [run.info.run_name for run in client.search_runs([experiment])]
+    assert [name for name in names if "★" in name] == [f"★ {winner.name}"]
