@@ -50,12 +50,14 @@ def _standing(standing: Standing, every_row: bool) -> str:
     table = aligned([name + row for name, row in zip(names, cells, strict=True)], len(names[0])).splitlines()
     by_step = step_table([run.name for run in runs], [run.metrics for run in runs], standing.protocol)
     verdict = standing.verdict()
-    if standing.pattern and (tile := _coloured(standing.pattern)):
+    has_won = standing.choice == standing.winner
+    if has_won and standing.pattern and (tile := _coloured(standing.pattern)):
         blank = " " * 2 * standing.pattern.shape[1]
         verdict = [f"{left or blank}  {line or ''}" for left, line in itertools.zip_longest(tile, verdict)]
     hidden = len(standing.leaders) - len(runs)
     more = f", {hidden} more with --all" if hidden else ""
-    heading = f"{standing.condition}  (margin {standing.protocol['margin']}; * winner, b baseline{more})"
+    marks = f"* {'winner' if has_won else 'best candidate'}, b baseline{more}"
+    heading = f"{standing.condition}  (margin {standing.protocol['margin']}; {marks})"
     return "\n".join(
         [
             heading,

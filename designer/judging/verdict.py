@@ -47,8 +47,11 @@ class Standing(Ranking):
         """What the decision rests on: the leads, where the winner is worse, and what is still in doubt."""
         if not (self.winner and self.choice):
             return []
-        lines = [*_why_a_baseline(self, self.choice, self.winner), *self.comparisons, *missed_limits(self)]
-        lines += _against_the_best_baseline(self, self.winner) if self.choice == self.winner else []
+        if self.choice == self.winner:
+            lines = [*self.comparisons, *missed_limits(self), *_against_the_best_baseline(self, self.winner)]
+        else:
+            lines = _why_a_baseline(self, self.choice, self.winner)
+            lines += [f"{self.winner.name}: {line}" for line in self.comparisons] + missed_limits(self)
         lines += [f"Beware: {self.inseparable}"] if self.inseparable else []
         lines += [_to_settle(margin, self) for margin in self.margins if margin.is_open][:1]
         return lines + [f"These are {LIFTED}."] * (self.protocol.get("spectra") == LIFTED)
@@ -108,12 +111,14 @@ class Standing(Ranking):
 
 
 def _why_a_baseline(ranking: Ranking, choice: Run, winner: Run) -> list[str]:
-    if choice == winner:
-        return []
     rival, lead = ranking.rival, ranking.lead(choice)
     lines = [f"{gap_in_words(lead)} {rival.name}."] if rival and rival != choice and lead is not None else []
     gap = cpsnr(choice.metrics["train_mse"]) - cpsnr(winner.metrics["train_mse"])
-    return [*lines, f"In training it is {gap:.2f} dB over the best candidate, {winner.name}, which is:"]
+    lines.append(
+        f"In training it is {gap:.2f} dB over the best candidate, {winner.name}, run {winner.run_id}."
+    )
+    theirs, ours = (run.metrics["distinct_filters"] for run in (choice, winner))
+    return lines + [f"It needs {theirs:.0f} filters, and that candidate only {ours:.0f}."] * (theirs > ours)
 
 
 def _to_settle(margin: Margin, ranking: Ranking) -> str:

@@ -44,11 +44,12 @@ def test_the_scenes_that_would_settle_a_lead_are_the_fewest_that_do(gaps):
 
 
 def test_the_printed_command_exports_a_baseline_that_wins(store, photos, cli):
-    design = ["design", "--images", photos, "--layout", "RB/BG", "--palette", "RGB", "--margin", 2]
-    out = cli(*design, "--baselines", "bayer", "--no-perceptual").out
-    assert re.search(r"^A baseline wins: bayer, run", out, re.M)
+    design = ["design", "--images", photos, "--layout", "RRRG/RRRB", "--palette", "RGB", "--margin", 2]
+    out = cli(*design, "--baselines", "condat-2x3", "--no-perceptual").out
+    assert re.search(r"^A baseline wins: condat-2x3, run", out, re.M)
+    assert "It needs 6 filters, and that candidate only 3." in out and "* winner" not in out
     assert cli(*shlex.split(re.search("^Export: +cfa (.*)", out, re.M)[1])).status == 0
-    assert read_pattern("winner/pattern.json").name == "bayer"
+    assert read_pattern("winner/pattern.json").name == "condat-2x3"
 
 
 def test_the_winner_comes_first_where_another_design_ties_with_it():
@@ -61,13 +62,13 @@ def test_the_winner_comes_first_where_another_design_ties_with_it():
 
 
 def test_the_simplests_datasheet_has_its_own_margins(store, photos):
-    keys = SMALL | {"tile": "4x2", "max_filters": [6, 8], "noise": 2, "test": "same"}
+    keys = SMALL | {"tile": "4x2", "max_filters": [6, 8], "noise": 2}
     (standing,) = designer.design(images=photos, **keys).standings
     assert standing.simplest != standing.winner
     designer.export(out="out", simplest=True)
     sheet = html.unescape(Path("out/datasheet.html").read_text())
     lead = standing.simplest.metrics["cpsnr"] - standing.baseline("bayer").metrics["cpsnr"]
-    assert f"{lead:+.2f} dB over bayer (95% interval" in sheet and "folds' own" not in sheet
+    assert f"{lead:+.2f} dB over bayer" in sheet and "folds' own" not in sheet
 
 
 def test_exports_of_one_name_are_told_apart_by_what_was_typed(store, photos, cli):

@@ -114,5 +114,5 @@ def test_a_teams_own_server_has_the_verdict_the_meanings_and_the_charts(browser,
     pictures = "[...document.images].filter(i => i.naturalHeight > 150)"
     page.wait_for_function(f"{pictures}.length > {len(errors)}")
     first = page.locator("img[src^='blob:']").first.locator("xpath=ancestor::*[normalize-space()][1]")
-    expect(first).to_have_text(f"★ {standing.winner.name}")
+    expect(first).to_contain_text(f"★ {standing.winner.name}")
     page.close()

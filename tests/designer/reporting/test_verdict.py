@@ -113,7 +113,8 @@ def run_of(name, role, **metrics):
 @pytest.mark.parametrize(("error", "said"), [(10, "A tie"), (9.999, "A tie"), (9, "A baseline wins")])
 def test_a_baseline_wins_only_if_it_is_better(error, said):
     runs = [run_of("ours", "candidate"), run_of("bayer", "baseline", train_mse=error)]
-    assert Standing("", {}, runs, []).verdict()[-1].startswith(said)
+    verdict = Standing("", {}, runs, []).verdict()
+    assert [line.split(":")[0] for line in verdict if line.startswith(("A tie", "A baseline"))] == [said]
 
 
 def test_the_verdict_names_each_level_and_figure_at_which_the_winner_is_worse():
