@@ -27,7 +27,8 @@ def hand_over():
     is_spawned = words[0] == "-c" and "spawn_main" in words[1]
     if not (words[0].endswith(_SCRIPTS) or (words[0] == "-m" and words[1] in _MODULES) or is_spawned):
         return
-    pid_file, files = os.environ.pop(PID_FILE, None), [number for number in range(250) if _is_open(number)]
+    pid_file = os.environ.pop(PID_FILE, None)
+    files = [number for path in Path("/proc/self/fd").iterdir() if _is_open(number := int(path.name))]
     with socket.socket(socket.AF_UNIX) as server, server.makefile("rw", buffering=1) as talk:
         server.connect(os.environ[ADDRESS])
         socket.send_fds(server, [b"."], files)
@@ -118,8 +119,9 @@ def _run(connection):
     signal.signal(signal.SIGINT, signal.default_int_handler)
     connection.sendall(b"%d\n" % os.getpid())
     connection.close()
-    aside = [fcntl.fcntl(file, fcntl.F_DUPFD, 256) for file in sent]
-    os.closerange(3, 256)
+    above = 1 + max(255, *numbers)
+    aside = [fcntl.fcntl(file, fcntl.F_DUPFD, above) for file in sent]
+    os.closerange(3, above)
     for file, number in zip(aside, numbers, strict=True):
         os.dup2(file, number)
         os.close(file)
