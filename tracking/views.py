@@ -10,7 +10,7 @@ from urllib.parse import quote, urlencode
 
 from tracking.records import StoredSweep
 
-LEADER_TAG, RANK_TAG, SWEEP_NAME_TAG = "leader", "rank", "sweep_name"
+LEADER_TAG, RANK_TAG, SWEEP_NAME_TAG, GROUP_TAG = "leader", "rank", "sweep_name", "ranked_under"
 DESCRIPTION_TAG, NAME_TAG = "mlflow.note.content", "mlflow.runName"
 # With two pictures for each run, the image grid sets the runs side by side at any width.
 PICTURES = ("tile", "zone plate")
@@ -31,9 +31,7 @@ def experiment_tags() -> dict[str, str]:
     return {_SAVED + EVERY_RUN: json.dumps(view), "mlflow.experimentKind": "custom_model_development"}
 
 
-def leaders_tags(
-    metrics: Sequence[str], is_grouped: bool, gain: str, curves: Sequence[str]
-) -> dict[str, str]:
+def leaders_tags(metrics: Sequence[str], gain: str, curves: Sequence[str]) -> dict[str, str]:
     """Return the views of a finished sweep's leaders: alone, and beside other sweeps'.
 
     ``metrics`` are the columns, ``gain`` is plotted against the error, and ``curves`` are leads by light.
@@ -48,9 +46,12 @@ def leaders_tags(
         "isAccordionReordered": True,
         **_charts(gain, curves),
     }
-    alone = _table(columns) | shared | (_grouped(("tag", "condition")) if is_grouped else {})
+    alone = _table(columns) | shared
     several = _table([f"tags.`{SWEEP_NAME_TAG}`", *columns]) | shared
-    several |= _grouped(("tag", "condition"), ("param", "scenes_hash"))
+    several["groupBy"] = {
+        "aggregateFunction": "max",
+        "groupByKeys": [{"mode": "tag", "groupByData": GROUP_TAG}],
+    }
     return {_SAVED + LEADERS: json.dumps(alone), _SAVED + SEVERAL: json.dumps(several)}
 
 
@@ -77,11 +78,6 @@ def _table(columns: Sequence[str]) -> dict[str, Any]:
     widths = dict.fromkeys(columns, 105)
     widths |= {_NAME: 222, _CREATED: 40, "metrics.`lead_db`": 85, "metrics.`train_mse`": 168}
     return {"selectedColumns": columns, "columnOrder": [_NAME, _CREATED, *columns], "columnWidths": widths}
-
-
-def _grouped(*keys: tuple[str, str]) -> dict[str, Any]:
-    by = [{"mode": mode, "groupByData": key} for mode, key in keys]
-    return {"groupBy": {"aggregateFunction": "min", "groupByKeys": by}}
 
 
 def _charts(gain: str, curves: Sequence[str]) -> dict[str, Any]:

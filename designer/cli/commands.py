@@ -72,7 +72,7 @@ def run_ui(options: Options) -> int:
     import webbrowser
 
     from designer.jobs.results import link_to_sweeps
-    from tracking import ui
+    from tracking import ui, views
 
     location = Location.of(options.get("tracking_uri"))
     page = link_to_sweeps(location, options.get("sweep") or [None])
@@ -80,8 +80,8 @@ def run_ui(options: Options) -> int:
     def announce(address: str) -> None:
         print(link := f"{without_password(address)}/{page}", flush=True)
         print(
-            "After a reload MLflow forgets the table's columns. To get them back, open this link again, "
-            "or click Leaders in the sweep's description.",
+            "After a reload MLflow forgets the table's columns. To get them back, open this link again"
+            + (", or click Leaders in the sweep's description." if f"={views.LEADERS}" in page else "."),
             file=sys.stderr,
         )
         if sys.stdout.isatty() and not options.get("no_browser"):

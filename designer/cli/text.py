@@ -81,11 +81,11 @@ def sweep_list(sweeps: Sequence[Mapping[str, Any]]) -> str:
     for sweep in sweeps:
         winners = [
             [
-                run["name"],
+                run["name"] + ", a baseline" * (run["role"] == "baseline"),
                 f"{run['metrics']['cpsnr']:.2f}" if "cpsnr" in run["metrics"] else "",
                 run["condition"],
             ]
-            for run in sweep["winners"]
+            for run in sweep["choices"]
         ]
         first, *others = winners or [[""] * 3]
         rows += [

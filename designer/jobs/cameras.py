@@ -43,7 +43,7 @@ def camera(source: CameraLike, *, tracking_uri: str | None = None) -> Camera:
 def one_camera(source: CameraLike, tracking_uri: str | None, fitted: bool = False) -> Camera:
     first, *others = find_cameras(source, tracking_uri, fitted=fitted)
     if others:
-        raise InputError(f"{first.source} has {1 + len(others)} winners. Give one run's id, or its export.")
+        raise InputError(f"{source} has {1 + len(others)} winners. Give one run's id, or its export.")
     return first
 
 
@@ -109,8 +109,10 @@ def _stored(text: str, tracking_uri: str | None, fitted: bool) -> list[Camera]:
         raise _UnfinishedError(f"{text} has no final winners: its status is {results.status}. Give its runs.")
     if not results.winners:
         raise _UnfinishedError(f"{text} has been deleted in MLflow. {sweep.how_to_mend}")
+    sources = [f"{text}, {run.condition}" for run in results.winners] if results.winners[1:] else [text]
     return [
-        read_camera(store, sweep, manifest, store.find_run(w.run_id), text, fitted) for w in results.winners
+        read_camera(store, sweep, manifest, store.find_run(run.run_id), source, fitted)
+        for run, source in zip(results.winners, sources, strict=True)
     ]
 
 

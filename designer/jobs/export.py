@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from cfa.errors import InputError
+from cfa.errors import InputError, warn
 from cfa.files import LONGEST_NAME
 from cfa.scores.tolerance import Tolerance
 from designer.exports.bundle import export_files
@@ -71,6 +71,11 @@ def export(
     folders = _folder_names(runs)
     for run, folder in zip(runs, folders, strict=True):
         standing = next(standing for standing in results.standings if standing.condition == run.condition)
+        if not run_id and (choice := standing.choice) and choice != standing.winner:
+            warn(
+                f"under {run.condition} the baseline {choice.name} wins, but this exports the candidate "
+                f"{run.name}. For the baseline, export run {choice.run_id}."
+            )
         stored = store.find_run(run.run_id)
         own = export_files(
             read_camera(store, sweep, manifest, stored, run.name),
@@ -87,7 +92,7 @@ def export(
 def _comparisons(store: Store, standing: Standing, run: Run) -> list[str]:
     """Return a run's margins over the winner's rivals, if it was measured."""
     if run == standing.winner:
-        return standing.comparisons
+        return standing.comparisons + [f"Beware: {standing.inseparable}"] * bool(standing.inseparable)
 
     def scores(of: Run) -> list[float]:
         return [

@@ -58,6 +58,7 @@ def listed(tracking_uri: str | None = None) -> list[dict[str, Any]]:
             "name": each.name,
             "status": each.status,
             "winners": [vars(run) for run in each.winners],
+            "choices": [vars(standing.choice) for standing in each.standings if standing.choice],
         }
         for each in sorted(found, key=lambda each: each.sweep_id, reverse=True)
     ]

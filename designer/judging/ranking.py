@@ -64,6 +64,7 @@ class Ranking:
     """The ranking under one condition. ``runs`` are those that succeeded, in planned order.
 
     ``highlights`` is the winner's margin over Bayer when both are exposed for the highlights instead.
+    ``baselines_lead`` is the margin over the rival of a baseline that wins.
     ``winners_file`` is the text of the winner's pattern file, so that ``asdict`` still gives JSON.
     """
 
@@ -75,6 +76,7 @@ class Ranking:
     network: NetworkCheck | None = None
     winners_file: str | None = field(default=None, repr=False)
     baselines_are_named: bool = False
+    baselines_lead: Margin | None = None
 
     @cached_property
     def pattern(self) -> Pattern | None:

@@ -104,7 +104,7 @@ def judge(
             warn_if_blind(leader.pattern)
             more[leader.run.run_id] = _tested(leader, condition, bench) | leader.score.measured
         section = replace(section, standing=replace(standing, margins=_margins(section))).with_metrics(more)
-        sections.append(section.with_metrics(leads_of(section.standing)))
+        sections.append(_with_baselines_lead(section.with_metrics(leads_of(section.standing))))
         if standing.inseparable:
             warn(f"under {condition.label}, {standing.inseparable}")
         for missed in missed_limits(standing):
@@ -140,6 +140,15 @@ def _margins(section: Section) -> list[Margin]:
     best = max(standing.baselines, key=lambda run: scores[run.run_id].measured["cpsnr"], default=None)
     rivals = {run.run_id: run for run in (standing.real_bayer, standing.best_dyes, best) if run}
     return [section.winner.score.lead_over(scores[key], run.name, run == best) for key, run in rivals.items()]
+
+
+def _with_baselines_lead(section: Section) -> Section:
+    standing, scores = section.standing, {leader.run.run_id: leader.score for leader in section.leaders}
+    choice, rival = standing.choice, standing.rival
+    if not (choice and rival) or choice in (standing.winner, rival):
+        return section
+    lead = scores[choice.run_id].lead_over(scores[rival.run_id], rival.name)
+    return replace(section, standing=replace(standing, baselines_lead=lead))
 
 
 def _with_highlights(sections: Sequence[Section], bench: Bench) -> list[Section]:

@@ -48,12 +48,14 @@ class Standing(Ranking):
         if not (self.winner and self.choice):
             return []
         if self.choice == self.winner:
-            lines = [*self.comparisons, *missed_limits(self), *_against_the_best_baseline(self, self.winner)]
+            lines, margins = [*self.comparisons, *_against_the_best_baseline(self, self.winner)], self.margins
         else:
             lines = _why_a_baseline(self, self.choice, self.winner)
-            lines += [f"{self.winner.name}: {line}" for line in self.comparisons] + missed_limits(self)
+            lines += [f"{self.winner.name}: {line}" for line in self.comparisons]
+            margins = [self.baselines_lead] if self.baselines_lead else []
+        lines += _passed_over(self, self.choice) + missed_limits(self)
         lines += [f"Beware: {self.inseparable}"] if self.inseparable else []
-        lines += [_to_settle(margin, self) for margin in self.margins if margin.is_open][:1]
+        lines += [_to_settle(margin, self) for margin in margins if margin.is_open][:1]
         return lines + [f"These are {LIFTED}."] * (self.protocol.get("spectra") == LIFTED)
 
     @property
@@ -111,8 +113,11 @@ class Standing(Ranking):
 
 
 def _why_a_baseline(ranking: Ranking, choice: Run, winner: Run) -> list[str]:
-    rival, lead = ranking.rival, ranking.lead(choice)
-    lines = [f"{gap_in_words(lead)} {rival.name}."] if rival and rival != choice and lead is not None else []
+    rival, lead, lines = ranking.rival, ranking.lead(choice), []
+    if rival and rival != choice and lead is not None:
+        margin = ranking.baselines_lead  # A sweep of 0.3.0 or earlier has none.
+        lines = [_said(margin, ranking) if margin else f"{gap_in_words(lead)} {rival.name}."]
+        lines += _shortfalls(choice, rival, ranking)
     gap = cpsnr(choice.metrics["train_mse"]) - cpsnr(winner.metrics["train_mse"])
     lines.append(
         f"In training it is {gap:.2f} dB over the best candidate, {winner.name}, run {winner.run_id}."
@@ -134,9 +139,8 @@ def comparisons(ranking: Ranking) -> list[str]:
     """Return the winner's margins, and then all in which it is worse than the rivals that matter."""
     lines = [_said(margin, ranking) for margin in ranking.margins]
     winner, real = ranking.winner, ranking.real_bayer
-    for rival in (real, ranking.best_dyes):
-        if winner and rival and not (rival.name == "bayer" and _has_model_dyes(rival.name, ranking)):
-            lines += _shortfalls(winner, rival, ranking)
+    for rival in {run.run_id: run for run in (real or ranking.rival, ranking.best_dyes) if run}.values():
+        lines += _shortfalls(winner, rival, ranking) if winner else []
     if ranking.highlights:
         lines.append(f"With the same highlight headroom, {_said(ranking.highlights, ranking)}")
     stops = winner.metrics.get("headroom_stops", 0) if winner else 0
@@ -222,6 +226,12 @@ def _shortfalls(winner: Run, rival: Run, ranking: Ranking) -> list[str]:
     return [f"No worse than {rival.name} {', or '.join(checked)}."] if checked else []
 
 
+def _passed_over(ranking: Ranking, choice: Run) -> list[str]:
+    known = min(ranking.baselines, key=lambda run: run.metrics["train_mse"], default=choice)
+    is_better = cpsnr(known.metrics["train_mse"]) - cpsnr(choice.metrics["train_mse"]) >= TIE_DB
+    return [f"{known.name} has a lower training error, but misses max_snr10."] * is_better
+
+
 def _against_the_best_baseline(ranking: Ranking, winner: Run) -> list[str]:
     known = min(ranking.baselines, key=lambda run: run.metrics["train_mse"], default=None)
     if known is None:
@@ -230,7 +240,7 @@ def _against_the_best_baseline(ranking: Ranking, winner: Run) -> list[str]:
     if abs(lead) < TIE_DB:
         return [f"A tie: the winner has the training error of {known.name}."]
     if lead < 0:
-        return [f"{known.name} has a lower training error, but misses max_snr10."]
+        return []
     beaten_by = [
         m.baseline for m in ranking.margins if m.is_best_baseline and m.db < -TIE_DB and not m.is_tie
     ]

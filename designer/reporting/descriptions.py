@@ -46,7 +46,7 @@ def run_description(standing: Standing, run: Run, links: Mapping[str, str]) -> s
 def _in_brief(results: Results) -> str:
     standing, *others = results.standings
     if others:
-        return f"★ marks the winner of each of {len(results.standings)} conditions."
+        return f"★ marks the pattern to take in each of {len(results.standings)} conditions."
     if standing.choice != standing.winner or not standing.margins:
         return f"{standing.headline}."
     return f"★ {', '.join(f'{gap_in_words(each.db)} {each.baseline}' for each in standing.margins)}"

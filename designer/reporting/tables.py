@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from cfa.patterns.pattern import Pattern
+from cfa.patterns.recipe import Recipe
 from cfa.scores.figures import COLUMNS, GAINS, Figure, scores_by_step
 from designer.scoring.comparison import FEWEST_IMAGES
 
@@ -37,7 +38,7 @@ def filter_cells(pattern: Pattern) -> list[list[str]]:
     """Return a row of headings, then what each distinct filter is made of, or else what it passes."""
     dyes, _ = pattern.distinct()
     if any(len(recipe.name) > 1 or len(recipe.order) > 1 for recipe in pattern.recipes):
-        rows = [["made of"], *([recipe.name] for recipe in pattern.recipes)]
+        rows = [["made of"], *([_to_order(recipe)] for recipe in pattern.recipes)]
     else:
         rows = [[] for _ in range(1 + len(dyes))]
     if len(pattern.channels) <= _FEW_CHANNELS:
@@ -45,6 +46,12 @@ def filter_cells(pattern: Pattern) -> list[list[str]]:
     else:
         values = [["peak", "at"], *([f"{dye.max():.3f}", pattern.channels[dye.argmax()]] for dye in dyes)]
     return [row + own for row, own in zip(rows, values, strict=True)]
+
+
+def _to_order(recipe: Recipe) -> str:
+    """A recipe's name is rounded by more than its tolerance."""
+    sizes = [f"{key} {size:.4g}" for key, size in recipe.order.items() if size and not isinstance(size, str)]
+    return ", ".join(sizes) or recipe.name
 
 
 def step_cells(rows: Sequence[Mapping[str, float]], protocol: Mapping[str, Any]) -> list[list[str]]:

@@ -18,7 +18,7 @@ from designer.reporting.gallery import run_pictures
 from designer.reporting.report import plain_report, report_files
 from designer.reporting.results import Results
 from designer.reporting.tables import csv_text
-from designer.running.from_store import HIGHLIGHTS_TAG, MARGINS_TAG, NETWORK_TAG
+from designer.running.from_store import BASELINES_LEAD_TAG, HIGHLIGHTS_TAG, MARGINS_TAG, NETWORK_TAG
 from designer.running.presentation import present
 from designer.scoring.bench import Bench
 from designer.scoring.demosaickers.network import Learned
@@ -128,7 +128,8 @@ def _folds_csv(split: Split, stand_ins: Sequence[Found], per_image: Sequence[Map
 def _mark(store: Store, standing: Standing) -> None:
     assert standing.winner is not None
     margins = json.dumps([asdict(margin) for margin in standing.margins])
-    tags = {HIGHLIGHTS_TAG: json.dumps([asdict(standing.highlights)])} if standing.highlights else {}
+    leads = {HIGHLIGHTS_TAG: standing.highlights, BASELINES_LEAD_TAG: standing.baselines_lead}
+    tags = {tag: json.dumps([asdict(lead)]) for tag, lead in leads.items() if lead}
     tags |= {NETWORK_TAG: json.dumps(asdict(standing.network))} if standing.network else {}
     store.add(standing.winner.run_id, tags={"winner": "true", MARGINS_TAG: margins, **tags})
     marks = {f"pareto_{name}": runs for name, runs in standing.fronts.items()}

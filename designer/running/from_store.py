@@ -27,6 +27,7 @@ from tracking.store import Store
 
 MARGINS_TAG = "cfa.margins"
 HIGHLIGHTS_TAG = "cfa.highlights"
+BASELINES_LEAD_TAG = "cfa.baselines_lead"
 NETWORK_TAG = "cfa.network"
 # These are logged step by step.
 _CURVES = ("loss", "network_training_gain")
@@ -50,6 +51,7 @@ def read_results(store: Store, sweep: StoredSweep) -> Results:
             next(iter(_margins(stored, group, HIGHLIGHTS_TAG)), None),
             _network_check(stored, group),
             baselines_are_named=are_named,
+            baselines_lead=next(iter(_margins(stored, group, BASELINES_LEAD_TAG)), None),
         )
         for group, (label, protocol) in protocols.items()
     ]

@@ -44,9 +44,13 @@ def present(store: Store, sweep: StoredSweep, results: Results) -> None:
     for number, standing in enumerate(results.standings):
         for rank, run in enumerate(standing.shortlist if standing.winner else (), 1):
             own = stored[run.run_id]
-            # The UI sorts by one key, and a tag's text.
-            tags = {views.LEADER_TAG: "true", views.RANK_TAG: f"{rank:03}.{number:03}"}
-            tags |= {views.SWEEP_NAME_TAG: results.name}
+            tags = {
+                views.LEADER_TAG: "true",
+                # The UI sorts by the text of one tag: every winner, and then each condition's other rows.
+                views.RANK_TAG: f"{min(rank, 2)}.{number:03}.{rank:04}",
+                views.SWEEP_NAME_TAG: results.name,
+                views.GROUP_TAG: f"{standing.condition}, scenes {standing.protocol.get('scenes_hash', '')}",
+            }
             tags |= _described(run_description(standing, run, links), own.description, own.tags)
             if (name := _MARK * (run == standing.choice) + own.name.removeprefix(_MARK)) != own.name:
                 tags[views.NAME_TAG] = name
@@ -59,7 +63,6 @@ def present(store: Store, sweep: StoredSweep, results: Results) -> None:
     curves = {name for each in results.standings if each.rival for name in lead_curves(each.protocol)}
     tags = views.leaders_tags(
         list(dict.fromkeys([*_FIRST_COLUMNS, *key])),
-        len(results.standings) > 1,
         "gamma_c2" if "gamma_c2" in logged else "gamma_l",
         sorted(curves),
     )

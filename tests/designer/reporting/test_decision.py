@@ -3,6 +3,7 @@
 import html
 import re
 import shlex
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +11,11 @@ import pytest
 from scipy import stats
 
 import designer
-from cfa import read_pattern
+from cfa import Pattern, read_pattern
+from cfa.patterns.recipe import Recipe
 from designer import Run
 from designer.judging.verdict import Standing
+from designer.reporting.tables import filter_cells
 from designer.scoring.comparison import Margin
 from tests.support import NM, SMALL, write_curves
 
@@ -43,13 +46,46 @@ def test_the_scenes_that_would_settle_a_lead_are_the_fewest_that_do(gaps):
     assert is_settled(margin.images_to_settle) and not is_settled(margin.images_to_settle - 1)
 
 
-def test_the_printed_command_exports_a_baseline_that_wins(store, photos, cli):
+def test_a_baseline_that_wins_has_its_own_lead_and_the_printed_command_exports_it(store, photos, cli):
     design = ["design", "--images", photos, "--layout", "RRRG/RRRB", "--palette", "RGB", "--margin", 2]
-    out = cli(*design, "--baselines", "condat-2x3", "--no-perceptual").out
-    assert re.search(r"^A baseline wins: condat-2x3, run", out, re.M)
+    out = cli(*design, "--baselines", "bayer,condat-2x3", "--test", "same", "--no-perceptual").out
+    assert re.search(
+        r"^A baseline wins: condat-2x3, run .*\n\+0\.\d\d dB over bayer \(95% interval", out, re.M
+    )
     assert "It needs 6 filters, and that candidate only 3." in out and "* winner" not in out
     assert cli(*shlex.split(re.search("^Export: +cfa (.*)", out, re.M)[1])).status == 0
     assert read_pattern("winner/pattern.json").name == "condat-2x3"
+    assert "the baseline condat-2x3 wins, but this exports the candidate" in cli("export", "--out", "out").err
+    assert "condat-2x3, a baseline" in cli("results", "--list").out
+
+
+def test_a_shortfall_is_named_whoever_the_rival_is():
+    ours, theirs = standing_with({"snr10_electrons": 1700}, {"snr10_electrons": 700}).runs
+    margins = [Margin.between([1, 1.1, 1.2], [0] * 3, "cmy", True)]
+    standing = Standing("noise=0", {}, [ours, replace(theirs, name="cmy")], margins)
+    assert "Worse than cmy in SNR10 (1,700 e⁻ against 700 e⁻)." in standing.findings
+
+
+def test_a_baseline_that_is_passed_over_is_told_why():
+    ours, bayer = standing_with({"max_snr10": 900, "snr10_electrons": 900}, {"snr10_electrons": 900}).runs
+    bayer = replace(bayer, metrics=bayer.metrics | {"train_mse": 9})
+    cmy = replace(bayer, run_id="cmy", name="cmy", metrics={"train_mse": 8, "snr10_electrons": 950})
+    standing = Standing("noise=0", {}, [ours, bayer, cmy], [])
+    assert standing.headline == "A baseline wins: bayer"
+    assert "cmy has a lower training error, but misses max_snr10." in standing.findings
+
+
+def test_a_recipe_is_shown_more_finely_than_its_tolerance():
+    recipe = Recipe("1 red", {"max_transmittance": 0.9, "red": 1.0409, "blue": 0.0})
+    pattern = Pattern(np.full((1, 1, 3), 0.5), recipes=[recipe])
+    assert filter_cells(pattern)[1][0] == "max_transmittance 0.9, red 1.041"
+
+
+def test_a_sweeps_winners_are_told_apart_by_their_conditions(finished):
+    names = designer.compare(finished.name, perceptual=False).names
+    assert [name.partition(" (")[2] for name in names] == [
+        f"{finished.name}, {each.condition})" for each in finished.standings
+    ]
 
 
 def test_the_winner_comes_first_where_another_design_ties_with_it():

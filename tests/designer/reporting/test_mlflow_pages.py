@@ -27,17 +27,17 @@ def test_the_first_page_leads_to_the_winner_the_report_and_other_sweeps(
     other = designer.design(name="other", images=photos, noise=9, tracking_uri=uri, **SMALL)
     ui = start("cfa", "ui", finished.sweep_id, "--port", 0, "--tracking-uri", uri)
     page, (first, second) = opened(browser, ui.until(lambda: ui.out.strip())), finished.standings
-    expect_row(page, 0, "noise=0")
-    expect_winner(page, 1, first)
-    for row, run in enumerate(first.shortlist, 1):
+    expect_winner(page, 0, first)
+    expect_winner(page, 1, second)
+    for row, run in enumerate(first.shortlist[1:], 2):
         expect_row(page, row, run.name, train_mse=run.metrics["train_mse"])
 
     assert "After a reload" in ui.err and "click Leaders" in ui.err
     page.reload()
     page = followed(page, "Leaders")
-    expect_winner(page, 1, first)
+    expect_winner(page, 0, first)
 
-    for row in (1, 2):
+    for row in (0, 2):
         page.locator(f'[row-index="{row}"] .ag-checkbox-input').check()
     page.get_by_text("Compare", exact=True).click()
     expect(page.get_by_text("Comparing 2 Runs").first).to_be_visible()
@@ -66,7 +66,7 @@ def test_the_first_page_leads_to_the_winner_the_report_and_other_sweeps(
     leaders = {s.winner.run_id: (s, sweep.name) for sweep in (finished, other) for s in sweep.standings}
     for run_id, (standing, name) in leaders.items():
         row = int(page.locator(f'[row-index]:has([href*="{run_id}"])').get_attribute("row-index"))
-        expect_row(page, row - 1, "Group")
+        expect_row(page, row - 1, f"Group: {standing.condition}")
         expect_winner(page, row, standing)
         expect(page.locator(f'[row-index="{row}"] [col-id="tags.`sweep_name`"]')).to_have_text(name)
     page.close()
