@@ -15,6 +15,7 @@ from tests.startup.preloaded import PID_FILE
 
 BIN = Path(sys.executable).parent
 PATIENCE = 120
+_OWNER = "CFA_TEST_OWNER"
 
 
 def wait_for(condition):
@@ -54,7 +55,8 @@ class Process(subprocess.Popen):
         self._logs = logs.with_suffix(".out"), logs.with_suffix(".err")
         with self._logs[0].open("w") as out, self._logs[1].open("w") as err:
             self._pid_file = logs.with_suffix(".pid")
-            options["env"] = options.get("env", os.environ) | {PID_FILE: str(self._pid_file)}
+            marks = dict.fromkeys((PID_FILE, _OWNER), str(self._pid_file))
+            options["env"] = options.get("env", os.environ) | marks
             streams = {"stdout": out, "stderr": err} | options
             super().__init__([BIN / program, *map(str, words)], start_new_session=True, **streams)
 
@@ -92,9 +94,10 @@ class Process(subprocess.Popen):
         return psutil.Process(self.real_pid).children(recursive=True)
 
     def kill_all(self):
-        with suppress(psutil.NoSuchProcess):
-            for process in self.descendants() if self.poll() is None else []:
-                with suppress(psutil.NoSuchProcess):
+        """A preloaded process is no descendant, so its stand-in is found by what it has inherited."""
+        for process in psutil.process_iter():
+            with suppress(psutil.Error):
+                if process.environ().get(_OWNER) == str(self._pid_file):
                     process.kill()
         with suppress(ProcessLookupError):
             os.killpg(self.real_pid, signal.SIGKILL)
