@@ -133,13 +133,16 @@ class Window:
 
     def _table(self, filters: Array) -> Array:
         if self.channels > _MANY_CHANNELS:
-            dyes, dye = np.unique(filters, axis=0, return_inverse=True)
-            if 2 * len(dyes) <= self.size:  # Few dyes on many bands: each meets the statistics once.
+            numbers: dict[bytes, int] = {}  # Many times quicker than np.unique on rows.
+            dye = np.array([numbers.setdefault(row.tobytes(), len(numbers)) for row in filters])
+            if 2 * len(numbers) <= self.size:  # Few dyes on many bands: each meets the statistics once.
+                dyes = np.empty((len(numbers), self.channels))
+                dyes[dye] = filters
                 once = (self._by_residue.reshape(-1, self.channels) @ dyes.T).reshape(
                     self.size, -1, self.channels, len(dyes)
                 )
                 residue = np.arange(self.size)[:, None]
-                table: Array = (dyes @ once)[residue, :, dye.ravel(), dye.ravel()[self._partner]]
+                table: Array = (dyes @ once)[residue, :, dye, dye[self._partner]]
                 return table
         pairs = filters[None, :, :, None] * filters[self._partner][:, :, None, :]
         return pairs.reshape(self.size, self.size, -1) @ self._by_residue.transpose(0, 2, 1)

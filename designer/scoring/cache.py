@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import json
+import math
 from collections import defaultdict
 from collections.abc import Sequence
 from importlib.metadata import version
@@ -48,7 +49,8 @@ def measure(rows: Sequence[tuple[Condition, Sequence[Demosaicker]]], bench: Benc
             key = f"measuring/{digest}/{index}"
             items[key], filled[key] = Measure(scene, index, split.channels, wanted, spec, threads), names
 
-    results = {}
+    # With the largest scenes first, the workers finish together.
+    items, results = dict(sorted(items.items(), key=lambda item: -math.prod(item[1].scene.shape))), {}
     for key, result in bench.crew.do(items, threads):
         results[key] = [each for of_condition in result["scores"] for each in of_condition]
         bench.progress("measuring", len(results), len(items))
