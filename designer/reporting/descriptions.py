@@ -14,7 +14,7 @@ _LONGEST_OF_RUN, _LONGEST_VERDICTS = 6000, 14_000
 
 
 def sweep_description(results: Results, links: Mapping[str, str], link_to: Callable[[Run], str]) -> str:
-    """MLflow folds all but the first line, so it has the links and what won."""
+    """MLflow folds all but the first line, so it has what won, and all but the last link."""
     verdicts = [
         f"**[{_text(standing.headline)}]({link_to(standing.choice)})**. "
         f"{_text(' '.join(standing.findings[:1]))}\n\n"
@@ -24,10 +24,12 @@ def sweep_description(results: Results, links: Mapping[str, str], link_to: Calla
     ]
     logged = {name for run in results.runs for name in run.metrics}
     glossary = [f"| `{name}` | {figure.explained} |" for name, figure in FIGURES.items() if name in logged]
+    *first, last = links.items()
     return "\n\n".join(
         [
-            f"{_links(links)} · {_text(_in_brief(results))}",
+            f"{_links(dict(first))} · {_text(_in_brief(results))}",
             *_within(verdicts, _LONGEST_VERDICTS),
+            _links(dict([last])),
             "\n".join(["| Metric | Meaning |", "| --- | --- |", *glossary]),
             "An ending such as `_100e` or `_bin2` is the same figure at one level of light, or in one mode. "
             "After a reload MLflow forgets the table's columns: the link Leaders brings them back.",

@@ -39,7 +39,7 @@ def present(store: Store, sweep: StoredSweep, results: Results) -> None:
         "Report": views.link_to_run(sweep, workspace, sweep.report_run, REPORT),
         "Leaders": views.link_to([sweep], workspace, views.LEADERS),
         "Charts": views.link_to([sweep], workspace, views.LEADERS, charts=True),
-        "All": views.link_to([sweep], workspace, views.EVERY_RUN),
+        "Every run": views.link_to([sweep], workspace, views.EVERY_RUN),
     }
     for number, standing in enumerate(results.standings):
         for rank, run in enumerate(standing.shortlist if standing.winner else (), 1):
