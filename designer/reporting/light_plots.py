@@ -48,6 +48,7 @@ def dye_plots(patterns: Mapping[str, Pattern], light: Light, rival: Pattern | No
             for number, (dye, colour) in enumerate(zip(dyes, colours, strict=True)):
                 axes.plot(wavelengths, dye, color=colour, linewidth=1.6)
                 seen = dye[: len(visible_part(light.bands))] if is_clear_in_nir else dye
+                seen = seen if seen.max() > dye.max() / 4 else dye  # It passes only NIR.
                 peak = int(np.median(np.flatnonzero(seen >= 0.98 * seen.max())))
                 if len(dyes) <= 8:
                     axes.annotate(

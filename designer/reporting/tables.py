@@ -6,8 +6,11 @@ import json
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.recipe import Recipe
+from cfa.patterns.tiles import Array
 from cfa.scores.figures import COLUMNS, GAINS, Figure, scores_by_step
 from designer.scoring.comparison import FEWEST_IMAGES
 
@@ -44,8 +47,19 @@ def filter_cells(pattern: Pattern) -> list[list[str]]:
     if len(pattern.channels) <= _FEW_CHANNELS:
         values = [list(pattern.channels), *([f"{value:.3f}" for value in dye] for dye in dyes)]
     else:
-        values = [["peak", "at"], *([f"{dye.max():.3f}", pattern.channels[dye.argmax()]] for dye in dyes)]
+        values = [["peak", "above half of it"]]
+        values += [[f"{dye.max():.3f}", _pass_bands(dye, pattern.channels)] for dye in dyes]
     return [row + own for row, own in zip(rows, values, strict=True)]
+
+
+def _pass_bands(dye: Array, bands: Sequence[str]) -> str:
+    """Name the runs of bands in which a filter passes more than half of its peak.
+
+    >>> _pass_bands(np.array([0.9, 0.5, 0.1, 0.8]), ["400nm", "500nm", "600nm", "700nm"])
+    '400nm–500nm, 700nm'
+    """
+    runs = np.flatnonzero(np.diff(dye > dye.max() / 2, prepend=False, append=False)).reshape(-1, 2)
+    return ", ".join("–".join(dict.fromkeys([bands[start], bands[stop - 1]])) for start, stop in runs)
 
 
 def _to_order(recipe: Recipe) -> str:
