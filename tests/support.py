@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from cfa import CfaWarning
 from cfa.formats.images.contents import Reading
 from cfa.formats.images.reader import read_image
 from designer.planning.dataset import gather
@@ -85,3 +86,8 @@ def designed(design, model):
 
 def in_db(error):
     return 10 * np.log10(255**2 / error)
+
+
+def our_warnings(recorded):
+    """A record also gets the warnings of whatever earlier tests left for the garbage collector."""
+    return [str(each.message) for each in recorded if issubclass(each.category, CfaWarning)]

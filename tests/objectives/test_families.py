@@ -17,7 +17,7 @@ from designer.planning import plugins
 from objectives import check_family
 from objectives.families import BandPasses, MixedColourants
 from search import Problem, solve
-from tests.support import NM, ROOT, designed, finite_differences, group_and_model, write_curves
+from tests.support import NM, ROOT, designed, finite_differences, group_and_model, our_warnings, write_curves
 
 LAYERS = dict(
     zip(
@@ -119,7 +119,8 @@ def test_a_catalogue_of_2000_loses_only_its_short_curves_and_those_past_a_limit(
     design = {"palette": written("p.csv", **listed), "tile": "4x2", "max_filters": 3, "restarts": 1}
     with pytest.warns(CfaWarning) as said:
         group, model = group_and_model(design | {"max_transmittance": 0.9}, images=photos, **CAMERA)
-    assert "left out: short." in str(said[0].message) and '"bright" contradicts' in str(said[1].message)
+    first, second, *_ = our_warnings(said)
+    assert "left out: short." in first and '"bright" contradicts' in second
     assert len(group.designs[0].space.palette.names) == 1998
     tile = designed(group.designs[0], model)
     assert group.designs[0].space.contains(tile) and model.loss(tile) < model.loss(group.condition.bayer.tile)

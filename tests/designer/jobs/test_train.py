@@ -16,7 +16,7 @@ from designer.planning.spec import Spec
 from designer.scoring.demosaickers import network_training
 from designer.scoring.score import warn_if_worse
 from designer.workers.crew import OnWorkers
-from tests.support import ROOT, SMALL
+from tests.support import ROOT, SMALL, our_warnings
 from tracking.location import Location
 
 pytestmark = pytest.mark.slow
@@ -188,7 +188,7 @@ def test_under_folds_a_network_stands_beside_lmmse_on_its_own_split(cli, photos,
 def test_a_network_that_loses_on_the_test_scenes_gets_a_warning(recwarn):
     warn_if_worse("network", "bayer", {"lmmse_cpsnr": 30, "cpsnr": 30.1})
     warn_if_worse("network", "cmy", {"lmmse_cpsnr": 30, "cpsnr": 29.5})
-    assert [str(each.message)[:36] for each in recwarn] == ["the network of cmy is 0.50 dB worse "]
+    assert [each[:36] for each in our_warnings(recwarn)] == ["the network of cmy is 0.50 dB worse "]
 
 
 def test_the_trunk_is_the_default_where_it_fits():

@@ -9,6 +9,7 @@ from cfa import CfaWarning, InputError
 from designer.planning.plan import make_plan
 from designer.planning.spec import SECTION_OF, Spec
 from designer.planning.spec_files import preset_names, read_spec
+from tests.support import our_warnings
 
 SPEC = """name = "low-light é"
 seed = 0
@@ -91,7 +92,7 @@ def test_no_setting_is_dropped_in_silence():
     assert (group.condition.label, group.designs[0].search_name) == ("noise=0 bands=R+G", "optuna")
     with pytest.warns(CfaWarning) as said:
         make_plan(read_spec("rgb-nir").overridden({"baselines": ["bayer"]}))
-    assert '"bayer" is left out' in str(said[-1].message)
+    assert '"bayer" is left out' in our_warnings(said)[-1]
 
 
 @pytest.mark.filterwarnings("ignore::cfa.CfaWarning")
