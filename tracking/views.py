@@ -89,8 +89,10 @@ def _charts(gain: str, curves: Sequence[str]) -> dict[str, Any]:
         "xAxisKey": "step",
         "xAxisScaleType": "log",
         "useGlobalXaxisKey": False,
+        "lineSmoothness": 0,
+        "useGlobalLineSmoothing": False,
+        "displayPoints": True,
     }
-    by_light |= {"lineSmoothness": 0, "useGlobalLineSmoothing": False, "displayPoints": True}
     grid = {"type": "IMAGE", "showRunParams": False, "step": 0}
     # MLflow titles a chart with its metric, so a section's name says what it shows.
     sections: dict[str, list[dict[str, Any]]] = {

@@ -25,12 +25,12 @@ from designer.jobs.cameras import CameraLike, one_camera
 from designer.planning.conditions import expand_conditions
 from designer.planning.fields import as_list
 from designer.planning.pattern_lookup import fitted_to
+from designer.planning.scene_settings import READING_KEYS
 from designer.planning.spec import CURVE_FILES, Sensors, Spec
 from designer.scoring.camera import Camera
 from designer.scoring.shot import Shot
 
 _NOISES = ("noise", "shot", "electrons")
-_READING = ("white_level", "wavelengths", "variable", "band_axis", "band_order", "scene_light")
 
 
 def mosaic(
@@ -50,9 +50,11 @@ def mosaic(
     ``[scenes]`` that say how to read a file. They override the sensor of an export, a run or a sweep.
     The frame has noise only if ``noise``, ``shot`` or ``electrons`` is given, or with ``inherit``.
     """
-    for key in settings.keys() - {*Sensors.model_fields, *_READING}:
+    for key in settings.keys() - {*Sensors.model_fields, *READING_KEYS}:
         raise TypeError(f"mosaic() got an unexpected keyword argument {key!r}")
-    reading = Spec().overridden({key: settings.pop(key, None) for key in _READING}).anchored(Path()).reading
+    reading = (
+        Spec().overridden({key: settings.pop(key, None) for key in READING_KEYS}).anchored(Path()).reading
+    )
     if out and isinstance(image, str | Path):
         refuse_same_file(image, out)
     camera = one_camera(pattern, tracking_uri, fitted=True)

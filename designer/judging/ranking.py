@@ -128,8 +128,7 @@ class Ranking:
         limit = self.winner.metrics.get("max_snr10", math.inf) * (1 + 1e-6)
         within = (run for run in self.baselines if run.metrics.get("snr10_electrons", math.inf) <= limit)
         best = min(within, key=_train_mse, default=self.winner)
-        is_better = cpsnr(_train_mse(best)) - cpsnr(_train_mse(self.winner)) >= TIE_DB
-        return best if is_better else self.winner
+        return best if training_lead(best, self.winner) >= TIE_DB else self.winner
 
     @property
     def rival(self) -> Run | None:
@@ -224,6 +223,11 @@ class Ranking:
 
 def _rank(run: Run) -> tuple[float, float]:
     return run.miss, _train_mse(run)
+
+
+def training_lead(run: Run, other: Run) -> float:
+    """Return the dB by which one run's training error is lower than another's."""
+    return cpsnr(_train_mse(run)) - cpsnr(_train_mse(other))
 
 
 def _train_mse(run: Run) -> float:

@@ -1,6 +1,7 @@
 """A ranking in words: who won, by how much, and where it is worse."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,7 @@ from cfa.patterns.catalogue import CATALOGUE
 from cfa.patterns.tiles import RGB_NIR
 from cfa.scores.figures import FIGURES, scores_by_step
 from cfa.scores.metrics import cpsnr
-from designer.judging.ranking import NEAR_DB, TIE_DB, Ranking, Run, minimises_error
+from designer.judging.ranking import NEAR_DB, TIE_DB, Ranking, Run, minimises_error, training_lead
 from designer.planning.pattern_lookup import named_filters
 from designer.scoring.comparison import FEWEST_IMAGES, Margin, gap_in_words
 
@@ -42,7 +43,7 @@ class Standing(Ranking):
             else f"A baseline wins: {self.choice.name}"
         )
 
-    @property
+    @cached_property
     def findings(self) -> list[str]:
         """What the decision rests on: the leads, where the winner is worse, and what is still in doubt."""
         if not (self.winner and self.choice):
@@ -55,7 +56,8 @@ class Standing(Ranking):
             margins = [self.baselines_lead] if self.baselines_lead else []
         lines += _passed_over(self, self.choice) + missed_limits(self)
         lines += [f"Beware: {self.inseparable}"] if self.inseparable else []
-        lines += [_to_settle(margin, self) for margin in margins if margin.is_open][:1]
+        if doubtful := next((margin for margin in margins if margin.is_open), None):
+            lines.append(_to_settle(doubtful, self))
         return lines + [f"These are {LIFTED}."] * (self.protocol.get("spectra") == LIFTED)
 
     @property
@@ -96,7 +98,7 @@ class Standing(Ranking):
             if run.role == "baseline"
             else "A candidate"
         )
-        gap = cpsnr(self.choice.metrics["train_mse"]) - cpsnr(run.metrics["train_mse"])
+        gap = training_lead(self.choice, run)
         place = (
             "level with" if abs(gap) < TIE_DB else f"{abs(gap):.2f} dB {'behind' if gap > 0 else 'ahead of'}"
         )
@@ -118,7 +120,7 @@ def _why_a_baseline(ranking: Ranking, choice: Run, winner: Run) -> list[str]:
         margin = ranking.baselines_lead  # A sweep of 0.3.0 or earlier has none.
         lines = [_said(margin, ranking) if margin else f"{gap_in_words(lead)} {rival.name}."]
         lines += _shortfalls(choice, rival, ranking)
-    gap = cpsnr(choice.metrics["train_mse"]) - cpsnr(winner.metrics["train_mse"])
+    gap = training_lead(choice, winner)
     lines.append(
         f"In training it is {gap:.2f} dB over the best candidate, {winner.name}, run {winner.run_id}."
     )
@@ -157,7 +159,7 @@ def _costs_of_making(ranking: Ranking) -> list[str]:
     smooth, lines = bests.pop("smooth", None), []
     for family, run in reversed(bests.items()) if smooth else ():
         assert smooth is not None
-        cost = f"{cpsnr(smooth.metrics['train_mse']) - cpsnr(run.metrics['train_mse']):z.2f} dB in training"
+        cost = f"{training_lead(smooth, run):z.2f} dB in training"
         if "cpsnr" in run.metrics and "cpsnr" in smooth.metrics:
             cost += f", and {smooth.metrics['cpsnr'] - run.metrics['cpsnr']:z.2f} dB on the test scenes"
         lines.append(f"Against smooth dyes, {family} ({run.name}) costs {cost}.")
@@ -228,7 +230,7 @@ def _shortfalls(winner: Run, rival: Run, ranking: Ranking) -> list[str]:
 
 def _passed_over(ranking: Ranking, choice: Run) -> list[str]:
     known = min(ranking.baselines, key=lambda run: run.metrics["train_mse"], default=choice)
-    is_better = cpsnr(known.metrics["train_mse"]) - cpsnr(choice.metrics["train_mse"]) >= TIE_DB
+    is_better = training_lead(known, choice) >= TIE_DB
     return [f"{known.name} has a lower training error, but misses max_snr10."] * is_better
 
 
@@ -236,7 +238,7 @@ def _against_the_best_baseline(ranking: Ranking, winner: Run) -> list[str]:
     known = min(ranking.baselines, key=lambda run: run.metrics["train_mse"], default=None)
     if known is None:
         return []
-    lead = cpsnr(winner.metrics["train_mse"]) - cpsnr(known.metrics["train_mse"])
+    lead = training_lead(winner, known)
     if abs(lead) < TIE_DB:
         return [f"A tie: the winner has the training error of {known.name}."]
     if lead < 0:

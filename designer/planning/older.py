@@ -6,10 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from cfa.camera.light import LIFTED
+from designer.planning.scene_settings import READING_KEYS
 from designer.planning.spec import Sensors
 from designer.planning.stated import Stated
-
-_READING = ("white_level", "wavelengths", "variable", "band_axis", "band_order", "scene_light")
 
 
 def older_condition(label: str, protocol: Mapping[str, Any], spec: Mapping[str, Any] | None = None) -> Stated:
@@ -23,7 +22,7 @@ def older_condition(label: str, protocol: Mapping[str, Any], spec: Mapping[str, 
         older = {"wavelengths": spec["scenes"].get("wavelengths"), "illuminant_files": "\n".join(lamps)}
         protocol = older | dict(protocol)
     stated = dict(re.findall(r"(?:^| )([a-z_]+)=(\S+)", label))
-    found = {key: protocol[key] for key in _READING if protocol.get(key) is not None}
+    found = {key: protocol[key] for key in READING_KEYS if protocol.get(key) is not None}
     found |= {"images": protocol["scenes"], "seed": protocol["seed"], "border": protocol["border"]}
     is_split = protocol["test"] in ("held out", "out of fold")
     found |= {"folds": protocol.get("folds", 0)} if is_split else {"test": protocol["test"]}

@@ -17,6 +17,9 @@ from objectives.settings import Settings
 
 MAX_FOLDS = 32
 
+# The keys that say how to read a file.
+READING_KEYS = ("white_level", "wavelengths", "variable", "band_axis", "band_order", "scene_light")
+
 
 def _wavelengths(value: Any) -> Any:
     """Read ``first:last:step``, or a list with commas, in nm."""
