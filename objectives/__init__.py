@@ -2,8 +2,10 @@
 
 from cfa.camera.family import Family
 from cfa.patterns.recipe import Recipe
+from cfa.scores.measured import Measured
 from objectives.base import Objective, Proposal, Suggester
 from objectives.families import FamilySettings, check_family
+from objectives.requirements import LitTile, Requirement, check_requirement
 from objectives.spaces import Box, Dyes, Space
 from objectives.tiled import TiledObjective
 
@@ -12,11 +14,15 @@ __all__ = [
     "Dyes",
     "Family",
     "FamilySettings",
+    "LitTile",
+    "Measured",
     "Objective",
     "Proposal",
     "Recipe",
+    "Requirement",
     "Space",
     "Suggester",
     "TiledObjective",
     "check_family",
+    "check_requirement",
 ]

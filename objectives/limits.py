@@ -1,35 +1,107 @@
-"""A limit on a figure of the whole pattern, which no bound on its filters can state."""
+"""Limits on figures of the whole pattern, which no bound on its filters can state."""
 
-import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
+import numpy as np
+
+from cfa.camera.sensor import Sensor
 from cfa.demosaicking.error_model import ErrorModel
 from cfa.patterns.tiles import Array, cell_means, in_cells_of
-from cfa.scores.colour import snr10, snr10_and_gradient
+from cfa.scores.colour import Calibration, colour_figures
+from cfa.scores.figures import FIGURES, RATIO, required_figure
+from cfa.scores.measured import Measured
+from cfa.scores.signals import Signals
+from objectives.requirements import LitTile, Requirement
 
-# A pattern that senses nothing has no SNR10. It counts as missing the limit by this much, in logarithms.
+# A pattern that senses nothing has no figures. It counts as missing each limit by this much, in logarithms.
 _HOPELESS = 20.0
 
 
-@dataclass(frozen=True)
-class Snr10Limit:
-    """At most ``electrons`` for a luminance SNR of 10. The excess is log(SNR10 / limit)."""
+@dataclass(frozen=True, eq=False)
+class Requirements:
+    """What one condition asks of every pattern. The lights of ``sensor`` are the lamps to check.
 
-    electrons: float
+    ``reported`` are logged under each lamp. Those in ``limits`` have one for each of their values' rows.
+    """
 
-    def excess(self, tile: Array, model: ErrorModel) -> float:
-        needed = snr10(in_cells_of(model.made_of.curves(tile), _side(model)), model.sensor)
-        return math.log(needed / self.electrons) if needed > 0 else _HOPELESS
+    sensor: Sensor
+    signals: Signals | None
+    reported: Mapping[str, Requirement]
+    limits: Mapping[str, Array] = field(default_factory=dict)
 
-    def excess_and_gradient(self, tile: Array, model: ErrorModel) -> tuple[float, Array]:
-        curves = model.made_of.curves(tile)
-        if not curves.any():
-            return _HOPELESS, 0 * tile
-        needed, gradient = snr10_and_gradient(in_cells_of(curves, _side(model)), model.sensor)
-        gradient = cell_means(gradient, _side(model)) * _side(model) ** 2
-        return math.log(needed / self.electrons), model.made_of.pull_back(tile, gradient / needed)
+    @property
+    def lamps(self) -> tuple[str, ...]:
+        assert self.sensor.light is not None
+        return self.sensor.light.names
+
+    def worst_cases(self, tile: Array) -> dict[str, Array]:
+        """Return each reported figure by lamp."""
+        lit = LitTile(tile, self.sensor, self.signals)
+        values = {name: each.measure(lit).values for name, each in self.reported.items()}
+        return {name: each.reshape(len(each), -1).max(axis=1) for name, each in values.items()}
+
+    def metrics(self, tile: Array, own: Sensor) -> dict[str, float]:
+        """Return a pattern's figures under each lamp, under its ``own`` lights, and against the limits."""
+        found, metrics = self.worst_cases(tile), {}
+        for name, values in found.items():
+            figure = required_figure(name)
+            metrics[figure.name] = float(values.max())
+            each = figure.by_lamp(self.lamps, len(values))
+            metrics |= {one.name: value for one, value in zip(each, values.tolist(), strict=True)}
+        if self.signals:
+            pairs = self.signals.by_classes(self.signals.electrons(tile, self.sensor).values)
+            metrics |= {FIGURES["signal_electrons"].between(*pair).name: each for pair, each in pairs.items()}
+        if self.limits:
+            worst = max(np.max(found[name] / most) for name, most in self.limits.items())
+            metrics[RATIO] = float(worst if _is_lit(tile, self.sensor) else np.exp(_HOPELESS))
+        return metrics | colour_figures(tile, own)
+
+    def ratios(self, tile: Array) -> list[Measured]:
+        lit = LitTile(tile, self.sensor, self.signals)
+        return [_log_ratio(self.reported[name].measure(lit), most) for name, most in self.limits.items()]
 
 
-def _side(model: ErrorModel) -> int:
-    """Only crosstalk tells a cell's pixels from one pixel."""
-    return model.cell if model.sensor.crosstalk else 1
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """All that one search must keep. ``max_snr10`` limits the mean over the design's own lights."""
+
+    max_snr10: float | None = None
+    requirements: Requirements | None = None
+
+    def excess(self, tile: Array, model: ErrorModel) -> Measured:
+        """Return log(figure / limit) for every limit, of a tile in the model's terms."""
+        # Only crosstalk tells a cell's pixels from one pixel.
+        side = model.cell if model.sensor.crosstalk else 1
+        curves = in_cells_of(model.made_of.curves(tile), side)
+        parts = self.requirements.ratios(curves) if self.requirements else []
+        if self.max_snr10:
+            each = Calibration.of(curves, model.sensor).snr10(model.sensor.read_noise)
+            count = len(each.values)
+            mean = Measured(
+                each.values.mean(keepdims=True), lambda by: each.gradient(by.repeat(count) / count)
+            )
+            parts.append(_log_ratio(mean, np.array([self.max_snr10])))
+        values = np.concatenate([part.values for part in parts])
+        if not _is_lit(curves, self.requirements.sensor if self.requirements else model.sensor):
+            return Measured(np.full(len(values), _HOPELESS), lambda _: 0 * tile)
+
+        def gradient(weights: Array) -> Array:
+            slope = np.zeros(curves.shape)
+            for part in parts:
+                own, weights = weights[: len(part.values)], weights[len(part.values) :]
+                slope += part.gradient(own) if own.any() else 0
+            return model.made_of.pull_back(tile, cell_means(slope, side) * side**2)
+
+        return Measured(values, gradient)
+
+
+def _is_lit(tile: Array, sensor: Sensor) -> bool:
+    return bool((tile @ sensor.whites(tile.shape[2]).T).any(axis=(0, 1)).all())
+
+
+def _log_ratio(measured: Measured, limits: Array) -> Measured:
+    values = np.maximum(measured.values, 1e-300)
+    return Measured(
+        np.log(values.T / limits).T.ravel(), lambda by: measured.gradient(by.reshape(values.shape) / values)
+    )

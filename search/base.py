@@ -14,7 +14,7 @@ from cfa.demosaicking.error_model import ErrorModel
 from cfa.errors import InputError
 from cfa.patterns.tiles import Array
 from objectives.base import Details, Objective
-from objectives.limits import Snr10Limit
+from objectives.limits import Limits, Requirements
 from objectives.settings import Settings
 from objectives.spaces import Space
 from objectives.tiled import TiledObjective
@@ -24,7 +24,7 @@ MAX_CANDIDATES = 100_000
 # At this margin an evaluation costs a tenth of one at margin 8, and the minima are in the same places.
 DRAFT_MARGIN = 3
 
-# A tile that misses the limit ranks behind those that meet it, and then mostly by how far it misses.
+# A tile that misses a limit ranks behind those that meet them, and then mostly by how far it misses.
 _PENALTY = 100
 
 
@@ -35,24 +35,27 @@ class Problem:
     objective: Objective
     space: Space | None
     model: ErrorModel
+    requirements: Requirements | None = None
 
     @property
-    def limit(self) -> Snr10Limit | None:
+    def limits(self) -> Limits | None:
         most = self.objective.max_snr10 if isinstance(self.objective, TiledObjective) else None
         if isinstance(most, str):
             raise InputError(f'max_snr10 "{most}" is known only in a sweep. Give a number of electrons.')
-        return Snr10Limit(most) if most else None
+        required = self.requirements if self.requirements and self.requirements.limits else None
+        return Limits(most, required) if most or required else None
 
     def loss(self, tile: Array) -> float:
-        """Return the objective's loss, raised steeply where the tile misses the limit."""
+        """Return the objective's loss, raised steeply where the tile misses a limit."""
         loss = self.objective.loss(tile, self.model)
-        excess = self.limit.excess(tile, self.model) if self.limit else 0
+        excess = float(limits.excess(tile, self.model).values.max()) if (limits := self.limits) else 0
         return loss + abs(loss) * (_PENALTY + _PENALTY * excess) if excess > 0 else loss
 
     def unlimited(self) -> "Problem":
-        if self.limit is None:
+        if self.limits is None:
             return self
-        return replace(self, objective=self.objective.model_copy(update={"max_snr10": None}))
+        freed = self.objective.model_copy(update={"max_snr10": None} if self.limits.max_snr10 else {})
+        return replace(self, objective=freed, requirements=None)
 
     def draft(self) -> "Problem":
         """Return a cheaper version of this problem, for finding the right valley."""

@@ -1,6 +1,6 @@
 """One more start for a search: the best known pattern that its space holds, so that it never loses to one."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -22,13 +22,15 @@ class TakesStarts(Protocol):
         """Return the descent that this search makes from each start, if it makes any."""
 
 
-def best_found(plan: Plan) -> Generator[list[Task], list[Candidate | None], Candidate | None]:
-    """Pass a plan's rounds on, and return its best tracked candidate."""
+def best_found(
+    plan: Plan, changed: Callable[[Task], Task] = lambda task: task
+) -> Generator[list[Task], list[Candidate | None], Candidate | None]:
+    """Pass a plan's rounds on, perhaps ``changed``, and return its best tracked candidate."""
     best = None
     with suppress(StopIteration):
         tasks = next(plan)
         while True:
-            results = yield tasks
+            results = yield [*map(changed, tasks)]
             best = best_of(
                 [best, *(found for task, found in zip(tasks, results, strict=True) if task.tracked)]
             )

@@ -97,6 +97,6 @@ def _from_bayer(local: LocalSearch, space: Space, seed: int, restarts: int, prob
     fixed = replace(space, layout=np.array([[0, 1], [1, 2]]))
     starts = restart_tasks(local, fixed, seed, min(restarts, _BAYER_RESTARTS))
     # A limit or a range of light makes each start several times dearer, so there the draft chooses one.
-    chooser = problem.draft() if problem.limit or len(problem.model.sensor.steps) > 1 else problem
+    chooser = problem.draft() if problem.limits or len(problem.model.sensor.steps) > 1 else problem
     best = min((task.run(chooser) for task in starts), key=lambda candidate: candidate.loss)
     return local.from_known(space, replace(best, loss=problem.loss(best.tile)), problem)

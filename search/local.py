@@ -89,7 +89,7 @@ class LocalSearch:
         limited, problem = problem, problem.unlimited()
         # Procedure 1 runs as printed, at one margin, unless there is a layout to find first.
         if rough and (
-            self.method == "gradient" or box.max_filters or limited.limit or not box.family.is_linear
+            self.method == "gradient" or box.max_filters or limited.limits or not box.family.is_linear
         ):
             relaxed = replace(box, family=box.family.relaxed)
             tile, history = self._descend(problem.draft(), relaxed, tile, tied=False, looseness=10)
@@ -98,8 +98,8 @@ class LocalSearch:
         tied = bool(box.max_filters)
         if box.family.needs_swaps:
             tile = self._swapped(problem.draft(), box, tile, tied)
-        if limited.limit and isinstance(problem.objective, Differentiable):
-            # A QP cannot hold the limit, so the last stretch is by gradient whatever the method.
+        if limited.limits and isinstance(problem.objective, Differentiable):
+            # A QP cannot hold the limits, so the last stretch is by gradient whatever the method.
             finish = replace(self, method="gradient")._descend
             return descend_within(lambda each, start: finish(each, box, start, tied, 10), limited, tile)
         tile, rest = self._descend(problem, box, tile, tied)

@@ -78,8 +78,8 @@ def group_and_model(*designs, **keys):
     return group, gather(plan.split, [group.condition], plan.radius, 1, silent).under(group.condition).train
 
 
-def designed(design, model):
-    problem = Problem(design.objective, design.space, model.in_cells().in_family(design.family))
+def designed(design, model, requirements=None):
+    problem = Problem(design.objective, design.space, model.in_cells().in_family(design.family), requirements)
     tile = best_of(solve(design.search, problem)).tile
     return design.pattern(tile, "").tile
 

@@ -28,9 +28,12 @@ def srgb_matching() -> Curves:
 
 def colour_checker() -> Curves:
     """Return the 24 patches' reflectances, row by row, as averaged by BabelColor."""
-    patches = _colour().SDS_COLOURCHECKERS["BabelColor Average"]
-    wavelengths = next(iter(patches.values())).wavelengths
-    return Curves(tuple(patches), wavelengths, np.array([patch.values for patch in patches.values()]))
+    return _chart("BabelColor Average", 24)
+
+
+def skin_tones() -> Curves:
+    """Return the four skin patches of the Preferred Memory Color chart (Luo 2024)."""
+    return _chart("PMC", 4)
 
 
 def reflectances() -> Curves:
@@ -42,6 +45,11 @@ def reflectances() -> Curves:
 def nikon_d5100() -> Curves:
     """Return that camera's sensitivities for each unit of energy, as measured at the NPL (Darrodi 2015)."""
     return _curves(_colour().MSDS_CAMERA_SENSITIVITIES["Nikon 5100 (NPL)"], ("R", "G", "B"))
+
+
+def _chart(name: str, count: int) -> Curves:
+    names, patches = zip(*list(_colour().SDS_COLOURCHECKERS[name].items())[:count], strict=True)
+    return Curves(names, patches[0].wavelengths, np.array([patch.values for patch in patches]))
 
 
 def _curves(spectra: Any, names: tuple[str, ...]) -> Curves:

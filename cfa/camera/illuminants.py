@@ -19,8 +19,8 @@ _LED_WIDTH, _LEAST_LED_WIDTH = 3.75e-5, 20
 def named_illuminant(name: str, wavelengths: Array) -> Curves:
     """Return a lamp's power. A and E have formulas, which serve where their tables do not cover the bands.
 
-    >>> led = named_illuminant("940nm", _NM)
-    >>> float(led.wavelengths[led.values.argmax()]), int(np.sum(led.values >= 0.5))
+    >>> lamp = named_illuminant("940nm", _NM)
+    >>> float(lamp.wavelengths[lamp.values.argmax()]), int(np.sum(lamp.values >= 0.5))
     (940.0, 33)
     """
     if match := re.fullmatch(r"(\d+(?:\.\d+)?) ?(K|nm)", name, re.IGNORECASE):
@@ -29,7 +29,7 @@ def named_illuminant(name: str, wavelengths: Array) -> Curves:
         if not low <= number <= high:
             raise InputError(f'the illuminant "{name}" must be from {low} to {high} {match[2]}.')
         width = max(_LEAST_LED_WIDTH, _LED_WIDTH * number**2)
-        power = _planck(_C2 / number) if is_black_body else 0.5 ** ((2 * (_NM - number) / width) ** 2)
+        power = _planck(_C2 / number) if is_black_body else led(_NM, number, width)
         return Curves((name,), _NM, power[None])
     table = colour_data.illuminant(name)
     is_covered = table.wavelengths.min() <= wavelengths.min() and wavelengths.max() <= table.wavelengths.max()
@@ -37,6 +37,12 @@ def named_illuminant(name: str, wavelengths: Array) -> Curves:
         return table
     power = _planck(_C2_OF_A / _KELVIN_OF_A) if table.names == ("A",) else np.ones(len(_NM))
     return Curves(table.names, _NM, power[None])
+
+
+def led(wavelengths: Array, peak: float, width: float) -> Array:
+    """Return a Gaussian with this full width at half its maximum."""
+    power: Array = 0.5 ** ((2 * (wavelengths - peak) / width) ** 2)
+    return power
 
 
 def _planck(scale: float) -> Array:

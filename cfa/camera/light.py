@@ -50,9 +50,9 @@ class Light:
         seen = held_beyond(colour_data.srgb_matching(), samples) * held_beyond(
             colour_data.illuminant("D65"), samples
         )
-        to_srgb = seen * (high - low) if is_even else seen @ _shares(centres, _FINE)
+        to_srgb = seen * (high - low) if is_even else seen @ straight_between(centres, _FINE)
         spanned = np.arange(low.min() + 0.5, high.max())
-        widths = high - low if is_even else _shares(centres, spanned).sum(axis=0)
+        widths = high - low if is_even else straight_between(centres, spanned).sum(axis=0)
         photons = power * centres * widths * (1 if qe is None else qe)
         if not photons.sum(axis=1).all():
             raise InputError(f"the sensor gets no light from {names[photons.sum(axis=1).argmin()]}.")
@@ -129,7 +129,7 @@ def held_beyond(curves: Curves, bands: Channels) -> Array:
     )
 
 
-def _shares(centres: Array, wavelengths: Array) -> Array:
+def straight_between(centres: Array, wavelengths: Array) -> Array:
     """Return wavelengths × bands: the weights by which a spectrum runs straight between uneven bands."""
     order = np.argsort(centres)
     return np.array([np.interp(wavelengths, centres[order], band[order]) for band in np.eye(len(centres))]).T

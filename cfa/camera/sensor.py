@@ -187,6 +187,12 @@ class Sensor:
         side = self.crosstalk / 4
         return np.array([[0, side, 0], [side, 1 - self.crosstalk, side], [0, side, 0]])
 
+    def leaked(self, tile: Array) -> Array:
+        """Return crosstalk's effect on an endless repetition of a tile. It is its own transpose."""
+        return (
+            ndimage.correlate(tile, self.leak_kernel()[:, :, None], mode="wrap") if self.crosstalk else tile
+        )
+
     def focus(self, scene: Pixels) -> Pixels:
         """Return the image that the optics form of a scene."""
         if self.blur:

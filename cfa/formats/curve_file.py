@@ -6,6 +6,7 @@ import numpy as np
 
 from cfa.errors import InputError
 from cfa.formats.tables.reader import in_use, read_ragged_table, read_table
+from cfa.formats.tables.table import Table
 from cfa.patterns.bands import Curves, wavelengths_of
 
 # Measurements dip this far below zero where there is no signal, as a share of their peak.
@@ -14,20 +15,34 @@ NOISE_SHARE = 0.02
 
 def read_curves(path: str | Path, span: tuple[float, float] = (400, 700)) -> Curves:
     """Read a table with wavelengths in its first column or its header. It must be valid within ``span``."""
-    table = read_table(path)
-    for oriented in (table.transposed(), table):
-        if wavelengths := wavelengths_of(oriented.columns):
-            used = in_use(oriented.transposed(), span).values
-            if used.min() < -NOISE_SHARE * used.max():
-                raise InputError(f"{path}: it goes down to {used.min():g}, and cannot be negative.")
-            return Curves(oriented.rows, np.array(wavelengths), np.maximum(oriented.values, 0))
-    raise InputError(f"{path}: neither its header nor its first column holds wavelengths in nm.")
+    return _curves(_by_curve(read_table(path), path), span, str(path))
+
+
+def read_each_curve(path: str | Path, span: tuple[float, float]) -> list[Curves]:
+    """Read the same, with each curve on its own wavelengths, in rising order, and on its own scale."""
+    table, found = _by_curve(read_ragged_table(path), path), []
+    order = np.argsort(wavelengths_of(table.columns))
+    for row, name in enumerate(table.rows):
+        own = table.only_rows([row]).transposed().only_rows(order[~np.isnan(table.values[row, order])])
+        found.append(_curves(own.transposed(), span, f'{path}: "{name}"'))
+    return found
 
 
 def read_ends(path: str | Path) -> list[float]:
     """Return the longest wavelength of each curve."""
-    table = read_ragged_table(path)
+    table = _by_curve(read_ragged_table(path), path)
+    return [float(np.max(np.array(wavelengths_of(table.columns))[~np.isnan(row)])) for row in table.values]
+
+
+def _by_curve(table: Table, path: str | Path) -> Table:
     for oriented in (table.transposed(), table):
-        if wavelengths := wavelengths_of(oriented.columns):
-            return [float(np.max(np.array(wavelengths)[~np.isnan(curve)])) for curve in oriented.values]
+        if wavelengths_of(oriented.columns):
+            return oriented
     raise InputError(f"{path}: neither its header nor its first column holds wavelengths in nm.")
+
+
+def _curves(table: Table, span: tuple[float, float], source: str) -> Curves:
+    used = in_use(table.transposed(), span).values
+    if used.min() < -NOISE_SHARE * used.max():
+        raise InputError(f"{source}: it goes down to {used.min():g}, and cannot be negative.")
+    return Curves(table.rows, np.array(wavelengths_of(table.columns)), np.maximum(table.values, 0))

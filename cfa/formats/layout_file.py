@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cfa.errors import InputError
+from cfa.errors import InputError, warn
 from cfa.formats.tables.cells import text_readings
 from cfa.formats.tables.table import Row
 from cfa.formats.tables.workbook import is_workbook, sheets
@@ -35,6 +35,15 @@ def read_layout(source: str) -> Grid:
     if len({len(row) for row in rows}) != 1 or not "".join(rows).isalnum():
         raise InputError(f'"{source}" is not a layout. Write rows of equally many letters, such as RG/GB.')
     return [list(row) for row in rows]
+
+
+def warn_if_one_row(letters: str) -> None:
+    """A maker's name for a tile, such as RYYCy, would pass for a stripe."""
+    if "/" not in letters and not is_layout_file(letters) and len(letters) not in (1, 4):
+        warn(
+            f"{letters} is read as one row of {len(letters)} filters. "
+            f"Put a slash between rows, as in RY/YC, or write {letters}/ for one row."
+        )
 
 
 def numbered(grid: Grid) -> Indices:

@@ -25,6 +25,9 @@ _GRIDS = {
     "diagonal-stripes": "RGB/BRG/GBR",
     "cygm": "MY/CG",
     "rccb": "RW/WB",
+    "rccg": "RW/WG",
+    "ryycy": "RY/YC",
+    "ryyb": "RY/YB",
     "rgbw-2x2": "RG/WB",
     "kodak-rgbw": "WBWG/BWGW/WGWR/GWRW",
     "sony-rgbw": "WBWG/RWGW/WGWB/GWRW",
@@ -35,8 +38,8 @@ _GRIDS = {
     "rgb-ir-4x4": "GRGB/IGIG/GBGR/IGIG",
     "rgb-ir-2x2": "RG/IB",
 }
-# These are other patterns, shifted or in cells, and are compared only when they are named.
-_VARIANTS = ("grbg", "gbrg", "bggr", "nona", "quad-rgbw")
+# These are other patterns shifted or in cells, or made for cars, and are compared only when they are named.
+_VARIANTS = ("grbg", "gbrg", "bggr", "nona", "quad-rgbw", "rccg", "ryycy", "ryyb")
 
 _HIRAKAWA: list[list[tuple[float, float, float]]] = [
     [(0, 1, 0.5), (1, 0, 0.5)],

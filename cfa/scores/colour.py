@@ -3,16 +3,13 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cache
-from statistics import fmean
-from typing import Self
+from functools import cache, cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import linalg, ndimage
 
 from cfa.camera import colour_data
 from cfa.camera.exposure import Equal
-from cfa.camera.gamma import apply_gamma
 from cfa.camera.level import Step
 from cfa.camera.light import Light, held_beyond
 from cfa.camera.sensor import Sensor
@@ -20,6 +17,7 @@ from cfa.patterns.bands import VISIBLE
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Array, Channels, cell_means, in_whole_cells
 from cfa.scores.figures import FIGURES
+from cfa.scores.measured import Measured
 
 GREY = 0.18
 SNR = 10
@@ -32,109 +30,139 @@ _TO_LAB = np.array([[0, 116, 0], [500, -500, 0], [0, 200, -200]])
 _ELECTRONS, _ELECTRONS_WITH_SPARE_FILTERS = 100_000, 10_000
 _NEIGHBOURHOOD = 4
 _SIGNAL = (GREY / SNR) ** 2
+# The patches are the ColorChecker's, to which the matrix is fitted, and then the skin tones.
+CHART, SKIN = slice(24), slice(24, None)
+# A patch's ΔE2000 depends on three numbers, so central differences give its slope in the same call.
+_NUDGE = 1e-6
+_NUDGES = _NUDGE * np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])[:, None, None]
+
+
+class _Patches(NamedTuple):
+    """An error e in a ColorChecker patch's linear sRGB, ``truth``, counts as eᵀ metric e."""
+
+    reflectances: Array
+    truth: Array
+    metric: Array
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """One camera under one light, with the matrix from its tile's pixels to linear sRGB.
+    """One camera, with a matrix from its tile's pixels to linear sRGB. Each array is by light first.
 
     ``white`` is each pixel's signal from white, where 1 stands for the sensor's ``electrons``.
-    ``truth`` and ``rendered`` are the ColorChecker's patches × linear sRGB.
+    ``signals`` are those from the patches, whose linear sRGB is ``truth`` under any light.
     """
 
     white: Array
+    signals: Array
     matrix: Array
     truth: Array
-    rendered: Array
-    # Takes a figure's derivatives by ``matrix`` and ``white`` to its gradient by the tile.
-    pull_back: Callable[[Array, Array], Array] = field(repr=False)
+    # Takes a figure's derivatives by ``matrix``, ``white`` and ``signals`` to its gradient by the tile.
+    pull_back: Callable[[Array, Array | float, Array | float], Array] = field(repr=False)
 
     @classmethod
-    def of(cls, pattern: Pattern, sensor: Sensor, light: int = 0) -> Self:
-        return cls.of_tile(pattern.tile, sensor, light)
-
-    @classmethod
-    def of_tile(cls, tile: Array, sensor: Sensor, light: int = 0, binning: int = 1) -> Self:
+    def of(cls, tile: Array, sensor: Sensor, binning: int = 1) -> Self:
         """Fit the matrix that keeps white white, by least squares in CIELAB linearised at each patch.
 
         With ``binning``, a cell's mean takes the place of a pixel, and there is no ``pull_back``.
         """
-        patches, truth, metric = _chart(sensor.light.bands if sensor.light else None)
-        photons = sensor.whites(tile.shape[2])[light]
-        photons = photons / photons.sum()
+        patches, truth, metric = _patches(sensor.light.bands if sensor.light else None)
+        photons = sensor.whites(tile.shape[2])
+        photons = photons / photons.sum(axis=1, keepdims=True)
         # SNR10 is reached in light that fills no well.
         exposure = Equal() if sensor.full_well else sensor.levels[0].exposure
-        gain = exposure.gain(tile @ photons)
-        response = cell_means(in_whole_cells(_leaked(gain * tile * photons, sensor), binning), binning)
-        response = response.reshape(-1, len(photons))
-        white, signals, pixels = response.sum(axis=1), patches @ response.T, len(response)
+        exposed = np.array([exposure.gain(tile @ each) * each for each in photons])[:, None]
+        filters = cell_means(in_whole_cells(sensor.leaked(tile), binning), binning)
+        response = filters.reshape(-1, tile.shape[2]) * exposed
+        white, signals, (lights, pixels, _) = response.sum(axis=2), patches @ response.mT, response.shape
+        chart, brightest = signals[:, CHART], white.max(axis=1)[:, None, None]
 
-        has_spare = np.linalg.matrix_rank(signals, rtol=1e-6) > len(_TO_XYZ)
-        noisiness = pixels / _NEIGHBOURHOOD / (_ELECTRONS_WITH_SPARE_FILTERS if has_spare else _ELECTRONS)
-        variances = np.maximum(signals, 1e-9) * white.max() * noisiness
-        moments = signals[:, :, None] * signals[:, None, :] + variances[:, :, None] * np.eye(pixels)
-        system = np.zeros((3 * pixels + 3,) * 2)
-        system[:-3, :-3] = np.tensordot(metric, moments, (0, 0)).transpose(0, 2, 1, 3).reshape(3 * pixels, -1)
-        system[-3:, :-3] = np.kron(np.eye(3), white)
-        system[:-3, -3:] = system[-3:, :-3].T
+        has_spare = np.linalg.matrix_rank(chart, rtol=1e-6)[:, None, None] > len(_TO_XYZ)
+        noisiness = pixels / _NEIGHBOURHOOD / np.where(has_spare, _ELECTRONS_WITH_SPARE_FILTERS, _ELECTRONS)
+        variances = np.maximum(chart, 1e-9) * brightest * noisiness
+        moments = chart[..., None] * chart[:, :, None] + variances[..., None] * np.eye(pixels)
+        blocks = metric.reshape(-1, 9).T @ moments.reshape(lights, -1, pixels**2)
+        system = np.zeros((lights, 3 * pixels + 3, 3 * pixels + 3))
+        system[:, :-3, :-3] = (
+            blocks.reshape(-1, 3, 3, pixels, pixels).swapaxes(2, 3).reshape(lights, 3 * pixels, -1)
+        )
+        system[:, -3:, :-3] = (np.eye(3)[:, :, None] * white[:, None, None]).reshape(lights, 3, -1)
+        system[:, :-3, -3:] = system[:, -3:, :-3].mT
+        system[~white.any(axis=1)] = np.eye(3 * pixels + 3)  # A blind camera gets a matrix of zeros.
 
-        def solved(by_matrix: Array, by_white: Array) -> tuple[Array, Array]:
-            solution = linalg.lstsq(system, np.append(by_matrix, by_white), check_finite=False)[0]
-            return solution[:-3].reshape(3, -1), solution[-3:]
+        def solved(by_matrix: Array, by_white: float) -> tuple[Array, Array]:
+            known = np.hstack([by_matrix.reshape(lights, -1), np.full((lights, 3), by_white)])
+            solution = np.linalg.solve(system, known[:, :, None])
+            return solution[:, :-3].reshape(lights, 3, -1), solution[:, -3:].mT
 
-        matrix, multipliers = solved(np.einsum("pab,pb->ap", metric, truth) @ signals, np.ones(3))
-        rendered = signals @ matrix.T
+        matrix, multipliers = solved((metric @ truth[CHART, :, None])[:, :, 0].T @ chart, 1)
 
-        def pull_back(by_matrix: Array, by_white: Array) -> Array:
+        def pull_back(by_matrix: Array, by_white: Array | float, by_signals: Array | float) -> Array:
             """The system is symmetric, so its adjoint is one more solve."""
-            adjoint, more = solved(by_matrix, np.zeros(3))
-            weighted = metric @ matrix
-            by_variances = np.sum(adjoint * weighted, axis=1)
-            by_signals = -(
-                np.einsum("pab,pb->pa", metric, rendered - truth) @ adjoint
-                + np.einsum("pa,paf->pf", signals @ adjoint.T, weighted)
-                + by_variances * white.max() * noisiness
+            adjoint, more = solved(by_matrix, 0)
+            weighted = metric @ matrix[:, None]
+            by_variances = np.sum(adjoint[:, None] * weighted, axis=2) * noisiness
+            by_signals = by_signals + np.zeros(signals.shape)
+            by_signals[:, CHART] -= (
+                (metric @ (chart @ matrix.mT - truth[CHART])[..., None])[..., 0] @ adjoint
+                + ((chart @ adjoint.mT)[:, :, None] @ weighted)[:, :, 0]
+                + by_variances * brightest
             )
-            by_white = by_white - multipliers @ adjoint - more @ matrix
-            by_white[white.argmax()] -= noisiness * np.vdot(signals, by_variances)
-            by_response = (by_signals.T @ patches + by_white[:, None]).reshape(tile.shape)
-            slope = gain * photons * _leaked(by_response, sensor)
-            return slope + np.vdot(slope, tile) * exposure.log_slope(tile @ photons)[:, :, None] * photons
+            by_white = by_white - (multipliers @ adjoint + more @ matrix)[:, 0]
+            by_white[np.arange(lights), white.argmax(axis=1)] -= np.sum(chart * by_variances, axis=(1, 2))
+            slopes = (by_signals.mT @ patches + by_white[:, :, None]) * exposed
+            slope = sensor.leaked(slopes.sum(axis=0).reshape(tile.shape))
+            for by_log_gain, each in zip(slopes.reshape(lights, -1) @ filters.ravel(), photons, strict=True):
+                slope = slope + by_log_gain * exposure.log_slope(tile @ each)[:, :, None] * each
+            return slope
 
-        return cls(white, matrix, truth, rendered, pull_back)
+        return cls(white, signals, matrix, truth, pull_back)
 
     @property
-    def colour_error(self) -> float:
-        """The mean ΔE2000 over the patches."""
-        from skimage import color
+    def rendered(self) -> Array:
+        """Lights × patches × linear sRGB."""
+        return self.signals @ self.matrix.mT
 
-        truth, rendered = (
-            color.rgb2lab(apply_gamma(255 * linear.astype(np.float32)) / 255)
-            for linear in (self.truth, self.rendered)
-        )
-        return float(color.deltaE_ciede2000(truth, rendered).mean())
+    def colour_error(self, patches: slice = CHART) -> Measured:
+        """Return the mean ΔE2000 of these patches under each light."""
+        errors, slopes = self._differences
 
-    def snr10_electrons(self, read_noise: float) -> float:
-        """Return N at which 18% grey has a luminance SNR of 10, over the area of 2×2 pixels.
+        def gradient(weights: Array) -> Array:
+            by_rendered = np.zeros(slopes.shape)
+            by_rendered[:, patches] = slopes[:, patches] * weights[:, None, None] / len(self.truth[patches])
+            return self.pull_back(by_rendered.mT @ self.signals, 0, by_rendered @ self.matrix)
+
+        return Measured(errors[:, patches].mean(axis=1), gradient)
+
+    def snr10(self, read_noise: float) -> Measured:
+        """Return each light's N at which 18% grey has a luminance SNR of 10, over the area of 2×2 pixels.
 
         With luminance weights m, the variance is (Σ m² · 0.18 · white · N + Σ m² · read²) · pixels / 4.
         """
-        shot, _, root = self._noise_terms(read_noise)
-        return (shot + root) / (2 * _SIGNAL)
+        luminance, area = _TO_XYZ[1] @ self.matrix, self.white.shape[1] / _NEIGHBOURHOOD
+        energy = area * luminance**2
+        shot, read = GREY * np.sum(energy * self.white, axis=1), read_noise**2 * energy.sum(axis=1)
+        root = np.sqrt(shot**2 + 4 * _SIGNAL * read)
 
-    def snr10_gradient(self, read_noise: float) -> Array:
-        """Return the gradient of :meth:`snr10_electrons` by the tile."""
-        shot, luminance, root = self._noise_terms(read_noise)
-        by_shot, by_read = (1 + shot / root) / (2 * _SIGNAL), 1 / root
-        area = len(self.white) / _NEIGHBOURHOOD
-        by_luminance = 2 * area * luminance * (by_shot * GREY * self.white + by_read * read_noise**2)
-        return self.pull_back(np.outer(_TO_XYZ[1], by_luminance), by_shot * GREY * area * luminance**2)
+        def gradient(weights: Array) -> Array:
+            by_read = (weights / np.maximum(root, 1e-300))[:, None]
+            by_shot = (weights[:, None] + shot[:, None] * by_read) / (2 * _SIGNAL)
+            by_luminance = 2 * area * luminance * (by_shot * GREY * self.white + by_read * read_noise**2)
+            return self.pull_back(_TO_XYZ[1][:, None] * by_luminance[:, None], by_shot * GREY * energy, 0)
 
-    def _noise_terms(self, read_noise: float) -> tuple[float, Array, float]:
-        luminance = _TO_XYZ[1] @ self.matrix
-        energy = luminance**2 * len(self.white) / _NEIGHBOURHOOD
-        shot, read = GREY * float(energy @ self.white), read_noise**2 * float(energy.sum())
-        return shot, luminance, math.sqrt(shot**2 + 4 * _SIGNAL * read)
+        return Measured((shot + root) / (2 * _SIGNAL), gradient)
+
+    @cached_property
+    def _differences(self) -> tuple[Array, Array]:
+        """Each patch's ΔE2000 on an sRGB screen, and its derivative by the rendered colour."""
+        from skimage import color
+
+        shown = np.concatenate(
+            [np.broadcast_to(self.truth, self.rendered.shape)[None], self.rendered + _NUDGES]
+        )
+        lab = color.xyz2lab(shown.clip(0, 1) @ color.rgb2xyz(np.eye(3)))
+        found = color.deltaE_ciede2000(lab[:1], lab[1:])
+        return found[0], np.moveaxis(found[1:4] - found[4:], 0, 2) / (2 * _NUDGE)
 
 
 def snr10(tile: Array, sensor: Sensor, binning: int = 1) -> float:
@@ -142,54 +170,37 @@ def snr10(tile: Array, sensor: Sensor, binning: int = 1) -> float:
 
     A binned value has its whole cell's electrons and one read noise, and the area is that of 2×2 values.
     """
-    each = _under_each_light(tile, sensor, binning)
-    return fmean(one.snr10_electrons(sensor.read_noise) for one in each) / binning**2
+    return float(Calibration.of(tile, sensor, binning).snr10(sensor.read_noise).values.mean()) / binning**2
 
 
-def snr10_and_gradient(tile: Array, sensor: Sensor) -> tuple[float, Array]:
-    each = _under_each_light(tile, sensor)
-    gradient = np.mean([one.snr10_gradient(sensor.read_noise) for one in each], axis=0)
-    return fmean(one.snr10_electrons(sensor.read_noise) for one in each), gradient
+def colour_figures(tile: Array, sensor: Sensor) -> dict[str, float]:
+    """Return SNR10 and the colour errors, each the mean over the sensor's lights."""
+    calibration = Calibration.of(tile, sensor)
+    found = {"snr10_electrons": calibration.snr10(sensor.read_noise)}
+    if sensor.light:  # Without spectra, three filters make no colour error.
+        found["colorchecker_delta_e2000"] = calibration.colour_error(CHART)
+        found["skin_delta_e2000"] = calibration.colour_error(SKIN)
+    return {name: float(measured.values.mean()) for name, measured in found.items()}
 
 
 def engineers_figures(pattern: Pattern, bayer: Pattern, sensor: Sensor) -> dict[str, float]:
-    """Return the figures, each the mean over the sensor's lights."""
+    """Return the same, with the headroom and the binned modes' SNR10."""
     whites = sensor.whites(len(pattern.channels))
     if not (pattern.tile @ whites.T).any():
         return {}
-    each = _under_each_light(pattern.tile, sensor)
     stops = [math.log2((bayer.tile @ white).max() / (pattern.tile @ white).max()) for white in whites]
-    figures = {
-        "snr10_electrons": float(np.mean([one.snr10_electrons(sensor.read_noise) for one in each])),
-        "headroom_stops": float(np.mean(stops)),
-    }
+    figures = colour_figures(pattern.tile, sensor) | {"headroom_stops": float(np.mean(stops))}
     for mode in (mode for mode in sensor.binning if mode > 1):
         figures[FIGURES["snr10_electrons"].at(Step(None, mode)).name] = snr10(pattern.tile, sensor, mode)
-    if sensor.light:  # Without spectra, three filters make no colour error.
-        figures["colorchecker_delta_e2000"] = float(np.mean([one.colour_error for one in each]))
     return figures
 
 
-def _under_each_light(tile: Array, sensor: Sensor, binning: int = 1) -> list[Calibration]:
-    lights = range(len(sensor.whites(tile.shape[2])))
-    return [Calibration.of_tile(tile, sensor, light, binning) for light in lights]
-
-
-def _leaked(by_pixel: Array, sensor: Sensor) -> Array:
-    """Crosstalk on an endless repetition of the tile. It is its own transpose."""
-    if not sensor.crosstalk:
-        return by_pixel
-    return ndimage.correlate(by_pixel, sensor.leak_kernel()[:, :, None], mode="wrap")
-
-
 @cache
-def _chart(bands: Channels | None) -> tuple[Array, Array, Array]:
-    """Return the patches on these bands or, without any, in RGB; their linear sRGB; and a metric for each.
-
-    An error e in a patch's linear sRGB counts as eᵀ metric e.
-    """
-    patches = held_beyond(colour_data.colour_checker(), bands or VISIBLE)
+def _patches(bands: Channels | None) -> _Patches:
+    """Return the patches on these bands or, without any, in RGB."""
+    measured = (colour_data.colour_checker(), colour_data.skin_tones())
+    patches = np.vstack([held_beyond(each, bands or VISIBLE) for each in measured])
     truth = patches @ Light.of(["E"], bands or VISIBLE, np.ones((1, patches.shape[1]))).to_srgb.T
     relative = _TO_XYZ / _TO_XYZ.sum(axis=1, keepdims=True)
-    slopes = _TO_LAB @ ((truth @ relative.T)[:, :, None] ** (-2 / 3) / 3 * relative)
-    return patches if bands else truth, truth, slopes.transpose(0, 2, 1) @ slopes
+    slopes = _TO_LAB @ ((truth[CHART] @ relative.T)[:, :, None] ** (-2 / 3) / 3 * relative)
+    return _Patches(patches if bands else truth, truth, slopes.mT @ slopes)

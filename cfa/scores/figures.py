@@ -1,7 +1,9 @@
 """Every figure that a camera is scored by. A new one is a line here, and a key where it is computed."""
 
+import itertools
+import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,6 +12,7 @@ import numpy as np
 from cfa.camera.level import Step, steps_in
 
 MORE, LESS = 1, -1
+RATIO = "requirement_ratio"
 
 
 @dataclass(frozen=True)
@@ -22,7 +25,8 @@ class Figure:
     by_step: over a range it is logged at each step too.
     is_key: it bears on the decision, so even a short table has it.
     tie: the verdict says when the winner's is worse than a rival's by more than this.
-    of: the figure of which it is one step, mode or band.
+    required_as: its name among a spec's requirements.
+    of: the figure of which it is one step, mode, band or lamp.
     """
 
     name: str
@@ -36,6 +40,7 @@ class Figure:
     by_step: bool = False
     is_key: bool = False
     tie: float | None = None
+    required_as: str = ""
     of: str = ""
 
     @property
@@ -62,11 +67,32 @@ class Figure:
     def in_band(self, band: str) -> "Figure":
         return self._variant(band, band)
 
-    def _variant(self, ending: str, title: str) -> "Figure":
-        meaning = f"{self.meaning}, at {title}"
+    def by_lamp(self, lamps: Sequence[str], count: int) -> list["Figure"]:
+        """Return the figure under each lamp. One that no lamp changes has a ``count`` of 1, and is itself."""
+        return [self._variant(lamp, lamp, "under") for lamp in lamps] if count == len(lamps) else [self]
+
+    def between(self, first: str, second: str) -> "Figure":
+        return self._variant(f"{first}_{second}", f"{first} and {second}", "between")
+
+    def _variant(self, ending: str, title: str, word: str = "at") -> "Figure":
+        meaning = f"{self.meaning}, {word} {title}"
         return replace(
-            self, name=f"{self.name}_{ending}", heading="", meaning=meaning, of=self.name, is_key=False
+            self,
+            name=f"{self.name}_{as_ending(ending)}",
+            heading="",
+            meaning=meaning,
+            of=self.name,
+            is_key=False,
         )
+
+
+def as_ending(name: str) -> str:
+    """Return a user's name for something in the characters that a metric's name may have.
+
+    >>> as_ending("warm/led (2).csv")
+    'warm_led_2_.csv'
+    """
+    return re.sub(r"[^\w.-]+", "_", name)[:80]
 
 
 def _error(name: str, heading: str, meaning: str, decimals: int = 2, **more: Any) -> Figure:
@@ -96,11 +122,15 @@ _ANGLE = "Mean angle between true and estimated spectra"
 _DELTA = "Mean colour difference of the demosaicked test scenes"
 _SNR10 = "Electrons from white at which 18% grey has a luminance signal-to-noise ratio of 10"
 _CHART = "Mean ΔE2000 of the ColorChecker after the best colour matrix, without noise"
+_SKIN = "Mean ΔE2000 of four skin tones, through the ColorChecker's matrix"
+_SIGNALS = "Electrons from a signal at which its colour tells it from every other class"
+_RATIO = "The largest ratio of a required figure to its limit. Up to 1, every requirement is met"
 _HEADROOM = "How much more light than the baseline bayer it takes before a filter clips"
 
 # In the order of a table's columns.
 _TABLE = (
     Figure("distinct_filters", "filters", "Different filters to make", "", LESS, 0, is_key=True),
+    Figure("new_filters", "", "Filters that the real Bayer does not have", "", LESS, 0),
     Figure("tile_pixels", "", "Pixels in the tile", "", LESS, 0),
     *_parts(_error("train_mse", "train MSE", _TRAIN, 3, by_step=True, is_key=True)),
     *_parts(_error("test_mse", "test MSE", _TEST, 3, is_tested=True, by_step=True)),
@@ -118,8 +148,13 @@ _TABLE = (
     Figure("spectral_angle", "angle °", _ANGLE, "°", LESS, is_key=True),
     Figure("ssim", "SSIM", "Structural similarity of the demosaicked test scenes, up to 1", "", MORE, 4),
     Figure("delta_e2000", "ΔE2000", _DELTA, "", LESS, is_key=True, tie=0.02),
-    Figure("snr10_electrons", "SNR10", _SNR10, "e⁻", LESS, 0, is_key=True, tie=1),
-    Figure("colorchecker_delta_e2000", "chart ΔE", _CHART, "", LESS, is_key=True, tie=0.02),
+    Figure("snr10_electrons", "SNR10", _SNR10, "e⁻", LESS, 0, is_key=True, tie=1, required_as="snr10"),
+    Figure(
+        "colorchecker_delta_e2000", "chart ΔE", _CHART, "", LESS, is_key=True, tie=0.02, required_as="delta_e"
+    ),
+    Figure("skin_delta_e2000", "skin ΔE", _SKIN, "", LESS, is_key=True, tie=0.02, required_as="skin_delta_e"),
+    Figure("signal_electrons", "signals", _SIGNALS, "e⁻", LESS, 0, is_key=True, tie=1, required_as="signals"),
+    Figure(RATIO, "of limit", _RATIO, "", LESS, is_key=True),
     Figure("headroom_stops", "headroom", _HEADROOM, "stops", MORE, is_key=True, tie=0.1),
     Figure("gamma_l", "γL", "Luminance gain: how bright the filters are", "", MORE, 3),
     Figure("gamma_c1", "γC1", "The larger chroma gain: how strongly one colour axis is sensed", "", MORE, 3),
@@ -132,15 +167,26 @@ _TABLE = (
 FIGURES = {figure.name: figure for figure in _TABLE}
 COLUMNS = {figure.name: figure for figure in _TABLE if figure.heading}
 GAINS = ("gamma_l", "gamma_c1", "gamma_c2")
+REQUIRED = {figure.required_as: figure for figure in _TABLE if figure.required_as}
+
+
+def required_figure(name: str) -> Figure:
+    """Return the figure of a requirement. A plug-in's goes by the requirement's own name."""
+    return REQUIRED.get(name) or Figure(name, name, f"The requirement {name}", "", LESS, 3, required_as=name)
 
 
 def figures_under(protocol: Mapping[str, Any]) -> dict[str, Figure]:
-    """Return every figure that a camera can have under a protocol: at each step, mode and band too."""
+    """Return every figure that a camera can have under a protocol: at each step, mode, band and lamp too."""
     steps = [part for step in steps_in(protocol) for part in step.parts]
     found = [figure.at(step) for figure in _TABLE if figure.by_step for step in steps]
     modes = np.atleast_1d(protocol.get("binning", 1)).tolist()
     found += [FIGURES["snr10_electrons"].at(Step(None, mode)) for mode in modes if mode > 1]
     found += [FIGURES["psnr"].in_band(band) for band in protocol.get("outputs", protocol.get("channels", ()))]
+    lamps = protocol.get("lamps", ())
+    for figure in map(required_figure, REQUIRED | protocol.get("requirements", {})):
+        found += [figure, *figure.by_lamp(lamps, len(lamps))]
+    pairs = itertools.combinations(protocol.get("signal_classes", ()), 2)
+    found += [FIGURES["signal_electrons"].between(*pair) for pair in pairs]
     return FIGURES | {figure.name: figure for figure in found}
 
 

@@ -32,7 +32,7 @@ def run_design(options: Options) -> int:
     out = Path(options.pop("out")) if "out" in options else None
     if out:
         lists = [key for key, value in options.items() if isinstance(value, list) and len(value) > 1]
-        if axes := [key for key in lists if key not in ("bands", "baselines")]:
+        if axes := [key for key in lists if key not in ("bands", "baselines", "require")]:
             raise InputError(
                 f"--out takes one pattern, and {axes[0]} has several values. Use cfa export afterwards."
             )

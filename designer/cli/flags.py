@@ -59,7 +59,7 @@ def sensor_flags(group: Any, kind: Any) -> None:
         ("--binning", "N", "N x N pixels are read as one value; 1+2 is one design for both modes"),
         ("--target", "srgb|srgb+nir|spectra", "what the demosaicker estimates under an illuminant"),
         ("--qe", "FILE", "the silicon's quantum efficiency; FILE:COLUMN picks one curve of any file"),
-        ("--cut-filter", "FILE", "a filter over the whole sensor, such as an IR cut"),
+        ("--cut-filter", "NAME|FILE", "a filter over the whole sensor: ir-cut, ir-cut-650 or a curve"),
         (
             "--dyes",
             "FILE",
@@ -172,8 +172,25 @@ def condition_flags(command: argparse.ArgumentParser, folds: bool = True) -> Non
         action="store_false",
         help="skip SSIM and ΔE2000",
     )
+    _requirement_flags(command.add_argument_group("requirements"))
     for add in (seed_flag, jobs_flag, store_flag):
         add(command)
+
+
+def _requirement_flags(group: Any) -> None:
+    group.add_argument(
+        "--require",
+        action="append",
+        metavar="NAME=LIMIT",
+        help="the most snr10, delta_e, skin_delta_e or signals: a number, or bayer for the real Bayer's own; "
+        "--require bayer sets them all, and --require none drops them",
+    )
+    group.add_argument(
+        "--lamps", metavar="A+B", help="each requirement holds under each of these (default: the illuminants)"
+    )
+    group.add_argument(
+        "--signals", metavar="FILE", help='traffic-lights, or curves to tell apart, headed "class: name"'
+    )
 
 
 def training_flags(command: argparse.ArgumentParser) -> Any:

@@ -13,8 +13,10 @@ from designer.judging.ranking import Run
 from designer.judging.verdict import Standing
 from designer.reporting.results import Results
 from designer.reporting.tables import (
+    MISSES,
     aligned,
     columns_of,
+    lamp_table,
     metric_cells,
     protocol_line,
     step_table,
@@ -40,15 +42,12 @@ def leaderboard(results: Results, every_row: bool = False) -> str:
 
 def _standing(standing: Standing, every_row: bool) -> str:
     runs = standing.leaders if every_row else standing.shortlist
-    names = [["", "pattern", "tile"]] + [
-        ["*" if run == standing.winner else "b" if run.role == "baseline" else "", run.name, run.tile]
-        for run in runs
-    ]
+    names = [["", "pattern", "tile"]] + [[_marks(run, standing), run.name, run.tile] for run in runs]
     if len(standing.design_bests) > 1:
         names = [[*row, design] for row, design in zip(names, ["design", *_designs(runs)], strict=True)]
     cells = metric_cells([run.metrics for run in runs], _columns(standing, every_row))
     table = aligned([name + row for name, row in zip(names, cells, strict=True)], len(names[0])).splitlines()
-    by_step = step_table([run.name for run in runs], [run.metrics for run in runs], standing.protocol)
+    rows = [run.name for run in runs], [run.metrics for run in runs], standing.protocol
     verdict = standing.verdict()
     has_won = standing.choice == standing.winner
     if has_won and standing.pattern and (tile := _coloured(standing.pattern)):
@@ -57,16 +56,22 @@ def _standing(standing: Standing, every_row: bool) -> str:
     hidden = len(standing.leaders) - len(runs)
     more = f", {hidden} more with --all" if hidden else ""
     marks = f"* {'winner' if has_won else 'best candidate'}, b baseline{more}"
+    marks += f", {MISSES} misses a limit" * any(map(standing.misses, runs))
     heading = f"{standing.condition}  (margin {standing.protocol['margin']}; {marks})"
     return "\n".join(
         [
             heading,
             *verdict,
             *table,
-            *(f"   {line}" for line in by_step),
+            *(f"   {line}" for line in (*step_table(*rows), *lamp_table(*rows))),
             *(_fronts(standing) if every_row else ()),
         ]
     )
+
+
+def _marks(run: Run, standing: Standing) -> str:
+    role = "*" if run == standing.winner else "b" if run.role == "baseline" else ""
+    return role + MISSES * standing.misses(run)
 
 
 def _columns(standing: Standing, every_row: bool) -> list[Figure]:

@@ -10,6 +10,7 @@ from designer.reporting.tables import (
     aligned,
     csv_text,
     folds_hint,
+    lamp_table,
     metric_cells,
     protocol_line,
     step_table,
@@ -71,7 +72,8 @@ def evaluation(scored: "Evaluation", can_fold: bool = True) -> str:
         ]
         cells = metric_cells([result.metrics for result in results])
         table = aligned([[name, *row] for name, row in zip(names, cells, strict=True)])
-        table = "\n".join([table, *step_table(names[1:], [r.metrics for r in results], results[0].protocol)])
+        rows = names[1:], [result.metrics for result in results], results[0].protocol
+        table = "\n".join([table, *step_table(*rows), *lamp_table(*rows)])
         parts.append(f"{condition}  (margin {results[0].protocol['margin']})\n{table}")
     return "\n\n".join(parts)
 

@@ -14,6 +14,7 @@ from cfa.scores.tolerance import Tolerance
 from designer.exports.bundle import export_files
 from designer.exports.folder import write_folder
 from designer.exports.masks import Die
+from designer.judging.compliance import worst_misses
 from designer.judging.ranking import Run
 from designer.judging.verdict import Standing
 from designer.planning.manifest import Manifest
@@ -76,6 +77,8 @@ def export(
                 f"under {run.condition} the baseline {choice.name} wins, but this exports the candidate "
                 f"{run.name}. For the baseline, export run {choice.run_id}."
             )
+        if missed := worst_misses(run.metrics, standing.protocol):
+            warn(f"{run.name} misses a requirement: {missed}.")
         stored = store.find_run(run.run_id)
         own = export_files(
             read_camera(store, sweep, manifest, stored, run.name),

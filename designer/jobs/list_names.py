@@ -1,4 +1,4 @@
-"""Everything that can be named: patterns, objectives, searches, families, demosaickers and presets."""
+"""Everything that can be named: patterns, each kind of plug-in, demosaickers and presets."""
 
 from typing import Any
 
@@ -21,6 +21,7 @@ def inventory() -> dict[str, list[dict[str, Any]]]:
         "objectives": [_plugin("objective", name) for name in plugins.names("objective")],
         "searches": [_plugin("search", name) for name in plugins.names("search")],
         "families": [_plugin("family", name) for name in plugins.names("family")],
+        "requirements": [_plugin("requirement", name) for name in plugins.names("requirement")],
         "demosaickers": [{"name": name, "description": _summary(kind)} for name, kind in KINDS.items()],
         "presets": [
             {
@@ -44,5 +45,5 @@ def _plugin(kind: str, name: str) -> dict[str, Any]:
     return {
         "name": name,
         "description": _summary(found),
-        "settings": list(found.model_fields),
+        "settings": list(getattr(found, "model_fields", ())),
     }

@@ -9,6 +9,7 @@ from cfa.scores.tolerance import Made
 from designer.planning.entries import Entry
 from designer.planning.plan import SweepPlan
 from designer.scoring.candidates import Outcome
+from search.free import FREE
 
 
 @dataclass(frozen=True)
@@ -38,5 +39,6 @@ def found_at(plan: SweepPlan, entry: Entry, outcome: Outcome) -> tuple[str, Foun
         cell = group.condition.sensor.cell
         size = format_shape([-(-side // cell) for side in pattern.shape]) + "-cells" * (cell > 1)
         number = f"{entry.design + 1}." * (len(group.designs) > 1) + str(entry.number + 1)
-        name = f"{design.name or f'{size}-{len(pattern.distinct()[0])}-dyes'} #{number}"
+        what = design.name or f"{size}-{len(pattern.distinct()[0])}-dyes"
+        name = f"{what} free #{number}" if entry.name == FREE else f"{what} #{number}"
     return name, Found(pattern.named(name), outcome.metrics, candidate.history, made)

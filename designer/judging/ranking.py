@@ -12,10 +12,12 @@ from cfa.camera.target import SRGB, SRGB_AND_NIR
 from cfa.formats.pattern_file import parse_pattern
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import RGB, RGB_NIR, Channels
+from cfa.scores.figures import RATIO
 from cfa.scores.metrics import cpsnr
 from designer.planning.baselines import BEST_DYES_NAMES
 from designer.scoring.comparison import Margin, NetworkCheck, pareto_front
 from objectives.palettes import AS_GIVEN
+from search.free import FREE
 from tracking.records import Role
 
 NEAR_DB = 0.05
@@ -29,6 +31,7 @@ class Run:
     """One candidate or baseline. One that failed has an ``error``; one proven best says so in ``optimum``.
 
     A candidate's ``name`` says what its pattern is. ``design`` and ``start`` say how it was found.
+    ``handicap`` says why a designed baseline cannot take the real Bayer's dyes.
     """
 
     run_id: str
@@ -42,13 +45,15 @@ class Run:
     optimum: str | None = None
     start: str | None = None
     family: str | None = None
+    handicap: str | None = None
 
     @property
     def miss(self) -> float:
-        """By what share its SNR10 passes its limit, or 0 if it keeps the limit or has none."""
-        if "max_snr10" not in self.metrics:
-            return 0.0
-        return max(self.metrics["snr10_electrons"] / self.metrics["max_snr10"] - 1 - 1e-9, 0.0)
+        """By what share it passes the limit that it misses most, or 0 if it keeps them all or has none."""
+        ratio = self.metrics.get(RATIO, 0.0)
+        if "max_snr10" in self.metrics:
+            ratio = max(ratio, self.metrics["snr10_electrons"] / self.metrics["max_snr10"] - 1e-9)
+        return max(ratio - 1, 0.0)
 
     @property
     def area(self) -> int:
@@ -116,19 +121,42 @@ class Ranking:
     def winner(self) -> Run | None:
         """The candidate with the lowest training error. Test scenes never choose it.
 
-        One that misses its limit on SNR10 wins only if all do, and then by the least miss.
+        One that misses a limit wins only if all do, and then by the least miss.
         """
         return min(self.candidates, key=_rank, default=None)
 
     @cached_property
     def choice(self) -> Run | None:
-        """The pattern to take: the winner, unless a baseline within its limit has less training error."""
+        """The pattern to take: the winner, unless a baseline within the limits has less training error.
+
+        A baseline that meets the requirements is taken too if no candidate does.
+        """
         if self.winner is None:
             return None
+        best = min(
+            (run for run in self.baselines if not self.misses(run)), key=_train_mse, default=self.winner
+        )
+        is_unfit = self.winner.metrics.get(RATIO, 0) > 1
+        return best if is_unfit or training_lead(best, self.winner) >= TIE_DB else self.winner
+
+    def misses(self, run: Run) -> bool:
+        """Whether it misses a limit. A baseline is held to the winner's ``max_snr10``."""
+        if run.role != "baseline" or self.winner is None:
+            return bool(run.miss)
         limit = self.winner.metrics.get("max_snr10", math.inf) * (1 + 1e-6)
-        within = (run for run in self.baselines if run.metrics.get("snr10_electrons", math.inf) <= limit)
-        best = min(within, key=_train_mse, default=self.winner)
-        return best if training_lead(best, self.winner) >= TIE_DB else self.winner
+        return bool(run.miss) or run.metrics.get("snr10_electrons", math.inf) > limit
+
+    @property
+    def free(self) -> Run | None:
+        """The best that a search found without the requirements."""
+        return min((run for run in self.candidates if run.start == FREE), key=_train_mse, default=None)
+
+    @property
+    def rearranged(self) -> Run | None:
+        """The best baseline of the real Bayer's dyes, if it beats that camera within the limits."""
+        same = (run for run in self.baselines if run.metrics.get("new_filters") == 0 and not self.misses(run))
+        best, real = min(same, key=_train_mse, default=None), self.real_bayer
+        return best if best and real and training_lead(best, real) >= TIE_DB else None
 
     @property
     def rival(self) -> Run | None:
@@ -198,19 +226,16 @@ class Ranking:
             return self.leaders
         best = sorted(self.baselines, key=_train_mse)[:_FEW_BASELINES]
         named = {self.protocol.get("real_bayer", "bayer"), *(margin.baseline for margin in self.margins)}
-        best += filter(None, [self.choice])
+        best += filter(None, [self.choice, self.rearranged])
         return [run for run in self.leaders if run.role != "baseline" or run in best or run.name in named]
 
     @cached_property
     def fronts(self) -> dict[str, list[Run]]:
         """The candidates on the Pareto fronts of training error against few filters, and against high γL."""
+        fit = [run for run in self.candidates if run.metrics.get(RATIO, 0) <= 1]
         return {
-            "distinct_filters": pareto_front(
-                self.candidates, _train_mse, lambda run: run.metrics["distinct_filters"]
-            ),
-            "gamma_l": pareto_front(
-                self.candidates, _train_mse, lambda run: -round(run.metrics["gamma_l"], 2)
-            ),
+            "distinct_filters": pareto_front(fit, _train_mse, lambda run: run.metrics["distinct_filters"]),
+            "gamma_l": pareto_front(fit, _train_mse, lambda run: -round(run.metrics["gamma_l"], 2)),
         }
 
     @cached_property

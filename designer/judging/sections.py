@@ -7,8 +7,9 @@ from cfa.errors import warn
 from cfa.patterns.pattern import Pattern
 from designer.judging.found import Found
 from designer.judging.ranking import Run
+from designer.judging.requirements import missed_limits
 from designer.judging.rounds import Folds
-from designer.judging.verdict import Standing, missed_limits
+from designer.judging.verdict import Standing
 from designer.planning.conditions import Condition
 from designer.planning.pattern_lookup import warn_if_blind
 from designer.scoring.bench import Bench
@@ -135,9 +136,13 @@ def _tested(leader: Leader, condition: Condition, bench: Bench) -> dict[str, flo
 
 
 def _margins(section: Section) -> list[Margin]:
-    """Compare with the real Bayer, its best dyes, and the baseline that does best on the test scenes."""
+    """Compare with the real Bayer, its best dyes, and the best baseline on the test scenes.
+
+    A baseline that misses a requirement is not counted as the best.
+    """
     standing, scores = section.standing, {leader.run.run_id: leader.score for leader in section.leaders}
-    best = max(standing.baselines, key=lambda run: scores[run.run_id].measured["cpsnr"], default=None)
+    fit = [run for run in standing.baselines if not run.miss]
+    best = max(fit, key=lambda run: scores[run.run_id].measured["cpsnr"], default=None)
     rivals = {run.run_id: run for run in (standing.real_bayer, standing.best_dyes, best) if run}
     return [section.winner.score.lead_over(scores[key], run.name, run == best) for key, run in rivals.items()]
 

@@ -9,9 +9,16 @@ import numpy as np
 from cfa.camera.light import LIFTED
 from cfa.patterns.catalogue import CATALOGUE
 from cfa.patterns.tiles import RGB_NIR
-from cfa.scores.figures import FIGURES, scores_by_step
+from cfa.scores.figures import FIGURES, RATIO, scores_by_step
 from cfa.scores.metrics import cpsnr
 from designer.judging.ranking import NEAR_DB, TIE_DB, Ranking, Run, minimises_error, training_lead
+from designer.judging.requirements import (
+    how_it_stands,
+    missed_limits,
+    passed_over,
+    poor_colour,
+    what_they_cost,
+)
 from designer.planning.pattern_lookup import named_filters
 from designer.scoring.comparison import FEWEST_IMAGES, Margin, gap_in_words
 
@@ -37,6 +44,8 @@ class Standing(Ranking):
     def headline(self) -> str:
         if self.choice is None:
             return "No candidate has finished"
+        if self.choice.metrics.get(RATIO, 0) > 1:
+            return f"No pattern meets the requirements. The nearest: {self.choice.name}"
         return (
             f"Winner: {self.choice.name}"
             if self.choice == self.winner
@@ -50,11 +59,13 @@ class Standing(Ranking):
             return []
         if self.choice == self.winner:
             lines, margins = [*self.comparisons, *_against_the_best_baseline(self, self.winner)], self.margins
+            lines += poor_colour(self.choice, self)
         else:
             lines = _why_a_baseline(self, self.choice, self.winner)
             lines += [f"{self.winner.name}: {line}" for line in self.comparisons]
             margins = [self.baselines_lead] if self.baselines_lead else []
-        lines += _passed_over(self, self.choice) + missed_limits(self)
+        lines += what_they_cost(self.choice, self) + passed_over(self.choice, self) + missed_limits(self)
+        lines += _about_the_rivals(self, self.choice)
         lines += [f"Beware: {self.inseparable}"] if self.inseparable else []
         if doubtful := next((margin for margin in margins if margin.is_open), None):
             lines.append(_to_settle(doubtful, self))
@@ -64,7 +75,7 @@ class Standing(Ranking):
     def remarks(self) -> list[str]:
         """What making the filters costs, and the other candidates that are worth a look."""
         lines = _costs_of_making(self)
-        if (simplest := self.simplest) and simplest != self.winner:
+        if (simplest := self.simplest) and simplest != self.winner and not simplest.miss:
             score = f"CPSNR {simplest.metrics['cpsnr']:.2f}, " if "cpsnr" in simplest.metrics else ""
             lines.append(
                 f"Simplest within {NEAR_DB} dB: {simplest.name}, {simplest.metrics['distinct_filters']:.0f} "
@@ -106,10 +117,12 @@ class Standing(Ranking):
         if run == self.winner:
             return lines + self.comparisons
         if run == self.rival or not self.rival or (lead := self.lead(run)) is None:
-            return lines + ["It is the rival that leads are taken over."] * (run == self.rival)
+            lines += ["It is the rival that leads are taken over."] * (run == self.rival)
+            return lines + how_it_stands(run, self)
         return [
             *lines,
             f"On the test scenes it is {gap_in_words(lead)} {self.rival.name}.",
+            *how_it_stands(run, self),
             *_shortfalls(run, self.rival, self),
         ]
 
@@ -120,10 +133,10 @@ def _why_a_baseline(ranking: Ranking, choice: Run, winner: Run) -> list[str]:
         margin = ranking.baselines_lead  # A sweep of 0.3.0 or earlier has none.
         lines = [_said(margin, ranking) if margin else f"{gap_in_words(lead)} {rival.name}."]
         lines += _shortfalls(choice, rival, ranking)
+    lines += how_it_stands(choice, ranking) + poor_colour(choice, ranking)
     gap = training_lead(choice, winner)
-    lines.append(
-        f"In training it is {gap:.2f} dB over the best candidate, {winner.name}, run {winner.run_id}."
-    )
+    place = f"{abs(gap):.2f} dB {'over' if gap > 0 else 'behind'}"
+    lines.append(f"In training it is {place} the best candidate, {winner.name}, run {winner.run_id}.")
     theirs, ours = (run.metrics["distinct_filters"] for run in (choice, winner))
     return lines + [f"It needs {theirs:.0f} filters, and that candidate only {ours:.0f}."] * (theirs > ours)
 
@@ -141,6 +154,7 @@ def comparisons(ranking: Ranking) -> list[str]:
     """Return the winner's margins, and then all in which it is worse than the rivals that matter."""
     lines = [_said(margin, ranking) for margin in ranking.margins]
     winner, real = ranking.winner, ranking.real_bayer
+    lines += how_it_stands(winner, ranking) if winner else []
     for rival in {run.run_id: run for run in (real or ranking.rival, ranking.best_dyes) if run}.values():
         lines += _shortfalls(winner, rival, ranking) if winner else []
     if ranking.highlights:
@@ -164,17 +178,6 @@ def _costs_of_making(ranking: Ranking) -> list[str]:
             cost += f", and {smooth.metrics['cpsnr'] - run.metrics['cpsnr']:z.2f} dB on the test scenes"
         lines.append(f"Against smooth dyes, {family} ({run.name}) costs {cost}.")
     return lines
-
-
-def missed_limits(ranking: Ranking) -> list[str]:
-    """Name each design of which no candidate keeps its limit on SNR10."""
-    missed = [run for run in ranking.design_bests if run.miss]
-    return [
-        f"No candidate{f' of {run.design}' * (len(ranking.design_bests) > 1)} meets max_snr10 "
-        f"{run.metrics['max_snr10']:,.0f}. "
-        f"The best that was reached is {run.metrics['snr10_electrons']:,.0f} e⁻, by {run.name}."
-        for run in missed
-    ]
 
 
 def inseparable(ranking: Ranking) -> str | None:
@@ -228,10 +231,22 @@ def _shortfalls(winner: Run, rival: Run, ranking: Ranking) -> list[str]:
     return [f"No worse than {rival.name} {', or '.join(checked)}."] if checked else []
 
 
-def _passed_over(ranking: Ranking, choice: Run) -> list[str]:
-    known = min(ranking.baselines, key=lambda run: run.metrics["train_mse"], default=choice)
-    is_better = training_lead(known, choice) >= TIE_DB
-    return [f"{known.name} has a lower training error, but misses max_snr10."] * is_better
+def _about_the_rivals(ranking: Ranking, choice: Run) -> list[str]:
+    """Name the choice that needs no new material, and say why designed dyes lose to the real ones."""
+    real, same, best, lines = ranking.real_bayer, ranking.rearranged, ranking.best_dyes, []
+    if real and same == choice:
+        lines.append(f"It needs no new material: it has the dyes of {real.name} in another layout.")
+    elif real and same:
+        lines.append(
+            f"With no new material, the choice is {same.name}: the dyes of {real.name} in another layout. "
+            f"In training it is {gap_in_words(training_lead(same, real))} {real.name}, "
+            f"and {gap_in_words(training_lead(same, choice))} {choice.name}."
+        )
+    if real and best and "new_filters" in real.metrics and (gap := training_lead(real, best)) >= TIE_DB:
+        held = f"it is held to limits that {real.name} misses" if ranking.misses(real) else None
+        reason = held or best.handicap or "its search ended in a poorer minimum"
+        lines.append(f"{best.name} is {gap:.2f} dB behind {real.name} in training, since {reason}.")
+    return lines
 
 
 def _against_the_best_baseline(ranking: Ranking, winner: Run) -> list[str]:

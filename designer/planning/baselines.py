@@ -5,12 +5,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from cfa.camera.dyes import even_band_passes
 from cfa.camera.real_cameras import nikon_d5100
+from cfa.camera.stock_curves import IR_CUT
 from cfa.camera.target import SRGB
-from cfa.errors import InputError
+from cfa.errors import InputError, warn
 from cfa.files import confine
 from cfa.formats.pattern_file import read_pattern
+from cfa.patterns.bands import wavelengths_of
 from cfa.patterns.catalogue import known_patterns
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import RGB, RGB_NIR, Channels, in_cells_of
@@ -19,8 +23,11 @@ from designer.planning.designs import Design, expand_designs
 from designer.planning.pattern_lookup import fitted_to, named_pattern
 from designer.planning.spec import Spec
 from objectives.palettes import AS_GIVEN, plain_layouts
-from objectives.spaces import Dyes
+from objectives.spaces import Box, Dyes
 from objectives.tiled import TiledObjective
+
+# A dye that passes under this share of the most that any does is closed.
+_CLOSED = 0.1
 
 BEST_DYES = "bayer-best-dyes"
 # For each set of outputs, the layout that can be bought, and its name when its dyes are designed.
@@ -104,6 +111,41 @@ def designed_baselines(spec: Spec, designs: Sequence[Design], condition: Conditi
         table |= designs[0].making
     (design,) = expand_designs([table], condition.channels, condition.dyes)
     return [replace(design, cell=condition.sensor.cell)]
+
+
+def warn_of_missing_cut(designs: Sequence[Design], condition: Condition) -> None:
+    """A camera's measured curves include its IR cut."""
+    dyes, rival = condition.dyes, condition.real_bayer
+    if not (dyes and rival) or "cut_filter" in dict(condition.sources):
+        return
+    last = np.argmax(wavelengths_of(dyes.bands))
+    if all(isinstance(d.space, Dyes) and d.space.palette.filters[:, last].max() < _CLOSED for d in designs):
+        return
+    is_open = dyes.qe is None or dyes.qe[last] > _CLOSED * dyes.qe.max()
+    if is_open and rival.tile[:, :, last].max() < _CLOSED * rival.tile.max():
+        warn(
+            f"the dyes of {rival.name} all close by {dyes.bands[last]}, as behind an IR cut, "
+            "and the design has no cut filter. So it uses light that its rival is denied. "
+            f"Add --cut-filter {IR_CUT}, or your own."
+        )
+
+
+def why_not_the_real_dyes(design: Design, condition: Condition) -> str | None:
+    """Say why a designed baseline cannot simply take the real Bayer's dyes, if it cannot."""
+    rival, space, objective = condition.real_bayer, design.space, design.objective
+    if rival is None or not isinstance(space, Box) or not isinstance(objective, TiledObjective):
+        return None
+    if (peak := rival.tile.max()) > objective.max_transmittance + 0.005:
+        return f"its dyes may pass at most {objective.max_transmittance:g}, and the real ones pass {peak:.2f}"
+    if (floor := rival.tile.min()) < objective.min_transmittance - 0.005:
+        return (
+            f"its dyes must pass at least {objective.min_transmittance:g}, and the real ones pass {floor:.2f}"
+        )
+    if space.family.parameters_of(rival.tile) is not None:
+        return None
+    if design.family_name == "smooth":
+        return f"its dyes are smooth, with edges {objective.edge_width:g} nm wide, and the real ones are not"
+    return f"its filters are of the family {design.family_name}, which cannot make the real dyes"
 
 
 def _baseline(name: str, root: Path | None) -> Pattern:

@@ -27,8 +27,10 @@ from cfa.scores.weights import weight_matrix
 from designer.planning.fields import as_list
 from designer.planning.lighting import Lighting, lighting
 from designer.planning.pattern_lookup import fitted_to
+from designer.planning.requirements import asks_for_lamps, requirements_of, requirements_record
 from designer.planning.spec import Score, Spec
 from designer.planning.stated import FILE_KEYS, Stated, held
+from objectives.limits import Requirements
 
 MAX_CONDITIONS = 200
 
@@ -53,6 +55,7 @@ class Condition:
     sources: tuple[tuple[str, str], ...] = ()
     dyes: DyeSet | None = field(default=None, repr=False)
     stated: Stated = field(default_factory=Stated, compare=False, repr=False)
+    requirements: Requirements | None = field(default=None, compare=False, repr=False)
 
     @property
     def label(self) -> str:
@@ -155,6 +158,7 @@ class Condition:
             **({"outputs": list(self.outputs)} if self.outputs not in (RGB, RGB_NIR, self.channels) else {}),
             "linear": self.linear,
             **dict(self.sources),
+            **(requirements_record(self.requirements, self.stated.settings) if self.requirements else {}),
             "margin": self.margin,
             "weights": self.weights and [list(row) for row in self.weights],
         }
@@ -228,6 +232,11 @@ def expand_conditions(spec: Spec, channels: Channels, available: Channels) -> li
         lit = read(*files, target=point["target"]) if point["illuminant"] else None
         condition = _condition(tuple(words.items()), point, score, channels, lit)
         condition = replace(condition, stated=Stated(settings))
+        if asks_for_lamps(settings):
+            required = requirements_of(
+                settings, condition.sensor, lit.dyes.qe if lit else None, condition.real_bayer
+            )
+            condition = replace(condition, requirements=required)
         if conditions.setdefault(condition.label, condition) != condition:
             raise InputError(f"two conditions are both {condition.label}. Give their files different names.")
     return list(conditions.values())
@@ -237,6 +246,8 @@ def _common_settings(spec: Spec) -> dict[str, Any]:
     """Return the keys that state a condition and are no axis."""
     found = dict(spec.scenes) | {"seed": spec.seed, "scene_light": held(spec.scenes.scene_light)}
     found |= {key: getattr(spec.score, key) for key in ("border", "bands", "weights")}
+    found |= {"lamps": held(spec.score.lamps), "signals": held(spec.score.signals)}
+    found |= {"requirements": spec.requirements or None}
     return {"images" if key == "train" else key: value for key, value in found.items() if value is not None}
 
 

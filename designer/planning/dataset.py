@@ -50,7 +50,7 @@ class Dataset:
         if condition not in self._models:
             train, test = self.statistics[condition.linear]
             models = {each: condition.model(each, self.split.channels) for each in {train, test}}
-            self._models[condition] = Models(models[train], models[test])
+            self._models[condition] = Models(models[train], models[test], condition.requirements)
         return self._models[condition]
 
 

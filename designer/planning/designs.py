@@ -14,6 +14,7 @@ from cfa.camera.dyes import EDGE_WIDTH, DyeSet
 from cfa.camera.family import TRANSMITTANCES, Family, Mixes
 from cfa.camera.target import SRGB, SRGB_AND_NIR
 from cfa.errors import InputError, unknown
+from cfa.formats.layout_file import warn_if_one_row
 from cfa.patterns.bands import wavelengths_of
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import RGB, RGB_NIR, Array, Channels, Shape, format_shape, in_cells_of
@@ -152,6 +153,7 @@ def _design(point: Mapping[str, Any], available: Channels, dyes: DyeSet | None, 
             if dyes and dyes.has_nir:
                 raise InputError("visible_only contradicts the illuminant. Give --target srgb and an IR cut.")
             available = RGB
+        warn_if_one_row(str(point.get("layout") or "/").replace(" ", ""))
         channels, space, family = _space_of(objective, available, dyes)
         if maker and not isinstance(maker, Smooth):
             space = _in_family(maker, str(family_name), objective, space, channels)

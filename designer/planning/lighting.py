@@ -48,8 +48,7 @@ def lighting(
     lifted = {RGB: VISIBLE, RGB_NIR: VISIBLE_AND_NIR}
     bands = lifted.get(available) or band_names(centres_of(available))
     curves = sensor_curves(qe, cut_filter, dyes, bands, available == RGB_NIR or target == SRGB_AND_NIR)
-    power = np.array([_power(source, bands, curves.qe) for source in illuminant])
-    light = Light.of(_names(illuminant), bands, power, curves.qe)
+    light = light_of(illuminant, bands, curves.qe)
     light = light.on_photographs(available == RGB_NIR) if available in lifted else light
     dye_set = DyeSet(curves.letters, light.photons.mean(axis=0), curves.qe, curves.own, target)
     sources = {
@@ -61,6 +60,10 @@ def lighting(
         "spectra": LIFTED if light.is_lifted else "the scenes are reflectance cubes",
     }
     return Lighting(light, dye_set, {key: source for key, source in sources.items() if source})
+
+
+def light_of(lamps: Sequence[str], bands: Channels, qe: Array | None) -> Light:
+    return Light.of(_names(lamps), bands, np.array([_power(source, bands, qe) for source in lamps]), qe)
 
 
 def lamp_of(source: str, wavelengths: Array) -> Curves:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from cfa.camera.real_cameras import NIKON, nikon_d5100
 from cfa.errors import InputError, unknown, warn
+from cfa.formats.layout_file import warn_if_one_row
 from cfa.formats.pattern_file import read_pattern
 from cfa.patterns.bands import wavelengths_of
 from cfa.patterns.catalogue import CATALOGUE
@@ -70,6 +71,7 @@ def named_pattern(text: str) -> Pattern:
     if is_four_letters(text):
         return _two_by_two(text.upper())
     if "/" in text or is_letters(text):
+        warn_if_one_row(text)
         return Pattern.from_letters(text)
     raise unknown("pattern", text, (*CATALOGUE, NIKON))
 

@@ -15,7 +15,12 @@ from cfa.patterns.tiles import Channels, Shape
 from cfa.scenes.split import Split
 from cfa.scores.colour import snr10
 from cfa.scores.tolerance import Tolerance
-from designer.planning.baselines import designed_baselines, known_baselines, real_baselines
+from designer.planning.baselines import (
+    designed_baselines,
+    known_baselines,
+    real_baselines,
+    warn_of_missing_cut,
+)
 from designer.planning.conditions import Condition, by_condition
 from designer.planning.dataset import check_sizes, open_scenes, suited_to
 from designer.planning.designs import Design, expand_designs
@@ -45,6 +50,11 @@ class Group:
         return len(self.all_baselines)
 
     @property
+    def has_limits(self) -> bool:
+        """If so, each design has one more run, which is free of the requirements."""
+        return bool(self.condition.requirements and self.condition.requirements.limits)
+
+    @property
     def shapes(self) -> list[Shape]:
         every = (*self.designs, *self.all_baselines)
         return [each.shape if isinstance(each, Pattern) else each.largest_tile for each in every]
@@ -60,7 +70,8 @@ class SweepPlan:
     def size(self) -> int:
         """The number of runs to expect."""
         return sum(
-            group.baseline_count + sum(design.size for design in group.designs) for group in self.groups
+            group.baseline_count + sum(design.size + group.has_limits for design in group.designs)
+            for group in self.groups
         )
 
     @property
@@ -100,6 +111,8 @@ class SweepPlan:
             ]
             if (light := group.condition.sensor.light) and group.condition.dyes:
                 dyes += [light.photons, group.condition.dyes.letters.filters]
+            if required := group.condition.requirements:
+                dyes += [required.sensor.whites(0), *([required.signals.photons] if required.signals else [])]
             spaces = [design.space for design in group.designs]
             dyes += [s.given.astype(float) for s in spaces if isinstance(s, Dyes) and s.given is not None]
             dyes += [d.family.layers.filters for d in group.designs if isinstance(d.family, Colourants)]
@@ -187,6 +200,7 @@ def _groups(spec: Spec, split: Split, root: Path | None) -> list[Group]:
         unranked |= {b.name: b.channels for b in offered if all(b.channels != c.channels for c, _ in pairs)}
         baselines = [baseline for baseline in offered if baseline.channels == condition.channels]
         baselines = _usable(baselines, condition, split, spec)
+        warn_of_missing_cut(own, condition)
         groups.append(
             Group(
                 condition,

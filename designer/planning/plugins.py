@@ -1,4 +1,4 @@
-"""Objectives, searches and families by name. Built-in and third-party ones are all entry points."""
+"""Objectives, searches, families and requirements by name. The built-in ones are entry points too."""
 
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
@@ -7,12 +7,14 @@ from typing import Any
 from cfa.errors import InputError, first_line, unknown
 from objectives.base import Objective
 from objectives.families import FamilySettings
+from objectives.requirements import Requirement
 from search.base import Search
 
 _KINDS = {
     "objective": ("cfa_designer.objectives", Objective),
     "search": ("cfa_designer.searches", Search),
     "family": ("cfa_designer.families", FamilySettings),
+    "requirement": ("cfa_designer.requirements", Requirement),
 }
 
 
@@ -21,7 +23,7 @@ def names(kind: str) -> list[str]:
 
 
 def load(kind: str, name: str) -> Any:
-    """Return the class of the objective, search or family with this name."""
+    """Return the class of the objective, search, family or requirement with this name."""
     if name not in _entries(kind):
         raise unknown(kind, name, _entries(kind))
     base = _KINDS[kind][1]

@@ -1,7 +1,7 @@
 """A sweep's spec: its sections and their keys. A list is an axis of the sweep."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from cfa.camera.exposure import ExposureName
+from cfa.camera.stock_curves import is_stock
 from cfa.camera.target import TARGETS
 from cfa.demosaicking.network.budget import BLOCKS, STEPS, STEPS_FROM_TRUNK, WIDTH, Budget
 from cfa.demosaicking.window import MAX_MARGIN
@@ -23,6 +24,7 @@ from cfa.patterns.tiles import RGB, Channels
 from cfa.scenes.samples import NAMES
 from designer.planning.fields import Axis, Name, Names, Source, as_list
 from designer.planning.objects import as_text
+from designer.planning.requirement_settings import NONE, Limits, in_force, with_required
 from designer.planning.scene_settings import Scenes
 from objectives.settings import Settings
 
@@ -141,6 +143,8 @@ class Score(Settings):
     tolerance: float = Field(default=0.02, ge=0, le=0.5)
     baselines: Names | None = None
     perceptual: bool = True
+    lamps: Lights = None
+    signals: Source | None = None
 
     @property
     def span(self) -> tuple[float, float] | None:
@@ -200,6 +204,7 @@ class Spec(Settings):
     sensor: Sensors = Sensors()
     more_sensors: tuple[Sensors, ...] = Field(default=(), max_length=8)
     score: Score = Score()
+    requirements: Annotated[Limits, BeforeValidator(lambda given: with_required({}, given))] = Field({})
     network: Training | None = None
     design: Annotated[tuple[dict[str, Any], ...], BeforeValidator(as_list)] = ()
 
@@ -246,6 +251,8 @@ class Spec(Settings):
         document["sensor"] = {key: value for key, value in document["sensor"].items() if key not in replaced}
         if "network" in settings and not (settings["network"] is True and self.network):
             document["network"] = _switch(settings["network"])
+        if "max_snr10" in settings and "snr10" in in_force(self.requirements, False):
+            document["requirements"]["snr10"] = NONE
         for key, value in settings.items():
             key, value = "train" if key == "images" else key, as_text(key, value)
             if key in SECTION_OF:
@@ -254,6 +261,8 @@ class Spec(Settings):
                     table[key] = value
             elif key in ("name", "seed"):
                 document[key] = value
+            elif key in ("require", "requirements"):
+                document["requirements"] = with_required(document["requirements"], value or ())
             elif key == "network":
                 continue
             elif key in Training.model_fields and isinstance(document["network"], dict):
@@ -289,16 +298,21 @@ class Spec(Settings):
         def folder(text: str | None) -> Any:
             return anchor(text, text == "same" or (text in NAMES and not (base / text).exists()))
 
+        def curves(text: str | None) -> Any:
+            return anchor(text, text is not None and is_stock(text) and not (base / text).is_file())
+
+        def lamps(names: Sequence[str] | None) -> Any:
+            return names and [anchor(one, _is_light_name(one)) for one in names]
+
         document = self.model_dump()
+        document["score"] |= {"lamps": lamps(self.score.lamps), "signals": curves(self.score.signals)}
         document["scenes"] |= {"train": folder(self.scenes.train), "test": folder(self.scenes.test)}
         if lamp := self.scenes.scene_light:
             document["scenes"]["scene_light"] = anchor(lamp, _is_light_name(lamp))
         for sensor in (document["sensor"], *document["more_sensors"]):
-            sensor["illuminant"] = [
-                lights and [anchor(one, _is_light_name(one)) for one in lights]
-                for lights in sensor["illuminant"]
-            ]
-            sensor |= {key: [anchor(path, False) for path in sensor[key]] for key in CURVE_FILES}
+            sensor["illuminant"] = [*map(lamps, sensor["illuminant"])]
+            sensor |= {key: [anchor(path, False) for path in sensor[key]] for key in ("qe", "dyes")}
+            sensor["cut_filter"] = [*map(curves, sensor["cut_filter"])]
         if self.score.baselines:
             document["score"]["baselines"] = [
                 anchor(b, not _is_pattern_file(b)) for b in self.score.baselines

@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
+from cfa.camera.stock_curves import TRAFFIC_LIGHTS, is_stock, stock_curves
 from cfa.formats.tables.reader import read_ragged_table
 from cfa.formats.tables.table import HeldFile, Table
 from designer.planning.spec import CURVE_FILES, REPLACES
 
 FORMAT = "cfa-condition/1"
-FILE_KEYS = ("illuminant", "scene_light", *CURVE_FILES)
+FILE_KEYS = ("illuminant", "scene_light", "lamps", "signals", *CURVE_FILES)
 
 _WEIGHTS = ("weights", "chroma_weight", "nir_weight")
 # What a flag replaces, besides its own key.
@@ -62,8 +63,14 @@ class Stated:
 
 
 def held(source: Any) -> Any:
-    """Read the curve files, whose paths are absolute, in a value of one of ``FILE_KEYS``."""
+    """Read the curve files, whose paths are absolute, and the stock curves in a value of ``FILE_KEYS``."""
     if isinstance(source, tuple):
         return tuple(map(held, source))
-    is_unread = source and Path(source).is_absolute() and not isinstance(source, HeldFile)
-    return HeldFile.of(source, read_ragged_table(source)) if is_unread else source
+    if not source or isinstance(source, HeldFile):
+        return source
+    if is_stock(source):
+        curves = stock_curves(source)
+        rows, values = tuple(f"{nm:g}" for nm in curves.wavelengths), curves.values.T
+        quantity = "power" if source == TRAFFIC_LIGHTS else ""
+        return HeldFile.of(source, Table("nm", rows, curves.names, values, values < 0, quantity=quantity))
+    return HeldFile.of(source, read_ragged_table(source)) if Path(source).is_absolute() else source

@@ -12,6 +12,7 @@ from cfa.patterns.pictures import filter_colours, png_bytes, tile_picture
 from designer.reporting.tables import (
     columns_of,
     filter_cells,
+    lamp_cells,
     metric_cells,
     protocol_cells,
     protocol_line,
@@ -34,6 +35,7 @@ def render(template: str, **values: Any) -> str:
         filter_cells,
         filter_colours,
         has_colour,
+        lamp_cells,
         metric_cells,
         protocol_cells,
         protocol_line,

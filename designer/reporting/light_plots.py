@@ -66,10 +66,10 @@ def _coloured_dyes(pattern: Pattern) -> tuple[Array, Array]:
 
 
 def chart_picture(calibration: Calibration, rendered: bool = True) -> Image.Image:
-    """Draw the ColorChecker as a camera renders it, with the true colour in the middle of each patch."""
+    """Draw the ColorChecker under a camera's first light, with the true colour inside each patch."""
     truth, ours = (
         to_bytes(apply_gamma(255 * colours.astype(np.float32)))
-        for colours in (calibration.truth, calibration.rendered)
+        for colours in (calibration.truth, calibration.rendered[0])
     )
     pitch = _PATCH + _GAP
     picture = np.full((4 * pitch + _GAP, 6 * pitch + _GAP, 3), 30, np.uint8)

@@ -95,7 +95,9 @@ def _spectral_parts(section: Section) -> dict[str, Any]:
     patterns, sensor = [leader.pattern for leader in section.shown], section.condition.sensor
     if sensor.light is None:
         return {"in_rgb": patterns, "dyes": None, "charts": [], "spectra": None}
-    calibrations = [Calibration.of(pattern, sensor) for pattern in patterns if section.condition.is_colour]
+    calibrations = [
+        Calibration.of(pattern.tile, sensor) for pattern in patterns if section.condition.is_colour
+    ]
     return {
         "in_rgb": [sensor.light.as_rgb(pattern) if calibrations else pattern for pattern in patterns],
         "dyes": dye_plots(

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -11,8 +12,10 @@ import numpy as np
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.recipe import Recipe
 from cfa.patterns.tiles import Array
-from cfa.scores.figures import COLUMNS, GAINS, Figure, scores_by_step
+from cfa.scores.figures import COLUMNS, GAINS, REQUIRED, Figure, required_figure, scores_by_step
 from designer.scoring.comparison import FEWEST_IMAGES
+
+MISSES = "✗"
 
 _FEW_CHANNELS = 5
 
@@ -84,6 +87,41 @@ def step_table(
         [name, *row] for name, row in zip(["CPSNR at", *names], step_cells(rows, protocol), strict=False)
     ]
     return aligned(named).splitlines()
+
+
+def lamp_cells(rows: Sequence[Mapping[str, float]], protocol: Mapping[str, Any]) -> list[list[list[str]]]:
+    """Return a table for each figure that is checked under lamps: headings, any limits, then each row.
+
+    A table's first cell is the figure's heading, and a figure that misses its limit is marked.
+    """
+    lamps, required, tables = protocol.get("lamps", ()), protocol.get("requirements", {}), []
+    for name in REQUIRED | required if lamps else ():
+        figure = required_figure(name)
+        each = figure.by_lamp(lamps, len(lamps))
+        each = each if all(one.name in row for one in each for row in rows) else [figure]
+        if not all(one.name in row for one in each for row in rows):
+            continue
+        limits = required.get(name, [math.inf] * len(each))
+        table = [[figure.heading, *(lamps if each != [figure] else ["any lamp"])]]
+        table.append([f"{most:.{figure.decimals}f}" if most < math.inf else "" for most in limits])
+        for row in rows:
+            values = zip((row[one.name] for one in each), limits, strict=True)
+            table.append([f"{MISSES * (value > most)}{value:.{figure.decimals}f}" for value, most in values])
+        tables.append(table)
+    return tables
+
+
+def lamp_table(
+    names: Sequence[str], rows: Sequence[Mapping[str, float]], protocol: Mapping[str, Any]
+) -> list[str]:
+    """Return the same side by side, as lines for a terminal."""
+    if not (tables := lamp_cells(rows, protocol)):
+        return []
+    columns = [["", "under", "limit", *names]]
+    for (heading, *lamps), *body in tables:
+        columns.append([f" {heading}", *(f" {line}" for line in aligned([lamps, *body], 0).split("\n"))])
+    lines = aligned(list(zip(*columns, strict=True)), len(columns)).splitlines()
+    return [line for line in lines if line != "limit"]
 
 
 def aligned(rows: Sequence[Sequence[str]], text_columns: int = 1) -> str:

@@ -20,6 +20,7 @@ from designer.workers.journal import Journal
 from designer.workers.pool import Pool
 from designer.workers.work import Failure, Work
 from search.base import Candidate, Problem, Search, Task, solve
+from search.free import free_design
 from search.from_baseline import TakesStarts, best_found, from_baseline
 
 # A search's plan, which yields None while it waits for the baselines.
@@ -68,7 +69,7 @@ def drive(plan: SweepPlan, pool: Pool, journal: Journal) -> Iterator[Entry | Non
             waiting.append((entries[-1], work, None))
         baselines = partial(_baselines, journal, entries, group.condition)
         for index, design in enumerate(group.designs):
-            steps = _steps(design, seed, baselines)
+            steps = _steps(design, seed, baselines, also_free=group.has_limits and not fold)
             unstarted.append(_Search(fold, number, index, design, steps))
 
     def advance(search: _Search, results: list[Candidate | None] | None) -> None:
@@ -123,13 +124,19 @@ def drive(plan: SweepPlan, pool: Pool, journal: Journal) -> Iterator[Entry | Non
                 advance(search, [Outcome.from_record(journal[done.key]).candidate for done in search.round])
 
 
-def _steps(design: Design, seed: int, baselines: Callable[[], list[Pattern] | None]) -> Steps:
+def _steps(
+    design: Design, seed: int, baselines: Callable[[], list[Pattern] | None], also_free: bool
+) -> Steps:
     best = yield from best_found(design.search.plan(design.objective, design.space, seed))
     local = design.search.local_search() if isinstance(design.search, TakesStarts) else None
-    if local and design.space and local.suits(design.objective, design.space):
+    local = local if local and local.suits(design.objective, design.space) else None
+    if local and design.space:
         while (known := baselines()) is None:
             yield None
         yield from from_baseline(local, design.space, known, best)
+    if also_free and best:
+        again = design.search.plan(design.objective, design.space, seed)
+        yield from free_design(again, local, design.space, best)
 
 
 def _baselines(journal: Journal, entries: Sequence[Entry], condition: Condition) -> list[Pattern] | None:

@@ -122,7 +122,8 @@ def _parsed(params: Mapping[str, str]) -> dict[str, Any]:
         except ValueError:
             return text
 
-    return {key: text if key == "scenes_hash" else value(text) for key, text in params.items()}
+    lists = {key: params[key].split(", ") for key in ("lamps", "signal_classes") if key in params}
+    return {key: text if key == "scenes_hash" else value(text) for key, text in params.items()} | lists
 
 
 def _run_of(
@@ -148,6 +149,7 @@ def _run_of(
         tags.get("optimum"),
         tags.get("start"),
         tags.get("family"),
+        tags.get("handicap"),
     )
 
 

@@ -1,7 +1,9 @@
 """What goes into a candidate's or a baseline's MLflow run."""
 
 from designer.judging.found import found_at
+from designer.planning.baselines import why_not_the_real_dyes
 from designer.planning.conditions import Condition
+from designer.planning.designs import Design
 from designer.planning.entries import Entry
 from designer.planning.manifest import Manifest
 from designer.planning.pattern_lookup import brief, named_filters
@@ -21,6 +23,7 @@ def new_run(plan: SweepPlan, manifest: Manifest, journal: Journal, entry: Entry)
     group, outcome = plan.groups[entry.group], Outcome.from_record(journal[entry.key])
     condition, found = group.condition, outcome.candidate
     design = None if entry.design is None else group.designs[entry.design]
+    known = None if design else group.all_baselines[entry.number]
     name, result = found_at(plan, entry, outcome)
     pattern = result.pattern if result else None
     details = dict(found.details) if found else {}
@@ -36,6 +39,7 @@ def new_run(plan: SweepPlan, manifest: Manifest, journal: Journal, entry: Entry)
         "tolerance": result and plan.tolerance.amount and plan.tolerance.describe(result.made),
         "error": outcome.error,
         "optimum": details.get("optimum"),
+        "handicap": isinstance(known, Design) and why_not_the_real_dyes(known, condition),
     }
     table = found and found.table and csv_text([("layout", "objective_loss"), *found.table]).encode()
     metrics = outcome.metrics

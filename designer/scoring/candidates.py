@@ -68,7 +68,9 @@ class ScoreKnown:
     def run(self, shared: Sequence[Models], read: Read) -> Record:
         models = shared[self.models]
         filters = models.train.fit(self.pattern.tile)
-        metrics = predicted_metrics(self.pattern, filters, models)
+        metrics = predicted_metrics(self.pattern, filters, models) | models.required_figures(
+            self.pattern.tile
+        )
         if self.tolerance:
             metrics |= self.tolerance.metrics(self.pattern, filters, models.train, models.test)
         return Outcome(Candidate(self.pattern.tile, metrics["train_mse"]), metrics).record
@@ -88,7 +90,8 @@ class RunTask:
 
     def run(self, shared: Sequence[Models], read: Read) -> Record:
         models, start = shared[self.models], time.perf_counter()
-        problem = Problem(self.objective, self.space, models.train.in_cells().in_family(self.family))
+        model = models.train.in_cells().in_family(self.family)
+        problem = Problem(self.objective, self.space, model, models.requirements)
         found = self.task.run(problem)
         seconds = time.perf_counter() - start
         if not all(math.isfinite(loss) for loss in (found.loss, *found.history)):
@@ -101,8 +104,10 @@ class RunTask:
         pattern = Pattern(found.tile if curves is None else curves, self.channels).smallest_period()
         metrics = predicted_metrics(pattern, models.train.fit(pattern.tile), models)
         metrics |= {"objective_loss": float(found.loss), "search_seconds": seconds}
-        if problem.limit:
+        metrics |= models.required_figures(pattern.tile)
+        if limits := problem.limits:
             metrics["objective_loss"] = problem.unlimited().loss(found.tile)
+        if limits and limits.max_snr10:
             metrics["snr10_electrons"] = snr10(pattern.tile, models.train.sensor)
-            metrics["max_snr10"] = problem.limit.electrons
+            metrics["max_snr10"] = limits.max_snr10
         return Outcome(found, metrics, curves=curves).record

@@ -6,6 +6,8 @@ from functools import cached_property
 from itertools import repeat
 from typing import NamedTuple
 
+import numpy as np
+
 from cfa.errors import warn
 from cfa.patterns.pattern import Pattern
 from cfa.scenes.split import Split
@@ -52,8 +54,14 @@ class Score:
         """The means over the test scenes, the demosaicker's cost, and any engineer's figures."""
         condition, metrics = self.case.condition, mean_scores(self.per_image)
         metrics |= zip(("multiplies_per_pixel", "lines_of_memory"), self.demosaicker.cost, strict=True)
+        pattern = self.demosaicker.pattern
         if condition.is_camera and (bayer := condition.bayer):
-            metrics |= engineers_figures(self.demosaicker.pattern, bayer, condition.sensor)
+            metrics |= engineers_figures(pattern, bayer, condition.sensor)
+        if condition.dyes and (real := condition.real_bayer):
+            gaps = np.abs(pattern.distinct()[0][:, None] - real.distinct()[0]).max(axis=2)
+            metrics["new_filters"] = int(np.sum(gaps.min(axis=1) > 1e-6))
+        if condition.requirements:
+            metrics |= condition.requirements.metrics(pattern.tile, condition.sensor)
         return metrics | ({"lmmse_cpsnr": mean_scores(self.linear.per_image)["cpsnr"]} if self.linear else {})
 
     @property

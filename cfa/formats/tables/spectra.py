@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from cfa.patterns.bands import averaged_repeats, channel_named
 from cfa.patterns.tiles import RGB, Array
 
 _UNIT = re.compile(r"[(\[]?(%|-|%? ?T ?%?|O\.?D\.?|Abs\.?|a\.? ?u\.?)?[)\]]?")
+_QUANTITIES = {"reflectance": r"reflect(ance|ivity)", "power": r"power|radiance|intensity|emission|\bSPD\b"}
 # What an instrument writes at the ends of its range, where it has no signal.
 _NO_READING = re.compile(r"[+-]?(nan|inf(inity)?)|n/?a|#.*|-+|over|\*+", re.I)
 
@@ -83,7 +85,9 @@ def _table(
         curves.append((name or f"curve{len(curves) + 1}", wavelengths, values, is_percent))
     if not curves:
         raise InputError("it has wavelengths, and no curve beside them.")
-    return _on_one_grid(curves)
+    words = " ".join([*titles, *(cell for column in columns for cell in column.above)])
+    quantity = next((name for name, sign in _QUANTITIES.items() if re.search(sign, words, re.I)), "")
+    return replace(_on_one_grid(curves), quantity=quantity)
 
 
 def _samples(column: Column, axis: Column, name: str, source: str) -> tuple[Array, Array]:

@@ -22,6 +22,7 @@ class Table:
     """Numbers with a label on each row and column. ``percent`` marks those that the file gives in %.
 
     ``per_energy`` curves are a camera's sensitivities for each unit of energy, not for each photon.
+    ``quantity`` is ``reflectance`` or ``power``, where the file's headings or titles say so.
     """
 
     corner: str
@@ -30,15 +31,15 @@ class Table:
     values: Array
     percent: NDArray[np.bool_]
     per_energy: bool = False
+    quantity: str = ""
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> Self:
         values = np.array(record["values"], float)
         rows, columns = tuple(record["rows"]), tuple(record["columns"])
         percent = np.broadcast_to(np.array(record["percent"], bool), (len(rows), len(columns)))
-        return cls(
-            record["corner"], rows, columns, values.reshape(percent.shape), percent, record["per_energy"]
-        )
+        meaning = record["per_energy"], record.get("quantity", "")
+        return cls(record["corner"], rows, columns, values.reshape(percent.shape), percent, *meaning)
 
     @property
     def record(self) -> dict[str, Any]:

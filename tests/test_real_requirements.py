@@ -1,0 +1,81 @@
+"""An independent prototype's figures for requirements, on the real data sets."""
+
+import numpy as np
+import pytest
+
+import designer
+from cfa.camera import colour_data
+from tests.support import NM, designed, group_and_model, in_db, write_curves
+from tests.test_real_light import ALL_LIGHT
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*keep the model dyes")
+
+# dB; SNR10, chart ΔE and skin ΔE under D65, A, FL11 and LED-B3; and the light that the signals need.
+IMX428 = (687, 595, 550, 476), (1.09, 2.98, 1.69, 1.71), (1.04, 3.20, 1.53, 1.72), 328
+KNOWN = {
+    "bayer": (32.11, *IMX428),
+    "lukac": (32.52, *IMX428),
+    "rccb": (31.84, (5622, 9051, 2647, 2810), (1.81, 3.80, 2.14, 1.94), (1.88, 3.62, 2.72, 0.95), 7936),
+    "rccg": (31.79, (1330, 472, 882, 644), (1.77, 5.60, 1.95, 2.44), (2.95, 7.87, 1.57, 3.69), 435),
+    "RYYCy": (31.72, (2126, 4988, 1156, 1219), (1.99, 4.96, 2.31, 2.34), (2.13, 5.11, 2.74, 1.10), 3425),
+}
+
+
+@pytest.fixture
+def camera(datasets):
+    return ALL_LIGHT | {
+        "images": datasets / "cave",
+        "cut_filter": datasets / "sensors/phone-ir-cut.csv",
+        "dyes": datasets / "sensors/colourants.csv",
+        "signals": datasets / "spectra/traffic-lights.csv",
+        "lamps": "D65+A+FL11+LED-B3",
+    }
+
+
+def test_known_patterns_under_four_lamps(camera):
+    """The prototype samples FL11's lines at the bands, where we average them. So the file has samples."""
+    tube = colour_data.illuminant("FL11")
+    lamps = [
+        "D65",
+        "A",
+        write_curves("tube.csv", power=np.interp(NM, tube.wavelengths, *tube.values)),
+        "LED-B3",
+    ]
+    found = designer.evaluate(*KNOWN, test="same", perceptual=False, **camera | {"lamps": lamps})
+    for result, (db, snr10, chart, skin, signals) in zip(found.results, KNOWN.values(), strict=True):
+
+        def by_lamp(name, metrics=result.metrics):
+            return [metrics[f"{name}_{lamp}"] for lamp in lamps]
+
+        assert in_db(result.metrics["train_mse"]) == pytest.approx(db, abs=0.05)
+        assert by_lamp("snr10_electrons") == pytest.approx(snr10, rel=0.03)
+        assert by_lamp("colorchecker_delta_e2000") == pytest.approx(chart, abs=0.1)
+        assert by_lamp("skin_delta_e2000") == pytest.approx(skin, abs=0.1)
+        # Without green, only the shoulder of the red dye tells amber from red, and averaging rounds it off.
+        slack = 0.03 if signals < 1000 else 0.16
+        assert result.metrics["signal_electrons"] == pytest.approx(signals, rel=slack)
+
+
+TWELVE = ["bayer", "signals=none"]
+
+
+@pytest.mark.parametrize(
+    ("design", "require", "least"),
+    [
+        ({"layout": "AB/CD/BA/DC"}, [], 32.93),
+        ({"layout": "AB/CD/BA/DC"}, TWELVE, 32.70),
+        ({"layout": "AB/CD/BA/DC"}, ["bayer", "signals=250"], 32.69),
+        ({"tile": "4x2"}, TWELVE, 32.80),
+        ({"layout": "AB/CD/BA/DC", "colourants": True}, TWELVE, 32.57),
+        ({"layout": "RG/GB"}, TWELVE, 32.19),
+    ],
+)
+def test_designs_that_meet_requirements(camera, design, require, least):
+    made = {"colourants": str(camera["dyes"])} if "colourants" in design else {"max_transmittance": 0.9}
+    group, model = group_and_model(
+        design | made | {"search": "gradient", "restarts": 3}, require=require, **camera
+    )
+    requirements = group.condition.requirements
+    tile = designed(group.designs[0], model, requirements)
+    assert in_db(model.loss(tile)) >= least - 0.05
+    assert requirements.metrics(tile, model.sensor).get("requirement_ratio", 0) <= 1
