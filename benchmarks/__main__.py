@@ -17,7 +17,7 @@ GROUPS = {
     "kodak": photographs.kodak,
     "full-size": photographs.full_size,
     "many-scenes": photographs.many_scenes,
-    "camera": cameras.presets,
+    "requirements": cameras.requirements,
     "families": cameras.families,
     "cells": cameras.cells,
     "leads": cameras.leads,

@@ -1,4 +1,4 @@
-"""Real cameras: the presets' times beside release 0.3.0, and a design's leads on reflectance cubes."""
+"""Real cameras: what requirements, families and cells cost, and a design's leads on reflectance cubes."""
 
 import csv
 import io
@@ -6,37 +6,45 @@ import json
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import designer
-from benchmarks.commands import checkout, run_whole
-from benchmarks.measuring import Line, faster, scaling
+from benchmarks.commands import run_whole
+from benchmarks.measuring import Line, scaling
 from cfa import Pattern
 from cfa.patterns.bands import VISIBLE
 from designer.scoring.comparison import Margin
 from tracking.location import Location
 from tracking.store import Store
 
-RELEASE = "a3f49e2"
+LAMPS = "D65+A+FL11+LED-B3"
 ALL_LIGHT = {"illuminant": "D65", "electrons": "100+1000+10000+100000", "full_well": 10000, "read_noise": 2.5}
 NETWORK = {"demosaicker": "network", "steps": 200}
 
 
-def presets(images: str) -> Iterator[Line]:
-    """Medians of three rounds. Each run has a new store and an empty cache."""
-    with tempfile.TemporaryDirectory() as name:
-        release = checkout(RELEASE, Path(name))
-        for preset in ("camera", "rgb-ir"):
-            rounds = [(_alone("sweep", preset), _alone("sweep", preset, source=release)) for _ in range(3)]
-            yield faster(f"cfa sweep {preset}, against 0.3.0", *np.median(rounds, axis=0))
+def requirements(images: str) -> Iterator[Line]:
+    """Medians of three rounds of whole commands, each with a new store and an empty cache."""
+    command = ["design", *_flags(_imx428(images)), "--layout", "AB/CD/BA/DC", "--max-transmittance", "0.9"]
+    held = ["--require", "bayer", "--lamps", LAMPS, "--signals", "traffic-lights"]
+    rounds = [(_alone(*command, *held), _alone(*command, "--max-snr10", "bayer")) for _ in range(3)]
+    yield scaling("Twelve limits and traffic lights, against max_snr10 alone", *np.median(rounds, axis=0))
+
+
+def _imx428(images: str) -> dict[str, Any]:
+    data = Path(images).parent
+    return ALL_LIGHT | {"images": data / "cave", "dyes": data / "sensors/imx428.csv", "cut_filter": "ir-cut"}
+
+
+def _flags(settings: dict[str, Any]) -> list[str]:
+    return [word for key, value in settings.items() for word in (f"--{key.replace('_', '-')}", str(value))]
 
 
 def families(images: str) -> Iterator[Line]:
     """Whole commands with their default searches, each with a new store and an empty cache."""
     data = Path(images).parent
-    camera = [word for key, value in ALL_LIGHT.items() for word in (f"--{key.replace('_', '-')}", str(value))]
-    command = ["design", "--images", str(data / "cave"), "--tile", "2x2", *camera]
+    command = ["design", "--images", str(data / "cave"), "--tile", "2x2", *_flags(ALL_LIGHT)]
     smooth = _alone(*command, "--max-transmittance", "0.9")
     mixed = _alone(*command, "--max-transmittance", "0.9", "--colourants", data / "sensors/colourants.csv")
     yield scaling("A 2x2 from six colourants, against smooth dyes", mixed, smooth)
@@ -72,9 +80,9 @@ def _lead(work: str, ours: float, theirs: float, lead: Margin) -> Line:
     )
 
 
-def _alone(*words: str | Path, source: Path | None = None) -> float:
+def _alone(*words: str | Path) -> float:
     with tempfile.TemporaryDirectory() as name:
-        return run_whole([*map(str, words), "--tracking-uri", name], Path(name, "cache"), source)[0]
+        return run_whole([*map(str, words), "--tracking-uri", name], Path(name, "cache"))[0]
 
 
 def leads(images: str) -> Iterator[Line]:

@@ -15,7 +15,7 @@ from tests.support import ROOT
 
 @pytest.mark.fresh
 @pytest.mark.pictures
-def test_the_wheel_runs_with_a_third_party_objective_and_search(start, store, write_spec, monkeypatch):
+def test_the_wheel_runs_with_third_party_plug_ins(start, store, write_spec, monkeypatch):
     alone = ["--offline", "--no-cache", "--no-deps", "--no-build-isolation", "--python", sys.executable]
     subprocess.run(
         [BIN / "uv", "pip", "install", *alone, "--target", "site", ROOT, ROOT / "examples/plugin"], check=True
@@ -34,6 +34,13 @@ def test_the_wheel_runs_with_a_third_party_objective_and_search(start, store, wr
     assert len({run["design"] for run in runs}) == 4
     worst = [run["metrics"] for run in runs if run["design"].startswith("worst-channel")]
     assert all(m["train_mse"] < m["objective_loss"] < 3 * m["train_mse"] for m in worst)
+
+    small = ["--images", "photos", "--tile", "2x2", "--restarts", 1, "--margin", 2, "--baselines", "none"]
+    held = ["--illuminant", "D65", "--lamps", "D65+A", "--require", "imbalance=1.5"]
+    design = start("cfa", "design", *small, *held, "--no-perceptual", "--jobs", 1, "--json")
+    assert design.finish() == 0, design.err
+    (standing,) = designer.results().standings
+    assert standing.winner.metrics["imbalance"] <= 1.5 < standing.free.metrics["imbalance"]
 
 
 def test_a_sweep_runs_in_a_folder_with_a_space_in_its_name(start, photos):

@@ -29,8 +29,8 @@ def what_they_cost(run: Run, ranking: Ranking) -> list[str]:
     if (cost := training_lead(free, run)) < TIE_DB:
         return ["The requirements cost nothing: a design without them does no better."]
     binding = [check for check in checks(run.metrics, ranking.protocol) if check.binds]
-    # Given filters jump past a limit, and do not rest on it.
-    binding = binding or [check for check in checks(free.metrics, ranking.protocol) if check.is_missed]
+    if not binding or run.role == "baseline":  # Given filters jump past a limit, and do not rest on it.
+        binding = [check for check in checks(free.metrics, ranking.protocol) if check.is_missed]
     said = f"The requirements cost {cost:.2f} dB in training, against the free design {free.name}."
     return [said + f" What binds: {in_brief(binding)}." * bool(binding)]
 

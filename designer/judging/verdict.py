@@ -203,7 +203,9 @@ def _said(margin: Margin, ranking: Ranking) -> str:
         name += " with our model dyes, which nobody sells"
     elif name == ranking.protocol.get("real_bayer") and dyes != "model":
         name += f" with the dyes of {Path(dyes).name}"
-    return str(replace(margin, baseline=f"{name}, in {cell}×{cell} cells" if cell else name))
+    said = str(replace(margin, baseline=f"{name}, in {cell}×{cell} cells" if cell else name))
+    best = max(ranking.baselines, key=lambda run: run.metrics.get("cpsnr", 0), default=None)
+    return said.replace("best baseline", "best baseline within the limits") if best and best.miss else said
 
 
 def _has_model_dyes(name: str, ranking: Ranking) -> bool:

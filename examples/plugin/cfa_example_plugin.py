@@ -1,4 +1,4 @@
-"""A third-party objective, search and family. Each works with the built-in ones too."""
+"""A third-party objective, search, family and requirement. Each works with the built-in ones too."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -8,7 +8,18 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from cfa import ErrorModel
-from objectives import Box, Family, FamilySettings, Objective, Recipe, Space, TiledObjective
+from objectives import (
+    Box,
+    Family,
+    FamilySettings,
+    LitTile,
+    Measured,
+    Objective,
+    Recipe,
+    Requirement,
+    Space,
+    TiledObjective,
+)
 from search import Candidate, Plan, Problem, Search, Task
 
 Array = NDArray[np.float64]
@@ -86,3 +97,18 @@ class LongPass(FamilySettings):
 
     def family(self, wavelengths: Array, least: float, most: float) -> Family:
         return Edges(wavelengths, least, most, self.softness)
+
+
+class Imbalance(Requirement):
+    """The brightest filter's signal from white over the dimmest's, which white balance must make up."""
+
+    def measure(self, lit: LitTile) -> Measured:
+        white = lit.photons @ lit.tile.reshape(-1, lit.tile.shape[2]).T + 1e-9
+        ratios = white[:, :, None] / white[:, None, :]  # Every two pixels are a case, so each is smooth.
+
+        def gradient(weights: Array) -> Array:
+            by_log = weights.reshape(ratios.shape) * ratios
+            by_white = (by_log.sum(axis=2) - by_log.sum(axis=1)) / white
+            return (by_white.T @ lit.photons).reshape(lit.tile.shape)
+
+        return Measured(ratios.reshape(len(white), -1), gradient)

@@ -14,7 +14,7 @@ from cfa.camera import colour_data
 from cfa.camera.sensor import Sensor
 from cfa.patterns.bands import VISIBLE
 from cfa.patterns.catalogue import CATALOGUE
-from objectives.limits import Snr10Limit
+from objectives.limits import Limits
 from tests.support import NM, finite_differences, group_and_model, pixels_of, random_tile
 
 QUICK = {"margin": 2, "test": "same", "perceptual": False, "jobs": 1}
@@ -44,17 +44,17 @@ def test_binned_quad_bayer_is_bayer_on_averaged_scenes_at_a_quarter_of_the_noise
 def test_gradients_in_cells_equal_finite_differences(statistics, cell, binning):
     effects = {"crosstalk": 0.1, "blur": 0.4, "electrons": (200, 90000), "read_noise": 2, "full_well": 3000}
     plain = ErrorModel(statistics, Sensor(cell=cell, binning=binning, **effects), 2)
-    model, tile, limit = plain.in_cells(), random_tile(2, 2, 3), Snr10Limit(900)
+    model, tile, limit = plain.in_cells(), random_tile(2, 2, 3), Limits(900)
     loss, gradient = model.loss_and_gradient(tile)
     pixels = np.kron(tile, np.ones((cell, cell, 1)))
     assert loss == pytest.approx(plain.error(pixels, plain.fit(pixels)))
     np.testing.assert_allclose(
         gradient, finite_differences(model.loss, tile), atol=1e-4 * np.abs(gradient).max()
     )
-    assert limit.excess(tile, model) == pytest.approx(limit.excess(pixels, plain))
-    expected = finite_differences(lambda each: limit.excess(each, model), tile)
+    assert limit.excess(tile, model).values == pytest.approx(limit.excess(pixels, plain).values)
+    expected = finite_differences(lambda each: limit.excess(each, model).values[0], tile)
     np.testing.assert_allclose(
-        limit.excess_and_gradient(tile, model)[1], expected, atol=1e-3 * np.abs(expected).max()
+        limit.excess(tile, model).gradient(np.ones(1)), expected, atol=1e-3 * np.abs(expected).max()
     )
 
 
