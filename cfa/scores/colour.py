@@ -154,13 +154,13 @@ class Calibration:
 
     @cached_property
     def _differences(self) -> tuple[Array, Array]:
-        """Each patch's ΔE2000 on an sRGB screen, and its derivative by the rendered colour."""
+        """Each patch's ΔE2000, and its derivative by the rendered colour."""
         from skimage import color
 
         shown = np.concatenate(
             [np.broadcast_to(self.truth, self.rendered.shape)[None], self.rendered + _NUDGES]
         )
-        lab = color.xyz2lab(shown.clip(0, 1) @ color.rgb2xyz(np.eye(3)))
+        lab = color.xyz2lab(shown @ color.rgb2xyz(np.eye(3)))
         found = color.deltaE_ciede2000(lab[:1], lab[1:])
         return found[0], np.moveaxis(found[1:4] - found[4:], 0, 2) / (2 * _NUDGE)
 

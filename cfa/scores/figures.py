@@ -152,7 +152,7 @@ _TABLE = (
     Figure(
         "colorchecker_delta_e2000", "chart ΔE", _CHART, "", LESS, is_key=True, tie=0.02, required_as="delta_e"
     ),
-    Figure("skin_delta_e2000", "skin ΔE", _SKIN, "", LESS, is_key=True, tie=0.02, required_as="skin_delta_e"),
+    Figure("skin_delta_e2000", "skin ΔE", _SKIN, "", LESS, tie=0.02, required_as="skin_delta_e"),
     Figure("signal_electrons", "signals", _SIGNALS, "e⁻", LESS, 0, is_key=True, tie=1, required_as="signals"),
     Figure(RATIO, "of limit", _RATIO, "", LESS, is_key=True),
     Figure("headroom_stops", "headroom", _HEADROOM, "stops", MORE, is_key=True, tie=0.1),

@@ -138,10 +138,10 @@ def _tested(leader: Leader, condition: Condition, bench: Bench) -> dict[str, flo
 def _margins(section: Section) -> list[Margin]:
     """Compare with the real Bayer, its best dyes, and the best baseline on the test scenes.
 
-    A baseline that misses a requirement is not counted as the best.
+    A baseline that misses a requirement is not counted as the best, unless all do.
     """
     standing, scores = section.standing, {leader.run.run_id: leader.score for leader in section.leaders}
-    fit = [run for run in standing.baselines if not run.miss]
+    fit = [run for run in standing.baselines if not run.miss] or standing.baselines
     best = max(fit, key=lambda run: scores[run.run_id].measured["cpsnr"], default=None)
     rivals = {run.run_id: run for run in (standing.real_bayer, standing.best_dyes, best) if run}
     return [section.winner.score.lead_over(scores[key], run.name, run == best) for key, run in rivals.items()]

@@ -205,7 +205,8 @@ def _said(margin: Margin, ranking: Ranking) -> str:
         name += f" with the dyes of {Path(dyes).name}"
     said = str(replace(margin, baseline=f"{name}, in {cell}×{cell} cells" if cell else name))
     best = max(ranking.baselines, key=lambda run: run.metrics.get("cpsnr", 0), default=None)
-    return said.replace("best baseline", "best baseline within the limits") if best and best.miss else said
+    is_passed_over = best and best.miss and best.name != margin.baseline
+    return said.replace("best baseline", "best baseline within the limits") if is_passed_over else said
 
 
 def _has_model_dyes(name: str, ranking: Ranking) -> bool:

@@ -134,9 +134,9 @@ def test_dark_floats_are_noticed(rgbn):
     ("name", "grid", "said"),
     [
         ("RGBW", "RG/BW", "2×2 tile RG/BW. For one row"),
-        ("RCCG", "RW/WG", "C as clear"),
+        ("RGCB", "RG/WB", "C as clear"),
         ("rccc", "RW/WW", "C as clear"),
-        ("RYYB", "RY/YB", "RY/YB"),
+        ("RYYG", "RY/YG", "RY/YG"),
         ("CYYM", "CY/YM", "CY/YM"),
         ("RGBG", "RG/BG", "LibRaw's list of colours"),
     ],

@@ -160,7 +160,8 @@ def test_a_users_files_equal_the_names_and_models_that_they_hold(photos):
         "qe": write_curves("qe.csv", silicon=np.full(31, 62.0)),
         "dyes": write_curves("dyes.csv", **dict(zip(model.names, model.filters, strict=True))),
     }
-    assert score(**files) == pytest.approx(score(illuminant="e"))
+    # With a file, the real Bayer has its dyes, and so shares the green.
+    assert score(**files) == pytest.approx(score(illuminant="e") | {"new_filters": 3})
     with pytest.warns(CfaWarning, match="has no R, B, C, M, Y, W"):
         other = score(illuminant="E", dyes=write_curves("green.csv", green=model.filters[1] ** 3))
     assert other["train_mse"] != pytest.approx(score(illuminant="E")["train_mse"])

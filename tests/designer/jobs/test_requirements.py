@@ -101,9 +101,10 @@ def test_a_baseline_that_misses_one_is_never_the_choice(store, photos):
     assert "cmy has a lower training error, but misses chart ΔE" in verdict(results)
 
 
+@pytest.mark.filterwarnings("ignore:.*IR cut")
 def test_poor_colour_is_warned_of_with_the_flag_that_forbids_it(store, photos):
     keys = {"images": photos, "palette": "RYW", "layout": "RY/YW", "baselines": ["nikon-d5100"], **QUICK}
-    assert "add --require delta_e=bayer" in verdict(designer.design(**keys, **LIGHT | {"electrons": 5}))
+    assert "add --require delta_e=bayer" in verdict(designer.design(**keys, **LIGHT | {"cut_filter": None}))
 
 
 def own_dyes(closing):
