@@ -18,6 +18,7 @@ GROUPS = {
     "full-size": photographs.full_size,
     "many-scenes": photographs.many_scenes,
     "requirements": cameras.requirements,
+    "lens": cameras.lens,
     "families": cameras.families,
     "cells": cameras.cells,
     "leads": cameras.leads,

@@ -12,7 +12,7 @@ import numpy as np
 
 import designer
 from benchmarks.commands import run_whole
-from benchmarks.measuring import Line, scaling
+from benchmarks.measuring import Line, memory, scaling
 from cfa import Pattern
 from cfa.patterns.bands import VISIBLE
 from designer.scoring.comparison import Margin
@@ -21,6 +21,13 @@ from tracking.store import Store
 
 LAMPS = "D65+A+FL11+LED-B3"
 ALL_LIGHT = {"illuminant": "D65", "electrons": "100+1000+10000+100000", "full_well": 10000, "read_noise": 2.5}
+PHONE_LENS = {
+    "f_number": 1.8,
+    "pitch": 1,
+    "axial_colour": 0.5,
+    "lateral_colour": 0.5,
+    "crosstalk": "0.05:0.25",
+}
 NETWORK = {"demosaicker": "network", "steps": 200}
 
 
@@ -30,6 +37,15 @@ def requirements(images: str) -> Iterator[Line]:
     held = ["--require", "bayer", "--lamps", LAMPS, "--signals", "traffic-lights"]
     rounds = [(_alone(*command, *held), _alone(*command, "--max-snr10", "bayer")) for _ in range(3)]
     yield scaling("Twelve limits and traffic lights, against max_snr10 alone", *np.median(rounds, axis=0))
+
+
+def lens(images: str) -> Iterator[Line]:
+    """Medians of three rounds of whole commands on the cubes. The memory includes the workers'."""
+    command = ["design", *_flags(_imx428(images)), "--tile", "4x2", "--max-transmittance", "0.9"]
+    rounds = [(_measured(*command, *_flags(PHONE_LENS)), _measured(*command)) for _ in range(3)]
+    times, peaks = np.median(rounds, axis=0).T
+    yield scaling("A 4x2 behind a phone's lens, against none", *times)
+    yield memory("Its peak memory", *peaks)
 
 
 def _imx428(images: str) -> dict[str, Any]:
@@ -81,8 +97,12 @@ def _lead(work: str, ours: float, theirs: float, lead: Margin) -> Line:
 
 
 def _alone(*words: str | Path) -> float:
+    return _measured(*words)[0]
+
+
+def _measured(*words: str | Path) -> tuple[float, float]:
     with tempfile.TemporaryDirectory() as name:
-        return run_whole([*map(str, words), "--tracking-uri", name], Path(name, "cache"))[0]
+        return run_whole([*map(str, words), "--tracking-uri", name], Path(name, "cache"))
 
 
 def leads(images: str) -> Iterator[Line]:

@@ -1,4 +1,4 @@
-"""From a scene to its raw mosaic: light, blur, filters, exposure, crosstalk, binning, noise."""
+"""From a scene to its raw mosaic: light, optics, filters, exposure, clipping, binning, noise."""
 
 import hashlib
 import json
@@ -9,14 +9,14 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from scipy import ndimage, special
 
 from cfa.camera.exposure import EXPOSURES, FULL_WELL, FullWell
 from cfa.camera.level import Level
 from cfa.camera.light import Light
+from cfa.camera.optics import Optics, wavelengths_for
 from cfa.camera.target import SRGB, Target, own_channels, target_of
 from cfa.patterns.pattern import Pattern
-from cfa.patterns.tiles import RGB, Array, Channels, Pixels, cell_means
+from cfa.patterns.tiles import RGB, Array, Channels, Pixels, cell_means, in_whole_cells
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,8 @@ class Sensor:
 
     noise: standard deviations of the read noise, each a level.
     shot: variance added for each unit of signal.
-    crosstalk: the share of a pixel's signal that lands on its four neighbours.
+    crosstalk: the share of a pixel's signal that lands on its four neighbours. It may be a share for
+        each band, or ``0.05:0.25``: the shares at 400 and 700 nm.
     blur: standard deviation of the optics' Gaussian point spread, in pixels.
     exposure: the name of one in :mod:`cfa.camera.exposure`.
     light: with it, filters are curves. Each of its lamps is a level.
@@ -34,11 +35,13 @@ class Sensor:
     full_well: in electrons. It sets the exposure.
     cell: the side of the square of pixels that each filter of a design covers.
     binning: its modes. In each, a square of so many pixels a side is read as one value.
+    f_number, pitch, axial_colour, lateral_colour: the lens of :mod:`cfa.camera.optics`. The pitch is in µm.
+    over_exposure: with it, scenes are so many stops brighter, and each pixel clips at the well.
     """
 
     noise: tuple[float, ...] = (0.0,)
     shot: float = 0.0
-    crosstalk: float = 0.0
+    crosstalk: float | str | tuple[float, ...] = 0.0
     blur: float = 0.0
     exposure: str = "equal"
     light: Light | None = None
@@ -48,8 +51,15 @@ class Sensor:
     full_well: float | None = None
     cell: int = 1
     binning: tuple[int, ...] = (1,)
+    f_number: float | None = None
+    pitch: float | None = None
+    axial_colour: float = 0.0
+    lateral_colour: float = 0.0
+    over_exposure: float | None = None
 
     def __post_init__(self) -> None:
+        if isinstance(self.crosstalk, list):
+            object.__setattr__(self, "crosstalk", tuple(self.crosstalk))
         if self.full_well:
             object.__setattr__(self, "exposure", FULL_WELL)
         if self.electrons:
@@ -152,53 +162,58 @@ class Sensor:
             replace(self, read_noise=noise / self.shot) if self.electrons else replace(self, noise=(noise,))
         )
 
+    @cached_property
+    def optics(self) -> Optics:
+        spot = self.f_number / (1000 * self.pitch) if self.f_number and self.pitch else 0.0
+        lens, crosstalk = (spot, self.axial_colour, self.lateral_colour), self.crosstalk
+        channels = self.light.bands if self.light else self.target.channels
+        if isinstance(crosstalk, str):
+            ends = [float(share) for share in crosstalk.split(":")]
+            crosstalk = tuple(np.interp(wavelengths_for(channels), (400, 700), ends).tolist())
+        return Optics(self.blur, crosstalk, *lens, wavelengths_for(channels) if any(lens) else ())
+
     @property
-    def optics(self) -> Self:
-        """This sensor without its light, exposure and noise: all that a demosaicker's window depends on."""
-        return type(self)(**{key: getattr(self, key) for key in KEYS if key not in _PAST_THE_WINDOW})
+    def without_noise(self) -> Self:
+        """This sensor with the same light for every pattern, and no noise."""
+        return replace(self, **{key: KEYS[key] for key in _OF_THE_LEVELS})
 
     def whites(self, channels: int) -> Array:
         """Return lights × channels: a filter times this is its signal from white, over 255."""
         return self.light.photons if self.light else np.ones((1, channels))
 
-    def response(self, tile: Array, level: int = 0) -> Array:
-        """Return each pixel's signal for a unit of each of the scenes' channels, exposure included."""
-        sensed = tile @ self.light.sensing[self.levels[level].light] if self.light else tile
-        return self.gain(tile, level) * sensed
+    def sensing(self, light: int, channels: int) -> Array:
+        """Return a filter's ``channels`` × the focused image's. A lens spreads those over the bands."""
+        if self.light is None:
+            return np.eye(channels)
+        return np.diag(self.light.photons[light]) if self.optics.has_lens else self.light.sensing[light]
+
+    def response(self, tile: Array, level: int = 0, share: Array | float = 1.0) -> Array:
+        """Return each pixel's signal for a unit of each focused channel, exposure included."""
+        return self.gain(tile, level) * (tile * share @ self.sensing(self.levels[level].light, tile.shape[2]))
+
+    def raw_whites(self, tile: Array, level: int = 0) -> Array:
+        """Return each raw value's signal from white."""
+        used = self.levels[level]
+        whites = self.gain(tile, level) * self.optics.leaked(tile) @ self.whites(tile.shape[2])[used.light]
+        return 255 * cell_means(in_whole_cells(whites, used.binning), used.binning)
+
+    def well(self, level: int) -> float:
+        """Return the raw value of a full well."""
+        exposure = self.levels[level].exposure
+        return 255 * exposure.well if isinstance(exposure, FullWell) else math.inf
 
     @property
     def noiseless(self) -> bool:
         return not any(level.noise or level.shot for level in self.levels)
 
-    @property
-    def blur_radius(self) -> int:
-        return math.ceil(4 * self.blur) + 1 if self.blur else 0
-
-    @property
-    def leak_radius(self) -> int:
-        return 1 if self.crosstalk else 0
-
-    def blur_kernel(self) -> Array:
-        """Return one axis of the blur: the discrete Gaussian, whose variance is right even below a pixel."""
-        kernel: Array = special.ive(np.arange(-self.blur_radius, self.blur_radius + 1), self.blur**2)
-        return kernel / kernel.sum()
-
-    def leak_kernel(self) -> Array:
-        side = self.crosstalk / 4
-        return np.array([[0, side, 0], [side, 1 - self.crosstalk, side], [0, side, 0]])
-
-    def leaked(self, tile: Array) -> Array:
-        """Return crosstalk's effect on an endless repetition of a tile. It is its own transpose."""
-        return (
-            ndimage.correlate(tile, self.leak_kernel()[:, :, None], mode="wrap") if self.crosstalk else tile
-        )
-
     def focus(self, scene: Pixels) -> Pixels:
         """Return the image that the optics form of a scene."""
-        if self.blur:
-            for axis in (0, 1):
-                scene = ndimage.correlate1d(scene, self.blur_kernel(), axis=axis)
-        return scene
+        scene = self.optics.blurred(scene)
+        if not self.optics.has_lens:
+            return scene
+        return self.optics.through_lens(
+            scene, self.light.to_spectra if self.light else np.eye(scene.shape[2])
+        )
 
     def capture(
         self, image: Pixels, pattern: Pattern, level: int, normal: Pixels | None, is_averaged: bool = False
@@ -207,21 +222,27 @@ class Sensor:
 
         If the image ``is_averaged`` over its cells already, it is not binned again.
         """
-        signal = cell_means(
-            self.expose(image, pattern, level), 1 if is_averaged else self.levels[level].binning
-        )
-        return signal if normal is None else self.levels[level].read_out(signal, normal)
+        used, signal = self.levels[level], self.expose(image, pattern, level)
+        well = np.float32(self.well(level))
+        if self.over_exposure is not None:
+            np.minimum(signal, well, out=signal)
+        signal = cell_means(signal, 1 if is_averaged else used.binning)
+        raw = signal if normal is None else used.read_out(signal, normal)
+        if self.over_exposure is None:
+            return raw
+        return np.where(signal >= well * (1 - 1e-6), well, np.minimum(raw, well))
 
     def expose(self, image: Pixels, pattern: Pattern, level: int = 0) -> Pixels:
         """Return the noise-free raw signal of a focused image, rows × columns."""
-        edge = self.leak_radius
-        if edge:
-            # The pixels just outside the frame leak into it too.
-            image = np.pad(image, ((edge, edge), (edge, edge), (0, 0)), mode="edge")
-        tile = np.roll(self.response(pattern.tile, level), (edge, edge), axis=(0, 1))
-        raw = _filtered(image, tile.astype(np.float32))
-        if edge:
-            raw = ndimage.correlate(raw, self.leak_kernel())[edge:-edge, edge:-edge]
+        if not self.crosstalk:
+            return _filtered(image, self.response(pattern.tile, level).astype(np.float32))
+        raw = np.zeros(image.shape[:2], np.float32)
+        for layer in self.optics.layers:
+            tile = self.response(pattern.tile, level, layer.share).astype(np.float32)
+            own = _filtered(image, tile)
+            raw += np.float32(1 - layer.leak) * own
+            if layer.leak:
+                raw += np.float32(layer.leak / 4) * _from_neighbours(own, image, tile)
         return raw
 
 
@@ -229,13 +250,24 @@ class Sensor:
 KEYS: dict[str, Any] = {
     key.name: key.default for key in fields(Sensor) if key.name not in ("light", "target")
 }
-# The error model has these from the levels. Any other key reaches its window.
-_PAST_THE_WINDOW = ("noise", "shot", "exposure", "electrons", "read_noise", "full_well", "cell", "binning")
+_OF_THE_LEVELS = ("noise", "shot", "exposure", "electrons", "read_noise", "full_well")
 
 
 def normal_field(shape: tuple[int, ...], seed: int, scene_index: int = 0) -> Pixels:
     """Return one scene's noise. Every pattern meets the same samples, so comparisons are paired."""
     return np.random.default_rng([seed, scene_index]).standard_normal(shape[:2], dtype=np.float32)
+
+
+def _from_neighbours(own: Pixels, image: Pixels, tile: Pixels) -> Pixels:
+    """Add up each pixel's four neighbours. Those outside the frame see its edge through their filters."""
+    around, (rows, columns) = np.pad(own, 1), own.shape
+    for edge, beyond in ((0, -1), (-1, rows)):
+        around[edge, 1:-1] = _filtered(image[[edge]], tile[[beyond % len(tile)]])[0]
+    for edge, beyond in ((0, -1), (-1, columns)):
+        around[1:-1, edge] = np.vecdot(
+            image[:, edge], tile[np.arange(rows) % len(tile), beyond % tile.shape[1]]
+        )
+    return around[:-2, 1:-1] + around[2:, 1:-1] + around[1:-1, :-2] + around[1:-1, 2:]
 
 
 def _filtered(image: Pixels, tile: Pixels) -> Pixels:

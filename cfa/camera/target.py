@@ -40,10 +40,10 @@ class Target:
         return self.matrix is not None and bool(wavelengths_of(self.channels))
 
     def of_pixels(self, scene: Pixels) -> Pixels:
-        """Return the truth for a scene on the bands. Estimates are clipped, so a mix of the bands is too."""
+        """Return the truth for a scene on the bands, unclipped."""
         if self.matrix is None:
             return scene
-        truth: Pixels = np.clip(scene @ self.matrix.T.astype(np.float32), 0, 255)
+        truth: Pixels = scene @ self.matrix.T.astype(np.float32)
         return truth
 
     def on(self, to_spectra: Array) -> "Target":

@@ -13,8 +13,9 @@ from scipy import linalg
 from cfa.camera.family import TRANSMITTANCES, Family, Mixes
 from cfa.camera.level import Level, shares
 from cfa.camera.sensor import Sensor
-from cfa.demosaicking.lmmse import Lmmse, Quadratic, weighted_error
+from cfa.demosaicking.lmmse import Lmmse, Quadratic, Sensed, weighted_error
 from cfa.patterns.tiles import Array, Indices
+from cfa.scenes.focusing import focused_statistics
 from cfa.scenes.statistics import Statistics
 
 
@@ -164,24 +165,29 @@ class ErrorModel:
         return [self._part(tuple(levels)) for _, levels in alike]
 
     def _part(self, levels: tuple[Level, ...]) -> Lmmse:
-        sensor, channels = self.sensor, len(self.statistics.mean)
-        rest = (sensor.optics, levels, self.margin, self.weights, self.cell)
-        if sensor.light is None or sensor.target.matrix is None:
-            return Lmmse(self.statistics, channels, channels, *rest)
-        # Mixing channels is linear, so it is done once, on the statistics.
-        target, sensing = (
-            sensor.target.matrix @ sensor.light.to_spectra,
-            sensor.light.sensing[levels[0].light],
+        """Mixing channels is linear, so it is done once: on the statistics, or else on the filters."""
+        sensor, optics, statistics = self.sensor, self.sensor.optics, self.statistics
+        to_bands = sensor.light.to_spectra if sensor.light else np.eye(len(statistics.mean))
+        target = to_bands if sensor.target.matrix is None else sensor.target.matrix @ to_bands
+        sensing = sensor.sensing(levels[0].light, len(to_bands))
+        if optics.has_lens:
+            statistics = focused_statistics(statistics, optics, to_bands, target)
+            target = np.eye(len(statistics.mean))[-len(target) :]
+        matrices = [np.reshape(layer.share, (-1, 1)) * sensing for layer in optics.layers]
+        matrices = matrices if self.basis is None else [self.basis @ each for each in matrices]
+        (count, focused), every = matrices[0].shape, np.eye(len(statistics.mean))
+        is_ready = np.array_equal(target, every[-len(target) :])
+
+        # A mix would be several times as large, or lifted photographs have far fewer channels than bands.
+        if (self.basis is None and (is_ready or matrices[1:])) or count > 2 * focused:
+            statistics = statistics if is_ready else statistics.mixed(np.vstack([every, target]))
+            sensed = [Sensed(range(focused), None if np.array_equal(m, every) else m) for m in matrices]
+        else:
+            statistics = statistics.mixed(np.vstack([np.vstack(matrices) @ every[:focused], target]))
+            sensed = [Sensed(range(n * count, (n + 1) * count)) for n in range(len(matrices))]
+        return Lmmse(
+            statistics, tuple(sensed), len(target), optics, levels, self.margin, self.weights, self.cell
         )
-        if self.basis is None and np.array_equal(
-            target, np.eye(channels)
-        ):  # A mix would be four times as large.
-            return Lmmse(self.statistics, channels, channels, *rest, sensing)
-        sensing = sensing if self.basis is None else self.basis @ sensing
-        if len(sensing) > 2 * channels:  # Lifted photographs have far fewer channels than bands.
-            statistics = self.statistics.mixed(np.vstack([np.eye(channels), target]))
-            return Lmmse(statistics, channels, len(target), *rest, sensing)
-        return Lmmse(self.statistics.mixed(np.vstack([sensing, target])), len(sensing), len(target), *rest)
 
     def _exposed(self, curves: Array) -> list[tuple[Lmmse, Array]]:
         """Return each part with the gain of each of its levels."""

@@ -45,12 +45,12 @@ def demosaic_strips(raw: Pixels, filters: Array) -> Iterator[tuple[int, Pixels]]
     whole, across = length - reach + 1, -(-raw.shape[1] // width)
     waves, matrices = _in_frequencies(block, length)
 
-    source_x = _stand_ins(np.arange(-margin, across * width + margin), raw.shape[1], columns)
+    source_x = stand_ins(np.arange(-margin, across * width + margin), raw.shape[1], columns)
     inner = slice(margin, margin + raw.shape[1])
     outer = np.r_[: inner.start, inner.stop : len(source_x)]
     padded = np.empty((length * rows, len(source_x)), np.float32)
     for top in range(0, raw.shape[0], whole * rows):
-        padded[:, inner] = raw[_stand_ins(np.arange(len(padded)) + top - margin, raw.shape[0], rows)]
+        padded[:, inner] = raw[stand_ins(np.arange(len(padded)) + top - margin, raw.shape[0], rows)]
         padded[:, outer] = padded[:, source_x[outer] + margin]
         # frequency × (column, cosine or sine, row of the tile), so that a window is one run of memory
         spectra = (waves @ padded.reshape(length, -1)).reshape(length // 2, 2 * rows, -1).swapaxes(1, 2)
@@ -64,7 +64,7 @@ def demosaic_strips(raw: Pixels, filters: Array) -> Iterator[tuple[int, Pixels]]
         yield top, strip.reshape(whole * rows, -1, channels)[: raw.shape[0] - top, : raw.shape[1]]
 
 
-def _stand_ins(positions: Indices, length: int, period: int) -> Indices:
+def stand_ins(positions: Indices, length: int, period: int) -> Indices:
     """Return, for each position, the nearest one in [0, length) that lies under the same filter."""
     past_end = length - period + (positions - length) % period
     return np.where(positions < 0, positions % period, np.where(positions < length, positions, past_end))

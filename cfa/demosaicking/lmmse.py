@@ -13,7 +13,7 @@ This is their ‖P Sᵀ − P Aᵀ D‖² per sample, with no matrix square root
 Raw values are divided by their exposure's gain. Levels then differ only in their noise, and share ``gram``.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -22,7 +22,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from cfa.camera.level import Level
-from cfa.camera.sensor import Sensor
+from cfa.camera.optics import Optics
 from cfa.demosaicking.cross import Targets
 from cfa.demosaicking.window import Window
 from cfa.patterns.tiles import Array, Indices, Shape, in_cells_of, in_whole_cells
@@ -75,24 +75,28 @@ class _Moments(NamedTuple):
             yield factor, blas.dtrsm(1.0, factor, self.cross.T, side=1, lower=True, trans_a=1)
 
 
+class Sensed(NamedTuple):
+    """A layer of crosstalk: a tile's filters, times any ``matrix``, act on these of the statistics."""
+
+    channels: range
+    matrix: Array | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Lmmse:
-    """Filters act on the statistics' first ``sensed`` channels, and the last ``targets`` are estimated.
+    """The statistics are behind any lens already, and their last ``targets`` channels are estimated.
 
-    Of the sensor, only its ``optics`` count. ``gains`` and ``shares`` have an entry for each of the levels.
-    With a ``sensing`` matrix, a tile's filters times that are what acts on the statistics.
-    Each of a tile's filters covers ``cell`` pixels a side.
+    ``gains`` and ``shares`` have an entry for each of the levels. Each filter covers ``cell`` pixels a side.
     """
 
     statistics: Statistics
-    sensed: int
+    sensed: tuple[Sensed, ...]
     targets: int
-    optics: Sensor
+    optics: Optics
     levels: tuple[Level, ...]
     margin: int
     weights: Array | None
     cell: int = 1
-    sensing: Array | None = None
 
     def losses(self, tile: Array, gains: Array) -> Array:
         """Return each level's error with the best demosaicker for this tile."""
@@ -126,12 +130,10 @@ class Lmmse:
         window = self._window(tile)
         weights = np.eye(self.targets) if self.weights is None else self.weights
         scaled = ((gains * np.sqrt(shares))[:, None] * filters.reshape(len(filters), -1))[shares > 0]
-        taps = window.unleaked(scaled.reshape(-1, filters.shape[-2] * filters.shape[-1]).T)
+        taps = window.unbinned(scaled.reshape(-1, filters.shape[-2] * filters.shape[-1]).T)
         weighted = (taps.reshape(-1, self.targets) @ weights).reshape(taps.shape)
         owners = self._owners(tile) if layout is None else layout.ravel()[self._owners(tile)]
-        return self._on_tile(window.quadratic_form(weighted @ taps.T), owners) / (
-            np.trace(weights) * window.outputs
-        )
+        return self._on_tile(window, weighted @ taps.T, owners) / (np.trace(weights) * window.outputs)
 
     def moments(self, tile: Array, gains: Array) -> tuple[Array, Array, Array]:
         """Return the noise-free ``gram`` and ``cross``, and each level's noise variance by window pixel."""
@@ -153,38 +155,47 @@ class Lmmse:
     def bound(self, tile: Array, gains: Array, solution: Solution, shares: Array) -> Quadratic:
         """Return the error of any tile under a solution's taps, without its constant."""
         window = self._window(tile)
-        targets, pixels = window.weighted_targets(self.weights), len(window.place)
-        linear, products = np.zeros((pixels, window.channels)), np.zeros((pixels, pixels), order="F")
+        targets, (rows, columns) = window.weighted_targets(self.weights), self._owners(tile).shape
+        pixels = (rows + 2 * self._reach * self._binning) * (columns + 2 * self._reach * self._binning)
+        products, noise_gain = np.zeros((pixels, pixels), order="F"), np.zeros(len(solution.taps[0]))
         for level, gain, share, taps in zip(self.levels, gains, shares, solution.taps, strict=True):
-            if shot := level.value_noise[1]:
-                noise_gain = window.unleaked(np.einsum("pt,pt->p", taps, taps))
-                by_signal = share * shot / gain / 2 * noise_gain
-                linear -= np.outer(by_signal, self.statistics.mean[: self.sensed])
-            taps = window.unleaked(taps)
-            linear += share * targets.times_taps(taps)
-            products = blas.dsyrk(share, taps.T, beta=1.0, c=products, trans=1, overwrite_c=True)
+            noise_gain += share * level.value_noise[1] / gain / 2 * np.einsum("pt,pt->p", taps, taps)
+            unbinned = window.unbinned(taps).T
+            products = blas.dsyrk(share, unbinned, beta=1.0, c=products, trans=1, overwrite_c=True)
+        mean_taps = np.tensordot(shares, solution.taps, 1)
+        each = zip(targets, window.unleaked(mean_taps), window.unleaked(noise_gain), self._means, strict=True)
+        owners, linear = self._owners(tile), np.zeros((tile.shape[0] * tile.shape[1], tile.shape[2]))
+        for layer, (own, taps, by_signal, mean) in zip(self.sensed, each, strict=True):
+            slope = _summed(window.members @ (own.times_taps(taps) - np.outer(by_signal, mean)), owners)
+            linear += slope if layer.matrix is None else slope @ layer.matrix.T
         # Only one triangle of taps · tapsᵀ is filled; adding the transpose below restores the other.
         products.T.flat[:: len(products) + 1] /= 2
-        half, scale = window.quadratic_form(products.T), 1 / window.outputs
-        owners = self._owners(tile)
-        linear = _summed(window.members @ linear, owners)
-        linear = linear if self.sensing is None else linear @ self.sensing.T
-        return Quadratic(scale * self._on_tile(half + half.T, owners), scale * linear.ravel(), 0.0)
+        half, scale = self._on_tile(window, products.T, owners), 1 / window.outputs
+        return Quadratic(scale * (half + half.T), scale * linear.ravel(), 0.0)
 
     def _owners(self, tile: Array) -> Indices:
         """Return, for each pixel of the window's tile, the number of its filter in ``tile``."""
         return _owners(tile.shape[:2], self.cell, self._binning)
 
-    def _filters(self, tile: Array) -> Array:
-        filters = tile.reshape(-1, tile.shape[2])
-        return (filters if self.sensing is None else filters @ self.sensing)[self._owners(tile).ravel()]
+    def _filters(self, tile: Array) -> list[Array]:
+        filters, owners = tile.reshape(-1, tile.shape[2]), self._owners(tile).ravel()
+        return [(filters if each.matrix is None else filters @ each.matrix)[owners] for each in self.sensed]
 
-    def _on_tile(self, form: Array, owners: Indices) -> Array:
-        """Turn a quadratic form on what each pixel senses into one on the filters that own the pixels."""
-        for _ in range(2):
-            rows = _summed(form.reshape(owners.size, -1), owners).reshape(-1, self.sensed, form.shape[1])
-            form = (rows if self.sensing is None else self.sensing @ rows).reshape(-1, form.shape[1]).T
-        return form
+    def _on_tile(self, window: Window, weights: Array, owners: Indices) -> Array:
+        """Return Σ weights ⊙ gram as a quadratic form on the filters that own the pixels."""
+        forms = []
+        for first, second, form in window.quadratic_forms(weights):
+            for matrix in (self.sensed[first].matrix, self.sensed[second].matrix):
+                rows = _summed(form.reshape(owners.size, -1), owners).reshape(
+                    -1, window.channels, form.shape[1]
+                )
+                form = (rows if matrix is None else matrix @ rows).reshape(-1, form.shape[1]).T
+            forms.append(form)
+        return sum(forms[1:], forms[0])
+
+    @cached_property
+    def _means(self) -> list[Array]:
+        return [self.statistics.mean[layer.channels] for layer in self.sensed]
 
     @property
     def _binning(self) -> int:
@@ -219,17 +230,18 @@ class Lmmse:
 
     def _window(self, tile: Array) -> Window:
         shape, margin = self._owners(tile).shape, self._reach * self._binning
+        channels = tuple(layer.channels for layer in self.sensed)
         return _windows_of(shape)(
-            self.statistics, self.optics, shape, margin, self.sensed, self.targets, self._binning
+            self.statistics, self.optics, shape, margin, channels, self.targets, self._binning
         )
 
-    def _noise(self, window: Window, filters: Array, gains: Array) -> tuple[Array, Array]:
+    def _noise(self, window: Window, filters: Sequence[Array], gains: Array) -> tuple[Array, Array]:
         """Return the variances of the read noise, levels × 1, and of the shot noise, levels × pixels."""
         read, shot = self._variances
-        signal = (filters @ self.statistics.mean[: self.sensed])[window.place]
+        signal = [(own @ mean)[window.place] for own, mean in zip(filters, self._means, strict=True)]
         return (read / gains**2)[:, None], (shot / gains)[:, None] * window.leaked(signal)
 
-    def _moments(self, window: Window, tile: Array, gains: Array, targets: Targets) -> _Moments:
+    def _moments(self, window: Window, tile: Array, gains: Array, targets: Sequence[Targets]) -> _Moments:
         filters = self._filters(tile)
         return _Moments(
             window.gram(filters), window.cross(filters, targets), *self._noise(window, filters, gains)

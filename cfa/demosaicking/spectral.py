@@ -41,7 +41,7 @@ def fit_spectral(pattern: Pattern, model: ErrorModel) -> tuple[Array, Array]:
     rows, columns = pattern.shape
     axes = chroma_axes(pattern)[1]
     basis = _demodulators(pattern, axes)
-    model = replace(model, sensor=model.sensor.optics, margin=MARGIN)
+    model = replace(model, sensor=model.sensor.without_noise, margin=MARGIN)
     gram, cross, variances = model.moments(pattern.tile)
     colours = np.vstack([OPPONENT[0], axes.T @ OPPONENT[1:]])
     wanted = cross.reshape(len(gram), rows * columns, 3) @ colours[1:].T

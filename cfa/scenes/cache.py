@@ -61,6 +61,8 @@ def survey(scene: Scene, radius: int, linear: bool = False, threads: int = 1) ->
     digest = hashlib.sha256(repr(pixels.shape).encode())
     for row in pixels:
         digest.update(np.rint(row * 257).astype(np.int32))
+    if scene.reading.keeps_highlights:  # One lamp would outweigh the rest of its scene in a fit.
+        pixels = np.minimum(pixels, 255)
     statistics = Statistics.of_image(remove_gamma(pixels) if linear else pixels, radius, threads)
     found = Survey(statistics.within(wanted), digest.hexdigest(), peak, by_rule)
     with contextlib.suppress(OSError), writing_whole(entry) as kept:  # A full cache costs only time.

@@ -72,7 +72,7 @@ class Calibration:
         # SNR10 is reached in light that fills no well.
         exposure = Equal() if sensor.full_well else sensor.levels[0].exposure
         exposed = np.array([exposure.gain(tile @ each) * each for each in photons])[:, None]
-        filters = cell_means(in_whole_cells(sensor.leaked(tile), binning), binning)
+        filters = cell_means(in_whole_cells(sensor.optics.leaked(tile), binning), binning)
         response = filters.reshape(-1, tile.shape[2]) * exposed
         white, signals, (lights, pixels, _) = response.sum(axis=2), patches @ response.mT, response.shape
         chart, brightest = signals[:, CHART], white.max(axis=1)[:, None, None]
@@ -111,7 +111,7 @@ class Calibration:
             by_white = by_white - (multipliers @ adjoint + more @ matrix)[:, 0]
             by_white[np.arange(lights), white.argmax(axis=1)] -= np.sum(chart * by_variances, axis=(1, 2))
             slopes = (by_signals.mT @ patches + by_white[:, :, None]) * exposed
-            slope = sensor.leaked(slopes.sum(axis=0).reshape(tile.shape))
+            slope = sensor.optics.leaked(slopes.sum(axis=0).reshape(tile.shape))
             for by_log_gain, each in zip(slopes.reshape(lights, -1) @ filters.ravel(), photons, strict=True):
                 slope = slope + by_log_gain * exposure.log_slope(tile @ each)[:, :, None] * each
             return slope
@@ -152,6 +152,15 @@ class Calibration:
 
         return Measured((shot + root) / (2 * _SIGNAL), gradient)
 
+    def dynamic_range(self, read_noise: float, full_well: float) -> Array:
+        """Return each light's stops of grey, from a luminance SNR of 1 to the first full well."""
+        energy = self.white.shape[1] / _NEIGHBOURHOOD * (_TO_XYZ[1] @ self.matrix) ** 2
+        shot, read = np.sum(energy * self.white, axis=1), read_noise**2 * energy.sum(axis=1)
+        stops: Array = np.log2(
+            full_well / self.white.max(axis=1) / ((shot + np.sqrt(shot**2 + 4 * read)) / 2)
+        )
+        return stops
+
     @cached_property
     def _differences(self) -> tuple[Array, Array]:
         """Each patch's ΔE2000, and its derivative by the rendered colour."""
@@ -184,12 +193,17 @@ def colour_figures(tile: Array, sensor: Sensor) -> dict[str, float]:
 
 
 def engineers_figures(pattern: Pattern, bayer: Pattern, sensor: Sensor) -> dict[str, float]:
-    """Return the same, with the headroom and the binned modes' SNR10."""
+    """Return the same, with the headroom, the dynamic range and the binned modes' SNR10."""
     whites = sensor.whites(len(pattern.channels))
     if not (pattern.tile @ whites.T).any():
         return {}
     stops = [math.log2((bayer.tile @ white).max() / (pattern.tile @ white).max()) for white in whites]
     figures = colour_figures(pattern.tile, sensor) | {"headroom_stops": float(np.mean(stops))}
+    if sensor.full_well and (pattern.tile @ whites.T).any(axis=(0, 1)).all():
+        stops = (
+            Calibration.of(pattern.tile, sensor).dynamic_range(sensor.read_noise, sensor.full_well).tolist()
+        )
+        figures["dynamic_range_stops"] = float(np.mean(stops))
     for mode in (mode for mode in sensor.binning if mode > 1):
         figures[FIGURES["snr10_electrons"].at(Step(None, mode)).name] = snr10(pattern.tile, sensor, mode)
     return figures

@@ -125,6 +125,7 @@ _CHART = "Mean ΔE2000 of the ColorChecker after the best colour matrix, without
 _SKIN = "Mean ΔE2000 of four skin tones, through the ColorChecker's matrix"
 _SIGNALS = "Electrons from a signal at which its colour tells it from every other class"
 _RATIO = "The largest ratio of a required figure to its limit. Up to 1, every requirement is met"
+_RANGE = "Dynamic range for grey, from a luminance signal-to-noise ratio of 1 to the first filter that clips"
 _HEADROOM = "How much more light than the baseline bayer it takes before a filter clips"
 
 # In the order of a table's columns.
@@ -156,6 +157,7 @@ _TABLE = (
     Figure("signal_electrons", "signals", _SIGNALS, "e⁻", LESS, 0, is_key=True, tie=1, required_as="signals"),
     Figure(RATIO, "of limit", _RATIO, "", LESS, is_key=True),
     Figure("headroom_stops", "headroom", _HEADROOM, "stops", MORE, is_key=True, tie=0.1),
+    Figure("dynamic_range_stops", "range", _RANGE, "stops", MORE),
     Figure("gamma_l", "γL", "Luminance gain: how bright the filters are", "", MORE, 3),
     Figure("gamma_c1", "γC1", "The larger chroma gain: how strongly one colour axis is sensed", "", MORE, 3),
     Figure("gamma_c2", "γC2", "The smaller chroma gain: how strongly the weakest is sensed", "", MORE, 3),

@@ -44,7 +44,7 @@ class Signals:
 
     def electrons(self, tile: Array, sensor: Sensor) -> Measured:
         """Return lamps × pairs: the least N at which d reaches 6."""
-        seen = self.photons @ sensor.leaked(tile).reshape(-1, tile.shape[2]).T
+        seen = self.photons @ sensor.optics.leaked(tile).reshape(-1, tile.shape[2]).T
         own, other = seen[:, self.pairs[0]], seen[:, self.pairs[1]]
         area, read = _NEIGHBOURHOOD / seen.shape[2], max(sensor.read_noise**2, _LEAST_VARIANCE)
         electrons = np.full((*own.shape[:2], 1), 100.0)
@@ -66,7 +66,7 @@ class Signals:
             slope = -weights[:, :, None] * electrons / growth * residual
             of_own, of_other = np.eye(seen.shape[1])[:, self.pairs].swapaxes(0, 1)
             by_seen = of_own @ (slope * (2 - residual)) - of_other @ (2 * scale * slope)
-            return sensor.leaked((by_seen.mT @ self.photons).sum(axis=0).reshape(tile.shape))
+            return sensor.optics.leaked((by_seen.mT @ self.photons).sum(axis=0).reshape(tile.shape))
 
         return Measured(electrons[:, :, 0], gradient)
 

@@ -31,9 +31,6 @@ def sensor_flags(group: Any, kind: Any) -> None:
     group.add_argument(
         "--shot", type=kind, metavar="GAIN", help="shot noise: variance for each unit of signal"
     )
-    group.add_argument(
-        "--crosstalk", type=kind, metavar="SHARE", help="share of a pixel's signal that its neighbours get"
-    )
     group.add_argument("--blur", type=kind, metavar="PIXELS", help="standard deviation of the optical blur")
     group.add_argument(
         "--linear",
@@ -42,6 +39,15 @@ def sensor_flags(group: Any, kind: Any) -> None:
         help="remove sRGB gamma from the scenes (default: with --electrons or --illuminant)",
     )
     for flag, metavar, text in (
+        (
+            "--crosstalk",
+            "SHARE|FILE",
+            "what a pixel's neighbours get of its signal; 0.05:0.25 is at 400 and 700 nm",
+        ),
+        ("--f-number", "N", "the lens's, for its diffraction; it needs --pitch"),
+        ("--pitch", "MICRONS", "from one pixel to the next"),
+        ("--axial-colour", "PIXELS", "the blur at 400 and 700 nm, when 550 nm is in focus"),
+        ("--lateral-colour", "PIXELS", "how far apart 400 and 700 nm land"),
         (
             "--exposure",
             "equal|highlights",
@@ -67,6 +73,11 @@ def sensor_flags(group: Any, kind: Any) -> None:
         ),
     ):
         group.add_argument(flag, type=_axis if kind is _axis else str, metavar=metavar, help=text)
+
+
+def over_exposure_flag(group: Any, kind: Any = _axis) -> None:
+    text = "expose so much longer, and clip each pixel at --full-well; it may be 0"
+    group.add_argument("--over-exposure", type=kind, metavar="STOPS", help=text)
 
 
 def white_level_flag(group: Any) -> None:

@@ -84,7 +84,9 @@ def build_parser() -> argparse.ArgumentParser:
     export = command("export", "write the winners, or one run, as files")
     export.add_argument("source", nargs="?", metavar="SWEEP|RUN", help="default: the latest sweep")
     export.add_argument("--out", required=True, metavar="DIR")
-    export.add_argument("--pitch", type=float, metavar="MICRONS", help="pixel pitch, for GDSII masks")
+    export.add_argument(
+        "--pitch", type=float, metavar="MICRONS", help="for GDSII masks (default: the design's own)"
+    )
     export.add_argument("--sensor-size", metavar="RxC", help="rows x columns of pixels, for GDSII masks")
     export.add_argument("--force", action="store_true", help="replace the files of an earlier export")
     export.add_argument("--simplest", action="store_true", help="take the simplest near-winners instead")
@@ -96,6 +98,7 @@ def build_parser() -> argparse.ArgumentParser:
     evaluate.add_argument("--layout", metavar="GRID|FILE", help="where they lie, such as AEC/DBF")
     flags.demosaicker_flag(evaluate, "lmmse")
     flags.inherit_flag(evaluate, "start from the first pattern's own condition")
+    flags.over_exposure_flag(evaluate)
     flags.condition_flags(evaluate)
     flags.training_flags(evaluate)
 
@@ -104,6 +107,7 @@ def build_parser() -> argparse.ArgumentParser:
     compare.add_argument("--as-exported", action="store_true", help="keep each export's own demosaicker")
     flags.demosaicker_flag(compare, "lmmse")
     compare.add_argument("--report", metavar="FILE", help="write the HTML page")
+    flags.over_exposure_flag(compare)
     flags.condition_flags(compare)
     flags.training_flags(compare)
 
@@ -135,6 +139,7 @@ def build_parser() -> argparse.ArgumentParser:
     mosaic.add_argument("--out", required=True, metavar="RAW", help="a .tiff, .npy or .png file")
     flags.inherit_flag(mosaic, "add the camera's own noise too, at its best level")
     flags.sensor_flags(mosaic, float)
+    flags.over_exposure_flag(mosaic, float)
     for add in (flags.white_level_flag, flags.reading_flags, flags.seed_flag, flags.store_flag):
         add(mosaic)
 

@@ -4,13 +4,14 @@ import os
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cfa.camera.gamma import apply_gamma, remove_gamma
 from cfa.camera.light import is_lamp
+from cfa.demosaicking.highlights import NEARLY
 from cfa.errors import InputError, warn
 from cfa.files import refuse_same_file, write_whole
 from cfa.formats.bayer_dng import encode_bayer_dng
@@ -101,12 +102,15 @@ def demosaic(
         signal = frame.signal(balanced=is_developed)
     if not notes:
         _warn_if_off_scale(name, signal, exported)
+    well = None if is_developed else _well(signal, notes, sensor.well(level))
     if sensor.full_well:
-        signal = signal * np.float32(_to_exposure_of(level, exported, notes, amount))
+        factor = np.float32(_to_exposure_of(level, exported, notes, amount))
+        signal, well = signal * factor, well and float(well * factor)
     if is_developed and not exported.linear:
         signal = apply_gamma(signal)
     signal = from_tile_start(signal, phase, tile.shape[:2])
-    image = camera.demosaickers[demosaicker].demosaic(signal, level, job_count(jobs))
+    chosen = camera.demosaickers[demosaicker]
+    image = chosen.demosaic(chosen.mended(signal, level, well), level, job_count(jobs))
     image, is_linear = image[phase[0] :, phase[1] :], exported.linear
     if is_developed and frame.to_srgb is not None:
         image = (image if is_linear else remove_gamma(image)) @ frame.to_srgb.T.astype(np.float32)
@@ -137,6 +141,14 @@ def _mode(name: str, given: int | None, notes: Mapping[str, Any], export: str, e
             f"Design or train it with --binning {'+'.join(map(str, sorted({mode, *modes})))}."
         )
     return int(mode or modes[0])
+
+
+def _well(signal: Pixels, notes: Mapping[str, Any], own: float) -> float | None:
+    """Return the value at which a frame clips. One from elsewhere clips if it just reaches its white."""
+    if notes:
+        return cast(float | None, notes.get("well"))
+    peak = float(signal.max())
+    return next((well for well in (own, 255.0) if NEARLY * well <= peak <= well / NEARLY), None)
 
 
 def _to_exposure_of(level: int, exported: Linear, notes: Mapping[str, Any], electrons: float | None) -> float:

@@ -41,12 +41,13 @@ def export(
     """Write a folder for each winner of a sweep (the latest by default) or for one run, and return them.
 
     A single folder is ``out`` itself. With ``pitch`` in µm and ``sensor_size`` as rows x columns, GDSII masks
-    are written too. No file is replaced without ``force``. With ``simplest``, each condition's simplest
-    near-winner takes its winner's place.
+    are written too. The pitch is by default the design's own. No file is replaced without ``force``.
+    With ``simplest``, each condition's simplest near-winner takes its winner's place.
     """
     if isinstance(source, Results | Run):
         source = source.sweep_id if isinstance(source, Results) else source.run_id
-    die = Die.of(pitch, sensor_size)
+    if pitch is not None:
+        Die.of(pitch, sensor_size)  # A mistake shows before the store is opened.
     location = Location.of(tracking_uri)
     run_id = source if source and is_run_id(source) else None
     if run_id and simplest:
@@ -84,7 +85,7 @@ def export(
             read_camera(store, sweep, manifest, stored, run.name),
             {"sweep_id": sweep.sweep_id, **vars(run), "protocol": standing.protocol},
             _comparisons(store, standing, run),
-            die,
+            Die.of(standing.protocol.get("pitch") if sensor_size and pitch is None else pitch, sensor_size),
             _miss(run, stored.tags.get("tolerance"), standing.protocol),
         )
         files |= {folder / name: content for name, content in own.items()}

@@ -55,6 +55,8 @@ def mosaic(
     reading = (
         Spec().overridden({key: settings.pop(key, None) for key in READING_KEYS}).anchored(Path()).reading
     )
+    clips = settings.get("over_exposure") is not None
+    reading = replace(reading, keeps_highlights=clips)
     if out and isinstance(image, str | Path):
         refuse_same_file(image, out)
     camera = one_camera(pattern, tracking_uri, fitted=True)
@@ -64,7 +66,9 @@ def mosaic(
     elif wavelengths_of(found.channels) and set(found.channels) < set(channels):  # It sees a range of them.
         pixels, channels = pixels[:, :, [channels.index(band) for band in found.channels]], found.channels
     typed = {key: value for key, value in settings.items() if value is not None}
-    given = ({"linear": True} if is_linear else {}) | _one_level(camera, typed, inherit, channels) | typed
+    is_clean = clips and not (inherit or typed.keys() & _NOISES)  # Clipping needs the camera's own well.
+    own = _one_level(camera, typed, inherit or clips, channels)
+    given = ({"linear": True} if is_linear else {}) | own | typed
     if own_light := _own_light(camera, typed):
         given |= {"illuminant": "E", **dict.fromkeys(CURVE_FILES)}  # Its own light takes that place below.
     spec = Spec().overridden(given | {"seed": seed}).anchored(Path())
@@ -94,7 +98,9 @@ def mosaic(
         "binning": sensor.binning[0],
         "illuminant": sensor.light and sensor.light.names[0],
     }
-    raw = Shot(pixels, channels, condition, seed, 0).raw(found)
+    notes |= {"well": sensor.well(0)} if clips else {}
+    shot = Shot(pixels, channels, condition, seed, 0)
+    raw = sensor.capture(shot.focused, found, 0, None) if is_clean else shot.raw(found)
     if out:
         write_whole(Path(out), encode_raw(raw, Path(out).suffix, notes))
     return raw

@@ -9,6 +9,7 @@ from designer.exports.folder import check_free, write_folder
 from designer.jobs.cameras import CameraLike, one_camera, spec_for, warn_of_dropped_sensor
 from designer.jobs.evaluate import Evaluation, Scored, plan_for
 from designer.planning.dataset import open_scenes
+from designer.planning.plan import refuse_clipping
 from designer.progress import Progress, job_count, silent
 from designer.scoring.bench import Bench
 from designer.scoring.camera import Camera
@@ -39,6 +40,7 @@ def train(
     given, workers = one_camera(pattern, tracking_uri), job_count(jobs)
     settings.pop("network", None)
     spec = spec_for(demosaicker, settings, given if inherit else None).overridden({"folds": 0})
+    refuse_clipping(spec)
     for key in ("noise", "electrons", "illuminant", "binning"):
         if len(axis := getattr(spec.sensor, key)) > 1:
             spec = spec.overridden({key: [list(dict.fromkeys(one for point in axis for one in point))]})

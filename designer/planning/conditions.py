@@ -12,6 +12,7 @@ from typing import Any, Protocol, Self, TypeVar
 import numpy as np
 
 from cfa.camera.dyes import DyeSet
+from cfa.camera.optics import MAX_LENS_RADIUS
 from cfa.camera.real_cameras import NIKON, nikon_d5100
 from cfa.camera.sensor import Sensor
 from cfa.camera.target import SRGB, SRGB_AND_NIR
@@ -28,11 +29,13 @@ from designer.planning.fields import as_list
 from designer.planning.lighting import Lighting, lighting
 from designer.planning.pattern_lookup import fitted_to
 from designer.planning.requirements import asks_for_lamps, requirements_of, requirements_record
-from designer.planning.spec import Score, Spec
+from designer.planning.sensor_curves import crosstalk_curve
+from designer.planning.spec import Score, Spec, is_curve_file
 from designer.planning.stated import FILE_KEYS, Stated, held
 from objectives.limits import Requirements
 
 MAX_CONDITIONS = 200
+_LENS_KEYS = ("f_number", "pitch", "axial_colour", "lateral_colour")
 
 Words = tuple[tuple[str, str], ...]
 
@@ -259,7 +262,16 @@ def _condition(
     lit: Lighting | None,
 ) -> Condition:
     light, dyes, sources = (lit.light, lit.dyes, lit.sources) if lit else (None, None, {})
+    if is_curve_file(file := point["crosstalk"]):
+        point = {**point, "crosstalk": crosstalk_curve(file, light.bands if light else channels)}
+        sources = sources | {"crosstalk_file": file}
     sensor = Sensor.from_record(point, light, channels)
+    if (radius := sensor.optics.lens_radius) > MAX_LENS_RADIUS:
+        lens = ", ".join(f"{key} {point[key]:g}" for key in _LENS_KEYS if point[key])
+        raise InputError(
+            f"a lens with {lens} spreads light over {radius} pixels on each side, and the statistics "
+            f"allow {MAX_LENS_RADIUS}. The pitch is in µm, and the colour errors are in pixels."
+        )
     try:
         weights = weight_matrix(
             sensor.target.channels,

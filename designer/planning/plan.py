@@ -123,6 +123,8 @@ class SweepPlan:
 
 def make_plan(spec: Spec, source: str = "", root: Path | None = None) -> SweepPlan:
     """Check a spec against its scenes' headers. ``source`` names it in errors; ``root`` confines it."""
+    for each in spec.for_each_sensor:
+        refuse_clipping(each)
     if spec.network:
         require_training()
     split = open_scenes(spec, root, is_designing=True)
@@ -139,6 +141,14 @@ def make_plan(spec: Spec, source: str = "", root: Path | None = None) -> SweepPl
     except InputError as error:
         raise InputError(f"{source}: {error}" if source else str(error)) from None
     return plan
+
+
+def refuse_clipping(spec: Spec) -> None:
+    if spec.sensor.over_exposure != (None,):
+        raise InputError(
+            "over_exposure clips, which is not linear, so nothing is designed or fitted for it. "
+            "Measure it afterwards, with cfa compare."
+        )
 
 
 def check_groups(plan: SweepPlan) -> None:

@@ -7,10 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from cfa.camera.dyes import CLEAR, model_dyes
+from cfa.camera.optics import MAX_CROSSTALK, wavelengths_for
 from cfa.camera.real_cameras import dyes_behind
 from cfa.errors import InputError, inform, warn
 from cfa.formats.curve_file import read_curves
 from cfa.formats.palette_file import read_palette
+from cfa.formats.tables.reader import read_table
 from cfa.patterns.bands import Curves, span_of
 from cfa.patterns.palette import Palette
 from cfa.patterns.tiles import Array, Channels
@@ -77,6 +79,25 @@ def sensor_curves(
         curves["I"] = curves["I"] if set("RGB") & set(letters) else model.filters[-1]
     palette = Palette(tuple(curves), np.array(list(curves.values())), bands)
     return SensorCurves(whole, qe or "flat", palette, "".join(letters))
+
+
+def crosstalk_curve(source: str, channels: Channels) -> list[float]:
+    """Return a file's crosstalk at each channel. Past its ends, the curve keeps their values."""
+    nm = wavelengths_for(channels)
+    curves = read_curves(source, (min(nm), max(nm)))
+    if len(curves.names) > 1:
+        raise InputError(
+            f"{source}: crosstalk is one curve, and it has {', '.join(curves.names[:6])}. "
+            "Pick one as FILE:COLUMN."
+        )
+    shares = curves.values[0] / (100 if read_table(source).percent.any() else 1)
+    if (peak := shares.max()) > MAX_CROSSTALK:
+        advice = ' If it is in percent, put "%" in its heading.' * bool(peak > 1)
+        raise InputError(
+            f"{source}: its crosstalk reaches {peak:g}, and the limit is {MAX_CROSSTALK}.{advice}"
+        )
+    order = np.argsort(curves.wavelengths)
+    return [round(float(share), 6) for share in np.interp(nm, curves.wavelengths[order], shares[order])]
 
 
 def on_bands(bands: Channels, curves: Curves, source: str) -> Array:

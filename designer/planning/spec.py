@@ -2,13 +2,15 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, cast
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator, model_validator
 
 from cfa.camera.exposure import ExposureName
+from cfa.camera.optics import MAX_CROSSTALK
 from cfa.camera.stock_curves import is_stock
 from cfa.camera.target import TARGETS
 from cfa.demosaicking.network.budget import BLOCKS, STEPS, STEPS_FROM_TRUNK, WIDTH, Budget
@@ -58,6 +60,26 @@ def _is_light_name(text: str) -> bool:
     return re.fullmatch(r"[\w -]+(\.\d+)?", text) is not None
 
 
+def is_curve_file(crosstalk: float | str) -> bool:
+    return isinstance(crosstalk, str) and not re.fullmatch(r"[-+\d.e: ]*", crosstalk)
+
+
+def _crosstalk(value: Any) -> float | str:
+    """Read one point of the crosstalk axis: a share, those at 400 and 700 nm, or a curve file."""
+    if is_curve_file(value) and value.lower() not in ("nan", "inf"):
+        return cast(str, value)
+    with suppress(TypeError, ValueError):
+        first, *last = shares = [
+            float(each) for each in (value.split(":") if isinstance(value, str) else [value])
+        ]
+        if len(last) < 2 and all(0 <= share <= MAX_CROSSTALK for share in shares):
+            return f"{first:g}:{last[0]:g}" if last and last != [first] else first
+    raise InputError(
+        f"must be a share from 0 to {MAX_CROSSTALK}, two such as 0.05:0.25, or a curve file, "
+        f"not {value!r:.60}."
+    )
+
+
 def _target(name: str) -> str:
     if name.lower() not in TARGETS:
         raise unknown("target", name, TARGETS)
@@ -90,7 +112,7 @@ Lights = Annotated[
 
 
 CURVE_FILES = ("qe", "cut_filter", "dyes")
-_NEEDS = {"read_noise": "electrons", "full_well": "electrons"} | dict.fromkeys(
+_NEEDS = {"read_noise": "electrons", "full_well": "electrons", "f_number": "pitch"} | dict.fromkeys(
     (*CURVE_FILES, "target"), "illuminant"
 )
 
@@ -100,12 +122,17 @@ class Sensors(Settings):
 
     noise: Axis[Levels] = ((0.0,),)
     shot: Axis[Annotated[float, Field(ge=0, le=255)]] = (0.0,)
-    crosstalk: Axis[Annotated[float, Field(ge=0, le=0.5)]] = (0.0,)
+    crosstalk: Axis[Annotated[float | str, PlainValidator(_crosstalk)]] = (0.0,)
     blur: Axis[Annotated[float, Field(ge=0, le=3)]] = (0.0,)
+    f_number: Axis[Annotated[float, Field(ge=0.5, le=64)] | None] = (None,)
+    pitch: Axis[Annotated[float, Field(ge=0.1, le=100)] | None] = (None,)
+    axial_colour: Axis[Annotated[float, Field(ge=0)]] = (0.0,)
+    lateral_colour: Axis[Annotated[float, Field(ge=0)]] = (0.0,)
     linear: Axis[bool | None] = (None,)
     exposure: Axis[ExposureName | None] = (None,)
     electrons: Axis[Electrons] = (None,)
     full_well: Axis[Annotated[float, Field(ge=1, le=1e9)] | None] = (None,)
+    over_exposure: Axis[Annotated[float, Field(ge=0, le=16)] | None] = (None,)
     read_noise: Axis[Annotated[float, Field(ge=0, le=1000)]] = (0.0,)
     illuminant: Axis[Lights] = (None,)
     cell: Axis[Annotated[int, Field(ge=1, le=MAX_CELL)]] = (1,)
@@ -117,7 +144,7 @@ class Sensors(Settings):
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
-        for key in ("electrons", "illuminant"):
+        for key in ("electrons", "illuminant", "pitch"):
             if None in getattr(self, key) and any(getattr(self, key)):
                 raise InputError(f"{key} must be given for every point of its axis, or for none.")
         if any(self.electrons) and (any(map(any, self.noise)) or any(self.shot)):
@@ -130,6 +157,8 @@ class Sensors(Settings):
         for key, needed in _NEEDS.items():
             if any(getattr(self, key)) and not any(getattr(self, needed)):
                 raise InputError(f"{key} has no meaning without {needed}. Add --{needed}.")
+        if self.over_exposure != (None,) and None in self.full_well:
+            raise InputError("over_exposure has no meaning without a well to clip at. Add --full-well.")
         return self
 
 
@@ -234,7 +263,8 @@ class Spec(Settings):
 
     @property
     def reading(self) -> Reading:
-        return replace(self.scenes.reading, span=self.score.span)
+        clips = self.sensor.over_exposure != (None,)
+        return replace(self.scenes.reading, span=self.score.span, keeps_highlights=clips)
 
     @property
     def for_each_sensor(self) -> list[Self]:
@@ -312,6 +342,7 @@ class Spec(Settings):
         for sensor in (document["sensor"], *document["more_sensors"]):
             sensor["illuminant"] = [*map(lamps, sensor["illuminant"])]
             sensor |= {key: [anchor(path, False) for path in sensor[key]] for key in ("qe", "dyes")}
+            sensor["crosstalk"] = [anchor(each, not is_curve_file(each)) for each in sensor["crosstalk"]]
             sensor["cut_filter"] = [*map(curves, sensor["cut_filter"])]
         if self.score.baselines:
             document["score"]["baselines"] = [

@@ -11,7 +11,7 @@ from cfa.formats.tables.table import HeldFile, Table
 from designer.planning.spec import CURVE_FILES, REPLACES
 
 FORMAT = "cfa-condition/1"
-FILE_KEYS = ("illuminant", "scene_light", "lamps", "signals", *CURVE_FILES)
+FILE_KEYS = ("illuminant", "scene_light", "lamps", "signals", "crosstalk", *CURVE_FILES)
 
 _WEIGHTS = ("weights", "chroma_weight", "nir_weight")
 # What a flag replaces, besides its own key.
@@ -66,7 +66,7 @@ def held(source: Any) -> Any:
     """Read the curve files, whose paths are absolute, and the stock curves in a value of ``FILE_KEYS``."""
     if isinstance(source, tuple):
         return tuple(map(held, source))
-    if not source or isinstance(source, HeldFile):
+    if not isinstance(source, str) or isinstance(source, HeldFile):
         return source
     if is_stock(source):
         curves = stock_curves(source)

@@ -1,5 +1,7 @@
 """A scene as a sensor sees it, and the truth that its demosaicker is to find."""
 
+import numpy as np
+
 from cfa.camera.gamma import remove_gamma
 from cfa.camera.sensor import normal_field
 from cfa.patterns.pattern import Pattern
@@ -18,13 +20,19 @@ class Shot:
         if channels != condition.channels and not light:
             pixels = pixels[:, :, [channels.index(channel) for channel in condition.channels]]
         self.condition = condition
-        self.truth = scene = remove_gamma(pixels) if condition.linear else pixels
+        scene = remove_gamma(pixels) if condition.linear else pixels
+        truth = scene = scene * np.float32(2**sensor.over_exposure) if sensor.over_exposure else scene
         is_own_target = not light or (light.is_lifted and channels == RGB and sensor.target.is_srgb)
         if light and light.is_lifted:
             scene = lifted_pixels(scene, light, seed, index)
         if light and not is_own_target:
-            self.truth = sensor.target.on(light.to_spectra).of_pixels(scene)
-        is_as_stored = not light or (is_own_target and condition.linear)
+            truth = sensor.target.on(light.to_spectra).of_pixels(scene)
+        is_changed = bool(sensor.f_number) or sensor.over_exposure is not None
+        # Estimates are clipped, so the truth is too.
+        self.truth = (
+            np.clip(sensor.optics.in_focus(truth), 0, 255) if is_changed or not is_own_target else truth
+        )
+        is_as_stored = not is_changed and (not light or (is_own_target and condition.linear))
         self._stored = pixels if is_as_stored else None
         self.focused = sensor.focus(scene)
         self._truths = {binning: cell_means(self.truth, binning) for binning in sensor.binning}

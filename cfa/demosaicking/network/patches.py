@@ -92,9 +92,8 @@ class Simulator:
         """Only a cell's rim leaks out of it. That it leaks the cell's mean is close enough to train on."""
         alone, levels = sensor.in_mode(binning)
         cells = replace(pattern, tile=in_whole_cells(pattern.tile, binning)[::binning, ::binning])
-        return cls(
-            cells, replace(alone, crosstalk=sensor.crosstalk / binning), np.stack(list(filters[levels]))
-        )
+        rim = np.divide(sensor.optics.crosstalk, binning).tolist()
+        return cls(cells, replace(alone, crosstalk=rim), np.stack(list(filters[levels])))
 
     def response(self, level: int) -> Array:
         return self.sensor.response(self.pattern.tile, level)

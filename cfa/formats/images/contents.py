@@ -36,6 +36,8 @@ class Reading:
     span: tuple[float, float] | None = None
     # The wavelengths and the power of the light under which cubes of radiance were taken.
     light: tuple[tuple[float, ...], tuple[float, ...]] | None = None
+    # Values above white stay as they are.
+    keeps_highlights: bool = False
 
 
 AS_IT_SAYS = Reading()

@@ -22,7 +22,7 @@ def natural_white(stored: Stored) -> float | None:
 
 
 def scaled(
-    stored: Stored, white: float | None, is_measured: bool, is_stated: bool
+    stored: Stored, white: float | None, is_measured: bool, is_stated: bool, keeps_highlights: bool = False
 ) -> tuple[Pixels, float | None]:
     """Return the pixels, and the white that the rule chose, if it was needed.
 
@@ -30,11 +30,13 @@ def scaled(
     """
     low, high, by_rule = float(stored.min()), float(stored.max()), None
     slack = _SLACK if stored.dtype.kind == "f" or (is_measured and stored.dtype.kind == "i") else 0
-    if is_measured and not is_stated and (white is None or high > white * (1 + slack)):
+    # With highlights, an image that is mostly within its format's white has that white.
+    has_highlights = keeps_highlights and (is_stated or (white is not None and np.median(stored) <= white))
+    if is_measured and not (is_stated or has_highlights) and (white is None or high > white * (1 + slack)):
         white = by_rule = max(float(np.quantile(stored, 0.999, method="higher")), 1)
     if white is None:
         raise InputError(f"its {stored.dtype} values reach {high:g}. Say what is white with --white-level")
-    too_low, too_high = low < -slack * white, high > white * (1 + slack)
+    too_low, too_high = low < -slack * white, high > white * (1 + slack) and not has_highlights
     if too_low and (not is_measured or np.mean(stored < -slack * white) > _MOST_NEGATIVE):
         raise InputError(
             f"its values run from {low:g} to {high:g}, outside [0, {white:g}]. Clip the negative ones"
@@ -50,7 +52,8 @@ def scaled(
         return stored.astype(np.float32), None
     pixels = np.empty(stored.shape, np.float32)
     np.multiply(stored, 255 / white, out=pixels, dtype=np.float64, casting="same_kind")
-    return np.clip(pixels, 0, 255, out=pixels) if too_low or too_high or by_rule else pixels, by_rule
+    most = None if keeps_highlights else 255
+    return np.clip(pixels, 0, most, out=pixels) if too_low or too_high or by_rule else pixels, by_rule
 
 
 def brightest(pixels: Pixels) -> float:

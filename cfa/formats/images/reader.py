@@ -120,7 +120,7 @@ def read_image(source: Source, reading: Reading = AS_IT_SAYS) -> Decoded:
     is_stated = is_stated or contents.white not in (None, natural_white(stored))
     is_measured = contents.linear or bool(contents.wavelengths) or stored.shape[2] > len(RGB_NIR)
     with blaming(name_of(source)):
-        pixels, by_rule = scaled(stored, white, is_measured, is_stated)
+        pixels, by_rule = scaled(stored, white, is_measured, is_stated, reading.keeps_highlights)
     return Decoded(pixels, by_rule or white or 0, by_rule is not None)
 
 

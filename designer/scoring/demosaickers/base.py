@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from cfa.camera.sensor import Sensor
+from cfa.demosaicking.highlights import unclipped
 from cfa.errors import InputError
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Pixels
@@ -84,6 +85,10 @@ class Demosaicker(ABC):
             repr(protocol).encode() + self.pattern.tile.tobytes() + self.content
         ).hexdigest()
 
+    def mended(self, raw: Pixels, level: int, well: float | None) -> Pixels:
+        """Return a raw image with a guess at each value that has clipped at ``well``."""
+        return raw if well is None else unclipped(raw, self.pattern, self.sensor, level, well)
+
     def demosaic(self, raw: Pixels, level: int = 0, threads: int = 1) -> Pixels:
         image = np.empty((*raw.shape, len(self.sensor.target.channels)), np.float32)
         for top, strip in self.strips(raw, level, threads):
@@ -92,7 +97,9 @@ class Demosaicker(ABC):
 
     def strips_of(self, shot: Shot, level: int, threads: int = 1) -> Strips:
         """Take a scene's raw image, and yield its reconstruction, clipped."""
-        for top, strip in self.strips(shot.raw(self.pattern, level), level, threads):
+        raw, sensor = shot.raw(self.pattern, level), shot.condition.sensor
+        well = None if sensor.over_exposure is None else sensor.well(level)
+        for top, strip in self.strips(self.mended(raw, level, well), level, threads):
             yield top, np.clip(strip, 0, 255, out=strip)
 
     def estimate(self, shot: Shot, level: int = 0) -> Pixels:

@@ -36,7 +36,14 @@ EXAMPLES = {
     "full_well": {"electrons": (300, 90000), "full_well": 2000},
     "cell": {"noise": (2,), "cell": 2},
     "binning": {"noise": (6,), "cell": 2, "binning": (1, 2)},
+    "f_number": {"noise": (1,), "f_number": 2.8, "pitch": 1.4},
+    "pitch": {"noise": (1,), "f_number": 8, "pitch": 2},
+    "axial_colour": {"noise": (1,), "axial_colour": 1.2},
+    "lateral_colour": {"noise": (1,), "lateral_colour": 1.5},
 }
+# Clipping is not linear, so no loss has it.
+LINEAR_KEYS = [key for key in KEYS if key != "over_exposure"]
+LENS = {"f_number": 1.8, "pitch": 1, "axial_colour": 0.5, "lateral_colour": 0.5, "crosstalk": "0.05:0.35"}
 # Then the rest, and all at once: the sensor, whether gamma is removed, and the error weights.
 OTHERS = {
     "ideal": (Sensor(), False, None),
@@ -45,14 +52,16 @@ OTHERS = {
     "chroma weight": (Sensor((2,)), False, weight_matrix(RGB, chroma_weight=0.2)),
     "one band": (Sensor((2,)), False, weight_matrix(RGB, bands=["G"])),
     "all": (Sensor((1, 5), 0.2, 0.15, 0.5), True, weight_matrix(RGB, chroma_weight=3)),
+    "crosstalk by wavelength": (Sensor((2,), 0.3, "0.02:0.5"), False, None),
+    "all optics": (Sensor((1, 5), 0.2, blur=0.3, cell=2, binning=(1, 2), **LENS), True, None),
 }
-EFFECTS = [*KEYS, *OTHERS]
+EFFECTS = [*LINEAR_KEYS, *OTHERS]
 
 
 def model_of(effect, image, margin):
     sensor, linear, weights = OTHERS.get(effect) or (Sensor(**EXAMPLES[effect]), False, None)
     image = remove_gamma(image) if linear else image
-    return ErrorModel(Statistics.of_image(image, 24), sensor, margin, weights).in_cells(), image
+    return ErrorModel(Statistics.of_image(image, 36), sensor, margin, weights).in_cells(), image
 
 
 @pytest.mark.parametrize(
@@ -101,7 +110,7 @@ def test_the_predicted_error_is_within_5_percent_of_unclipped_pixels(photograph,
     # Statistics average over where the cells lie on the scene.
     for (level, filters), shift in itertools.product(enumerate(model.fit(tile)), range(sensor.cell)):
         scene = np.roll(image, (shift, shift), (0, 1))
-        truth = cell_means(scene, sensor.levels[level].binning)
+        truth = cell_means(sensor.optics.in_focus(scene), sensor.levels[level].binning)
         raw = sensor.capture(sensor.focus(scene), pattern, level, normal_field(truth.shape, 0))
         truth, estimate = inside(truth, 10), inside(demosaic(raw, filters), 10)
         covariance = error_products(truth, estimate) / truth[:, :, 0].size
@@ -110,7 +119,7 @@ def test_the_predicted_error_is_within_5_percent_of_unclipped_pixels(photograph,
     assert model.loss(tile) == pytest.approx(stats.gmean(by_step), rel=0.05)
 
 
-@pytest.mark.parametrize("key", KEYS)
+@pytest.mark.parametrize("key", LINEAR_KEYS)
 def test_every_key_reaches_the_loss(photograph, key):
     model, tile = model_of(key, photograph, 2)[0], random_tile(2, 2, 3)
     without = replace(model, sensor=Sensor(**EXAMPLES[key] | {key: KEYS[key]})).in_cells()
