@@ -102,8 +102,9 @@ def test_under_a_light_pixels_have_the_predicted_error(photograph, cube, is_cube
     scene = np.tile(np.vstack([half, half[::-1]]), (2, 2, 1))
     keys = {"illuminant": "D65", "electrons": 9000, "margin": 3, "test": "same", "perceptual": False, **PHONE}
     keys |= {"wavelengths": "400:700:10"} if is_cube else {}
-    (found,) = designer.evaluate("nikon-d5100", images=[scene], **keys).results
-    assert found.metrics["measured_mse"] == pytest.approx(found.metrics["train_mse"], rel=0.08)
+    # Each scene draws its own hidden channels, and the prediction is the mean over such draws.
+    (found,) = designer.evaluate("nikon-d5100", images=[scene] * (1 if is_cube else 8), **keys).results
+    assert found.metrics["measured_mse"] == pytest.approx(found.metrics["train_mse"], rel=0.05)
 
 
 def test_a_curve_of_crosstalk_equals_its_range_and_enters_the_engineers_figures(photos):

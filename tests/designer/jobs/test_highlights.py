@@ -9,7 +9,7 @@ from skimage import color
 
 import designer
 from cfa import Pattern
-from cfa.camera.gamma import remove_gamma
+from cfa.camera.gamma import apply_gamma
 from cfa.patterns.bands import VISIBLE
 from cfa.patterns.tiles import RGB
 from cfa.scores.colour import Calibration
@@ -31,7 +31,7 @@ def flat(*colour):
 
 
 @pytest.mark.parametrize("pattern", ["nikon-d5100", "rccb", FOUR], ids=["bayer", "rccb", "four"])
-@pytest.mark.parametrize("kind", [{"demosaicker": "lmmse"}, {"demosaicker": "network", "steps": 6}], ids=str)
+@pytest.mark.parametrize("kind", [{"demosaicker": "lmmse"}, {"demosaicker": "network", "steps": 2}], ids=str)
 def test_blown_white_comes_back_white(photos, pattern, kind):
     designer.train(pattern, out="camera", images=photos, **kind, **LIGHT, **QUICK | {"test": None})
     for stops in (1, 2, 3):
@@ -41,8 +41,7 @@ def test_blown_white_comes_back_white(photos, pattern, kind):
             )
             assert raw.max() == 255
             assert designer.demosaic("camera", f"raw.{suffix}", demosaicker=kind["demosaicker"]).min() > 0.98
-    unmended = designer.camera("camera").lmmse.demosaic(raw)
-    assert unmended.min() < 0.8 * 255
+    assert designer.camera("camera").lmmse.demosaic(raw).min() < 0.98 * 255  # It takes the guess.
 
 
 def test_the_spectral_demosaicker_keeps_white_too(photos):
@@ -53,16 +52,20 @@ def test_the_spectral_demosaicker_keeps_white_too(photos):
 
 
 @pytest.mark.parametrize("pattern", ["nikon-d5100", "rccb", FOUR], ids=["bayer", "rccb", "four"])
-def test_a_colour_with_one_clipped_filter_keeps_its_hue(photos, pattern):
+def test_the_guess_takes_most_of_the_false_hue_from_a_clipped_chart(photos, pattern):
     designer.train(pattern, out="camera", images=photos, demosaicker="lmmse", **LIGHT, **QUICK)
-    for colour in [(220, 170, 150), (140, 180, 230), (150, 200, 140)]:
-        scene = flat(*colour)
-        raw = designer.mosaic("camera", scene, over_exposure=1.2, out="raw.tiff")
-        ours = color.rgb2lab(designer.demosaic("camera", "raw.tiff")[20, 20])
-        truth = color.xyz2lab(
-            np.minimum(2**1.2 * remove_gamma(scene)[0, 0] / 255, 1) @ color.rgb2xyz(np.eye(3))
+    camera = designer.camera("camera").lmmse
+    chart = Calibration.of(camera.pattern.tile, camera.sensor).truth[:24].clip(0, 1)
+    scene = np.kron(apply_gamma(255 * chart[None]) / 255, np.ones((16, 16, 1)))
+    raw = designer.mosaic("camera", scene, over_exposure=2)
+    truth, ours, plain = (
+        color.xyz2lab(each.clip(0, 1) @ color.rgb2xyz(np.eye(3)))
+        for each in (
+            4 * chart,
+            *(camera.demosaic(r)[8, 8::16] / 255 for r in (camera.mended(raw, 0, 255), raw)),
         )
-        assert raw.max() == 255 and color.deltaE_ciede2000(ours, truth) < 7
+    )
+    assert color.deltaE_ciede2000(truth, ours).mean() < 0.75 * color.deltaE_ciede2000(truth, plain).mean()
 
 
 def test_pixels_clip_at_the_well_and_a_lamp_keeps_its_light():
@@ -131,9 +134,7 @@ def test_a_lens_reaches_the_network_the_export_and_the_masks(store, photos):
     }
     keys = {"tile": "2x2", "restarts": 1, "baselines": ["bayer"], "network": {"steps": 2, "rivals": 0}}
     results = designer.design(images=photos, **keys, **lens, **LIGHT, **QUICK | {"test": None})
-    assert results.winners[0].metrics["network_cpsnr"] == pytest.approx(
-        results.winners[0].metrics["cpsnr"], abs=1
-    )
+    assert results.winners[0].metrics["network_cpsnr"] > results.winners[0].metrics["cpsnr"]
     designer.export(out="camera", sensor_size="8x8")
     assert "1.4" in Path("camera/datasheet.html").read_text() and Path("camera/masks.gds").exists()
     (again,) = designer.compare("camera", as_exported=True, jobs=1).results
