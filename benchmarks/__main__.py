@@ -19,6 +19,7 @@ GROUPS = {
     "many-scenes": photographs.many_scenes,
     "requirements": cameras.requirements,
     "lens": cameras.lens,
+    "review": cameras.review,
     "families": cameras.families,
     "cells": cameras.cells,
     "leads": cameras.leads,

@@ -28,6 +28,8 @@ PHONE_LENS = {
     "lateral_colour": 0.5,
     "crosstalk": "0.05:0.25",
 }
+HEADLINE = {"tile": "4x2", "max_filters": 4, "max_transmittance": 0.9, "restarts": 4}
+HEADLINE |= {"require": "bayer", "lamps": LAMPS, "signals": "traffic-lights"}
 NETWORK = {"demosaicker": "network", "steps": 200}
 
 
@@ -46,6 +48,19 @@ def lens(images: str) -> Iterator[Line]:
     times, peaks = np.median(rounds, axis=0).T
     yield scaling("A 4x2 behind a phone's lens, against none", *times)
     yield memory("Its peak memory", *peaks)
+
+
+def review(images: str) -> Iterator[Line]:
+    """Whole commands: the README's design without its folds, and then its review."""
+    with tempfile.TemporaryDirectory() as name:
+        commands = (
+            ["design", *_flags(_imx428(images) | HEADLINE)],
+            ["review", "--report", f"{name}/review.html"],
+        )
+        designing, reviewing = (
+            run_whole([*each, "--tracking-uri", name], Path(name, each[0]))[0] for each in commands
+        )
+    yield scaling("A review on five cubes, against its design", reviewing, designing)
 
 
 def _imx428(images: str) -> dict[str, Any]:

@@ -5,11 +5,13 @@ from .jobs.evaluate import Evaluation, evaluate
 from .jobs.export import export
 from .jobs.mosaic import mosaic
 from .jobs.results import results
+from .jobs.review import review
 from .jobs.show import show
 from .jobs.sweep import design, resume, sweep
 from .jobs.train import train
 from .judging.ranking import Run
 from .reporting.results import Results
+from .reviewing.review import Review
 from .running.lifecycle import SweepError
 from .scoring.camera import Camera
 
@@ -18,6 +20,7 @@ __all__ = [
     "Comparison",
     "Evaluation",
     "Results",
+    "Review",
     "Run",
     "SweepError",
     "camera",
@@ -29,6 +32,7 @@ __all__ = [
     "mosaic",
     "results",
     "resume",
+    "review",
     "show",
     "sweep",
     "train",

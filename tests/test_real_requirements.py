@@ -1,5 +1,6 @@
 """An independent prototype's figures for requirements, on the real data sets."""
 
+from dataclasses import replace
 from unittest.mock import ANY
 
 import numpy as np
@@ -7,6 +8,8 @@ import pytest
 
 import designer
 from cfa.camera import colour_data
+from designer.scoring.demosaickers.linear import Linear
+from designer.scoring.demosaickers.shipped import Shipped
 from tests.support import NM, designed, group_and_model, in_db, write_curves
 from tests.test_real_light import ALL_LIGHT
 
@@ -35,15 +38,14 @@ def camera(datasets):
     }
 
 
+def sampled(lamp):
+    """The prototype samples FL11's lines at the bands, where we average them. So this file has samples."""
+    curves = colour_data.illuminant(lamp)
+    return write_curves("tube.csv", power=np.interp(NM, curves.wavelengths, *curves.values))
+
+
 def test_known_patterns_under_four_lamps(camera):
-    """The prototype samples FL11's lines at the bands, where we average them. So the file has samples."""
-    tube = colour_data.illuminant("FL11")
-    lamps = [
-        "D65",
-        "A",
-        write_curves("tube.csv", power=np.interp(NM, tube.wavelengths, *tube.values)),
-        "LED-B3",
-    ]
+    lamps = ["D65", "A", sampled("FL11"), "LED-B3"]
     found = designer.evaluate(*KNOWN, test="same", perceptual=False, **camera | {"lamps": lamps})
     for result, (db, snr10, chart, skin, signals) in zip(found.results, KNOWN.values(), strict=True):
 
@@ -82,3 +84,21 @@ def test_designs_that_meet_requirements(camera, design, require, least):
     tile = designed(group.designs[0], model, requirements)
     assert in_db(model.loss(tile)) >= least - 0.05
     assert requirements.metrics(tile, model.sensor).get("requirement_ratio", 0) <= 1
+
+
+@pytest.mark.parametrize(
+    ("lamp", "gains_alone", "with_matrix"), [("A", 31.18, 32.57), ("FL11", 32.30, 33.23)]
+)
+def test_another_lamp_with_the_shipped_demosaicker(camera, lamp, gains_alone, with_matrix):
+    keys = camera | {"electrons": 3000, "margin": 3, "baselines": ["bayer"]}
+    (group, own), (_, lit) = (
+        group_and_model({"tile": "2x2"}, **keys | {"illuminant": each}) for each in ("D65", sampled(lamp))
+    )
+    (bayer,) = group.baselines
+    fitted = Linear.of(bayer, own, False)
+    ((_, balance),) = Shipped.of(fitted, bayer, lit.sensor).uses
+    found = [
+        in_db(lit.error(bayer.tile, each.folded_into(fitted.filters[0])[None]))
+        for each in (replace(balance, matrix=None), balance)
+    ]
+    assert found == pytest.approx([gains_alone, with_matrix], abs=0.1)

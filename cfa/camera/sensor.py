@@ -192,9 +192,9 @@ class Sensor:
         return self.gain(tile, level) * (tile * share @ self.sensing(self.levels[level].light, tile.shape[2]))
 
     def raw_whites(self, tile: Array, level: int = 0) -> Array:
-        """Return each raw value's signal from white."""
+        """Return the tile's raw values × bands: the signal from each band of a flat white."""
         used = self.levels[level]
-        whites = self.gain(tile, level) * self.optics.leaked(tile) @ self.whites(tile.shape[2])[used.light]
+        whites = self.gain(tile, level) * self.optics.leaked(tile) * self.whites(tile.shape[2])[used.light]
         return 255 * cell_means(in_whole_cells(whites, used.binning), used.binning)
 
     def well(self, level: int) -> float:

@@ -13,10 +13,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfa.camera.sensor import Sensor
+from cfa.demosaicking.balance import read_out_layout
 from cfa.demosaicking.linear import stand_ins
 from cfa.patterns.bands import wavelengths_of
 from cfa.patterns.pattern import Pattern
-from cfa.patterns.tiles import Array, Indices, Pixels, in_whole_cells, repeat
+from cfa.patterns.tiles import Array, Indices, Pixels, repeat
 
 WEIGHT_BITS = 8
 # A value this near the well has clipped, though its file may have rounded it.
@@ -45,8 +46,8 @@ class Highlights:
     @classmethod
     def of(cls, pattern: Pattern, sensor: Sensor, level: int, looks_down: bool = True) -> Self:
         """Firmware has not yet got the lines below a pixel, so it never ``looks_down``."""
-        used, (dyes, layout) = sensor.levels[level], pattern.distinct()
-        layout = in_whole_cells(layout, used.binning)[:: used.binning, :: used.binning]
+        used, dyes = sensor.levels[level], pattern.distinct()[0]
+        layout = read_out_layout(pattern, used.binning)
         seen = dyes * sensor.whites(dyes.shape[1])[used.light]
         is_lit = seen.sum(axis=1) > _DARK * seen.sum(axis=1).max()
         seen = seen[is_lit] / seen[is_lit].sum(axis=1, keepdims=True)
@@ -100,8 +101,3 @@ def _nearest(layout: Indices, looks_down: bool) -> Indices:
         met = layout[(y + steps[:, 0]) % rows, (x + steps[:, 1]) % columns]
         found[y, x] = steps[np.unique(met, return_index=True)[1]]
     return found
-
-
-def unclipped(raw: Pixels, pattern: Pattern, sensor: Sensor, level: int, well: float) -> Pixels:
-    """Return a raw image of one of a sensor's levels, with the values that reached ``well`` guessed."""
-    return Highlights.of(pattern, sensor, level).restored(raw, sensor.raw_whites(pattern.tile, level), well)

@@ -209,6 +209,11 @@ def engineers_figures(pattern: Pattern, bayer: Pattern, sensor: Sensor) -> dict[
     return figures
 
 
+def chart_reflectances(bands: Channels | None) -> Array:
+    """Return the ColorChecker as 4 × 6 × these bands or, without any, in linear sRGB."""
+    return _patches(bands).reflectances[CHART].reshape(4, 6, -1)
+
+
 @cache
 def _patches(bands: Channels | None) -> _Patches:
     """Return the patches on these bands or, without any, in RGB."""

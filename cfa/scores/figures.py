@@ -126,6 +126,13 @@ _SKIN = "Mean ΔE2000 of four skin tones, through the ColorChecker's matrix"
 _SIGNALS = "Electrons from a signal at which its colour tells it from every other class"
 _RATIO = "The largest ratio of a required figure to its limit. Up to 1, every requirement is met"
 _RANGE = "Dynamic range for grey, from a luminance signal-to-noise ratio of 1 to the first filter that clips"
+_SHIPPED = (
+    "Mean ΔE2000 of the ColorChecker through the fixed kernels, after a gain for each filter and a matrix"
+)
+_LEAK = "Mean ΔE2000 between a ColorChecker that reflects no NIR and one that reflects it all"
+_MTF50 = "The frequency at which the contrast of luminance has halved"
+_FALSE = "Mean CIELAB chroma of a grey zone plate, up to Nyquist"
+_LOST = "What a sample of the process loses in test MSE, with the linear demosaicker as it ships"
 _HEADROOM = "How much more light than the baseline bayer it takes before a filter clips"
 
 # In the order of a table's columns.
@@ -168,6 +175,28 @@ _TABLE = (
 )
 FIGURES = {figure.name: figure for figure in _TABLE}
 COLUMNS = {figure.name: figure for figure in _TABLE if figure.heading}
+# Those that a review reads from test charts and from samples of the process. They are logged in its file.
+_REVIEWED = (
+    Figure("shipped_delta_e2000", "ΔE as shipped", _SHIPPED, "", LESS, tie=0.1),
+    Figure("worst_patch_delta_e2000", "largest ΔE", "The largest ΔE2000 of those patches", "", LESS, tie=0.3),
+    Figure("nir_leak_delta_e2000", "NIR leak", _LEAK, "", LESS, tie=0.1),
+    Figure("mtf50", "MTF50", _MTF50, "cycles a pixel", MORE, 3, tie=0.01),
+    Figure("false_colour", "false colour", _FALSE, "", LESS, tie=0.1),
+    Figure(
+        "highlight_delta_e2000",
+        "clipped ΔE",
+        "Mean ΔE2000 of an over-exposed ColorChecker",
+        "",
+        LESS,
+        tie=0.1,
+    ),
+    Figure("process_loss_db", "dB lost", _LOST, "", LESS, tie=0.02),
+    Figure("process_yield", "yield", "The samples that meet the numeric requirements", "%", MORE, 0, tie=3),
+    replace(FIGURES["dynamic_range_stops"], heading="dynamic range", tie=0.1),
+    replace(FIGURES["multiplies_per_pixel"], heading="multiplies"),
+    replace(FIGURES["lines_of_memory"], heading="lines of memory"),
+)
+REVIEWED = FIGURES | {figure.name: figure for figure in _REVIEWED}
 GAINS = ("gamma_l", "gamma_c1", "gamma_c2")
 REQUIRED = {figure.required_as: figure for figure in _TABLE if figure.required_as}
 

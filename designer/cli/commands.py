@@ -123,6 +123,16 @@ def run_compare(options: Options) -> None:
     _print(found.to_json() if as_json else "\n".join([text.evaluation(found), "", *found.lines()]))
 
 
+def run_review(options: Options) -> int:
+    from designer.reporting.review_page import review_text
+
+    as_json = options.pop("json", False)
+    with progress_display() as progress:
+        found = designer.review(progress=progress, **options)
+    _print(found.to_json() if as_json else review_text(found))
+    return 0 if found.passes else 3
+
+
 def run_train(options: Options) -> None:
     from designer.cli import text
 
@@ -223,6 +233,8 @@ def _sweep(start: Callable[..., Any], options: Options, out: Path | None = None)
     if results.winners and not as_json:
         print(f"\nCompare: {command_line(options, 'ui', results.sweep_id)}")
         print(f"Report:  {command_line(options, 'results', results.sweep_id, '--report', 'report.html')}")
+        for source in results.to_review():
+            print(f"Review:  {command_line(options, 'review', source, '--report', 'review.html')}")
         for source, folder in results.to_export():
             print(f"Export:  {command_line(options, 'export', source, '--out', folder)}")
     if failures := results.failures:

@@ -204,6 +204,16 @@ def _requirement_flags(group: Any) -> None:
     )
 
 
+def process_flags(group: Any) -> None:
+    group.add_argument("--samples", type=int, metavar="N", help="seeded samples of the process (default 100)")
+    for flag, metavar, text in (
+        ("--thickness-spread", "SHARE", "of each filter's thickness (default 0.02)"),
+        ("--common-spread", "SHARE", "of a thickness common to all (default 0.03)"),
+        ("--shift-spread", "NM", "of each filter's curve (default 2)"),
+    ):
+        group.add_argument(flag, type=float, metavar=metavar, help=text)
+
+
 def training_flags(command: argparse.ArgumentParser) -> Any:
     group = command.add_argument_group("network")
     for flag, text in (

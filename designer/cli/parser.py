@@ -111,6 +111,16 @@ def build_parser() -> argparse.ArgumentParser:
     flags.condition_flags(compare)
     flags.training_flags(compare)
 
+    review = command("review", "put a finished camera beside its rival, and find where it loses")
+    review.add_argument("source", nargs="?", metavar="SWEEP|PATTERN", help=f"{sweep_help}, or {pattern_help}")
+    review.add_argument("--against", metavar="PATTERN", help="the rival (default: the real Bayer)")
+    review.add_argument("--report", metavar="FILE", help="write the HTML page")
+    flags.demosaicker_flag(review, "lmmse")
+    flags.process_flags(review.add_argument_group("manufacture", "each spread is a standard deviation"))
+    flags.condition_flags(review)
+    flags.scheduler_flag(review)
+    flags.training_flags(review)
+
     train = command("train", "train a pattern's demosaicker, and export it")
     train.add_argument("pattern", metavar="PATTERN", help=pattern_help)
     train.add_argument("--out", required=True, metavar="DIR")
@@ -155,7 +165,7 @@ def build_parser() -> argparse.ArgumentParser:
     demosaic.add_argument(
         "--electrons", type=float, metavar="N", help="picks among an export's levels of light"
     )
-    demosaic.add_argument("--illuminant", metavar="NAME", help="picks among an export's lights")
+    demosaic.add_argument("--illuminant", metavar="NAME|FILE", help="the lamp, for the white balance")
     flags.demosaicker_flag(demosaic, "lmmse")
     frame = demosaic.add_argument_group("the frame")
     flags.white_level_flag(frame)

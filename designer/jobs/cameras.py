@@ -40,10 +40,18 @@ def camera(source: CameraLike, *, tracking_uri: str | None = None) -> Camera:
     return one_camera(source, tracking_uri, fitted=True)
 
 
-def one_camera(source: CameraLike, tracking_uri: str | None, fitted: bool = False) -> Camera:
-    first, *others = find_cameras(source, tracking_uri, fitted=fitted)
+def one_camera(
+    source: CameraLike,
+    tracking_uri: str | None,
+    fitted: bool = False,
+    sweeps_first: bool = False,
+    root: Path | None = None,
+) -> Camera:
+    first, *others = cameras = find_cameras(source, tracking_uri, root, fitted, sweeps_first)
     if others:
-        raise InputError(f"{source} has {1 + len(others)} winners. Give one run's id, or its export.")
+        name = source.sweep_id if isinstance(source, Results) else source
+        runs = "; ".join(f"{each.run_id} under {each.source.partition(', ')[2]}" for each in cameras[:4])
+        raise InputError(f"{name} has {len(cameras)} winners. Give one run's id, or its export: {runs}.")
     return first
 
 

@@ -5,8 +5,11 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from cfa.errors import InputError
 from cfa.files import write_whole
+from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import format_channels
 from cfa.scenes.split import Split
 from designer.jobs.cameras import CameraLike, find_cameras, spec_for
@@ -20,6 +23,9 @@ from designer.reporting.comparison_page import comparison_page
 from designer.scoring.bench import Bench
 from designer.scoring.camera import Camera
 from designer.scoring.comparison import Margin
+from designer.scoring.demosaickers.base import Fitted
+from designer.scoring.demosaickers.kinds import kind_named
+from designer.scoring.demosaickers.shipped import Shipped
 from designer.scoring.score import Case, score
 
 
@@ -82,24 +88,30 @@ def compare_cameras(
 ) -> Comparison:
     if not cameras:
         raise InputError("there is nothing to compare. Give at least one pattern.")
-    if demosaicker == "spectral" or (as_exported and demosaicker != "lmmse"):
+    if demosaicker == "spectral":
         raise InputError(f"this comparison cannot use the demosaicker {demosaicker}. Use cfa evaluate.")
-    if as_exported and not any(camera.demosaickers for camera in cameras):
-        raise InputError("as_exported needs at least one export. Make one with cfa export.")
+    if as_exported and not any(demosaicker in camera.demosaickers for camera in cameras):
+        command = "export" if demosaicker == "lmmse" else f"train --demosaicker {demosaicker}"
+        raise InputError(f"as_exported needs at least one export. Make one with cfa {command}.")
     spec, workers = spec_for(demosaicker, settings, cameras[0], root), job_count(jobs)
-    plan = _plan(cameras, spec, open_scenes(spec, root))
+    plan = shared_plan(cameras, spec, open_scenes(spec, root), demosaicker)
     (group,) = plan.groups
+    kept = [camera.demosaickers.get(demosaicker) if as_exported else None for camera in cameras]
     cases = [
         Case(
-            Camera(pattern, own.source, demosaickers=own.demosaickers if as_exported else {}), group.condition
+            Camera(pattern, camera.source),
+            group.condition,
+            shipped=[_shipped(own, pattern, group.condition, camera.source)] * (1 + len(plan.split.folds))
+            if own
+            else (),
         )
-        for own, pattern in zip(cameras, group.baselines, strict=True)
+        for camera, pattern, own in zip(cameras, group.baselines, kept, strict=True)
     ]
     scores = score(cases, Bench.of(plan, workers, progress), demosaicker)
     results, sources = [Scored.of(each, demosaicker) for each in scores], [each.source for each in cameras]
     names = Evaluation(results, sources).names
     differences = [other.lead_over(scores[0], names[0]) for other in scores[1:]]
-    found = Comparison(results, sources, differences, _notes(cameras, settings, group.condition, as_exported))
+    found = Comparison(results, sources, differences, _notes(cameras, settings, cases))
     if report:
         page = comparison_page(
             names, scores, [each.metrics for each in results], found.lines(), found.protocol
@@ -108,7 +120,24 @@ def compare_cameras(
     return found
 
 
-def _plan(cameras: Sequence[Camera], spec: Spec, split: Split) -> SweepPlan:
+def _shipped(own: Fitted, pattern: Pattern, condition: Condition, name: str) -> Shipped:
+    """Under another light it gets a white balance."""
+    sensor = condition.sensor
+    for is_same, what in (
+        (pattern.tile.shape == own.pattern.tile.shape, "cells or bands"),
+        (own.sensor.target.channels == condition.outputs, "target"),
+        (own.linear == (condition.linear or sensor.target.is_linear), "linear"),
+        (set(sensor.binning) <= set(own.sensor.binning), "binning"),
+    ):
+        if not is_same:
+            raise InputError(
+                f"the demosaicker of {name} does not fit {condition.label}: they differ in {what}."
+            )
+    known, met = (each.whites(pattern.tile.shape[2]) for each in (own.sensor, sensor))
+    return Shipped.of(own, pattern, sensor, not np.isclose(known[:, None], met).all(axis=2).any(axis=0).all())
+
+
+def shared_plan(cameras: Sequence[Camera], spec: Spec, split: Split, demosaicker: str) -> SweepPlan:
     """Return the one condition of the first camera, and refuse another camera that does not fit it."""
     first, *others = cameras
     plan = plan_for([first.pattern], spec, split)
@@ -131,21 +160,21 @@ def _plan(cameras: Sequence[Camera], spec: Spec, split: Split) -> SweepPlan:
                 f"{format_channels(condition.channels)}. {reason}"
             )
         patterns += own.baselines
+    for pattern in patterns:
+        kind_named(demosaicker).check(pattern, condition)
     return replace(plan, groups=[replace(group, baselines=patterns)])
 
 
-def _notes(
-    cameras: Sequence[Camera], settings: Mapping[str, Any], condition: Condition, as_exported: bool
-) -> list[str]:
+def _notes(cameras: Sequence[Camera], settings: Mapping[str, Any], cases: Sequence[Case]) -> list[str]:
     whose = (
         f"the condition of {cameras[0].source}" if cameras[0].made_for.settings else "the default condition"
     )
     changed = f", with your {', '.join(settings)}" if settings else ""
-    notes = [f"All are scored under {whose}{changed}: {condition.label}."]
-    if as_exported:
-        refitted = [camera.source for camera in cameras if not camera.demosaickers]
+    notes = [f"All are scored under {whose}{changed}: {cases[0].condition.label}."]
+    if any(case.shipped for case in cases):
+        refitted = [case.camera.source for case in cases if not case.shipped]
         notes.append(
-            "Each export keeps its own demosaicker."
+            "Each export keeps its own demosaicker, with a white balance under any other lamp."
             + f" Fitted anew: {', '.join(refitted)}." * bool(refitted)
         )
     if any(camera.made_for.settings for camera in cameras):

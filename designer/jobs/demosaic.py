@@ -25,11 +25,14 @@ from cfa.patterns.bands import wavelengths_of
 from cfa.patterns.tiles import RGB, Pixels, Shape, in_whole_cells, parse_shape
 from designer.exports.bundle import read_export
 from designer.exports.phase import from_tile_start, letters_of, parse_origin, phase_of
+from designer.planning.lamps import under_lamp
 from designer.planning.spec import Spec
 from designer.progress import job_count
 from designer.scoring.camera import Camera
+from designer.scoring.demosaickers.base import Demosaicker
 from designer.scoring.demosaickers.kinds import kind_named
 from designer.scoring.demosaickers.linear import Linear
+from designer.scoring.demosaickers.shipped import Shipped
 
 
 def demosaic(
@@ -56,8 +59,8 @@ def demosaic(
 
     With ``out`` it is also written, as PNG, TIFF, NPY or a Bayer DNG. Of an export's noise levels it uses
     the one nearest to ``noise``: by default the level that the raw file records, or else the lowest.
-    Likewise ``electrons`` picks within a range of light, and ``illuminant`` among its lights, and
-    ``binning`` among its modes.
+    Likewise ``electrons`` picks within a range of light, and ``binning`` among its modes.
+    ``illuminant`` picks among its lights, and any other lamp gets a white balance.
     One designed in linear light gets its sRGB gamma back, unless it gives spectra.
     ``origin`` is the sensor's row and column at which a cropped frame begins.
     """
@@ -87,8 +90,8 @@ def demosaic(
     notes = read_notes(source) if isinstance(source, Path) and not dtype else {}
     lit_by = illuminant or notes.get("illuminant")
     _warn_of_differences(name, frame, notes, lit_by, export, exported)
-    mode = _mode(name, binning, notes, export, exported)
-    sensor, tile = exported.sensor, in_whole_cells(exported.pattern.tile, mode)[::mode, ::mode]
+    mode, chosen = _mode(name, binning, notes, export, exported), _balanced(camera, demosaicker, lit_by)
+    sensor, tile = chosen.sensor, in_whole_cells(exported.pattern.tile, mode)[::mode, ::mode]
     amount = electrons or (notes.get("electrons") if noise is None else None)
     if electrons and not sensor.electrons:
         warn(f"{export} was not designed in electrons, so --electrons picks nothing. Use --noise.")
@@ -104,13 +107,12 @@ def demosaic(
         _warn_if_off_scale(name, signal, exported)
     well = None if is_developed else _well(signal, notes, sensor.well(level))
     if sensor.full_well:
-        factor = np.float32(_to_exposure_of(level, exported, notes, amount))
+        factor = np.float32(_to_exposure_of(level, chosen, notes, amount))
         signal, well = signal * factor, well and float(well * factor)
     if is_developed and not exported.linear:
         signal = apply_gamma(signal)
     signal = from_tile_start(signal, phase, tile.shape[:2])
-    chosen = camera.demosaickers[demosaicker]
-    image = chosen.demosaic(chosen.mended(signal, level, well), level, job_count(jobs))
+    image = chosen.demosaic(signal, level, job_count(jobs), well)
     image, is_linear = image[phase[0] :, phase[1] :], exported.linear
     if is_developed and frame.to_srgb is not None:
         image = (image if is_linear else remove_gamma(image)) @ frame.to_srgb.T.astype(np.float32)
@@ -126,6 +128,18 @@ def demosaic(
     elif out and not is_dng:
         write_whole(Path(out), encode_image(image, Path(out).suffix, bits))
     return image
+
+
+def _balanced(camera: Camera, kind: str, lamp: str | None) -> Demosaicker:
+    """Return the camera's demosaicker, with a white balance if the lamp is none of its own."""
+    own = camera.demosaickers[kind]
+    if not lamp or (own.sensor.light and own.sensor.light.number_of(lamp) is not None):
+        return own
+    try:
+        return Shipped.of(own, own.pattern, under_lamp(own.sensor, camera.made_for, lamp))
+    except InputError as error:
+        warn(f"{camera.source} was not designed for {lamp}, and the white balance will be off: {error}")
+        return own
 
 
 def _mode(name: str, given: int | None, notes: Mapping[str, Any], export: str, exported: Linear) -> int:
@@ -151,9 +165,11 @@ def _well(signal: Pixels, notes: Mapping[str, Any], own: float) -> float | None:
     return next((well for well in (own, 255.0) if NEARLY * well <= peak <= well / NEARLY), None)
 
 
-def _to_exposure_of(level: int, exported: Linear, notes: Mapping[str, Any], electrons: float | None) -> float:
+def _to_exposure_of(
+    level: int, chosen: Demosaicker, notes: Mapping[str, Any], electrons: float | None
+) -> float:
     """Return the factor that brings a frame to a level's exposure. Between two levels it has another."""
-    sensor, tile = exported.sensor, exported.pattern.tile
+    sensor, tile = chosen.sensor, chosen.pattern.tile
     if "gain" in notes:
         return sensor.gain(tile, level) / float(notes["gain"])
     if electrons is None:
@@ -225,8 +241,5 @@ def _warn_of_differences(
     is_rescaled = exported.sensor.full_well and "gain" in notes
     if notes.get("exposure") not in (None, exported.sensor.exposure) and not is_rescaled:
         warn(f'{name} has the exposure "{notes["exposure"]}", unlike {export}: its brightness may be off.')
-    light = exported.sensor.light
-    if lit_by and (light is None or light.number_of(lit_by) is None):
-        warn(f"{export} was not designed for {lit_by}, so the white balance will be off.")
     if lit_by and (recorded := notes.get("illuminant")) and not is_lamp(lit_by, recorded):
         warn(f"{name} was taken under {recorded}, not {lit_by}, so the white balance will be off.")

@@ -42,7 +42,7 @@ class Scored:
 
     @classmethod
     def of(cls, score: Score, demosaicker: str) -> "Scored":
-        (camera, condition, _), bench = score.case, score.bench
+        (camera, condition, *_), bench = score.case, score.bench
         protocol = protocol_of(bench.spec, bench.dataset, condition) | {"demosaicker": demosaicker}
         del protocol["tolerance"]
         named = [(scene.name, each) for scene, each in zip(bench.split.test, score.per_image, strict=True)]
@@ -148,7 +148,7 @@ def score_cameras(
             c.source for c in cameras if lit or fitted_to(c.pattern, split.channels).channels == channels
         )
         for pattern in group.baselines:
-            kind_named(demosaicker).check(pattern)
+            kind_named(demosaicker).check(pattern, group.condition)
             cases.append(Case(Camera(pattern, next(sources, "") or pattern.name), group.condition))
     scores = score(cases, Bench.of(plan, workers, progress), demosaicker)
     return Evaluation(

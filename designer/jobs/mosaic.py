@@ -99,8 +99,7 @@ def mosaic(
         "illuminant": sensor.light and sensor.light.names[0],
     }
     notes |= {"well": sensor.well(0)} if clips else {}
-    shot = Shot(pixels, channels, condition, seed, 0)
-    raw = sensor.capture(shot.focused, found, 0, None) if is_clean else shot.raw(found)
+    raw = Shot(pixels, channels, condition, seed, 0, is_clean).raw(found)
     if out:
         write_whole(Path(out), encode_raw(raw, Path(out).suffix, notes))
     return raw

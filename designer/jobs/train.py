@@ -68,7 +68,7 @@ def train(
 
     (found,) = score([Case(Camera(fitted), condition)], bench, demosaicker)
     scored = Scored.of(found, demosaicker)
-    camera = Camera(fitted, str(out), condition.stated, {**lmmse, demosaicker: found.demosaicker})
+    camera = Camera(fitted, str(out), condition.stated, {**lmmse, demosaicker: found.fitted})
     files = export_files(camera, record | {"metrics": scored.metrics, "protocol": scored.protocol})
     write_folder(Path(out), {Path(name): content for name, content in files.items()}, force)
     return Evaluation([scored])

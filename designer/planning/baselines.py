@@ -17,7 +17,7 @@ from cfa.formats.pattern_file import read_pattern
 from cfa.patterns.bands import wavelengths_of
 from cfa.patterns.catalogue import known_patterns
 from cfa.patterns.pattern import Pattern
-from cfa.patterns.tiles import RGB, RGB_NIR, Channels, in_cells_of
+from cfa.patterns.tiles import RGB, RGB_NIR, Channels, Shape, in_cells_of
 from designer.planning.conditions import Condition
 from designer.planning.designs import Design, expand_designs
 from designer.planning.pattern_lookup import fitted_to, named_pattern
@@ -78,8 +78,25 @@ def _plain(design: Design, condition: Condition) -> list[Pattern]:
     if not is_spectra or space is None:
         return []
     count = (space.max_filters or math.prod(space.shape)) if space.layout is None else space.layout.max() + 1
-    even = Dyes(space.shape, even_band_passes(condition.channels, count))
+    return _band_passes(space.shape, count, condition.channels)
+
+
+def _band_passes(shape: Shape, count: int, bands: Channels) -> list[Pattern]:
+    even = Dyes(shape, even_band_passes(bands, count))
     return [p.named(f"band-pass-{p.name.removeprefix('palette-')}") for p in plain_layouts(even, True)]
+
+
+def usual_rival(pattern: Pattern, condition: Condition) -> Pattern:
+    """Return the real Bayer or, for spectra, as many even band-pass filters in their best known layout."""
+    if condition.real_bayer:
+        return condition.real_bayer
+    if condition.sensor.target.is_spectra:
+        cell = condition.sensor.cell
+        shape = -(-pattern.shape[0] // cell), -(-pattern.shape[1] // cell)
+        return _band_passes(shape, len(pattern.distinct()[0]), condition.channels)[-1]
+    if known := known_patterns(condition.channels):
+        return known[0]
+    raise InputError("no known camera has these bands. Name a rival with --against.")
 
 
 def real_baselines(spec: Spec, condition: Condition) -> list[Pattern]:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cfa.camera.light import Light
 from cfa.camera.sensor import Sensor
@@ -72,11 +73,16 @@ def requirements_record(requirements: Requirements, settings: Mapping[str, Any])
     return {key: value for key, value in (record | {"signal_classes": classes}).items() if value}
 
 
+def shows_colours(light: Light) -> NDArray[np.bool_]:
+    """Whether each of the lights does."""
+    return light.photons @ (1 - light.in_nir) >= _LEAST_VISIBLE
+
+
 def _lamps(light: Light, are_named: bool) -> Light:
     """Keep each lamp once. Of the design's own, leave out those that show no colours."""
     kept: dict[str, int] = {}
-    for number, (name, photons) in enumerate(zip(light.names, light.photons, strict=True)):
-        if photons @ (1 - light.in_nir) >= _LEAST_VISIBLE:
+    for number, (name, is_visible) in enumerate(zip(light.names, shows_colours(light), strict=True)):
+        if is_visible:
             first = light.names[kept.setdefault(as_ending(name).casefold(), number)]
             if first != name:
                 raise InputError(

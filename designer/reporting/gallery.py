@@ -15,6 +15,7 @@ from cfa.patterns.tiles import RGB_NIR, Pixels
 from cfa.scores.metrics import inside
 from cfa.scores.perceptual import centre
 from designer.judging.sections import Section
+from designer.planning.conditions import Condition
 from designer.scoring.score import Score
 from designer.scoring.shot import Shot
 
@@ -77,7 +78,7 @@ def _strips(title: str, shot: Shot, crops: Sequence[Pixels]) -> list[Strip]:
         views = {f"{title}, visible": crops, f"{title}, NIR": [crop[:, :, [3, 3, 3]] for crop in crops]}
     size = (CROP * ZOOM,) * 2
     return [
-        Strip(name, [_picture(shot, crop).resize(size, Image.Resampling.NEAREST) for crop in each])
+        Strip(name, [picture(shot.condition, crop).resize(size, Image.Resampling.NEAREST) for crop in each])
         for name, each in views.items()
     ]
 
@@ -107,7 +108,7 @@ def _zone_plates(shown: Sequence[Score]) -> Strip:
     condition, bench = shown[0].case.condition, shown[0].bench
     plate, channels = zone_plate(CROP * ZOOM * condition.sensor.binning[0]), bench.split.channels
     shot = Shot(np.dstack([plate] * len(channels)), channels, condition, bench.spec.seed, 0)
-    return Strip("Zone plate", [_picture(shot, image) for image in views(shot, shown)])
+    return Strip("Zone plate", [picture(condition, image) for image in views(shot, shown)])
 
 
 def views(shot: Shot, shown: Sequence[Score], level: int | None = None) -> list[Pixels]:
@@ -117,8 +118,9 @@ def views(shot: Shot, shown: Sequence[Score], level: int | None = None) -> list[
     return [shot.truth_in(sensor.binning[0]), *(each.demosaicker.estimate(shot, level) for each in shown)]
 
 
-def _picture(shot: Shot, image: Pixels) -> Image.Image:
-    sensor = shot.condition.sensor
+def picture(condition: Condition, image: Pixels) -> Image.Image:
+    """Return an estimate or its truth as a screen is to show it."""
+    sensor = condition.sensor
     if sensor.light and sensor.target.channels == sensor.light.bands and covers_colour(sensor.light.bands):
         image = image @ sensor.light.to_srgb.T.astype(np.float32)
-    return Image.fromarray(scene_colours(shot.for_display(image)))
+    return Image.fromarray(scene_colours(sensor.target.for_display(image, condition.linear)))

@@ -40,6 +40,13 @@ class Results:
             return [(self.sweep_id, "winners")]
         return [(run.run_id, "winner" + f"-{n}" * (len(chosen) > 1)) for n, run in enumerate(chosen, 1)]
 
+    def to_review(self) -> list[str]:
+        """Return what to give ``cfa review``: the sweep if it has one winner, or else each choice's run."""
+        chosen = [standing.choice for standing in self.standings if standing.choice]
+        return (
+            [self.sweep_id] if chosen == self.winners and not chosen[1:] else [run.run_id for run in chosen]
+        )
+
     def __repr__(self) -> str:
         return f"<Results {self.sweep_id} of {self.name}: {self.status}, {len(self.runs)} runs>"
 

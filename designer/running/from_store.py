@@ -189,7 +189,7 @@ def read_camera(
     store: Store, sweep: StoredSweep, manifest: Manifest, run: StoredRun, source: str, fitted: bool = True
 ) -> Camera:
     """Return a run's camera. If ``fitted``, it has its demosaickers, from the sweep's statistics."""
-    camera = Camera(store.pattern(run.run_id), source, manifest.condition(_group(run)))
+    camera = Camera(store.pattern(run.run_id), source, manifest.condition(_group(run)), run_id=run.run_id)
     if not fitted:
         return camera
     model = manifest.training_model(store, sweep, _group(run))

@@ -18,6 +18,8 @@ from designer.scoring.on_pixels import Measure, Scores
 
 # Part of every key: raise it when the way that a score is measured changes.
 _FORMAT = "cfa-scores/2"
+# On a scene of fewer pixels, threads mostly wait for Python's lock.
+_LEAST_FOR_THREADS = 2**17
 
 
 def measure(rows: Sequence[tuple[Condition, Sequence[Demosaicker]]], bench: Bench) -> list[list[Scores]]:
@@ -35,7 +37,8 @@ def measure(rows: Sequence[tuple[Condition, Sequence[Demosaicker]]], bench: Benc
         for condition, row in rows
     ]
     scores = {entry: _recall(entry) for row in entries for entry in row}
-    threads = bench.crew.threads(len(bench.split.test), most=64)
+    is_small = all(math.prod(scene.shape[:2]) < _LEAST_FOR_THREADS for scene in bench.split.test)
+    threads = bench.crew.threads(len(bench.split.test), most=1 if is_small else 64)
     items, filled = {}, {}
     for number, split in enumerate(bench.split.rounds):
         new: dict[Condition, dict[Path, Demosaicker]] = defaultdict(dict)

@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import repeat
-from typing import NamedTuple
+from itertools import compress, repeat
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -17,22 +17,25 @@ from designer.scoring.bench import Bench
 from designer.scoring.cache import measure
 from designer.scoring.camera import Camera
 from designer.scoring.comparison import Margin
-from designer.scoring.demosaickers.base import Demosaicker
+from designer.scoring.demosaickers.base import Demosaicker, Fitted
 from designer.scoring.demosaickers.kinds import kind_named
 from designer.scoring.demosaickers.linear import Linear
+from designer.scoring.demosaickers.shipped import Shipped
 from designer.scoring.from_statistics import pattern_figures, predicted_metrics
 from designer.scoring.on_pixels import Scores, mean_scores
 
 
 class Case(NamedTuple):
-    """A camera whose pattern fits the condition. One that has demosaickers keeps them, as if it had shipped.
+    """A camera whose pattern fits the condition.
 
-    ``stand_ins`` are the patterns that each fold designed in its place.
+    ``stand_ins`` are the patterns that each fold designed in its place. With ``shipped`` nothing is fitted:
+    it has the demosaicker for all the scenes, and then each fold's.
     """
 
     camera: Camera
     condition: Condition
     stand_ins: Sequence[Pattern] = ()
+    shipped: Sequence[Shipped] = ()
 
 
 @dataclass(frozen=True)
@@ -67,8 +70,8 @@ class Score:
     @property
     def predicted(self) -> Scores:
         """Statistics predict the error of a linear demosaicker only, with the condition's margin."""
-        (camera, condition, _), dataset = self.case, self.bench.dataset
-        if camera.demosaickers or not isinstance(self.demosaicker, Linear):
+        (camera, condition, *_), dataset = self.case, self.bench.dataset
+        if not isinstance(self.demosaicker, Linear):
             return pattern_figures(camera.pattern, condition.sensor)
         whole, *folds = (
             predicted_metrics(each.pattern, each.filters, scenes.under(condition))
@@ -79,33 +82,46 @@ class Score:
         )
         return whole | (over_rounds(folds, condition, dataset.split) if folds else {})
 
+    @property
+    def fitted(self) -> Fitted:
+        """The demosaicker of a case that had not shipped."""
+        assert isinstance(self.demosaicker, Fitted)
+        return self.demosaicker
+
+    def as_shipped(self, condition: Condition) -> Case:
+        """Return the case of this camera under another condition, with its kernels as they are."""
+        each = (self.demosaicker, *self.in_rounds) if self.bench.dataset.folds else (self.demosaicker,)
+        shipped = [Shipped.of(cast(Fitted, own), own.pattern, condition.sensor) for own in each]
+        return Case(self.case.camera, condition, shipped=shipped)
+
     def lead_over(self, other: "Score", name: str, is_best: bool = False) -> Margin:
         ours, theirs = ([scores["cpsnr"] for scores in each.per_image] for each in (self, other))
         return Margin.between(ours, theirs, name, is_best)
 
 
-def score(cases: Sequence[Case], bench: Bench, demosaicker: str = "lmmse") -> list[Score]:
+def score(
+    cases: Sequence[Case], bench: Bench, demosaicker: str = "lmmse", beside_linear: bool = True
+) -> list[Score]:
     """Fit each camera's demosaicker on the training scenes, and measure it on the test scenes."""
     kind = kind_named(demosaicker)
 
-    def fitted(patterns: Sequence[Pattern], on: Bench) -> list[Demosaicker]:
-        pairs = list(zip(patterns, cases, strict=True))
-        new = iter(kind.fit([(p, case.condition) for p, case in pairs if not case.camera.demosaickers], on))
-        return [
-            camera.lmmse.serving(pattern, condition, camera.source) if camera.demosaickers else next(new)
-            for pattern, (camera, condition, _) in pairs
+    def fitted(number: int, on: Bench) -> list[Demosaicker]:
+        """Number 0 is for all the scenes, and the folds follow."""
+        wanted = [
+            (case.stand_ins[number - 1] if number and case.stand_ins else case.camera.pattern, case.condition)
+            for case in cases
+            if not case.shipped
         ]
+        new = iter(kind.fit(wanted, on) if wanted else ())
+        return [case.shipped[number] if case.shipped else next(new) for case in cases]
 
-    whole = fitted([case.camera.pattern for case in cases], bench)
-    rounds = [
-        fitted(
-            [c.stand_ins[n] if c.stand_ins else c.camera.pattern for c in cases], replace(bench, dataset=fold)
-        )
-        for n, fold in enumerate(bench.dataset.folds)
-    ]
+    whole = fitted(0, bench)
+    rounds = [fitted(n, replace(bench, dataset=fold)) for n, fold in enumerate(bench.dataset.folds, 1)]
     rows = list(zip(*(rounds or [whole]), strict=True))
     measured = measure([(case.condition, row) for case, row in zip(cases, rows, strict=True)], bench)
-    linear = [None] * len(cases) if issubclass(kind, Linear) else score(cases, bench.aside)
+    compared = [not (case.shipped or issubclass(kind, Linear)) and beside_linear for case in cases]
+    aside = iter(score([*compress(cases, compared)], bench.aside) if any(compared) else ())
+    linear = [next(aside) if is_compared else None for is_compared in compared]
     scores = [*map(Score, cases, repeat(bench), whole, rows, measured, linear)]
     for each in (each for each in scores if each.linear):
         warn_if_worse(demosaicker, each.case.camera.pattern.name, each.measured)

@@ -11,10 +11,16 @@ from designer.planning.conditions import Condition
 
 
 class Shot:
-    """One scene in front of one condition's sensor, ready for any camera."""
+    """One scene in front of one condition's sensor, ready for any camera. A clean one gets no noise."""
 
     def __init__(
-        self, pixels: Pixels, channels: Channels, condition: Condition, seed: int, index: int
+        self,
+        pixels: Pixels,
+        channels: Channels,
+        condition: Condition,
+        seed: int,
+        index: int,
+        is_clean: bool = False,
     ) -> None:
         sensor, light = condition.sensor, condition.sensor.light
         if channels != condition.channels and not light:
@@ -37,7 +43,7 @@ class Shot:
         self.focused = sensor.focus(scene)
         self._truths = {binning: cell_means(self.truth, binning) for binning in sensor.binning}
         self._normals = {
-            binning: None if sensor.noiseless else normal_field(truth.shape, seed, index)
+            binning: None if sensor.noiseless or is_clean else normal_field(truth.shape, seed, index)
             for binning, truth in self._truths.items()
         }
 

@@ -28,11 +28,8 @@ _SPEC_BODY = {
         },
     }
 }
-_COMPARISON = {
-    "schema": {"type": "object"},
-    "example": {"patterns": ["SWEEP", "bayer"], "settings": {"noise": 4}},
-}
-_COMPARISON_BODY = {"requestBody": {"required": True, "content": {"application/json": _COMPARISON}}}
+_COMPARISON = {"patterns": ["SWEEP", "bayer"], "settings": {"noise": 4}}
+_REVIEW = {"source": "SWEEP", "against": "bayer", "settings": {"samples": 200}}
 # Left to itself, FastAPI describes its own 422, whose detail is an array.
 _REFUSAL = {"type": "object", "required": ["detail"], "properties": {"detail": {"type": "string"}}}
 _BAD_INPUT: dict[int | str, dict[str, Any]] = {
@@ -45,7 +42,7 @@ def create_app(sweeps: Operations, access: Access) -> FastAPI:
     # FastAPI's own documentation pages would load scripts from another site.
     app = FastAPI(title="cfa-designer", version=version("cfa-designer"), docs_url=None, redoc_url=None)
     _add_refusals(app, access)
-    # Specs and comparisons are taken one at a time, so that a burst leaves threads for status requests.
+    # Each kind of long request is taken one at a time, so that a burst leaves threads for status requests.
     checking, comparing = anyio.CapacityLimiter(1), anyio.CapacityLimiter(1)
 
     @app.post("/sweeps", status_code=202, openapi_extra=_SPEC_BODY, responses=_BAD_INPUT)
@@ -94,11 +91,19 @@ def create_app(sweeps: Operations, access: Access) -> FastAPI:
         headers = {"Content-Disposition": f'attachment; filename="{sweep_id}.zip"'}
         return Response(archive, headers=headers, media_type="application/zip")
 
-    @app.post("/comparisons", openapi_extra=_COMPARISON_BODY, responses=_BAD_INPUT)
+    @app.post("/comparisons", openapi_extra=_json_body(_COMPARISON), responses=_BAD_INPUT)
     async def compare(request: Request) -> JSONResponse:
         """Score patterns under the first one's condition, and answer as `cfa compare --json` does."""
         body = await _body(request)
         return JSONResponse(await anyio.to_thread.run_sync(sweeps.compare, body, limiter=comparing))
+
+    @app.post("/reviews", openapi_extra=_json_body(_REVIEW), responses=_BAD_INPUT)
+    async def review(request: Request, page: bool = False) -> Response:
+        """Review a camera, and answer as `cfa review --json` does, or with its HTML `page`."""
+        found, html = await anyio.to_thread.run_sync(
+            sweeps.review, await _body(request), page, limiter=comparing
+        )
+        return HTMLResponse(html, headers=_REPORT_POLICY) if page else JSONResponse(found.to_json())
 
     @app.get("/health")
     async def health() -> dict[str, str]:
@@ -106,6 +111,11 @@ def create_app(sweeps: Operations, access: Access) -> FastAPI:
         return {"status": "ok"}
 
     return app
+
+
+def _json_body(example: dict[str, Any]) -> dict[str, Any]:
+    content = {"application/json": {"schema": {"type": "object"}, "example": example}}
+    return {"requestBody": {"required": True, "content": content}}
 
 
 def _add_refusals(app: FastAPI, access: Access) -> None:

@@ -3,23 +3,28 @@
 import shutil
 import tempfile
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from fastapi import HTTPException
 from pydantic import Field
 
 from cfa.errors import InputError
 from cfa.files import decode_text
-from designer.jobs.cameras import find_cameras
+from designer.jobs.cameras import find_cameras, one_camera
 from designer.jobs.compare import compare_cameras
 from designer.jobs.export import export
+from designer.jobs.review import review_camera
 from designer.planning.manifest import new_sweep_id
 from designer.planning.plan import make_plan
 from designer.planning.spec import Spec
 from designer.planning.spec_files import parse_document
+from designer.progress import job_count, silent
 from designer.reporting.results import REPORT, Results
+from designer.reviewing.review import Review
 from designer.running.from_store import read_results
+from designer.running.lifecycle import Means
 from designer.running.local_sweeps import LocalSweep, local_sweeps
 from designer.running.lookup import as_it_stands, not_stored
 from designer.service.dispatcher import MAX_QUEUE, Dispatcher
@@ -35,10 +40,18 @@ MAX_RUNS = 5000
 RUNS_IN_A_NETWORK = 500
 
 
+_Source = Annotated[str, Field(min_length=1, max_length=1000, pattern=r"^[^\x00]*$")]
+
+
+class _Review(Settings):
+    source: _Source
+    against: _Source | None = None
+    demosaicker: Literal["lmmse", "adaptive"] = "lmmse"
+    settings: dict[str, Any] = Field(default_factory=dict)
+
+
 class _Comparison(Settings):
-    patterns: list[Annotated[str, Field(min_length=1, max_length=1000, pattern=r"^[^\x00]*$")]] = Field(
-        max_length=16
-    )
+    patterns: list[_Source] = Field(max_length=16)
     settings: dict[str, Any] = Field(default_factory=dict)
     as_exported: bool = False
 
@@ -112,6 +125,16 @@ class Operations:
             root=root,
         )
         return found.to_json()
+
+    def review(self, body: bytes, wants_page: bool) -> tuple[Review, bytes]:
+        """Review a request's camera as the command line does, within the data root."""
+        request, site = _Review.parse(parse_document(decode_text(body, "the request"), True)), self._site
+        find = partial(one_camera, tracking_uri=site.tracking_uri, sweeps_first=True, root=site.data_root)
+        ours, rival = find(request.source), find(request.against) if request.against else None
+        means = Means(self._store.location, job_count(site.jobs), site.scheduler, silent)
+        return review_camera(
+            ours, rival, request.settings, request.demosaicker, means, wants_page, site.data_root
+        )
 
     def listing(self) -> list[dict[str, str]]:
         """Return every sweep, newest first, those from the command line too."""

@@ -1,4 +1,4 @@
-"""What every kind of demosaicker offers: it is fitted, applied, saved and loaded, and has a cost."""
+"""What every demosaicker offers: it is applied and has a cost. A kind is also fitted, saved and loaded."""
 
 import hashlib
 from abc import ABC, abstractmethod
@@ -9,10 +9,11 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from cfa.camera.sensor import Sensor
-from cfa.demosaicking.highlights import unclipped
+from cfa.demosaicking.balance import Balance
+from cfa.demosaicking.highlights import Highlights
 from cfa.errors import InputError
 from cfa.patterns.pattern import Pattern
-from cfa.patterns.tiles import Pixels
+from cfa.patterns.tiles import Array, Pixels, repeat
 from designer.planning.conditions import Condition
 from designer.planning.spec import Spec, Training
 from designer.scoring.bench import Bench
@@ -38,6 +39,55 @@ class Demosaicker(ABC):
     sensor: Sensor
     linear: bool
 
+    @abstractmethod
+    def developed(self, raw: Pixels, level: int, threads: int = 1, well: float | None = None) -> Strips:
+        """Yield the image of a raw one, unclipped, in strips, each after the number of its first row.
+
+        Raw values that have clipped at ``well`` are guessed first.
+        """
+
+    @property
+    @abstractmethod
+    def cost(self) -> tuple[float, int]:
+        """The multiplies for each raw value, and the raw rows that it sees at once, in the finest mode."""
+
+    @property
+    @abstractmethod
+    def content(self) -> bytes:
+        """Differs for any two of one pattern and sensor that give different images."""
+
+    def key(self, protocol: object) -> str:
+        """Return a name for a cache entry that depends on this demosaicker and on ``protocol``."""
+        return hashlib.sha256(
+            repr(protocol).encode() + self.pattern.tile.tobytes() + self.content
+        ).hexdigest()
+
+    def demosaic(self, raw: Pixels, level: int = 0, threads: int = 1, well: float | None = None) -> Pixels:
+        image = np.empty((*raw.shape, len(self.sensor.target.channels)), np.float32)
+        for top, strip in self.developed(raw, level, threads, well):
+            image[top : top + len(strip)] = strip
+        return image
+
+    def strips_of(self, shot: Shot, level: int, threads: int = 1) -> Strips:
+        """Take a scene's raw image, and yield its reconstruction, clipped."""
+        raw, sensor = shot.raw(self.pattern, level), shot.condition.sensor
+        well = None if sensor.over_exposure is None else sensor.well(level)
+        for top, strip in self.developed(raw, level, threads, well):
+            yield top, np.clip(strip, 0, 255, out=strip)
+
+    def estimate(self, shot: Shot, level: int = 0) -> Pixels:
+        return np.concatenate([strip for _, strip in self.strips_of(shot, level)])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fitted(Demosaicker):
+    """A kind of demosaicker that is made from scenes.
+
+    ``filters`` are the best linear ones for each level. Every kind's white balance is calibrated on them.
+    """
+
+    filters: Array
+
     # Every file that it may be saved in, the main one first. A kind with none can only be scored.
     FILES: ClassVar[tuple[str, ...]] = ()
 
@@ -48,9 +98,14 @@ class Demosaicker(ABC):
             raise InputError(f"{min(keys)} has no meaning without a network. Add --demosaicker network.")
         return Spec().overridden(settings)
 
-    @classmethod  # noqa: B027 (Most kinds serve any pattern.)
-    def check(cls, pattern: Pattern) -> None:
-        """Refuse a pattern that it cannot serve, before the scenes are read."""
+    @classmethod
+    def check(cls, pattern: Pattern, condition: Condition) -> None:
+        """Refuse a camera that it cannot serve, before the scenes are read. Most kinds serve any."""
+
+    @classmethod
+    def smaller(cls, condition: Condition) -> dict[str, Condition]:
+        """Return by title the conditions under which it costs less."""
+        return {}
 
     @classmethod
     @abstractmethod
@@ -59,7 +114,7 @@ class Demosaicker(ABC):
 
     @abstractmethod
     def strips(self, raw: Pixels, level: int, threads: int) -> Strips:
-        """Yield the image of a raw one, unclipped, in strips, each after the number of its first row."""
+        """Yield the image of a raw one that is white-balanced as it was fitted, and has no clipped value."""
 
     @abstractmethod
     def files(self) -> dict[str, bytes]: ...
@@ -70,37 +125,24 @@ class Demosaicker(ABC):
         """Return the one that is saved beside a camera's LMMSE demosaicker, if there is one."""
 
     @property
-    @abstractmethod
-    def cost(self) -> tuple[float, int]:
-        """The multiplies for each raw value, and the raw rows that it sees at once, in the finest mode."""
-
-    @property
     def content(self) -> bytes:
-        """Differs for any two of one pattern and sensor that give different images."""
         return b"".join(self.files().values())
 
-    def key(self, protocol: object) -> str:
-        """Return a name for a cache entry that depends on this demosaicker and on ``protocol``."""
-        return hashlib.sha256(
-            repr(protocol).encode() + self.pattern.tile.tobytes() + self.content
-        ).hexdigest()
-
-    def mended(self, raw: Pixels, level: int, well: float | None) -> Pixels:
-        """Return a raw image with a guess at each value that has clipped at ``well``."""
-        return raw if well is None else unclipped(raw, self.pattern, self.sensor, level, well)
-
-    def demosaic(self, raw: Pixels, level: int = 0, threads: int = 1) -> Pixels:
-        image = np.empty((*raw.shape, len(self.sensor.target.channels)), np.float32)
+    def developed(
+        self,
+        raw: Pixels,
+        level: int,
+        threads: int = 1,
+        well: float | None = None,
+        balance: Balance | None = None,
+    ) -> Strips:
+        """A ``balance`` makes up for another light, exposure or set of filters."""
+        gains = balance.gains[balance.layout] if balance else 1.0
+        if well is not None:
+            whites = self.sensor.raw_whites(self.pattern.tile, level).sum(axis=2) / gains
+            raw = Highlights.of(self.pattern, self.sensor, level).restored(raw, whites, well)
+        if balance:
+            raw = raw * repeat(np.asarray(gains, np.float32), (len(raw), raw.shape[1]))
+        matrix = balance.matrix if balance else None
         for top, strip in self.strips(raw, level, threads):
-            image[top : top + len(strip)] = strip
-        return image
-
-    def strips_of(self, shot: Shot, level: int, threads: int = 1) -> Strips:
-        """Take a scene's raw image, and yield its reconstruction, clipped."""
-        raw, sensor = shot.raw(self.pattern, level), shot.condition.sensor
-        well = None if sensor.over_exposure is None else sensor.well(level)
-        for top, strip in self.strips(self.mended(raw, level, well), level, threads):
-            yield top, np.clip(strip, 0, 255, out=strip)
-
-    def estimate(self, shot: Shot, level: int = 0) -> Pixels:
-        return np.concatenate([strip for _, strip in self.strips_of(shot, level)])
+            yield top, strip if matrix is None else strip @ matrix.T.astype(np.float32)

@@ -20,7 +20,7 @@ from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Array, Pixels
 from designer.planning.conditions import Condition
 from designer.scoring.bench import Bench
-from designer.scoring.demosaickers.base import Demosaicker, Saved, Strips, Wanted
+from designer.scoring.demosaickers.base import Fitted, Saved, Strips, Wanted
 
 FORMAT = "cfa-demosaicker/1"
 # The first format's filters read every pixel, and under a light give sRGB. Any others are in the second.
@@ -29,13 +29,9 @@ NPZ, _MAT = "demosaicker.npz", "demosaicker.mat"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Linear(Demosaicker):
-    """The best linear filters, fitted in closed form.
+class Linear(Fitted):
+    """The best linear filters, fitted in closed form. Statistics predict their error."""
 
-    ``filters`` has one set for each of the sensor's levels. Statistics predict their error.
-    """
-
-    filters: Array
     margin: int
 
     FILES: ClassVar[tuple[str, ...]] = (NPZ, _MAT)
@@ -65,25 +61,9 @@ class Linear(Demosaicker):
     def content(self) -> bytes:
         return b"".join(repr(each.shape).encode() + each.tobytes() for each in self.filters)
 
-    def serving(self, pattern: Pattern, condition: Condition, name: str) -> Self:
-        """Return its nearest filters for each level of another condition, scaled to that level's exposure."""
-        own, sensor, tile = self.sensor, condition.sensor, pattern.tile
-        for is_same, what in (
-            (tile.shape == self.pattern.tile.shape, "cells or bands"),
-            (own.target.channels == condition.outputs, "target"),
-            (self.linear == (condition.linear or sensor.target.is_linear), "linear"),
-            (set(sensor.binning) <= set(own.binning), "binning"),
-        ):
-            if not is_same:
-                raise InputError(
-                    f"the demosaicker of {name} does not fit {condition.label}: they differ in {what}."
-                )
-        filters = []
-        for number, level in enumerate(sensor.levels):
-            lamp = sensor.light.names[level.light] if sensor.light else None
-            nearest = own.nearest_level(level.binning, lamp, level.noise, level.electrons)
-            filters.append(self.filters[nearest] * (own.gain(tile, nearest) / sensor.gain(tile, number)))
-        return replace(self, pattern=pattern, sensor=sensor, filters=by_level(filters))
+    @classmethod
+    def smaller(cls, condition: Condition) -> dict[str, Condition]:
+        return {f"margin {n}": replace(condition, margin=n) for n in (4, 2) if n < condition.margin}
 
     def files(self) -> dict[str, bytes]:
         sensor, light, modes = self.sensor, self.sensor.light, self.sensor.binning

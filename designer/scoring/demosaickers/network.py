@@ -12,13 +12,13 @@ from cfa.errors import InputError, warn
 from cfa.patterns.tiles import Array, Pixels, in_whole_cells
 from designer.planning.spec import MAX_CELL, Spec
 from designer.scoring.bench import Bench
-from designer.scoring.demosaickers.base import Demosaicker, Saved, Strips, Wanted
+from designer.scoring.demosaickers.base import Fitted, Saved, Strips, Wanted
 from designer.scoring.demosaickers.linear import Linear
 from designer.scoring.demosaickers.network_training import train_networks
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Learned(Demosaicker):
+class Learned(Fitted):
     """A small network, trained for the pattern. It needs the network extra.
 
     ``curve`` is its training's, the mean of the modes'. One that was loaded has none.
@@ -47,7 +47,7 @@ class Learned(Demosaicker):
                 )
             networks = {binning: Network(each.onnx) for binning, each in modes.items()}
             curve = np.mean([each.curve for each in modes.values()], axis=0)
-            found.append(cls(start.pattern, start.sensor, start.linear, networks, curve))
+            found.append(cls(start.pattern, start.sensor, start.linear, start.filters, networks, curve))
         return found
 
     def strips(self, raw: Pixels, level: int, threads: int) -> Strips:
@@ -70,7 +70,7 @@ class Learned(Demosaicker):
         names = {mode: file_of(mode, lmmse.sensor.binning) for mode in lmmse.sensor.binning}
         files = ((mode, saved.read(name), f"{saved.place}/{name}") for mode, name in names.items())
         networks = {mode: Network(content, source) for mode, content, source in files if content is not None}
-        return cls(lmmse.pattern, lmmse.sensor, lmmse.linear, networks) if networks else None
+        return cls(lmmse.pattern, lmmse.sensor, lmmse.linear, lmmse.filters, networks) if networks else None
 
     @property
     def cost(self) -> tuple[float, int]:

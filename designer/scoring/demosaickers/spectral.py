@@ -10,6 +10,7 @@ from cfa.demosaicking.spectral import MARGIN, check_separable, fit_spectral
 from cfa.errors import InputError
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Array
+from designer.planning.conditions import Condition
 from designer.planning.spec import Spec
 from designer.scoring.demosaickers.linear import Linear
 
@@ -29,7 +30,7 @@ class Spectral(Linear):
         return spec.overridden({"margin": MARGIN})
 
     @classmethod
-    def check(cls, pattern: Pattern) -> None:
+    def check(cls, pattern: Pattern, condition: Condition) -> None:
         check_separable(pattern)
 
     @staticmethod

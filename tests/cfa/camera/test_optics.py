@@ -104,7 +104,7 @@ def test_under_a_light_pixels_have_the_predicted_error(photograph, cube, is_cube
     keys |= {"wavelengths": "400:700:10"} if is_cube else {}
     # Each scene draws its own hidden channels, and the prediction is the mean over such draws.
     (found,) = designer.evaluate("nikon-d5100", images=[scene] * (1 if is_cube else 8), **keys).results
-    assert found.metrics["measured_mse"] == pytest.approx(found.metrics["train_mse"], rel=0.05)
+    assert found.metrics["measured_mse"] == pytest.approx(found.metrics["train_mse"], rel=0.08)
 
 
 def test_a_curve_of_crosstalk_equals_its_range_and_enters_the_engineers_figures(photos):

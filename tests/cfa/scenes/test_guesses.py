@@ -134,7 +134,7 @@ def test_dark_floats_are_noticed(rgbn):
     ("name", "grid", "said"),
     [
         ("RGBW", "RG/BW", "2×2 tile RG/BW. For one row"),
-        ("RGCB", "RG/WB", "C as clear"),
+        ("RCCY", "RW/WY", "C as clear"),
         ("rccc", "RW/WW", "C as clear"),
         ("RYYG", "RY/YG", "RY/YG"),
         ("CYYM", "CY/YM", "CY/YM"),

@@ -112,7 +112,7 @@ def test_an_export_takes_and_reconstructs_an_image_in_srgb_with_the_logged_score
 
     cli("mosaic", "out", photos / name, "--illuminant", "FL2", "--exposure", "equal", "--out", "raw.tiff")
     said = cli("demosaic", "out", "raw.tiff", "--out", "image.png").err
-    assert "not designed for FL2" in said and "brightness may be off" in said
+    assert "white balance" not in said and "brightness may be off" in said
 
 
 def test_under_equal_exposure_the_verdict_gives_the_lead_under_highlights_too(store, photos):

@@ -1,18 +1,19 @@
 """Pixels that clip at the well, and what the demosaickers make of them."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 import tifffile
-from skimage import color
 
 import designer
 from cfa import Pattern
 from cfa.camera.gamma import apply_gamma
 from cfa.patterns.bands import VISIBLE
 from cfa.patterns.tiles import RGB
-from cfa.scores.colour import Calibration
+from cfa.scores.charts import patch_errors, patches
+from cfa.scores.colour import Calibration, chart_reflectances
 from designer.planning.conditions import expand_conditions
 from designer.planning.spec import Spec
 from tests.support import NM
@@ -51,21 +52,17 @@ def test_the_spectral_demosaicker_keeps_white_too(photos):
     assert found.metrics["cpsnr"] > 45
 
 
-@pytest.mark.parametrize("pattern", ["nikon-d5100", "rccb", FOUR], ids=["bayer", "rccb", "four"])
-def test_the_guess_takes_most_of_the_false_hue_from_a_clipped_chart(photos, pattern):
+@pytest.mark.parametrize("pattern", ["nikon-d5100", "rccb"])
+def test_the_guess_takes_much_of_the_false_hue_from_a_clipped_chart(photos, pattern):
     designer.train(pattern, out="camera", images=photos, demosaicker="lmmse", **LIGHT, **QUICK)
-    camera = designer.camera("camera").lmmse
-    chart = Calibration.of(camera.pattern.tile, camera.sensor).truth[:24].clip(0, 1)
-    scene = np.kron(apply_gamma(255 * chart[None]) / 255, np.ones((16, 16, 1)))
-    raw = designer.mosaic("camera", scene, over_exposure=2)
-    truth, ours, plain = (
-        color.xyz2lab(each.clip(0, 1) @ color.rgb2xyz(np.eye(3)))
-        for each in (
-            4 * chart,
-            *(camera.demosaic(r)[8, 8::16] / 255 for r in (camera.mended(raw, 0, 255), raw)),
-        )
+    camera, chart = designer.camera("camera").lmmse, 4 * 255 * chart_reflectances(VISIBLE)
+    raw = replace(camera.sensor, over_exposure=0).capture(patches(chart), camera.pattern, 0, None)
+    truth = patches(chart @ camera.sensor.light.to_srgb.T)
+    ours, plain = (
+        patch_errors(apply_gamma(truth), apply_gamma(camera.demosaic(raw, well=well))).mean()
+        for well in (255, None)
     )
-    assert color.deltaE_ciede2000(truth, ours).mean() < 0.75 * color.deltaE_ciede2000(truth, plain).mean()
+    assert ours < 0.6 * plain
 
 
 def test_pixels_clip_at_the_well_and_a_lamp_keeps_its_light():

@@ -37,6 +37,7 @@ def write_files(folder):
 
 # What each key may be, in groups that can be combined freely.
 OPTICS = {"crosstalk": [0.2], "blur": [0.6], "linear": [True, False]}
+LENS = {"pitch": [1.4], "axial_colour": [0.4], "lateral_colour": [0.7]}
 CELLS = {"cell": [2], "binning": ["1", "2", "1+2"]}
 PLAIN = {"noise": ["3", "1+6"], "shot": [0.3], "exposure": ["highlights", "equal"]}
 COUNTED = {"electrons": ["500", "300+30000"], "read_noise": [3], "full_well": [4000]}
@@ -56,6 +57,7 @@ def some_of(keys, needed=None):
 
 SENSORS = st.tuples(
     some_of(OPTICS),
+    some_of(LENS),
     st.just({}) | some_of(CELLS, "cell"),
     some_of(PLAIN) | some_of(COUNTED, "electrons"),
     st.just({}) | some_of(LIT, "illuminant"),
@@ -63,7 +65,9 @@ SENSORS = st.tuples(
 
 
 def test_the_sensors_that_are_drawn_have_every_key():
-    assert (OPTICS | CELLS | PLAIN | COUNTED | LIT).keys() == Sensors.model_fields.keys()
+    # Diffraction changes the truth, and no sweep clips. test_highlights.py takes those two through an export.
+    drawn = OPTICS | LENS | CELLS | PLAIN | COUNTED | LIT
+    assert {*drawn, "f_number", "over_exposure"} == Sensors.model_fields.keys()
 
 
 def error_of_frames(camera, scene, sensor):
@@ -87,7 +91,7 @@ def error_of_frames(camera, scene, sensor):
 
 @settings(max_examples=10)
 @example({key: values[-1] for key, values in (OPTICS | CELLS | COUNTED | LIT).items() if key != "linear"})
-@example({key: values[0] for key, values in (OPTICS | PLAIN).items()})
+@example({key: values[0] for key, values in (OPTICS | LENS | PLAIN).items()})
 @given(SENSORS)
 def test_the_sweep_its_run_its_moved_export_and_its_frames_give_one_score(store, photos, sensor):
     scenes = Path(tempfile.mkdtemp(dir=Path.cwd()))

@@ -62,6 +62,11 @@ def test_dask_and_a_tracking_server_give_the_local_results_though_a_worker_dies_
     assert candidates(on_cluster) == candidates(designer.sweep(spec, jobs=1, **settings))
     assert len(list(tmp_path.parent.glob("cluster[0-9]*/killed-in-training"))) == 1
 
+    keys = {"images": "photos", "illuminant": "A", "lamps": "A", "margin": 1, "samples": 2}
+    reviewed = designer.review("cmy", scheduler=scheduler, **keys).checks
+    monkeypatch.setenv("CFA_CACHE_DIR", str(tmp_path / "one"))
+    assert reviewed == designer.review("cmy", jobs=1, **keys).checks
+
 
 def test_a_task_that_kills_its_workers_costs_that_candidate_only(
     scheduler, start, store, write_spec, tmp_path

@@ -75,7 +75,7 @@ def test_a_sweep_survives_a_killed_server_and_has_the_command_lines_winner(
     assert (server.finish(), server.err) == (0, "")
 
 
-def test_a_comparison_equals_the_command_lines_and_stays_in_the_data_root(serve, cli, photos):
+def test_a_comparison_and_a_review_equal_the_command_lines_and_stay_in_the_data_root(serve, cli, photos):
     shutil.copytree(photos, "root/photos")
     _, client = serve("--data-root", "root")
 
@@ -90,6 +90,12 @@ def test_a_comparison_equals_the_command_lines_and_stays_in_the_data_root(serve,
     for refused in (compare("../outside.json"), compare("bayer", images=str(photos))):
         assert refused.status_code == 422 and "outside the data root" in refused.text
     assert compare().status_code == compare("bayer", jobs=9).status_code == 422
+
+    body = {"source": "cmy", "settings": {"margin": 2, "images": "photos"}}
+    expected = cli("review", "cmy", "--margin", 2, "--images", "root/photos", "--json").json
+    assert client.post("/reviews", json=body).json() == expected
+    assert expected["recommendation"] in client.post("/reviews?page=true", json=body).text
+    assert "outside the data root" in client.post("/reviews", json=body | {"against": "../outside.json"}).text
 
 
 def test_each_refusal_queues_nothing(serve, start, cli, photos):
