@@ -1,6 +1,7 @@
 """An independent prototype's figures for requirements, on the real data sets."""
 
 from dataclasses import replace
+from pathlib import Path
 from unittest.mock import ANY
 
 import numpy as np
@@ -41,7 +42,9 @@ def camera(datasets):
 def sampled(lamp):
     """The prototype samples FL11's lines at the bands, where we average them. So this file has samples."""
     curves = colour_data.illuminant(lamp)
-    return write_curves("tube.csv", power=np.interp(NM, curves.wavelengths, *curves.values))
+    return str(
+        Path(write_curves("tube.csv", power=np.interp(NM, curves.wavelengths, *curves.values))).resolve()
+    )
 
 
 def test_known_patterns_under_four_lamps(camera):
@@ -50,7 +53,7 @@ def test_known_patterns_under_four_lamps(camera):
     for result, (db, snr10, chart, skin, signals) in zip(found.results, KNOWN.values(), strict=True):
 
         def by_lamp(name, metrics=result.metrics):
-            return [metrics[f"{name}_{lamp}"] for lamp in lamps]
+            return [metrics[f"{name}_{Path(lamp).name}"] for lamp in lamps]
 
         assert in_db(result.metrics["train_mse"]) == pytest.approx(db, abs=0.05)
         assert by_lamp("snr10_electrons") == pytest.approx(snr10, rel=0.03)

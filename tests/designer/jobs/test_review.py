@@ -19,6 +19,7 @@ from tests.cfa.camera.test_light import cube  # noqa: F401 (A fixture.)
 from tests.support import NM, SMALL, write_curves
 from tracking.location import Location
 from tracking.store import Store
+from cfa.camera.gamma import remove_gamma
 
 LIGHT = {"illuminant": "D65", "cut_filter": "ir-cut", "full_well": 9000, "read_noise": 2.5, "margin": 3}
 LIGHT |= {"electrons": "300+30000", "jobs": 1}
@@ -153,7 +154,7 @@ def test_an_export_gets_a_white_balance_under_another_lamp(photos):
         for kept in (True, False)
     )
     assert 0 < refitted.metrics["cpsnr"] - shipped.metrics["cpsnr"] < 1
-    grey, colours = np.full((64, 64, 3), 160, np.uint8), []
+    grey, colours = np.full((64, 64, 31), remove_gamma(np.array([160]))[0] / 255), []
     for lamp in ("D65", "A", write_curves("lamp.csv", power=(400 / NM) ** 4)):
         designer.mosaic("camera", grey, illuminant=lamp, electrons=30000, seed=1, out="raw.tiff")
         picture = 255 * designer.demosaic("camera", "raw.tiff", illuminant=lamp)
