@@ -5,7 +5,7 @@ import os
 
 import threadpoolctl
 
-from benchmarks import cameras, kernels, networks, photographs, sweeps
+from benchmarks import cameras, firmware, kernels, networks, photographs, sweeps
 
 GROUPS = {
     "design": kernels.design,
@@ -14,7 +14,6 @@ GROUPS = {
     "cores": sweeps.cores,
     "size": sweeps.size,
     "light": sweeps.light,
-    "kodak": photographs.kodak,
     "full-size": photographs.full_size,
     "many-scenes": photographs.many_scenes,
     "requirements": cameras.requirements,
@@ -24,10 +23,12 @@ GROUPS = {
     "cells": cameras.cells,
     "leads": cameras.leads,
     "phone": cameras.phone,
+    "adaptive": firmware.quality,
+    "costs": firmware.costs,
+    "firmware": firmware.speed,
     "network": networks.default,
     "longer-network": networks.longer,
     "longest-network": networks.longest,
-    "training-time": networks.beside_release,
     "from-scratch": networks.from_scratch,
     "inference": networks.inference,
 }

@@ -5,6 +5,7 @@ import io
 import json
 import tempfile
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -121,34 +122,33 @@ def _measured(*words: str | Path) -> tuple[float, float]:
 
 
 def leads(images: str) -> Iterator[Line]:
-    """Each fold designs without its own cube, and so does each network train."""
-    cubes = Path(images).with_name("cave")
-    limits = {"tile": "4x2", "max_filters": 4, "max_transmittance": 0.9, "max_snr10": 900, "restarts": 4}
-    rivals = ["nikon-d5100", "bayer-best-dyes"]
+    """The README's headline. Each fold designs without its own cube, and so is each demosaicker fitted."""
+    settings = _imx428(images) | {"perceptual": False}
+    cubes, rivals = settings.pop("images"), ["bayer", "lukac", "bayer-best-dyes"]
+    kinds = {"LMMSE": {}, "adaptive kernels": {"demosaicker": "adaptive"}, "networks": NETWORK}
     with tempfile.TemporaryDirectory() as name:
-        settings = {"perceptual": False, "tracking_uri": name, **ALL_LIGHT}
-        (standing,) = designer.design(images=cubes, folds=5, baselines=rivals, **limits, **settings).standings
-        store = Store(Location.of(name))
+        designed = designer.design(
+            images=cubes, folds=5, baselines=rivals, tracking_uri=name, **HEADLINE, **settings
+        )
+        (standing,), store = designed.standings, Store(Location.of(name))
         tables = [
             csv.DictReader(io.StringIO(store.file(run.run_id, "folds.csv").decode()))
-            for run in (standing.winner, standing.baseline(rivals[1]))
+            for run in (standing.winner, standing.baseline(rivals[2]))
         ]
-        scores = []
+        folds = []
         for ours, bayers in zip(*tables, strict=True):
             train = Path(tempfile.mkdtemp(dir=name))
             (test,) = cubes.glob(f"{Path(ours['test_scenes']).stem}.*")
             for cube in set(cubes.iterdir()) - {test}:
                 (train / cube.name).symlink_to(cube)
-            tiles = [Pattern(json.loads(row["tile"]), VISIBLE) for row in (ours, bayers)]
-            found = designer.evaluate(
-                tiles[0], rivals[0], tiles[1], images=train, test=test, **NETWORK, **settings
+            first, last = (Pattern(json.loads(row["tile"]), VISIBLE) for row in (ours, bayers))
+            folds.append(
+                partial(designer.evaluate, first, *rivals[:2], last, images=train, test=test, **settings)
             )
-            scores.append(
-                [[result.metrics[key] for result in found.results] for key in ("lmmse_cpsnr", "cpsnr")]
+        for kind, keys in kinds.items():
+            ours, *others = np.transpose(
+                [[each.metrics["cpsnr"] for each in fold(**keys).results] for fold in folds]
             )
-    for demosaicker, (ours, *others) in zip(
-        ("LMMSE", "networks"), np.transpose(scores, (1, 2, 0)), strict=True
-    ):
-        for rival, theirs in zip(rivals, others, strict=True):
-            lead = Margin.between(ours, theirs, rival, False)
-            yield _lead(f"Four dyes against {rival}, with {demosaicker}", ours.mean(), theirs.mean(), lead)
+            for rival, theirs in zip(rivals, others, strict=True):
+                lead = Margin.between(ours, theirs, rival, False)
+                yield _lead(f"Four dyes against {rival}, with {kind}", ours.mean(), theirs.mean(), lead)

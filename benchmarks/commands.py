@@ -16,8 +16,6 @@ import psutil
 
 from cfa.scenes.cache import cache_folder
 
-_PACKAGES = ("cfa", "designer", "objectives", "search", "tracking")
-
 
 def run(arguments: list[str], cores: list[int] | None = None) -> tuple[float, float]:
     """Return a command's seconds, and the peak resident megabytes of its coordinating process."""
@@ -25,23 +23,9 @@ def run(arguments: list[str], cores: list[int] | None = None) -> tuple[float, fl
     return _watched(arguments, False, preexec_fn=partial(os.sched_setaffinity, 0, cores) if cores else None)
 
 
-def run_whole(arguments: list[str], cache: Path, source: Path | None = None) -> tuple[float, float]:
-    """The same with a cache of its own, counting its workers' memory too. ``source`` is another checkout."""
-    return _watched(
-        arguments,
-        True,
-        cwd=source,
-        env=os.environ | {"CFA_CACHE_DIR": str(cache), "PYTHONPATH": str(source or Path.cwd())},
-    )
-
-
-def checkout(commit: str, folder: Path) -> Path:
-    """Return a folder with the source of an earlier release, from this repository's history."""
-    archive = subprocess.run(["git", "archive", commit], check=True, capture_output=True).stdout
-    (folder / commit).mkdir()
-    subprocess.run(["tar", "-x", "-C", folder / commit], input=archive, check=True)
-    subprocess.run([sys.executable, "-m", "compileall", "-qq", folder / commit, *_PACKAGES], check=True)
-    return folder / commit
+def run_whole(arguments: list[str], cache: Path) -> tuple[float, float]:
+    """The same with a cache of its own, counting its workers' memory too."""
+    return _watched(arguments, True, env=os.environ | {"CFA_CACHE_DIR": str(cache)})
 
 
 def _watched(arguments: list[str], with_workers: bool, **options: Any) -> tuple[float, float]:

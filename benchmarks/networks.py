@@ -15,9 +15,8 @@ from unittest import mock
 import numpy as np
 
 import designer
-from benchmarks.commands import checkout, run, run_whole
+from benchmarks.commands import run
 from benchmarks.measuring import Line, duration, faster, seconds
-from benchmarks.photographs import RELEASE
 from cfa import Pattern
 from cfa.camera.sensor import Sensor
 from cfa.demosaicking.network.inference import FILE, Network
@@ -42,28 +41,14 @@ def longest(images: str) -> Iterator[Line]:
     return _lines(images, "30,000 steps", ("4x2",), steps=30_000)
 
 
-def beside_release(images: str) -> Iterator[Line]:
-    """The whole command, with an empty cache."""
-    scenes = ["--images", str(_photos(images).resolve()), "--test", str(Path(images).resolve())]
-    with tempfile.TemporaryDirectory() as place:
-        folder = Path(place)
-        times = [
-            run_whole(
-                ["train", "x-trans", *scenes, "--out", str(folder / name)], folder / f"{name}-cache", source
-            )[0]
-            for name, source in (("new", None), ("old", checkout(RELEASE, folder)))
-        ]
-    yield faster("cfa train x-trans, against 0.2.0", *times)
-
-
 def from_scratch(images: str) -> Iterator[Line]:
     return _lines(images, "from scratch", ("4x2", "bayer", "x-trans", "noisy"), from_scratch=True)
 
 
 def _lines(images: str, budget: str, names: tuple[str, ...], **keys: Any) -> Iterator[Line]:
     """From the photographs to Kodak. Each design is made on the photographs alone."""
-    photos = _photos(images)
-    with _workplace() as folder:
+    photos = photos_beside(images)
+    with workplace() as folder:
         for name in names:
             sensor = {"noise": 12} if name == "noisy" else {}
             pattern = CATALOGUE.get(name) or _design(photos, folder, **sensor)
@@ -71,14 +56,14 @@ def _lines(images: str, budget: str, names: tuple[str, ...], **keys: Any) -> Ite
             yield _trained(work, pattern, photos, Path(images), folder, **sensor, **keys)
 
 
-def _photos(images: str) -> Path:
+def photos_beside(images: str) -> Path:
     if not (photos := Path(images).with_name("photos")).is_dir():
         raise SystemExit("The network's benchmarks need kodak and photos in CFA_DATASETS.")
     return photos
 
 
 @contextmanager
-def _workplace() -> Iterator[Path]:
+def workplace() -> Iterator[Path]:
     """Yield a folder that is the cache too, so that every network is really trained."""
     with tempfile.TemporaryDirectory() as folder, mock.patch.dict("os.environ", CFA_CACHE_DIR=folder):
         yield Path(folder)
@@ -114,7 +99,7 @@ def inference(images: str) -> Iterator[Line]:
     """Speed and memory do not depend on how long the network was trained."""
     kodak, bayer = Path(images), CATALOGUE["bayer"]
     yield Line("The peer on Kodak", "", f"{_peer_score(kodak):.2f} dB", "")
-    with _workplace() as folder:
+    with workplace() as folder:
         designer.train(bayer, out=folder / "export", images=kodak, steps=10, perceptual=False)
         scene = find_scenes(kodak)[0].read()
         raw = Sensor().expose(scene, bayer)

@@ -1,4 +1,4 @@
-"""A default design on small and large photographs, beside release 0.2.0 from this repository's history."""
+"""A default design on large photographs, and on many of them."""
 
 import tempfile
 from collections.abc import Iterator
@@ -7,23 +7,18 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-import designer
-from benchmarks.commands import checkout, run_whole
-from benchmarks.measuring import Line, faster, memory
+from benchmarks.commands import run_whole
+from benchmarks.measuring import Line, memory, scaling
 
-RELEASE = "09f7211"
 _SIZE = (4000, 6000)
-_ROUNDS = 3
-
-
-def kodak(images: str) -> Iterator[Line]:
-    return _beside_release("Kodak", Path(images))
 
 
 def full_size(images: str) -> Iterator[Line]:
     with tempfile.TemporaryDirectory() as folder:
         _write_scenes(Path(images), Path(folder), 3)
-        yield from _beside_release("three 24-megapixel scenes", Path(folder))
+        times, peaks = zip(_design(Path(folder)), _design(Path(images)), strict=True)
+    yield scaling("cfa design on three 24-megapixel scenes, against Kodak", *times)
+    yield memory("  its peak memory", *peaks)
 
 
 def many_scenes(images: str) -> Iterator[Line]:
@@ -35,27 +30,10 @@ def many_scenes(images: str) -> Iterator[Line]:
     yield memory("Peak memory with 30 scenes of 24 megapixels, against 3", *peaks)
 
 
-def _beside_release(name: str, scenes: Path) -> Iterator[Line]:
-    with tempfile.TemporaryDirectory() as folder:
-        release = checkout(RELEASE, Path(folder))
-        rounds = [(_design(scenes), _design(scenes, release)) for _ in range(_ROUNDS)]
-    times, peaks = np.median([[run[:2] for run in pair] for pair in rounds], axis=0).T
-    yield faster(f"cfa design on {name}, against 0.2.0", *times)
-    yield memory("  its peak memory", *peaks)
-    new, old = (run[2] for run in rounds[0])
-    gap = max(abs(new[key] - score) for key, score in old.items())
-    yield Line("  the largest change in a CPSNR, SSIM or ΔE", f"{gap:.5f}", "", "")
-
-
-def _design(scenes: Path, source: Path | None = None) -> tuple[float, float, dict[tuple[str, str], float]]:
+def _design(scenes: Path) -> tuple[float, float]:
     """With an empty cache and a new store. Memory is that of the command with its workers."""
     with tempfile.TemporaryDirectory() as place:
-        command = ["design", "--images", str(scenes), "--tracking-uri", place]
-        took, peak = run_whole(command, Path(place, "cache"), source)
-        (standing,) = designer.results(tracking_uri=place).standings
-    runs = {run.name: run for run in standing.baselines} | {"winner": standing.winner}
-    keys = ("cpsnr", "ssim", "delta_e2000")
-    return took, peak, {(name, key): run.metrics[key] for name, run in runs.items() for key in keys}
+        return run_whole(["design", "--images", str(scenes), "--tracking-uri", place], Path(place, "cache"))
 
 
 def _write_scenes(images: Path, folder: Path, count: int) -> None:

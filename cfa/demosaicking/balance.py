@@ -29,7 +29,7 @@ class Balance:
     @classmethod
     def of_whites(cls, layout: Indices, meant: Array, actual: Array) -> Self:
         """Return the gains that make white what it was meant to be. Each is the tile's raw values × bands."""
-        wanted, found = (_by_filter(layout, each.sum(axis=2)) for each in (meant, actual))
+        wanted, found = (by_filter(layout, each.sum(axis=2)) for each in (meant, actual))
         gains = np.divide(wanted, found, out=np.full(len(found), np.inf), where=found > 0)
         return cls(layout, np.where(wanted > 0, np.minimum(gains, _MOST_GAIN * gains.min()), 1))
 
@@ -65,7 +65,8 @@ def read_out_layout(pattern: Pattern, binning: int) -> Indices:
     return in_whole_cells(pattern.distinct()[1], binning)[::binning, ::binning]
 
 
-def _by_filter(layout: Indices, values: Array) -> Array:
+def by_filter(layout: Indices, values: Array) -> Array:
+    """Return the mean of each filter's values."""
     means: Array = np.bincount(layout.ravel(), values.ravel()) / np.bincount(layout.ravel())
     return means
 

@@ -44,8 +44,8 @@ class Highlights:
     nearest: Indices
 
     @classmethod
-    def of(cls, pattern: Pattern, sensor: Sensor, level: int, looks_down: bool = True) -> Self:
-        """Firmware has not yet got the lines below a pixel, so it never ``looks_down``."""
+    def of(cls, pattern: Pattern, sensor: Sensor, level: int, lines: int | None = None) -> Self:
+        """Firmware looks only at its latest ``lines``, which end with the pixel's own."""
         used, dyes = sensor.levels[level], pattern.distinct()[0]
         layout = read_out_layout(pattern, used.binning)
         seen = dyes * sensor.whites(dyes.shape[1])[used.light]
@@ -60,7 +60,7 @@ class Highlights:
         return cls(
             layout,
             np.diff(np.rint(weights.cumsum(axis=1) * 2**WEIGHT_BITS), prepend=0).astype(np.intp),
-            _nearest(layout, looks_down),
+            _nearest(layout, lines),
         )
 
     def restored(self, raw: Pixels, whites: Array, well: float) -> Pixels:
@@ -70,15 +70,18 @@ class Highlights:
         scale = repeat(np.maximum(whites, 1e-6 * well).astype(np.float32), (len(raw), raw.shape[1]))
         return np.where(clipped, self.guessed(raw / scale, clipped) * scale, raw)
 
-    def guessed(self, balanced: NDArray[Any], clipped: NDArray[np.bool_]) -> NDArray[Any]:
-        """Return the same for a balanced image. One of integers gets integers, rounded down."""
+    def guessed(self, balanced: NDArray[Any], clipped: NDArray[np.bool_], period: int = 0) -> NDArray[Any]:
+        """Return the same for a balanced image. One of integers gets integers, rounded down.
+
+        Rows outside it repeat with ``period``, which is the tile's by default.
+        """
         result, (rows, columns) = balanced.copy(), self.layout.shape
         is_lit, places = self.weights.any(axis=1), np.flatnonzero(clipped)
         for first in range(0, len(places) * is_lit.any(), chunk := _CHUNK // len(self.weights)):
             y, x = np.divmod(places[first : first + chunk], balanced.shape[1])
             steps = self.nearest[y % rows, x % columns][:, is_lit]
             at = (
-                stand_ins(y[:, None] + steps[:, :, 0], len(balanced), rows),
+                stand_ins(y[:, None] + steps[:, :, 0], len(balanced), period or rows),
                 stand_ins(x[:, None] + steps[:, :, 1], balanced.shape[1], columns),
             )
             values, are_clipped = balanced[at], clipped[at]
@@ -92,12 +95,13 @@ class Highlights:
         return result
 
 
-def _nearest(layout: Indices, looks_down: bool) -> Indices:
+def _nearest(layout: Indices, lines: int | None) -> Indices:
     rows, columns = layout.shape
-    steps = np.mgrid[1 - rows : rows if looks_down else 1, 1 - columns : columns].reshape(2, -1).T
+    steps = np.mgrid[1 - rows : 1 if lines else rows, 1 - columns : columns].reshape(2, -1).T
     steps = steps[np.argsort(np.sum(steps**2, axis=1), kind="stable")]
     found = np.empty((rows, columns, layout.max() + 1, 2), np.intp)
     for y, x in np.ndindex(rows, columns):
         met = layout[(y + steps[:, 0]) % rows, (x + steps[:, 1]) % columns]
         found[y, x] = steps[np.unique(met, return_index=True)[1]]
+    found[..., 0] = np.maximum(found[..., 0], 1 - (lines or rows))
     return found

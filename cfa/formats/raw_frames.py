@@ -12,7 +12,7 @@ from cfa.formats.images.contents import Reading, Stored, UnreadableError, blamin
 from cfa.formats.images.frame import Frame
 from cfa.formats.images.levels import brightest, natural_white, warn_if_fewer_bits
 from cfa.formats.images.reader import Source, name_of, read_stored
-from cfa.formats.raw import read_notes
+from cfa.formats.raw import read_notes, read_pgm
 from cfa.patterns.tiles import Shape
 
 _DUMP_ADVICE = "For a dump with no header, give --size ROWSxCOLUMNS and --dtype"
@@ -69,12 +69,15 @@ def _as_stored(source: Source, options: FrameOptions) -> Frame:
                     return camera_raw.read_frame(source)
             except UnreadableError as error:
                 raise InputError(f"{error}. {_DUMP_ADVICE}") from None
+    notes = read_notes(source) if isinstance(source, Path) else {}
+    if notes and isinstance(source, Path) and source.suffix.lower() == ".pgm":
+        with blaming(source):
+            return Frame(read_pgm(source), 255 / notes["scale"])
     try:
         stored, contents = read_stored(source, Reading(variable=options.variable), is_frame=True)
     except UnreadableError as error:
         raise InputError(f"{error} {_DUMP_ADVICE}.") from None
     values = stored[:, :, 0] if stored.shape[2] == 1 else stored
-    notes = read_notes(source) if isinstance(source, Path) else {}
     if "scale" in notes and options.white_level is None:
         return Frame(values * notes["scale"] + notes["offset"], 255)
     return (

@@ -122,6 +122,14 @@ def demosaicker_flag(group: Any, default: str) -> None:
     group.add_argument("--demosaicker", metavar="KIND", help=f"one that cfa list shows (default: {default})")
 
 
+def adaptive_flags(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("the adaptive demosaicker")
+    group.add_argument("--kernel", type=int, metavar="N", help="its side: 3, 5, 7 (default) or 9")
+    group.add_argument(
+        "--bits", type=int, metavar="N", help="of raw values and results: 8 to 16 (default 12)"
+    )
+
+
 def inherit_flag(group: Any, text: str) -> None:
     group.add_argument("--inherit", action="store_true", help=text)
 

@@ -100,6 +100,7 @@ def build_parser() -> argparse.ArgumentParser:
     flags.inherit_flag(evaluate, "start from the first pattern's own condition")
     flags.over_exposure_flag(evaluate)
     flags.condition_flags(evaluate)
+    flags.adaptive_flags(evaluate)
     flags.training_flags(evaluate)
 
     compare = command("compare", "score sweeps' winners and other patterns under the first one's condition")
@@ -109,6 +110,7 @@ def build_parser() -> argparse.ArgumentParser:
     compare.add_argument("--report", metavar="FILE", help="write the HTML page")
     flags.over_exposure_flag(compare)
     flags.condition_flags(compare)
+    flags.adaptive_flags(compare)
     flags.training_flags(compare)
 
     review = command("review", "put a finished camera beside its rival, and find where it loses")
@@ -119,6 +121,7 @@ def build_parser() -> argparse.ArgumentParser:
     flags.process_flags(review.add_argument_group("manufacture", "each spread is a standard deviation"))
     flags.condition_flags(review)
     flags.scheduler_flag(review)
+    flags.adaptive_flags(review)
     flags.training_flags(review)
 
     train = command("train", "train a pattern's demosaicker, and export it")
@@ -128,6 +131,7 @@ def build_parser() -> argparse.ArgumentParser:
     flags.demosaicker_flag(train, "network")
     flags.inherit_flag(train, "start from the pattern's own condition")
     flags.condition_flags(train, folds=False)
+    flags.adaptive_flags(train)
     flags.training_flags(train)
 
     show = command("show", "print a pattern's tile, gains, carriers and Condat's conditions")
@@ -146,7 +150,9 @@ def build_parser() -> argparse.ArgumentParser:
     mosaic = command("mosaic", "simulate the raw image of a scene", json=False)
     mosaic.add_argument("pattern", metavar="PATTERN", help=pattern_help)
     mosaic.add_argument("image", metavar="IMAGE")
-    mosaic.add_argument("--out", required=True, metavar="RAW", help="a .tiff, .npy or .png file")
+    mosaic.add_argument(
+        "--out", required=True, metavar="RAW", help="a .tiff, .npy or .png file, or a .pgm for the firmware"
+    )
     flags.inherit_flag(mosaic, "add the camera's own noise too, at its best level")
     flags.sensor_flags(mosaic, float)
     flags.over_exposure_flag(mosaic, float)

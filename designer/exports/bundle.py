@@ -6,10 +6,12 @@ from fnmatch import fnmatch
 from pathlib import Path
 from typing import Any
 
+from cfa.camera.sensor import Sensor
 from cfa.errors import InputError
 from cfa.files import confine, decode_text
 from cfa.formats.pattern_file import read_pattern
 from designer.exports.dyes import dye_files
+from designer.exports.firmware import folder as firmware
 from designer.exports.masks import Die
 from designer.exports.tile import tile_files
 from designer.planning.older import older_condition
@@ -17,6 +19,7 @@ from designer.planning.stated import Stated
 from designer.reporting.html import render
 from designer.reporting.light_plots import dye_plots
 from designer.scoring.camera import Camera
+from designer.scoring.demosaickers.adaptive import Adaptive
 from designer.scoring.demosaickers.base import Saved
 from designer.scoring.demosaickers.kinds import KINDS
 from designer.scoring.demosaickers.linear import NPZ, Linear
@@ -32,6 +35,8 @@ _CONTENTS = {
     "tile.*": "the tile, pixel by pixel and as pictures",
     "isetcam.mat": "the filters, for ISETCam",
     "demosaicker*": "what turns a raw image into a picture",
+    "adaptive.npz": "the same in integers",
+    "firmware/README.md": "that as C, for your firmware",
     "*.json": "the pattern, its condition and its scores, for programs",
 }
 
@@ -42,9 +47,11 @@ def export_files(
     margins: Sequence[str] = (),
     die: Die | None = None,
     miss: str = "",
+    lit: Sensor | None = None,
 ) -> dict[str, bytes | None]:
     """``record`` has at least a name, a condition, metrics and a protocol. ``miss`` words the tolerance.
 
+    ``lit`` is the sensor under each lamp that an adaptive demosaicker's firmware is to serve.
     A file that this export lacks is None, so that an export which it replaces loses it too.
     """
     pattern, light = camera.pattern, camera.lmmse.sensor.light
@@ -56,7 +63,10 @@ def export_files(
         **dye_files(pattern, f"{record['name']}, from cfa-designer under {record['condition']}"),
         "export.json": json.dumps({"format": FORMAT, **record}, indent=2, ensure_ascii=False).encode(),
         "masks.gds": die.masks(pattern) if die else None,
+        **dict.fromkeys(firmware.FILES),
     }
+    if isinstance(adaptive := camera.demosaickers.get("adaptive"), Adaptive):
+        files |= firmware.firmware_files(adaptive, record["name"], lit or adaptive.sensor)
     listed = {glob: ", ".join(n for n in files if files[n] and fnmatch(n, glob)) for glob in _CONTENTS}
     sheet = render(
         "datasheet.html",

@@ -32,8 +32,8 @@ def write_folder(out: Path, files: Mapping[Path, bytes | None], force: bool) -> 
             staged.rename(out)
             return
         for name, content in files.items():
-            (out / name).parent.mkdir(exist_ok=True)
             if content is None:
                 (out / name).unlink(missing_ok=True)
             else:
+                (out / name).parent.mkdir(parents=True, exist_ok=True)
                 (staged / name).replace(out / name)

@@ -131,6 +131,8 @@ def spec_for(
     if "network" in typed:
         raise InputError('network is a setting of sweeps. To score with one, give demosaicker="network".')
     kept = heir_of.made_for.left_by(typed) if heir_of else {}
+    if heir_of and demosaicker in heir_of.demosaickers:
+        kept |= heir_of.demosaickers[demosaicker].settings
     spec = kind_named(demosaicker).spec_for(kept | dict(typed)).anchored(root or Path(), confined=bool(root))
     for key in ("images", "test") if heir_of else ():
         if kept.get(key) not in (None, "same", *NAMES) and not Path(kept[key]).exists():

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfa.camera.light import Light
+from cfa.demosaicking.adaptive.fitting import Counts
 from cfa.errors import InputError, inform, warn
 from cfa.files import refuse_same_file, write_whole
 from cfa.formats.images.contents import Reading, blaming
@@ -28,6 +29,7 @@ from designer.planning.pattern_lookup import fitted_to
 from designer.planning.scene_settings import READING_KEYS
 from designer.planning.spec import CURVE_FILES, Sensors, Spec
 from designer.scoring.camera import Camera
+from designer.scoring.demosaickers.adaptive import Adaptive
 from designer.scoring.shot import Shot
 
 _NOISES = ("noise", "shot", "electrons")
@@ -45,7 +47,7 @@ def mosaic(
 ) -> Pixels:
     """Return the raw image that a sensor with this pattern takes of a file or an array, on the scale 0–255.
 
-    With ``out`` it is also written, as TIFF, NPY or PNG. The image is not turned: the pattern's first filter
+    With ``out`` it is also written, as TIFF, NPY, PNG or PGM. The image is not turned: the first filter
     lies over its top-left pixel. ``settings`` are the keys of a spec's ``[sensor]``, and those of its
     ``[scenes]`` that say how to read a file. They override the sensor of an export, a run or a sweep.
     The frame has noise only if ``noise``, ``shot`` or ``electrons`` is given, or with ``inherit``.
@@ -101,7 +103,10 @@ def mosaic(
     notes |= {"well": sensor.well(0)} if clips else {}
     raw = Shot(pixels, channels, condition, seed, 0, is_clean).raw(found)
     if out:
-        write_whole(Path(out), encode_raw(raw, Path(out).suffix, notes))
+        adaptive = camera.demosaickers.get("adaptive")
+        whites = [sensor.raw_whites(found.tile).sum(axis=2)]
+        counts = adaptive.counts if isinstance(adaptive, Adaptive) else Counts.of(12, whites)
+        write_whole(Path(out), encode_raw(raw, Path(out).suffix, notes, counts.bits, counts.peak))
     return raw
 
 

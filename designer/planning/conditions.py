@@ -47,6 +47,7 @@ class Condition:
     ``words`` make its label, each after the key that it states.
     ``sources`` say where the curves came from, as the protocol shows it.
     ``stated`` is all that it takes to make it again, given the scenes.
+    ``kernel`` and ``bits`` are the adaptive demosaicker's.
     """
 
     words: Words
@@ -59,6 +60,8 @@ class Condition:
     dyes: DyeSet | None = field(default=None, repr=False)
     stated: Stated = field(default_factory=Stated, compare=False, repr=False)
     requirements: Requirements | None = field(default=None, compare=False, repr=False)
+    kernel: int | None = None
+    bits: int | None = None
 
     @property
     def label(self) -> str:
@@ -163,6 +166,7 @@ class Condition:
             **dict(self.sources),
             **(requirements_record(self.requirements, self.stated.settings) if self.requirements else {}),
             "margin": self.margin,
+            **({"kernel": self.kernel, "bits": self.bits} if self.kernel else {}),
             "weights": self.weights and [list(row) for row in self.weights],
         }
 
@@ -234,7 +238,7 @@ def expand_conditions(spec: Spec, channels: Channels, available: Channels) -> li
         point["target"] = point["target"] or usual
         lit = read(*files, target=point["target"]) if point["illuminant"] else None
         condition = _condition(tuple(words.items()), point, score, channels, lit)
-        condition = replace(condition, stated=Stated(settings))
+        condition = replace(condition, stated=Stated(settings), kernel=score.kernel, bits=score.bits)
         if asks_for_lamps(settings):
             required = requirements_of(
                 settings, condition.sensor, lit.dyes.qe if lit else None, condition.real_bayer

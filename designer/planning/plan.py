@@ -24,7 +24,7 @@ from designer.planning.baselines import (
 from designer.planning.conditions import Condition, by_condition
 from designer.planning.dataset import check_sizes, open_scenes, suited_to
 from designer.planning.designs import Design, expand_designs
-from designer.planning.spec import Spec
+from designer.planning.spec import Spec, refuse_integers
 from objectives.spaces import Box, Dyes
 from objectives.tiled import TiledObjective
 from search.base import MAX_CANDIDATES
@@ -125,6 +125,7 @@ def make_plan(spec: Spec, source: str = "", root: Path | None = None) -> SweepPl
     """Check a spec against its scenes' headers. ``source`` names it in errors; ``root`` confines it."""
     for each in spec.for_each_sensor:
         refuse_clipping(each)
+        refuse_integers(each)
     if spec.network:
         require_training()
     split = open_scenes(spec, root, is_designing=True)

@@ -86,6 +86,12 @@ def _target(name: str) -> str:
     return name.lower()
 
 
+def _kernel(side: int) -> int:
+    if side not in range(1, 10, 2):
+        raise InputError(f"must be 3, 5, 7 or 9, not {side}.")
+    return side
+
+
 Levels = Annotated[
     tuple[Annotated[float, Field(ge=0, le=255)], ...],
     BeforeValidator(_levels),
@@ -174,6 +180,8 @@ class Score(Settings):
     perceptual: bool = True
     lamps: Lights = None
     signals: Source | None = None
+    kernel: Annotated[int, AfterValidator(_kernel)] | None = None
+    bits: int | None = Field(default=None, ge=8, le=16)
 
     @property
     def span(self) -> tuple[float, float] | None:
@@ -358,6 +366,12 @@ class Spec(Settings):
                     anchor(one, not is_layout_file(str(one))) for one in as_list(table["layout"])
                 ]
         return self.parse(document)
+
+
+def refuse_integers(spec: Spec, allowed: Sequence[str] = ()) -> None:
+    for key in ("kernel", "bits"):
+        if getattr(spec.score, key) and key not in allowed:
+            raise InputError(f"{key} has no meaning without --demosaicker adaptive.")
 
 
 def _is_pattern_file(text: str) -> bool:

@@ -29,8 +29,8 @@ from cfa.demosaicking.network.descent import (
     one_thread_each,
 )
 from cfa.demosaicking.network.model import Model
-from cfa.demosaicking.network.patches import Batch, Pool, Simulator
 from cfa.demosaicking.network.scales import Scales
+from cfa.demosaicking.patches import Batch, Pool, Simulator
 from cfa.errors import InputError
 from cfa.files import write_whole
 from cfa.patterns.pattern import Pattern

@@ -73,7 +73,7 @@ def _inspected(
     pair: Pair, checked: Requirements | None, samples: Sequence[Sequence[Pattern]]
 ) -> list[dict[str, Array]]:
     """Return each camera's figures, as samples × lamps."""
-    bench, items, keys = pair.bench, {}, []
+    bench, items, keys = pair.bench, dict[str, _Inspect](), []
     test = bench.dataset.under(pair.condition).test
     protocol = (bench.dataset.digest, pair.condition.digest, pair.condition.stated.record)
     for meant, own in zip(pair.fitted, samples, strict=True):

@@ -74,9 +74,8 @@ def optics(pair: Pair, lenses: Results, crosstalk: Results) -> Answer:
 
 
 def smaller_kernels(pair: Pair) -> Trials:
-    return {
-        title: pair.refitted(each) for title, each in kind_named(pair.kind).smaller(pair.condition).items()
-    }
+    ours, theirs = (kind_named(pair.kind).smaller(pattern, pair.condition) for pattern in pair.patterns)
+    return {title: pair.refitted(condition) for title, condition in ours.items() if title in theirs}
 
 
 def demosaicker(pair: Pair, smaller: Results) -> Answer:

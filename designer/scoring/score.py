@@ -20,6 +20,7 @@ from designer.scoring.comparison import Margin
 from designer.scoring.demosaickers.base import Demosaicker, Fitted
 from designer.scoring.demosaickers.kinds import kind_named
 from designer.scoring.demosaickers.linear import Linear
+from designer.scoring.demosaickers.network import Learned
 from designer.scoring.demosaickers.shipped import Shipped
 from designer.scoring.from_statistics import pattern_figures, predicted_metrics
 from designer.scoring.on_pixels import Scores, mean_scores
@@ -123,7 +124,7 @@ def score(
     aside = iter(score([*compress(cases, compared)], bench.aside) if any(compared) else ())
     linear = [next(aside) if is_compared else None for is_compared in compared]
     scores = [*map(Score, cases, repeat(bench), whole, rows, measured, linear)]
-    for each in (each for each in scores if each.linear):
+    for each in (each for each in scores if each.linear and issubclass(kind, Learned)):
         warn_if_worse(demosaicker, each.case.camera.pattern.name, each.measured)
     return scores
 

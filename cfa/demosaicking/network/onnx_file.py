@@ -14,8 +14,8 @@ from onnx import TensorProto, helper, load_from_string, numpy_helper
 
 from cfa.demosaicking.network.inference import FORMAT
 from cfa.demosaicking.network.model import Model, as_kernel
-from cfa.demosaicking.network.patches import Simulator
 from cfa.demosaicking.network.scales import LEAST_CONTRAST, MEAN_SIDE
+from cfa.demosaicking.patches import Simulator
 
 _OPSET = 18
 

@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy import ndimage
 
-from cfa.demosaicking.network.patches import Batch
+from cfa.demosaicking.patches import Batch
 from cfa.patterns.tiles import Array, Pixels, Shape
 
 # Detail is what differs from the mean over this many pixels a side.

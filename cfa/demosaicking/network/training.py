@@ -23,8 +23,8 @@ from cfa.demosaicking.network.descent import (
 )
 from cfa.demosaicking.network.model import Model
 from cfa.demosaicking.network.onnx_file import encode
-from cfa.demosaicking.network.patches import Batch, Pool, Simulator
 from cfa.demosaicking.network.scales import Scales
+from cfa.demosaicking.patches import Batch, Pool, Simulator
 from cfa.patterns.tiles import Array
 
 _SAMPLE = 96

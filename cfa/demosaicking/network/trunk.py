@@ -14,7 +14,7 @@ from torch.nn import functional
 
 from cfa.camera.sensor import Sensor
 from cfa.demosaicking.network.model import Model, as_kernel
-from cfa.demosaicking.network.patches import Batch
+from cfa.demosaicking.patches import Batch
 from cfa.patterns.gains import OPPONENT
 from cfa.patterns.tiles import Shape
 

@@ -15,7 +15,7 @@ from cfa.errors import InputError
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Array, Pixels, repeat
 from designer.planning.conditions import Condition
-from designer.planning.spec import Spec, Training
+from designer.planning.spec import Spec, Training, refuse_integers
 from designer.scoring.bench import Bench
 from designer.scoring.shot import Shot
 
@@ -90,20 +90,24 @@ class Fitted(Demosaicker):
 
     # Every file that it may be saved in, the main one first. A kind with none can only be scored.
     FILES: ClassVar[tuple[str, ...]] = ()
+    # The settings that only this kind has.
+    KEYS: ClassVar[tuple[str, ...]] = ()
 
     @classmethod
     def spec_for(cls, settings: Mapping[str, Any]) -> Spec:
         """Return the spec of these settings, with whatever this kind fixes."""
         if keys := settings.keys() & Training.model_fields.keys():
             raise InputError(f"{min(keys)} has no meaning without a network. Add --demosaicker network.")
-        return Spec().overridden(settings)
+        spec = Spec().overridden(settings)
+        refuse_integers(spec, cls.KEYS)
+        return spec
 
     @classmethod
     def check(cls, pattern: Pattern, condition: Condition) -> None:
         """Refuse a camera that it cannot serve, before the scenes are read. Most kinds serve any."""
 
     @classmethod
-    def smaller(cls, condition: Condition) -> dict[str, Condition]:
+    def smaller(cls, pattern: Pattern, condition: Condition) -> dict[str, Condition]:
         """Return by title the conditions under which it costs less."""
         return {}
 
@@ -123,6 +127,11 @@ class Fitted(Demosaicker):
     @abstractmethod
     def load(cls, saved: Saved, lmmse: Any) -> Self | None:
         """Return the one that is saved beside a camera's LMMSE demosaicker, if there is one."""
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Its own ``KEYS``, which a command inherits with its camera."""
+        return {}
 
     @property
     def content(self) -> bytes:

@@ -62,7 +62,7 @@ class Linear(Fitted):
         return b"".join(repr(each.shape).encode() + each.tobytes() for each in self.filters)
 
     @classmethod
-    def smaller(cls, condition: Condition) -> dict[str, Condition]:
+    def smaller(cls, pattern: Pattern, condition: Condition) -> dict[str, Condition]:
         return {f"margin {n}": replace(condition, margin=n) for n in (4, 2) if n < condition.margin}
 
     def files(self) -> dict[str, bytes]:

@@ -10,7 +10,7 @@ from cfa.demosaicking.network.budget import require_training
 from cfa.demosaicking.network.inference import Network, file_of
 from cfa.errors import InputError, warn
 from cfa.patterns.tiles import Array, Pixels, in_whole_cells
-from designer.planning.spec import MAX_CELL, Spec
+from designer.planning.spec import MAX_CELL, Spec, refuse_integers
 from designer.scoring.bench import Bench
 from designer.scoring.demosaickers.base import Fitted, Saved, Strips, Wanted
 from designer.scoring.demosaickers.linear import Linear
@@ -32,6 +32,7 @@ class Learned(Fitted):
     @classmethod
     def spec_for(cls, settings: Mapping[str, Any]) -> Spec:
         spec = Spec().overridden({**settings, "network": True})
+        refuse_integers(spec)
         require_training()
         return spec.overridden({"folds": 0})  # A network trains once.
 

@@ -11,43 +11,24 @@ from pathlib import Path
 import numpy as np
 
 from cfa.demosaicking.network.budget import Trained
-from cfa.demosaicking.network.patches import Pool, Simulator, scenes_to_sample
+from cfa.demosaicking.patches import Simulator
 from cfa.errors import inform, warn
 from cfa.files import write_whole
 from cfa.patterns.pattern import Pattern
-from cfa.patterns.tiles import cell_means
 from cfa.scenes.cache import cache_folder
-from cfa.scenes.split import Split
 from designer.planning.conditions import Condition
 from designer.planning.dataset import Dataset
 from designer.planning.plan import SweepPlan
 from designer.planning.spec import Training
 from designer.scoring.bench import Bench
 from designer.scoring.demosaickers.linear import Linear
-from designer.scoring.shot import Shot
+from designer.scoring.demosaickers.patches import Patches
 from designer.workers.crew import InProcess
 from designer.workers.work import Read, Record
 
 # Part of every key: raise it when the network or its training changes.
 _FORMAT = "cfa-training/3"
 _MOST_THREADS = 2
-
-
-@dataclass(frozen=True)
-class Patches:
-    """The sample of the training scenes from which one condition's networks draw, in one mode."""
-
-    split: Split
-    condition: Condition
-    binning: int
-    seed: int
-
-    def read(self) -> Pool:
-        split, condition, seed = self.split, self.condition, self.seed
-        chosen = scenes_to_sample(len(split.train), len(split.channels) + len(condition.channels), seed)
-        shots = (Shot(split.train[index].read(), split.channels, condition, seed, index) for index in chosen)
-        pairs = ((cell_means(shot.focused, self.binning), shot.truth_in(self.binning)) for shot in shots)
-        return Pool(pairs, len(chosen), seed)
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,11 @@ def flat(*colour):
 
 
 @pytest.mark.parametrize("pattern", ["nikon-d5100", "rccb", FOUR], ids=["bayer", "rccb", "four"])
-@pytest.mark.parametrize("kind", [{"demosaicker": "lmmse"}, {"demosaicker": "network", "steps": 2}], ids=str)
+@pytest.mark.parametrize(
+    "kind",
+    [{"demosaicker": "lmmse"}, {"demosaicker": "adaptive"}, {"demosaicker": "network", "steps": 2}],
+    ids=str,
+)
 def test_blown_white_comes_back_white(photos, pattern, kind):
     designer.train(pattern, out="camera", images=photos, **kind, **LIGHT, **QUICK | {"test": None})
     for stops in (1, 2, 3):

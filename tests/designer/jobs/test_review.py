@@ -9,6 +9,7 @@ import pytest
 
 import designer
 from cfa import InputError, Pattern
+from cfa.camera.gamma import remove_gamma
 from cfa.camera.process import Process
 from cfa.patterns.bands import VISIBLE
 from cfa.patterns.tiles import RGB
@@ -19,7 +20,6 @@ from tests.cfa.camera.test_light import cube  # noqa: F401 (A fixture.)
 from tests.support import NM, SMALL, write_curves
 from tracking.location import Location
 from tracking.store import Store
-from cfa.camera.gamma import remove_gamma
 
 LIGHT = {"illuminant": "D65", "cut_filter": "ir-cut", "full_well": 9000, "read_noise": 2.5, "margin": 3}
 LIGHT |= {"electrons": "300+30000", "jobs": 1}

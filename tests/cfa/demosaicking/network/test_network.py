@@ -7,13 +7,14 @@ import torch
 
 from cfa import Pattern
 from cfa.camera.sensor import Sensor, normal_field
+from cfa.demosaicking import patches
 from cfa.demosaicking.error_model import ErrorModel
 from cfa.demosaicking.linear import demosaic
-from cfa.demosaicking.network import descent, inference, patches, training, trunk
+from cfa.demosaicking.network import descent, inference, training, trunk
 from cfa.demosaicking.network.budget import Budget
 from cfa.demosaicking.network.inference import Network
 from cfa.demosaicking.network.onnx_file import encode
-from cfa.demosaicking.network.patches import Pool, Simulator
+from cfa.demosaicking.patches import Pool, Simulator
 from cfa.errors import InputError
 from cfa.patterns.catalogue import CATALOGUE
 from cfa.scenes.folders import find_scenes

@@ -1,0 +1,26 @@
+"""The training scenes as an input to work."""
+
+from dataclasses import dataclass
+
+from cfa.demosaicking.patches import Pool, scenes_to_sample
+from cfa.patterns.tiles import cell_means
+from cfa.scenes.split import Split
+from designer.planning.conditions import Condition
+from designer.scoring.shot import Shot
+
+
+@dataclass(frozen=True)
+class Patches:
+    """The sample of the training scenes from which one condition's demosaickers draw, in one mode."""
+
+    split: Split
+    condition: Condition
+    binning: int
+    seed: int
+
+    def read(self) -> Pool:
+        split, condition, seed = self.split, self.condition, self.seed
+        chosen = scenes_to_sample(len(split.train), len(split.channels) + len(condition.channels), seed)
+        shots = (Shot(split.train[index].read(), split.channels, condition, seed, index) for index in chosen)
+        pairs = ((cell_means(shot.focused, self.binning), shot.truth_in(self.binning)) for shot in shots)
+        return Pool(pairs, len(chosen), seed)

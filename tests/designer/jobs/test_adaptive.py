@@ -1,0 +1,74 @@
+"""The adaptive demosaicker, as the commands use it."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import designer
+from cfa import InputError
+from cfa.demosaicking.adaptive import pipeline
+from cfa.scores.metrics import cpsnr
+from tests.cfa.camera.test_light import cube  # noqa: F401 (A fixture.)
+from tests.support import pixels_of
+
+QUICK = {"demosaicker": "adaptive", "margin": 3, "perceptual": False, "jobs": 1}
+
+
+def test_what_is_scored_is_what_the_export_gives_in_any_strips(photos, monkeypatch):
+    scene = photos / "coffee-2.png"
+    keys = {"images": photos, "test": [pixels_of(scene).astype(np.uint8)]}
+    (found,) = designer.train("condat-2x3", out="camera", **keys, **QUICK).results
+    raw = designer.mosaic("camera", scene)
+    picture = designer.demosaic("camera", raw, demosaicker="adaptive")
+    error = (255 * picture - pixels_of(scene))[10:-10, 10:-10]
+    assert cpsnr(float(np.mean(error**2))) == pytest.approx(found.metrics["cpsnr"], abs=1e-3)
+    assert found.metrics["cpsnr"] > found.metrics["lmmse_cpsnr"] and found.protocol["kernel"] == 7
+    monkeypatch.setattr(pipeline, "_STRIP_PIXELS", 1)
+    assert np.array_equal(picture, designer.demosaic("camera", raw, demosaicker="adaptive"))
+    (kept,) = designer.compare("camera", as_exported=True, **QUICK).results
+    assert kept.metrics["cpsnr"] == found.metrics["cpsnr"]
+
+    Path("camera/adaptive.npz").write_bytes(b"PK")
+    with pytest.raises(InputError, match=r"adaptive\.npz: damaged"):
+        designer.demosaic("camera", raw)
+
+
+def test_with_one_small_scene_it_is_no_worse_than_the_linear_filter(photos):
+    small = [pixels_of(photos / "coffee-1.png")[:48, :48].astype(np.uint8)]
+    (found,) = designer.evaluate("bayer", images=small, test=photos, noise=3, **QUICK).results
+    assert found.metrics["cpsnr"] > found.metrics["lmmse_cpsnr"]
+
+
+def test_it_serves_rgb_ir_behind_a_lens_and_a_review(cube):  # noqa: F811
+    keys = {"images": [cube[:128, :128, [22, 14, 5, 30]] / 255], "band_order": "R,G,B,NIR", "test": "same"}
+    keys |= {"illuminant": "A", "electrons": 3000, "axial_colour": 0.3, "crosstalk": "0.05:0.2", "lamps": "A"}
+    (found,) = designer.train("rgb-ir-2x2", out="camera", **keys, **QUICK).results
+    assert found.metrics["cpsnr"] > found.metrics["lmmse_cpsnr"] - 0.2
+    assert Path("camera/firmware/vectors/noise-nir.pgm").exists()
+    checks = designer.review("camera", against="camera", demosaicker="adaptive", samples=0, jobs=1).checks
+    assert (
+        checks[0]["value"] == pytest.approx(found.metrics["cpsnr"]) and checks[-1]["condition"] == "kernel 5"
+    )
+
+
+@pytest.mark.parametrize(
+    ("pattern", "keys", "cause"),
+    [
+        ("nona", {"kernel": 3}, "too small.*Use --kernel 5"),
+        ("x-trans", {"noise": "1+2+3+4+5+6+7+8+9"}, "8.6 MB of tables.*Use --kernel 5"),
+        ("bayer", {"kernel": 6}, "must be 3, 5, 7 or 9"),
+        ("bayer", {"bits": 17}, "bits: must be less than or equal to 16"),
+        ("bayer", {"kernel": 5, "demosaicker": "lmmse"}, "no meaning without --demosaicker adaptive"),
+    ],
+)
+def test_bad_input_names_a_size_that_works(photos, pattern, keys, cause):
+    with pytest.raises(InputError, match=cause):
+        designer.train(pattern, out="camera", images=photos, **QUICK | keys)
+
+
+def test_it_passes_menon_on_kodak(datasets):
+    """Menon 2007, in colour-demosaicing, scores 39.31 dB. The benchmarks have the other patterns."""
+    scenes = {"images": datasets / "photos", "test": datasets / "kodak"}
+    (found,) = designer.evaluate("bayer", **scenes, **QUICK | {"margin": 8}).results
+    assert found.metrics["cpsnr"] > 39.31 and found.metrics["multiplies_per_pixel"] <= 256
