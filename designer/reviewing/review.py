@@ -92,7 +92,8 @@ class Review:
         if overall.outcome != BETTER:
             return (
                 f"Do not order {self.name} yet: it is {gap_in_words(lead.db)} {self.rival}, and "
-                f"telling them apart takes about {lead.images_to_settle} test scenes, not {lead.images}."
+                f"telling them apart takes {'at least' if lead.low is None else 'about'} "
+                f"{lead.images_to_settle} test scenes, not {lead.images}."
             )
         worse = list(dict.fromkeys(_named(each) for each in others if each.outcome == WORSE))
         if len(worse) > _MOST_NAMED + 1:

@@ -20,6 +20,8 @@ from designer.reviewing.pair import Pair, Results, Trials
 from objectives.limits import Requirements
 
 _LAMPS, _SIGNALS = "Lamps", "Signals"
+_CHARTS = ("shipped_delta_e2000", "colorchecker_delta_e2000")
+_PLAIN_DIFFERENCE = 3
 # A signal's photons, in stops from those of white.
 _BRIGHTNESSES = np.arange(-5, 4, 2)
 
@@ -57,6 +59,13 @@ class Lamps:
             )
         findings += [each for each in self._figures if not each.condition]
         notes = [f"Our worst patch is {listed(worst)}."] if worst else []
+        shipped, best = (
+            [each.values[0] for each in findings if each.figure.name == name] for name in _CHARTS
+        )
+        if shipped and min(shipped) > max(best) + _PLAIN_DIFFERENCE:
+            notes.append(
+                "The kernels give far worse colour than the filters could. Fit them on more colourful scenes."
+            )
         if not condition.is_colour:
             notes.append(
                 f"SNR10, chart and skin are left out, since the target is {condition.sensor.target.name}."

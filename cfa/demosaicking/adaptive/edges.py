@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cfa.patterns.tiles import Indices, Shape
+from cfa.patterns.tiles import Indices, Pixels, Shape, repeat
 
 Integers = NDArray[np.integer[Any]]
 
@@ -22,10 +22,10 @@ REACH = (4, 6)
 # how grey it is, and its strength.
 SHARES = ((0.1, 0.3, 0.7, 0.9), (0.2, 0.8), (1 / 3, 2 / 3), (0.5,))
 CLASSES = math.prod(len(shares) + 1 for shares in SHARES)
-# In 32nds of a stop. Sums below the fourth entry hardly count, so that faint texture steers nothing.
-LOGARITHMS = np.rint(32 * np.log2(1 + np.arange(1024) / 4.5)).astype(np.int16)
-# With no larger a weight, the weighted sums are exact in float32.
-MOST_WEIGHT = 2047
+# The logarithm is four straight pieces, which end here. Each adds up to 32, and takes a shift for a multiply.
+KNEES = (32, 128, 512, 2048)
+# The sizes of a property's weights add up to at most this, so that 16 bits hold it.
+MOST_WEIGHT = 255
 
 _WINDOW = 5
 _LONGEST_STEP = 6
@@ -53,65 +53,58 @@ def differences_for(tile: Shape) -> Indices:
     return np.concatenate([windows[:, None], at + first[:, None]], axis=1)
 
 
-def sums_of(padded: Integers, differences: Indices, most: int) -> Iterator[NDArray[np.int32]]:
-    """Yield each difference's sum for the pixels inside the reach. No term counts for more than ``most``."""
+def sums_of(padded: Integers, differences: Indices, most: int, coarseness: int) -> Iterator[Integers]:
+    """Yield each difference's sum for the pixels inside the reach.
+
+    No term counts for more than ``most``, and each column's sum loses ``coarseness`` bits.
+    """
     rows, columns = np.subtract(padded.shape[-2:], 2 * np.array(REACH))
     for (tall, wide), *places in differences:
         a, b, c, d = (
             padded[..., y : y + rows + tall - 1, x : x + columns + wide - 1] for y, x in np.add(places, REACH)
         )
         steps = np.minimum(np.abs(a - b - (c - d)), most)
-        tops = sum((steps[..., y : y + rows, :] for y in range(1, tall)), steps[..., :rows, :]).astype(
-            np.int32
-        )
+        tops = sum((steps[..., y : y + rows, :] for y in range(1, tall)), steps[..., :rows, :])
+        tops = np.minimum(tops >> coarseness, KNEES[-1]).astype(np.int16)
         yield sum((tops[..., x : x + columns] for x in range(1, wide)), tops[..., :columns])
 
 
 @dataclass(frozen=True, eq=False)
 class Edges:
-    """``weights`` is the tile's rows × columns × 4 × 15, and ``cuts`` its rows × columns × 9.
-
-    A sum loses ``coarseness`` bits before its logarithm is looked up.
-    """
+    """``weights`` is 4 × 15, and ``cuts`` has the nine of ``SHARES``."""
 
     differences: Indices
     coarseness: int
     weights: Integers
     cuts: Integers
 
-    def logarithms(self, padded: Integers, most: int) -> NDArray[np.int16]:
-        """Return 15 × the pixels inside the reach."""
-        sums = sums_of(padded, self.differences, most)
-        return np.stack([LOGARITHMS.take(each >> self.coarseness, mode="clip") for each in sums])
+    def logarithms(self, padded: Integers, most: int) -> Pixels:
+        """Return 15 × the pixels inside the reach, as whole numbers."""
+        sums = sums_of(padded, self.differences, most, self.coarseness)
+        pieces = ([np.minimum(each, knee) >> 2 * n for n, knee in enumerate(KNEES)] for each in sums)
+        return np.stack([a + b + c + d for a, b, c, d in pieces], dtype=np.float32)
 
-    def classes(self, logarithms: NDArray[np.int16], origin: Shape) -> NDArray[np.int32]:
-        """Return each pixel's kernel: its place in the tile, times 90, plus its class.
-
-        ``origin`` is the first pixel's row and column in the frame.
-        """
-        kernels, tile = np.empty(logarithms.shape[1:], np.int32), self.weights.shape[:2]
-        for number, (place, own) in enumerate(places_in(tile, origin)):
-            properties = np.tensordot(
-                self.weights[place].astype(np.float32), logarithms[own].astype(np.float32), 1
-            )
-            found, cuts = np.zeros(properties.shape[1:], np.uint8), iter(self.cuts[place].tolist())
-            for values, shares in zip(properties, SHARES, strict=True):
-                found *= len(shares) + 1
-                for _ in shares:
-                    found += values > next(cuts)
-            kernels[own] = found + np.int32(number * CLASSES)
-        return kernels
+    def classes(self, padded: Integers, most: int) -> NDArray[np.uint8]:
+        properties = np.tensordot(self.weights.astype(np.float32), self.logarithms(padded, most), 1)
+        found, cuts = np.zeros(properties.shape[1:], np.uint8), iter(self.cuts.tolist())
+        for values, shares in zip(properties, SHARES, strict=True):
+            found *= len(shares) + 1
+            for _ in shares:
+                found += values > next(cuts)
+        return found
 
 
-def places_in(tile: tuple[int, ...], origin: Shape) -> Iterator[tuple[Shape, Any]]:
-    """Yield each place in a tile, with the index of its pixels in the last two axes of an array."""
-    for y, x in np.ndindex(*tile):
-        yield (y, x), np.s_[..., (y - origin[0]) % tile[0] :: tile[0], (x - origin[1]) % tile[1] :: tile[1]]
+def first_kernels(
+    tile: tuple[int, ...], shape: tuple[int, ...], origin: Shape = (0, 0)
+) -> NDArray[np.uint16]:
+    """Return each pixel's place in the tile, times 90. Its class counts on from that kernel."""
+    places = np.roll(np.arange(math.prod(tile), dtype=np.uint16).reshape(tile), np.negative(origin), (0, 1))
+    return repeat(places * CLASSES, (shape[-2], shape[-1]))
 
 
-def groups_of(kernels: NDArray[np.int32]) -> Iterator[tuple[int, tuple[Indices, ...]]]:
+def groups_of(kernels: NDArray[np.uint16]) -> Iterator[tuple[int, tuple[Indices, ...]]]:
     """Yield each kernel that is used, with the index of its pixels."""
-    flat = kernels.ravel().astype(np.uint16)  # NumPy sorts these in linear time.
+    flat = kernels.ravel()  # NumPy sorts 16 bits in linear time.
     places, ends = (
         np.unravel_index(np.argsort(flat, kind="stable"), kernels.shape),
         np.cumsum(np.bincount(flat)),

@@ -101,7 +101,8 @@ class _Fit:
     def add(self, batch: Batch) -> None:
         """A sample counts inversely to the linear error around it, as it does in a mean of dB."""
         padded = self._balanced(batch)
-        kernels = self._edges.classes(self._edges.logarithms(padded, self._white - 1), REACH)
+        classes = self._edges.classes(padded, self._white - 1)
+        kernels = edges.first_kernels(self._highlights.layout.shape, classes.shape, REACH) + classes
         error = ndimage.uniform_filter(np.mean((batch.estimate - batch.truth) ** 2, axis=1), (0, 15, 15))
         weights = (np.maximum(error[_INSIDE], 0) / self._faint_error + 1) ** -0.5
         unit = self._white * (1 - 2.0**-self._counts.bits) / self._counts.peak
@@ -154,25 +155,24 @@ def _properties(truth: Pixels) -> Pixels:
 
 
 def _edges(padded: Integers, properties: Pixels, tile: tuple[int, ...], most: int) -> Edges:
-    """Regress the true properties on the logarithms, for each place in the tile."""
-    differences = edges.differences_for((tile[0], tile[1]))
-    usual = np.mean([each.mean() for each in edges.sums_of(padded[:32], differences, most)])
-    coarseness = max(0, round(math.log2(_FAINT_DIFFERENCE * usual / 4.5 + 1e-9)))
-    weights = np.zeros((*tile, len(properties), len(differences)), np.int16)
-    found = Edges(differences, coarseness, weights, np.zeros((*tile, sum(map(len, edges.SHARES))), np.int32))
-    logarithms = found.logarithms(padded, most)
-    for place, own in edges.places_in(tile, REACH):
-        known, wanted = (each[own].reshape(len(each), -1).astype(float) for each in (logarithms, properties))
-        centred = known - known.mean(axis=1, keepdims=True)
-        slopes = np.linalg.solve(
-            centred @ centred.T + known.shape[1] * np.eye(len(known)) / 12, centred @ wanted.T
-        ).T
-        found.weights[place] = np.rint(
-            slopes * edges.MOST_WEIGHT / (np.abs(slopes).max(axis=1, keepdims=True) + 1e-30)
-        )
-        each = zip(found.weights[place] @ known, edges.SHARES, strict=True)
-        found.cuts[place] = np.concatenate([np.quantile(values, shares) for values, shares in each])
-    return found
+    """Regress the true properties on the logarithms. A faint sum lies halfway along their first piece."""
+    differences, coarseness = edges.differences_for((tile[0], tile[1])), 0
+    while (
+        np.mean([*edges.sums_of(padded[:32], differences, most, coarseness)])
+        > edges.KNEES[0] / 2 / _FAINT_DIFFERENCE * 2**0.5
+    ):
+        coarseness += 1
+    found = Edges(differences, coarseness, np.empty(0, int), np.empty(0, int))
+    known, wanted = (
+        each.reshape(len(each), -1).astype(float) for each in (found.logarithms(padded, most), properties)
+    )
+    centred = known - known.mean(axis=1, keepdims=True)
+    # The ridge is the rounding's own noise. It keeps alike differences from cancelling with large weights.
+    slopes = np.linalg.solve(centred @ centred.T + known.shape[1] * np.eye(len(known)), centred @ wanted.T).T
+    room = edges.MOST_WEIGHT - len(known) / 2
+    weights = np.rint(slopes * room / (np.abs(slopes).sum(axis=1, keepdims=True) + 1e-30)).astype(np.int16)
+    cuts = [np.quantile(values, shares) for values, shares in zip(weights @ known, edges.SHARES, strict=True)]
+    return replace(found, weights=weights, cuts=np.concatenate(cuts).astype(np.int16))
 
 
 def _in_integers(taps: Array) -> tuple[NDArray[np.int16], int]:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from cfa.demosaicking.adaptive.edges import REACH, Edges, Integers, groups_of
+from cfa.demosaicking.adaptive.edges import REACH, Edges, Integers, first_kernels, groups_of
 from cfa.demosaicking.balance import Balance
 from cfa.demosaicking.highlights import Highlights
 from cfa.demosaicking.linear import stand_ins
@@ -116,7 +116,7 @@ class Kernels:
     def multiplies(self) -> int:
         """The most that one pixel takes: its gain, a guess if it clipped, its class, kernel and matrix."""
         outputs = self.taps.shape[1]
-        return 1 + len(self.gains) + self.edges.weights[0, 0].size + self.taps[0].size + outputs**2
+        return 1 + len(self.gains) + self.edges.weights.size + self.taps[0].size + outputs**2
 
     @property
     def period(self) -> int:
@@ -146,7 +146,8 @@ class Kernels:
         return values
 
     def _filtered(self, padded: Integers, stages: Stages) -> Integers:
-        kernels = self.edges.classes(self.edges.logarithms(padded, 2 ** depth_of(stages.bits) - 1), (0, 0))
+        classes = self.edges.classes(padded, 2 ** depth_of(stages.bits) - 1)
+        kernels = first_kernels(self.highlights.layout.shape, classes.shape) + classes
         windows, taps = windows_of(padded, self.taps.shape[2]), self.taps.reshape(*self.taps.shape[:2], -1)
         sums = np.empty((*kernels.shape, taps.shape[1]), np.int64)
         for kernel, own in groups_of(kernels):  # Sums of integers are exact in float64, and BLAS is quick.

@@ -6,7 +6,6 @@
 #define REACH_ACROSS 6 /* and columns. */
 #define DIFFERENCES 15
 #define PROPERTIES 4
-#define CUTS 9
 #define CLASSES 90
 #define TAPS (CFA_KERNEL * CFA_KERNEL)
 #define PLACES 10 /* The binary places of a gain, and of the matrix. */
@@ -30,9 +29,9 @@ typedef struct cfa_kernels {
     const int8_t *nearest;   /* [place][filter][2]: the step to that filter's nearest pixel. */
     const int16_t *guesses;  /* [filter][filter]: weights for a clipped value, in 256ths. */
     const uint8_t *is_lit;   /* [filter]: whether it gets enough light to tell of grey. */
-    const int8_t *steps;     /* [DIFFERENCES][5][2]: see read_edges. */
-    const int16_t *weights;  /* [place][PROPERTIES][DIFFERENCES + 1], of which the last is 0. */
-    const int32_t *cuts;     /* [place][CUTS] */
+    const int8_t *steps;     /* [DIFFERENCES][5][2]: see read_difference. */
+    const int16_t *weights;  /* [PROPERTIES][DIFFERENCES] */
+    const int16_t *cuts;     /* Where the properties are cut into 5, 3, 3 and 2 ranges. */
     const int16_t *taps;     /* [place][CLASSES][CFA_OUTPUTS][TAPS], column by column. */
 } cfa_kernels;
 
@@ -47,7 +46,7 @@ typedef struct {
 static cfa_sum shifted(cfa_sum sum, int places, cfa_sum low, cfa_sum high)
 {
     const cfa_sum above = sum - low * ((cfa_sum)1 << places);
-    const cfa_sum value = above < 0 ? low : low + (above >> places);
+    const cfa_sum value = low + ((above > 0 ? above : 0) >> places);
     return value < high ? value : high;
 }
 
@@ -141,10 +140,10 @@ static cfa_value guessed(const cfa_pipeline *p, int y, int x)
         if (values[f] > brightest) brightest = values[f];
         if (!clipped[f] && values[f] < dimmest) dimmest = values[f];
     }
-    const cfa_value least = dimmest < brightest ? dimmest : brightest;
+    const cfa_value lowest = dimmest < brightest ? dimmest : brightest;
     cfa_sum sum = 0;
     for (int f = 0; f < CFA_FILTERS; f++)
-        sum += (cfa_sum)k->guesses[own * CFA_FILTERS + f] * (clipped[f] && values[f] < least ? least : values[f]);
+        sum += (cfa_sum)k->guesses[own * CFA_FILTERS + f] * (clipped[f] && values[f] < lowest ? lowest : values[f]);
     return (cfa_value)shifted(sum, 8, balanced(&p->stages, UINT16_MAX, own), 3 * WHITE - 1);
 }
 
@@ -173,100 +172,117 @@ void cfa_push(cfa_pipeline *p, const uint16_t *raw)
     for (p->received++; p->mended < p->received && p->received >= period_down(p); p->mended++) mend(p, p->mended);
 }
 
-/* ---- The demosaicker. It takes CFA_CHUNK pixels at a time, in loops that a compiler can vectorise. ---- */
+/* ---- The demosaicker. It takes CFA_CHUNK pixels at a time, in loops that a compiler can vectorise.
+        The pragmas only add speed, and any C99 compiler may ignore them. ---- */
 
-/* Each difference is |a - b - c + d|, summed over a window. Its steps are the window's rows and columns, and
-   then where a, b, c and d lie for the first term. `rows` points to the pixels' own row, among the others. */
-static void read_edges(const cfa_kernels *k, const cfa_value *const *rows, int left,
-                       int16_t logs[CFA_CHUNK][DIFFERENCES + 1])
+static int16_t least(int16_t a, int16_t b)
 {
+    return a < b ? a : b;
+}
+
+/* The logarithm of |a - b - c + d|, summed over a window. `at` has the window's rows and columns, and then the
+   steps to a, b, c and d for its first term. `rows` points to the pixels' own row, among the others. */
+static void read_difference(const cfa_value *const *rows, int left, const int8_t *at, int coarseness,
+                            int16_t logs[CFA_CHUNK])
+{
+    cfa_value sums[CFA_CHUNK + 8] = {0};
+    int16_t columns[CFA_CHUNK + 8];
+    for (int y = 0; y < at[0]; y++) {
+        const cfa_value *a = rows[y + at[2]] + left + at[3], *b = rows[y + at[4]] + left + at[5];
+        const cfa_value *c = rows[y + at[6]] + left + at[7], *d = rows[y + at[8]] + left + at[9];
+#pragma GCC unroll 9
+        for (int x = 0; x < CFA_CHUNK + 8; x++) {
+            const cfa_value step = (cfa_value)(a[x] - b[x] - c[x] + d[x]), back = (cfa_value)-step;
+            const cfa_value size = step > back ? step : back;
+            sums[x] = (cfa_value)(sums[x] + (size < WHITE - 1 ? size : WHITE - 1));
+        }
+    }
+    for (int x = 0; x < CFA_CHUNK + 8; x++) {
+        const cfa_value coarse = (cfa_value)(sums[x] >> coarseness);
+        columns[x] = (int16_t)(coarse < 2048 ? coarse : 2048);
+    }
+    const int16_t sixth = at[1] == 6 ? 0x7fff : 0; /* A window has five or six columns. */
+    for (int x = 0; x < CFA_CHUNK; x++) {
+        const int16_t *c = &columns[x], sum = (int16_t)(c[0] + c[1] + c[2] + c[3] + c[4] + (c[5] & sixth));
+        logs[x] = (int16_t)(least(sum, 32) + (least(sum, 128) >> 2) + (least(sum, 512) >> 4) + (least(sum, 2048) >> 6));
+    }
+}
+
+/* Four weighted sums of the logarithms say how the edge leans to the horizontal, how it leans to a diagonal,
+   how grey it is, and how strong. */
+static void read_classes(const cfa_kernels *k, const cfa_value *const *rows, int left, int16_t classes[CFA_CHUNK])
+{
+    int16_t logs[CFA_CHUNK], v[PROPERTIES][CFA_CHUNK] = {{0}}, cuts[9];
     for (int n = 0; n < DIFFERENCES; n++) {
-        const int8_t *at = &k->steps[n * 10];
-        cfa_value columns[CFA_CHUNK + 8] = {0};
-        for (int y = 0; y < at[0]; y++) {
-            const cfa_value *a = rows[y + at[2]] + left + at[3], *b = rows[y + at[4]] + left + at[5];
-            const cfa_value *c = rows[y + at[6]] + left + at[7], *d = rows[y + at[8]] + left + at[9];
-            for (int x = 0; x < CFA_CHUNK + 8; x++) {
-                const cfa_value step = (cfa_value)(a[x] - b[x] - c[x] + d[x]), back = (cfa_value)-step;
-                const cfa_value size = step > back ? step : back;
-                columns[x] = (cfa_value)(columns[x] + (size < WHITE - 1 ? size : WHITE - 1));
-            }
+        read_difference(rows, left, &k->steps[n * 10], k->coarseness, logs);
+        for (int p = 0; p < PROPERTIES; p++) {
+            const int16_t weight = k->weights[p * DIFFERENCES + n];
+#pragma GCC unroll 8
+            for (int x = 0; x < CFA_CHUNK; x++) v[p][x] = (int16_t)(v[p][x] + weight * logs[x]);
         }
-        const int last = at[1] - 1, coarseness = k->coarseness;
-        int32_t sum = 0;
-        for (int x = 0; x < last; x++) sum += columns[x];
-        for (int x = 0; x < CFA_CHUNK; x++) {
-            sum += columns[x + last];
-            logs[x][n] = logarithms[sum >> coarseness < 1023 ? sum >> coarseness : 1023];
-            sum -= columns[x];
-        }
+    }
+    for (int n = 0; n < 9; n++) cuts[n] = k->cuts[n];
+    for (int x = 0; x < CFA_CHUNK; x++) {
+        const int lean = (v[0][x] > cuts[0]) + (v[0][x] > cuts[1]) + (v[0][x] > cuts[2]) + (v[0][x] > cuts[3]);
+        const int diagonal = (v[1][x] > cuts[4]) + (v[1][x] > cuts[5]);
+        const int grey = (v[2][x] > cuts[6]) + (v[2][x] > cuts[7]);
+        classes[x] = (int16_t)(((lean * 3 + diagonal) * 3 + grey) * 2 + (v[3][x] > cuts[8]));
     }
 }
 
-static int class_of(const cfa_kernels *k, int place, const int16_t logs[DIFFERENCES + 1])
-{
-    const int32_t *cuts = &k->cuts[place * CUTS];
-    int32_t v[PROPERTIES];
-    for (int p = 0; p < PROPERTIES; p++) {
-        const int16_t *weights = &k->weights[(place * PROPERTIES + p) * (DIFFERENCES + 1)];
-        int32_t sum = 0;
-        for (int n = 0; n <= DIFFERENCES; n++) sum += (int32_t)weights[n] * logs[n];
-        v[p] = sum;
-    }
-    const int level = (v[0] > cuts[0]) + (v[0] > cuts[1]) + (v[0] > cuts[2]) + (v[0] > cuts[3]);
-    const int diagonal = (v[1] > cuts[4]) + (v[1] > cuts[5]), grey = (v[2] > cuts[6]) + (v[2] > cuts[7]);
-    return ((level * 3 + diagonal) * 3 + grey) * 2 + (v[3] > cuts[8]);
-}
-
-/* The window is stored column by column. So the next pixel's begins one column further on. */
-static cfa_value filtered(const int16_t *taps, const cfa_value *window, int places)
+static cfa_sum filtered(const int16_t *taps, const cfa_value *window)
 {
     cfa_sum sum = (cfa_sum)taps[TAPS - 1] * window[TAPS - 1];
+#pragma GCC unroll 6
     for (int n = 0; n < TAPS - 1; n++) sum += (cfa_sum)taps[n] * window[n]; /* A multiple of eight. */
-    return rounded(sum, places);
+    return sum;
+}
+
+static void demosaic(const cfa_kernels *k, const cfa_value *const *rows, int y, int left,
+                     cfa_value colours[CFA_OUTPUTS][CFA_CHUNK])
+{
+    const int first_place = place_of(k, y, 0), columns = k->columns, places = k->places, half = CFA_KERNEL / 2;
+    int16_t classes[CFA_CHUNK];
+    cfa_sum sums[CFA_OUTPUTS][CFA_CHUNK];
+    read_classes(k, rows, left, classes);
+    /* Windows are stored column by column, so the next pixel's begins one column further on. */
+    cfa_value windows[(CFA_CHUNK + CFA_KERNEL - 1) * CFA_KERNEL];
+    for (int x = 0; x < CFA_CHUNK + CFA_KERNEL - 1; x++)
+#pragma GCC unroll 9
+        for (int n = 0; n < CFA_KERNEL; n++) windows[x * CFA_KERNEL + n] = rows[n - half][left + x - half];
+    for (int x = 0, column = left % columns; x < CFA_CHUNK; x++, column = column + 1 < columns ? column + 1 : 0) {
+        const int16_t *taps = &k->taps[((long)(first_place + column) * CLASSES + classes[x]) * CFA_OUTPUTS * TAPS];
+#pragma GCC unroll 4
+        for (int n = 0; n < CFA_OUTPUTS; n++) sums[n][x] = filtered(taps + n * TAPS, &windows[x * CFA_KERNEL]);
+    }
+    for (int n = 0; n < CFA_OUTPUTS; n++)
+        for (int x = 0; x < CFA_CHUNK; x++) colours[n][x] = rounded(sums[n][x], places);
 }
 
 /* ---- The matrix ---- */
 
-static void mix(const cfa_stages *s, const cfa_value colour[CFA_OUTPUTS], uint16_t *out)
+static void mix(const int16_t row[CFA_OUTPUTS], cfa_value colours[CFA_OUTPUTS][CFA_CHUNK], uint16_t *out, int count)
 {
     const int places = PLACES + DEPTH - CFA_BITS;
-    for (int row = 0; row < CFA_OUTPUTS; row++) {
-        cfa_sum sum = (cfa_sum)1 << places >> 1;
-        for (int n = 0; n < CFA_OUTPUTS; n++) sum += (cfa_sum)s->matrix[row][n] * colour[n];
-        out[row] = (uint16_t)shifted(sum, places, 0, CFA_MAX);
-    }
+    cfa_sum sums[CFA_CHUNK] = {0};
+    for (int n = 0; n < CFA_OUTPUTS; n++)
+        for (int x = 0; x < CFA_CHUNK; x++) sums[x] += (cfa_sum)row[n] * colours[n][x];
+    for (int x = 0; x < CFA_CHUNK; x++) sums[x] = shifted(sums[x] + ((cfa_sum)1 << places >> 1), places, 0, CFA_MAX);
+    for (int x = 0; x < count; x++) out[x * CFA_OUTPUTS] = (uint16_t)sums[x];
 }
 
 int cfa_pull(cfa_pipeline *p, uint16_t *out)
 {
-    const cfa_kernels *k = p->kernels;
-    const cfa_stages stages = p->stages;
-    const int y = p->sent, first_place = place_of(k, y, 0), half = CFA_KERNEL / 2;
+    const int y = p->sent;
     if (y == p->height || (p->mended <= y + REACH_DOWN && p->mended < p->height)) return 0;
-
-    const cfa_value *lines[LINES], *const *rows = &lines[REACH_DOWN];
+    const cfa_value *lines[LINES];
     for (int n = 0; n < LINES; n++)
         lines[n] = line_at(p, stand_in(y + n - REACH_DOWN, p->height, period_down(p)) % LINES);
-    int16_t logs[CFA_CHUNK][DIFFERENCES + 1] = {{0}};
-    cfa_value windows[(CFA_CHUNK + CFA_KERNEL - 1) * CFA_KERNEL];
-    const int16_t *taps[CFA_CHUNK];
-    for (int left = 0, column = 0; left < p->width; left += CFA_CHUNK) {
+    for (int left = 0; left < p->width; left += CFA_CHUNK) {
         const int count = p->width - left < CFA_CHUNK ? p->width - left : CFA_CHUNK;
-        read_edges(k, rows, left, logs);
-        for (int n = 0; n < CFA_KERNEL; n++)
-            for (int x = 0; x < CFA_CHUNK + CFA_KERNEL - 1; x++)
-                windows[x * CFA_KERNEL + n] = rows[n - half][left + x - half];
-        for (int x = 0; x < count; x++, column = column + 1 < k->columns ? column + 1 : 0) {
-            const int place = first_place + column;
-            taps[x] = &k->taps[((long)place * CLASSES + class_of(k, place, logs[x])) * CFA_OUTPUTS * TAPS];
-        }
-        for (int x = 0; x < count; x++, out += CFA_OUTPUTS) {
-            cfa_value colour[CFA_OUTPUTS];
-            for (int n = 0; n < CFA_OUTPUTS; n++)
-                colour[n] = filtered(taps[x] + n * TAPS, &windows[x * CFA_KERNEL], k->places);
-            mix(&stages, colour, out);
-        }
+        cfa_value colours[CFA_OUTPUTS][CFA_CHUNK];
+        demosaic(p->kernels, &lines[REACH_DOWN], y, left, colours);
+        for (int n = 0; n < CFA_OUTPUTS; n++) mix(p->stages.matrix[n], colours, out + left * CFA_OUTPUTS + n, count);
     }
     p->sent++;
     return 1;

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from cfa.camera.gamma import apply_gamma
 from cfa.camera.level import Step
 from cfa.camera.sensor import Sensor
-from cfa.demosaicking.adaptive.edges import LOGARITHMS, Integers
+from cfa.demosaicking.adaptive.edges import Integers
 from cfa.demosaicking.adaptive.pipeline import Kernels, Stages, depth_of
 from cfa.formats.raw import encode_netpbm
 from cfa.patterns.pictures import zone_plate
@@ -84,12 +84,12 @@ def firmware_files(own: Adaptive, name: str, lit: Sensor) -> dict[str, bytes]:
         "settings": settings,
         "kernels": list(zip(own.kernels, arrays, strict=True)),
         "places": sorted({each.places for each in own.kernels}),
-        "logarithms": LOGARITHMS,
         "gamma": _gamma(bits),
         "vectors": flags,
         "multiplies": own.cost[0],
-        "size": sum(sizes) + len(LOGARITHMS),
-        "level_size": max(sizes) + len(LOGARITHMS),
+        "differences": own.kernels[0].edges.differences[:, 0, 0].sum(),
+        "size": sum(sizes),
+        "level_size": max(sizes),
     }
     environment = jinja2.Environment(
         undefined=jinja2.StrictUndefined, trim_blocks=True, keep_trailing_newline=True
@@ -113,7 +113,7 @@ def _arrays(kernels: Kernels) -> dict[str, NDArray[Any]]:
         "guesses": highlights.weights.astype(np.int16),
         "is_lit": np.array(highlights.weights.any(axis=1), np.uint8),
         "steps": edges.differences.astype(np.int8),
-        "weights": np.pad(edges.weights, [(0, 0)] * 3 + [(0, 1)]),
+        "weights": edges.weights,
         "cuts": edges.cuts,
         "taps": kernels.taps.mT,
     }
