@@ -110,5 +110,5 @@ def split_column(source: str | Path) -> tuple[Path, str | None]:
     >>> path.name, column
     ('sensor.csv', 'mono')
     """
-    parts = re.fullmatch(r"(.*?\.\w{1,5}):(.+)", str(source))
+    parts = re.fullmatch(r"(.*?\.\w{1,16}):(.+)", str(source))
     return (Path(parts[1]), parts[2]) if parts and not Path(source).exists() else (Path(source), None)

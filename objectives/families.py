@@ -13,6 +13,7 @@ from cfa.camera.dyes import model_dyes
 from cfa.camera.family import Family
 from cfa.errors import InputError, inform
 from cfa.formats.palette_file import read_palette
+from cfa.formats.tables.uses import COLOURANTS
 from cfa.patterns.bands import band_names, covers_colour
 from cfa.patterns.palette import COLOUR_LETTERS, Palette
 from cfa.patterns.tiles import Array
@@ -51,7 +52,7 @@ class MixedColourants(FamilySettings):
             )
         bands = band_names(wavelengths)
         known = covered_part(self.colourants, bands) if covers_colour(bands) else bands
-        layers = read_palette(self.colourants, known, is_lit=True, may_scale=False)
+        layers = read_palette(self.colourants, known, is_lit=True, use=COLOURANTS)
         if reason := _unusable(layers):
             raise InputError(f"{self.colourants}: {reason}")
         if known != bands:

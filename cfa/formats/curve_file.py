@@ -5,22 +5,23 @@ from pathlib import Path
 import numpy as np
 
 from cfa.errors import InputError
-from cfa.formats.tables.reader import in_use, read_ragged_table, read_table
+from cfa.formats.tables.reader import by_curve, in_use, on_common_range, read_table
 from cfa.formats.tables.table import Table
+from cfa.formats.tables.uses import ANY, Use
 from cfa.patterns.bands import Curves, wavelengths_of
 
 # Measurements dip this far below zero where there is no signal, as a share of their peak.
 NOISE_SHARE = 0.02
 
 
-def read_curves(path: str | Path, span: tuple[float, float] = (400, 700)) -> Curves:
+def read_curves(path: str | Path, use: Use = ANY, span: tuple[float, float] = (400, 700)) -> Curves:
     """Read a table with wavelengths in its first column or its header. It must be valid within ``span``."""
-    return _curves(_by_curve(read_table(path), path), span, str(path))
+    return _curves(by_curve(on_common_range(read_table(path, use), path), path), span, str(path))
 
 
-def read_each_curve(path: str | Path, span: tuple[float, float]) -> list[Curves]:
-    """Read the same, with each curve on its own wavelengths, in rising order, and on its own scale."""
-    table, found = _by_curve(read_ragged_table(path), path), []
+def each_curve(table: Table, path: str | Path, span: tuple[float, float]) -> list[Curves]:
+    """Return a table's curves, each on its own wavelengths, in rising order, and on its own scale."""
+    table, found = by_curve(table, path), []
     order = np.argsort(wavelengths_of(table.columns))
     for row, name in enumerate(table.rows):
         own = table.only_rows([row]).transposed().only_rows(order[~np.isnan(table.values[row, order])])
@@ -30,15 +31,8 @@ def read_each_curve(path: str | Path, span: tuple[float, float]) -> list[Curves]
 
 def read_ends(path: str | Path) -> list[float]:
     """Return the longest wavelength of each curve."""
-    table = _by_curve(read_ragged_table(path), path)
+    table = by_curve(read_table(path, ANY), path)
     return [float(np.max(np.array(wavelengths_of(table.columns))[~np.isnan(row)])) for row in table.values]
-
-
-def _by_curve(table: Table, path: str | Path) -> Table:
-    for oriented in (table.transposed(), table):
-        if wavelengths_of(oriented.columns):
-            return oriented
-    raise InputError(f"{path}: neither its header nor its first column holds wavelengths in nm.")
 
 
 def _curves(table: Table, span: tuple[float, float], source: str) -> Curves:

@@ -1,4 +1,4 @@
-"""A sensor's dump: bare samples, or those that MIPI CSI-2 packs, in rows that may be padded."""
+"""A sensor's dump: bare samples, or those that MIPI CSI-2 or GenICam packs, in rows that may be padded."""
 
 import re
 from pathlib import Path
@@ -10,7 +10,9 @@ from cfa.formats.images.contents import Stored, check_size
 from cfa.patterns.tiles import Shape, format_shape
 
 # Bits, and pixels in a group. A group has each pixel's high byte, then all their low bits, the first lowest.
-PACKED = {"raw10": (10, 4), "raw12": (12, 2), "raw14": (14, 4)}
+_MIPI = {"raw10": (10, 4), "raw12": (12, 2), "raw14": (14, 4)}
+# GenICam's run the samples' bits together, the lowest first.
+_GENICAM = {"10p": (10, 4), "12p": (12, 2)}
 # What has a byte of low bits at the end of each group of so many bytes, or for uint16 at its start.
 _LOW_BYTES = {
     "uint16": (2, [0]),
@@ -35,11 +37,13 @@ def read_dump(path: Path, size: Shape, dtype: str, stride: int | None) -> Stored
     if not orders:
         row = _row_bytes(size[1], dtype)
         is_padded = found % size[0] == 0 and found // size[0] > row
-        hint = (
-            f"If its rows are padded, give --stride {found // size[0]}"
-            if is_padded
-            else "Check --size, --dtype and --stride"
-        )
+        frames, rest = divmod(found, size[0] * max(stride or 0, row))
+        if frames > 1 and not rest:
+            hint = f"So it holds {frames} frames. Split it into a file for each, or check --size and --dtype"
+        elif is_padded:
+            hint = f"If its rows are padded, give --stride {found // size[0]}"
+        else:
+            hint = "Check --size, --dtype and --stride"
         raise InputError(
             f"it has {found} bytes, and {format_shape(size)} samples of {dtype} "
             f"make {size[0] * max(stride or 0, row)}. {hint}"
@@ -67,7 +71,7 @@ def read_dump(path: Path, size: Shape, dtype: str, stride: int | None) -> Stored
 
 def unpacked(rows: Stored, dtype: str, columns: int | None = None) -> Stored:
     """Return the samples in rows of bytes: the first ``columns`` of each, or as many as there are."""
-    bits, pixels = PACKED.get(dtype.lower()) or (8 * _dtype(dtype).itemsize, 1)
+    bits, pixels = packed(dtype) or (8 * _dtype(dtype).itemsize, 1)
     group = bits * pixels // 8
     columns = columns or rows.shape[1] // group * pixels
     if rows.shape[1] < (needed := _row_bytes(columns, dtype)) or not columns:
@@ -80,11 +84,20 @@ def unpacked(rows: Stored, dtype: str, columns: int | None = None) -> Stored:
             raise InputError(f"as {dtype} it has NaN or infinite values")
         return values
     groups, low = used.reshape(len(rows), -1, group), bits - 8
+    if dtype.lower() not in _MIPI:
+        run = sum(groups[:, :, n, None].astype(np.uint64) << 8 * n for n in range(group))
+        samples = (run >> (bits * np.arange(pixels, dtype=np.uint64))) & (2**bits - 1)
+        return samples.astype(np.uint16).reshape(len(rows), -1)[:, :columns]
     tail = sum(groups[:, :, n, None].astype(np.uint32) << 8 * (n - pixels) for n in range(pixels, group))
     ends = (tail >> (low * np.arange(pixels, dtype=np.uint32))) & (2**low - 1)
     return (groups[:, :, :pixels].astype(np.uint16) << low | ends.astype(np.uint16)).reshape(len(rows), -1)[
         :, :columns
     ]
+
+
+def packed(dtype: str) -> tuple[int, int] | None:
+    """Return a packing's bits, and the pixels in its group. A GenICam name, such as BayerRG12p, is one."""
+    return _MIPI.get(dtype.lower()) or _GENICAM.get(re.sub("^(mono|bayer[rgb]{2})", "", dtype.lower()))
 
 
 def packing_of(rows: Stored) -> str | None:
@@ -101,7 +114,7 @@ def packing_of(rows: Stored) -> str | None:
 
 
 def _row_bytes(columns: int, dtype: str) -> int:
-    bits, pixels = PACKED.get(dtype.lower()) or (8 * _dtype(dtype).itemsize, 1)
+    bits, pixels = packed(dtype) or (8 * _dtype(dtype).itemsize, 1)
     return -(-columns // pixels) * bits * pixels // 8
 
 
@@ -111,7 +124,7 @@ def _dtype(text: str) -> np.dtype[np.generic]:
     )
     if not match or text.endswith("f1"):
         raise InputError(
-            f'"{text}" is not a dtype. Use uint8, uint16, float32, raw10, raw12 or raw14, '
+            f'"{text}" is not a dtype. Use uint8, uint16, float32, raw10, raw12, raw14, 10p or 12p, '
             "or uint16be for big-endian"
         )
     return (

@@ -9,9 +9,19 @@ import numpy as np
 from cfa.errors import InputError, warn
 from cfa.files import split_column
 from cfa.formats.curve_file import NOISE_SHARE
-from cfa.formats.tables.reader import in_use, on_common_range, read_ragged_table
+from cfa.formats.tables.reader import in_use, on_common_range, read_table
 from cfa.formats.tables.table import HeldFile, Table
-from cfa.patterns.bands import Curves, band_edges, channel_named, check_cover, span_of, wavelengths_of
+from cfa.formats.tables.units import QE, without_percent
+from cfa.formats.tables.uses import FILTERS, UNLIT_FILTERS, Use
+from cfa.patterns.bands import (
+    Curves,
+    band_edges,
+    channel_named,
+    check_cover,
+    reaches,
+    span_of,
+    wavelengths_of,
+)
 from cfa.patterns.palette import Palette, is_letters
 from cfa.patterns.pattern import LETTERS, Pattern
 from cfa.patterns.tiles import RGB, RGB_NIR, Array, Channels, format_channels
@@ -19,16 +29,14 @@ from cfa.patterns.tiles import RGB, RGB_NIR, Array, Channels, format_channels
 MAX_DYES = 2000
 _MOST_NUMBERED_DYES = 8
 
-_PERCENT_MARK = re.compile(r"\s*[(\[]?%[)\]]?$")
-
 
 def read_palette(
-    source: str, channels: Channels, is_lit: bool = False, may_leave_out: bool = False, may_scale: bool = True
+    source: str, channels: Channels, is_lit: bool = False, may_leave_out: bool = False, use: Use = FILTERS
 ) -> Palette:
-    """Return the palette that letters or a file's path describe, on the scenes' channels.
+    """Return the palette that letters, a file or a folder describe, on the scenes' channels.
 
     ``is_lit`` says that there is an illuminant, so that the filters pass photons. With ``may_leave_out``,
-    curves that do not cover the channels are dropped. With ``may_scale``, values above 1 may be relative.
+    curves that do not cover the channels are dropped. Only ``FILTERS`` may be relative.
     """
     if is_letters(source):
         if channels not in (RGB, RGB_NIR):
@@ -37,14 +45,14 @@ def read_palette(
         row = Pattern.from_letters("".join(letters))
         row = row.with_nir() if channels == RGB_NIR else row.select(RGB)
         return Palette(letters, row.tile[0], channels)
-    if not (isinstance(source, HeldFile) or split_column(source)[0].is_file()):
+    if not (isinstance(source, HeldFile) or split_column(source)[0].exists()):
         raise InputError(
-            f"{source}: no such file. A palette is a CSV file or letters from {''.join(LETTERS)}."
+            f"{source}: no such file. A palette is a file, a folder or letters from {''.join(LETTERS)}."
         )
-    table = read_ragged_table(source)
+    table = read_table(source, use if is_lit else UNLIT_FILTERS)
     table = on_common_range(_covering(table, channels, source) if may_leave_out else table, source)
     try:
-        return _palette_of(table, channels, is_lit, may_scale, source)
+        return _palette_of(table, channels, is_lit, use == FILTERS, source)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
 
@@ -55,7 +63,7 @@ def _covering(table: Table, channels: Channels, source: str) -> Table:
         return table
     nm, centres = np.array(wavelengths_of(table.rows)), [centre for _, centre, _ in band_edges(channels)]
     spans = [nm[~np.isnan(curve)] for curve in table.values.T]
-    covers = np.array([span.min() <= min(centres) and max(centres) <= span.max() for span in spans])
+    covers = np.array([reaches(span, centres).all() for span in spans])
     if covers.all() or not covers.any():
         return table
     short = [name for name, is_whole in zip(table.columns, covers, strict=True) if not is_whole]
@@ -85,12 +93,9 @@ def _palette_of(table: Table, channels: Channels, is_lit: bool, may_scale: bool,
                     'If they are absorbances, put "OD" in the headings. If they are percentages, put "%".'
                 )
             values = _transmittances(oriented, source)
-            if table.per_energy and is_lit:
-                warn(f"{source}: a camera's sensitivities are converted from units of energy to photons.")
-                values = values / wavelengths * values.max() / (values / wavelengths).max()
             curves = Curves(oriented.rows, np.array(wavelengths), values)
             palette = _named(oriented.rows, curves.on(channels, keep_samples=is_lit), channels)
-            return replace(palette, has_silicon=table.per_energy)
+            return replace(palette, has_silicon=all(table.kind_of(name) == QE for name in oriented.rows))
     shown = format_channels(channels)
     raise InputError(f"neither its header nor its first column holds wavelengths in nm or all of {shown}.")
 
@@ -111,7 +116,7 @@ def _is_curves(table: Table, oriented: Table) -> bool:
 
 
 def _channel_key(label: str) -> str:
-    return channel_named(_PERCENT_MARK.sub("", label))
+    return channel_named(without_percent(label))
 
 
 def _transmittances(curves: Table, source: str) -> Array:
@@ -151,7 +156,7 @@ def _fractions(table: Table) -> Array:
 
 
 def _named(names: tuple[str, ...], filters: Array, channels: Channels) -> Palette:
-    names = tuple(_PERCENT_MARK.sub("", name) or f"dye{n}" for n, name in enumerate(names, 1))
+    names = tuple(without_percent(name) or f"dye{n}" for n, name in enumerate(names, 1))
     if len(greens := [n for n, name in enumerate(names) if channel_named(name) == "G"]) == 2:
         names = tuple(f"{name}{greens.index(n) + 1}" if n in greens else name for n, name in enumerate(names))
     if len(names) > MAX_DYES:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from cfa.errors import InputError, warn
-from cfa.formats.dumps import PACKED, packing_of, read_dump, unpacked
+from cfa.formats.dumps import packed, packing_of, read_dump, unpacked
 from cfa.formats.images import camera_raw, envi
 from cfa.formats.images.contents import Reading, Stored, UnreadableError, blaming
 from cfa.formats.images.frame import Frame
@@ -48,6 +48,13 @@ def read_frame(source: Source, options: FrameOptions) -> Frame:
                 f"{name} is read as 8-bit pixels, but its bytes look packed. "
                 f"If they are, give --dtype {packing}."
             )
+        elif options.white_level is None and (
+            not isinstance(source, Path) or source.suffix.lower() == ".npy"
+        ):
+            warn(
+                f"{name} is read as 8-bit pixels, but bare bytes may be packed, or compressed as a "
+                "Raspberry Pi 5's are. Say which with --dtype, or capture an unpacked format."
+            )
     if options.white_level is not None:
         return replace(frame, white=options.white_level)
     if frame.white == 2**16 - 1:
@@ -59,8 +66,8 @@ def _as_stored(source: Source, options: FrameOptions) -> Frame:
     if options.size or options.dtype or options.stride is not None:
         with blaming(name_of(source)):
             values = _dump(source, options)
-        packed = PACKED.get(str(options.dtype).lower())
-        return _bare(source, values, 2 ** packed[0] - 1 if packed else natural_white(values), options)
+        packing = packed(str(options.dtype))
+        return _bare(source, values, 2 ** packing[0] - 1 if packing else natural_white(values), options)
     if isinstance(source, Path):
         with blaming(source):
             is_envi = source.suffix.lower() in envi.DATA_SUFFIXES and envi.header_beside(source)

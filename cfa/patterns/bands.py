@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from cfa.errors import InputError, warn
 from cfa.patterns.tiles import RGB, RGB_NIR, Array, Channels
@@ -26,6 +27,7 @@ VISIBLE = band_names(range(400, 701, 10))
 VISIBLE_AND_NIR = band_names(range(400, 1001, 10))
 NIR_FROM = 750
 _EYES_LIMIT = 780
+_SHORT_BY = 3
 
 
 def covers_colour(bands: Channels) -> bool:
@@ -135,10 +137,15 @@ def averaged_repeats(wavelengths: Array, values: Array) -> tuple[Array, Array]:
     return distinct, totals.T / counts
 
 
+def reaches(wavelengths: Array, centres: ArrayLike) -> NDArray[np.bool_]:
+    """Whether a curve reaches each band. A digitised one may stop a little short, and then keeps its ends."""
+    return np.abs(np.clip(centres, wavelengths.min(), wavelengths.max()) - centres) <= _SHORT_BY
+
+
 def check_cover(wavelengths: Array, channels: Channels) -> None:
     first, last = wavelengths.min(), wavelengths.max()
     for channel, (_, centre, _) in zip(channels, band_edges(channels), strict=True):
-        if not first <= centre <= last:
+        if not reaches(wavelengths, [centre]).all():
             raise InputError(f"its curves span {first:g}–{last:g} nm and do not cover {channel}.")
 
 
@@ -169,8 +176,11 @@ class Curves:
             return values[:, np.searchsorted(known, centres)]
         check_cover(known, channels)
         columns = []
-        for low, _, high in edges:
-            steps = np.linspace(max(low, known[0]), min(high, known[-1]), 601)
+        for low, centre, high in edges:
+            ends = (
+                (max(low, known[0]), min(high, known[-1])) if known[0] <= centre <= known[-1] else (low, high)
+            )
+            steps = np.linspace(*ends, 601)
             samples = (steps[1:] + steps[:-1]) / 2
             columns.append([np.interp(samples, known, curve).mean() for curve in values])
         return np.array(columns).T

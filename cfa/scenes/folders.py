@@ -137,9 +137,10 @@ def _scenes_in(
         is_unnamed = scene.header.bands == len(RGB_NIR) and not scene.bands.channels
         for note in scene.header.notes + (_FOUR_BANDS,) * is_unnamed:
             guessed[note].append(scene.files[0])
+    used = {companion for scene in scenes for companion in scene.header.companions}
     for reason, files in left_out.items():
-        if files:
-            _warn_of(files, f"left out, since {reason}")
+        if unused := [file for file in files if file not in used]:
+            _warn_of(unused, f"left out, since {reason}")
     for note, files in guessed.items():
         _warn_of(files, note)
     return tuple(sorted(scenes, key=lambda scene: scene.name))

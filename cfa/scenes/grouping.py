@@ -1,6 +1,7 @@
 """Which of a folder's files make one scene: a single file, an RGB and NIR pair, or one file a band."""
 
 import re
+from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 
@@ -21,7 +22,22 @@ Headers = dict[Path, Header]
 
 
 def scenes_among(headers: Headers, base: Path) -> list[Scene]:
-    return _band_scene(headers, base) or _plain_scenes(headers, base)
+    return _band_scene(headers, base) or _captures(headers, base) or _plain_scenes(headers, base)
+
+
+def _captures(headers: Headers, base: Path) -> list[Scene]:
+    """Return a scene for each of several series of grey files, as a drone's camera saves them."""
+    series: dict[str, Headers] = defaultdict(dict)
+    for file, header in headers.items():
+        match = _NUMBERED.fullmatch(file.stem)
+        series[match[1] if match and header.bands == 1 else ""][file] = header
+    if "" in series or len(series) < 2 or len({len(each) for each in series.values()}) > 1:
+        return []
+    return [
+        replace(scene, name=(scene.files[0].parent / prefix.rstrip("_- ")).relative_to(base).as_posix())
+        for prefix, each in series.items()
+        for scene in _band_scene(each, base)
+    ]
 
 
 def _band_scene(headers: Headers, base: Path) -> list[Scene]:

@@ -5,6 +5,8 @@ import os
 from pathlib import Path
 from typing import Any
 
+from designer.cli.help import Flags
+
 
 def _axis(text: str) -> list[str]:
     if Path(text).suffix and os.path.isfile(text):  # noqa: PTH113 (Path.is_file raises on a long list.)
@@ -119,10 +121,12 @@ def store_flag(group: Any) -> None:
 
 
 def demosaicker_flag(group: Any, default: str) -> None:
-    group.add_argument("--demosaicker", metavar="KIND", help=f"one that cfa list shows (default: {default})")
+    group.add_argument(
+        "--demosaicker", metavar="KIND", help=f"lmmse, adaptive or network (default: {default})"
+    )
 
 
-def adaptive_flags(command: argparse.ArgumentParser) -> None:
+def adaptive_flags(command: Flags) -> None:
     group = command.add_argument_group("the adaptive demosaicker")
     group.add_argument("--kernel", type=int, metavar="N", help="its side: 3, 5, 7 (default) or 9")
     group.add_argument(
@@ -154,7 +158,7 @@ def scene_flags(group: Any) -> None:
     white_level_flag(group)
 
 
-def condition_flags(command: argparse.ArgumentParser, folds: bool = True) -> None:
+def condition_flags(command: Flags, folds: bool = True) -> None:
     scenes = command.add_argument_group("scenes")
     scene_flags(scenes)
     if folds:
@@ -222,7 +226,7 @@ def process_flags(group: Any) -> None:
         group.add_argument(flag, type=float, metavar=metavar, help=text)
 
 
-def training_flags(command: argparse.ArgumentParser) -> Any:
+def training_flags(command: Flags) -> Any:
     group = command.add_argument_group("network")
     for flag, text in (
         ("--steps", "training steps for each pattern (default 450 from the trunk, else 3200)"),
@@ -239,7 +243,7 @@ def training_flags(command: argparse.ArgumentParser) -> Any:
     return group
 
 
-def sweep_flags(command: argparse.ArgumentParser) -> None:
+def sweep_flags(command: Flags) -> None:
     condition_flags(command)
     command.add_argument("--name", help="the sweep's name in MLflow")
     command.add_argument(
@@ -270,7 +274,7 @@ def sweep_flags(command: argparse.ArgumentParser) -> None:
     network.add_argument("--rivals", type=int, metavar="N", help="other baselines to check (default 1)")
 
 
-def design_flags(command: argparse.ArgumentParser) -> None:
+def design_flags(command: Flags) -> None:
     group = command.add_argument_group("design")
     group.add_argument(
         "--objective",
@@ -298,7 +302,7 @@ def design_flags(command: argparse.ArgumentParser) -> None:
                 "NAME",
                 "how filters are made: smooth (default), colourants, band-pass or a plug-in",
             ),
-            "--colourants": ("FILE", "mix each filter from these curves"),
+            "--colourants": ("FILE|DIR", "mix each filter from these curves"),
             "--max-amount": ("X", "most of one colourant, where its curve is 1 (default 2)"),
             "--max-colourants": ("K", "at most K colourants in one filter"),
             "--band-width": ("LEAST:MOST", "a band-pass filter's width in nm (default 20:80)"),
@@ -314,7 +318,7 @@ def design_flags(command: argparse.ArgumentParser) -> None:
         "--palette",
         action="append",
         metavar="P",
-        help="only these filters: letters such as RGBW, or a curve file",
+        help="only these filters: letters such as RGBW, a curve file, or a folder of them",
     )
     group.add_argument(
         "--set",

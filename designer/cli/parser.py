@@ -6,6 +6,7 @@ import re
 from typing import Any, NoReturn
 
 from designer.cli import flags
+from designer.cli.help import COMMANDS, Flags
 
 
 class _Parser(argparse.ArgumentParser):
@@ -21,7 +22,7 @@ class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         if wrong := re.search(r"(?:invalid choice: '|unrecognized arguments: )([\w-]+)", message):
             choices = re.findall(r"[\w-]+", message.partition("choose from")[2])
-            known = choices or re.findall(r"--[\w-]+", self.format_usage())
+            known = choices or re.findall(r"--\w[\w-]*", self.format_help())
             bare = {word.lstrip("-"): word for word in known if word != wrong[1]}
             if nearest := difflib.get_close_matches(wrong[1].lstrip("-"), bare, n=1, cutoff=0.7):
                 message = f'{message.partition(" (choose from")[0]}. Did you mean "{bare[nearest[0]]}"?'
@@ -37,19 +38,22 @@ class _Version(argparse.Action):
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="cfa", description="Design camera colour filter arrays. Start with: cfa sweep")
+    parser = _Parser(
+        prog="cfa",
+        description="Design a colour filter array, review it, and export it. Start with: cfa sweep",
+    )
     parser.add_argument(
         "--version", action=_Version, nargs=0, default=argparse.SUPPRESS, help="show the version and exit"
     )
     commands = parser.add_subparsers(dest="command", metavar="COMMAND")
 
-    def command(name: str, text: str, json: bool = True) -> argparse.ArgumentParser:
-        added = commands.add_parser(
-            name, help=text, description=text, argument_default=argparse.SUPPRESS, allow_abbrev=False
-        )
+    texts, arguments = {}, {}
+
+    def command(name: str, text: str, json: bool = True) -> Flags:
+        texts[name], arguments[name] = text, Flags()
         if json:
-            added.add_argument("--json", action="store_true", help="print one JSON object")
-        return added
+            arguments[name].add_argument("--json", action="store_true", help="print one JSON object")
+        return arguments[name]
 
     pattern_help = "a catalogue name, a letter grid such as RG/GB, a pattern file, an export or a run id"
     sweep_help = "a sweep's id or name (default: the latest)"
@@ -124,7 +128,7 @@ def build_parser() -> argparse.ArgumentParser:
     flags.adaptive_flags(review)
     flags.training_flags(review)
 
-    train = command("train", "train a pattern's demosaicker, and export it")
+    train = command("train", "fit a demosaicker, and export it; adaptive writes C for firmware")
     train.add_argument("pattern", metavar="PATTERN", help=pattern_help)
     train.add_argument("--out", required=True, metavar="DIR")
     train.add_argument("--force", action="store_true", help="replace the files of an earlier export")
@@ -179,14 +183,15 @@ def build_parser() -> argparse.ArgumentParser:
     frame.add_argument("--origin", metavar="ROW,COLUMN", help="where on the sensor a cropped frame begins")
     frame.add_argument("--size", metavar="RxC", help="rows x columns of a dump with no header")
     frame.add_argument(
-        "--dtype", metavar="TYPE", help="its samples: uint16, uint16be, or MIPI's raw10, raw12 and raw14"
+        "--dtype", metavar="TYPE", help="uint16, uint16be, MIPI's raw10, raw12, raw14, or GenICam's 10p, 12p"
     )
     frame.add_argument("--stride", type=int, metavar="BYTES", help="from one padded row's start to the next")
     flags.variable_flag(frame)
     flags.jobs_flag(demosaic)
 
     reproduce = command("reproduce", "print a paper's figures beside the computed ones, and draw its plots")
-    reproduce.add_argument("paper", choices=("condat", "lu-vetterli", "rgb-nir"))
+    papers = ("condat", "lu-vetterli", "rgb-nir")
+    reproduce.add_argument("paper", choices=papers)
     reproduce.add_argument("--out", metavar="DIR", help="folder for the plots (default: reproduced/PAPER)")
     for add in (flags.scene_flags, flags.seed_flag, flags.jobs_flag):
         add(reproduce)
@@ -200,4 +205,9 @@ def build_parser() -> argparse.ArgumentParser:
     for add in (flags.store_flag, flags.scheduler_flag, flags.jobs_flag):
         add(serve)
 
+    for name in COMMANDS:
+        options: dict[str, Any] = {"argument_default": argparse.SUPPRESS, "allow_abbrev": False}
+        arguments[name].add_to(
+            commands.add_parser(name, help=texts[name], description=texts[name], **options), name
+        )
     return parser

@@ -144,7 +144,13 @@ def inspection(found: Mapping[str, Any]) -> str:
     applied = dict.fromkeys(
         ", ".join(scene["applied"]) for scene in found.get("scenes", ()) if scene["applied"]
     )
+    units = found.get("units", {})
     remarks = [
+        *(
+            f"Read as {kind}: {', '.join(n for n in units if units[n] == kind)}."
+            for kind in dict.fromkeys(units.values())
+        ),
+        *["No unit is stated, so each use takes the numbers as they are."] * ("units" in found and not units),
         *found.get("uses", ()),
         *(f"Applied: {tags}." for tags in applied),
         *(f"Note: {note}" for note in found["notes"]),

@@ -118,7 +118,10 @@ def demosaic(
         image = (image if is_linear else remove_gamma(image)) @ frame.to_srgb.T.astype(np.float32)
         is_linear = True
     if is_dng:
-        write_whole(Path(str(out)), encode_bayer_dng(image if is_linear else remove_gamma(image)))
+        has_gamma = not is_linear and (
+            is_developed or not (dtype or frame.layout)
+        )  # A sensor's own has none.
+        write_whole(Path(str(out)), encode_bayer_dng(remove_gamma(image) if has_gamma else image))
     is_cube = sensor.target.is_spectra
     image = as_unit(apply_gamma(image) if is_linear and not is_cube else image)
     if out and is_cube:

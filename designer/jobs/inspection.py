@@ -17,8 +17,10 @@ from cfa.formats.images.reader import SUFFIXES
 from cfa.formats.palette_file import read_palette
 from cfa.formats.signatures import format_of
 from cfa.formats.tables.instruments import from_iset
+from cfa.formats.tables.reader import read_as_stored
+from cfa.formats.tables.uses import ANY, how_converted
 from cfa.formats.tables.workbook import WORKBOOKS
-from cfa.patterns.bands import VISIBLE, Curves, averaged_repeats, band_names, centres_of, span_of
+from cfa.patterns.bands import VISIBLE, Curves, averaged_repeats, band_names, centres_of, reaches, span_of
 from cfa.patterns.tiles import Channels, format_channels, format_shape
 from cfa.scenes.brightness import peak_of, warn_of_levels
 from cfa.scenes.folders import FilesWarning, channels_of
@@ -28,6 +30,8 @@ from designer.planning.dataset import scenes_at, warn_of_kinds
 from designer.planning.sensor_curves import sensor_curves
 from designer.planning.spec import Spec
 from designer.progress import Progress, silent
+
+_TABLES = (".csv", ".tsv", ".txt", ".json", *WORKBOOKS)
 
 
 def inspect(path: str, progress: Progress = silent, **settings: Any) -> dict[str, Any]:
@@ -51,8 +55,11 @@ def inspect(path: str, progress: Progress = silent, **settings: Any) -> dict[str
 
 def _holds_curves(path: str) -> bool:
     file = split_column(path)[0]
-    if file.suffix.lower() in (".csv", ".tsv", ".txt", ".json", *WORKBOOKS):
-        return not file.is_dir()
+    if file.is_dir():
+        suffixes = {each.suffix.lower() for each in file.rglob("*")}
+        return not suffixes.isdisjoint(_TABLES) and suffixes.isdisjoint(SUFFIXES)
+    if file.suffix.lower() in _TABLES:
+        return True
     if not file.is_file():
         return False
     if file.suffix.lower() == ".mat":
@@ -66,7 +73,7 @@ def _curves(path: Path, bands: Channels) -> dict[str, Any]:
     """Read the file as a run on these bands does: as a lamp or a QE, and as filters."""
     span = span_of(bands)
     try:
-        curves = read_curves(path, span)
+        curves = read_curves(path, ANY, span)
     except InputError as error:
         # A catalogue's curves need have no range in common, since a run leaves the short ones out.
         try:
@@ -78,7 +85,7 @@ def _curves(path: Path, bands: Channels) -> dict[str, Any]:
     used = (nm >= span[0]) & (nm <= span[1])
     used = used if used.any() else ~used
     covered = tuple(
-        band for band, centre in zip(bands, centres_of(bands), strict=True) if nm[0] <= centre <= nm[-1]
+        band for band, is_reached in zip(bands, reaches(nm, centres_of(bands)), strict=True) if is_reached
     )
     uses = []
     if len(covered) < len(bands):
@@ -91,9 +98,16 @@ def _curves(path: Path, bands: Channels) -> dict[str, Any]:
             for name, curve in zip(curves.names, values, strict=True)
         ],
         "wavelengths": nm.tolist(),
+        "units": {} if path.is_dir() else _units(path),
         "uses": uses,
         "problems": [],
     }
+
+
+def _units(path: Path) -> dict[str, str]:
+    """Say what each heading was read as, and what becomes of it."""
+    stated = read_as_stored(path).units
+    return {name: unit.kind + how_converted(unit) for name, unit in stated.items()}
 
 
 def _use(key: str, read: Callable[[str, Channels], str], path: Path, bands: Channels) -> str:

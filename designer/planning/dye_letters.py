@@ -6,12 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from cfa.errors import InputError, warn
+from cfa.formats.tables.units import split_unit
 from cfa.patterns.bands import centres_of
 from cfa.patterns.palette import COLOUR_LETTERS
 from cfa.patterns.pattern import LETTERS
 from cfa.patterns.tiles import Array, Channels
-
-QE_WORD = re.compile(r"\bqe\b|quantum eff\w*", re.I)
 
 _LETTER_OF = COLOUR_LETTERS | {letter.lower(): letter for letter in COLOUR_LETTERS.values()}
 _ONE_OF_TWO_GREENS = re.compile(r"g(reen)?[ -]?\(?([012rb]|red|blue)\)?")
@@ -40,7 +39,7 @@ def lettered(source: str, names: Sequence[str], filters: Array, bands: Channels)
 
 
 def _letter_of(name: str) -> str:
-    word = QE_WORD.sub("", name.replace("_", " ")).strip().casefold()
+    word = split_unit(name.replace("_", " "))[0].strip().casefold()
     if _ONE_OF_TWO_GREENS.fullmatch(word):
         return "G"
     return match[1].upper() if (match := _ISETCAM.fullmatch(word)) else _LETTER_OF.get(word, "")

@@ -12,7 +12,17 @@ from cfa.camera.light import LIFTED, Light, held_beyond
 from cfa.camera.target import SRGB, SRGB_AND_NIR
 from cfa.errors import InputError
 from cfa.formats.curve_file import read_curves
-from cfa.patterns.bands import VISIBLE, VISIBLE_AND_NIR, Curves, band_edges, band_names, centres_of
+from cfa.formats.tables.uses import LAMP, refuse_several
+from cfa.patterns.bands import (
+    VISIBLE,
+    VISIBLE_AND_NIR,
+    Curves,
+    averaged_repeats,
+    band_edges,
+    band_names,
+    centres_of,
+    reaches,
+)
 from cfa.patterns.tiles import RGB, RGB_NIR, Array, Channels, format_channels
 from designer.planning.sensor_curves import on_bands, sensor_curves
 
@@ -20,6 +30,7 @@ from designer.planning.sensor_curves import on_bands, sensor_curves
 _NEGLIGIBLE = 0.01
 # Light is scaled to what the sensor gets, so a lamp's tail, under this share of its peak, would pass for it.
 _FAINTEST = 1e-3
+_FADED = 0.01
 
 
 @dataclass(frozen=True)
@@ -70,20 +81,20 @@ def lamp_of(source: str, wavelengths: Array) -> Curves:
     """Return the power of a named lamp, or of the file at an absolute path, for use at these wavelengths."""
     if not Path(source).is_absolute():
         return named_illuminant(source, wavelengths)
-    curves = read_curves(source, (wavelengths.min(), wavelengths.max()))
-    if len(curves.names) > 1:
-        raise InputError(
-            f"{source}: an illuminant is one curve, and it has {', '.join(curves.names[:8])}. "
-            "Pick one as FILE:COLUMN."
-        )
-    return curves
+    curves = read_curves(source, LAMP, (wavelengths.min(), wavelengths.max()))
+    refuse_several(source, "an illuminant", curves.names)
+    nm, (power,) = averaged_repeats(curves.wavelengths, curves.values)
+    # A datasheet's plot stops where the lamp has gone dark.
+    is_dark = power[[0, -1]] <= _FADED * power.max()
+    dark = wavelengths[(wavelengths < nm[0]) & is_dark[0] | (wavelengths > nm[-1]) & is_dark[1]]
+    return Curves(curves.names, np.r_[nm, dark], np.r_[power, 0 * dark][None])
 
 
 def _power(source: str, bands: Channels, qe: Array | None) -> Array:
     low, centres, high = np.transpose(band_edges(bands))
     curves = lamp_of(source, centres)
     first, last = curves.wavelengths.min(), curves.wavelengths.max()
-    lacking, response = (centres < first) | (centres > last), (high - low) * (1 if qe is None else qe)
+    lacking, response = ~reaches(curves.wavelengths, centres), (high - low) * (1 if qe is None else qe)
     if (share := response[lacking].sum() / max(response.sum(), 1e-12)) >= _NEGLIGIBLE:
         raise InputError(
             f"{source}: its curves span {first:g}–{last:g} nm and do not cover {bands[lacking.argmax()]}. "

@@ -13,10 +13,11 @@ from cfa.errors import InputError, inform, warn
 from cfa.formats.curve_file import read_curves
 from cfa.formats.palette_file import read_palette
 from cfa.formats.tables.reader import read_table
+from cfa.formats.tables.uses import CROSSTALK, FILTERS, SILICON, choices, refuse_several
 from cfa.patterns.bands import Curves, span_of
 from cfa.patterns.palette import Palette
 from cfa.patterns.tiles import Array, Channels
-from designer.planning.dye_letters import QE_WORD, lettered
+from designer.planning.dye_letters import lettered
 from objectives.palettes import read_dyes
 
 _MONO = re.compile(r"\b(mono(chrome|chromatic)?|b[/&]?w|pan(chromatic)?|bare|silicon)\b|^qe$", re.I)
@@ -58,7 +59,7 @@ def sensor_curves(
         filters = _over_mono(dyes, np.delete(filters, mono, axis=0), filters[mono])
         del names[mono]
         inform(f"{_short(dyes)}: the dyes are {', '.join(names)}, each divided by {given.names[mono]}.")
-    elif silicon is not None and (given.has_silicon or all(map(QE_WORD.search, names))):
+    elif silicon is not None and given.has_silicon:
         filters = dyes_behind(filters, silicon, 1.0)
         inform(f"{_short(dyes)}: its curves include the silicon, so the dyes are those divided by the QE.")
     else:
@@ -84,13 +85,9 @@ def sensor_curves(
 def crosstalk_curve(source: str, channels: Channels) -> list[float]:
     """Return a file's crosstalk at each channel. Past its ends, the curve keeps their values."""
     nm = wavelengths_for(channels)
-    curves = read_curves(source, (min(nm), max(nm)))
-    if len(curves.names) > 1:
-        raise InputError(
-            f"{source}: crosstalk is one curve, and it has {', '.join(curves.names[:6])}. "
-            "Pick one as FILE:COLUMN."
-        )
-    shares = curves.values[0] / (100 if read_table(source).percent.any() else 1)
+    curves = read_curves(source, CROSSTALK, (min(nm), max(nm)))
+    refuse_several(source, "crosstalk", curves.names)
+    shares = curves.values[0] / (100 if read_table(source, CROSSTALK).percent.any() else 1)
     if (peak := shares.max()) > MAX_CROSSTALK:
         advice = ' If it is in percent, put "%" in its heading.' * bool(peak > 1)
         raise InputError(
@@ -118,13 +115,13 @@ def _mono(names: tuple[str, ...]) -> int | None:
 
 
 def _silicon_curves(source: str, bands: Channels) -> Curves:
-    curves = read_curves(source, span_of(bands))
+    curves = read_curves(source, SILICON, span_of(bands))
     if (mono := _mono(curves.names)) is not None:
         return Curves((curves.names[mono],), curves.wavelengths, curves.values[[mono]])
     if len(curves.names) > 2:
         raise InputError(
             f"{source}: qe is the bare silicon's curve, perhaps beside an IR-cut filter's, and it has "
-            f"{', '.join(curves.names)}. Pick one as FILE:COLUMN, and give colour filters as --dyes."
+            f"{choices(source, curves.names)}, and give colour filters as --dyes."
         )
     return curves
 
@@ -141,11 +138,7 @@ def _silicon(source: str, bands: Channels) -> Array:
 
 def _cut(source: str, bands: Channels) -> Array:
     read = read_palette(source, bands, is_lit=True)
-    if len(read.names) > 1:
-        raise InputError(
-            f"{source}: cut_filter is one curve, and it has {', '.join(read.names[:6])}. "
-            "Pick one as FILE:COLUMN."
-        )
+    refuse_several(source, "cut_filter", read.names)
     inform(f"{_short(source).partition(':')[0]}: {read.names[0]} is a filter over the whole sensor.")
     return read.filters[0]
 
@@ -153,7 +146,7 @@ def _cut(source: str, bands: Channels) -> Array:
 def _has_ir_cut(source: str, curves: Curves | None = None, without_mono: bool = False) -> bool:
     """Whether a stack of curves, or every dye of a set, is dark just past the visible."""
     try:
-        curves = curves or read_curves(source)
+        curves = curves or read_curves(source, FILTERS)
     except InputError:  # A table by band has no more wavelengths to tell by.
         return False
     mono = _mono(curves.names)

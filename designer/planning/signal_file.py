@@ -7,8 +7,10 @@ import numpy as np
 
 from cfa.camera.light import Light, held_beyond, straight_between
 from cfa.errors import InputError, inform, warn
-from cfa.formats.curve_file import NOISE_SHARE, read_each_curve
-from cfa.formats.tables.reader import read_ragged_table
+from cfa.formats.curve_file import NOISE_SHARE, each_curve
+from cfa.formats.tables.reader import read_table
+from cfa.formats.tables.table import Table
+from cfa.formats.tables.uses import SIGNALS
 from cfa.patterns.bands import Curves, check_cover, span_of, wavelengths_of
 from cfa.patterns.tiles import Array, Channels, format_channels
 from cfa.scores.figures import as_ending
@@ -25,10 +27,11 @@ _EQUAL = 1e-4
 
 def read_signals(source: str, lamps: Light, qe: Array | None) -> Signals:
     """Return the sources on the lamps' bands, behind ``qe``."""
-    curves = read_each_curve(source, span_of(lamps.bands))
+    table = read_table(source, SIGNALS)
+    curves = each_curve(table, source, span_of(lamps.bands))
     try:
         classes, members = _classes([curve.names[0] for curve in curves])
-        if _are_reflectances(source, curves):
+        if _are_reflectances(Path(source).name, table, curves):
             photons = np.stack([_reflected(curve, lamps) for curve in curves], axis=1)
         else:
             photons = np.array([[_emitted(curve, lamps.bands, qe) for curve in curves]])
@@ -73,10 +76,12 @@ def _classes(headings: list[str]) -> tuple[tuple[str, ...], list[int]]:
     return classes, members
 
 
-def _are_reflectances(source: str, curves: list[Curves]) -> bool:
+def _are_reflectances(name: str, table: Table, curves: list[Curves]) -> bool:
     """The file's own words decide. Without any, curves that are nowhere dark or at full scale reflect."""
-    table, name = read_ragged_table(source), Path(source).name
-    if quantity := table.quantity or ("reflectance" if "reflect" in name.lower() else ""):
+    stated = {table.kind_of(curve.names[0]) for curve in curves} - {""}
+    if len(stated) > 1:
+        raise InputError("it has both reflectances and light sources. Give each kind a file of its own.")
+    if quantity := next(iter(stated), "") or ("reflectance" if "reflect" in name.lower() else ""):
         inform(f"{name}: its curves are {'reflectances' if quantity == 'reflectance' else 'light sources'}.")
         return quantity == "reflectance"
     top = max(curve.values.max() for curve in curves)

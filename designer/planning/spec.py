@@ -333,7 +333,15 @@ class Spec(Settings):
             confine(split_column(path)[0], base if confined else None)
             return str(confine(path, base if confined else None))
 
+        def filters(text: Any, is_name: bool) -> Any:
+            path = anchor(text, is_name)
+            for file in Path(path).iterdir() if confined and not is_name and Path(path).is_dir() else ():
+                confine(file, base)
+            return path
+
         def folder(text: str | None) -> Any:
+            if text and text.casefold() == "same" and not (base / text).exists():
+                return "same"
             return anchor(text, text == "same" or (text in NAMES and not (base / text).exists()))
 
         def curves(text: str | None) -> Any:
@@ -358,9 +366,11 @@ class Spec(Settings):
             ]
         for table in document["design"]:
             if "palette" in table:
-                table["palette"] = [anchor(p, is_letters(str(p)) or not p) for p in as_list(table["palette"])]
+                table["palette"] = [
+                    filters(p, is_letters(str(p)) or not p) for p in as_list(table["palette"])
+                ]
             if "colourants" in table:
-                table["colourants"] = [anchor(path, not path) for path in as_list(table["colourants"])]
+                table["colourants"] = [filters(path, not path) for path in as_list(table["colourants"])]
             if "layout" in table:
                 table["layout"] = [
                     anchor(one, not is_layout_file(str(one))) for one in as_list(table["layout"])

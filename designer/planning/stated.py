@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any, Self
 
 from cfa.camera.stock_curves import TRAFFIC_LIGHTS, is_stock, stock_curves
-from cfa.formats.tables.reader import read_ragged_table
+from cfa.formats.tables.reader import read_as_stored
 from cfa.formats.tables.table import HeldFile, Table
+from cfa.formats.tables.units import POWER, Unit
 from designer.planning.spec import CURVE_FILES, REPLACES
 
 FORMAT = "cfa-condition/1"
@@ -71,6 +72,6 @@ def held(source: Any) -> Any:
     if is_stock(source):
         curves = stock_curves(source)
         rows, values = tuple(f"{nm:g}" for nm in curves.wavelengths), curves.values.T
-        quantity = "power" if source == TRAFFIC_LIGHTS else ""
-        return HeldFile.of(source, Table("nm", rows, curves.names, values, values < 0, quantity=quantity))
-    return HeldFile.of(source, read_ragged_table(source)) if Path(source).is_absolute() else source
+        units = dict.fromkeys(curves.names if source == TRAFFIC_LIGHTS else (), Unit(POWER))
+        return HeldFile.of(source, Table("nm", rows, curves.names, values, values < 0, units))
+    return HeldFile.of(source, read_as_stored(source)) if Path(source).is_absolute() else source

@@ -31,6 +31,10 @@ class Calibration:
         return np.dtype(np.float32) if self.rescales else stored
 
     def of(self, stored: Stored, band_axis: int, source: Path) -> Stored:
+        if not (np.all(self.gains) and np.isfinite([*self.gains, *self.offsets]).all()):
+            raise InputError(
+                "a scale, gain or offset of it is NaN, or a scale is zero. Correct it in the file"
+            )
         holes = (
             (stored < self.valid[0]) | (stored > self.valid[1]) if np.isfinite(self.valid).any() else False
         )

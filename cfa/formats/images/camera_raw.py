@@ -84,6 +84,8 @@ def _described(path: Path) -> tuple[Shape, int, bool, tuple[tuple[str, ...], tup
     with tifffile.TiffFile(path) as file:
         if (tags := raw_tags(file)) is None:
             raise UnreadableError("it holds no raw image. If it is an ordinary TIFF, name it .tiff")
+        if not tags.is_mosaic and tags.page.samplesperpixel == 1:
+            raise UnreadableError("it is monochrome, and a scene needs R, G and B")
         size, period = (len(tags.crop[0]), len(tags.crop[1])), max([len(tags.layout), *map(len, tags.layout)])
         return size, period, tags.page.compression == _LOSSY_JPEG, dng.described(tags)
 

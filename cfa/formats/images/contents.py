@@ -105,7 +105,7 @@ def blaming(path: Path | str) -> Iterator[None]:
         raise InputError(f"{path}: {error.strerror}.") from None
     except MemoryError:
         raise InputError(f"{path}: there is not enough memory to read it. Crop it.") from None
-    except NotImplementedError as error:
+    except (NotImplementedError, LookupError, TypeError, AttributeError) as error:  # No decoder's verdict.
         raise InputError(
             f"{path}: it is in a form that is not read ({first_line(error)}). Convert it."
         ) from None

@@ -1,7 +1,7 @@
 """A DNG or a CFA TIFF as a frame, by its own tags.
 
 LibRaw misreads tiles that are not 6×6 or two columns wide, and odd margins. So it is left only the DNGs that
-are demosaicked already, and any mosaic that tifffile cannot decode.
+are demosaicked already, unless they are JPEG XL, and any mosaic that tifffile cannot decode.
 """
 
 from collections.abc import Sequence
@@ -25,6 +25,7 @@ from cfa.patterns.tiles import RGB, Array, Indices, Pixels, repeat
 _KELVIN = {1: 5500, 2: 4200, 3: 2850, 4: 5500, 9: 5500, 10: 6500, 11: 7500, 12: 6400, 13: 5050, 14: 4150}
 _KELVIN |= {15: 3500, 16: 2900, 17: 2850, 18: 4870, 19: 6770, 20: 5500}
 _KELVIN |= {21: 6504, 22: 7500, 23: 5000, 24: 3200}
+_JPEG_XL = 52546
 
 
 def read_dng(path: Path) -> Frame | None:
@@ -38,7 +39,8 @@ def read_dng(path: Path) -> Frame | None:
                 "its pixels are staggered or stored in blocks. Convert it with Adobe's DNG Converter"
             )
         opcodes = _opcodes(tags)
-        frame = _levelled(_stored(path, tags, opcodes), tags) if tags.is_mosaic else libraw.read_any(path)
+        is_own = tags.is_mosaic or tags.page.samplesperpixel == 1 or tags.page.compression == _JPEG_XL
+        frame = _levelled(_stored(path, tags, opcodes), tags) if is_own else libraw.read_any(path)
         planes = _plane_numbers(tags) if tags.is_mosaic else None
         later = [
             each for each in opcodes if each.stage > 1 and each.is_applied and not _is_libraws(each, tags)
@@ -110,18 +112,26 @@ def _stored(path: Path, tags: Tags, opcodes: Sequence[Opcode]) -> Stored:
 
 def _levelled(values: Stored, tags: Tags) -> Frame:
     black = tags.numbers("BlackLevel", 0)
+    if values.ndim == 3:  # It is demosaicked already, and each plane may have a black of its own.
+        planes = black.reshape(-1, values.shape[2]).mean(axis=0) if len(black) > 1 else black
+        values, white = values - planes.astype(np.float32), _white(tags) - planes.max()
+        return Frame(values, white, 0, (), *_colours(tags))
     black = black.reshape(tags.whole("BlackLevelRepeatDim", 1, 1) if len(black) > 1 else (1, 1))
     deltas = tags.numbers("BlackLevelDeltaV", 0)[:, None], tags.numbers("BlackLevelDeltaH", 0)
     if any(delta.any() for delta in deltas):
         black = repeat(black, values.shape) + deltas[0] + deltas[1]
+    return Frame(values, _white(tags), black, tags.layout, *_colours(tags)).with_true_white()
+
+
+def _white(tags: Tags) -> float:
     full = 1 if tags.page.dtype.kind == "f" else 2**tags.page.bitspersample - 1
-    frame = Frame(values, float(tags.numbers("WhiteLevel", full)[0]), black, tags.layout, *_colours(tags))
-    return frame.with_true_white()
+    return float(tags.numbers("WhiteLevel", full)[0])
 
 
 def _colours(tags: Tags) -> tuple[Array | None, Array | None]:
     """Return the frame's ``balance`` and ``to_srgb``, by the matrix whose light is nearest to D65."""
-    if not is_rgb(tags.layout) or sorted(tags.planes) != sorted(RGB):
+    has_rgb = is_rgb(tags.layout) or tags.page.samplesperpixel == len(RGB)
+    if not has_rgb or sorted(tags.planes) != sorted(RGB):
         return None, None
     order, from_xyz = [tags.planes.index(colour) for colour in RGB], None
     known = [n for n in (1, 2, 3) if len(tags.numbers(f"ColorMatrix{n}")) == 9]

@@ -120,4 +120,5 @@ class Tags:
 def raw_tags(file: tifffile.TiffFile) -> Tags | None:
     pages = [page.aspage() for top in file.pages[:4] for page in (top, *(top.aspage().pages or ()))]
     raw = [page for page in pages if page.photometric in (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)]
-    return Tags(file, max(raw, key=lambda page: page.size)) if raw else None
+    # Previews and enhanced images can be raw too, and larger. The main image's NewSubFileType is 0.
+    return Tags(file, max(raw, key=lambda page: (page.subfiletype == 0, page.size))) if raw else None

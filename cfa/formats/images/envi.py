@@ -8,6 +8,7 @@ import gzip
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -72,13 +73,50 @@ def header_beside(data: Path) -> Path | None:
 
 
 def open_envi(path: Path, _: Reading) -> Contents:
+    if re.match("(dark|white)ref", path.name, re.IGNORECASE):
+        raise UnreadableError("its name is that of a dark or white reference. If it is a scene, rename it")
+    found = _opened(path)
+    dark, white = (_reference(path, kind) for kind in ("dark", "white"))
+    if white is None or found.dtype.kind == "f" or found.white:
+        return found
+    references = {each: _opened(each) for each in (white, dark) if each}
+    return replace(
+        found,
+        dtype=np.dtype(np.float32),
+        load=lambda: _reflectance(found, references),
+        white=1,
+        applied=(*found.applied, *(each.name for each in references)),
+        companions=(*found.companions, *references, *(each.companions[0] for each in references.values())),
+    )
+
+
+def _reference(scene: Path, kind: str) -> Path | None:
+    """Specim's cameras save WHITEREF_NAME beside NAME. One for a whole folder may have no name."""
+    headers = {each.name.casefold(): each for each in scene.parent.iterdir()}
+    return headers.get(f"{kind}ref_{scene.name}".casefold()) or headers.get(f"{kind}ref.hdr")
+
+
+def _reflectance(scene: Contents, references: dict[Path, Contents]) -> Stored:
+    """Return (raw − dark) / (white − dark). A line scanner's references are averaged over their lines."""
+    raw, levels = np.moveaxis(scene.load(), scene.band_axis or 0, 2), []
+    for path, each in references.items():
+        values = np.moveaxis(each.load(), each.band_axis or 0, 2).astype(np.float32)
+        if values.shape[1:] != raw.shape[1:]:
+            raise InputError(
+                f"its reference {path.name} has other samples or bands. Move that away, or mend it"
+            )
+        levels.append(values.mean(axis=0))
+    white, dark = (*levels, np.float32(0))[:2]
+    reflectance = np.divide(raw - dark, white - dark, out=np.zeros(raw.shape, np.float32), where=white > dark)
+    return np.moveaxis(reflectance, 2, scene.band_axis or 0)
+
+
+def _opened(path: Path) -> Contents:
     with path.open("rb") as file:
         if b"ENVI" not in file.read(64).replace(b"\0", b""):
             raise UnreadableError(
                 "it is not an ENVI header. If it is a Radiance picture, convert it to OpenEXR"
             )
-    if re.match("(dark|white)ref", path.name, re.IGNORECASE):
-        raise UnreadableError("its name is that of a dark or white reference. If it is a scene, rename it")
     text = read_text(path, any_code_page=True)
     fields = {" ".join(key.lower().split()): (many or one).strip() for key, many, one in _FIELD.findall(text)}
 
@@ -118,6 +156,10 @@ def open_envi(path: Path, _: Reading) -> Contents:
     if len(flags) != sides[axis] or not any(flags):
         raise InputError(f'its "bbl" must have a 0 or a 1 for each of its {sides[axis]} bands, and some 1')
     good = np.flatnonzero(flags)
+    if len(calibration.gains) == len(flags):  # A bad band's gain may be anything.
+        calibration = replace(calibration, gains=np.where(flags, calibration.gains, 1).tolist())
+    if not all(0 < scale < math.inf for scale in numbers("reflectance scale factor")):
+        raise InputError('its "reflectance scale factor" must be a number above 0')
 
     def load() -> Stored:
         values = calibration.of(
@@ -133,7 +175,9 @@ def open_envi(path: Path, _: Reading) -> Contents:
         notes += ('little-endian is assumed. If it is not, add "byte order = 1" to the header.',)
     if not all(flags):
         notes += (f'{len(flags) - len(good)} of its bands are marked as bad in "bbl", and are left out.',)
-    wavelengths = _wavelengths(listed("wavelength"), fields.get("wavelength units", "").lower())
+    wavelengths = _wavelengths(
+        listed("wavelength") or listed("wavelengths"), fields.get("wavelength units", "").lower()
+    )
     return Contents(
         tuple(len(good) if n == axis else side for n, side in enumerate(sides)),
         calibration.dtype(dtype),

@@ -1,13 +1,14 @@
 """What a picture says of its colour space: sRGB, linear light, or another that is not converted."""
 
 import io
-import re
+import itertools
 import struct
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
-from PIL import ImageCms
+from PIL import Image, ImageCms
 
 from cfa.formats.tags import Tag
 
@@ -24,6 +25,8 @@ PNG_TAGS = {
 # White, red, green and blue, as x and y.
 _SRGB_CHROMATICITIES = (0.3127, 0.329, 0.64, 0.33, 0.3, 0.6, 0.15, 0.06)
 _CICP_SRGB_PRIMARIES, _CICP_LINEAR, _CICP_SRGB = 1, 8, 13
+# Levels of 255, which the compact versions of sRGB's own profile need.
+_ALIKE = 4
 
 
 class Space(NamedTuple):
@@ -76,10 +79,16 @@ def primaries_name(white_red_green_blue: Any) -> str:
 
 
 def icc_name(content: bytes) -> str:
-    """Return nothing for sRGB's profile, and else its name."""
+    """Return nothing for a profile that shows colours as sRGB does, whatever it is called. Else its name."""
     try:
-        name = ImageCms.getProfileDescription(io.BytesIO(content)).strip()
-    except ImageCms.PyCMSError:
-        name = "unreadable"
-    is_srgb = re.search("srgb|^c2$", name, re.I) and not re.search(r"linear|g10|1\.0", name, re.I)
-    return "" if is_srgb else f'the ICC profile "{name[:60]}"'
+        profile = ImageCms.ImageCmsProfile(io.BytesIO(content))
+        name = ImageCms.getProfileDescription(profile).strip()
+    except (ImageCms.PyCMSError, OSError):
+        return 'the ICC profile "unreadable"'
+    # Full primaries would only clip in a wider space, and so come out the same.
+    probes = np.array([list(itertools.product((70, 130, 190), repeat=3))], np.uint8)
+    with suppress(ImageCms.PyCMSError):
+        shown = ImageCms.profileToProfile(Image.fromarray(probes), profile, ImageCms.createProfile("sRGB"))
+        if np.abs(np.asarray(shown, int) - probes).max() <= _ALIKE:
+            return ""
+    return f'the ICC profile "{name[:60]}"'

@@ -8,6 +8,7 @@ import numpy as np
 from cfa.errors import InputError, first_line
 from cfa.files import read_text
 from cfa.formats.tables.table import Table
+from cfa.formats.tables.units import SENSITIVITY, Unit
 
 
 def read_json(path: Path) -> Table:
@@ -27,6 +28,6 @@ def read_json(path: Path) -> Table:
             f'{path}: curves in JSON need "spectral_data", with names in "index.main" and a list of as many '
             'numbers for each wavelength in "data.main".'
         )
-    return Table(
-        "nm", tuple(samples), tuple(map(str, names)), values, np.zeros(values.shape, bool), is_camera
-    )
+    columns = tuple(map(str, names))
+    units = dict.fromkeys(columns if is_camera else (), Unit(SENSITIVITY))
+    return Table("nm", tuple(samples), columns, values, np.zeros(values.shape, bool), units)

@@ -11,7 +11,7 @@ from cfa.formats.tables.table import Row, number_in
 from cfa.patterns.bands import in_nanometres
 
 _WAVELENGTH_WORD = re.compile(
-    r"(?<![a-z])(nm|[uµμ]m|microns?|[nm]\w+met(er|re)s?|wave\w*|lambda|wl|λ)(?![a-z])", re.I
+    r"(?<![a-z])(nm|[uµμ]m|microns?|[nm]\w+met(er|re)s?|wave\w*|lambda|wl|λ|å|[aå]ngstr\w+)(?![a-z])", re.I
 )
 # A unit for each nm, or a dye that is named by its peak.
 _NOT_WAVELENGTHS = re.compile(r"/|\bper\b|\d")
@@ -44,7 +44,10 @@ class Column:
 
     @cached_property
     def wavelengths(self) -> tuple[float, ...]:
-        return in_nanometres(list(self.numbers.values()))
+        is_angstroms = any(
+            re.search(r"(?<!\w)(å|[aå]ngstr\w+|[(\[]A[)\]])(?!\w)", cell, re.I) for cell in self.above
+        )
+        return in_nanometres([number / (10 if is_angstroms else 1) for number in self.numbers.values()])
 
     def is_like(self, axis: "Column") -> bool:
         """Whether it has the same wavelengths, or some of its own under the same heading, such as X."""
@@ -62,13 +65,18 @@ class Column:
         )
 
 
-def cut_up(rows: Sequence[Row]) -> tuple[list[str], list[Column]]:
-    """Return the titles and the columns. There are none if no row begins with numbers."""
-    rows = [(line, cells) for line, cells in rows if any(cells)]
+def cut_up(rows: Sequence[Row]) -> tuple[list[str], list[Column], int | None]:
+    """Return the titles, the columns, and the line of any second block of numbers, which is left out.
+
+    There are no columns if no row begins with numbers.
+    """
+    rows = _without_notes_on_the_left([(line, cells) for line, cells in rows if any(cells)])
     if (start := _first_numbers(rows)) is None:
-        return [], []
+        return [], [], None
     top = [cells for _, cells in rows[:start]]
     body = [(line, cells) for line, cells in rows[start:] if not cells[0].startswith("#")]
+    end = _second_block(body)
+    body = [(line, cells) for line, cells in body if end is None or line < end]
     width = max(len(cells) for _, cells in rows)
     headings = [cells + [""] * (width - len(cells)) for cells in _headings(top, body)]
     columns = [
@@ -79,7 +87,40 @@ def cut_up(rows: Sequence[Row]) -> tuple[list[str], list[Column]]:
         )
         for n in range(width)
     ]
-    return [cells[0] for cells in top if not any(cells[1:])], columns
+    texts = ([cell for cell in cells if cell] for cells in top)
+    return [": ".join(cells) for cells in texts if len(cells) == 1 or _is_key(cells[0])], columns, end
+
+
+def _is_key(cell: str) -> bool:
+    return bool(re.search(r"(unit|axis|ordinate|mode|type|quantity)s?\W*$", cell, re.I))
+
+
+def _without_notes_on_the_left(rows: list[Row]) -> list[Row]:
+    """A vendor's notes begin with a column that has some words, and end where a column is full of numbers."""
+    width = max((len(cells) for _, cells in rows), default=0)
+    columns = ([cells[n] for _, cells in rows if any(cells[n : n + 1])] for n in range(width))
+    first = None
+    for edge, cells in enumerate(columns):
+        numbers = sum(number_in(cell) is not None for cell in cells)
+        first = first or (cells and (len(cells), numbers))
+        if 2 * numbers >= max(len(rows), 2 * _FEWEST_UNNAMED):
+            assert first
+            if 2 * first[0] >= len(rows) or 2 * first[1] > first[0]:
+                break
+            last_title = next(n for n, (_, own) in enumerate(rows) if any(own[edge:]))
+            beside = ((line, [""] * edge + own[edge:]) for line, own in rows[last_title:])
+            return rows[:last_title] + [(line, own) for line, own in beside if any(own)]
+    return rows
+
+
+def _second_block(body: Sequence[Row]) -> int | None:
+    """Return the first line of words after which the numbers do not go on as they went."""
+    firsts = [next((n for cell in cells if (n := number_in(cell)) is not None), None) for _, cells in body]
+    for place in (place for place, first in enumerate(firsts) if first is None):
+        before, after = ([n for n in part if n is not None] for part in (firsts[:place], firsts[place:]))
+        if len(before) > 1 and after and not 0 < (after[0] - before[-1]) / (before[-1] - before[0] or 1) < 1:
+            return body[place][0]
+    return None
 
 
 def _names_wavelengths(cell: str) -> bool:

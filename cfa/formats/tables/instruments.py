@@ -12,14 +12,15 @@ from xml.etree import ElementTree
 import numpy as np
 
 from cfa.errors import InputError, first_line
-from cfa.formats.tables.density import says_density
 from cfa.formats.tables.table import Row, number_in
+from cfa.formats.tables.units import split_unit
 from cfa.patterns.bands import in_nanometres
 
 _LABELLED = re.compile(r"([^\d]*?)(\d{3,4}(?:[.,]\d+)?) ?[(\[]?nm[)\]]?", re.I)
 _FIELD = re.compile(r"(?:SPEC(?:TRAL)?_?(?:NM)?_?|NM_?)(\d+(?:\.\d+)?)", re.I)
 _KEYWORD = re.compile(r'^\s*(SPECTRAL_\w+)\s+"?([-+.\deE]+)', re.M)
 _FEWEST = 9
+_UNNAMED = "spectrum"
 
 
 def _rows(names: Sequence[str], wavelengths: Sequence[Any], curves: Sequence[Sequence[Any]]) -> list[Row]:
@@ -38,8 +39,9 @@ def from_markup(text: str) -> list[Row] | None:
             ]
         except ElementTree.ParseError as error:
             raise InputError(f"its IES TM-27 is not valid XML ({first_line(error)}).") from None
+        quantity = re.search(r"SpectralQuantity>\s*([^<]+)", text)
         return _rows(
-            ["power"],
+            [quantity[1].strip() if quantity and split_unit(quantity[1].strip())[1] else _UNNAMED],
             [each.get("wavelength") for each in samples],
             [[(each.text or "").strip() for each in samples]],
         )
@@ -54,7 +56,7 @@ def from_markup(text: str) -> list[Row] | None:
         and len(words) % 2 == 0
         and in_nanometres(words[::2])
     ):
-        return _rows(["power"], words[::2], [words[1::2]])
+        return _rows([_UNNAMED], words[::2], [words[1::2]])
     return None
 
 
@@ -119,7 +121,7 @@ def from_meter(rows: Sequence[Row]) -> list[Row] | None:
             blocks += [[]] if blocks[-1] and nm < blocks[-1][-1][0] - 100 else []
             blocks[-1].append((nm, cells[1]))
         if others and len(finest := max(blocks, key=len)) >= _FEWEST:
-            return _rows(["power"], [nm for nm, _ in finest], [[value for _, value in finest]])
+            return _rows([_UNNAMED], [nm for nm, _ in finest], [[value for _, value in finest]])
     return None
 
 
@@ -156,18 +158,16 @@ def from_long_form(rows: Sequence[Row]) -> list[Row] | None:
         )
         restarts = len({np.sign(step) for step in np.diff(numbers[axis])}) > 1
         if is_label and is_axis and restarts and all(names) and 1 < len(names) <= len(body) / 2:
-            unit = " %" * ("%" in heading[value]) + " OD" * says_density(heading[value])
+            unit = heading[value] if split_unit(heading[value])[1] else "%" * ("%" in heading[value])
             pairs = [
                 [(cells[axis], cells[value]) for cells in body if cells[label] == name] for name in names
             ]
             top = [
-                cell
-                for name in names
-                for cell in ("nm", f"{'curve ' * (number_in(name) is not None)}{name}{unit}")
+                cell for name in names for cell in ("nm", f"{'curve ' * (number_in(name) is not None)}{name}")
             ]
             lines = (
                 [cell for pair in line for cell in pair]
                 for line in itertools.zip_longest(*pairs, fillvalue=("", ""))
             )
-            return list(enumerate([top, *lines], 1))
+            return list(enumerate([top, *[["", unit] * len(names)] * bool(unit), *lines], 1))
     return None

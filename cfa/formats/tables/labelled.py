@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from cfa.errors import InputError, warn
-from cfa.formats.tables.density import as_transmittance, says_density, without_unit
 from cfa.formats.tables.table import NUMBER, Row, Table
+from cfa.formats.tables.units import in_percent, split_unit, unit_in_titles
 from cfa.patterns.bands import in_nanometres
 
 _WAVELENGTH = re.compile(r"\d{3,4}([.,]\d+)?")
@@ -21,16 +21,17 @@ def labelled_in(readings: list[list[Row]], source: str) -> Table | None:
         if any(_has_numbers(cells) for _, cells in rows):
             if notes:
                 warn(f"{source}: column {notes[0] + 1} has no numbers, and is left out.")
-            return _without_density(_table(rows), source)
+            return _with_units(_table(rows), [cells[0] for _, cells in rows if not cells[1:]])
     return None
 
 
-def _without_density(table: Table, source: str) -> Table:
-    dense = np.array([says_density(table.corner) or says_density(label) for label in table.rows])
-    if not dense.any():
-        return table
-    values = np.where(dense[:, None], as_transmittance(table.values, source), table.values)
-    return replace(table, rows=tuple(map(without_unit, table.rows)), values=values)
+def _with_units(table: Table, titles: list[str]) -> Table:
+    """The corner speaks for every row."""
+    common = split_unit(table.corner)[1] or unit_in_titles(titles)
+    for labels, default in ((table.columns, None), (table.rows, common)):
+        if units := {label: unit for label in labels if (unit := split_unit(label)[1] or default)}:
+            return replace(table, units=units)
+    return table
 
 
 def _tidied(rows: list[Row]) -> list[Row]:
@@ -73,7 +74,9 @@ def _table(rows: list[Row]) -> Table:
         start += _is_wavelength_header(rows[start + 1][1])
     (header_line, header), body = rows[start], rows[start + 1 :]
     if start and len(rows[start - 1][1]) == len(header) and all(map(_UNIT.fullmatch, header[1:])):
-        header = [name + "%" * ("%" in unit) for name, unit in zip(rows[start - 1][1], header, strict=True)]
+        header = [
+            name + " (%)" * ("%" in unit) for name, unit in zip(rows[start - 1][1], header, strict=True)
+        ]
     while body and len(body[-1][1]) == 1 and not re.search(r"\d\W+\d|^\d+$", body[-1][1][0]):
         body.pop()  # A closing note.
     if not body or (_has_numbers(header) and NUMBER.fullmatch(header[0])):
@@ -89,7 +92,7 @@ def _table(rows: list[Row]) -> Table:
             if not match:
                 raise InputError(f'line {line} has "{cell}" under {label}, where a number is needed.')
             values.append(float(match[1].replace(",", ".")))
-            percent.append(bool(match[2]) or "%" in label or "%" in cells[0])
+            percent.append(bool(match[2]) or in_percent(label) or in_percent(cells[0]))
     shape = (len(body), len(header) - 1)
     labels, names = tuple(cells[0] for _, cells in body), tuple(header[1:])
     if _has_numbers(header) and (wavelengths := in_nanometres([name.replace(",", ".") for name in names])):

@@ -1,6 +1,5 @@
 """Reading a table from text, a workbook or JSON."""
 
-import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,8 +13,11 @@ from cfa.formats.tables.camera_json import read_json
 from cfa.formats.tables.cells import text_readings
 from cfa.formats.tables.instruments import from_iset, from_long_form, from_markup, from_meter
 from cfa.formats.tables.labelled import labelled_in
-from cfa.formats.tables.spectra import spectra_in
+from cfa.formats.tables.numerals import in_plain_numerals
+from cfa.formats.tables.spectra import Curve, on_one_grid, spectra_in
 from cfa.formats.tables.table import HeldFile, Row, Table
+from cfa.formats.tables.units import split_unit, without_percent
+from cfa.formats.tables.uses import Use, converted
 from cfa.formats.tables.workbook import is_workbook, knows_formats, sheets
 from cfa.patterns.bands import channel_named, wavelengths_of
 
@@ -24,12 +26,14 @@ _TRUSTED = (380, 1000)
 _RUN = 5
 
 
-def read_table(source: str | Path) -> Table:
-    """Read ``FILE`` or ``FILE:COLUMN``, on the wavelengths that all its curves span.
+def read_table(source: str | Path, use: Use) -> Table:
+    """Read ``FILE``, ``FILE:COLUMN`` or a folder of files, in the quantities that a use takes.
 
-    Wavelengths are in nm, wherever they label the rows or the columns.
+    Wavelengths are in nm, wherever they label the rows or the columns. Past its ends a curve is NaN.
     """
-    return on_common_range(read_ragged_table(source), source)
+    if not isinstance(source, HeldFile) and Path(source).is_dir():
+        return _joined(Path(source), use)
+    return converted(read_as_stored(source), use, source)
 
 
 def on_common_range(table: Table, source: str | Path) -> Table:
@@ -39,8 +43,8 @@ def on_common_range(table: Table, source: str | Path) -> Table:
     return table.only_rows(whole)
 
 
-def read_ragged_table(source: str | Path) -> Table:
-    """The same on all the wavelengths, with NaN where a curve does not reach."""
+def read_as_stored(source: str | Path) -> Table:
+    """Read a file's curves in their own units."""
     if isinstance(source, HeldFile):
         return source.table
     path, column = split_column(source)
@@ -69,9 +73,12 @@ def in_use(table: Table, span: tuple[float, float]) -> Table:
 def _picked(table: Table, wanted: str, path: Path) -> Table:
     if len(table.rows) > 1 and not wavelengths_of(table.rows):
         table = table.transposed()
-    names = [re.sub(r"\s*[(\[]?%[)\]]?$", "", name) for name in table.columns]
+    names = [without_percent(name) for name in table.columns]
+    spellings = [
+        (name, full, split_unit(full)[0] or name) for name, full in zip(names, table.columns, strict=True)
+    ]
     for same in (str, str.casefold, channel_named):
-        found = [n for n, name in enumerate(names) if same(wanted) in (same(name), same(table.columns[n]))]
+        found = [n for n, each in enumerate(spellings) if same(wanted) in map(same, each)]
         if len(found) == 1:
             break
     else:
@@ -79,10 +86,41 @@ def _picked(table: Table, wanted: str, path: Path) -> Table:
             raise InputError(f'{path}: {len(found)} curves are named "{wanted}". Rename one.')
         raise InputError(f"{path}: {unknown('curve', wanted, names)}")
     # A faint curve would pass for fractions, where the others beside it show the file to be in percent.
-    seen = in_use(table, _TRUSTED) if wavelengths_of(table.rows) else table
+    kind = table.kind_of(table.columns[found[0]])
+    alike = table.transposed().only_rows(n for n, c in enumerate(table.columns) if table.kind_of(c) == kind)
+    seen = in_use(alike.transposed(), _TRUSTED) if wavelengths_of(table.rows) else alike
     if not table.percent.any() and 5 <= np.nanmax(seen.values) <= 100:
         table = replace(table, percent=np.ones(table.values.shape, bool))
     return table.transposed().only_rows(found).transposed()
+
+
+def _joined(folder: Path, use: Use) -> Table:
+    """Each file has its own units and scale, and lends its name to its curves."""
+    curves = []
+    for path in sorted(
+        path for path in folder.iterdir() if path.is_file() and not path.name.startswith((".", "~$"))
+    ):
+        try:
+            table = by_curve(read_table(path, use), path)
+        except InputError as error:
+            warn(f"{error} It is left out.")
+            continue
+        nm, in_percent = np.array(wavelengths_of(table.columns)), in_use(table.transposed(), _TRUSTED)
+        scale = 100 if in_percent.percent.any() or np.nanmax(in_percent.values) >= 5 else 1
+        for name, values in zip(table.rows, table.values / scale, strict=True):
+            own = f"{path.stem} {without_percent(name)}" if table.rows[1:] else path.stem
+            curves.append(Curve(own, nm[~np.isnan(values)], values[~np.isnan(values)], False))
+    if not curves:
+        raise InputError(f"{folder}: no file in this folder holds {use.name}.")
+    return on_one_grid(curves)
+
+
+def by_curve(table: Table, source: str | Path) -> Table:
+    """Return a table of wavelengths with a row for each curve."""
+    for oriented in (table.transposed(), table):
+        if wavelengths_of(oriented.columns):
+            return oriented
+    raise InputError(f"{source}: neither its header nor its first column holds wavelengths in nm.")
 
 
 def _whole_table(path: Path) -> Table:
@@ -126,6 +164,7 @@ def _readings(path: Path) -> list[list[Row]]:
 
 def _table_in(readings: list[list[Row]], path: Path) -> Table | None:
     try:
+        readings = [in_plain_numerals(rows, str(path)) for rows in readings]
         readings = [from_meter(rows) or from_long_form(rows) or rows for rows in readings]
         spectra = next(filter(None, (spectra_in(rows, str(path)) for rows in readings)), None)
         return spectra or labelled_in(readings, str(path))

@@ -2,26 +2,34 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from cfa.errors import InputError, warn
+from cfa.formats.tables import units
 from cfa.formats.tables.columns import Column, cut_up
-from cfa.formats.tables.density import as_transmittance, is_density_title, says_density, without_unit
 from cfa.formats.tables.table import Row, Table, number_in
+from cfa.formats.tables.units import Unit
 from cfa.patterns.bands import averaged_repeats, channel_named
 from cfa.patterns.tiles import RGB, Array
 
 _UNIT = re.compile(r"[(\[]?(%|-|%? ?T ?%?|O\.?D\.?|Abs\.?|a\.? ?u\.?)?[)\]]?")
-_QUANTITIES = {"reflectance": r"reflect(ance|ivity)", "power": r"power|radiance|intensity|emission|\bSPD\b"}
 # What an instrument writes at the ends of its range, where it has no signal.
 _NO_READING = re.compile(r"[+-]?(nan|inf(inity)?)|n/?a|#.*|-+|over|\*+", re.I)
 
 
+class Curve(NamedTuple):
+    name: str
+    wavelengths: Array
+    values: Array
+    is_percent: bool
+    unit: Unit | None = None
+
+
 def spectra_in(rows: Sequence[Row], source: str) -> Table | None:
     """Return wavelengths × curves, or None if no column holds wavelengths."""
-    titles, columns = cut_up(rows)
+    titles, columns, end = cut_up(rows)
     filled = [column for column in columns if column.body and not column.is_count]
     if not filled or not filled[0].numbers:
         return None
@@ -29,7 +37,18 @@ def spectra_in(rows: Sequence[Row], source: str) -> Table | None:
     axes = [column for column in filled if column.is_called_wavelengths and column.wavelengths]
     if not axes and filled[0].looks_like_wavelengths and not (above and _is_by_channel(above[-1])):
         axes = [column for column in filled if column.is_like(filled[0])]
-    return _table(columns, axes, _names_row(above, filled, axes), titles, source) if axes else None
+    if not axes:
+        return None
+    if end:
+        warn(f"{source}: a second block of numbers begins after line {end}, and is left out.")
+    common = units.unit_in_titles(titles) or next(filter(None, map(_unit_beside, axes[0].above)), None)
+    return _table(columns, axes, _names_row(above, filled, axes), common, source)
+
+
+def _unit_beside(heading: str) -> Unit | None:
+    """The wavelengths' heading may speak for all the curves, as "nm (power)" does."""
+    name, unit = units.split_unit(heading)
+    return unit if name else None
 
 
 def _is_by_channel(heading: list[str]) -> bool:
@@ -39,12 +58,18 @@ def _is_by_channel(heading: list[str]) -> bool:
     )
 
 
+def _is_only_a_unit(cell: str, rows: int) -> bool:
+    """In the only row of headings, a quantity's own words are the curve's name."""
+    name, unit = units.split_unit(cell)
+    return bool(_UNIT.fullmatch(cell) or (rows > 1 and unit and not name))
+
+
 def _names_row(above: list[list[str]], filled: list[Column], axes: list[Column]) -> int | None:
     """Return the lowest row with words over the curves, or failing that with numbers."""
     places = [column.index for column in filled if column not in axes]
     if len(axes) > 1:
         above = [[cell or before for before, cell in zip(["", *row], row, strict=False)] for row in above]
-    cells = [[row[n] for n in places if not _UNIT.fullmatch(row[n])] for row in above]
+    cells = [[row[n] for n in places if not _is_only_a_unit(row[n], len(above))] for row in above]
     # The same words over every curve are a unit.
     cells = [[] if len(row) > 1 and len(set(row)) == 1 else row for row in cells]
     with_words = [n for n, row in enumerate(cells) if None in map(number_in, row)]
@@ -56,9 +81,9 @@ def _names_row(above: list[list[str]], filled: list[Column], axes: list[Column])
 
 
 def _table(
-    columns: list[Column], axes: list[Column], names_row: int | None, titles: list[str], source: str
+    columns: list[Column], axes: list[Column], names_row: int | None, common: Unit | None, source: str
 ) -> Table:
-    curves: list[tuple[str, Array, Array, bool]] = []
+    curves: list[Curve] = []
     for column in columns:
         axis = next((axis for axis in reversed(axes) if axis.index < column.index), axes[0])
         name = "" if names_row is None else column.above[names_row]
@@ -76,18 +101,26 @@ def _table(
             if column.body or name:
                 warn(f"{source}: column {column.index + 1} is not a curve, and is left out.")
             continue
-        units = column.above[names_row or 0 :]
-        is_percent = any("%" in cell for cell in (*units, *column.body.values()))
         wavelengths, values = _samples(column, axis, name or f"column {column.index + 1}", source)
-        is_unmarked = not is_percent and not any("trans" in unit.lower() for unit in units)
-        if any(map(says_density, units)) or (is_unmarked and any(map(is_density_title, titles))):
-            name, values, is_percent = without_unit(name), as_transmittance(values, source), False
-        curves.append((name or f"curve{len(curves) + 1}", wavelengths, values, is_percent))
+        above = column.above[names_row or 0 :]
+        is_percent = any(map(units.in_percent, above)) or any("%" in cell for cell in column.body.values())
+        unit = _unit_of(column, axis, None if is_percent and common == Unit(units.DENSITY) else common)
+        for strange in filter(None, map(units.strange_unit, above)):
+            warn(f'{source}: "{strange}" is not a unit that is known here, so it converts nothing.')
+        name = name or f"curve{len(curves) + 1}"
+        curves.append(Curve(name, wavelengths, values, is_percent, unit))
     if not curves:
         raise InputError("it has wavelengths, and no curve beside them.")
-    words = " ".join([*titles, *(cell for column in columns for cell in column.above)])
-    quantity = next((name for name, sign in _QUANTITIES.items() if re.search(sign, words, re.I)), "")
-    return replace(_on_one_grid(curves), quantity=quantity)
+    return on_one_grid(curves)
+
+
+def _unit_of(column: Column, axis: Column, common: Unit | None) -> Unit | None:
+    """The lowest heading that states one counts. A glass maker gives a row of reflection factors too."""
+    unit = next(filter(None, (units.split_unit(cell)[1] for cell in column.above[::-1])), common)
+    for label, cell in zip(axis.above, column.above, strict=True):
+        if re.match(r"reflection factor|P_?d?$", label, re.I) and 0.5 < (factor := number_in(cell) or 0) <= 1:
+            return Unit(units.INTERNAL, factor) if unit is None or unit.kind == units.INTERNAL else unit
+    return unit
 
 
 def _samples(column: Column, axis: Column, name: str, source: str) -> tuple[Array, Array]:
@@ -114,9 +147,16 @@ def _samples(column: Column, axis: Column, name: str, source: str) -> tuple[Arra
     return wavelengths, values[0]
 
 
-def _on_one_grid(curves: list[tuple[str, Array, Array, bool]]) -> Table:
+def on_one_grid(curves: Sequence[Curve]) -> Table:
     """Join curves on all their wavelengths. Past its own ends a curve is NaN."""
-    names, grids, columns, percent = zip(*curves, strict=True)
+    names, grids, columns, percent, _ = zip(*curves, strict=True)
+    # Curves of one name in different units must be told apart.
+    names = tuple(
+        f"{c.name} {c.unit.kind}"
+        if c.unit and any(o.name == c.name and o.unit != c.unit for o in curves)
+        else c.name
+        for c in curves
+    )
     grid = grids[0]
     if any(not np.array_equal(other, grid) for other in grids):
         grid = np.unique(np.concatenate(grids))
@@ -125,6 +165,6 @@ def _on_one_grid(curves: list[tuple[str, Array, Array, bool]]) -> Table:
             for x, y in zip(grids, columns, strict=True)
         )
     values = np.array(columns).T
-    return Table(
-        "nm", tuple(f"{nm:.10g}" for nm in grid), names, values, np.broadcast_to(percent, values.shape)
-    )
+    stated = {name: curve.unit for name, curve in zip(names, curves, strict=True) if curve.unit}
+    rows = tuple(f"{nm:.10g}" for nm in grid)
+    return Table("nm", rows, names, values, np.broadcast_to(percent, values.shape), stated)

@@ -3,12 +3,13 @@
 import math
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from cfa.formats.tables.units import SENSITIVITY, Unit
 from cfa.patterns.tiles import Array
 
 NUMBER = re.compile(r"([+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?(?:0?\d{1,2}|(?<=-)\d{3}))?)\s*(%?)")
@@ -21,8 +22,7 @@ Row = tuple[int, list[str]]
 class Table:
     """Numbers with a label on each row and column. ``percent`` marks those that the file gives in %.
 
-    ``per_energy`` curves are a camera's sensitivities for each unit of energy, not for each photon.
-    ``quantity`` is ``reflectance`` or ``power``, where the file's headings or titles say so.
+    ``units`` has, by its label, each curve whose unit the file states.
     """
 
     corner: str
@@ -30,16 +30,17 @@ class Table:
     columns: tuple[str, ...]
     values: Array
     percent: NDArray[np.bool_]
-    per_energy: bool = False
-    quantity: str = ""
+    units: Mapping[str, Unit] = field(default_factory=dict)
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> Self:
         values = np.array(record["values"], float)
         rows, columns = tuple(record["rows"]), tuple(record["columns"])
         percent = np.broadcast_to(np.array(record["percent"], bool), (len(rows), len(columns)))
-        meaning = record["per_energy"], record.get("quantity", "")
-        return cls(record["corner"], rows, columns, values.reshape(percent.shape), percent, *meaning)
+        units = {name: Unit(*unit) for name, unit in record.get("units", {}).items()}
+        if record.get("per_energy"):  # Earlier records knew no other unit.
+            units = dict.fromkeys(columns, Unit(SENSITIVITY))
+        return cls(record["corner"], rows, columns, values.reshape(percent.shape), percent, units)
 
     @property
     def record(self) -> dict[str, Any]:
@@ -47,6 +48,9 @@ class Table:
         values = [[None if math.isnan(value) else value for value in row] for row in self.values.tolist()]
         percent = self.percent[0] if (self.percent == self.percent[0]).all() else self.percent
         return vars(self) | {"values": values, "percent": percent.tolist()}
+
+    def kind_of(self, curve: str) -> str:
+        return self.units[curve].kind if curve in self.units else ""
 
     def only_rows(self, kept: Iterable[int]) -> Self:
         rows = list(kept)

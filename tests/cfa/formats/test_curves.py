@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from cfa import CfaWarning, InputError
 from cfa.formats.curve_file import read_curves
 from cfa.formats.palette_file import read_palette
+from cfa.formats.tables.uses import UNLIT_FILTERS
 from cfa.patterns.bands import VISIBLE
 from cfa.patterns.tiles import RGB
 from designer.planning.lighting import lighting
@@ -100,7 +101,8 @@ def test_every_key_takes_these_forms(key):
 
     count = 3 if key == "dyes" else 1
     expected = lit(write(table(count=count)))
-    np.testing.assert_allclose(lit(workbook(table("last", True, "OD", count=count))), expected, atol=1e-9)
+    unit = "%" if key == "illuminant" else "OD"
+    np.testing.assert_allclose(lit(workbook(table("last", True, unit, count=count))), expected, atol=1e-9)
     np.testing.assert_allclose(lit(write(table(header="none", count=count), "  ")), expected, atol=1e-9)
 
 
@@ -153,7 +155,7 @@ def test_a_real_camera_equals_its_json_and_under_a_light_counts_photons(datasets
     path = datasets / "curves" / name
     samples = json.loads(path.read_text())["spectral_data"]["data"]["main"]
     nm, values = np.array(list(samples), float), np.array(list(samples.values())).T
-    curves = read_curves(path)
+    curves = read_curves(path, UNLIT_FILTERS)
     assert (
         curves.names == RGB
         and np.array_equal(curves.values, values)

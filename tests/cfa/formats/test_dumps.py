@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import designer
 from cfa import CfaWarning, InputError
 from cfa.formats.raw_frames import FrameOptions, read_frame
 from tests.frames import mosaicked
@@ -56,5 +57,29 @@ def test_packed_bytes_do_not_pass_as_pixels(counts, dtype):
 
 
 @pytest.mark.filterwarnings("error")
-def test_true_bytes_get_no_warning(counts):
-    assert read_frame(counts(8).astype(np.uint8), FrameOptions()).white == 255
+def test_bare_bytes_get_a_warning_until_they_are_said_to_be_pixels(counts):
+    with pytest.warns(CfaWarning, match="may be packed, or compressed"):
+        assert read_frame(counts(8).astype(np.uint8), FrameOptions()).white == 255
+    assert read_frame(counts(8).astype(np.uint8), FrameOptions(dtype="uint8")).white == 255
+
+
+@pytest.mark.parametrize(("bits", "dtype"), [(10, "10p"), (12, "12p"), (12, "BayerRG12p"), (10, "Mono10p")])
+def test_genicam_runs_the_bits_together(counts, bits, dtype):
+    run = (counts(bits)[:, :, None] >> np.arange(bits) & 1).astype(np.uint8)
+    np.packbits(run, bitorder="little").tofile("a.raw")
+    frame = read_frame(Path("a.raw"), FrameOptions(size=(96, 128), dtype=dtype))
+    assert np.array_equal(frame.values, counts(bits)) and frame.white == 2**bits - 1
+
+
+def test_several_frames_are_named_and_no_stride_is_advised(counts):
+    np.stack([counts(12)] * 3).tofile("a.raw")
+    with pytest.raises(InputError, match="holds 3 frames") as refusal:
+        read_frame(Path("a.raw"), FrameOptions(size=(96, 128), dtype="uint16"))
+    assert "stride" not in str(refusal.value)
+
+
+def test_a_dump_never_had_a_gamma(photos):
+    designer.train("bayer", out="camera", images=photos, demosaicker="lmmse", margin=2, perceptual=False)
+    np.full((32, 32), 0.18 * 65535, "<u2").tofile("a.raw")
+    designer.demosaic("camera", "a.raw", size="32x32", dtype="uint16", white_level=65535, out="a.dng")
+    assert read_frame(Path("a.dng"), FrameOptions()).signal() / 255 == pytest.approx(0.18, abs=0.003)

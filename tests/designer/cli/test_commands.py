@@ -1,5 +1,6 @@
 import csv
 import io
+import re
 import shutil
 import subprocess
 import sys
@@ -12,8 +13,18 @@ from PIL import Image
 
 from cfa import read_pattern
 from cfa.patterns.catalogue import CATALOGUE
+from designer.cli.help import _USUAL, COMMANDS
+from designer.cli.parser import build_parser
 
 QUICK = ("--margin", 2, "--no-perceptual", "--jobs", 1)
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_help_begins_with_an_example_that_parses_and_few_flags(cli, command):
+    text = cli(command, "--help").out
+    build_parser().parse_args(re.search("example: cfa (.*)", text)[1].split())
+    first = text.partition("most people need:")[2].partition("\n\n")[0]
+    assert len(re.findall("^  --", first, re.M)) == len(_USUAL[command][1].split()) <= 10
 
 
 def test_help_imports_nothing_heavy():
