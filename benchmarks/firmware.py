@@ -63,7 +63,10 @@ def costs(images: str) -> Iterator[Line]:
             for p in points
         )
     yield from (Line(name, "", f"{score:.2f} dB", "") for name, score in peers.items())
+    draw(curves, peers)
 
+
+def draw(curves: dict[str, list[dict[str, float]]], peers: dict[str, float]) -> None:
     content = io.BytesIO()
     with figure(content, 1, 1, (7.5, 3.6)) as (axes,):
         for name, points in curves.items():
@@ -81,7 +84,8 @@ def costs(images: str) -> Iterator[Line]:
             ylabel="CPSNR in dB",
             title="Bayer on Kodak, without noise",
         )
-        axes.margins(x=0.12)
+        axes.xaxis.set_major_formatter("{x:,.0f}")
+        axes.margins(x=0.15)
     PLOT.write_bytes(content.getvalue())
 
 

@@ -133,7 +133,9 @@ class Lmmse:
         taps = window.unbinned(scaled.reshape(-1, filters.shape[-2] * filters.shape[-1]).T)
         weighted = (taps.reshape(-1, self.targets) @ weights).reshape(taps.shape)
         owners = self._owners(tile) if layout is None else layout.ravel()[self._owners(tile)]
-        return self._on_tile(window, weighted @ taps.T, owners) / (np.trace(weights) * window.outputs)
+        form = self._on_tile(window, weighted @ taps.T, owners)
+        whole: Array = (form + form.T) / (2 * np.trace(weights) * window.outputs)
+        return whole
 
     def moments(self, tile: Array, gains: Array) -> tuple[Array, Array, Array]:
         """Return the noise-free ``gram`` and ``cross``, and each level's noise variance by window pixel."""

@@ -6,7 +6,6 @@ With a_p the filter at window pixel p, r the scenes' correlation and t a channel
 
 Filters repeat with the tile, so ``gram`` takes few distinct values. Write a lag as a residue δ within the
 tile plus k whole tiles: the entry depends only on δ, k and p's place i in the tile. ``gram`` is then a gather
-from cfa.camera.optics import Layer, Optics
 from ``table[δ, i, k]``, and the derivative is the same steps transposed.
 
 Crosstalk mixes neighbouring pixels, and so neighbouring lags. It acts on that small table, for each two
@@ -169,26 +168,30 @@ class Window:
     def gram(self, filters: Sequence[Array]) -> Array:
         """Return the correlation of the window's noise-free raw values."""
         if not self._leaks:
-            table = self._table(filters[0], filters[0], self._by_residue[0][0])
-        else:
-            table = np.zeros(self._by_lag.shape)
-            for first, layer, row in zip(filters, self._layers, self._by_residue, strict=True):
-                each = zip(filters, self._layers, row, strict=True)
-                seen = [self._spread(self._table(first, f, r).take(self._by_lag), to) for f, to, r in each]
-                table += self._spread(np.sum(seen, axis=0), layer, is_first=True)
-        return self._binned(self._binned(table.take(self._entry)).T)
+            (table,) = self._tables(filters, filters[0], self._by_residue[0])
+            return self._binned(self._binned(table.take(self._entry)).T)
+        # Each two layers are met in one order only, and the transpose gives the other.
+        tables = np.zeros((len(filters), *self._by_lag.shape))
+        for second, layer in enumerate(self._layers):
+            rows = [row[second] for row in self._by_residue[: second + 1]]
+            for first, table in enumerate(self._tables(filters[: second + 1], filters[second], rows)):
+                tables[first] += self._spread(table.take(self._by_lag) / (1 + (first == second)), layer)
+        spread = [self._spread(*each, is_first=True) for each in zip(tables, self._layers, strict=True)]
+        half = self._binned(self._binned(sum(spread[1:], spread[0]).take(self._entry)).T)
+        return half + half.T
 
     def quadratic_forms(self, weights: Array) -> Iterator[tuple[int, int, Array]]:
-        """Yield each two layers with H, so that Σ weights ⊙ gram = Σ aᵀ H b, for their flattened filters.
+        """Yield layers in pairs with H, so that Σ weights ⊙ gram = Σ aᵀ H b, for their flattened filters.
 
-        The weights are on the window's pixels, before any binning.
+        The weights are on the window's pixels, before any binning. The sum of the H need not be symmetric.
         """
         size, channels = self.size, self.channels
         entries = self._by_lag.size if self._leaks else self._entries
+        weights = weights + weights.T if self._layers[1:] else weights
         summed: Any = np.bincount(self._entry.ravel(), weights.ravel(), entries).reshape(size, -1)
         for first, row in enumerate(self._by_residue):
             seen = self._spread(summed, self._layers[first], is_first=True)
-            for second, by_residue in enumerate(row):
+            for second, by_residue in list(enumerate(row))[first:]:
                 table = seen
                 if self._leaks:
                     table = np.zeros(self._entries)
@@ -196,7 +199,7 @@ class Window:
                 blocks = (table.reshape(size, size, -1) @ by_residue).reshape(size, size, channels, channels)
                 form = np.empty((size, channels, size, channels))
                 form[np.arange(size), :, self._partner, :] = blocks
-                yield first, second, form.reshape(size * channels, -1)
+                yield first, second, form.reshape(size * channels, -1) / (len(row) if first == second else 1)
 
     def cross(self, filters: Sequence[Array], targets: Sequence[Targets]) -> Array:
         """Return the raw values' correlation with the targets, or with a mix of them."""
@@ -224,27 +227,32 @@ class Window:
         """Let one pixel of each pair leak. It is its own transpose. What wraps round is never gathered."""
         if not layer.leak:
             return by_lag
-        moved = (
-            np.roll(by_lag[places] if is_first else by_lag, -step, 1) for places, step in self._neighbours
-        )
-        return (1 - layer.leak) * by_lag + layer.leak / 4 * sum(moved)
+        moved, flat = np.zeros(by_lag.size), by_lag.ravel()
+        for places, step in self._neighbours:
+            own = by_lag[places].ravel() if is_first else flat
+            moved[max(-step, 0) : len(flat) - max(step, 0)] += own[max(step, 0) : len(flat) - max(-step, 0)]
+        moved *= layer.leak / 4
+        return (moved if layer.leak == 1 else moved + (1 - layer.leak) * flat).reshape(by_lag.shape)
 
-    def _table(self, first: Array, second: Array, by_residue: Array) -> Array:
-        if self.channels > _MANY_CHANNELS:
+    def _tables(self, firsts: Sequence[Array], second: Array, by_residues: Sequence[Array]) -> list[Array]:
+        """Return the table of each first layer's filters with the second's."""
+        if self.channels > _MANY_CHANNELS and all(each is by_residues[0] for each in by_residues):
             numbers: dict[bytes, int] = {}  # Many times quicker than np.unique on rows.
-            both = np.hstack([first, second])
-            dye = np.array([numbers.setdefault(row.tobytes(), len(numbers)) for row in both])
-            if 2 * len(numbers) <= self.size:  # Few dyes on many bands: each meets the statistics once.
-                dyes = np.empty((2, len(numbers), self.channels))
-                dyes[:, dye] = first, second
-                once = (by_residue.reshape(-1, self.channels) @ dyes[1].T).reshape(
+            every = np.hstack([*firsts, second])
+            dye = np.array([numbers.setdefault(row.tobytes(), len(numbers)) for row in every])
+            if 2 * len(numbers) <= self.size * len(firsts):  # Few dyes: each meets the statistics once.
+                dyes = np.empty((len(firsts) + 1, len(numbers), self.channels))
+                dyes[:, dye] = *firsts, second
+                once = (by_residues[0].reshape(-1, self.channels) @ dyes[-1].T).reshape(
                     self.size, -1, self.channels, len(numbers)
                 )
                 residue = np.arange(self.size)[:, None]
-                table: Array = (dyes[0] @ once)[residue, :, dye, dye[self._partner]]
-                return table
-        pairs = first[None, :, :, None] * second[self._partner][:, :, None, :]
-        return pairs.reshape(self.size, self.size, -1) @ by_residue.transpose(0, 2, 1)
+                return [(own @ once)[residue, :, dye, dye[self._partner]] for own in dyes[:-1]]
+        seconds = second[self._partner][:, :, None, :]
+        return [
+            (first[None, :, :, None] * seconds).reshape(self.size, self.size, -1) @ by_residue.mT
+            for first, by_residue in zip(firsts, by_residues, strict=True)
+        ]
 
 
 def _outer(by_rows: Indices, by_columns: Indices) -> Indices:
