@@ -59,7 +59,8 @@ def test_a_trained_export_runs_without_pytorch_as_it_was_scored_and_as_the_docs_
 
     names = {}
     exec(
-        re.search(r"```python\n(import numpy.*?)```", (ROOT / "docs/network.md").read_text(), re.S)[1], names
+        re.search(r"```python\n(import numpy.*?)```", (ROOT / "docs/demosaickers.md").read_text(), re.S)[1],
+        names,
     )
     np.testing.assert_allclose(np.clip(names["image"], 0, 255), image, atol=1e-3)
 
