@@ -147,7 +147,7 @@ def test_each_refusal_queues_nothing(serve, start, cli, photos):
     assert client.get("/sweeps?limit=0").status_code == 422
     assert {client.get(f"/sweeps/none{tail}").status_code for tail in ("", "/report", "/export")} == {404}
     assert client.post("/sweeps/none/cancel").status_code == 404
-    assert len(client.get("/openapi.json").json()["paths"]) == 7
+    assert len(client.get("/openapi.json").json()["paths"]) == 8
     rival = start("cfa", "serve", "--port", 0)
     assert rival.finish() == 2 and "another service" in rival.err
 
