@@ -1,5 +1,6 @@
 """Cutting a table's cells into titles, headings and columns, and telling a column of wavelengths."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -114,12 +115,14 @@ def _without_notes_on_the_left(rows: list[Row]) -> list[Row]:
 
 
 def _second_block(body: Sequence[Row]) -> int | None:
-    """Return the first line of words after which the numbers do not go on as they went."""
-    firsts = [next((n for cell in cells if (n := number_in(cell)) is not None), None) for _, cells in body]
-    for place in (place for place, first in enumerate(firsts) if first is None):
-        before, after = ([n for n in part if n is not None] for part in (firsts[:place], firsts[place:]))
-        if len(before) > 1 and after and not 0 < (after[0] - before[-1]) / (before[-1] - before[0] or 1) < 1:
-            return body[place][0]
+    """Return the line of words, or the blank one, after which the numbers do not go on as they went."""
+    firsts = {line: next((n for c in cells if (n := number_in(c)) is not None), None) for line, cells in body}
+    numbered = [(line, first) for line, first in firsts.items() if first is not None]
+    for (line, last), (next_line, first) in itertools.pairwise(numbered[1:]):
+        step = (first - last) / (last - numbered[0][1] or 1)
+        has_words = any(between in firsts for between in range(line + 1, next_line))
+        if (has_words and not 0 < step < 1) or (next_line > line + 1 and step < -0.5):
+            return line + 1
     return None
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,7 @@ class Curve(NamedTuple):
 def spectra_in(rows: Sequence[Row], source: str) -> Table | None:
     """Return wavelengths × curves, or None if no column holds wavelengths."""
     titles, columns, end = cut_up(rows)
+    columns = _with_merged_units(columns)
     filled = [column for column in columns if column.body and not column.is_count]
     if not filled or not filled[0].numbers:
         return None
@@ -42,7 +44,27 @@ def spectra_in(rows: Sequence[Row], source: str) -> Table | None:
     if end:
         warn(f"{source}: a second block of numbers begins after line {end}, and is left out.")
     common = units.unit_in_titles(titles) or next(filter(None, map(_unit_beside, axes[0].above)), None)
-    return _table(columns, axes, _names_row(above, filled, axes), common, source)
+    table = _table(columns, axes, _names_row(above, filled, axes), common, source)
+    if not table.units and any(re.search("absorbance|optical density", title, re.I) for title in titles):
+        warn(f'{source}: a title speaks of absorbance. If the curves are that, put "OD" in their headings.')
+    return table
+
+
+def _with_merged_units(columns: list[Column]) -> list[Column]:
+    """A unit over several columns, above their names, is saved over the first of them only."""
+    merged = columns[:1]
+    for column in columns[1:]:
+        above = [
+            before if not cell and _states_only_a_unit(before) else cell
+            for before, cell in zip(merged[-1].above[:-1], column.above, strict=False)
+        ]
+        merged.append(replace(column, above=above + column.above[-1:]))
+    return merged
+
+
+def _states_only_a_unit(cell: str) -> bool:
+    name, unit = units.split_unit(cell)
+    return bool(unit and not name)
 
 
 def _unit_beside(heading: str) -> Unit | None:
@@ -60,8 +82,7 @@ def _is_by_channel(heading: list[str]) -> bool:
 
 def _is_only_a_unit(cell: str, rows: int) -> bool:
     """In the only row of headings, a quantity's own words are the curve's name."""
-    name, unit = units.split_unit(cell)
-    return bool(_UNIT.fullmatch(cell) or (rows > 1 and unit and not name))
+    return bool(_UNIT.fullmatch(cell) or (rows > 1 and _states_only_a_unit(cell)))
 
 
 def _names_row(above: list[list[str]], filled: list[Column], axes: list[Column]) -> int | None:
@@ -97,12 +118,13 @@ def _table(
             raise InputError(
                 f"column {column.index + 1} has no heading. With decimal commas, separate by semicolons."
             )
-        if not column.numbers or (not name and (not is_dense or (is_apart and curves))):
+        is_notes = not is_dense and (len(column.numbers) < 2 or 2 * len(column.numbers) < len(column.body))
+        if not column.numbers or is_notes or (not name and (not is_dense or (is_apart and curves))):
             if column.body or name:
                 warn(f"{source}: column {column.index + 1} is not a curve, and is left out.")
             continue
         wavelengths, values = _samples(column, axis, name or f"column {column.index + 1}", source)
-        above = column.above[names_row or 0 :]
+        above = [c for n, c in enumerate(column.above) if n >= (names_row or 0) or _states_only_a_unit(c)]
         is_percent = any(map(units.in_percent, above)) or any("%" in cell for cell in column.body.values())
         unit = _unit_of(column, axis, None if is_percent and common == Unit(units.DENSITY) else common)
         for strange in filter(None, map(units.strange_unit, above)):
@@ -118,7 +140,10 @@ def _unit_of(column: Column, axis: Column, common: Unit | None) -> Unit | None:
     """The lowest heading that states one counts. A glass maker gives a row of reflection factors too."""
     unit = next(filter(None, (units.split_unit(cell)[1] for cell in column.above[::-1])), common)
     for label, cell in zip(axis.above, column.above, strict=True):
-        if re.match(r"reflection factor|P_?d?$", label, re.I) and 0.5 < (factor := number_in(cell) or 0) <= 1:
+        if (
+            re.match(r"reflection factor|reflexionsfaktor|P_?d?$", label, re.I)
+            and 0.5 < (factor := number_in(cell) or 0) <= 1
+        ):
             return Unit(units.INTERNAL, factor) if unit is None or unit.kind == units.INTERNAL else unit
     return unit
 

@@ -1,5 +1,6 @@
 """Each use of a curve says which quantities it takes. A curve is converted to one of them, or refused."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -59,6 +60,7 @@ _CONVERSIONS = {
     units.SENSITIVITY: _Conversion(QE, "value / λ, on the same scale", lambda v, nm, f: v / nm),
     units.PHOTONS: _Conversion(POWER, "value / λ, on the same scale", lambda v, nm, f: v / nm),
 }
+_ABSOLUTE = (units.DENSITY, units.ABSORPTANCE, units.AMPERES)
 _WAYS_OUT = {units.ABSORPTION: ' Head it "absorbance" if it is −log₁₀ T, or "absorptance" if it is 1 − T.'}
 
 
@@ -91,11 +93,15 @@ def converted(table: Table, use: Use, source: str | Path) -> Table:
             warn(
                 f'{source}: it is {kind}, and no row gives a "reflection factor", so no surface loses light.'
             )
-    given, table = (
-        table,
-        replace(table, rows=tuple(names), values=values, percent=percent, units={**table.units, **now}),
+    kept = _each_once(table, values)
+    # What was converted to a fraction joins its neighbours' scale.
+    made = np.array(
+        [table.kind_of(name) in _ABSOLUTE and table.kind_of(name) not in use.takes for name in table.rows]
     )
-    table = table.only_rows(_each_once(table, given))
+    if made.any() and not made.all() and (percent[~made].any() or 5 <= np.nanmax(values[~made]) <= 100):
+        values[made], percent[:] = 100 * values[made], True
+    table = replace(table, rows=tuple(names), values=values, percent=percent, units={**table.units, **now})
+    table = table.only_rows(kept)
     return table.transposed() if is_turned else table
 
 
@@ -129,18 +135,15 @@ def _suitable(table: Table, use: Use, source: str | Path) -> Table:
     return table.only_rows(n for n, name in enumerate(table.rows) if name not in unfit)
 
 
-def _each_once(table: Table, given: Table) -> list[int]:
-    """One filter that is ``given`` in two units is one curve. The one that needed no conversion stays."""
-    fractions = table.values / np.where(np.nanmax(table.values, axis=1, keepdims=True) > 1.5, 100, 1)
-    plain = [n for n, name in enumerate(given.rows) if given.kind_of(name) in (TRANSMITTANCE, "")]
-    return [
-        n
-        for n, name in enumerate(given.rows)
-        if given.kind_of(name) not in (units.DENSITY, units.ABSORPTANCE)
-        or not any(_is_twin(name, given.rows[m], fractions[n] - fractions[m]) for m in plain)
-    ]
+def _each_once(given: Table, values: Array) -> list[int]:
+    """One curve that is ``given`` in two units is kept once, as it needed no conversion to ``values``."""
+    fractions = values / np.where(np.nanmax(values, axis=1, keepdims=True) > 1.5, 100, 1)
+    kinds = [given.kind_of(name) for name in given.rows]
+    names = [re.sub(r"^(T|curve\d+)$", "", units.without_percent(units.split_unit(n)[0])) for n in given.rows]
 
+    def is_twin(n: int, m: int) -> bool:
+        gap = np.median(np.abs(np.nan_to_num(fractions[n] - fractions[m], nan=1)))
+        return kinds[m] in ("", _CONVERSIONS[kinds[n]].to) and names[m] in ("", names[n]) and gap < _ALIKE
 
-def _is_twin(name: str, other: str, gaps: Array) -> bool:
-    own, theirs = (units.without_percent(units.split_unit(each)[0]) for each in (name, other))
-    return theirs in (own, "T") and bool(np.median(np.abs(np.nan_to_num(gaps, nan=1))) < _ALIKE)
+    rows = range(len(kinds))
+    return [n for n in rows if kinds[n] not in _ABSOLUTE or not any(is_twin(n, m) for m in rows)]

@@ -208,3 +208,41 @@ def test_inspect_says_what_was_converted_and_names_a_strange_unit(cli):
     assert (
         "responsivity in A/W, converted to quantum efficiency" in said and '"furlongs" is not a unit' in said
     )
+
+
+OD, PERCENT = -np.log10(CURVES), 100 * CURVES
+
+
+@pytest.mark.parametrize(
+    ("top", "columns", "expected"),
+    [
+        ("nm,red T,blue OD", [PERCENT[0], OD[1]], CURVES),
+        ("nm,Transmission (%),Blocking (OD)", [PERCENT[0], OD[1]], CURVES),
+        ("Wavelength,Absorbance,\n(nm),red,blue", OD, CURVES),
+        ("nm,Absorbance.1,Absorbance_blue", OD, CURVES),
+        ("nm,red 5wt% Abs,blue Extinktion", OD, CURVES),
+        ("#GR\nnm\nA\n#DATA", OD, CURVES),
+        ("nm,%T,Abs", [PERCENT[0], OD[0]], CURVES[:1]),
+        ("nm,% Transmission,% Reflection", [PERCENT[0], 100 - PERCENT[0]], CURVES[:1]),
+        ("nm,Wavenumber (cm-1),T", [1e7 / NM, CURVES[0]], CURVES[:1]),
+        ("nm,Responsivity_A_W,QE (%)", [CURVES[0] * NM / 1239.84, PERCENT[0]], CURVES[:1]),
+        *(
+            (f"{title}\nnm,a,b", CURVES, CURVES)
+            for title in ("ABS plastic", "Sigma dyes", "Optical Density: 0.3")
+        ),
+        *((f"nm,{names}", CURVES, CURVES) for names in ("ABS white,Clear (W)", "Emission filter,Std green")),
+    ],
+)
+def test_what_vendors_write(top, columns, expected):
+    Path("a.csv").write_text(
+        top + "".join(f"\n{','.join(map(str, row))}" for row in zip(NM, *columns, strict=True))
+    )
+    np.testing.assert_allclose(read_palette("a.csv", VISIBLE, True).filters, expected, atol=1e-9)
+
+
+def test_notes_on_the_right_and_a_block_after_a_blank_line_are_left_out():
+    first, second = ([f"{nm},{value}" for nm, value in zip(NM, curve, strict=True)] for curve in CURVES)
+    Path("a.csv").write_text(
+        "\n".join(["nm,T,,Thickness,2", f"{first[0]},,Diameter,25", *first[1:], "", *second])
+    )
+    np.testing.assert_allclose(read_palette("a.csv", VISIBLE, True).filters, CURVES[:1])

@@ -130,8 +130,6 @@ def test_a_lens_reaches_the_network_the_export_and_the_masks(store, photos):
         "pitch": 1.4,
         "lateral_colour": 1,
         "crosstalk": "0.05:0.3",
-        "cell": 2,
-        "binning": "1+2",
     }
     keys = {"tile": "2x2", "restarts": 1, "baselines": ["bayer"], "network": {"steps": 2, "rivals": 0}}
     results = designer.design(images=photos, **keys, **lens, **LIGHT, **QUICK | {"test": None})
