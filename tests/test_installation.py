@@ -42,6 +42,14 @@ def test_the_wheel_runs_with_third_party_plug_ins(start, store, write_spec, monk
     (standing,) = designer.results().standings
     assert standing.winner.metrics["imbalance"] <= 1.5 < standing.free.metrics["imbalance"]
 
+    review = start(
+        "cfa", "review", standing.winner.run_id, "--samples", 2, "--report", "review.html", "--json"
+    )
+    assert review.finish() == 0, review.err
+    limited = [check for check in json.loads(review.out)["checks"] if check["passes"]]
+    assert [check["condition"] for check in limited] == ["D65", "A"]
+    assert "Manufacture" in Path("review.html").read_text("utf-8")
+
 
 def test_a_sweep_runs_in_a_folder_with_a_space_in_its_name(start, photos):
     """SQLAlchemy 2.0 fails this, so ``make test-lowest`` holds its lower bound."""

@@ -97,7 +97,7 @@ class Answer:
     @property
     def third_heading(self) -> str:
         """What its findings' third cells hold."""
-        kinds = {"lead": "lead", "limit": "limit", "lows": "5th"}
+        kinds = {"lead": "lead", "limit": "limit", "lows": "5th percentiles"}
         return ", ".join(word for key, word in kinds.items() if any(getattr(f, key) for f in self.findings))
 
     @classmethod

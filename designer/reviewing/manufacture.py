@@ -119,7 +119,7 @@ def manufacture(pair: Pair, spreads: Spreads, checked: Requirements | None) -> A
         ]
         findings.append(Finding.of("process_yield", "in %", [100 * each.mean() for each in met]))
     else:
-        notes.append("The yield is left out, since no requirement is a number.")
+        notes.append("The yield is left out, since no requirement is a number, as in --require snr10=700.")
     growths = {name: (values[1 + count :] / values[0]).max(axis=1) - 1 for name, values in found[0].items()}
     return Answer("Manufacture", findings, notes + _most_sensitive(growths))
 

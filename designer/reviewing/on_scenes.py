@@ -10,7 +10,7 @@ from cfa.camera.level import steps_in
 from cfa.camera.optics import MAX_CROSSTALK, wavelengths_for
 from cfa.errors import InputError
 from cfa.scores.figures import FIGURES
-from designer.reviewing.findings import Answer, Finding
+from designer.reviewing.findings import CLOSE, Answer, Finding
 from designer.reviewing.pair import Pair, Results, Trials
 from designer.scoring.demosaickers.kinds import kind_named
 
@@ -63,7 +63,8 @@ def optics(pair: Pair, lenses: Results, crosstalk: Results) -> Answer:
         findings += steps
         if pair.scores[0].lead_over(pair.scores[1], "").db > 0:
             ends = [step.condition for step in steps if step.values[0] <= step.values[1]]
-            fates.append(f"has ended at {ends[0]}" if ends else f"lasts to {steps[-1].condition}")
+            doubt = " (too close to tell there)" * (steps[-1].outcome == CLOSE)
+            fates.append(f"has ended at {ends[0]}" if ends else f"lasts to {steps[-1].condition}{doubt}")
     notes = [f"The lead {', and '.join(fates)}."] * bool(fates)
     notes.append(
         "Fringes are axial and lateral colour together."

@@ -91,9 +91,9 @@ class Review:
             return f"Keep {self.rival}: {self.name} is {-lead.db:.2f} dB behind it."
         if overall.outcome != BETTER:
             return (
-                f"Do not order {self.name} yet: it is {gap_in_words(lead.db)} {self.rival}, and "
-                f"telling them apart takes {'at least' if lead.low is None else 'about'} "
-                f"{lead.images_to_settle} test scenes, not {lead.images}."
+                f"Do not order {self.name} yet: it is {gap_in_words(lead.db)} {self.rival}, which may be "
+                f"chance. To tell, give {'at least' if lead.low is None else 'about'} "
+                f"{lead.images_to_settle} scenes as --test, not {lead.images}."
             )
         worse = list(dict.fromkeys(_named(each) for each in others if each.outcome == WORSE))
         if len(worse) > _MOST_NAMED + 1:

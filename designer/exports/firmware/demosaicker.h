@@ -40,17 +40,19 @@ extern const char *const cfa_level_names[CFA_LEVELS];
 extern const char *const cfa_lamp_names[CFA_LAMPS];
 extern const uint16_t cfa_gamma[1025]; /* The curve of sRGB, for main.c alone. */
 
-/* Begin a frame. `memory` holds CFA_MEMORY(width) values.
+/* Begin a frame, and reset the stages to those of this level and lamp. `memory` holds CFA_MEMORY(width) values.
    Returns 0 if there is no such level or lamp, or the frame is smaller than the tile. */
 int cfa_start(cfa_pipeline *p, int level, int lamp, int width, int height, cfa_value *memory);
 
-/* Set the sensor's levels, with black < white <= CFA_MAX. The gains stretch that range to the full one. */
+/* Set the sensor's levels after cfa_start, with black < white <= CFA_MAX.
+   It scales the gains, so that they stretch that range to the full one. */
 void cfa_set_range(cfa_stages *stages, uint16_t black, uint16_t white);
 
 /* Take the next line of `width` raw values. Before the line after it, call cfa_pull until it returns 0. */
 void cfa_push(cfa_pipeline *p, const uint16_t *raw);
 
-/* Write the next line of `width` * CFA_OUTPUTS results and return 1, or return 0 if it is not ready. */
+/* Write the next line and return 1, or return 0 if it is not ready.
+   The line has `width` pixels, each with its CFA_OUTPUTS results side by side. */
 int cfa_pull(cfa_pipeline *p, uint16_t *out);
 
 #endif

@@ -66,6 +66,7 @@ def firmware_files(own: Adaptive, name: str, lit: Sensor) -> dict[str, bytes]:
         "is_linear": own.linear,
         "side": own.settings["kernel"],
         "filters": len(own.kernels[0].gains),
+        "rows": len(own.kernels[0].highlights.layout),
         "outputs": lit.target.channels,
         "levels": [
             " ".join(

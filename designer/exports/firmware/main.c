@@ -42,11 +42,14 @@ static void explain(int status)
     exit(status);
 }
 
-static int number(const char *text, long most)
+static int number(const char *flag, const char *text, long most)
 {
     char *end;
     const long value = strtol(text, &end, 10);
-    if (end == text || *end || value < 0 || value > most) fail(text, "not one of the choices. See demosaic --help");
+    if (end == text || *end || value < 0 || value > most) {
+        fprintf(stderr, "error: %s cannot be %s\n", flag, text);
+        explain(2);
+    }
     return (int)value;
 }
 
@@ -54,7 +57,7 @@ static int lamp_named(const char *text)
 {
     for (int n = 0; n < CFA_LAMPS; n++)
         if (!strcmp(text, cfa_lamp_names[n])) return n;
-    return number(text, CFA_LAMPS - 1);
+    return number("--lamp", text, CFA_LAMPS - 1);
 }
 
 /* The next number of a header, and the one space after it. It is 0 if there is none. */
@@ -96,10 +99,10 @@ int main(int count, char **words)
         if (!strcmp(word, "--help")) explain(0);
         else if (!strcmp(word, "--no-highlights")) highlights = 0;
         else if (!strcmp(word, "--srgb")) srgb = 1;
-        else if (next && !strcmp(word, "--level")) level = number(words[++n], CFA_LEVELS - 1);
+        else if (next && !strcmp(word, "--level")) level = number(word, words[++n], CFA_LEVELS - 1);
         else if (next && !strcmp(word, "--lamp")) lamp = lamp_named(words[++n]);
-        else if (next && !strcmp(word, "--black")) black = number(words[++n], CFA_MAX);
-        else if (next && !strcmp(word, "--white")) white = number(words[++n], CFA_MAX);
+        else if (next && !strcmp(word, "--black")) black = number(word, words[++n], CFA_MAX);
+        else if (next && !strcmp(word, "--white")) white = number(word, words[++n], CFA_MAX);
         else if (next && !strcmp(word, "--nir") && CFA_OUTPUTS == 4) names[2] = words[++n];
         else if (word[0] != '-' && !names[1]) names[names[0] != NULL] = word;
         else explain(2);

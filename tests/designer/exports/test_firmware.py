@@ -96,6 +96,10 @@ def test_a_camera_reaches_a_picture_through_the_c_under_any_lamp(photos):
         r"\b(float|double|malloc)\b", "".join(map(Path.read_text, Path("camera").glob("*/*.[ch]")))
     )
 
+    refused = subprocess.run([program, "raw.pgm", "bad.ppm", "--lamp", "a"], capture_output=True, text=True)
+    assert (
+        refused.returncode == 2 and "--lamp cannot be a" in refused.stderr and "lamp 1: A" in refused.stderr
+    )
     for content, cause in [
         (b"P5 8 8 65535\n" + b"\xff" * 128, "more bits"),
         (b"P5 8 8 4095\n12", "ends early"),
