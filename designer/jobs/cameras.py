@@ -15,7 +15,8 @@ from designer.judging.ranking import Run
 from designer.planning.manifest import Manifest
 from designer.planning.pattern_lookup import PatternLike, find_pattern, is_run_id, named_pattern
 from designer.planning.scene_settings import Scenes
-from designer.planning.spec import Sensors, Spec
+from designer.planning.sensor_settings import Sensors
+from designer.planning.spec import Spec
 from designer.reporting.results import Results
 from designer.running.from_store import read_camera, read_results
 from designer.running.lookup import NotStoredError, open_sweep

@@ -27,7 +27,8 @@ from designer.planning.conditions import expand_conditions
 from designer.planning.fields import as_list
 from designer.planning.pattern_lookup import fitted_to
 from designer.planning.scene_settings import READING_KEYS
-from designer.planning.spec import CURVE_FILES, Sensors, Spec
+from designer.planning.sensor_settings import CURVE_FILES, Sensors
+from designer.planning.spec import Spec
 from designer.scoring.camera import Camera
 from designer.scoring.demosaickers.adaptive import Adaptive
 from designer.scoring.shot import Shot

@@ -30,7 +30,8 @@ from designer.planning.lighting import Lighting, lighting
 from designer.planning.pattern_lookup import fitted_to
 from designer.planning.requirements import asks_for_lamps, requirements_of, requirements_record
 from designer.planning.sensor_curves import crosstalk_curve
-from designer.planning.spec import Score, Spec, is_curve_file
+from designer.planning.sensor_settings import is_curve_file
+from designer.planning.spec import Score, Spec
 from designer.planning.stated import FILE_KEYS, Stated, held
 from objectives.limits import Requirements
 

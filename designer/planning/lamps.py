@@ -12,7 +12,8 @@ from designer.planning.conditions import Condition
 from designer.planning.fields import as_list
 from designer.planning.lighting import light_of
 from designer.planning.sensor_curves import sensor_curves
-from designer.planning.spec import CURVE_FILES, Spec
+from designer.planning.sensor_settings import CURVE_FILES
+from designer.planning.spec import Spec
 from designer.planning.stated import Stated
 
 # The CIE's table of daylight ends at 780 nm, so a black body stands in for it in the NIR.

@@ -7,7 +7,7 @@ from typing import Any
 
 from cfa.camera.light import LIFTED
 from designer.planning.scene_settings import READING_KEYS
-from designer.planning.spec import Sensors
+from designer.planning.sensor_settings import Sensors
 from designer.planning.stated import Stated
 
 

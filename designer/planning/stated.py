@@ -9,7 +9,8 @@ from cfa.camera.stock_curves import TRAFFIC_LIGHTS, is_stock, stock_curves
 from cfa.formats.tables.reader import read_as_stored
 from cfa.formats.tables.table import HeldFile, Table
 from cfa.formats.tables.units import POWER, Unit
-from designer.planning.spec import CURVE_FILES, REPLACES
+from designer.planning.sensor_settings import CURVE_FILES
+from designer.planning.spec import REPLACES
 
 FORMAT = "cfa-condition/1"
 FILE_KEYS = ("illuminant", "scene_light", "lamps", "signals", "crosstalk", *CURVE_FILES)

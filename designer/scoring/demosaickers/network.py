@@ -10,7 +10,8 @@ from cfa.demosaicking.network.budget import require_training
 from cfa.demosaicking.network.inference import Network, file_of
 from cfa.errors import InputError, warn
 from cfa.patterns.tiles import Array, Pixels, in_whole_cells
-from designer.planning.spec import MAX_CELL, Spec, refuse_integers
+from designer.planning.sensor_settings import MAX_CELL
+from designer.planning.spec import Spec, refuse_integers
 from designer.scoring.bench import Bench
 from designer.scoring.demosaickers.base import Fitted, Saved, Strips, Wanted
 from designer.scoring.demosaickers.linear import Linear

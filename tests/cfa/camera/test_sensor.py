@@ -13,7 +13,7 @@ from cfa.camera.light import Light
 from cfa.camera.sensor import Sensor
 from cfa.patterns.bands import band_names
 from cfa.patterns.tiles import RGB
-from designer.planning.spec import Sensors
+from designer.planning.sensor_settings import Sensors
 from objectives import Box
 from objectives.lmmse import Lmmse
 from search import Problem, solve

@@ -16,7 +16,7 @@ import designer
 from cfa import CfaWarning, InputError, read_pattern
 from cfa.camera.gamma import remove_gamma
 from cfa.patterns.tiles import cell_means
-from designer.planning.spec import Sensors
+from designer.planning.sensor_settings import Sensors
 from tests.support import NM, SMALL, pixels_of, write_curves
 
 QUICK = SMALL | {"restarts": 1, "iterations": 3, "search": "gradient", "tolerance": 0, "test": "same"}
