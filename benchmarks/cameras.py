@@ -4,7 +4,7 @@ import csv
 import io
 import json
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -125,7 +125,13 @@ def leads(images: str) -> Iterator[Line]:
     """The README's headline. Each fold designs without its own cube, and so is each demosaicker fitted."""
     settings = _imx428(images) | {"perceptual": False}
     cubes, rivals = settings.pop("images"), ["bayer", "lukac", "bayer-best-dyes"]
-    kinds = {"LMMSE": {}, "adaptive kernels": {"demosaicker": "adaptive"}, "networks": NETWORK}
+    kinds: dict[str, Callable[..., list[float]]] = {
+        "LMMSE": _scores,
+        "adaptive kernels": partial(_scores, demosaicker="adaptive"),
+        "networks": partial(_scores, **NETWORK),
+        "daylight's LMMSE under A": _under_tungsten,
+        "A's own LMMSE": lambda *patterns, **keys: _scores(*patterns, **keys | {"illuminant": "A"}),
+    }
     with tempfile.TemporaryDirectory() as name:
         designed = designer.design(
             images=cubes, folds=5, baselines=rivals, tracking_uri=name, **HEADLINE, **settings
@@ -142,13 +148,20 @@ def leads(images: str) -> Iterator[Line]:
             for cube in set(cubes.iterdir()) - {test}:
                 (train / cube.name).symlink_to(cube)
             first, last = (Pattern(json.loads(row["tile"]), VISIBLE) for row in (ours, bayers))
-            folds.append(
-                partial(designer.evaluate, first, *rivals[:2], last, images=train, test=test, **settings)
-            )
-        for kind, keys in kinds.items():
-            ours, *others = np.transpose(
-                [[each.metrics["cpsnr"] for each in fold(**keys).results] for fold in folds]
-            )
+            folds.append(((first, *rivals[:2], last), settings | {"images": train, "test": test}))
+        for kind, measure in kinds.items():
+            ours, *others = np.transpose([measure(*patterns, **keys) for patterns, keys in folds])
             for rival, theirs in zip(rivals, others, strict=True):
                 lead = Margin.between(ours, theirs, rival, False)
                 yield _lead(f"Four dyes against {rival}, with {kind}", ours.mean(), theirs.mean(), lead)
+
+
+def _scores(*patterns: Pattern | str, **keys: Any) -> list[float]:
+    return [each.metrics["cpsnr"] for each in designer.evaluate(*patterns, **keys).results]
+
+
+def _under_tungsten(ours: Pattern, *rivals: Pattern | str, **keys: Any) -> list[float]:
+    """As they ship: the kernels stay, and only the gains and the matrix follow the lamp."""
+    reviews = (designer.review(ours, against=rival, lamps="A", samples=0, **keys) for rival in rivals)
+    found = [c for each in reviews for c in each.checks if (c["figure"], c["condition"]) == ("cpsnr", "A")]
+    return [found[0]["value"], *(check["rival"] for check in found)]

@@ -1,11 +1,13 @@
 """An independent prototype's figures for requirements, on the real data sets."""
 
+import itertools
 from dataclasses import replace
 from pathlib import Path
 from unittest.mock import ANY
 
 import numpy as np
 import pytest
+from scipy import optimize
 
 import designer
 from cfa.camera import colour_data
@@ -62,6 +64,33 @@ def test_known_patterns_under_four_lamps(camera):
         # Without green, only the shoulder of the red dye tells amber from red, and averaging rounds it off.
         slack = 0.03 if signals < 1000 else 0.16
         assert result.metrics["signal_electrons"] == pytest.approx(signals, rel=slack)
+
+
+def test_with_sampled_dyes_the_signals_need_the_light_of_the_literal_formula(camera):
+    """This holds RCCB and RYYCy closely, where the averaging of their dyes leaves slack above."""
+    sources, dyes, cut = (
+        np.loadtxt(camera[key], delimiter=",", skiprows=1).T for key in ("signals", "dyes", "cut_filter")
+    )
+    nm, *powers = sources[:, (sources[0] >= 400) & (sources[0] <= 700)]
+    classes = [name.split(":")[0] for name in camera["signals"].read_text().split("\n")[0].split(",")[1:]]
+    curves = {k: np.interp(NM, dyes[0], dye) for k, dye in zip("RGBCMY", dyes[1:], strict=True)}
+    curves["W"] = 0.9 + 0 * NM
+    photons = powers * nm * np.interp(nm, *cut)
+
+    def needed(own, other):
+        def beyond_six(electrons):
+            a, v = electrons * own, electrons * own + 2.5**2
+            return np.sum(a * a / v) - np.sum(a * other / v) ** 2 / np.sum(other**2 / v) - 36
+
+        return optimize.brentq(beyond_six, 1, 1e9)
+
+    keys = camera | {"dyes": write_curves("dyes.csv", **curves), "margin": 1, "perceptual": False}
+    for grid in ("RW/WB", "RY/YC"):
+        seen = photons @ np.transpose([np.interp(nm, NM, curves[k]) for k in grid if k != "/"])
+        shares = zip(classes, seen / photons.sum(axis=1, keepdims=True), strict=True)
+        most = max(needed(a, b) for (x, a), (y, b) in itertools.permutations(shares, 2) if x != y)
+        (found,) = designer.evaluate(grid, test="same", **keys).results
+        assert found.metrics["signal_electrons"] == pytest.approx(most, rel=0.02)
 
 
 TWELVE = ["bayer", "signals=none"]

@@ -58,7 +58,8 @@ def _band_scene(headers: Headers, base: Path) -> list[Scene]:
         return []
     folder, has_units = bands[0].parent, all(numbered[file][3] for file in bands)
     if not has_units and (folder == base or len(bands) <= len(RGB_NIR)):  # They could be photographs.
-        warn(f"{folder}: its {len(bands)} numbered grey files are read as the bands of one scene.")
+        series = f"{bands[0].name} to {bands[-1].name}"
+        warn(f"{folder}: {len(bands)} numbered grey files, {series}, are read as the bands of one scene.")
     for other in headers.keys() - set(bands):
         warn(f"{other} is left out: the other files in its folder are the bands of one scene.")
     name = folder.resolve().name if folder == base else folder.relative_to(base).as_posix()

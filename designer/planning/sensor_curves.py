@@ -9,6 +9,7 @@ import numpy as np
 from cfa.camera.dyes import CLEAR, model_dyes
 from cfa.camera.optics import MAX_CROSSTALK, wavelengths_for
 from cfa.camera.real_cameras import dyes_behind
+from cfa.camera.stock_curves import is_stock
 from cfa.errors import InputError, inform, warn
 from cfa.formats.curve_file import read_curves
 from cfa.formats.palette_file import read_palette
@@ -139,7 +140,8 @@ def _silicon(source: str, bands: Channels) -> Array:
 def _cut(source: str, bands: Channels) -> Array:
     read = read_palette(source, bands, is_lit=True)
     refuse_several(source, "cut_filter", read.names)
-    inform(f"{_short(source).partition(':')[0]}: {read.names[0]} is a filter over the whole sensor.")
+    if not is_stock(source):
+        inform(f"{_short(source).partition(':')[0]}: {read.names[0]} is a filter over the whole sensor.")
     return read.filters[0]
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from cfa.camera.light import Light, held_beyond, straight_between
+from cfa.camera.stock_curves import TRAFFIC_LIGHTS
 from cfa.errors import InputError, inform, warn
 from cfa.formats.curve_file import NOISE_SHARE, each_curve
 from cfa.formats.tables.reader import read_table
@@ -31,7 +32,7 @@ def read_signals(source: str, lamps: Light, qe: Array | None) -> Signals:
     curves = each_curve(table, source, span_of(lamps.bands))
     try:
         classes, members = _classes([curve.names[0] for curve in curves])
-        if _are_reflectances(Path(source).name, table, curves):
+        if source != TRAFFIC_LIGHTS and _are_reflectances(Path(source).name, table, curves):
             photons = np.stack([_reflected(curve, lamps) for curve in curves], axis=1)
         else:
             photons = np.array([[_emitted(curve, lamps.bands, qe) for curve in curves]])

@@ -1,6 +1,6 @@
 """A whole review: every answer, what they rest on, and the recommendation."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -13,7 +13,7 @@ from designer.reviewing import on_charts, on_scenes
 from designer.reviewing.findings import BETTER, WORSE, Answer, Finding
 from designer.reviewing.manufacture import Spreads, manufacture
 from designer.reviewing.pair import Pair
-from designer.reviewing.under_lamps import Lamps
+from designer.reviewing.under_lamps import LAMPS, Lamps
 from designer.scoring.comparison import gap_in_words
 
 FORMAT = "cfa-review/1"
@@ -95,7 +95,7 @@ class Review:
                 f"chance. To tell, give {'at least' if lead.low is None else 'about'} "
                 f"{lead.images_to_settle} scenes as --test, not {lead.images}."
             )
-        worse = list(dict.fromkeys(_named(each) for each in others if each.outcome == WORSE))
+        worse = list(dict.fromkeys(name for answer in self.answers for name in _worse_in(answer)))
         if len(worse) > _MOST_NAMED + 1:
             worse[_MOST_NAMED:] = [f"{len(worse) - _MOST_NAMED} more figures"]
         proof = (
@@ -149,10 +149,12 @@ class Review:
         return self.protocol.get("spectra") == LIFTED
 
 
-def _named(finding: Finding) -> str:
-    if finding.lead:
-        return f"CPSNR at {finding.condition}"
-    return f"{finding.figure.heading} as manufactured" if finding.lows else finding.figure.heading
+def _worse_in(answer: Answer) -> Iterator[str]:
+    for each in (each for each in answer.findings if each.outcome == WORSE):
+        if each.lead:
+            yield f"CPSNR {'under' if answer.question == LAMPS else 'at'} {each.condition}"
+        else:
+            yield each.figure.heading + " as manufactured" * bool(each.lows)
 
 
 def _saw_scenes(made_for: Mapping[str, Any], protocol: Mapping[str, Any]) -> bool | None:

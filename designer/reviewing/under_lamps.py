@@ -1,6 +1,6 @@
 """The questions of colour: other lamps, and signals."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -14,12 +14,12 @@ from cfa.scores.figures import required_figure
 from designer.judging.compliance import listed
 from designer.planning.lamps import lamps_to_check, under_lamps
 from designer.planning.requirements import requirements_of, shows_colours
-from designer.reviewing.findings import Answer, Finding
+from designer.reviewing.findings import WORSE, Answer, Finding
 from designer.reviewing.on_charts import in_ample_light
 from designer.reviewing.pair import Pair, Results, Trials
 from objectives.limits import Requirements
 
-_LAMPS, _SIGNALS = "Lamps", "Signals"
+LAMPS, _SIGNALS = "Lamps", "Signals"
 _CHARTS = ("shipped_delta_e2000", "colorchecker_delta_e2000")
 _PLAIN_DIFFERENCE = 3
 # A signal's photons, in stops from those of white.
@@ -41,7 +41,7 @@ class Lamps:
     def answer(self, results: Results) -> Answer:
         pair, condition = self.pair, self.pair.condition
         if not self._sensors:
-            return Answer.left_out(_LAMPS, "there is no illuminant. Add --illuminant D65")
+            return Answer.left_out(LAMPS, "there is no illuminant. Add --illuminant D65")
         findings, worst, pictures = [], [], {}
         for name, sensor in self._sensors.items():
             findings.append(Finding.of_lead(name, results.get(name, pair.scores)))
@@ -59,6 +59,7 @@ class Lamps:
             )
         findings += [each for each in self._figures if not each.condition]
         notes = [f"Our worst patch is {listed(worst)}."] if worst else []
+        notes += self._remedy([each for each in findings if each.lead])
         shipped, best = (
             [each.values[0] for each in findings if each.figure.name == name] for name in _CHARTS
         )
@@ -75,7 +76,7 @@ class Lamps:
                 f"The CIE's tables of {listed(lacking)} lack some of the bands. Give your own as --lamps."
             )
         return Answer(
-            _LAMPS, [each for each in findings if each.figure.required_as != "signals"], notes, pictures
+            LAMPS, [each for each in findings if each.figure.required_as != "signals"], notes, pictures
         )
 
     def signals(self) -> Answer:
@@ -145,6 +146,18 @@ class Lamps:
                 for n, (lamp, limit) in enumerate(rows)
             ]
         return findings
+
+    def _remedy(self, leads: Sequence[Finding]) -> list[str]:
+        """How kernels mix more than three filters depends on the lamp, and no matrix after them undoes it."""
+        light = self.pair.condition.sensor.light
+        assert light is not None
+        lost = [each.condition for each in leads if each.outcome == WORSE]
+        if not lost or set(lost) & set(light.names):
+            return []
+        return [
+            f"Ours loses under {listed(lost)}, where neither camera has kernels of its own. "
+            f"To fit them, give --illuminant {'+'.join([*light.names, *lost])} here and to cfa train."
+        ]
 
     def _leak(self, name: str, sensor: Sensor) -> Iterator[Finding]:
         assert sensor.light is not None

@@ -84,6 +84,17 @@ def test_one_bad_filter_fails_where_it_should(photos):
     assert by_key(found)["cpsnr", "300 e⁻"]["lead_db"] < 0
 
 
+def test_a_loss_under_another_lamp_names_the_kernels_that_end_it(photos):
+    keys = LIGHT | {"images": photos, "test": "same", "lamps": "A", "samples": 0}
+    shipped, both = (
+        designer.review("rgbw-2x2", **keys | {"illuminant": lamps}) for lamps in ("D65", "D65+A")
+    )
+    assert by_key(shipped)["cpsnr", "A"]["outcome"] == "worse"
+    assert "give --illuminant D65+A" in shipped.to_json()["notes"]["Lamps"][-1]
+    assert by_key(both)["cpsnr", "A"]["lead_db"] > by_key(shipped)["cpsnr", "A"]["lead_db"] + 1
+    assert "--illuminant" not in " ".join(both.to_json()["notes"]["Lamps"])
+
+
 def test_a_sample_of_the_process_scores_as_the_same_filters_do_on_their_own(photos):
     keys = LIGHT | {"images": photos, "lamps": "D65"}
     found = designer.review("nikon-d5100", samples=1, shift_spread=8, thickness_spread=0.1, seed=3, **keys)
