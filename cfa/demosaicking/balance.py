@@ -42,10 +42,8 @@ class Balance:
         It is fitted by least squares through the linear ``filters``, and keeps white as it was.
         """
         gains = cls.of_whites(layout, meant, actual).gains
-        wanted, found = (
-            _flat_response(filters, each) for each in (meant, gains[layout][:, :, None] * actual)
-        )
-        moment = _reflectances_moment(bands)
+        wanted, found = (flat_response(filters, each) for each in (meant, gains[layout][:, :, None] * actual))
+        moment = reflectances_moment(bands)
         gram = found @ moment @ found.T
         gram += _RIDGE * gram.diagonal().mean() * np.eye(len(gram))
         change = np.linalg.solve(gram, found @ moment @ (wanted - found).T).T
@@ -76,13 +74,13 @@ def _over_window(values: Array, filters: Array) -> Array:
     return np.pad(values, [(margin, margin)] * 2 + [(0, 0)] * (values.ndim - 2), "wrap")
 
 
-def _flat_response(filters: Array, response: Array) -> Array:
+def flat_response(filters: Array, response: Array) -> Array:
     """Return outputs × bands: what the filters make of a flat scene, in the mean over the tile."""
     return np.tensordot(filters.mean(axis=(0, 1)), _over_window(response, filters), 2)
 
 
 @cache
-def _reflectances_moment(bands: Channels) -> Array:
+def reflectances_moment(bands: Channels) -> Array:
     """They end at 780 nm, so they cannot say how the NIR goes with colour. It is taken to vary on its own."""
     measured, is_nir = (
         held_beyond(colour_data.reflectances(), bands),

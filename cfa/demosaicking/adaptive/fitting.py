@@ -5,19 +5,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import ndimage
 
 from cfa.demosaicking.adaptive import edges, pipeline
 from cfa.demosaicking.adaptive.edges import CLASSES, REACH, Edges, Integers
 from cfa.demosaicking.adaptive.pipeline import Kernels, Stages
-from cfa.demosaicking.balance import by_filter
+from cfa.demosaicking.balance import by_filter, flat_response, reflectances_moment
 from cfa.demosaicking.highlights import Highlights
 from cfa.demosaicking.patches import SIDE, Batch, Pool, Simulator
 from cfa.patterns.tiles import Array, Pixels, repeat
 
 # Each kernel also gets so many samples' worth of all classes, so a rare one falls back on the linear filter.
 _PRIOR = 300
+# This share more is flat colours, which are to come out as the linear filters give them. Without those,
+# each class gives another hue to a colour that the scenes lack, and a smooth area turns blotchy.
+_FLAT = 0.03
 _SAMPLES_FOR_A_KERNEL, _MOST_SAMPLES = 8000, 5_000_000
 # A pixel teaches something new in a few orientations and places in the tile.
 _MOST_USES = 4
@@ -65,7 +69,7 @@ def fit(
 ) -> list[Kernels]:
     """Return the tables for each level of one mode, from training scenes of so many ``pixels`` in all.
 
-    A level has its guesses at highlights, and the tile's raw values from white.
+    A level has its guesses at highlights, and the tile's raw values × bands from white.
     """
     kernels = CLASSES * math.prod(simulator.pattern.shape)
     samples = min(_SAMPLES_FOR_A_KERNEL * kernels, _MOST_SAMPLES, _MOST_USES * pixels)
@@ -75,9 +79,15 @@ def fit(
         drawn = pool.draw(min(_PATCHES_AT_ONCE, patches - first), rng)
         for level, (highlights, whites) in enumerate(levels):
             batch = simulator.shoot(drawn, level, rng)
-            fits += [] if first else [_Fit(highlights, whites, side, counts, batch)]
+            fits += [] if first else [_Fit(highlights, whites.sum(axis=2), side, counts, batch)]
             fits[level].add(batch)
-    return [each.solved() for each in fits]
+    light, bands = simulator.sensor.light, levels[0][1].shape[2]
+    # Measured reflectances, or else each channel anywhere from 0 to 1.
+    colours = reflectances_moment(light.bands) if light else 1 / 4 + np.eye(bands) / 12
+    return [
+        each.solved(whites, flat_response(filters, whites), colours)
+        for each, (_, whites), filters in zip(fits, levels, simulator.filters, strict=True)
+    ]
 
 
 class _Fit:
@@ -116,15 +126,34 @@ class _Fit:
             self._moments[kernel] += rows.T @ rows
         self._samples += kernels.size
 
-    def solved(self) -> Kernels:
+    def solved(self, whites: Array, wanted: Array, colours: Array) -> Kernels:
+        """By band, a flat white has the raw values ``whites`` and the result ``wanted``.
+
+        ``colours`` is the second moment of the bands of flat colours.
+        """
         area, moments = self._side**2, self._moments.reshape(-1, CLASSES, *self._moments.shape[1:])
         moments = moments + moments.sum(axis=1, keepdims=True) * _PRIOR * len(moments) / self._samples
+        flat = self._flat_moments(whites, wanted, colours)[:, None]
+        own, theirs = (np.trace(each, axis1=2, axis2=3)[..., None, None] for each in (moments, flat))
+        moments = moments + _FLAT * own / (theirs + 1e-30) * flat
         gram = moments[..., :area, :area]
         gram = gram + (1e-9 * np.trace(gram, axis1=2, axis2=3)[..., None, None] / area + 1e-9) * np.eye(area)
         taps = np.linalg.solve(gram, moments[..., :area, area:]).mT.reshape(len(self._moments), -1, area)
         whole, places = _in_integers(taps)
         shape = (*whole.shape[:2], self._side, self._side)
         return Kernels(self._highlights, self._edges, self._stages.gains, whole.reshape(shape), places)
+
+    def _flat_moments(self, whites: Array, wanted: Array, colours: Array) -> Array:
+        """Return the moments of flat colours at each place in the tile, on any scale."""
+        layout, half = self._highlights.layout, self._side // 2
+        balanced = whites * (self._stages.gains[layout] / 2**pipeline.PLACES)[:, :, None]
+        around = np.pad(balanced, [(half, half), (half, half), (0, 0)], "wrap")
+        windows = sliding_window_view(around, (self._side,) * 2, (0, 1)).reshape(
+            layout.size, len(colours), -1
+        )
+        rows = np.concatenate([windows, np.tile(wanted.T, (layout.size, 1, 1))], axis=2)
+        moments: Array = rows.mT @ colours @ rows
+        return moments
 
     def _balanced(self, batch: Batch) -> Integers:
         raw, stages = self._counts.taken(batch.raw[:, 0], self._stages)

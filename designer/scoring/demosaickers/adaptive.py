@@ -192,8 +192,8 @@ class _Fit:
     def run(self, shared: object, read: Read) -> Record:
         start, condition, mode = self.start, self.patches.condition, self.patches.binning
         pattern, sensor = start.pattern, condition.sensor
-        whites = [sensor.raw_whites(pattern.tile, n).sum(axis=2) for n in range(len(sensor.levels))]
-        counts = Counts.of(condition.bits or 0, whites)
+        whites = [sensor.raw_whites(pattern.tile, n) for n in range(len(sensor.levels))]
+        counts = Counts.of(condition.bits or 0, [each.sum(axis=2) for each in whites])
         pixels = sum(math.prod(scene.shape[:2]) for scene in self.patches.split.train) // mode**2
         simulator = Simulator.of_mode(pattern, sensor, start.filters, mode)
         with threadpoolctl.threadpool_limits(1):

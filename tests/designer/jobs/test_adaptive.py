@@ -8,8 +8,12 @@ import pytest
 import designer
 from cfa import InputError
 from cfa.demosaicking.adaptive import pipeline
+from cfa.patterns.bands import VISIBLE
+from cfa.scores.charts import patches
+from cfa.scores.colour import chart_reflectances
 from cfa.scores.metrics import cpsnr
 from tests.cfa.camera.test_light import cube  # noqa: F401 (A fixture.)
+from tests.designer.jobs.test_highlights import FOUR
 from tests.support import pixels_of
 
 QUICK = {"demosaicker": "adaptive", "margin": 3, "perceptual": False, "jobs": 1}
@@ -38,6 +42,18 @@ def test_with_one_small_scene_it_is_no_worse_than_the_linear_filter(photos):
     small = [pixels_of(photos / "coffee-1.png")[:48, :48].astype(np.uint8)]
     (found,) = designer.evaluate("bayer", images=small, test=photos, noise=3, **QUICK).results
     assert found.metrics["cpsnr"] > found.metrics["lmmse_cpsnr"]
+
+
+def test_colours_that_the_scenes_lack_are_as_smooth_as_with_the_linear_filters(photos):
+    keys = {"illuminant": "D65", "electrons": 1e5, "full_well": 1e4, "cut_filter": "ir-cut", "test": "same"}
+    browns = [pixels_of(photos / f"chelsea-{n}.png").astype(np.uint8) for n in (1, 2)]
+    designer.train(FOUR, out="camera", images=browns, **keys, **QUICK)
+    chart = patches(chart_reflectances(VISIBLE))
+    raw = designer.mosaic("camera", chart, inherit=True, wavelengths="400:700:10")
+    pictures = (designer.demosaic("camera", raw, demosaicker=kind) for kind in ("lmmse", "adaptive"))
+    middles = (each.reshape(4, 40, 6, 40, 3)[:, 10:30, :, 10:30] for each in pictures)
+    linear, adaptive = (each.std(axis=(1, 3)).mean() for each in middles)
+    assert adaptive < 1.1 * linear
 
 
 def test_it_serves_rgb_ir_behind_a_lens_and_a_review(cube):  # noqa: F811
