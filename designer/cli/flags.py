@@ -205,8 +205,8 @@ def _requirement_flags(group: Any) -> None:
         "--require",
         action="append",
         metavar="NAME=LIMIT",
-        help="the most snr10, delta_e, skin_delta_e or signals: a number, or bayer for the real Bayer's own; "
-        "--require bayer sets them all, and --require none drops them",
+        help="an upper limit on snr10, delta_e, skin_delta_e or signals: a number, or bayer for the real "
+        "Bayer's own; --require bayer sets them all, and --require none drops them",
     )
     group.add_argument(
         "--lamps", metavar="A+B", help="each requirement holds under each of these (default: the illuminants)"

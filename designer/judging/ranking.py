@@ -153,10 +153,10 @@ class Ranking:
 
     @property
     def rearranged(self) -> Run | None:
-        """The best baseline of the real Bayer's dyes, if it beats that camera within the limits."""
-        same = (run for run in self.baselines if run.metrics.get("new_filters") == 0 and not self.misses(run))
-        best, real = min(same, key=_train_mse, default=None), self.real_bayer
-        return best if best and real and training_lead(best, real) >= TIE_DB else None
+        """The best baseline that beats the real Bayer with its dyes: within the limits, if any is."""
+        real, same = self.real_bayer, (run for run in self.baselines if run.metrics.get("new_filters") == 0)
+        better = (run for run in same if real and training_lead(run, real) >= TIE_DB)
+        return min(better, key=lambda run: (self.misses(run), _train_mse(run)), default=None)
 
     @property
     def rival(self) -> Run | None:

@@ -11,6 +11,7 @@ from cfa.patterns.catalogue import CATALOGUE
 from cfa.patterns.tiles import RGB_NIR
 from cfa.scores.figures import FIGURES, RATIO, scores_by_step
 from cfa.scores.metrics import cpsnr
+from designer.judging.compliance import worst_misses
 from designer.judging.ranking import NEAR_DB, TIE_DB, Ranking, Run, minimises_error, training_lead
 from designer.judging.requirements import (
     how_it_stands,
@@ -239,6 +240,12 @@ def _about_the_rivals(ranking: Ranking, choice: Run) -> list[str]:
     real, same, best, lines = ranking.real_bayer, ranking.rearranged, ranking.best_dyes, []
     if real and same == choice:
         lines.append(f"It needs no new material: it has the dyes of {real.name} in another layout.")
+    elif real and same and ranking.misses(same):
+        gain, missed = training_lead(same, real), worst_misses(same.metrics, ranking.protocol, 1)
+        lines.append(
+            f"{same.name} needs no new material, and in training is {gap_in_words(gain)} {real.name}. "
+            f"But it misses {missed or 'max_snr10'}."
+        )
     elif real and same:
         lines.append(
             f"With no new material, the choice is {same.name}: the dyes of {real.name} in another layout. "

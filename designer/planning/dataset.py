@@ -11,7 +11,8 @@ from typing import Any
 from cfa.errors import InputError, warn
 from cfa.formats.images.contents import Reading
 from cfa.formats.images.levels import WHITE_RULE
-from cfa.patterns.tiles import Shape
+from cfa.patterns.bands import wavelengths_of
+from cfa.patterns.tiles import Channels, Shape, format_channels
 from cfa.scenes.brightness import warn_of_levels
 from cfa.scenes.cache import Survey, survey
 from cfa.scenes.folders import channels_of, find_scenes
@@ -54,13 +55,27 @@ class Dataset:
         return self._models[condition]
 
 
+def _channels_of_both(train: tuple[Scene, ...], test: tuple[Scene, ...]) -> Channels:
+    try:
+        return channels_of(train + test)
+    except InputError:
+        fitted, scored = channels_of(train), channels_of(test)
+        if wavelengths_of(fitted) and wavelengths_of(scored):  # They can be averaged onto common bands.
+            raise
+        raise InputError(
+            f"the test scenes have {format_channels(scored)}, and the training scenes, such as "
+            f"{train[0].name}, have {format_channels(fitted)}. "
+            "To fit and score on the test scenes alone, give them as --images, and add --folds."
+        ) from None
+
+
 def open_scenes(spec: Spec, root: Path | None = None, is_designing: bool = False) -> Split:
     """Find and split the scenes, from their files' headers. Under a ``root`` nothing is downloaded."""
     train = scenes_at(spec.scenes.train, spec.reading, root)
     test = (
         train if spec.scenes.test in (None, "same") else scenes_at(str(spec.scenes.test), spec.reading, root)
     )
-    channels = channels_of(train + test)
+    channels = _channels_of_both(train, test)
     warn_of_kinds(train + test)
     if spec.scenes.test is None:
         folds = spec.scenes.folds

@@ -5,7 +5,7 @@ import textwrap
 from designer.reporting.gallery import Strip, picture, strips
 from designer.reporting.html import render
 from designer.reporting.light_plots import dye_plots
-from designer.reporting.tables import aligned
+from designer.reporting.tables import aligned, folds_hint
 from designer.reviewing.pair import Pair
 from designer.reviewing.review import Review
 
@@ -18,7 +18,7 @@ def review_text(review: Review) -> str:
         rows.append([answer.question, "", "ours", "rival", answer.third_heading, ""])
         rows += [[f"  {f.figure.heading}", f.condition, *f.cells, f.outcome] for f in answer.findings]
     notes = [f"{answer.question}: {' '.join(answer.notes)}" for answer in review.answers if answer.notes]
-    paragraphs = [*notes, review.basis, f"Condition: {review.condition}"]
+    paragraphs = [*notes, review.basis + folds_hint(review.protocol), f"Condition: {review.condition}"]
     wrapped = (textwrap.fill(each, _WIDTH, subsequent_indent="  ") for each in paragraphs)
     return "\n\n".join([textwrap.fill(review.recommendation, _WIDTH), aligned(rows, 2), "\n".join(wrapped)])
 

@@ -39,7 +39,7 @@ class Spreads(Settings):
     def __str__(self) -> str:
         words = {
             "thickness_spread": f"{100 * self.thickness_spread:g}% in each filter's thickness",
-            "common_spread": f"{100 * self.common_spread:g}% in that of all",
+            "common_spread": f"{100 * self.common_spread:g}% in a thickness common to all",
             "shift_spread": f"{self.shift_spread:g} nm in each curve",
         }
         return ", ".join(
@@ -129,8 +129,8 @@ def _most_sensitive(growths: Mapping[str, Array]) -> list[str]:
     name = max(growths, key=lambda name: growths[name].max())
     share, number = growths[name].max(), growths[name].argmax() // len(EXTREMES)
     figure = "the MSE" if name == _LOST else _figure(name).heading
-    said = f"Our filter {number + 1} matters most: two deviations off, it raises {figure} by {share:.0%}."
-    return [said] if share >= 0.005 else []
+    said = f"an error of two standard deviations in it raises {figure} by {share:.0%}"
+    return [f"Our filter {number + 1} matters most: {said}."] if share >= 0.005 else []
 
 
 def _figure(name: str) -> Figure:

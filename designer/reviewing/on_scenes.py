@@ -64,7 +64,7 @@ def optics(pair: Pair, lenses: Results, crosstalk: Results) -> Answer:
         if pair.scores[0].lead_over(pair.scores[1], "").db > 0:
             ends = [step.condition for step in steps if step.values[0] <= step.values[1]]
             doubt = " (too close to tell there)" * (steps[-1].outcome == CLOSE)
-            fates.append(f"has ended at {ends[0]}" if ends else f"lasts to {steps[-1].condition}{doubt}")
+            fates.append(f"has ended at {ends[0]}" if ends else f"remains at {steps[-1].condition}{doubt}")
     notes = [f"The lead {', and '.join(fates)}."] * bool(fates)
     notes.append(
         "Fringes are axial and lateral colour together."

@@ -92,8 +92,8 @@ class Review:
         if overall.outcome != BETTER:
             return (
                 f"Do not order {self.name} yet: it is {gap_in_words(lead.db)} {self.rival}, which may be "
-                f"chance. To tell, give {'at least' if lead.low is None else 'about'} "
-                f"{lead.images_to_settle} scenes as --test, not {lead.images}."
+                f"chance. Telling takes {'at least' if lead.low is None else 'about'} "
+                f"{lead.images_to_settle} test scenes, not {lead.images}."
             )
         worse = list(dict.fromkeys(name for answer in self.answers for name in _worse_in(answer)))
         if len(worse) > _MOST_NAMED + 1:
@@ -113,18 +113,18 @@ class Review:
         """What the figures rest on."""
         count = self.protocol["test_scenes"]
         seen = {
-            True: "The design saw them, which flatters it.",
-            False: "The design did not see them.",
-            None: "It is not recorded whether the design saw them.",
+            True: "The filters were designed on those scenes, which flatters them.",
+            False: "The filters were not designed on those scenes.",
+            None: "It is not recorded whether the filters were designed on those scenes.",
         }
         if self._is_lifted:
-            spectra = "They are photographs whose spectra are guessed, so they only rank cameras."
+            spectra = "The scenes are photographs whose spectra are guessed, so they only rank cameras."
         else:
-            spectra = "Their spectra are real." if "spectra" in self.protocol else "They have no spectra."
+            spectra = f"The scenes have {'real' if 'spectra' in self.protocol else 'no'} spectra."
         return (
             f"This rests on {count} test scene{'s' * (count > 1)} ({self.protocol['split']}). "
             f"{seen[self.saw_scenes]} {spectra} Both cameras have the {self.protocol['demosaicker']} "
-            "demosaicker, fitted once and then only white-balanced."
+            "demosaicker. Its kernels are fitted once, and only gains and a matrix follow the lamp."
         )
 
     def to_json(self) -> dict[str, Any]:

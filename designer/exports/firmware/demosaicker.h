@@ -6,7 +6,7 @@
 
 #include "sizes.h"
 
-#define CFA_MAX ((INT32_C(1) << CFA_BITS) - 1) /* The largest raw value, and white in the result. */
+#define CFA_MAX ((INT32_C(1) << CFA_BITS) - 1) /* The largest raw value, and the largest result. */
 #define CFA_ONE 1024                           /* A gain of 1, and 1 in the matrix. */
 
 #if CFA_BITS <= 12

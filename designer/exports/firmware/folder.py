@@ -66,7 +66,7 @@ def firmware_files(own: Adaptive, name: str, lit: Sensor) -> dict[str, bytes]:
         "is_linear": own.linear,
         "side": own.settings["kernel"],
         "filters": len(own.kernels[0].gains),
-        "rows": len(own.kernels[0].highlights.layout),
+        "layout": (own.kernels[0].highlights.layout + 1).tolist(),
         "outputs": lit.target.channels,
         "levels": [
             " ".join(

@@ -1,5 +1,6 @@
 """Requirements from the command line to the verdict, the store and an export."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -119,6 +120,13 @@ def test_the_verdict_names_the_choice_without_new_material_and_why_designed_dyes
     said = verdict(designer.design(images=photos, **DESIGN | {"max_transmittance": 0.2}, **keys))
     assert "A baseline wins: lukac" in said and "It needs no new material" in said
     assert "bayer-best-dyes is" in said and "its dyes may pass at most 0.2" in said
+
+
+def test_the_rivals_dyes_in_another_layout_are_named_with_the_limit_that_they_miss(store, photos):
+    keys = {"dyes": own_dyes(True), "baselines": ["bayer", "lukac"], **LIGHT, **QUICK}
+    said = verdict(designer.design(images=photos, require="delta_e=0.01", **DESIGN, **keys))
+    assert re.search(r"lukac needs no new material, .* But it misses chart ΔE", said)
+    assert "the choice is lukac" not in said
 
 
 @pytest.mark.parametrize(

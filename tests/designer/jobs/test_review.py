@@ -110,7 +110,7 @@ def test_a_sample_of_the_process_scores_as_the_same_filters_do_on_their_own(phot
 def test_a_run_is_reviewed_under_its_own_condition_and_logged(store, photos, cli):
     results = designer.design(name="<b>mine", images=photos, noise=4, **SMALL | {"restarts": 1})
     done = cli("review", "--against", "cmy", "--report", "review.html")
-    assert done.status == 0 and "The design did not see them" in " ".join(done.out.split())
+    assert done.status == 0 and "were not designed on those scenes" in " ".join(done.out.split())
     assert "Lamps: Left out, since there is no illuminant" in done.out
     (winner,), stored = results.winners, Store(Location.of(None))
     assert stored.file(winner.run_id, "review.html") == Path("review.html").read_bytes()
@@ -180,6 +180,7 @@ def test_an_export_gets_a_white_balance_under_another_lamp(photos):
         ({"shift_spread": -1}, "shift_spread: must be greater"),
         ({"demosaicker": "spectral"}, "cannot use the spectral"),
         ({"against": "rgb-ir-2x2", "illuminant": "A"}, "senses NIR"),
+        ({"test": [np.full((64, 64, 5), 0.5)]}, "give them as --images, and add --folds"),
         ({"report": "."}, "must be a file"),
     ],
 )
