@@ -23,14 +23,14 @@ def _focused(statistics: Statistics, optics: Optics, rows: tuple[tuple[float, ..
     mix, kernels, radius = np.array(rows), optics.kernels, optics.lens_radius
     sharp = np.tile(optics.kernel(IN_FOCUS)[:, :, None], (len(kernels), 1, 1, len(mix) - kernels.shape[3]))
     size = (fft.next_fast_len(len(statistics.correlation), real=True),) * 2
-    every = np.concatenate([kernels, sharp], axis=3)
-    responses = np.moveaxis(fft.rfft2(every, size, axes=(1, 2)), 0, 2) / len(kernels) ** 0.5
-    spectra, conjugates = fft.rfft2(statistics.correlation, size, axes=(0, 1)), responses.conj()
+    every = np.moveaxis(np.concatenate([kernels, sharp], axis=3), 3, 1)
+    responses = fft.rfft2(every, size) / len(kernels) ** 0.5
+    conjugates, mixed = responses.conj(), statistics.mixed(mix)
     kept = slice(2 * radius, len(statistics.correlation) - 2 * radius)
     correlation = np.empty((kept.stop - kept.start,) * 2 + (len(mix),) * 2)
-    for a, row in enumerate(mix):  # A band at a time, and one triangle: all at once would be large.
-        pairs = (responses[:, :, None, :, a] @ conjugates[..., a:])[:, :, 0]
-        own = (row @ spectra).reshape(-1, len(row)) @ mix[a:].T
-        correlation[:, :, a, a:] = fft.irfft2(pairs * own.reshape(pairs.shape), size, axes=(0, 1))[kept, kept]
+    for a in range(len(mix)):  # A band at a time, and one triangle: all at once would be large.
+        spectra = fft.rfft2(np.moveaxis(mixed.correlation[:, :, a, a:], 2, 0), size)
+        spectra *= sum(own * others for own, others in zip(responses[:, a], conjugates[:, a:], strict=True))
+        correlation[:, :, a, a:] = np.moveaxis(fft.irfft2(spectra, size)[:, kept, kept], 0, 2)
         correlation[:, :, a:, a] = correlation[::-1, ::-1, a, a:]
-    return Statistics(correlation, mix @ statistics.mean)
+    return Statistics(correlation, mixed.mean)
