@@ -26,6 +26,7 @@ from designer.reporting.review_page import review_page
 from designer.reviewing.manufacture import Spreads
 from designer.reviewing.pair import Pair
 from designer.reviewing.review import Review
+from designer.running.from_store import layout_as_given
 from designer.running.lifecycle import Means
 from designer.scoring.bench import Bench
 from designer.scoring.camera import Camera
@@ -86,6 +87,8 @@ def review_camera(
         raise InputError(f"a review cannot use {unfit}.")
     spec = spec_for(demosaicker, typed | {"perceptual": False}, ours, root)
     split = open_scenes(spec, root)
+    if rival is None and ours.run_id and (given := layout_as_given(Store(means.location), ours.run_id)):
+        rival = Camera(given, given.name)
     if rival is None:
         (group,) = shared_plan([ours], spec, split, demosaicker).groups
         rival = Camera(pattern := usual_rival(group.baselines[0], group.condition), pattern.name)

@@ -21,6 +21,7 @@ from designer.scoring.comparison import Margin, NetworkCheck
 from designer.scoring.demosaickers.base import Saved
 from designer.scoring.demosaickers.linear import Linear
 from designer.scoring.demosaickers.network import Learned
+from objectives.palettes import AS_GIVEN
 from tracking.errors import MissingError
 from tracking.records import StoredRun, StoredSweep
 from tracking.store import Store
@@ -183,6 +184,14 @@ def _search(run: StoredRun) -> str:
 
 def _planned_order(run: StoredRun) -> list[float]:
     return [int(part) if part.isdecimal() else math.inf for part in run.key.split("/")]
+
+
+def layout_as_given(store: Store, run_id: str) -> Pattern | None:
+    """Return the user's own layout, if the run rearranges its filters."""
+    run = store.find_run(run_id)
+    beside = [each for each in store.runs(store.sweep_of(run)) if _group(each) == _group(run)]
+    given = [each for each in beside if each.role == "baseline" and each.name == AS_GIVEN]
+    return store.pattern(given[0].run_id) if given and given[0].run_id != run_id else None
 
 
 def read_camera(

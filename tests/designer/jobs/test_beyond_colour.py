@@ -111,6 +111,15 @@ def test_each_once_equals_brute_force_and_its_other_searches_keep_every_filter(s
     assert all(run.metrics["distinct_filters"] == 6 for run in standing.candidates)
 
 
+def test_rearranged_filters_are_reviewed_against_their_given_layout(store, cubes):
+    given = {"palette": "six.csv", "layout": "ABD/CFE", "each_once": True}
+    (standing,) = designer.design(images=cubes, tolerance=0, **given, **SPECTRA).standings
+    found, bought = designer.review(samples=2, jobs=1), standing.baseline("layout-as-given")
+    assert found.rival == bought.name
+    assert found.checks[0]["rival"] == pytest.approx(bought.metrics["cpsnr"])
+    assert designer.review(bought, samples=2, jobs=1).rival.startswith("band-pass")
+
+
 @pytest.mark.pictures
 def test_spectra_work_with_folds_and_a_network(store, cubes):
     keys = SPECTRA | {
