@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from http.client import IncompleteRead
 
 from cfa.errors import InputError, first_line
 from tracking.passwords import scrubbed
@@ -28,8 +29,16 @@ def blaming_store(name: str, uri: str) -> Iterator[None]:
     except Exception as error:
         if type(error).__module__ == "builtins" and not isinstance(error, OSError | ImportError):
             raise
-        cause = "the server does not answer" if "ConnectionPool(" in str(error) else first_line(error)
+        cause = "the server does not answer" if _is_unanswered(error) else first_line(error)
         if isinstance(error, ModuleNotFoundError):
             cause = f'it needs the Python package "{error.name}"'
         message = f"cannot use the store at {name}: {scrubbed(cause, uri)[:200].rstrip('.')}."
         raise TrackingError(message) from (error if scrubbed(uri, uri) == uri else None)
+
+
+def _is_unanswered(error: BaseException | None) -> bool:
+    """MLflow wraps what the network raises: for no connection, or one that ends before the answer does."""
+    if error is None:
+        return False
+    is_cut = isinstance(error, ConnectionResetError | IncompleteRead)
+    return is_cut or "ConnectionPool(" in str(error) or _is_unanswered(error.__context__)

@@ -2,10 +2,12 @@
 
 import os
 import shutil
+import socketserver
 import sqlite3
 import subprocess
 import sys
 import tempfile
+import threading
 from contextlib import closing
 from pathlib import Path
 
@@ -17,6 +19,7 @@ import designer
 from tests.processes import free_port
 from tests.support import SMALL
 from tracking import schema, shortcut
+from tracking.errors import TrackingError, blaming_store
 from tracking.location import Location
 
 pytestmark = pytest.mark.slow
@@ -159,3 +162,22 @@ def test_a_servers_password_is_in_no_link_or_message(cli, mlflow_server, photos)
     link = cli("ui", "--tracking-uri", uri)
     no_scheme = cli("results", "--tracking-uri", uri.removeprefix("http://"))
     assert "/#/experiments/" in link.out and PASSWORD not in str([down, link, no_scheme])
+
+
+@pytest.mark.parametrize(
+    "answer", [b"", b"HTTP/1.1 200 OK\r\nContent-Length: 99\r\n\r\n{"], ids=["none", "cut"]
+)
+def test_a_server_that_dies_in_a_request_is_said_not_to_answer(answer, monkeypatch):
+    class Dying(socketserver.BaseRequestHandler):
+        def handle(self):
+            self.request.recv(65536)
+            self.request.sendall(answer)
+
+    monkeypatch.setenv("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "0")
+    with socketserver.TCPServer(("127.0.0.1", 0), Dying) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        uri = "http://{}:{}".format(*server.server_address)
+        with pytest.raises(TrackingError) as raised, blaming_store(uri, uri):
+            MlflowClient(uri).create_run("0")
+        server.shutdown()
+    assert str(raised.value) == f"cannot use the store at {uri}: the server does not answer."
