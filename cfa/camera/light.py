@@ -6,6 +6,7 @@ raw = Σ transmittance(λ) · photons(λ) · reflectance(λ)
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, Self
 
@@ -82,7 +83,7 @@ class Light:
         exploit metamerism. It is scaled as U is to the chrominance of those reflectances. NIR is a fourth
         row of T: the plain mean of its bands.
         """
-        measured = held_beyond(colour_data.reflectances(), self.bands)
+        measured = measured_reflectances(self.bands)
         moment = measured.T @ measured / len(measured)
         taken = np.vstack([self.to_srgb, _unit_rows(self.in_nir[None])]) if with_nir else self.to_srgb
         seen = taken @ moment @ taken.T
@@ -127,6 +128,14 @@ def held_beyond(curves: Curves, bands: Channels) -> Array:
     return Curves(curves.names, wavelengths, np.pad(curves.values[:, order], ((0, 0), (1, 1)), "edge")).on(
         bands
     )
+
+
+@lru_cache(maxsize=8)
+def measured_reflectances(bands: Channels) -> Array:
+    """Return reflectances × bands. Every lifted condition and every white balance asks for them."""
+    measured = held_beyond(colour_data.reflectances(), bands)
+    measured.flags.writeable = False
+    return measured
 
 
 def straight_between(centres: Array, wavelengths: Array) -> Array:

@@ -6,8 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from cfa.camera import colour_data
-from cfa.camera.light import held_beyond
+from cfa.camera.light import measured_reflectances
 from cfa.patterns.bands import NIR_FROM, wavelengths_of
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Array, Channels, Indices, in_whole_cells
@@ -82,10 +81,7 @@ def flat_response(filters: Array, response: Array) -> Array:
 @cache
 def reflectances_moment(bands: Channels) -> Array:
     """They end at 780 nm, so they cannot say how the NIR goes with colour. It is taken to vary on its own."""
-    measured, is_nir = (
-        held_beyond(colour_data.reflectances(), bands),
-        np.array(wavelengths_of(bands)) >= NIR_FROM,
-    )
+    measured, is_nir = measured_reflectances(bands), np.array(wavelengths_of(bands)) >= NIR_FROM
     mean = measured.mean(axis=0)
     moment: Array = np.cov(measured.T) * (is_nir[:, None] == is_nir) + np.outer(mean, mean)
     return moment

@@ -175,12 +175,10 @@ class Curves:
         if keep_samples and np.array_equal(within, np.sort(centres)):
             return values[:, np.searchsorted(known, centres)]
         check_cover(known, channels)
-        columns = []
-        for low, centre, high in edges:
-            ends = (
-                (max(low, known[0]), min(high, known[-1])) if known[0] <= centre <= known[-1] else (low, high)
-            )
-            steps = np.linspace(*ends, 601)
-            samples = (steps[1:] + steps[:-1]) / 2
-            columns.append([np.interp(samples, known, curve).mean() for curve in values])
-        return np.array(columns).T
+        ends = [
+            (max(low, known[0]), min(high, known[-1])) if known[0] <= centre <= known[-1] else (low, high)
+            for low, centre, high in edges
+        ]
+        steps = np.array([np.linspace(low, high, 601) for low, high in ends])
+        samples = (steps[:, 1:] + steps[:, :-1]) / 2
+        return np.stack([np.interp(samples, known, curve).mean(axis=1) for curve in values], axis=1).T

@@ -1,6 +1,7 @@
 """Rendering the templates. Every value is escaped, so a name that a user typed stays text."""
 
 import base64
+from functools import cache
 from typing import Any
 
 import jinja2
@@ -21,6 +22,11 @@ from designer.reporting.tables import (
 
 
 def render(template: str, **values: Any) -> str:
+    return _environment().get_template(template).render(values)
+
+
+@cache
+def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("designer.reporting"),
         autoescape=True,
@@ -44,7 +50,7 @@ def render(template: str, **values: Any) -> str:
         zip,
     )
     environment.globals.update({helper.__name__: helper for helper in helpers})
-    return environment.get_template(template).render(values)
+    return environment
 
 
 def _inline(picture: Image.Image | bytes) -> str:

@@ -1,5 +1,6 @@
 """A winner's margin over a baseline, and the trade-offs among candidates."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self, TypeVar
@@ -58,10 +59,12 @@ class Margin:
         if self.low is None or self.high is None:
             return FEWEST_IMAGES
         spread = (self.high - self.low) / 2 * np.sqrt(self.images) / special.stdtrit(self.images - 1, 0.975)
-        counts = np.arange(self.images + 1, 100_000)
-        reach = special.stdtrit(counts - 1, 0.975) * spread / np.sqrt(counts)
-        settled = counts[reach < max(abs(self.db), _TIE_DB - abs(self.db))]
-        return int(settled.min(initial=counts[-1]))
+        room = max(abs(self.db), _TIE_DB - abs(self.db))
+
+        def settles(count: int) -> bool:
+            return bool(special.stdtrit(count - 1, 0.975) * spread / np.sqrt(count) < room)
+
+        return bisect_left(range(99_999), True, self.images + 1, key=settles)
 
     def turned(self, name: str) -> Self:
         """Return the baseline's margin over the one with this name."""
