@@ -8,7 +8,7 @@ WORKERS ?= 2
 PACKAGES := cfa designer objectives search tracking
 # Under PYTHONDONTWRITEBYTECODE, every process compiles afresh whatever has no bytecode: seconds for MLflow.
 # uv's --compile-bytecode skips what an earlier install left. Some packages ship files that never compile.
-COMPILE_LIBRARIES := $(BIN)/python -W ignore -m compileall -qq -j 0 .venv/lib || true
+COMPILE_LIBRARIES := $(BIN)/python -W ignore -m compileall -qq -j 0 -x /tests/ .venv/lib || true
 COMPILE_PROJECT := $(BIN)/python -m compileall -q $(PACKAGES)
 EXTRAS := $(addprefix --extra ,dask formats gds nir onnx)
 # PyTorch's own needs depend on its build, CPU or CUDA, so it stays out of the lock and pip finds the build.
