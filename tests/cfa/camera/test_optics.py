@@ -17,6 +17,7 @@ from designer.planning.spec import Spec
 from tests.cfa.camera.test_light import cube  # noqa: F401 (A fixture.)
 from tests.support import NM, designed, finite_differences, group_and_model, in_db, random_tile, write_curves
 from tests.test_real_light import ALL_LIGHT
+from tests.test_real_requirements import sampled
 
 PHONE = {"f_number": 1.8, "pitch": 1, "axial_colour": 0.5, "lateral_colour": 0.5, "crosstalk": "0.05:0.25"}
 
@@ -150,6 +151,7 @@ LENSES = [
     ({"crosstalk": 0.15}, 31.40, 32.33),
     ({"crosstalk": "0.05:0.25"}, 31.45, 32.33),
     ({"illuminant": "A"}, 30.70, 31.56),
+    ({"illuminant": "FL11"}, 32.02, 32.79),
     (PHONE, 33.78, 34.84),
 ]
 
@@ -157,6 +159,8 @@ LENSES = [
 @pytest.mark.filterwarnings("ignore:.*IR cut")
 @pytest.mark.parametrize(("keys", "theirs", "ours"), LENSES)
 def test_a_prototypes_figures(datasets, keys, theirs, ours):
+    if keys == {"illuminant": "FL11"}:
+        keys = {"illuminant": sampled("FL11")}
     known = ["bayer", str(datasets / "spectra/four-dyes.json")]
     camera = {"images": datasets / "cave", "dyes": datasets / "sensors/colourants.csv", "baselines": known}
     design = {"layout": "AB/CD/BA/DC", "max_transmittance": 0.9, "search": "gradient", "restarts": 2}
