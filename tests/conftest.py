@@ -12,6 +12,7 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import pytest
 import skimage.data
 import threadpoolctl
@@ -20,11 +21,12 @@ from hypothesis import HealthCheck, settings
 from PIL import Image
 
 import designer
+from cfa.camera.gamma import remove_gamma
 from cfa.scenes.statistics import Statistics
 from designer.cli import main
 from tests.processes import Process, free_port, is_listening
 from tests.startup.preloaded import ADDRESS, NO_PICTURES, leave_pictures_out_on_request
-from tests.support import Output
+from tests.support import NM, Output
 from tracking.location import Location, prepare_environment
 from tracking.store import Store
 
@@ -138,6 +140,15 @@ def photos(made_once):
 @pytest.fixture(scope="session")
 def photograph():
     return skimage.data.coffee()[60:340, 130:490].astype("float32")
+
+
+@pytest.fixture(scope="module")
+def cube(photograph):
+    """Reflectances that need four numbers a pixel, so that RGB does not tell them."""
+    linear = remove_gamma(photograph)
+    layers = np.dstack([linear, linear[::-1, ::-1, 0] - linear[::-1, ::-1, 2]]).clip(0)
+    bumps = np.exp(-(((NM - np.array([[620], [540], [450], [500]])) / [[60], [45], [50], [20]]) ** 2))
+    return (8 + 0.7 * layers @ bumps).astype(np.float32)
 
 
 @pytest.fixture(scope="session")

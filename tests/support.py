@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from cfa import CfaWarning
+from cfa import CfaWarning, Pattern
+from cfa.camera import colour_data
 from cfa.formats.images.contents import Reading
 from cfa.formats.images.reader import read_image
+from cfa.patterns.bands import VISIBLE
 from designer.planning.dataset import gather
 from designer.planning.plan import make_plan
 from designer.planning.spec import Spec
@@ -22,6 +24,15 @@ NM = np.arange(400, 701, 10)
 
 # The quickest sweep that still does everything.
 SMALL = {"tile": "2x2", "restarts": 2, "margin": 2, "baselines": ["bayer"], "perceptual": False, "jobs": 1}
+
+# Daylight, from a dim scene to one that would overfill the well.
+ALL_LIGHT = {"illuminant": "D65", "electrons": "100+1000+10000+100000", "full_well": 10000, "read_noise": 2.5}
+
+# A tile of four dyes, one of them broad.
+DYES = 0.05 + 0.85 * np.exp(
+    -(((NM - np.array([[610], [545], [460], [520]])) / [[55], [45], [50], [130]]) ** 2)
+)
+FOUR = Pattern(DYES[[[0, 1], [2, 3], [1, 0], [3, 2]]], VISIBLE, "four")
 
 
 class Output(NamedTuple):
@@ -49,6 +60,14 @@ def pixels_of(path, white_level=None, **reading):
 def write_curves(name, wavelengths=NM, **curves):
     pd.DataFrame(curves, index=pd.Index(wavelengths, name="nm")).to_csv(name)
     return name
+
+
+def sampled(lamp):
+    """The prototype samples FL11's lines at the bands, where we average them. So this file has samples."""
+    curves = colour_data.illuminant(lamp)
+    return str(
+        Path(write_curves("tube.csv", power=np.interp(NM, curves.wavelengths, *curves.values))).resolve()
+    )
 
 
 def random_tile(*shape, seed=0):

@@ -12,7 +12,6 @@ import tifffile
 
 from designer.cli.parser import build_parser
 from designer.jobs import sweep
-from tests.cfa.camera.test_light import cube  # noqa: F401 (A fixture.)
 from tests.support import NM, ROOT, pixels_of, write_curves
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -35,7 +34,7 @@ def gaussians(nm, width, **peaks):
 
 
 @pytest.fixture
-def inputs(photos, cube):  # noqa: F811
+def inputs(photos, cube):
     """Every file that the manual speaks of."""
     shutil.copytree(photos, "photos")
     shutil.copy(photos / "coffee-1.png", "photo.png")

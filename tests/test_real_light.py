@@ -9,7 +9,7 @@ import pytest
 import designer
 from cfa import CfaWarning, Pattern
 from cfa.scores.colour import snr10
-from tests.support import designed, group_and_model, in_db
+from tests.support import ALL_LIGHT, designed, group_and_model, in_db
 
 SENSORS = [
     {"illuminant": "D65", "electrons": 300},
@@ -72,9 +72,6 @@ def test_lifted_photographs_measure_as_predicted(datasets):
     )
     for result in scored.results:
         assert result.metrics["measured_mse"] == pytest.approx(result.metrics["test_mse"], rel=0.1)
-
-
-ALL_LIGHT = {"illuminant": "D65", "electrons": "100+1000+10000+100000", "full_well": 10000, "read_noise": 2.5}
 
 
 def by_level(model, tile):

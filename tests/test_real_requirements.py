@@ -10,11 +10,9 @@ import pytest
 from scipy import optimize
 
 import designer
-from cfa.camera import colour_data
 from designer.scoring.demosaickers.linear import Linear
 from designer.scoring.demosaickers.shipped import Shipped
-from tests.support import NM, designed, group_and_model, in_db, write_curves
-from tests.test_real_light import ALL_LIGHT
+from tests.support import ALL_LIGHT, NM, designed, group_and_model, in_db, sampled, write_curves
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*keep the model dyes")
 
@@ -39,14 +37,6 @@ def camera(datasets):
         "signals": datasets / "spectra/traffic-lights.csv",
         "lamps": "D65+A+FL11+LED-B3",
     }
-
-
-def sampled(lamp):
-    """The prototype samples FL11's lines at the bands, where we average them. So this file has samples."""
-    curves = colour_data.illuminant(lamp)
-    return str(
-        Path(write_curves("tube.csv", power=np.interp(NM, curves.wavelengths, *curves.values))).resolve()
-    )
 
 
 def test_known_patterns_under_four_lamps(camera):

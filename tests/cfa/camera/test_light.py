@@ -40,15 +40,6 @@ EFFECTS = {
 
 
 @pytest.fixture(scope="module")
-def cube(photograph):
-    """Reflectances that need four numbers a pixel, so that RGB does not tell them."""
-    linear = remove_gamma(photograph)
-    layers = np.dstack([linear, linear[::-1, ::-1, 0] - linear[::-1, ::-1, 2]]).clip(0)
-    bumps = np.exp(-(((NM - np.array([[620], [540], [450], [500]])) / [[60], [45], [50], [20]]) ** 2))
-    return (8 + 0.7 * layers @ bumps).astype(np.float32)
-
-
-@pytest.fixture(scope="module")
 def scenes(photograph, cube):
     images = {RGB: remove_gamma(photograph), VISIBLE: cube}
     return {channels: (image, Statistics.of_image(image, 14)) for channels, image in images.items()}

@@ -14,10 +14,17 @@ from cfa.patterns.tiles import RGB, repeat
 from cfa.scenes.statistics import Statistics
 from designer.planning.conditions import expand_conditions
 from designer.planning.spec import Spec
-from tests.cfa.camera.test_light import cube  # noqa: F401 (A fixture.)
-from tests.support import NM, designed, finite_differences, group_and_model, in_db, random_tile, write_curves
-from tests.test_real_light import ALL_LIGHT
-from tests.test_real_requirements import sampled
+from tests.support import (
+    ALL_LIGHT,
+    NM,
+    designed,
+    finite_differences,
+    group_and_model,
+    in_db,
+    random_tile,
+    sampled,
+    write_curves,
+)
 
 PHONE = {"f_number": 1.8, "pitch": 1, "axial_colour": 0.5, "lateral_colour": 0.5, "crosstalk": "0.05:0.25"}
 
@@ -67,7 +74,7 @@ def test_colours_are_blurred_and_land_apart_as_stated():
     assert len(directions) == 4
 
 
-def test_each_band_leaks_by_its_own_share(cube):  # noqa: F811
+def test_each_band_leaks_by_its_own_share(cube):
     condition, tile = condition_of(VISIBLE, illuminant="A", crosstalk="0.05:0.25"), random_tile(2, 3, 31)
     scene = np.pad(cube[:20, :21], ((1, 1), (1, 1), (0, 0)), "edge")
     sensed = scene * repeat(np.roll(tile, 1, (0, 1)), (22, 23)) * condition.sensor.light.photons
@@ -81,7 +88,7 @@ def test_each_band_leaks_by_its_own_share(cube):  # noqa: F811
 
 @pytest.mark.parametrize("channels", [RGB, VISIBLE], ids=["lifted", "cube"])
 @pytest.mark.parametrize("optics", [PHONE, {"crosstalk": "0.05:0.4"}])
-def test_under_a_light_gradients_equal_finite_differences(photograph, cube, channels, optics):  # noqa: F811
+def test_under_a_light_gradients_equal_finite_differences(photograph, cube, channels, optics):
     condition = condition_of(channels, illuminant="D65+A", electrons=900, read_noise=3, margin=1, **optics)
     model = condition.model(
         Statistics.of_image(photograph if channels == RGB else cube[:120, :120], 18), channels
@@ -97,7 +104,7 @@ def test_under_a_light_gradients_equal_finite_differences(photograph, cube, chan
 
 
 @pytest.mark.parametrize("is_cube", [False, True])
-def test_under_a_light_pixels_have_the_predicted_error(photograph, cube, is_cube):  # noqa: F811
+def test_under_a_light_pixels_have_the_predicted_error(photograph, cube, is_cube):
     half = (cube if is_cube else 90 + 0.4 * photograph)[80:200, 60:200] / 255
     half = np.hstack([half, half[:, ::-1]])
     scene = np.tile(np.vstack([half, half[::-1]]), (2, 2, 1))

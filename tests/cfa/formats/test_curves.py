@@ -4,7 +4,6 @@ import json
 from pathlib import Path
 
 import numpy as np
-import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -16,6 +15,7 @@ from cfa.formats.tables.uses import UNLIT_FILTERS
 from cfa.patterns.bands import VISIBLE
 from cfa.patterns.tiles import RGB
 from designer.planning.lighting import lighting
+from tests.curve_files import workbook, write
 
 NM = np.arange(400, 701, 10)
 NAMES = ("rouge foncé", "grün", "blå")
@@ -44,27 +44,6 @@ def table(place="first", micrometres=False, unit="", header="names", extra="", d
         return [["", *row] for row in heads] + [[n, *row] for n, row in enumerate(rows)]
     rows[3] += {"": [], "note": ["", "lot7"], "numbers": ["", "peak", 620]}[extra]
     return heads + rows
-
-
-def write(rows, separator=",", mark=".", encoding="utf-8", title=""):
-    def cell(value):
-        if isinstance(value, str):
-            return f'"{value}"' if separator == "  " else value
-        return f"{value:.10g}".replace(".", mark)
-
-    lines = [title] * bool(title) + [separator.join(map(cell, row)) for row in rows]
-    Path("curves.csv").write_bytes("\r\n".join(lines).encode(encoding))
-    return "curves.csv"
-
-
-def workbook(rows):
-    book = openpyxl.Workbook()
-    book.active["A1"] = "Measured in March"
-    sheet = book.create_sheet("data")
-    for row in [[], *rows]:
-        sheet.append([None, *(None if cell == "" else cell for cell in row)])
-    book.save("curves.xlsx")
-    return "curves.xlsx"
 
 
 @settings(max_examples=300)

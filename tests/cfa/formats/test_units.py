@@ -19,7 +19,7 @@ from cfa.patterns.bands import VISIBLE
 from designer.jobs.inspection import inspect
 from designer.planning.lighting import light_of
 from designer.planning.signal_file import read_signals
-from tests.cfa.formats.test_curves import workbook, write
+from tests.curve_files import workbook, write
 from tests.support import NM, write_curves
 
 CURVES = (0.02 + 0.85 * np.exp(-(((NM - np.array([[610], [470]])) / 50) ** 2))).round(4)

@@ -12,9 +12,7 @@ from cfa.patterns.bands import VISIBLE
 from cfa.scores.charts import patches
 from cfa.scores.colour import chart_reflectances
 from cfa.scores.metrics import cpsnr
-from tests.cfa.camera.test_light import cube  # noqa: F401 (A fixture.)
-from tests.designer.jobs.test_highlights import FOUR
-from tests.support import pixels_of
+from tests.support import FOUR, pixels_of
 
 QUICK = {"demosaicker": "adaptive", "margin": 3, "perceptual": False, "jobs": 1}
 
@@ -56,7 +54,7 @@ def test_colours_that_the_scenes_lack_are_as_smooth_as_with_the_linear_filters(p
     assert adaptive < 1.1 * linear
 
 
-def test_it_serves_rgb_ir_behind_a_lens_and_a_review(cube):  # noqa: F811
+def test_it_serves_rgb_ir_behind_a_lens_and_a_review(cube):
     keys = {"images": [cube[:128, :128, [22, 14, 5, 30]] / 255], "band_order": "R,G,B,NIR", "test": "same"}
     keys |= {"illuminant": "A", "electrons": 3000, "axial_colour": 0.3, "crosstalk": "0.05:0.2", "lamps": "A"}
     (found,) = designer.train("rgb-ir-2x2", out="camera", **keys, **QUICK).results

@@ -8,7 +8,6 @@ import pytest
 import tifffile
 
 import designer
-from cfa import Pattern
 from cfa.camera.gamma import apply_gamma
 from cfa.patterns.bands import VISIBLE
 from cfa.patterns.tiles import RGB
@@ -16,15 +15,11 @@ from cfa.scores.charts import patch_errors, patches
 from cfa.scores.colour import Calibration, chart_reflectances
 from designer.planning.conditions import expand_conditions
 from designer.planning.spec import Spec
-from tests.support import NM
+from tests.support import FOUR
 
 WELL = {"electrons": 100_000, "full_well": 10_000, "read_noise": 2.5}
 LIGHT = {"illuminant": "D65", "cut_filter": "ir-cut", **WELL}
 QUICK = {"margin": 3, "test": "same", "perceptual": False, "jobs": 1}
-DYES = 0.05 + 0.85 * np.exp(
-    -(((NM - np.array([[610], [545], [460], [520]])) / [[55], [45], [50], [130]]) ** 2)
-)
-FOUR = Pattern(DYES[[[0, 1], [2, 3], [1, 0], [3, 2]]], VISIBLE, "four")
 
 
 def flat(*colour):

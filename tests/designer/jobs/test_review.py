@@ -16,7 +16,6 @@ from cfa.patterns.tiles import RGB
 from designer.planning.conditions import expand_conditions
 from designer.planning.spec import Spec
 from designer.workers import crew
-from tests.cfa.camera.test_light import cube  # noqa: F401 (A fixture.)
 from tests.support import NM, SMALL, write_curves
 from tracking.location import Location
 from tracking.store import Store
@@ -140,7 +139,7 @@ def test_a_stopped_review_keeps_what_it_has_measured(photos, monkeypatch, tmp_pa
     assert not [path for path in (tmp_path / "cache/reviews").iterdir() if path.suffix != ".lock"]
 
 
-def test_spectra_have_no_skin_and_rgb_ir_has_a_leak(cube):  # noqa: F811
+def test_spectra_have_no_skin_and_rgb_ir_has_a_leak(cube):
     keys = {"test": "same", "electrons": 9000, "margin": 2, "samples": 2, "jobs": 1}
     bands = Pattern(np.exp(-(((NM - np.array([[[450], [520]], [[590], [660]]])) / 30) ** 2)), VISIBLE, "<i>")
     scene = {"images": [cube[:64, :64] / 255], "wavelengths": "400:700:10"}
