@@ -2,6 +2,8 @@
 
 Each release has a folder here, made with that release and never changed. In what it stored, ``/elsewhere``
 stands for the folder that it ran in. To save space, the large pictures in a report.html are empty.
+In 0.4.0 so are those in a review.html, and each run's zone plate is one pixel. That release's ``adaptive``
+export has no ``firmware`` folder, because the tests write it with today's code.
 """
 
 import os
@@ -46,6 +48,7 @@ def restore_inputs():
         for path in [
             *Path().rglob("sweep.json"),
             *Path().glob("*/export.json"),
+            *Path().glob("*/condition.json"),
             *Path().glob("*/queue/*.json"),
         ]:
             path.write_bytes(path.read_bytes().replace(b"/elsewhere", Path.cwd().as_posix().encode()))

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import pytest
 
-V0_1, V0_2, V0_3 = RELEASES = [Path(__file__).with_name(version) for version in ("0.1.0", "0.2.0", "0.3.0")]
+RELEASES = [Path(__file__).with_name(version) for version in ("0.1.0", "0.2.0", "0.3.0", "0.4.0")]
+V0_1, V0_2, V0_3, V0_4 = RELEASES
 
 # Figures that are read back were recorded to nine digits. Those computed again meet another processor's
 # rounding, and a descent then stops a step earlier or later.

@@ -3,19 +3,20 @@
 import json
 from pathlib import Path
 
+import gdstk
 import numpy as np
 import pytest
 import tifffile
 from PIL import Image
 
 import designer
-from tests.released.figures import COMPUTED, STORED, V0_2, V0_3, assert_same, recorded
+from tests.released.figures import COMPUTED, STORED, V0_2, V0_3, V0_4, assert_same, recorded
 
 
 def test_an_export_is_made_again_from_the_store(release, unpack):
     unpack(release)
-    designer.export("finished", out="again")
     old, new = release / "export", Path("again")
+    designer.export("finished", out=new, sensor_size="8x12" if (old / "masks.gds").exists() else None)
     assert {path.name for path in old.iterdir()} <= {path.name for path in new.iterdir()}
     for name in ("pattern.json", "export.json"):
         assert_same(json.loads((new / name).read_text()), json.loads((old / name).read_text()), STORED, name)
@@ -26,6 +27,23 @@ def test_an_export_is_made_again_from_the_store(release, unpack):
     with np.load(old / "demosaicker.npz") as expected, np.load(new / "demosaicker.npz") as found:
         for name in expected:
             assert_same(found[name].tolist(), expected[name].tolist(), 1e-6, name)
+
+
+def mask_contents(path):
+    """Return the squares and labels of a GDSII file. Its bytes also hold the time when it was written."""
+    (sensor,) = gdstk.read_gds(path).top_level()
+    squares = sorted((square.layer, square.bounding_box()) for square in sensor.get_polygons())
+    labels = sorted((label.layer, label.text, label.origin) for label in sensor.get_labels())
+    return sensor.name, squares, labels
+
+
+def test_masks_and_the_condition_are_made_again_from_the_store(unpack):
+    unpack(V0_4)
+    old, new = V0_4 / "export", Path("again")
+    designer.export("finished", out=new, sensor_size="8x12")
+    assert mask_contents(new / "masks.gds") == mask_contents(old / "masks.gds")
+    expected = json.loads((old / "condition.json").read_text())
+    assert_same(json.loads((new / "condition.json").read_text()), expected, STORED, "condition")
 
 
 # A PNG holds the signal in 16 bits.
@@ -57,14 +75,24 @@ def test_an_export_takes_its_raw_image_again_without_its_curve_files():
     np.testing.assert_allclose(raw, tifffile.imread(V0_3 / "raw.tiff"), atol=1e-3)
 
 
+def test_an_export_takes_its_raw_image_again_through_its_own_lens():
+    raw = designer.mosaic(V0_4 / "export", V0_4 / "scenes/discs-1.npz", inherit=True)
+    np.testing.assert_allclose(raw, tifffile.imread(V0_4 / "raw.tiff"), atol=1e-3)
+
+
 @pytest.mark.parametrize(
-    ("first", "figures"),
-    [("finished", "comparison"), ("export", "comparison"), ("trained", "comparison-of-trained")],
+    ("release", "first", "figures"),
+    [
+        (V0_3, "finished", "comparison"),
+        (V0_3, "export", "comparison"),
+        (V0_3, "trained", "comparison-of-trained"),
+        (V0_4, "export", "comparison"),
+    ],
 )
-def test_a_comparison_is_made_again_from_the_stored_paths(unpack, restore_inputs, first, figures):
-    unpack(V0_3)
-    restore_inputs(V0_3)
-    found, expected = designer.compare(first, "cmy", jobs=1).to_json(), recorded(V0_3, figures)
+def test_a_comparison_is_made_again_from_the_stored_paths(unpack, restore_inputs, release, first, figures):
+    unpack(release)
+    restore_inputs(release)
+    found, expected = designer.compare(first, "cmy", jobs=1).to_json(), recorded(release, figures)
     found = json.loads(json.dumps(found).replace(Path.cwd().as_posix(), "/elsewhere"))
     for part in ("protocol", "results"):
         assert_same(found[part], expected[part], COMPUTED, part)

@@ -12,6 +12,7 @@ from tests.released.figures import (
     V0_1,
     V0_2,
     V0_3,
+    V0_4,
     assert_gives,
     assert_same,
     recorded,
@@ -63,6 +64,16 @@ def test_a_program_with_cells_colourants_spectra_and_comparisons_runs_unchanged(
     program = start("python", shutil.copy(V0_3 / "program.py", "."))
     assert program.finish() == 0, program.err
     assert_prints_the_same(program, V0_3)
+
+
+def test_a_program_with_cameras_reviews_and_a_requirement_of_its_own_runs_unchanged(
+    start, store, restore_inputs, install_plugin
+):
+    install_plugin(V0_4)
+    restore_inputs(V0_4)
+    program = start("python", shutil.copy(V0_4 / "program.py", "."))
+    assert program.finish() == 0, program.err
+    assert_prints_the_same(program, V0_4)
 
 
 def assert_prints_the_same(program, release):

@@ -10,13 +10,16 @@ import cfa
 import designer
 from tests.processes import PATIENCE, wait_for
 from tests.released.figures import (
+    COMPUTED,
     RELEASES,
     SEARCHED,
     STORED,
     V0_1,
     V0_2,
+    V0_4,
     assert_does_as_well,
     assert_gives,
+    assert_same,
     recorded,
 )
 
@@ -62,6 +65,47 @@ def test_a_sweep_under_two_lights_resumes_with_what_only_its_journal_holds(unpac
     for kept in recorded(V0_2, "journalled"):
         found = [{name: run.metrics.get(name) for name in kept} for run in results.runs]
         assert found.count(pytest.approx(kept, rel=STORED)) == 1
+
+
+@pytest.mark.slow
+def test_a_sweep_with_requirements_and_folds_resumes(unpack, restore_inputs):
+    unpack(V0_4)
+    restore_inputs(V0_4)
+    results = resumed(V0_4)
+    assert_does_as_well(results, V0_4, "resumed")
+    assert results.winners[0].metrics["requirement_ratio"] <= 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("sweep", ["finished", "max-snr10"])
+def test_resuming_a_finished_sweep_keeps_its_winner_and_figures(unpack, restore_inputs, sweep):
+    unpack(V0_4)
+    restore_inputs(V0_4)
+    (winner,) = designer.results(sweep).winners
+    results = designer.resume(sweep, jobs=1)
+    assert [run.run_id for run in results.winners] == [winner.run_id]
+    assert_gives(results, V0_4, sweep, STORED)
+
+
+def test_a_winner_shows_the_same_gains_and_carriers(unpack):
+    unpack(V0_4)
+    (winner,) = designer.results("finished").winners
+    assert_same(json.loads(json.dumps(designer.show(winner.run_id))), recorded(V0_4, "show"), COMPUTED)
+
+
+def test_a_baseline_that_misses_max_snr10_still_loses_to_the_exported_winner(unpack):
+    unpack(V0_4)
+    results = designer.results("max-snr10")
+    assert_gives(results, V0_4, "max-snr10", STORED)
+    (standing,) = results.standings
+    winner = standing.winner
+    assert standing.baseline("bayer").metrics["train_mse"] < winner.metrics["train_mse"]
+    assert standing.choice == winner
+    assert winner.name == recorded(V0_4, "review-of-max-snr10")["name"]
+
+    designer.export("max-snr10", out="winner")
+    assert json.loads(Path("winner/export.json").read_text())["run_id"] == winner.run_id
+    assert designer.show(winner.run_id)["tile"] == cfa.read_pattern("winner/pattern.json").tile.tolist()
 
 
 def served(start):
