@@ -45,7 +45,7 @@ class TiledObjective(Objective):
     def _check_max_snr10(cls, given: Any) -> Any:
         if given is None or str(given).lower() == "bayer":
             return given and "bayer"
-        with suppress(TypeError, ValueError):
+        with suppress(TypeError, ValueError, OverflowError):
             if 0 < float(given) < math.inf:
                 return float(given)
         raise InputError(f'give a number of electrons above 0, or "bayer", not {given!r:.60}.')

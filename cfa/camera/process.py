@@ -21,14 +21,18 @@ class Process:
     shift: float
 
     def samples(self, pattern: Pattern, count: int, seed: int) -> list[Pattern]:
-        """The n-th filter of every pattern meets the same draws, so comparisons are paired."""
-        common, *own = (
-            np.random.default_rng([seed, 2, number]).standard_normal((count, 2))
-            for number in range(1 + len(pattern.distinct()[0]))
-        )
-        draws = np.stack(own, axis=2)
-        thickness = (1 + self.common * common[:, :1]) * (1 + self.thickness * draws[:, 0])
-        return [as_made(pattern, *each) for each in zip(thickness, self.shift * draws[:, 1], strict=True)]
+        """Return ``count`` seeded samples of a pattern as the factory would make it.
+
+        The draws are dealt to the filters from the bluest to the reddest. So two cameras meet the same
+        errors in their like filters, wherever those lie in the tile.
+        """
+        filters, _ = pattern.distinct()
+        common = _normal_pairs(seed, 0, count)[:, :1]
+        places = _places_by_colour(filters, np.array(wavelengths_of(pattern.channels)))
+        draws = np.stack([_normal_pairs(seed, 1 + place, count) for place in places], axis=2)
+        thicknesses = (1 + self.common * common) * (1 + self.thickness * draws[:, 0])
+        shifts = self.shift * draws[:, 1]
+        return [as_made(pattern, *errors) for errors in zip(thicknesses, shifts, strict=True)]
 
     def extremes(self, pattern: Pattern) -> list[Pattern]:
         """Return the pattern with each filter alone at each of the ``EXTREMES``."""
@@ -37,6 +41,18 @@ class Process:
             for alone in np.eye(len(pattern.distinct()[0]))
             for thicker, redder in EXTREMES
         ]
+
+
+def _normal_pairs(seed: int, stream: int, count: int) -> Array:
+    return np.random.default_rng([seed, 2, stream]).standard_normal((count, 2))
+
+
+def _places_by_colour(filters: Array, wavelengths: Array) -> list[int]:
+    """Return each filter's place in the order of mean wavelength. Equal means go by the curves themselves."""
+    mean_wavelengths = filters @ wavelengths / np.maximum(filters.sum(axis=1), 1e-12)
+    order = np.lexsort([*filters.T, mean_wavelengths.round(6)])
+    places: list[int] = np.argsort(order).tolist()
+    return places
 
 
 def as_made(pattern: Pattern, thickness: Array, shift: Array) -> Pattern:

@@ -47,4 +47,13 @@ def _traffic_lights() -> Curves:
     for name in _WHITES:
         lamp = named_illuminant(name, nm)
         sources[f"white: {name}"] = np.interp(nm, lamp.wavelengths, lamp.values[0] / lamp.values.max())
-    return Curves(tuple(sources), nm, np.array(list(sources.values())).round(6))
+    visible = np.array(list(sources.values()))
+
+    # The LEDs are dark in the NIR, and the halogen lamp goes on as a black body.
+    nir_nm = np.arange(nm[-1] + 10, 2601, 10)
+    nir = np.zeros((len(sources), len(nir_nm)))
+    halogen = list(sources).index("white: A")
+    black_body = named_illuminant("A", nir_nm)
+    continued = np.interp(np.r_[nm[-1], nir_nm], black_body.wavelengths, black_body.values[0])
+    nir[halogen] = visible[halogen, -1] * continued[1:] / continued[0]
+    return Curves(tuple(sources), np.r_[nm, nir_nm], np.hstack([visible, nir]).round(6))

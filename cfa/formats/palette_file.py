@@ -10,6 +10,7 @@ from cfa.errors import InputError, warn
 from cfa.files import split_column
 from cfa.formats.curve_file import NOISE_SHARE
 from cfa.formats.tables.reader import in_use, on_common_range, read_table
+from cfa.formats.tables.scale import Scale, scale_of
 from cfa.formats.tables.table import HeldFile, Table
 from cfa.formats.tables.units import QE, without_percent
 from cfa.formats.tables.uses import FILTERS, UNLIT_FILTERS, Use
@@ -129,7 +130,7 @@ def _transmittances(curves: Table, source: str) -> Array:
         return _fractions(replace(curves, values=values / peak, percent=np.zeros(values.shape, bool)))
     if curves.rows == ("A",):
         warn(f'{source}: A is read as a dye\'s transmittance. If it stands for absorbance, write "OD".')
-    if not is_marked and 5 <= peak <= 10:
+    if not is_marked and scale_of(peak) is Scale.PERCENT and peak <= 10:
         warn(f'{source}: it is read as percent. If it is optical density, put "OD" in the headings.')
     return _fractions(replace(curves, values=values))
 
@@ -139,7 +140,7 @@ def _fractions(table: Table) -> Array:
     values = np.where(table.percent, table.values / 100, table.values)
     bare = table.values[~table.percent]
     if bare.size and bare.max() > 1:
-        if bare.max() < 5:
+        if scale_of(bare.max()) is Scale.FRACTION:
             raise InputError(
                 f"its largest value is {bare.max():g}: too high for a fraction, very low for a percentage. "
                 "Keep fractions within [0, 1], or mark percentages with %."

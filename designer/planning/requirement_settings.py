@@ -70,7 +70,7 @@ def _limit(name: str, given: Any) -> float | str:
         return str(given).lower()
     if name == ALL:
         raise InputError(f'all is "bayer" or "none", not {given!r:.60}.')
-    with suppress(TypeError, ValueError):
+    with suppress(TypeError, ValueError, OverflowError):
         if 0 < float(given) < inf and not isinstance(given, bool):
             return float(given)
     is_file = name == "signals" and str(given)[-1:].isalpha()

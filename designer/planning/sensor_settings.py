@@ -52,7 +52,7 @@ def _crosstalk(value: Any) -> float | str:
     """Read one point of the crosstalk axis: a share, those at 400 and 700 nm, or a curve file."""
     if is_curve_file(value) and value.lower() not in ("nan", "inf"):
         return cast(str, value)
-    with suppress(TypeError, ValueError):
+    with suppress(TypeError, ValueError, OverflowError):
         first, *last = shares = [
             float(each) for each in (value.split(":") if isinstance(value, str) else [value])
         ]

@@ -10,6 +10,7 @@ from cfa.camera.stock_curves import TRAFFIC_LIGHTS
 from cfa.errors import InputError, inform, warn
 from cfa.formats.curve_file import NOISE_SHARE, each_curve
 from cfa.formats.tables.reader import read_table
+from cfa.formats.tables.scale import Scale, scale_of
 from cfa.formats.tables.table import Table
 from cfa.formats.tables.uses import SIGNALS
 from cfa.patterns.bands import Curves, check_cover, span_of, wavelengths_of
@@ -86,7 +87,8 @@ def _are_reflectances(name: str, table: Table, curves: list[Curves]) -> bool:
         inform(f"{name}: its curves are {'reflectances' if quantity == 'reflectance' else 'light sources'}.")
         return quantity == "reflectance"
     top = max(curve.values.max() for curve in curves)
-    is_below_full = top < 1 or (5 <= top < 100 and table.percent.any())
+    is_in_percent = scale_of(top) is Scale.PERCENT and table.percent.any()
+    is_below_full = top < (100 if is_in_percent else 1)
     if is_below_full and all(curve.values.min() > 0.002 * curve.values.max() for curve in curves):
         warn(f'{name}: its curves are taken as reflectances. If they are sources, put "power" in a heading.')
         return True

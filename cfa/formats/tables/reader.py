@@ -14,6 +14,7 @@ from cfa.formats.tables.cells import text_readings
 from cfa.formats.tables.instruments import from_iset, from_long_form, from_markup, from_meter
 from cfa.formats.tables.labelled import labelled_in
 from cfa.formats.tables.numerals import in_plain_numerals
+from cfa.formats.tables.scale import Scale, scale_of
 from cfa.formats.tables.spectra import Curve, on_one_grid, spectra_in
 from cfa.formats.tables.table import HeldFile, Row, Table
 from cfa.formats.tables.units import split_unit, without_percent
@@ -64,9 +65,10 @@ def in_use(table: Table, span: tuple[float, float]) -> Table:
     trusted = np.nan_to_num(
         table.values[np.argsort(nm)][(np.sort(nm) >= _TRUSTED[0]) & (np.sort(nm) <= _TRUSTED[1])]
     )
-    if not table.percent.any() and len(trusted) >= _RUN and np.nanmax(used.values) < 5:
+    looks_like_fractions = scale_of(np.nanmax(used.values)) is Scale.FRACTION
+    if not table.percent.any() and len(trusted) >= _RUN and looks_like_fractions:
         sustained = sliding_window_view(trusted, _RUN, axis=0).min(axis=2).max()
-        return replace(used, percent=np.full(used.values.shape, 5 <= sustained <= 100))
+        return replace(used, percent=np.full(used.values.shape, scale_of(sustained) is Scale.PERCENT))
     return used
 
 
@@ -89,7 +91,7 @@ def _picked(table: Table, wanted: str, path: Path) -> Table:
     kind = table.kind_of(table.columns[found[0]])
     alike = table.transposed().only_rows(n for n, c in enumerate(table.columns) if table.kind_of(c) == kind)
     seen = in_use(alike.transposed(), _TRUSTED) if wavelengths_of(table.rows) else alike
-    if not table.percent.any() and 5 <= np.nanmax(seen.values) <= 100:
+    if not table.percent.any() and scale_of(np.nanmax(seen.values)) is Scale.PERCENT:
         table = replace(table, percent=np.ones(table.values.shape, bool))
     return table.transposed().only_rows(found).transposed()
 
@@ -106,7 +108,8 @@ def _joined(folder: Path, use: Use) -> Table:
             warn(f"{error} It is left out.")
             continue
         nm, in_percent = np.array(wavelengths_of(table.columns)), in_use(table.transposed(), _TRUSTED)
-        scale = 100 if in_percent.percent.any() or np.nanmax(in_percent.values) >= 5 else 1
+        looks_like_fractions = scale_of(np.nanmax(in_percent.values)) is Scale.FRACTION
+        scale = 1 if looks_like_fractions and not in_percent.percent.any() else 100
         for name, values in zip(table.rows, table.values / scale, strict=True):
             own = f"{path.stem} {without_percent(name)}" if table.rows[1:] else path.stem
             curves.append(Curve(own, nm[~np.isnan(values)], values[~np.isnan(values)], False))

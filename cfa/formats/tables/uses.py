@@ -10,6 +10,7 @@ import numpy as np
 
 from cfa.errors import InputError, inform, warn
 from cfa.formats.tables import units
+from cfa.formats.tables.scale import Scale, scale_of
 from cfa.formats.tables.table import Table
 from cfa.formats.tables.units import INTERNAL, POWER, QE, REFLECTANCE, TRANSMITTANCE, Unit
 from cfa.patterns.bands import wavelengths_of
@@ -98,7 +99,8 @@ def converted(table: Table, use: Use, source: str | Path) -> Table:
     made = np.array(
         [table.kind_of(name) in _ABSOLUTE and table.kind_of(name) not in use.takes for name in table.rows]
     )
-    if made.any() and not made.all() and (percent[~made].any() or 5 <= np.nanmax(values[~made]) <= 100):
+    is_mixed = made.any() and not made.all()
+    if is_mixed and (percent[~made].any() or scale_of(np.nanmax(values[~made])) is Scale.PERCENT):
         values[made], percent[:] = 100 * values[made], True
     table = replace(table, rows=tuple(names), values=values, percent=percent, units={**table.units, **now})
     table = table.only_rows(kept)
