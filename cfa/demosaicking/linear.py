@@ -4,10 +4,12 @@ Down the image, from one row of tiles to the next, the demosaicker is a convolut
 to frequencies along that axis, where the window is one tile high, and back. That halves the arithmetic.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from cfa.errors import InputError
 from cfa.patterns.tiles import Array, Indices, Pixels, format_shape
@@ -39,29 +41,38 @@ def demosaic_strips(raw: Pixels, filters: Array) -> Iterator[tuple[int, Pixels]]
         raise InputError(f"a {format_shape(raw.shape)} image is smaller than the {rows}x{columns} tile.")
     margin = (filters.shape[3] - rows) // 2
     block = _grouped(filters)
-    reach, _, wide, _, width, _ = block.shape
+    reach, _, window_width, _, block_width, _ = block.shape
     # Rows of tiles in a transform, an even number. The last reach - 1 of them wrap round, and are lost.
     length = 2 * max(3 * reach // 2, _STRIP // (2 * rows))
-    whole, across = length - reach + 1, -(-raw.shape[1] // width)
+    strip_tiles = length - reach + 1
+    blocks_across = math.ceil(raw.shape[1] / block_width)
     waves, matrices = _in_frequencies(block, length)
 
-    source_x = stand_ins(np.arange(-margin, across * width + margin), raw.shape[1], columns)
+    source_x = stand_ins(np.arange(-margin, blocks_across * block_width + margin), raw.shape[1], columns)
     inner = slice(margin, margin + raw.shape[1])
     outer = np.r_[: inner.start, inner.stop : len(source_x)]
     padded = np.empty((length * rows, len(source_x)), np.float32)
-    for top in range(0, raw.shape[0], whole * rows):
+    for top in range(0, raw.shape[0], strip_tiles * rows):
         padded[:, inner] = raw[stand_ins(np.arange(len(padded)) + top - margin, raw.shape[0], rows)]
         padded[:, outer] = padded[:, source_x[outer] + margin]
         # frequency × (column, cosine or sine, row of the tile), so that a window is one run of memory
         spectra = (waves @ padded.reshape(length, -1)).reshape(length // 2, 2 * rows, -1).swapaxes(1, 2)
-        windows = sliding_window_view(spectra.reshape(length // 2, 1, -1), 2 * rows * wide, axis=2)
-        windows = windows[:, :, :: 2 * rows * width]
-        strip = np.empty((whole, rows, across, width * channels), np.float32)
-        for left in range(0, across, _RUN):
+        windows = sliding_window_view(spectra.reshape(length // 2, 1, -1), 2 * rows * window_width, axis=2)
+        windows = windows[:, :, :: 2 * rows * block_width]
+
+        tiles_down = min(strip_tiles, math.ceil((raw.shape[0] - top) / rows))
+        strip = np.empty((tiles_down, rows, blocks_across, block_width * channels), np.float32)
+        for left in range(0, blocks_across, _RUN):
             filtered = np.ascontiguousarray(windows[:, :, left : left + _RUN]) @ matrices
-            blocks = waves.T[:whole] @ filtered.reshape(length, -1)
-            strip[:, :, left : left + _RUN] = blocks.reshape(whole, -1, rows, width * channels).swapaxes(1, 2)
-        yield top, strip.reshape(whole * rows, -1, channels)[: raw.shape[0] - top, : raw.shape[1]]
+            blocks = waves.T[:strip_tiles] @ filtered.reshape(length, -1)
+            blocks = blocks[:tiles_down].reshape(tiles_down, -1, rows, block_width * channels)
+            _as_items(strip)[:, :, left : left + _RUN] = _as_items(blocks).swapaxes(1, 2)
+        yield top, strip.reshape(tiles_down * rows, -1, channels)[: raw.shape[0] - top, : raw.shape[1]]
+
+
+def _as_items(values: Pixels) -> NDArray[np.void]:
+    """Return a view with the last axis as one item, which NumPy copies faster than a short run of numbers."""
+    return values.view((np.void, values.shape[-1] * values.itemsize))[..., 0]
 
 
 def stand_ins(positions: Indices, length: int, period: int) -> Indices:
@@ -76,7 +87,8 @@ def _grouped(filters: Array) -> Array:
     The axes are the window's row of tiles, row in that and column; then the block's row, column and channel.
     """
     rows, columns, channels, tall, wide = filters.shape
-    reach, width = -(-tall // rows), columns * -(-_BLOCK_WIDTH // columns)
+    reach = math.ceil(tall / rows)
+    width = columns * math.ceil(_BLOCK_WIDTH / columns)
     block = np.zeros((reach * rows, wide + width - columns, rows, width, channels))
     for x in range(0, width, columns):
         block[:tall, x : x + wide, :, x : x + columns] = filters.transpose(3, 4, 0, 1, 2)
@@ -91,10 +103,10 @@ def _in_frequencies(block: Array, length: int) -> tuple[Pixels, Pixels]:
     """
     reach, rows, wide = block.shape[:3]
     angles = 2 * np.pi / length * np.outer(np.arange(length // 2) + 0.5, np.arange(length))
-    cos, sin = np.cos(angles), np.sin(angles)
+    cos = np.cos(angles)
+    sin = np.sin(angles)
     waves = np.sqrt(2 / length) * np.stack([cos, sin], axis=1).reshape(length, length)
     rotations = np.array([[cos, sin], [-sin, cos]])[..., :reach]
     matrices = np.einsum("oift,tyx...->foxiy...", rotations, block, optimize=True)
-    return waves.astype(np.float32), matrices.astype(np.float32, order="C").reshape(
-        length // 2, 2, 2 * rows * wide, -1
-    )
+    matrices = matrices.astype(np.float32, order="C").reshape(length // 2, 2, 2 * rows * wide, -1)
+    return waves.astype(np.float32), matrices
