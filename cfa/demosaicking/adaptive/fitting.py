@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -10,26 +11,37 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from cfa.demosaicking.adaptive import edges, pipeline
-from cfa.demosaicking.adaptive.edges import CLASSES, REACH, Edges, Integers
+from cfa.demosaicking.adaptive.edges import CLASSES, INSIDE, REACH, Edges, Integers
 from cfa.demosaicking.adaptive.pipeline import Kernels, Stages
+from cfa.demosaicking.adaptive.validation import MOST_PLACES
+from cfa.demosaicking.adaptive.windows import SortedWindows, kernel_numbers
 from cfa.demosaicking.balance import by_filter, flat_response, reflectances_moment
 from cfa.demosaicking.highlights import Highlights
 from cfa.demosaicking.patches import SIDE, Batch, Pool, Simulator
-from cfa.patterns.tiles import Array, Pixels, repeat
+from cfa.patterns.tiles import Array, Indices, Pixels, Shape
 
 # Each kernel also gets so many samples' worth of all classes, so a rare one falls back on the linear filter.
 _PRIOR = 300
 # This share more is flat colours, which are to come out as the linear filters give them. Without those,
 # each class gives another hue to a colour that the scenes lack, and a smooth area turns blotchy.
 _FLAT = 0.03
-_SAMPLES_FOR_A_KERNEL, _MOST_SAMPLES = 8000, 5_000_000
+_RIDGE = 1e-9
+_SAMPLES_FOR_A_KERNEL = 8000
+_MOST_SAMPLES = 5_000_000
 # A pixel teaches something new in a few orientations and places in the tile.
 _MOST_USES = 4
 _PATCHES_AT_ONCE = 256
+_PATCHES_FOR_COARSENESS = 32
 # A difference or an error below this share of the usual one counts as none.
-_FAINT_DIFFERENCE, _FAINT_ERROR = 1 / 8, 1 / 16
-_MOST_GAIN, _MOST_PLACES = 16, 12
-_INSIDE = np.s_[..., REACH[0] : -REACH[0], REACH[1] : -REACH[1]]
+_FAINT_DIFFERENCE = 1 / 8
+_FAINT_ERROR = 1 / 16
+# The linear demosaicker's error around a sample is its mean over a square of this side.
+_ERROR_WINDOW = 15
+_MOST_GAIN = 16
+_LEAST_BITS = 8
+_MOST_BITS = 16
+# So many values at a time stay in the processor's cache.
+_VALUES_AT_ONCE = 2**16
 
 
 @dataclass(frozen=True)
@@ -39,22 +51,39 @@ class Counts:
     bits: int
     peak: float
 
+    def __post_init__(self) -> None:
+        if self.bits not in range(_LEAST_BITS, _MOST_BITS + 1):
+            raise ValueError(f"bits: {self.bits} is not from {_LEAST_BITS} to {_MOST_BITS}.")
+        if not 0 < self.peak < math.inf:
+            raise ValueError(f"peak: {self.peak} is not a finite number above 0.")
+
     @classmethod
-    def of(cls, bits: int, whites: Sequence[Array]) -> "Counts":
-        """A filter that passes several channels of a plain RGB scene gives more than 255."""
-        return cls(bits, max(255.0, *(round(float(each.max()), 6) for each in whites)))
+    def of(cls, bits: int, whites: Sequence[Array]) -> Self:
+        """Return counts that hold each level's signals from white.
+
+        A filter that passes several channels of a plain RGB scene gives more than 255.
+        """
+        brightest = max(float(white.max()) for white in whites)
+        return cls(bits, max(255.0, round(brightest, 6)))
 
     def taken(self, raw: Pixels, stages: Stages, well: float | None = None) -> tuple[Integers, Stages]:
         """Return a raw image in counts, and its stages. Noise below 0 gets a black level, as on a sensor."""
         most = 2**self.bits - 1
-        stages = stages.with_range(2**self.bits // 16 if raw.min() < 0 else 0, most)
-        unit, counts = (most - stages.black) / self.peak, np.empty(raw.shape, np.uint16)
-        for row, values in zip(counts, raw, strict=True):
-            row[:] = np.clip(np.rint(values * unit) + stages.black, 0, most)
+        black = 2**self.bits // 16 if raw.min() < 0 else 0
+        stages = stages.with_range(black, most)
+        counts_per_signal = (most - black) / self.peak
+
+        counts = np.empty(raw.shape, np.uint16)
+        rows_at_once = math.ceil(_VALUES_AT_ONCE / raw[0].size)
+        for top in range(0, len(raw), rows_at_once):
+            rows = slice(top, top + rows_at_once)
+            rounded = np.rint(raw[rows] * counts_per_signal)
+            rounded += black
+            counts[rows] = np.clip(rounded, 0, most, out=rounded)
+
         if well is not None:
-            stages = replace(
-                stages, white=int(np.clip(int(well * unit) + stages.black, stages.black + 1, most))
-            )
+            well_counts = int(np.clip(well * counts_per_signal, 1, most - black))
+            stages = replace(stages, white=black + well_counts)
         return counts, stages
 
 
@@ -67,151 +96,264 @@ def fit(
     counts: Counts,
     seed: int,
 ) -> list[Kernels]:
-    """Return the tables for each level of one mode, from training scenes of so many ``pixels`` in all.
+    """Fit the tables for each level of one mode. All levels learn from the same patches.
 
-    A level has its guesses at highlights, and the tile's raw values × bands from white.
+    Parameters
+    ----------
+    levels
+        For each level, its guesses at highlights, and the tile's rows × columns × bands: the raw values
+        from each band of a flat white.
+    simulator
+        The camera, with its linear demosaicker.
+    pool
+        A sample of the training scenes.
+    pixels
+        How many pixels those scenes have in all.
+    side
+        A kernel's rows, and its columns.
+    counts
+        How raw signals become integers.
+    seed
+        It decides the patches and their noise.
     """
-    kernels = CLASSES * math.prod(simulator.pattern.shape)
-    samples = min(_SAMPLES_FOR_A_KERNEL * kernels, _MOST_SAMPLES, _MOST_USES * pixels)
-    patches = math.ceil(samples / math.prod(SIDE - 2 * reach for reach in REACH))
-    rng, fits = np.random.default_rng([seed, 4]), list[_Fit]()
+    kernel_count = CLASSES * math.prod(simulator.pattern.shape)
+    samples = min(_SAMPLES_FOR_A_KERNEL * kernel_count, _MOST_SAMPLES, _MOST_USES * pixels)
+    samples_in_a_patch = math.prod(SIDE - 2 * reach for reach in REACH)
+    patches = math.ceil(samples / samples_in_a_patch)
+
+    rng = np.random.default_rng([seed, 4])
+    fits: list[_LevelFit] = []
     for first in range(0, patches, _PATCHES_AT_ONCE):
-        drawn = pool.draw(min(_PATCHES_AT_ONCE, patches - first), rng)
+        scene = simulator.side_by_side(pool.choose(min(_PATCHES_AT_ONCE, patches - first), rng))
+        if first == 0:
+            properties = _true_properties(scene.truth)
         for level, (highlights, whites) in enumerate(levels):
-            batch = simulator.shoot(drawn, level, rng)
-            fits += [] if first else [_Fit(highlights, whites.sum(axis=2), side, counts, batch)]
+            batch = simulator.shoot_scene(scene, level, rng)
+            if first == 0:
+                fits.append(_LevelFit(highlights, whites, side, counts, batch, properties))
             fits[level].add(batch)
-    light, bands = simulator.sensor.light, levels[0][1].shape[2]
-    # Measured reflectances, or else each channel anywhere from 0 to 1.
-    colours = reflectances_moment(light.bands) if light else 1 / 4 + np.eye(bands) / 12
+        del scene  # It is the largest array, so the next one is not made beside it.
+
+    if simulator.sensor.light:
+        colours = reflectances_moment(simulator.sensor.light.bands)
+    else:
+        # The second moment of channels that each lie anywhere from 0 to 1.
+        colours = 1 / 4 + np.eye(levels[0][1].shape[2]) / 12
     return [
-        each.solved(whites, flat_response(filters, whites), colours)
-        for each, (_, whites), filters in zip(fits, levels, simulator.filters, strict=True)
+        level_fit.solved(filters, colours) for level_fit, filters in zip(fits, simulator.filters, strict=True)
     ]
 
 
-class _Fit:
-    """One level's moments. Its first batch decides how edges are read."""
+def solve_kernels(moments: Array, flat_moments: Array, samples: int, area: int) -> Array:
+    """Return the taps that best give the true colours from the windows of raw values.
+
+    A sample i has a window x_i, a true colour t_i and a weight w_i. The kernel H of the class c, at the
+    place p in the tile, solves
+
+        minimise   Σ_{i at p, of class c} w_i² ‖H x_i − t_i‖²     its own samples
+                 + α Σ_{i at p} w_i² ‖H x_i − t_i‖²               those of all classes
+                 + β E ‖H x − t‖²                                 flat colours at p
+                 + λ ‖H‖²
+
+    α makes the second term worth ``_PRIOR`` samples, β gives the third ``_FLAT`` of the energy of those two,
+    and λ only keeps the equations regular. Each term depends on its samples through the moments of
+    z = (x, t) alone, so H solves the normal equations (Σ x xᵀ + λ I) Hᵀ = Σ x tᵀ of their weighted sum.
+
+    Parameters
+    ----------
+    moments
+        Places × classes × (area + outputs) × (area + outputs): Σ w² z zᵀ over each kernel's own samples.
+    flat_moments
+        Places × (area + outputs) × (area + outputs): E z zᵀ over flat colours, on any scale.
+    samples
+        How many went into ``moments``.
+    area
+        The number of values in a window.
+
+    Returns
+    -------
+    H, places × classes × outputs × area.
+    """
+    all_classes = moments.sum(axis=1, keepdims=True)
+    moments = moments + all_classes * _PRIOR * len(moments) / samples
+    flat = flat_moments[:, None]
+    moments += _FLAT * _traces(moments) / (_traces(flat) + 1e-30) * flat
+
+    gram = moments[..., :area, :area]
+    cross = moments[..., :area, area:]
+    gram += (_RIDGE * _traces(gram) / area + _RIDGE) * np.eye(area)
+    return np.linalg.solve(gram, cross).mT.astype(float, copy=False)
+
+
+def _traces(matrices: Array) -> Array:
+    traces: Array = np.trace(matrices, axis1=-2, axis2=-1)
+    return traces[..., None, None]
+
+
+class _LevelFit:
+    """The moments that one level's kernels are solved from. Its first batch decides how edges are read."""
 
     def __init__(
-        self, highlights: Highlights, whites: Array, side: int, counts: Counts, first: Batch
+        self,
+        highlights: Highlights,
+        whites: Array,
+        side: int,
+        counts: Counts,
+        first: Batch,
+        properties: Pixels,
     ) -> None:
-        layout, whites = highlights.layout, by_filter(highlights.layout, whites)
-        gains = pipeline.as_gains(counts.peak / np.maximum(whites, counts.peak / _MOST_GAIN))
-        self._highlights, self._side, self._counts = highlights, side, counts
-        self._stages, self._white = (
-            Stages.of(counts.bits, gains, first.truth.shape[1]),
-            2 ** pipeline.depth_of(counts.bits),
-        )
+        """``whites`` is as in :func:`fit`, and ``properties`` are those of the first batch's true edges."""
+        self._highlights = highlights
+        self._whites = whites
+        self._side = side
+        self._counts = counts
+        self._white = 2 ** pipeline.depth_of(counts.bits)
+
+        layout = highlights.layout
+        outputs = first.truth.shape[1]
+        filter_whites = by_filter(layout, whites.sum(axis=2))
+        gains = pipeline.as_gains(counts.peak / np.maximum(filter_whites, counts.peak / _MOST_GAIN))
+        self._stages = Stages.of(counts.bits, gains, outputs)
         self._faint_error = _FAINT_ERROR * float(np.mean((first.estimate - first.truth) ** 2)) + 1e-6
-        self._edges = _edges(self._balanced(first), _properties(first.truth), layout.shape, self._white - 1)
-        size = side**2 + first.truth.shape[1]
-        self._moments, self._samples = np.zeros((layout.size * CLASSES, size, size)), 0
+        self._edges = _fit_edges(self._balanced(first), properties, layout.shape, self._white - 1)
+
+        size = side**2 + outputs
+        self._moments = np.zeros((layout.size * CLASSES, size, size))
+        self._samples = 0
 
     def add(self, batch: Batch) -> None:
-        """A sample counts inversely to the linear error around it, as it does in a mean of dB."""
+        """Add each pixel inside the reach to the moments of its kernel."""
         padded = self._balanced(batch)
         classes = self._edges.classes(padded, self._white - 1)
-        kernels = edges.first_kernels(self._highlights.layout.shape, classes.shape, REACH) + classes
-        error = ndimage.uniform_filter(np.mean((batch.estimate - batch.truth) ** 2, axis=1), (0, 15, 15))
-        weights = (np.maximum(error[_INSIDE], 0) / self._faint_error + 1) ** -0.5
-        unit = self._white * (1 - 2.0**-self._counts.bits) / self._counts.peak
-        windows, truth = (
-            pipeline.windows_of(padded, self._side),
-            np.moveaxis(unit * batch.truth[_INSIDE], 1, 3),
-        )
-        for kernel, own in edges.groups_of(kernels):
-            rows = np.hstack([windows[own].reshape(len(own[0]), -1), truth[own]], dtype=float)
-            rows *= weights[own][:, None]
-            self._moments[kernel] += rows.T @ rows
+        kernels = kernel_numbers(classes, self._highlights.layout.shape, REACH)
+        sorted_windows = SortedWindows(padded, self._side, kernels)
+
+        counts_per_signal = self._white * (1 - 2.0**-self._counts.bits) / self._counts.peak
+        truth = np.moveaxis(batch.truth[INSIDE], 1, 3).reshape(kernels.size, -1)
+        truth = counts_per_signal * truth.take(sorted_windows.order, axis=0)
+        weights = self._weights(batch).take(sorted_windows.order).astype(float)
+
+        area = self._side**2
+        for kernel, group, windows in sorted_windows.groups():
+            samples = np.empty((len(windows), self._moments.shape[1]))
+            samples[:, :area] = windows
+            samples[:, area:] = truth[group]
+            samples *= weights[group, None]
+            self._moments[kernel] += samples.T @ samples
         self._samples += kernels.size
 
-    def solved(self, whites: Array, wanted: Array, colours: Array) -> Kernels:
-        """By band, a flat white has the raw values ``whites`` and the result ``wanted``.
+    def solved(self, filters: Array, colours: Array) -> Kernels:
+        """Return the tables. Flat colours are to come out as the linear ``filters`` give them.
 
-        ``colours`` is the second moment of the bands of flat colours.
+        ``colours`` is bands × bands, the second moment of flat colours.
         """
-        area, moments = self._side**2, self._moments.reshape(-1, CLASSES, *self._moments.shape[1:])
-        moments = moments + moments.sum(axis=1, keepdims=True) * _PRIOR * len(moments) / self._samples
-        flat = self._flat_moments(whites, wanted, colours)[:, None]
-        own, theirs = (np.trace(each, axis1=2, axis2=3)[..., None, None] for each in (moments, flat))
-        moments = moments + _FLAT * own / (theirs + 1e-30) * flat
-        gram = moments[..., :area, :area]
-        gram = gram + (1e-9 * np.trace(gram, axis1=2, axis2=3)[..., None, None] / area + 1e-9) * np.eye(area)
-        taps = np.linalg.solve(gram, moments[..., :area, area:]).mT.reshape(len(self._moments), -1, area)
-        whole, places = _in_integers(taps)
-        shape = (*whole.shape[:2], self._side, self._side)
-        return Kernels(self._highlights, self._edges, self._stages.gains, whole.reshape(shape), places)
+        side = self._side
+        moments = self._moments.reshape(-1, CLASSES, *self._moments.shape[1:])
+        taps = solve_kernels(moments, self._flat_moments(filters, colours), self._samples, side**2)
+        # The moments list a window column by column, and the tables row by row.
+        taps = taps.reshape(len(self._moments), -1, side, side).mT
+        whole, places = _in_integers(taps.reshape(*taps.shape[:2], side**2))
+        return Kernels(self._highlights, self._edges, self._stages.gains, whole.reshape(taps.shape), places)
 
-    def _flat_moments(self, whites: Array, wanted: Array, colours: Array) -> Array:
+    def _weights(self, batch: Batch) -> Pixels:
+        """A sample counts inversely to the linear error around it, as it does in a mean of dB."""
+        squares = (batch.estimate - batch.truth) ** 2
+        # NumPy's own mean is slow along a short axis that is innermost in memory.
+        error = sum(squares.swapaxes(0, 1)) / squares.shape[1]
+        local_error = ndimage.uniform_filter(error, (0, _ERROR_WINDOW, _ERROR_WINDOW))[INSIDE]
+        weights: Pixels = (np.maximum(local_error, 0) / self._faint_error + 1) ** -0.5
+        return weights
+
+    def _flat_moments(self, filters: Array, colours: Array) -> Array:
         """Return the moments of flat colours at each place in the tile, on any scale."""
-        layout, half = self._highlights.layout, self._side // 2
-        balanced = whites * (self._stages.gains[layout] / 2**pipeline.PLACES)[:, :, None]
-        around = np.pad(balanced, [(half, half), (half, half), (0, 0)], "wrap")
-        windows = sliding_window_view(around, (self._side,) * 2, (0, 1)).reshape(
-            layout.size, len(colours), -1
-        )
-        rows = np.concatenate([windows, np.tile(wanted.T, (layout.size, 1, 1))], axis=2)
-        moments: Array = rows.mT @ colours @ rows
+        layout = self._highlights.layout
+        half = self._side // 2
+        gains = self._stages.gains[layout] / 2**pipeline.PLACES
+        around = np.pad(self._whites * gains[:, :, None], [(half, half), (half, half), (0, 0)], "wrap")
+        windows = sliding_window_view(around, (self._side, self._side), axis=(0, 1)).mT
+        windows = windows.reshape(layout.size, len(colours), -1)
+        wanted = np.tile(flat_response(filters, self._whites).T, (layout.size, 1, 1))
+        band_samples = np.concatenate([windows, wanted], axis=2)
+        moments: Array = band_samples.mT @ colours @ band_samples
         return moments
 
     def _balanced(self, batch: Batch) -> Integers:
         raw, stages = self._counts.taken(batch.raw[:, 0], self._stages)
-        return stages.balanced(raw, repeat(self._highlights.layout, (SIDE, SIDE)))
+        return stages.balanced(raw, self._highlights.layout)
 
 
-def _properties(truth: Pixels) -> Pixels:
+def _true_properties(truth: Pixels) -> Pixels:
     """Return 4 × the pixels inside the reach: the properties of ``edges.SHARES``, in stops."""
     grey = truth.mean(axis=1, keepdims=True)
-
-    def change(image: Pixels, *steps: tuple[int, int]) -> Pixels:
-        each = (
-            np.abs(image - np.roll(image, np.multiply(step, way), (2, 3)))
-            for step in steps
-            for way in (1, -1)
-        )
-        smooth: Pixels = ndimage.gaussian_filter(
-            sum(each, np.zeros_like(image)).sum(axis=1), (0, 1.5, 1.5), truncate=2
-        )
-        return smooth[_INSIDE]
-
-    changes = [change(grey, step) for step in ((0, 1), (1, 0), (1, 1), (1, -1))]
-    faint = _FAINT_DIFFERENCE * changes[0].mean() + 1e-6
-    across, down, falling, rising, colour = (
-        each + faint for each in (*changes, change(truth - grey, (0, 1), (1, 0)))
-    )
+    across = _local_change(grey, (0, 1))
+    faint = _FAINT_DIFFERENCE * across.mean() + 1e-6
+    across = across + faint
+    down = _local_change(grey, (1, 0)) + faint
+    falling = _local_change(grey, (1, 1)) + faint
+    rising = _local_change(grey, (1, -1)) + faint
+    colour = _local_change(truth - grey, (0, 1), (1, 0)) + faint
     return np.log2([across / down, falling / rising, (across + down) / colour, across + down])
 
 
-def _edges(padded: Integers, properties: Pixels, tile: tuple[int, ...], most: int) -> Edges:
-    """Regress the true properties on the logarithms. A faint sum lies halfway along their first piece."""
-    differences, coarseness = edges.differences_for((tile[0], tile[1])), 0
-    while (
-        np.mean([*edges.sums_of(padded[:32], differences, most, coarseness)])
-        > edges.KNEES[0] / 2 / _FAINT_DIFFERENCE * 2**0.5
-    ):
+def _local_change(patches: Pixels, *steps: Shape) -> Pixels:
+    """Return how much the pixels inside the reach differ from those ``steps`` away, smoothed."""
+    change = np.zeros_like(patches)
+    for down, across in steps:
+        change += np.abs(patches - np.roll(patches, (down, across), axis=(2, 3)))
+        change += np.abs(patches - np.roll(patches, (-down, -across), axis=(2, 3)))
+    smooth: Pixels = ndimage.gaussian_filter(change.sum(axis=1), (0, 1.5, 1.5), truncate=2)
+    return smooth[INSIDE]
+
+
+def _fit_edges(padded: Integers, properties: Pixels, tile: tuple[int, ...], most: int) -> Edges:
+    """Regress the edges' true properties on the logarithms of the differences' sums.
+
+    With L the logarithms less their means, 15 × n pixels, and P the ``properties``, 4 × n, it solves
+
+        minimise   ‖W L − P‖² + n ‖W‖²
+
+    for W, 4 × 15. The ridge is the rounding's own noise. It keeps alike differences from cancelling with
+    large weights. Only a property's order matters, so each row of W is then scaled to fill its integers.
+    """
+    differences = edges.differences_for((tile[0], tile[1]))
+    coarseness = _coarseness(padded[:_PATCHES_FOR_COARSENESS], differences, most)
+    sums = edges.sums_of(padded, differences, most, coarseness).reshape(len(differences), -1)
+    logarithms = edges.logarithm(sums)
+
+    centred = logarithms.astype(float)
+    centred -= centred.mean(axis=1, keepdims=True)
+    gram = centred @ centred.T + centred.shape[1] * np.eye(len(centred))
+    cross = centred @ properties.reshape(len(properties), -1).astype(float).T
+    slopes = np.linalg.solve(gram, cross).T
+
+    # Rounding adds up to a half to the size of each weight.
+    room = edges.MOST_WEIGHT - len(differences) / 2
+    sizes = np.abs(slopes).sum(axis=1, keepdims=True) + 1e-30
+    weights = np.rint(slopes * room / sizes).astype(np.int16)
+    estimates = np.einsum("pd,dn->pn", weights, logarithms).astype(float)
+    cuts = [np.quantile(values, shares) for values, shares in zip(estimates, edges.SHARES, strict=True)]
+    return Edges(differences, coarseness, weights, np.concatenate(cuts).astype(np.int16))
+
+
+def _coarseness(padded: Integers, differences: Indices, most: int) -> int:
+    """Return the bits to drop, so that a faint sum lies about halfway along the logarithm's first piece."""
+    largest_mean = edges.KNEES[0] / 2 / _FAINT_DIFFERENCE * math.sqrt(2)
+    coarseness = 0
+    while edges.sums_of(padded, differences, most, coarseness).mean() > largest_mean:
         coarseness += 1
-    found = Edges(differences, coarseness, np.empty(0, int), np.empty(0, int))
-    known, wanted = (
-        each.reshape(len(each), -1).astype(float) for each in (found.logarithms(padded, most), properties)
-    )
-    centred = known - known.mean(axis=1, keepdims=True)
-    # The ridge is the rounding's own noise. It keeps alike differences from cancelling with large weights.
-    slopes = np.linalg.solve(centred @ centred.T + known.shape[1] * np.eye(len(known)), centred @ wanted.T).T
-    room = edges.MOST_WEIGHT - len(known) / 2
-    weights = np.rint(slopes * room / (np.abs(slopes).sum(axis=1, keepdims=True) + 1e-30)).astype(np.int16)
-    cuts = [np.quantile(values, shares) for values, shares in zip(weights @ known, edges.SHARES, strict=True)]
-    return replace(found, weights=weights, cuts=np.concatenate(cuts).astype(np.int16))
+    return coarseness
 
 
 def _in_integers(taps: Array) -> tuple[NDArray[np.int16], int]:
-    """Keep as many binary places as 16-bit taps and 32-bit sums allow, for 12-bit values at their worst.
+    """Return ``taps``, kernels × outputs × area, as integers, and their binary places.
 
+    They keep as many places as 16-bit taps and 32-bit sums allow, for 12-bit values at their worst.
     Rounding the running sum keeps each kernel's response to grey.
     """
-    for places in range(_MOST_PLACES, -32, -1):
-        whole = np.diff(np.rint(np.cumsum(taps, axis=2) * 2.0**places), prepend=0)
-        worst = (np.abs(whole).sum(axis=2).max() * pipeline.HIGHEST + 2.0 ** (places + 1)) * 2**12
-        if np.abs(whole).max() < 2**15 and worst < 2**31:
+    running_sums = np.cumsum(taps, axis=2)
+    for places in range(MOST_PLACES, -32, -1):
+        whole = np.diff(np.rint(running_sums * 2.0**places), prepend=0)
+        worst_sum = (np.abs(whole).sum(axis=2).max() * pipeline.HIGHEST + 2.0 ** (places + 1)) * 2**12
+        if np.abs(whole).max() < 2**15 and worst_sum < 2**31:
             break
     return whole.astype(np.int16), max(places, 0)
