@@ -11,7 +11,7 @@ from .jobs.sweep import design, resume, sweep
 from .jobs.train import train
 from .judging.ranking import Run
 from .reporting.results import Results
-from .reviewing.review import Review
+from .reporting.review import Review
 from .running.lifecycle import SweepError
 from .scoring.camera import Camera
 

@@ -7,8 +7,10 @@ import numpy as np
 
 from cfa.camera.sensor import Sensor
 from cfa.demosaicking.error_model import ErrorModel
+from cfa.errors import InputError
 from cfa.patterns.tiles import Array, cell_means, in_cells_of
-from cfa.scores.colour import Calibration, colour_figures
+from cfa.scores.checks import MAX_SNR10, Check, lamp_checks, max_snr10_check
+from cfa.scores.colour import Calibration, colour_figures, snr10
 from cfa.scores.figures import FIGURES, RATIO, required_figure
 from cfa.scores.measured import Measured
 from cfa.scores.signals import Signals
@@ -22,7 +24,8 @@ _HOPELESS = 20.0
 class Requirements:
     """What one condition asks of every pattern. The lights of ``sensor`` are the lamps to check.
 
-    ``reported`` are logged under each lamp. Those in ``limits`` have one for each of their values' rows.
+    ``reported`` are the figures that are logged under each lamp.
+    ``limits[name]`` is the largest value allowed under each lamp, or one value if no lamp changes the figure.
     """
 
     sensor: Sensor
@@ -36,26 +39,39 @@ class Requirements:
         return self.sensor.light.names
 
     def worst_cases(self, tile: Array) -> dict[str, Array]:
-        """Return each reported figure by lamp."""
+        """Return each reported figure under each lamp."""
         lit = LitTile(tile, self.sensor, self.signals)
-        values = {name: each.measure(lit).values for name, each in self.reported.items()}
-        return {name: each.reshape(len(each), -1).max(axis=1) for name, each in values.items()}
+        worst = {}
+        for name, requirement in self.reported.items():
+            values = requirement.measure(lit).values
+            worst[name] = values.reshape(len(values), -1).max(axis=1)
+            is_measured = len(values) in (1, len(self.lamps)) and not np.isnan(values).any()
+            if name in self.limits and not is_measured:
+                raise InputError(
+                    f"the requirement {name} cannot be checked: it gives no number for some lamp."
+                )
+        return worst
 
     def metrics(self, tile: Array, own: Sensor) -> dict[str, float]:
         """Return a pattern's figures under each lamp, under its ``own`` lights, and against the limits."""
-        found, metrics = self.worst_cases(tile), {}
-        for name, values in found.items():
+        metrics = {}
+        for name, values in self.worst_cases(tile).items():
             figure = required_figure(name)
             metrics[figure.name] = float(values.max())
-            each = figure.by_lamp(self.lamps, len(values))
-            metrics |= {one.name: value for one, value in zip(each, values.tolist(), strict=True)}
+            for variant, value in zip(figure.by_lamp(self.lamps, len(values)), values.tolist(), strict=True):
+                metrics[variant.name] = value
         if self.signals:
-            pairs = self.signals.by_classes(self.signals.electrons(tile, self.sensor).values)
-            metrics |= {FIGURES["signal_electrons"].between(*pair).name: each for pair, each in pairs.items()}
-        if self.limits:
-            worst = max(np.max(found[name] / most) for name, most in self.limits.items())
-            metrics[RATIO] = float(worst if _is_lit(tile, self.sensor) else np.exp(_HOPELESS))
+            electrons = self.signals.electrons(tile, self.sensor).values
+            for classes, needed in self.signals.by_classes(electrons).items():
+                metrics[FIGURES["signal_electrons"].between(*classes).name] = needed
+        if self.limits and _is_lit(tile, self.sensor):
+            metrics[RATIO] = max(check.ratio for check in self.checks_in(metrics))
+        elif self.limits:
+            metrics[RATIO] = float(np.exp(_HOPELESS))
         return metrics | colour_figures(tile, own)
+
+    def checks_in(self, metrics: Mapping[str, float]) -> list[Check]:
+        return lamp_checks(metrics, self.lamps, {name: most.tolist() for name, most in self.limits.items()})
 
     def ratios(self, tile: Array) -> list[Measured]:
         lit = LitTile(tile, self.sensor, self.signals)
@@ -68,6 +84,25 @@ class Limits:
 
     max_snr10: float | None = None
     requirements: Requirements | None = None
+
+    def metrics(self, tile: Array, sensor: Sensor) -> dict[str, float]:
+        """Return the figures that :meth:`check` reads. ``sensor`` is the design's, with its own light."""
+        metrics = self.requirements.metrics(tile, sensor) if self.requirements else {}
+        if self.max_snr10:
+            metrics |= {"snr10_electrons": snr10(tile, sensor), MAX_SNR10: self.max_snr10}
+        return metrics
+
+    def check(self, tile: Array, sensor: Sensor) -> list[Check]:
+        """Return a result for every limit, of a tile of transmittances on the design's ``sensor``."""
+        if self.requirements and self.requirements.limits and not _is_lit(tile, self.requirements.sensor):
+            raise InputError(
+                "its limits cannot be checked: under one of the lamps no filter passes any light."
+            )
+        metrics = self.metrics(tile, sensor)
+        checks = self.requirements.checks_in(metrics) if self.requirements else []
+        if mean_snr10 := max_snr10_check(metrics):
+            checks.append(mean_snr10)
+        return checks
 
     def excess(self, tile: Array, model: ErrorModel) -> Measured:
         """Return log(figure / limit) for every limit, of a tile in the model's terms."""

@@ -4,7 +4,6 @@ import math
 import re
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from cfa.errors import InputError, inform, unknown
 from cfa.formats.curve_file import read_ends
 from cfa.formats.layout_file import Grid
 from cfa.formats.palette_file import read_palette
+from cfa.formats.tables.curve_source import CurveSource, short_name
 from cfa.patterns.palette import COLOUR_LETTERS, Palette
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Channels, Indices, Shape
@@ -21,16 +21,16 @@ from objectives.spaces import Dyes
 AS_GIVEN = "layout-as-given"
 
 
-def read_dyes(source: str, bands: Channels, turn_clear: bool, may_leave_out: bool = False) -> Palette:
+def read_dyes(source: CurveSource, bands: Channels, turn_clear: bool, may_leave_out: bool = False) -> Palette:
     """Read curves for a camera in light. If they may ``turn_clear``, they need not reach the NIR."""
     known = covered_part(source, bands) if turn_clear else bands
     read = read_palette(source, known, is_lit=True, may_leave_out=may_leave_out)
     if known != bands:
-        inform(f"{Path(source).name}: its curves end at {known[-1]}, and go on as organic dyes do.")
+        inform(f"{short_name(source)}: its curves end at {known[-1]}, and go on as organic dyes do.")
     return replace(read, filters=turning_clear(read.filters, bands), channels=bands)
 
 
-def covered_part(source: str, bands: Channels) -> Channels:
+def covered_part(source: CurveSource, bands: Channels) -> Channels:
     """Return the visible bands, and those beyond that a file's curves reach."""
     with suppress(InputError):  # Reading it as a palette says what is wrong with it.
         ends = read_ends(source)

@@ -11,7 +11,7 @@ from scipy import optimize
 
 import designer
 from designer.scoring.demosaickers.linear import Linear
-from designer.scoring.demosaickers.shipped import Shipped
+from designer.scoring.demosaickers.white_balanced import WhiteBalanced
 from tests.support import ALL_LIGHT, NM, designed, group_and_model, in_db, sampled, write_curves
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*keep the model dyes")
@@ -118,7 +118,7 @@ def test_another_lamp_with_the_shipped_demosaicker(camera, lamp, gains_alone, wi
     )
     (bayer,) = group.baselines
     fitted = Linear.of(bayer, own, False)
-    ((_, balance),) = Shipped.of(fitted, bayer, lit.sensor).uses
+    ((_, balance),) = WhiteBalanced.of(fitted, bayer, lit.sensor).uses
     found = [
         in_db(lit.error(bayer.tile, each.folded_into(fitted.filters[0])[None]))
         for each in (replace(balance, matrix=None), balance)

@@ -7,7 +7,6 @@ raw = Σ transmittance(λ) · photons(λ) · reflectance(λ)
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -68,12 +67,19 @@ class Light:
     def arrays(self) -> dict[str, Any]:
         return {key: np.asarray(value) for key, value in vars(self).items()}
 
-    def number_of(self, lamp: str) -> int | None:
-        """Return which of the lights a name or a file's path stands for, if any."""
-        return next((n for n, name in enumerate(self.names) if is_lamp(lamp, name)), None)
+    def index_of(self, photons: Array) -> int | None:
+        """Return which of the lights has these photons in each band, if any does."""
+        if photons.shape != self.photons.shape[1:]:
+            return None
+        matches = np.isclose(self.photons, photons, rtol=1e-9, atol=1e-12).all(axis=1)
+        return int(matches.argmax()) if matches.any() else None
 
     def only(self, light: int) -> Self:
-        return replace(self, names=self.names[light : light + 1], photons=self.photons[light : light + 1])
+        return self.select([light])
+
+    def select(self, indices: Sequence[int]) -> Self:
+        names = tuple(self.names[index] for index in indices)
+        return replace(self, names=names, photons=self.photons[list(indices)])
 
     def on_photographs(self, with_nir: bool = False) -> Self:
         """Return the same light on linear RGB, or RGB and NIR.
@@ -114,11 +120,6 @@ class Light:
         """Return each filter's effective RGB response: the shares that it passes of red, green and blue."""
         shares = rgb_shares(self.bands, self.photons.mean(axis=0))
         return Pattern(np.clip(pattern.tile @ shares.T, 0, 1), RGB, pattern.name)
-
-
-def is_lamp(typed: str, name: str) -> bool:
-    """Whether what a user typed is a light's name, or a path that ends in it."""
-    return f"/{Path(typed).as_posix()}".casefold().endswith(f"/{name.casefold()}")
 
 
 def held_beyond(curves: Curves, bands: Channels) -> Array:

@@ -130,14 +130,11 @@ class Sensor:
         names = [level.step for level in self.levels]
         return {step: [n for n, name in enumerate(names) if name == step] for step in dict.fromkeys(names)}
 
-    def nearest_level(
-        self, binning: int, illuminant: str | None, noise: float, electrons: float | None = None
-    ) -> int:
-        """Return the number of a mode's nearest level under an illuminant, by default the first.
+    def nearest_level(self, binning: int, light: int, noise: float, electrons: float | None = None) -> int:
+        """Return the number of a mode's nearest level under the light of this index.
 
         That is in stops of light where ``electrons`` can tell, and otherwise in noise.
         """
-        light = (self.light.number_of(illuminant) if self.light and illuminant else None) or 0
 
         def distance(level: Level) -> tuple[float, ...]:
             stops = abs(math.log2(level.electrons / electrons)) if level.electrons and electrons else 0

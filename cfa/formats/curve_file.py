@@ -1,10 +1,9 @@
 """Reading curves of any scale, such as a lamp's power or a sensor's quantum efficiency."""
 
-from pathlib import Path
-
 import numpy as np
 
 from cfa.errors import InputError
+from cfa.formats.tables.curve_source import CurveSource
 from cfa.formats.tables.reader import by_curve, in_use, on_common_range, read_table
 from cfa.formats.tables.table import Table
 from cfa.formats.tables.uses import ANY, Use
@@ -14,12 +13,12 @@ from cfa.patterns.bands import Curves, wavelengths_of
 NOISE_SHARE = 0.02
 
 
-def read_curves(path: str | Path, use: Use = ANY, span: tuple[float, float] = (400, 700)) -> Curves:
+def read_curves(path: CurveSource, use: Use = ANY, span: tuple[float, float] = (400, 700)) -> Curves:
     """Read a table with wavelengths in its first column or its header. It must be valid within ``span``."""
     return _curves(by_curve(on_common_range(read_table(path, use), path), path), span, str(path))
 
 
-def each_curve(table: Table, path: str | Path, span: tuple[float, float]) -> list[Curves]:
+def each_curve(table: Table, path: CurveSource, span: tuple[float, float]) -> list[Curves]:
     """Return a table's curves, each on its own wavelengths, in rising order, and on its own scale."""
     table, found = by_curve(table, path), []
     order = np.argsort(wavelengths_of(table.columns))
@@ -29,7 +28,7 @@ def each_curve(table: Table, path: str | Path, span: tuple[float, float]) -> lis
     return found
 
 
-def read_ends(path: str | Path) -> list[float]:
+def read_ends(path: CurveSource) -> list[float]:
     """Return the longest wavelength of each curve."""
     table = by_curve(read_table(path, ANY), path)
     return [float(np.max(np.array(wavelengths_of(table.columns))[~np.isnan(row)])) for row in table.values]

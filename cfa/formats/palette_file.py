@@ -9,9 +9,10 @@ import numpy as np
 from cfa.errors import InputError, warn
 from cfa.files import split_column
 from cfa.formats.curve_file import NOISE_SHARE
+from cfa.formats.tables.curve_source import CurveFile, CurveSource
 from cfa.formats.tables.reader import in_use, on_common_range, read_table
 from cfa.formats.tables.scale import Scale, scale_of
-from cfa.formats.tables.table import HeldFile, Table
+from cfa.formats.tables.table import Table
 from cfa.formats.tables.units import QE, without_percent
 from cfa.formats.tables.uses import FILTERS, UNLIT_FILTERS, Use
 from cfa.patterns.bands import (
@@ -32,21 +33,25 @@ _MOST_NUMBERED_DYES = 8
 
 
 def read_palette(
-    source: str, channels: Channels, is_lit: bool = False, may_leave_out: bool = False, use: Use = FILTERS
+    source: CurveSource,
+    channels: Channels,
+    is_lit: bool = False,
+    may_leave_out: bool = False,
+    use: Use = FILTERS,
 ) -> Palette:
     """Return the palette that letters, a file or a folder describe, on the scenes' channels.
 
     ``is_lit`` says that there is an illuminant, so that the filters pass photons. With ``may_leave_out``,
     curves that do not cover the channels are dropped. Only ``FILTERS`` may be relative.
     """
-    if is_letters(source):
+    if isinstance(source, str) and is_letters(source):
         if channels not in (RGB, RGB_NIR):
             raise InputError(f'the palette "{source}" needs RGB scenes. For other bands, give a CSV file.')
         letters = tuple(dict.fromkeys(source.upper()))
         row = Pattern.from_letters("".join(letters))
         row = row.with_nir() if channels == RGB_NIR else row.select(RGB)
         return Palette(letters, row.tile[0], channels)
-    if not (isinstance(source, HeldFile) or split_column(source)[0].exists()):
+    if not (isinstance(source, CurveFile) or split_column(source)[0].exists()):
         raise InputError(
             f"{source}: no such file. A palette is a file, a folder or letters from {''.join(LETTERS)}."
         )
@@ -58,7 +63,7 @@ def read_palette(
         raise InputError(f"{source}: {error}") from None
 
 
-def _covering(table: Table, channels: Channels, source: str) -> Table:
+def _covering(table: Table, channels: Channels, source: CurveSource) -> Table:
     """Leave out the curves that stop short of the channels, unless they all do."""
     if not np.isnan(table.values).any():
         return table
@@ -75,7 +80,9 @@ def _covering(table: Table, channels: Channels, source: str) -> Table:
     return table.transposed().only_rows(np.flatnonzero(covers)).transposed()
 
 
-def _palette_of(table: Table, channels: Channels, is_lit: bool, may_scale: bool, source: str) -> Palette:
+def _palette_of(
+    table: Table, channels: Channels, is_lit: bool, may_scale: bool, source: CurveSource
+) -> Palette:
     for oriented in (table, table.transposed()):
         keys = [_channel_key(label) for label in oriented.columns]
         if {_channel_key(channel) for channel in channels} <= set(keys) and not _is_curves(table, oriented):
@@ -120,7 +127,7 @@ def _channel_key(label: str) -> str:
     return channel_named(without_percent(label))
 
 
-def _transmittances(curves: Table, source: str) -> Array:
+def _transmittances(curves: Table, source: CurveSource) -> Array:
     """Measured curves may dip below zero, and relative ones may peak above one."""
     values = curves.values
     values = np.where(values >= -NOISE_SHARE * values.max(), np.maximum(values, 0), values)

@@ -192,7 +192,9 @@ _REVIEWED = (
     ),
     Figure("process_loss_db", "dB lost", _LOST, "", LESS, tie=0.02),
     Figure("process_yield", "yield", "The samples that meet the numeric requirements", "%", MORE, 0, tie=3),
-    replace(FIGURES["dynamic_range_stops"], heading="dynamic range", tie=0.1),
+    replace(FIGURES["dynamic_range_stops"], heading="dynamic range", tie=0.03),
+    replace(FIGURES["delta_e2000"], heading="scenes' ΔE2000"),
+    replace(FIGURES["ssim"], heading="scenes' SSIM", tie=0.001),
     replace(FIGURES["multiplies_per_pixel"], heading="multiplies"),
     replace(FIGURES["lines_of_memory"], heading="lines of memory"),
 )

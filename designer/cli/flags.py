@@ -126,12 +126,14 @@ def demosaicker_flag(group: Any, default: str) -> None:
     )
 
 
-def adaptive_flags(command: Flags) -> None:
+def demosaicker_settings_flags(command: Flags) -> None:
+    """Add the flags of each kind's own settings."""
     group = command.add_argument_group("the adaptive demosaicker")
     group.add_argument("--kernel", type=int, metavar="N", help="its side: 3, 5, 7 (default) or 9")
     group.add_argument(
         "--bits", type=int, metavar="N", help="of raw values and results: 8 to 16 (default 12)"
     )
+    training_flags(command)
 
 
 def inherit_flag(group: Any, text: str) -> None:

@@ -57,7 +57,7 @@ def _standing(standing: Standing, every_row: bool) -> str:
     more = f", {hidden} more with --all" if hidden else ""
     marks = f"* {'winner' if has_won else 'best candidate'}, b baseline{more}"
     marks += f", {MISSES} misses a limit" * any(map(standing.misses, runs))
-    heading = f"{standing.condition}  (margin {standing.protocol['margin']}; {marks})"
+    heading = f"{standing.condition}  (margin {standing.terms.margin}; {marks})"
     return "\n".join(
         [
             heading,

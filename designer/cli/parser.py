@@ -104,8 +104,7 @@ def build_parser() -> argparse.ArgumentParser:
     flags.inherit_flag(evaluate, "start from the first pattern's own condition")
     flags.over_exposure_flag(evaluate)
     flags.condition_flags(evaluate)
-    flags.adaptive_flags(evaluate)
-    flags.training_flags(evaluate)
+    flags.demosaicker_settings_flags(evaluate)
 
     compare = command("compare", "score sweeps' winners and other patterns under the first one's condition")
     compare.add_argument("patterns", nargs="+", metavar="SWEEP|PATTERN", help=f"a sweep, or {pattern_help}")
@@ -114,19 +113,29 @@ def build_parser() -> argparse.ArgumentParser:
     compare.add_argument("--report", metavar="FILE", help="write the HTML page")
     flags.over_exposure_flag(compare)
     flags.condition_flags(compare)
-    flags.adaptive_flags(compare)
-    flags.training_flags(compare)
+    flags.demosaicker_settings_flags(compare)
 
     review = command("review", "put a finished camera beside its rival, and find where it loses")
     review.add_argument("source", nargs="?", metavar="SWEEP|PATTERN", help=f"{sweep_help}, or {pattern_help}")
-    review.add_argument("--against", metavar="PATTERN", help="the rival (default: the real Bayer)")
+    review.add_argument(
+        "--against",
+        metavar="PATTERN",
+        help="the rival, or a run of the same sweep by name (default: the real Bayer)",
+    )
     review.add_argument("--report", metavar="FILE", help="write the HTML page")
-    flags.demosaicker_flag(review, "lmmse")
+    flags.demosaicker_flag(review, "an export's adaptive one, else lmmse")
+    review.add_argument(
+        "--worthwhile", type=float, metavar="DB", help="the least lead that earns an order (default 0.25)"
+    )
+    review.add_argument(
+        "--unseen",
+        action="store_true",
+        help="the test scenes are new to a camera that has no record of its own",
+    )
     flags.process_flags(review.add_argument_group("manufacture", "each spread is a standard deviation"))
     flags.condition_flags(review)
     flags.scheduler_flag(review)
-    flags.adaptive_flags(review)
-    flags.training_flags(review)
+    flags.demosaicker_settings_flags(review)
 
     train = command("train", "fit a demosaicker, and export it; adaptive writes C for firmware")
     train.add_argument("pattern", metavar="PATTERN", help=pattern_help)
@@ -135,8 +144,7 @@ def build_parser() -> argparse.ArgumentParser:
     flags.demosaicker_flag(train, "network")
     flags.inherit_flag(train, "start from the pattern's own condition")
     flags.condition_flags(train, folds=False)
-    flags.adaptive_flags(train)
-    flags.training_flags(train)
+    flags.demosaicker_settings_flags(train)
 
     show = command("show", "print a pattern's tile, gains, carriers and Condat's conditions")
     show.add_argument("pattern", metavar="PATTERN", help=pattern_help)

@@ -1,85 +1,111 @@
 """A camera's export folder: all its files, and reading the camera back from them."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from fnmatch import fnmatch
 from pathlib import Path
 from typing import Any
+
+from pydantic import BaseModel
 
 from cfa.camera.sensor import Sensor
 from cfa.errors import InputError
 from cfa.files import confine, decode_text
 from cfa.formats.pattern_file import read_pattern
 from designer.exports.dyes import dye_files
-from designer.exports.firmware import folder as firmware
-from designer.exports.masks import Die
 from designer.exports.tile import tile_files
+from designer.planning.design_condition import DesignCondition
 from designer.planning.older import older_condition
-from designer.planning.stated import Stated
+from designer.planning.protocol import Protocol
+from designer.planning.seen_scenes import SeenScenes
 from designer.reporting.html import render
 from designer.reporting.light_plots import dye_plots
 from designer.scoring.camera import Camera
-from designer.scoring.demosaickers.adaptive import Adaptive
-from designer.scoring.demosaickers.base import Saved
+from designer.scoring.demosaickers.base import FittedDemosaicker, Saved
 from designer.scoring.demosaickers.kinds import KINDS
-from designer.scoring.demosaickers.linear import NPZ, Linear
+from designer.scoring.demosaickers.linear import LMMSE, NPZ, Linear
+from designer.scoring.provenance import Provenance, tolerance_in_words
 
 FORMAT = "cfa-export/1"
-_CONDITION = "condition.json"
-_CONTENTS = {
+_RECORD, _CONDITION, _PROVENANCE, _MASKS = "export.json", "condition.json", "provenance.json", "masks.gds"
+_FILE_NOTES = {
     "recipe.csv": "the order, to every digit. Its rows A, B, … are the filters 1, 2, …",
     "dyes.csv": "each filter's transmittance by wavelength",
     "filters.csv": "a row of transmittances for each filter",
     "layout.csv": "the filter's number at each pixel of the tile",
-    "masks.gds": "a mask layer for each filter's number",
+    _MASKS: "a mask layer for each filter's number",
     "tile.*": "the tile, pixel by pixel and as pictures",
     "isetcam.mat": "the filters, for ISETCam",
-    "demosaicker*": "what turns a raw image into a picture",
-    "adaptive.npz": "the same in integers",
-    "firmware/README.md": "that as C, for your firmware",
-    "*.json": "the pattern, its condition and its scores, for programs",
+    **{glob: note for kind in KINDS.values() for glob, note in kind.FILE_NOTES.items()},
+    "*.json": "the pattern, its condition, its origin and its scores, for programs",
 }
 
 
-def export_files(
-    camera: Camera,
-    record: Mapping[str, Any],
-    margins: Sequence[str] = (),
-    die: Die | None = None,
-    miss: str = "",
-    lit: Sensor | None = None,
-) -> dict[str, bytes | None]:
-    """``record`` has at least a name, a condition, metrics and a protocol. ``miss`` words the tolerance.
+class _Record(BaseModel):
+    """The keys of ``export.json`` that are read back. Only an export of a sweep's run has a ``role``."""
 
-    ``lit`` is the sensor under each lamp that an adaptive demosaicker's firmware is to serve.
-    A file that this export lacks is None, so that an export which it replaces loses it too.
+    condition: str = ""
+    protocol: dict[str, Any] = {}
+    metrics: dict[str, float] = {}
+    role: str | None = None
+    run_id: str | None = None
+    sweep_id: str | None = None
+    family: str | None = None
+
+
+def export_files(
+    camera: Camera, record: Mapping[str, Any], margins: Sequence[str] = (), under_lamps: Sensor | None = None
+) -> dict[str, bytes | None]:
+    """Return an export's files by name.
+
+    A file that it lacks is None, so that an export which it replaces loses that file too.
+
+    Parameters
+    ----------
+    camera
+        A camera with its demosaickers.
+    record
+        What ``export.json`` holds: at least a name, a condition, metrics and a protocol.
+    margins
+        The datasheet's sentences on how it compares with its rivals.
+    under_lamps
+        Its sensor under each lamp that firmware is to serve. By default, under its own.
     """
-    pattern, light = camera.pattern, camera.lmmse.sensor.light
-    files = {
-        **tile_files(pattern),
-        **{name: None for kind in KINDS.values() for name in kind.FILES},
-        **{name: data for each in camera.demosaickers.values() for name, data in each.files().items()},
-        _CONDITION: json.dumps(camera.made_for.record, ensure_ascii=False).encode(),
-        **dye_files(pattern, f"{record['name']}, from cfa-designer under {record['condition']}"),
-        "export.json": json.dumps({"format": FORMAT, **record}, indent=2, ensure_ascii=False).encode(),
-        "masks.gds": die.masks(pattern) if die else None,
-        **dict.fromkeys(firmware.FILES),
-    }
-    if isinstance(adaptive := camera.demosaickers.get("adaptive"), Adaptive):
-        files |= firmware.firmware_files(adaptive, record["name"], lit or adaptive.sensor)
-    listed = {glob: ", ".join(n for n in files if files[n] and fnmatch(n, glob)) for glob in _CONTENTS}
-    sheet = render(
+    name = record["name"]
+    files: dict[str, bytes | None] = dict(tile_files(camera.pattern))
+    for kind in KINDS.values():
+        files |= dict.fromkeys(kind.FILES)
+    for demosaicker in camera.demosaickers.values():
+        files |= demosaicker.exported_files(name, under_lamps or demosaicker.sensor)
+    files[_CONDITION] = json.dumps(camera.made_for.record, ensure_ascii=False).encode()
+    files |= dye_files(camera.pattern, f"{name}, from cfa-designer under {record['condition']}")
+    files[_RECORD] = json.dumps({"format": FORMAT, **record}, indent=2, ensure_ascii=False).encode()
+    files[_PROVENANCE] = camera.provenance.model_dump_json().encode()
+    files[_MASKS] = camera.masks
+    written = [name for name, content in files.items() if content]
+    files["datasheet.html"] = _datasheet(camera, record, margins, written).encode()
+    return files
+
+
+def _datasheet(
+    camera: Camera, record: Mapping[str, Any], margins: Sequence[str], files: Sequence[str]
+) -> str:
+    notes = {}
+    for glob, note in _FILE_NOTES.items():
+        if names := [name for name in files if fnmatch(name, glob)]:
+            notes[", ".join(names)] = note
+    light = camera.lmmse.sensor.light
+    return render(
         "datasheet.html",
-        pattern=pattern,
-        curves=light and dye_plots({"": pattern}, light),
+        pattern=camera.pattern,
+        provenance=camera.provenance,
+        curves=light and dye_plots({"": camera.pattern}, light),
         run=record,
         margins=margins,
-        miss=miss,
-        die=die,
-        files={names: _CONTENTS[glob] for glob, names in listed.items() if names},
+        files=notes,
         protocol=record["protocol"],
     )
-    return files | {"datasheet.html": sheet.encode()}
 
 
 def is_export(folder: Path) -> bool:
@@ -90,7 +116,8 @@ def read_export(folder: Path, source: str, root: Path | None = None) -> Camera:
     """Return an export's camera. Only its ``demosaicker.npz`` must be there."""
 
     def read(name: str) -> bytes | None:
-        return path.read_bytes() if (path := confine(folder / name, root)).is_file() else None
+        path = confine(folder / name, root)
+        return path.read_bytes() if path.is_file() else None
 
     if not is_export(folder):
         inner = next(iter(sorted(folder.glob(f"*/{NPZ}"))), None)
@@ -98,26 +125,64 @@ def read_export(folder: Path, source: str, root: Path | None = None) -> Camera:
             f"It holds several: choose one, such as {inner.parent}." if inner else "Make one with cfa export."
         )
         raise InputError(f"{folder}: not an export, since it has no {NPZ}. {hint}")
-    saved = Saved(str(folder), read)
+
+    content = read(_RECORD)
+    with _naming_damage(folder / _RECORD):
+        record = _Record() if content is None else _Record.model_validate(_parsed(content))
+    saved = Saved(str(folder), read, record.protocol)
+    demosaickers = _demosaickers(saved)
+    pattern = read_pattern(folder / "pattern.json") if read("pattern.json") else demosaickers[LMMSE].pattern
+    made_for = _made_for(saved, record).with_limit_of(record.metrics)
+    provenance = _provenance(saved, record, list(demosaickers))
+    return Camera(pattern, source, made_for, demosaickers, provenance=provenance, masks=read(_MASKS))
+
+
+def _demosaickers(saved: Saved) -> dict[str, FittedDemosaicker]:
     lmmse = Linear.load(saved)
-    others = {name: kind.load(saved, lmmse) for name, kind in KINDS.items() if not issubclass(kind, Linear)}
-    pattern = read_pattern(folder / "pattern.json") if read("pattern.json") else lmmse.pattern
-    demosaickers = {"lmmse": lmmse, **{name: each for name, each in others.items() if each}}
-    return Camera(pattern, source, _made_for(saved), demosaickers)
+    demosaickers: dict[str, FittedDemosaicker] = {LMMSE: lmmse}
+    for name, kind in KINDS.items():
+        if name != LMMSE and kind.FILES and (demosaicker := kind.load(saved, lmmse)):
+            demosaickers[name] = demosaicker
+    return demosaickers
 
 
-def _made_for(saved: Saved) -> Stated:
-    name = _CONDITION if saved.read(_CONDITION) is not None else "export.json"
-    if (content := saved.read(name)) is None:
-        return Stated()
-    try:
-        record = json.loads(decode_text(content, name))
-        return (
-            Stated.from_record(record)
-            if name == _CONDITION
-            else older_condition(record["condition"], record["protocol"])
+def _made_for(saved: Saved, record: _Record) -> DesignCondition:
+    if (content := saved.read(_CONDITION)) is not None:
+        with _naming_damage(Path(saved.place, _CONDITION)):
+            return DesignCondition.from_record(_parsed(content))
+    if saved.read(_RECORD) is None:
+        return DesignCondition()
+    with _naming_damage(Path(saved.place, _RECORD)):
+        return older_condition(record.condition, record.protocol)
+
+
+def _provenance(saved: Saved, record: _Record, kinds: Sequence[str]) -> Provenance:
+    """Releases up to 0.4.0 wrote no file for it, and their record says a part."""
+    if (content := saved.read(_PROVENANCE)) is not None:
+        with _naming_damage(Path(saved.place, _PROVENANCE)):
+            return Provenance.model_validate(_parsed(content))
+    with _naming_damage(Path(saved.place, _RECORD)):
+        protocol = Protocol.read(record.protocol)
+        scenes = SeenScenes(split_digest=protocol.scenes_hash or None)
+        return Provenance(
+            filters_designed_on=scenes if record.role else SeenScenes(),
+            kernels_fitted_on=dict.fromkeys(kinds, scenes),
+            run_id=record.run_id,
+            sweep_id=record.sweep_id,
+            family=record.family,
+            tolerance=tolerance_in_words(record.metrics, record.family, protocol),
         )
-    except (ValueError, KeyError, TypeError, AttributeError):
-        raise InputError(
-            f"{saved.place}/{name}: damaged, or from a later version. Export it again."
-        ) from None
+
+
+def _parsed(content: bytes) -> Any:
+    return json.loads(decode_text(content, "it"))
+
+
+@contextmanager
+def _naming_damage(file: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{file}: damaged, or from a later version. {error}") from None
+    except (ValueError, LookupError, TypeError, AttributeError, OverflowError):
+        raise InputError(f"{file}: damaged, or from a later version. Export it again.") from None

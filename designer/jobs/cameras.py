@@ -18,10 +18,11 @@ from designer.planning.scene_settings import Scenes
 from designer.planning.sensor_settings import Sensors
 from designer.planning.spec import Spec
 from designer.reporting.results import Results
-from designer.running.from_store import read_camera, read_results
+from designer.running.from_store import read_results
 from designer.running.lookup import NotStoredError, open_sweep
+from designer.running.stored_cameras import read_camera
 from designer.scoring.camera import Camera
-from designer.scoring.demosaickers.kinds import kind_named
+from designer.scoring.demosaickers.kinds import DemosaickerChoice, kind_named, without_demosaicker_settings
 from tracking.errors import TrackingError
 from tracking.location import Location
 from tracking.store import Store
@@ -125,6 +126,14 @@ def _stored(text: str, tracking_uri: str | None, fitted: bool) -> list[Camera]:
     ]
 
 
+def choose_demosaicker(
+    name: str, typed: Mapping[str, Any], heir_of: Camera | None = None
+) -> DemosaickerChoice:
+    """Return a kind with its typed settings. Those override the settings of the firmware in ``heir_of``."""
+    own = heir_of.demosaickers.get(name) if heir_of and kind_named(name).IS_FIRMWARE else None
+    return DemosaickerChoice.of(name, {**(own.settings if own else {}), **typed})
+
+
 def spec_for(
     demosaicker: str, typed: Mapping[str, Any], heir_of: Camera | None = None, root: Path | None = None
 ) -> Spec:
@@ -132,9 +141,8 @@ def spec_for(
     if "network" in typed:
         raise InputError('network is a setting of sweeps. To score with one, give demosaicker="network".')
     kept = heir_of.made_for.left_by(typed) if heir_of else {}
-    if heir_of and demosaicker in heir_of.demosaickers:
-        kept |= heir_of.demosaickers[demosaicker].settings
-    spec = kind_named(demosaicker).spec_for(kept | dict(typed)).anchored(root or Path(), confined=bool(root))
+    spec = Spec().overridden(kept | without_demosaicker_settings(typed))
+    spec = kind_named(demosaicker).suited(spec).anchored(root or Path(), confined=bool(root))
     for key in ("images", "test") if heir_of else ():
         if kept.get(key) not in (None, "same", *NAMES) and not Path(kept[key]).exists():
             lost = [name for name in Scenes.model_fields if kept.get(name)] if key == "images" else []

@@ -5,17 +5,15 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from cfa.errors import InputError
 from cfa.files import write_whole
-from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import format_channels
 from cfa.scenes.split import Split
-from designer.jobs.cameras import CameraLike, find_cameras, spec_for
-from designer.jobs.evaluate import Evaluation, Scored, plan_for
+from designer.jobs.as_exported import AS_EXPORTED, LikeExport, like_export, misfit
+from designer.jobs.cameras import CameraLike, choose_demosaicker, find_cameras, spec_for
+from designer.jobs.evaluate import Evaluation, Scored, plan_for, protocol_with
 from designer.planning.conditions import Condition
-from designer.planning.dataset import open_scenes
+from designer.planning.dataset import Dataset, open_scenes
 from designer.planning.plan import SweepPlan
 from designer.planning.spec import Spec
 from designer.progress import Progress, job_count, silent
@@ -23,10 +21,10 @@ from designer.reporting.comparison_page import comparison_page
 from designer.scoring.bench import Bench
 from designer.scoring.camera import Camera
 from designer.scoring.comparison import Margin
-from designer.scoring.demosaickers.base import Fitted
-from designer.scoring.demosaickers.kinds import kind_named
-from designer.scoring.demosaickers.shipped import Shipped
-from designer.scoring.score import Case, score
+from designer.scoring.demosaickers.kinds import DemosaickerChoice, kind_named
+from designer.scoring.demosaickers.linear import LMMSE
+from designer.scoring.fit import FitSetup, fit
+from designer.scoring.score import Case, score_beside_linear
 
 
 @dataclass(frozen=True, repr=False)
@@ -68,7 +66,8 @@ def compare(
     """Score sweeps' winners, runs, exports and any other patterns under the first one's condition.
 
     ``settings`` are as for :func:`evaluate`, and override that condition. With ``as_exported``, each export
-    keeps its own demosaicker. ``report`` is a file for the HTML page.
+    keeps its own demosaicker, and the others are fitted as the first export was.
+    ``report`` is a file for the HTML page.
     """
     cameras = [
         each for pattern in patterns for each in find_cameras(pattern, tracking_uri, sweeps_first=True)
@@ -88,56 +87,64 @@ def compare_cameras(
 ) -> Comparison:
     if not cameras:
         raise InputError("there is nothing to compare. Give at least one pattern.")
-    if demosaicker == "spectral":
+    if not kind_named(demosaicker).FILES:
         raise InputError(f"this comparison cannot use the demosaicker {demosaicker}. Use cfa evaluate.")
-    if as_exported and not any(demosaicker in camera.demosaickers for camera in cameras):
-        command = "export" if demosaicker == "lmmse" else f"train --demosaicker {demosaicker}"
+    are_kept = [as_exported and demosaicker in camera.demosaickers for camera in cameras]
+    if as_exported and not any(are_kept):
+        command = "export" if demosaicker == LMMSE else f"train --demosaicker {demosaicker}"
         raise InputError(f"as_exported needs at least one export. Make one with cfa {command}.")
-    spec, workers = spec_for(demosaicker, settings, cameras[0], root), job_count(jobs)
-    plan = shared_plan(cameras, spec, open_scenes(spec, root), demosaicker)
-    (group,) = plan.groups
-    kept = [camera.demosaickers.get(demosaicker) if as_exported else None for camera in cameras]
-    cases = [
-        Case(
-            Camera(pattern, camera.source),
-            group.condition,
-            shipped=[_shipped(own, pattern, group.condition, camera.source)] * (1 + len(plan.split.folds))
-            if own
-            else (),
-        )
-        for camera, pattern, own in zip(cameras, group.baselines, kept, strict=True)
+    choice = choose_demosaicker(demosaicker, settings, cameras[0])
+    spec = spec_for(demosaicker, settings, cameras[0], root)
+    plan = shared_plan(cameras, spec, open_scenes(spec, root))
+    condition, patterns = plan.groups[0].condition, plan.groups[0].baselines
+    cameras = [replace(camera, pattern=pattern) for camera, pattern in zip(cameras, patterns, strict=True)]
+    for camera, is_kept in zip(cameras, are_kept, strict=True):
+        if not is_kept:
+            choice.kind.check(choice.request(camera.pattern, condition))
+        elif what := misfit(camera.demosaickers[demosaicker], camera.pattern, condition):
+            raise InputError(
+                f"the demosaicker of {camera.source} does not fit {condition.label}: they differ in {what}."
+            )
+
+    bench = Bench.of(plan, job_count(jobs), progress)
+    setup = FitSetup(choice, condition, bench)
+    notes = [_note_on_condition(cameras[0], settings, condition)]
+    if as_exported:
+        first = are_kept.index(True)
+        alike = like_export(cameras[first], patterns, setup, job_count(jobs), root)
+        cameras[first], setup, bench = alike.export, alike.setup, alike.scoring
+        notes.append(_note_on_kernels(cameras, are_kept, alike))
+    notes += _notes_on_scenes_seen(cameras, are_kept, demosaicker, bench.dataset)
+
+    requests = [
+        setup.request(camera.pattern) for camera, kept in zip(cameras, are_kept, strict=True) if not kept
     ]
-    scores = score(cases, Bench.of(plan, workers, progress), demosaicker)
-    results, sources = [Scored.of(each, demosaicker) for each in scores], [each.source for each in cameras]
+    fitted = iter(fit(requests, setup.bench, demosaicker))
+    cases = [
+        Case(camera if kept else next(fitted), condition)
+        for camera, kept in zip(cameras, are_kept, strict=True)
+    ]
+    scores = score_beside_linear(cases, bench, demosaicker)
+
+    results = []
+    for camera, is_kept, scored in zip(cameras, are_kept, scores, strict=True):
+        own = (
+            DemosaickerChoice.of(demosaicker, camera.demosaickers[demosaicker].settings) if is_kept else None
+        )
+        protocol = protocol_with(own or setup.choice, bench, condition)
+        results.append(Scored.of(scored, protocol | AS_EXPORTED if as_exported else protocol))
+    sources = [camera.source for camera in cameras]
     names = Evaluation(results, sources).names
     differences = [other.lead_over(scores[0], names[0]) for other in scores[1:]]
-    found = Comparison(results, sources, differences, _notes(cameras, settings, cases))
+    comparison = Comparison(results, sources, differences, notes)
     if report:
-        page = comparison_page(
-            names, scores, [each.metrics for each in results], found.lines(), found.protocol
-        )
+        metrics = [result.metrics for result in results]
+        page = comparison_page(names, scores, metrics, comparison.lines(), comparison.protocol)
         write_whole(Path(report), page.encode())
-    return found
+    return comparison
 
 
-def _shipped(own: Fitted, pattern: Pattern, condition: Condition, name: str) -> Shipped:
-    """Under another light it gets a white balance."""
-    sensor = condition.sensor
-    for is_same, what in (
-        (pattern.tile.shape == own.pattern.tile.shape, "cells or bands"),
-        (own.sensor.target.channels == condition.outputs, "target"),
-        (own.linear == (condition.linear or sensor.target.is_linear), "linear"),
-        (set(sensor.binning) <= set(own.sensor.binning), "binning"),
-    ):
-        if not is_same:
-            raise InputError(
-                f"the demosaicker of {name} does not fit {condition.label}: they differ in {what}."
-            )
-    known, met = (each.whites(pattern.tile.shape[2]) for each in (own.sensor, sensor))
-    return Shipped.of(own, pattern, sensor, not np.isclose(known[:, None], met).all(axis=2).any(axis=0).all())
-
-
-def shared_plan(cameras: Sequence[Camera], spec: Spec, split: Split, demosaicker: str) -> SweepPlan:
+def shared_plan(cameras: Sequence[Camera], spec: Spec, split: Split) -> SweepPlan:
     """Return the one condition of the first camera, and refuse another camera that does not fit it."""
     first, *others = cameras
     plan = plan_for([first.pattern], spec, split)
@@ -160,25 +167,45 @@ def shared_plan(cameras: Sequence[Camera], spec: Spec, split: Split, demosaicker
                 f"{format_channels(condition.channels)}. {reason}"
             )
         patterns += own.baselines
-    for pattern in patterns:
-        kind_named(demosaicker).check(pattern, condition)
     return replace(plan, groups=[replace(group, baselines=patterns)])
 
 
-def _notes(cameras: Sequence[Camera], settings: Mapping[str, Any], cases: Sequence[Case]) -> list[str]:
-    whose = (
-        f"the condition of {cameras[0].source}" if cameras[0].made_for.settings else "the default condition"
-    )
+def _note_on_condition(first: Camera, settings: Mapping[str, Any], condition: Condition) -> str:
+    whose = f"the condition of {first.source}" if first.made_for.spec else "the default condition"
     changed = f", with your {', '.join(settings)}" if settings else ""
-    notes = [f"All are scored under {whose}{changed}: {cases[0].condition.label}."]
-    if any(case.shipped for case in cases):
-        refitted = [case.camera.source for case in cases if not case.shipped]
-        notes.append(
-            "Each export keeps its own demosaicker, with a white balance under any other lamp."
-            + f" Fitted anew: {', '.join(refitted)}." * bool(refitted)
-        )
-    if any(camera.made_for.settings for camera in cameras):
-        notes.append(
-            "Patterns are not designed again, so one that was designed on these test scenes is flattered."
-        )
+    return f"All are scored under {whose}{changed}: {condition.label}."
+
+
+def _note_on_kernels(cameras: Sequence[Camera], are_kept: Sequence[bool], alike: LikeExport) -> str:
+    note = "Each export keeps its own demosaicker, with a white balance under any other lamp."
+    others = ", ".join(
+        camera.source for camera, is_kept in zip(cameras, are_kept, strict=True) if not is_kept
+    )
+    if not others:
+        return note
+    if alike.has_same_scenes:
+        return f"{note} Fitted anew: {others}, as {alike.export.source} was, and on the same scenes."
+    return f"{note} Fitted anew: {others}, on other scenes, as those of {alike.export.source} were not found."
+
+
+def _notes_on_scenes_seen(
+    cameras: Sequence[Camera], are_kept: Sequence[bool], kind: str, dataset: Dataset
+) -> list[str]:
+    """Say whose filters or exported kernels have seen the test scenes."""
+    notes = []
+    count = len(dataset.split.test)
+    for camera, is_kept in zip(cameras, are_kept, strict=True):
+        seen = camera.provenance.filters_designed_on.test_scenes_in(dataset)
+        if seen:
+            notes.append(
+                f"{camera.source} was designed on {len(seen)} of the {count} test scenes, which flatters it."
+            )
+        elif seen is None and camera.made_for.spec:
+            notes.append(
+                f"It is not recorded whether the filters of {camera.source} have seen the test scenes."
+            )
+        if is_kept and (seen := camera.provenance.fitted_on(kind).test_scenes_in(dataset)):
+            notes.append(
+                f"The kernels of {camera.source} were fitted on {len(seen)} of the {count} test scenes."
+            )
     return notes

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cfa.camera.gamma import apply_gamma, remove_gamma
-from cfa.camera.light import is_lamp
 from cfa.demosaicking.highlights import NEARLY
 from cfa.errors import InputError, warn
 from cfa.files import refuse_same_file, write_whole
@@ -25,14 +24,13 @@ from cfa.patterns.bands import wavelengths_of
 from cfa.patterns.tiles import RGB, Pixels, Shape, in_whole_cells, parse_shape
 from designer.exports.bundle import read_export
 from designer.exports.phase import from_tile_start, letters_of, parse_origin, phase_of
-from designer.planning.lamps import under_lamp
+from designer.jobs.frame_lamp import for_lamp
 from designer.planning.spec import Spec
 from designer.progress import job_count
 from designer.scoring.camera import Camera
 from designer.scoring.demosaickers.base import Demosaicker
 from designer.scoring.demosaickers.kinds import kind_named
 from designer.scoring.demosaickers.linear import Linear
-from designer.scoring.demosaickers.shipped import Shipped
 
 
 def demosaic(
@@ -89,14 +87,15 @@ def demosaic(
     frame = read_frame(source, options)
     notes = read_notes(source) if isinstance(source, Path) and not dtype else {}
     lit_by = illuminant or notes.get("illuminant")
-    _warn_of_differences(name, frame, notes, lit_by, export, exported)
-    mode, chosen = _mode(name, binning, notes, export, exported), _balanced(camera, demosaicker, lit_by)
+    _warn_of_differences(name, frame, notes, export, exported)
+    mode = _mode(name, binning, notes, export, exported)
+    chosen, light = for_lamp(camera, demosaicker, illuminant, notes, name)
     sensor, tile = chosen.sensor, in_whole_cells(exported.pattern.tile, mode)[::mode, ::mode]
     amount = electrons or (notes.get("electrons") if noise is None else None)
     if electrons and not sensor.electrons:
         warn(f"{export} was not designed in electrons, so --electrons picks nothing. Use --noise.")
     _warn_of_guesses(name, frame, not amount and noise is None and "noise" not in notes, not lit_by, exported)
-    level = sensor.nearest_level(mode, lit_by, notes.get("noise", 0) if noise is None else noise, amount)
+    level = sensor.nearest_level(mode, light, notes.get("noise", 0) if noise is None else noise, amount)
     phase = _phase(name, frame, origin, export, letters_of(tile, sensor.light))
 
     # A camera's frame is linear light in the camera's own colours. An export with a light corrects those.
@@ -131,18 +130,6 @@ def demosaic(
     elif out and not is_dng:
         write_whole(Path(out), encode_image(image, Path(out).suffix, bits))
     return image
-
-
-def _balanced(camera: Camera, kind: str, lamp: str | None) -> Demosaicker:
-    """Return the camera's demosaicker, with a white balance if the lamp is none of its own."""
-    own = camera.demosaickers[kind]
-    if not lamp or (own.sensor.light and own.sensor.light.number_of(lamp) is not None):
-        return own
-    try:
-        return Shipped.of(own, own.pattern, under_lamp(own.sensor, camera.made_for, lamp))
-    except InputError as error:
-        warn(f"{camera.source} was not designed for {lamp}, and the white balance will be off: {error}")
-        return own
 
 
 def _mode(name: str, given: int | None, notes: Mapping[str, Any], export: str, exported: Linear) -> int:
@@ -226,7 +213,6 @@ def _warn_of_differences(
     name: str,
     frame: Frame,
     notes: Mapping[str, Any],
-    lit_by: str | None,
     export: str,
     exported: Linear,
 ) -> None:
@@ -244,5 +230,3 @@ def _warn_of_differences(
     is_rescaled = exported.sensor.full_well and "gain" in notes
     if notes.get("exposure") not in (None, exported.sensor.exposure) and not is_rescaled:
         warn(f'{name} has the exposure "{notes["exposure"]}", unlike {export}: its brightness may be off.')
-    if lit_by and (recorded := notes.get("illuminant")) and not is_lamp(lit_by, recorded):
-        warn(f"{name} was taken under {recorded}, not {lit_by}, so the white balance will be off.")

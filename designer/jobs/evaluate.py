@@ -10,7 +10,13 @@ from cfa.formats.layout_file import is_layout_file, read_layout
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import in_cells_of
 from cfa.scenes.split import Split
-from designer.jobs.cameras import CameraLike, find_cameras, spec_for, warn_of_dropped_sensor
+from designer.jobs.cameras import (
+    CameraLike,
+    choose_demosaicker,
+    find_cameras,
+    spec_for,
+    warn_of_dropped_sensor,
+)
 from designer.planning.conditions import Condition, by_condition
 from designer.planning.dataset import open_scenes, protocol_of, suited_to
 from designer.planning.designs import Design, expand_designs
@@ -21,8 +27,8 @@ from designer.planning.spec import Spec
 from designer.progress import Progress, job_count, silent
 from designer.scoring.bench import Bench
 from designer.scoring.camera import Camera
-from designer.scoring.demosaickers.kinds import kind_named
-from designer.scoring.score import Case, Score, score
+from designer.scoring.demosaickers.kinds import DemosaickerChoice
+from designer.scoring.score import Score, fit_and_score
 from objectives.palettes import placed
 from objectives.spaces import Dyes
 
@@ -41,12 +47,13 @@ class Scored:
     per_image: Sequence[tuple[str, Mapping[str, float]]]
 
     @classmethod
-    def of(cls, score: Score, demosaicker: str) -> "Scored":
-        (camera, condition, *_), bench = score.case, score.bench
-        protocol = protocol_of(bench.spec, bench.dataset, condition) | {"demosaicker": demosaicker}
-        del protocol["tolerance"]
-        named = [(scene.name, each) for scene, each in zip(bench.split.test, score.per_image, strict=True)]
-        return cls(camera.pattern.name, condition.label, protocol, score.predicted | score.measured, named)
+    def of(cls, score: Score, protocol: Mapping[str, Any]) -> "Scored":
+        camera, condition = score.case.camera, score.case.condition
+        scene_names = [scene.name for scene in score.bench.split.test]
+        per_image = list(zip(scene_names, score.per_image, strict=True))
+        return cls(
+            camera.pattern.name, condition.label, protocol, score.predicted | score.measured, per_image
+        )
 
 
 @dataclass(frozen=True)
@@ -127,33 +134,53 @@ def evaluate(
         job_count(jobs),
         [c for pattern in patterns for c in find_cameras(pattern, tracking_uri)],
     )
-    spec = spec_for(demosaicker, settings, cameras[0] if inherit and cameras else None)
+    heir_of = cameras[0] if inherit and cameras else None
+    choice = choose_demosaicker(demosaicker, settings, heir_of)
+    spec = spec_for(demosaicker, settings, heir_of)
     spec = spec.model_copy(update={"design": (given,) if given else ()}).anchored(Path())
-    for camera in cameras:
-        if not inherit:
+    if not inherit:
+        for camera in cameras:
             warn_of_dropped_sensor(camera, settings)
-        if spec.scenes.train == camera.made_for.settings.get("images") and spec.scenes.folds:
-            warn(f"{camera.source} was made on these scenes. The folds hide them from its demosaicker only.")
-    return score_cameras(cameras, demosaicker, spec, open_scenes(spec), workers, progress)
+    return score_cameras(cameras, choice, spec, open_scenes(spec), workers, progress)
 
 
 def score_cameras(
-    cameras: Sequence[Camera], demosaicker: str, spec: Spec, split: Split, workers: int, progress: Progress
+    cameras: Sequence[Camera],
+    choice: DemosaickerChoice,
+    spec: Spec,
+    split: Split,
+    jobs: int,
+    progress: Progress,
 ) -> Evaluation:
-    """Score their patterns under each of the spec's conditions, on scenes that are already split."""
-    plan, cases = plan_for([camera.pattern for camera in cameras], spec, split), []
+    """Fit and score their patterns under each of the spec's conditions, on scenes that are already split."""
+    plan = plan_for([camera.pattern for camera in cameras], spec, split)
+    requests, sources = [], []
     for group in plan.groups:
-        lit, channels = group.condition.dyes, group.condition.channels
-        sources = (
-            c.source for c in cameras if lit or fitted_to(c.pattern, split.channels).channels == channels
+        condition = group.condition
+        ranked = (
+            camera.source
+            for camera in cameras
+            if condition.dyes or fitted_to(camera.pattern, split.channels).channels == condition.channels
         )
         for pattern in group.baselines:
-            kind_named(demosaicker).check(pattern, group.condition)
-            cases.append(Case(Camera(pattern, next(sources, "") or pattern.name), group.condition))
-    scores = score(cases, Bench.of(plan, workers, progress), demosaicker)
-    return Evaluation(
-        [Scored.of(each, demosaicker) for each in scores], [case.camera.source for case in cases]
-    )
+            requests.append(choice.request(pattern, condition))
+            sources.append(next(ranked, "") or pattern.name)
+            choice.kind.check(requests[-1])
+
+    bench = Bench.of(plan, jobs, progress)
+    for camera in cameras:
+        if split.folds and camera.provenance.filters_designed_on.test_scenes_in(bench.dataset):
+            warn(f"{camera.source} was made on these scenes. The folds hide them from its demosaicker only.")
+    scores = fit_and_score(requests, bench, choice.name)
+    results = [Scored.of(scored, protocol_with(choice, bench, scored.case.condition)) for scored in scores]
+    return Evaluation(results, sources)
+
+
+def protocol_with(choice: DemosaickerChoice, bench: Bench, condition: Condition) -> dict[str, Any]:
+    """Return the protocol of a score outside a sweep, where no filter is off by a tolerance."""
+    protocol = protocol_of(bench.spec, bench.dataset, condition) | choice.protocol(condition)
+    del protocol["tolerance"]
+    return protocol
 
 
 def plan_for(patterns: Sequence[Pattern], spec: Spec, split: Split) -> SweepPlan:

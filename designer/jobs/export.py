@@ -3,25 +3,25 @@
 import csv
 import io
 import re
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from cfa.errors import InputError, warn
 from cfa.files import LONGEST_NAME
-from cfa.scores.tolerance import Tolerance
+from cfa.scores.checks import max_snr10_check
 from designer.exports.bundle import export_files
 from designer.exports.folder import write_folder
 from designer.exports.masks import Die
-from designer.judging.compliance import worst_misses
+from designer.judging.compliance import against_limit, worst_misses
 from designer.judging.ranking import Run
 from designer.judging.verdict import Standing
 from designer.planning.manifest import Manifest
 from designer.planning.pattern_lookup import is_run_id
 from designer.reporting.results import Results
-from designer.running.from_store import read_camera, read_results
+from designer.running.from_store import read_results
 from designer.running.lookup import open_sweep
+from designer.running.stored_cameras import read_camera
+from designer.scoring.camera import Camera
 from designer.scoring.comparison import Margin
 from tracking.errors import MissingError
 from tracking.location import Location
@@ -78,16 +78,14 @@ def export(
                 f"under {run.condition} the baseline {choice.name} wins, but this exports the candidate "
                 f"{run.name}. For the baseline, export run {choice.run_id}."
             )
-        if missed := worst_misses(run.metrics, standing.protocol):
+        if missed := worst_misses(run.metrics, standing.terms):
             warn(f"{run.name} misses a requirement: {missed}.")
-        stored = store.find_run(run.run_id)
-        own = export_files(
-            read_camera(store, sweep, manifest, stored, run.name),
-            {"sweep_id": sweep.sweep_id, **vars(run), "protocol": standing.protocol},
-            _comparisons(store, standing, run),
-            Die.of(standing.protocol.get("pitch") if sensor_size and pitch is None else pitch, sensor_size),
-            _miss(run, stored.tags.get("tolerance"), standing.protocol),
-        )
+        if (mean_snr10 := max_snr10_check(run.metrics)) and mean_snr10.is_missed:
+            warn(f"{run.name} misses max_snr10 ({against_limit(mean_snr10)}).")
+        camera = read_camera(store, sweep, manifest, store.find_run(run.run_id), run.name)
+        die = Die.of(standing.terms.pitch if sensor_size and pitch is None else pitch, sensor_size)
+        record = {"sweep_id": sweep.sweep_id, **vars(run), "protocol": standing.protocol}
+        own = export_files(_with_masks(camera, die), record, _comparisons(store, standing, run))
         files |= {folder / name: content for name, content in own.items()}
     write_folder(Path(out), files, force)
     return [Path(out) / folder for folder in folders]
@@ -115,13 +113,11 @@ def _comparisons(store: Store, standing: Standing, run: Run) -> list[str]:
     return Standing(standing.condition, standing.protocol, runs, margins).comparisons
 
 
-def _miss(run: Run, tagged: str | None, protocol: Mapping[str, Any]) -> str:
-    """Say how far the filters were taken to be off. Runs of 0.3.0 and earlier have no tag for it."""
-    if "tolerance_mse_unchanged" not in run.metrics:
-        return ""
-    if tagged or run.family in ("smooth", "palette", None):
-        return tagged or Tolerance(protocol["tolerance"], 0).describe(None)
-    return f"each amount or size off as the sweep's settings for {run.family} say"
+def _with_masks(camera: Camera, die: Die | None) -> Camera:
+    if die is None:
+        return camera
+    provenance = camera.provenance.model_copy(update={"pitch": die.pitch, "sensor_size": die.size})
+    return replace(camera, masks=die.masks(camera.pattern), provenance=provenance)
 
 
 def _folder_names(runs: list[Run]) -> list[Path]:

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cfa.camera.light import Light
+from cfa.camera.sensor import Sensor
 from cfa.demosaicking.adaptive.fitting import Counts
 from cfa.errors import InputError, inform, warn
 from cfa.files import refuse_same_file, write_whole
@@ -18,19 +19,19 @@ from cfa.formats.images.levels import brightest, warn_if_fewer_bits
 from cfa.formats.images.reader import name_of, read_header, read_image
 from cfa.formats.raw import encode_raw
 from cfa.patterns.bands import wavelengths_of
-from cfa.patterns.tiles import RGB, RGB_NIR, Channels, Pixels, default_channels
+from cfa.patterns.tiles import RGB, RGB_NIR, Array, Channels, Pixels, default_channels
 from cfa.scenes.bands import Bands
 from cfa.scenes.brightness import peak_of, warn_of_levels
 from cfa.scenes.folders import channels_of, find_image
 from designer.jobs.cameras import CameraLike, one_camera
 from designer.planning.conditions import expand_conditions
 from designer.planning.fields import as_list
+from designer.planning.lamps import built_in_lamp_of, typed_lamps
 from designer.planning.pattern_lookup import fitted_to
 from designer.planning.scene_settings import READING_KEYS
 from designer.planning.sensor_settings import CURVE_FILES, Sensors
 from designer.planning.spec import Spec
 from designer.scoring.camera import Camera
-from designer.scoring.demosaickers.adaptive import Adaptive
 from designer.scoring.shot import Shot
 
 _NOISES = ("noise", "shot", "electrons")
@@ -91,22 +92,23 @@ def mosaic(
         condition = replace(condition, sensor=replace(condition.sensor, light=light))
 
     sensor = condition.sensor
+    factor = _to_own_exposure(camera, typed, sensor, found.tile)
     notes = {
         "tile": found.tile.tolist(),
         "linear": condition.linear or sensor.target.is_linear,
         "noise": sensor.noise[0],
         "exposure": sensor.exposure,
-        "gain": sensor.gain(found.tile),
+        "gain": factor * sensor.gain(found.tile),
         "electrons": sensor.levels[0].electrons,
         "binning": sensor.binning[0],
         "illuminant": sensor.light and sensor.light.names[0],
+        "photons": sensor.light and sensor.light.photons[0].tolist(),
     }
     notes |= {"well": sensor.well(0)} if clips else {}
     raw = Shot(pixels, channels, condition, seed, 0, is_clean).raw(found)
+    raw *= np.float32(factor)
     if out:
-        adaptive = camera.demosaickers.get("adaptive")
-        whites = [sensor.raw_whites(found.tile).sum(axis=2)]
-        counts = adaptive.counts if isinstance(adaptive, Adaptive) else Counts.of(12, whites)
+        counts = _counts_of(camera, sensor, found.tile)
         write_whole(Path(out), encode_raw(raw, Path(out).suffix, notes, counts.bits, counts.peak))
     return raw
 
@@ -158,9 +160,35 @@ def _one_level(camera: Camera, typed: Mapping[str, Any], inherit: bool, channels
 
 
 def _own_light(camera: Camera, typed: Mapping[str, Any]) -> Light | None:
-    """Return the camera's lamp that is meant, by default its first, with the silicon's curve in it."""
+    """Return the camera's own lamp that is meant, by default its first, with the silicon's curve in it.
+
+    A typed file is never taken for one of the camera's lamps: it is read.
+    """
     light = camera.lmmse.sensor.light if camera.demosaickers else None
     if light is None or typed.keys() & CURVE_FILES:
         return None
-    number = light.number_of(str(typed.get("illuminant", light.names[0])))
-    return None if number is None else light.only(number)
+    if "illuminant" not in typed:
+        return light.only(0)
+    lamp, *others = typed_lamps(typed["illuminant"])
+    index = None if others else built_in_lamp_of(light, lamp)
+    return None if index is None else light.only(index)
+
+
+def _to_own_exposure(camera: Camera, typed: Mapping[str, Any], sensor: Sensor, tile: Array) -> float:
+    """Return the factor that brings a frame in light of no stated amount to the camera's best level.
+
+    An array cannot record its exposure, and that level's is the one that ``demosaic`` assumes.
+    """
+    own = camera.lmmse.sensor if camera.demosaickers else None
+    if own is None or not own.full_well or sensor.electrons or "exposure" in typed:
+        return 1.0
+    best = replace(sensor, electrons=own.electrons[-1:], full_well=own.full_well)
+    return best.gain(tile) / sensor.gain(tile)
+
+
+def _counts_of(camera: Camera, sensor: Sensor, tile: Array) -> Counts:
+    """Return how a signal becomes the counts of a PGM: as the camera's firmware takes them, or in 12 bits."""
+    for demosaicker in camera.demosaickers.values():
+        if demosaicker.raw_counts:
+            return demosaicker.raw_counts
+    return Counts.of(12, [sensor.raw_whites(tile).sum(axis=2)])

@@ -1,48 +1,67 @@
 """Putting a finished camera beside its rival, to find where it loses."""
 
-import hashlib
-import json
-from collections.abc import Iterator, Mapping
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, closing, contextmanager, suppress
-from dataclasses import replace
+from collections.abc import Mapping
+from contextlib import closing
+from dataclasses import dataclass, replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import threadpoolctl
-from filelock import FileLock
+from pydantic import Field
 
-from cfa.errors import InputError, warn
+from cfa.errors import InputError
 from cfa.files import write_whole
-from cfa.scenes.cache import cache_folder
-from designer.jobs.cameras import CameraLike, one_camera, spec_for
+from cfa.patterns.pattern import Pattern
+from cfa.scenes.split import Split
+from designer.jobs.as_exported import AS_EXPORTED, like_export, misfit
+from designer.jobs.cameras import CameraLike, choose_demosaicker, one_camera, spec_for
 from designer.jobs.compare import shared_plan
+from designer.jobs.evaluate import protocol_with
 from designer.jobs.results import results
+from designer.jobs.review_records import log_review, opening_store, resumable_journal
 from designer.planning.baselines import usual_rival
-from designer.planning.dataset import open_scenes
+from designer.planning.conditions import Condition
+from designer.planning.dataset import Dataset, open_scenes
+from designer.planning.seen_scenes import SeenScenes
+from designer.planning.spec import Spec
 from designer.progress import Progress, job_count, silent
+from designer.reporting.recommendation import Reviewed
+from designer.reporting.review import Review
 from designer.reporting.review_page import review_page
+from designer.reviewing.assessment import assess
+from designer.reviewing.decision import Evidence
 from designer.reviewing.manufacture import Spreads
 from designer.reviewing.pair import Pair
-from designer.reviewing.review import Review
-from designer.running.from_store import layout_as_given
 from designer.running.lifecycle import Means
+from designer.running.stored_cameras import layout_as_given, patterns_beside
 from designer.scoring.bench import Bench
 from designer.scoring.camera import Camera
-from designer.scoring.score import Case, score
+from designer.scoring.demosaickers.kinds import DemosaickerChoice, firmware_kind_for, kind_named
+from designer.scoring.demosaickers.linear import LMMSE
+from designer.scoring.fit import FitSetup
 from designer.workers.crew import OnWorkers
-from designer.workers.journal import Journal
+from objectives.settings import Settings
 from tracking.errors import TrackingError
 from tracking.location import Location
 from tracking.store import Store
+
+WORTHWHILE_DB = 0.25
+
+
+class OrderTerms(Settings):
+    """What the user brings to the decision."""
+
+    worthwhile: float = Field(default=WORTHWHILE_DB, ge=0, le=100)
+    unseen: bool = False
 
 
 def review(
     source: CameraLike | None = None,
     *,
     against: CameraLike | None = None,
-    demosaicker: str = "lmmse",
+    demosaicker: str | None = None,
+    worthwhile: float = WORTHWHILE_DB,
+    unseen: bool = False,
     report: str | Path | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -50,100 +69,208 @@ def review(
     progress: Progress = silent,
     **settings: Any,
 ) -> Review:
-    """Review a sweep's winner (the latest by default), a run, an export or a pattern against its rival.
+    """Put a camera beside its rival, find where it loses, and decide whether to order it.
 
-    The rival is the real Bayer by default. ``settings`` are as for :func:`evaluate`, and override the
-    camera's own condition. ``samples``, ``thickness_spread``, ``common_spread`` and ``shift_spread`` state
-    the process. ``report`` is a file for the HTML page. A run's review is also logged beside it.
+    Parameters
+    ----------
+    source
+        A sweep, a run, an export or a pattern. By default, the latest sweep's winner.
+        A run's review is also logged beside it in MLflow.
+    against
+        The rival: any of those, or the name of another run of the same sweep. By default, the real Bayer.
+    demosaicker
+        The kind to judge. By default, an export's adaptive one if it has one, and otherwise ``lmmse``.
+        An export that has this kind is judged with its own kernels.
+    worthwhile
+        The least lead in dB that earns an order. The lead's whole interval must lie above it.
+    unseen
+        States that the test scenes are new to a camera that has no record of its scenes.
+    report
+        A file for the HTML page.
+    settings
+        As for :func:`evaluate`. They override the camera's own condition.
+        ``samples``, ``thickness_spread``, ``common_spread`` and ``shift_spread`` state the process.
     """
     if report and (Path(report).is_dir() or any(parent.is_file() for parent in Path(report).parents)):
         raise InputError(f"{report}: the report must be a file that can be written, such as review.html.")
     means = Means(Location.of(tracking_uri), job_count(jobs), scheduler, progress)
-    ours = one_camera(
-        results(tracking_uri=tracking_uri) if source is None else source, tracking_uri, sweeps_first=True
-    )
-    rival = None if against is None else one_camera(against, tracking_uri, sweeps_first=True)
-    ours = replace(ours, run_id=None) if isinstance(source, Camera) else ours  # It needs no store.
-    found, page = review_camera(ours, rival, settings, demosaicker, means, wants_page=bool(report))
+    wanted = results(tracking_uri=tracking_uri) if source is None else source
+    ours = one_camera(wanted, tracking_uri, sweeps_first=True)
+    rival = None if against is None else find_rival(against, ours, tracking_uri)
+    if isinstance(source, Camera) and source.run_id:  # It stands for its run, and needs no store.
+        ours = replace(ours, run_id=None, demosaickers={})
+    settings |= {"worthwhile": worthwhile, "unseen": unseen}
+    finished, page = review_camera(ours, rival, settings, demosaicker, means, wants_page=bool(report))
     if report:
         write_whole(Path(report), page)
-    return found
+    return finished
+
+
+def find_rival(
+    against: CameraLike, ours: Camera, tracking_uri: str | None, root: Path | None = None
+) -> Camera:
+    """Return the camera that ``against`` names. A name that is nothing else is a run of our own sweep."""
+    try:
+        return one_camera(against, tracking_uri, sweeps_first=True, root=root)
+    except (InputError, TrackingError) as error:
+        if not (isinstance(against, str) and ours.provenance.run_id):
+            raise
+        try:
+            run_ids = patterns_beside(Store(Location.of(tracking_uri)), ours.provenance.run_id)
+        except (InputError, TrackingError):
+            raise InputError(f"{error} The sweep of {ours.source} is not in this store either.") from None
+        if against not in run_ids:
+            raise
+    return replace(one_camera(run_ids[against], tracking_uri), source=against)
 
 
 def review_camera(
     ours: Camera,
     rival: Camera | None,
     settings: Mapping[str, Any],
-    demosaicker: str,
+    demosaicker: str | None,
     means: Means,
     wants_page: bool,
     root: Path | None = None,
 ) -> tuple[Review, bytes]:
-    """Return the review, and its page if that is wanted or logged."""
-    spreads = Spreads.parse({key: value for key, value in settings.items() if key in Spreads.model_fields})
-    typed = {key: value for key, value in settings.items() if key not in Spreads.model_fields}
-    if demosaicker == "spectral" or "over_exposure" in typed:
-        unfit = "the spectral demosaicker" if demosaicker == "spectral" else "over_exposure: it tries its own"
-        raise InputError(f"a review cannot use {unfit}.")
-    spec = spec_for(demosaicker, typed | {"perceptual": False}, ours, root)
+    """Return the review, and its page if that is wanted or logged. A ``root`` confines every path."""
+    typed = dict(settings)
+    spreads = Spreads.parse({key: typed.pop(key) for key in Spreads.model_fields if key in typed})
+    terms = OrderTerms.parse({key: typed.pop(key) for key in OrderTerms.model_fields if key in typed})
+    kind = demosaicker or _usual_kind(ours)
+    if not kind_named(kind).FILES:
+        raise InputError(f"a review cannot use the {kind} demosaicker.")
+    if "over_exposure" in typed:
+        raise InputError("a review cannot use over_exposure: it tries its own.")
+    choice = choose_demosaicker(kind, typed, ours)
+    spec = spec_for(kind, typed, ours, root)
     split = open_scenes(spec, root)
-    if rival is None and ours.run_id and (given := layout_as_given(Store(means.location), ours.run_id)):
-        rival = Camera(given, given.name)
-    if rival is None:
-        (group,) = shared_plan([ours], spec, split, demosaicker).groups
-        rival = Camera(pattern := usual_rival(group.baselines[0], group.condition), pattern.name)
-    plan = shared_plan([ours, rival], spec, split, demosaicker)
-    (group,) = plan.groups
+    rival = rival or _usual_rival(ours, spec, split, means.location)
+    plan = shared_plan([ours, rival], spec, split)
+    condition, patterns = plan.groups[0].condition, plan.groups[0].baselines
+    ours = replace(ours, pattern=patterns[0])
+    _refuse_early(choice, condition, patterns)
 
-    cases = [Case(Camera(pattern), group.condition) for pattern in group.baselines]
-    names = [pattern.name for pattern in group.baselines]
-    names = [ours.source, rival.source] if names[0] == names[1] else names
-    key = [group.condition.digest, demosaicker, *(pattern.tile.tolist() for pattern in group.baselines)]
-    with closing(means.pool()) as pool, _journal(key) as journal, threadpoolctl.threadpool_limits(1):
+    key = [condition.digest, kind, *(pattern.tile.tolist() for pattern in patterns)]
+    with closing(means.pool()) as pool, resumable_journal(key) as journal, threadpoolctl.threadpool_limits(1):
         bench = replace(Bench.of(plan, means.jobs, means.progress), crew=OnWorkers(pool, journal))
+        kernels = _kernels_to_judge(
+            ours, patterns, FitSetup(choice, condition, bench), typed, means.jobs, root
+        )
         pool.start(None)
-        store = ours.run_id and _opening(means.location)
-        pair = Pair(score(cases, bench, demosaicker, beside_linear=False), demosaicker)
-        found = Review.of(pair, names, ours.made_for, spreads)
-        page = review_page(found, pair).encode() if wants_page or ours.run_id else b""
+        store = opening_store(means.location) if ours.run_id else None
+        pair = Pair.of(kernels.ours, patterns[1], kernels.setup, condition, kernels.scoring)
+        protocol = protocol_with(kernels.setup.choice, kernels.scoring, condition) | spreads.model_dump()
+        finished = Review(
+            _reviewed(ours, rival, pair),
+            condition.label,
+            protocol | AS_EXPORTED if kernels.are_exported else protocol,
+            assess(pair, spreads),
+            _evidence(kernels, condition, terms),
+            terms.worthwhile,
+        )
+        page = review_page(finished, pair).encode() if wants_page or ours.run_id else b""
     if store and ours.run_id:
-        _log(found, page, ours.run_id, store)
-    return found, page
+        log_review(finished, page, patterns[1], ours.run_id, store)
+    return finished, page
 
 
-@contextmanager
-def _journal(key: object) -> Iterator[Journal]:
-    """Yield the journal that a stopped review left in the cache. Once finished, the cache has its scores.
-
-    If the cache cannot be written, or the same review is running, it is a temporary one.
-    """
-    path = cache_folder() / "reviews" / hashlib.sha256(repr(key).encode()).hexdigest()
-    with ExitStack() as stack:
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            stack.enter_context(FileLock(f"{path}.lock", timeout=0))
-        except OSError:
-            path = Path(stack.enter_context(TemporaryDirectory())) / "journal"
-        with Journal(path) as journal:
-            yield journal
-        with suppress(OSError):
-            path.unlink()
+def _usual_kind(camera: Camera) -> str:
+    firmware = [name for name, demosaicker in camera.demosaickers.items() if demosaicker.IS_FIRMWARE]
+    return firmware[0] if firmware else LMMSE
 
 
-def _opening(location: Location) -> Future[Store]:
-    """MLflow takes seconds to import, so that is done while the workers measure."""
-
-    def opened() -> Store:
-        store = Store(location)
-        store.connect()
-        return store
-
-    return ThreadPoolExecutor(1).submit(opened)
+def _usual_rival(ours: Camera, spec: Spec, split: Split, location: Location) -> Camera:
+    pattern = layout_as_given(Store(location), ours.run_id) if ours.run_id else None
+    if pattern is None:
+        (group,) = shared_plan([ours], spec, split).groups
+        pattern = usual_rival(group.baselines[0], group.condition)
+    return Camera(pattern, pattern.name)
 
 
-def _log(found: Review, page: bytes, run_id: str, store: Future[Store]) -> None:
-    files = {"review.html": page, "review.json": json.dumps(found.to_json(), ensure_ascii=False).encode()}
+def _refuse_early(choice: DemosaickerChoice, condition: Condition, patterns: list[Pattern]) -> None:
+    """Raise, before any scene is read, for a kernel that does not fit or a limit that cannot be checked."""
+    for pattern in patterns:
+        choice.kind.check(choice.request(pattern, condition))
     try:
-        store.result().add(run_id, tags={"review": found.recommendation}, files=files)
-    except (TrackingError, OSError) as error:
-        warn(f"the review could not be logged beside its run: {error}")
+        condition.limits().check(patterns[0].tile, condition.sensor)
+    except InputError as error:
+        raise InputError(
+            f"{patterns[0].name}: {error} To review it without its limits, add --require none."
+        ) from None
+
+
+@dataclass(frozen=True)
+class _Kernels:
+    """Which kernels a review judges.
+
+    ours: our camera, with a demosaicker only if it keeps its export's.
+    setup, scoring: where the other kernels are fitted, and where all are scored.
+    refitted_for: what the flags changed, if that keeps an export's own kernels from being judged.
+    """
+
+    ours: Camera
+    setup: FitSetup
+    scoring: Bench
+    is_rival_fitted_alike: bool = True
+    refitted_for: str | None = None
+
+    @property
+    def are_exported(self) -> bool:
+        return bool(self.ours.demosaickers)
+
+
+def _kernels_to_judge(
+    ours: Camera,
+    patterns: list[Pattern],
+    setup: FitSetup,
+    typed: Mapping[str, Any],
+    jobs: int,
+    root: Path | None,
+) -> _Kernels:
+    anew = _Kernels(replace(ours, demosaickers={}), setup, setup.bench)
+    if (own := ours.demosaickers.get(setup.choice.name)) is None:
+        return anew
+    changed = [key for key, value in own.settings.items() if typed.get(key) not in (None, value)]
+    if ours.lmmse.margin != setup.condition.margin:
+        changed.append("margin")
+    if what := misfit(own, ours.pattern, setup.condition) or ", ".join(changed):
+        return replace(anew, refitted_for=what)
+    alike = like_export(ours, patterns, setup, jobs, root)
+    return _Kernels(alike.export, alike.setup, alike.scoring, alike.has_same_scenes)
+
+
+def _evidence(kernels: _Kernels, condition: Condition, terms: OrderTerms) -> Evidence:
+    kind, dataset, provenance = kernels.setup.choice.name, kernels.scoring.dataset, kernels.ours.provenance
+    if kernels.are_exported:
+        kernels_saw_scenes = _saw_test_scenes(provenance.fitted_on(kind), dataset)
+    else:
+        rounds = dataset.rounds
+        kernels_saw_scenes = any(_saw_test_scenes(SeenScenes.training_scenes_of(one), one) for one in rounds)
+    return Evidence(
+        demosaicker=kind,
+        firmware=firmware_kind_for(condition),
+        is_as_exported=kernels.are_exported,
+        refitted_for=kernels.refitted_for,
+        filters_saw_scenes=_saw_test_scenes(provenance.filters_designed_on, dataset),
+        kernels_saw_scenes=kernels_saw_scenes,
+        is_said_unseen=terms.unseen,
+        is_lifted=bool(condition.sensor.light and condition.sensor.light.is_lifted),
+        is_rival_fitted_alike=kernels.is_rival_fitted_alike,
+    )
+
+
+def _saw_test_scenes(seen: SeenScenes, dataset: Dataset) -> bool | None:
+    scenes = seen.test_scenes_in(dataset)
+    return None if scenes is None else bool(scenes)
+
+
+def _reviewed(ours: Camera, rival: Camera, pair: Pair) -> Reviewed:
+    name, rivals_name = (pattern.name for pattern in pair.patterns)
+    if name == rivals_name:
+        name, rivals_name = ours.source, rival.source
+    has_new_filters = pair.scores[0].measured.get("new_filters") != 0
+    needs_maker = bool(pair.condition.sensor.light) and has_new_filters and not ours.pattern.recipes
+    return Reviewed(
+        name, rivals_name, ours.source, list(ours.demosaickers), needs_maker, ours.provenance.cheaper
+    )

@@ -1,22 +1,26 @@
 """Fitting one pattern's demosaicker, and exporting the camera."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from cfa.errors import InputError
+import numpy as np
+
+from cfa.errors import InputError, warn
 from designer.exports.bundle import export_files
 from designer.exports.folder import check_free, write_folder
-from designer.jobs.cameras import CameraLike, one_camera, spec_for, warn_of_dropped_sensor
-from designer.jobs.evaluate import Evaluation, Scored, plan_for
-from designer.planning.dataset import open_scenes
-from designer.planning.lamps import lamps_to_check, under_lamps
+from designer.jobs.cameras import CameraLike, choose_demosaicker, one_camera, spec_for, warn_of_dropped_sensor
+from designer.jobs.evaluate import Evaluation, Scored, plan_for, protocol_with
+from designer.planning.dataset import Dataset, open_scenes
+from designer.planning.lamps import lamps_to_check
 from designer.planning.plan import refuse_clipping
+from designer.planning.spec import Spec
 from designer.progress import Progress, job_count, silent
 from designer.scoring.bench import Bench
 from designer.scoring.camera import Camera
 from designer.scoring.demosaickers.kinds import kind_named
-from designer.scoring.demosaickers.linear import Linear
-from designer.scoring.score import Case, score
+from designer.scoring.fit import fit
+from designer.scoring.score import fit_and_score
 
 
 def train(
@@ -37,44 +41,65 @@ def train(
     network for all, and each mode of binning gets its own. The adaptive demosaicker always inherits,
     and its export has a folder ``firmware``.
     """
-    if not kind_named(demosaicker).FILES:
+    kind = kind_named(demosaicker)
+    if not kind.FILES:
         raise InputError(f"the {demosaicker} demosaicker cannot be exported. To score it, use cfa evaluate.")
-    given, workers = one_camera(pattern, tracking_uri), job_count(jobs)
+    given = one_camera(pattern, tracking_uri)
+    workers = job_count(jobs)
     settings.pop("network", None)
-    inherit = inherit or demosaicker == "adaptive"
-    spec = spec_for(demosaicker, settings, given if inherit else None).overridden({"folds": 0})
-    refuse_clipping(spec)
-    for key in ("noise", "electrons", "illuminant", "binning"):
-        if len(axis := getattr(spec.sensor, key)) > 1:
-            spec = spec.overridden({key: [list(dict.fromkeys(one for point in axis for one in point))]})
-    if not inherit:
+    heir_of = given if inherit or kind.IS_FIRMWARE else None
+    choice = choose_demosaicker(demosaicker, settings, heir_of)
+    spec = _as_one_camera(spec_for(demosaicker, settings, heir_of))
+    if heir_of is None:
         warn_of_dropped_sensor(given, settings)
     plan = plan_for([given.pattern], spec, open_scenes(spec))
     if len(plan.groups) > 1:
         raise InputError(
             f"one export has one condition, and these make {len(plan.groups)}. Train each apart."
         )
+    condition = plan.groups[0].condition
+    request = choice.request(plan.groups[0].baselines[0], condition)
+    kind.check(request)
 
-    kind_named(demosaicker).check(plan.groups[0].baselines[0], plan.groups[0].condition)
-    bench, condition, (fitted,) = (
-        Bench.of(plan, workers, progress),
-        plan.groups[0].condition,
-        plan.groups[0].baselines,
-    )
-    lmmse = {"lmmse": Linear.fit([(fitted, condition)], bench)[0]}
-    record = {
-        "name": fitted.name,
-        "condition": condition.label,
-        "metrics": {},
-        "protocol": condition.protocol,
-    }
-    check_free(Path(out), map(Path, export_files(Camera(fitted, demosaickers=lmmse), record)), force)
+    # The folder is checked before the long fit, by the files of a quick one.
+    bench = Bench.of(plan, workers, progress)
+    record: dict[str, Any] = {"name": request.pattern.name, "condition": condition.label}
+    (linear,) = fit([request], bench)
+    names = export_files(linear, record | {"metrics": {}, "protocol": condition.protocol})
+    check_free(Path(out), map(Path, names), force)
 
-    (found,) = score([Case(Camera(fitted), condition)], bench, demosaicker)
-    scored = Scored.of(found, demosaicker)
-    camera = Camera(fitted, str(out), condition.stated, {**lmmse, demosaicker: found.fitted})
-    dyes = condition.dyes
-    lit = under_lamps(condition.sensor, lamps_to_check(condition)[0], dyes.qe) if dyes else None
-    files = export_files(camera, record | {"metrics": scored.metrics, "protocol": scored.protocol}, lit=lit)
+    (score,) = fit_and_score([request], bench, demosaicker)
+    scored = Scored.of(score, protocol_with(choice, bench, condition))
+    camera = _with_origin_of(given, score.case.camera, bench.dataset)
+    origin = camera.provenance.model_dump(include={"run_id", "sweep_id", "family"}, exclude_none=True)
+    record |= origin | {"metrics": scored.metrics, "protocol": scored.protocol}
+    under_lamps = lamps_to_check(condition).sensor if condition.dyes else None
+    files = export_files(camera, record, under_lamps=under_lamps)
     write_folder(Path(out), {Path(name): content for name, content in files.items()}, force)
     return Evaluation([scored])
+
+
+def _as_one_camera(spec: Spec) -> Spec:
+    """Return a spec without folds, whose axes of noise, light and binning have become one camera's levels."""
+    spec = spec.overridden({"folds": 0})
+    refuse_clipping(spec)
+    for key in ("noise", "electrons", "illuminant", "binning"):
+        if len(axis := getattr(spec.sensor, key)) > 1:
+            levels = dict.fromkeys(level for point in axis for level in point)
+            spec = spec.overridden({key: [list(levels)]})
+    return spec
+
+
+def _with_origin_of(given: Camera, trained: Camera, dataset: Dataset) -> Camera:
+    """Return the trained camera with all that the given one knew of its filters, and with its masks."""
+    provenance = given.provenance.model_copy(
+        update={
+            "filters_designed_on": given.provenance.filters_designed_on.completed_from(dataset),
+            "kernels_fitted_on": trained.provenance.kernels_fitted_on,
+        }
+    )
+    masks = given.masks
+    if masks and not np.array_equal(given.pattern.distinct()[1], trained.pattern.distinct()[1]):
+        warn(f"the masks of {given.source} are left out, since this camera's cells change the layout.")
+        masks = None
+    return replace(trained, provenance=provenance, masks=masks)

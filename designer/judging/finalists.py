@@ -9,9 +9,9 @@ from designer.planning.dataset import gather
 from designer.planning.plan import SweepPlan
 from designer.progress import silent
 from designer.scoring.bench import Bench
-from designer.scoring.camera import Camera
 from designer.scoring.comparison import NetworkCheck
-from designer.scoring.score import Case, score
+from designer.scoring.demosaickers.base import FitRequest
+from designer.scoring.score import fit_and_score
 
 
 def check_finalists(sections: Sequence[Section], plan: SweepPlan, bench: Bench, jobs: int) -> list[Section]:
@@ -25,8 +25,10 @@ def check_finalists(sections: Sequence[Section], plan: SweepPlan, bench: Bench, 
         )
         caveat = ", though the winner's pattern was designed on all"
     chosen = {section.condition: _finalists(section, training.rivals) for section in sections}
-    cases = [Case(Camera(row.pattern), condition) for condition, rows in chosen.items() for row in rows]
-    scores, checked = iter(score(cases, bench, "network")), []
+    requests = [
+        FitRequest(row.pattern, condition, training) for condition, rows in chosen.items() for row in rows
+    ]
+    scores, checked = iter(fit_and_score(requests, bench, "network")), []
     for section in sections:
         winner, *rivals = rows = [replace(row, score=next(scores)) for row in chosen[section.condition]]
         means = {row.run.name: [row.score.measured[key] for key in ("lmmse_cpsnr", "cpsnr")] for row in rows}

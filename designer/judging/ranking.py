@@ -12,9 +12,11 @@ from cfa.camera.target import SRGB, SRGB_AND_NIR
 from cfa.formats.pattern_file import parse_pattern
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import RGB, RGB_NIR, Channels
+from cfa.scores.checks import MAX_SNR10, max_snr10_check
 from cfa.scores.figures import RATIO
 from cfa.scores.metrics import cpsnr
 from designer.planning.baselines import BEST_DYES_NAMES
+from designer.planning.protocol import Protocol
 from designer.scoring.comparison import Margin, NetworkCheck, pareto_front
 from objectives.palettes import AS_GIVEN
 from search.free import FREE
@@ -24,6 +26,14 @@ NEAR_DB = 0.05
 # A gap that rounds to 0.00 dB is a tie.
 TIE_DB = 0.005
 _FEW_BASELINES = 3
+
+
+def miss_of(metrics: Mapping[str, float]) -> float:
+    """Return the share by which a pattern passes the limit that it misses most, or 0 if it misses none."""
+    ratio = metrics.get(RATIO, 0.0)
+    if (mean_snr10 := max_snr10_check(metrics)) and mean_snr10.is_missed:
+        ratio = max(ratio, mean_snr10.ratio)
+    return max(ratio - 1, 0.0)
 
 
 @dataclass(frozen=True)
@@ -50,10 +60,7 @@ class Run:
     @property
     def miss(self) -> float:
         """By what share it passes the limit that it misses most, or 0 if it keeps them all or has none."""
-        ratio = self.metrics.get(RATIO, 0.0)
-        if "max_snr10" in self.metrics:
-            ratio = max(ratio, self.metrics["snr10_electrons"] / self.metrics["max_snr10"] - 1e-9)
-        return max(ratio - 1, 0.0)
+        return miss_of(self.metrics)
 
     @property
     def area(self) -> int:
@@ -84,6 +91,11 @@ class Ranking:
     baselines_lead: Margin | None = None
 
     @cached_property
+    def terms(self) -> Protocol:
+        """The ``protocol``, with a field for each key."""
+        return Protocol.read(self.protocol)
+
+    @cached_property
     def pattern(self) -> Pattern | None:
         """The winner's."""
         return parse_pattern(self.winners_file, Path("pattern.json")) if self.winners_file else None
@@ -91,8 +103,8 @@ class Ranking:
     @property
     def outputs(self) -> Channels:
         """The channels that are reconstructed."""
-        target = self.protocol.get("target", SRGB) if "illuminant" in self.protocol else ""
-        own = self.protocol.get("outputs", self.pattern.channels if self.pattern else ())
+        target = self.terms.target if self.terms.illuminant else ""
+        own = self.terms.outputs or (self.pattern.channels if self.pattern else ())
         return {SRGB: RGB, SRGB_AND_NIR: RGB_NIR}.get(target, tuple(own))
 
     @property
@@ -109,7 +121,7 @@ class Ranking:
     @property
     def real_bayer(self) -> Run | None:
         """The camera to beat: the user's own layout, the one that can be bought, or any Bayer."""
-        names = (AS_GIVEN, self.protocol.get("real_bayer"), "bayer", "bayer-no-hot-mirror")
+        names = (AS_GIVEN, self.terms.real_bayer, "bayer", "bayer-no-hot-mirror")
         return next(filter(None, map(self.baseline, names)), None)
 
     @property
@@ -143,7 +155,7 @@ class Ranking:
         """Whether it misses a limit. A baseline is held to the winner's ``max_snr10``."""
         if run.role != "baseline" or self.winner is None:
             return bool(run.miss)
-        limit = self.winner.metrics.get("max_snr10", math.inf) * (1 + 1e-6)
+        limit = self.winner.metrics.get(MAX_SNR10, math.inf) * (1 + 1e-6)
         return bool(run.miss) or run.metrics.get("snr10_electrons", math.inf) > limit
 
     @property
@@ -225,7 +237,7 @@ class Ranking:
         if self.baselines_are_named:
             return self.leaders
         best = sorted(self.baselines, key=_train_mse)[:_FEW_BASELINES]
-        named = {self.protocol.get("real_bayer", "bayer"), *(margin.baseline for margin in self.margins)}
+        named = {self.terms.real_bayer or "bayer", *(margin.baseline for margin in self.margins)}
         best += filter(None, [self.choice, self.rearranged])
         return [run for run in self.leaders if run.role != "baseline" or run in best or run.name in named]
 

@@ -10,12 +10,12 @@ _PLAIN_DIFFERENCE, _PLAIN_RATIO = 1.0, 1.3
 
 def how_it_stands(run: Run, ranking: Ranking) -> list[str]:
     """Say whether a pattern meets the requirements, and which signals it tells apart worst."""
-    protocol, lines = ranking.protocol, []
+    protocol, lines = ranking.terms, []
     if missed := worst_misses(run.metrics, protocol):
         lines.append(f"It misses {missed}.")
     elif own := checks(run.metrics, protocol):
         required = listed(list(dict.fromkeys(check.figure.heading for check in own)))
-        lines.append(f"It meets every requirement: {required}, under {listed(protocol['lamps'])}.")
+        lines.append(f"It meets every requirement: {required}, under {listed(protocol.lamps)}.")
     if pair := hardest_pair(run.metrics, protocol):
         needed = FIGURES["signal_electrons"].text(run.metrics["signal_electrons"])
         lines.append(f"The hardest signals to tell apart are {listed([*pair])}, which need {needed}.")
@@ -28,11 +28,11 @@ def what_they_cost(run: Run, ranking: Ranking) -> list[str]:
         return []
     if (cost := training_lead(free, run)) < TIE_DB:
         return ["The requirements cost nothing: a design without them does no better."]
-    binding = [check for check in checks(run.metrics, ranking.protocol) if check.binds]
+    binding = [check for check in checks(run.metrics, ranking.terms) if check.binds]
     if not binding or run.role == "baseline":  # Given filters jump past a limit, and do not rest on it.
-        binding = [check for check in checks(free.metrics, ranking.protocol) if check.is_missed]
+        binding = [check for check in checks(free.metrics, ranking.terms) if check.is_missed]
     said = f"The requirements cost {cost:.2f} dB in training, against the free design {free.name}."
-    return [said + f" What binds: {in_brief(binding)}." * bool(binding)]
+    return [said + f" What binds: {in_brief(binding, ranking.terms)}." * bool(binding)]
 
 
 def missed_limits(ranking: Ranking) -> list[str]:
@@ -40,7 +40,7 @@ def missed_limits(ranking: Ranking) -> list[str]:
     lines = []
     for run in (run for run in ranking.design_bests if run.miss):
         nobody = f"No candidate{f' of {run.design}' * (len(ranking.design_bests) > 1)} meets"
-        if missed := worst_misses(run.metrics, ranking.protocol):
+        if missed := worst_misses(run.metrics, ranking.terms):
             lines.append(
                 f"{nobody} every requirement. The best that was reached, by {run.name}, is {missed}."
             )
@@ -57,13 +57,13 @@ def passed_over(choice: Run, ranking: Ranking) -> list[str]:
     known = min(ranking.baselines, key=lambda run: run.metrics["train_mse"], default=choice)
     if training_lead(known, choice) < TIE_DB:
         return []
-    missed = worst_misses(known.metrics, ranking.protocol, 1) or "max_snr10"
+    missed = worst_misses(known.metrics, ranking.terms, 1) or "max_snr10"
     return [f"{known.name} has a lower training error, but misses {missed}."]
 
 
 def poor_colour(run: Run, ranking: Ranking) -> list[str]:
     """Warn of colour that no requirement holds, and that is much worse than the rival's."""
-    rival, required = ranking.real_bayer or ranking.rival, ranking.protocol.get("requirements", {})
+    rival, required = ranking.real_bayer or ranking.rival, ranking.terms.requirements
     # Sweeps from before requirements have no skin ΔE, and keep their verdicts.
     if rival is None or "skin_delta_e2000" not in run.metrics.keys() & rival.metrics:
         return []

@@ -13,10 +13,10 @@ from designer.judging.verdict import Standing
 from designer.planning.conditions import Condition
 from designer.planning.pattern_lookup import warn_if_blind
 from designer.scoring.bench import Bench
-from designer.scoring.camera import Camera
 from designer.scoring.comparison import Margin
+from designer.scoring.demosaickers.base import FitRequest
 from designer.scoring.demosaickers.linear import Linear
-from designer.scoring.score import Case, Score, over_rounds, score
+from designer.scoring.score import Score, fit_and_score, over_rounds
 
 _SHOWN = 4
 
@@ -89,10 +89,10 @@ def judge(
         for condition, standing in standings.items()
         for run in standing.measured
     ]
-    cases = [
-        Case(Camera(found.pattern), c, [each.pattern for each in others]) for c, _, found, others in rows
+    requests = [_request(found, others, condition) for condition, _, found, others in rows]
+    leaders = [
+        Leader(*row[1:], scored) for row, scored in zip(rows, fit_and_score(requests, bench), strict=True)
     ]
-    leaders = [Leader(*row[1:], scored) for row, scored in zip(rows, score(cases, bench), strict=True)]
     sections = []
     for condition, standing in standings.items():
         section = Section(
@@ -111,6 +111,10 @@ def judge(
         for missed in missed_limits(standing):
             warn(f"{condition.label}: {missed}")
     return _with_highlights(sections, bench)
+
+
+def _request(found: Found, stand_ins: Sequence[Found], condition: Condition) -> FitRequest:
+    return FitRequest(found.pattern, condition, stand_ins=[stand_in.pattern for stand_in in stand_ins])
 
 
 def leads_of(standing: Standing) -> dict[str, dict[str, float]]:
@@ -163,11 +167,9 @@ def _with_highlights(sections: Sequence[Section], bench: Bench) -> list[Section]
         sensor, other = section.condition.sensor, section.condition.under_highlights()
         if sensor.exposure == "equal" and not sensor.noiseless and (bayer := section.condition.real_bayer):
             pairs[section.condition] = (
-                section.winner.score.case._replace(condition=other),
-                Case(Camera(bayer), other),
+                _request(section.winner.found, section.winner.stand_ins, other),
+                FitRequest(bayer, other),
             )
-    scores = iter(score([case for pair in pairs.values() for case in pair], bench.aside))
-    leads = {
-        c: next(scores).lead_over(next(scores), rival.camera.pattern.name) for c, (_, rival) in pairs.items()
-    }
+    scores = iter(fit_and_score([request for pair in pairs.values() for request in pair], bench.aside))
+    leads = {c: next(scores).lead_over(next(scores), rival.pattern.name) for c, (_, rival) in pairs.items()}
     return [replace(s, standing=replace(s.standing, highlights=leads.get(s.condition))) for s in sections]

@@ -70,7 +70,7 @@ class Standing(Ranking):
         lines += [f"Beware: {self.inseparable}"] if self.inseparable else []
         if doubtful := next((margin for margin in margins if margin.is_open), None):
             lines.append(_to_settle(doubtful, self))
-        return lines + [f"These are {LIFTED}."] * (self.protocol.get("spectra") == LIFTED)
+        return lines + [f"These are {LIFTED}."] * self.terms.is_lifted
 
     @property
     def remarks(self) -> list[str]:
@@ -143,10 +143,10 @@ def _why_a_baseline(ranking: Ranking, choice: Run, winner: Run) -> list[str]:
 
 
 def _to_settle(margin: Margin, ranking: Ranking) -> str:
-    more, protocol = margin.images_to_settle, ranking.protocol
+    more = margin.images_to_settle
     need = f"at least {more}" if margin.low is None else f"about {more:,}, if the lead holds"
-    scenes = protocol.get("train_scenes", 0) + protocol.get("test_scenes", 0)
-    can_fold = protocol.get("test") == "held out" and scenes >= FEWEST_IMAGES
+    scenes = ranking.terms.scenes_to_fold
+    can_fold = scenes >= FEWEST_IMAGES
     folds = f" With --folds {min(scenes, 5)}, all {scenes} of yours count." * can_fold
     return f"To settle the lead over {margin.baseline}, score on more scenes: {need}.{folds}"
 
@@ -162,7 +162,7 @@ def comparisons(ranking: Ranking) -> list[str]:
         lines.append(f"With the same highlight headroom, {_said(ranking.highlights, ranking)}")
     stops = winner.metrics.get("headroom_stops", 0) if winner else 0
     stops -= real.metrics.get("headroom_stops", 0) if real else 0
-    if ranking.protocol.get("exposure") == "highlights" and stops >= _NOTABLE_STOPS:
+    if ranking.terms.exposure == "highlights" and stops >= _NOTABLE_STOPS:
         lines.append(
             f"The winner needs {2**stops:.1f} times Bayer's exposure. To count that, give --full-well."
         )
@@ -185,7 +185,7 @@ def inseparable(ranking: Ranking) -> str | None:
     """Say so if the winner's filters span fewer channels than are asked of it. A cube's always do."""
     if ranking.pattern is None:
         return None
-    weights, tile = ranking.protocol.get("weights"), ranking.pattern.tile
+    weights, tile = ranking.terms.weights, ranking.pattern.tile
     needed = np.linalg.matrix_rank(weights) if weights else len(ranking.outputs)
     spanned = np.linalg.matrix_rank(tile.reshape(-1, tile.shape[2]), rtol=1e-3)
     if not spanned < needed <= len(RGB_NIR):
@@ -198,11 +198,11 @@ def inseparable(ranking: Ranking) -> str | None:
 
 def _said(margin: Margin, ranking: Ranking) -> str:
     """Say whose dyes a baseline has, where that is not in its name."""
-    name, dyes = margin.baseline, ranking.protocol.get("dyes", "model")
-    cell = ranking.protocol.get("cell")
+    name, dyes = margin.baseline, ranking.terms.dyes or "model"
+    cell = ranking.terms.cell
     if _has_model_dyes(name, ranking):
         name += " with our model dyes, which nobody sells"
-    elif name == ranking.protocol.get("real_bayer") and dyes != "model":
+    elif name == ranking.terms.real_bayer and dyes != "model":
         name += f" with the dyes of {Path(dyes).name}"
     said = str(replace(margin, baseline=f"{name}, in {cell}×{cell} cells" if cell else name))
     best = max(ranking.baselines, key=lambda run: run.metrics.get("cpsnr", 0), default=None)
@@ -211,7 +211,7 @@ def _said(margin: Margin, ranking: Ranking) -> str:
 
 
 def _has_model_dyes(name: str, ranking: Ranking) -> bool:
-    return name in CATALOGUE and ranking.protocol.get("dyes") == "model"
+    return name in CATALOGUE and ranking.terms.dyes == "model"
 
 
 def _shortfalls(winner: Run, rival: Run, ranking: Ranking) -> list[str]:
@@ -241,7 +241,7 @@ def _about_the_rivals(ranking: Ranking, choice: Run) -> list[str]:
     if real and same == choice:
         lines.append(f"It needs no new material: it has the dyes of {real.name} in another layout.")
     elif real and same and ranking.misses(same):
-        gain, missed = training_lead(same, real), worst_misses(same.metrics, ranking.protocol, 1)
+        gain, missed = training_lead(same, real), worst_misses(same.metrics, ranking.terms, 1)
         lines.append(
             f"{same.name} needs no new material, and in training is {gap_in_words(gain)} {real.name}. "
             f"But it misses {missed or 'max_snr10'}."

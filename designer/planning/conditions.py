@@ -5,8 +5,7 @@ import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property, partial
-from pathlib import Path
+from functools import cached_property
 from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
@@ -18,22 +17,26 @@ from cfa.camera.sensor import Sensor
 from cfa.camera.target import SRGB, SRGB_AND_NIR
 from cfa.demosaicking.error_model import ErrorModel
 from cfa.errors import InputError
+from cfa.formats.tables.curve_source import CurveFile, short_name
 from cfa.patterns.catalogue import CATALOGUE
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import RGB, RGB_NIR, Array, Channels, cells_of, format_channels, in_cells_of
 from cfa.scenes.lifting import lifted_statistics
 from cfa.scenes.statistics import Statistics
+from cfa.scores.checks import MAX_SNR10
 from cfa.scores.figures import figures_under
 from cfa.scores.weights import weight_matrix
+from designer.planning.curve_files import with_curves_read
+from designer.planning.design_condition import DesignCondition
 from designer.planning.fields import as_list
 from designer.planning.lighting import Lighting, lighting
 from designer.planning.pattern_lookup import fitted_to
-from designer.planning.requirements import asks_for_lamps, requirements_of, requirements_record
+from designer.planning.requirement_settings import NONE
+from designer.planning.requirements import asks_for_lamps, max_snr10_of, requirements_of
 from designer.planning.sensor_curves import crosstalk_curve
 from designer.planning.sensor_settings import is_curve_file
 from designer.planning.spec import Score, Spec
-from designer.planning.stated import FILE_KEYS, Stated, held
-from objectives.limits import Requirements
+from objectives.limits import Limits, Requirements
 
 MAX_CONDITIONS = 200
 _LENS_KEYS = ("f_number", "pitch", "axial_colour", "lateral_colour")
@@ -43,12 +46,14 @@ Words = tuple[tuple[str, str], ...]
 
 @dataclass(frozen=True)
 class Condition:
-    """``channels`` are the patterns'. ``linear`` says that the scenes' sRGB gamma is removed.
+    """All that a pattern's score depends on besides the scenes, built and ready to use.
 
-    ``words`` make its label, each after the key that it states.
-    ``sources`` say where the curves came from, as the protocol shows it.
-    ``stated`` is all that it takes to make it again, given the scenes.
-    ``kernel`` and ``bits`` are the adaptive demosaicker's.
+    ``stated`` is the one record of it, from which it is built again. The label and protocol are output.
+
+    channels: the patterns' channels.
+    linear: whether the scenes' sRGB gamma is removed.
+    words: the label's words, each after the key that it states.
+    sources: where the curves came from, as the protocol shows it.
     """
 
     words: Words
@@ -59,10 +64,24 @@ class Condition:
     weights: tuple[tuple[float, ...], ...] | None
     sources: tuple[tuple[str, str], ...] = ()
     dyes: DyeSet | None = field(default=None, repr=False)
-    stated: Stated = field(default_factory=Stated, compare=False, repr=False)
+    stated: DesignCondition = field(default_factory=DesignCondition, compare=False, repr=False)
     requirements: Requirements | None = field(default=None, compare=False, repr=False)
-    kernel: int | None = None
-    bits: int | None = None
+
+    @property
+    def spec(self) -> Spec:
+        """The settings that state it, with one point on each axis."""
+        return self.stated.spec or Spec()
+
+    @property
+    def stated_max_snr10(self) -> float | str | None:
+        limit = self.spec.requirements.get(MAX_SNR10, NONE)
+        return None if limit == NONE else limit
+
+    def limits(self) -> Limits:
+        """Return every limit as a number. One that has no meaning under this condition is an error."""
+        if self.stated_max_snr10 is None:
+            return Limits(None, self.requirements)
+        return Limits(max_snr10_of(self.stated_max_snr10, self.sensor, self.real_bayer), self.requirements)
 
     @property
     def label(self) -> str:
@@ -145,6 +164,12 @@ class Condition:
         """Return this condition with the other exposure. Any electrons are then the brightest filter's."""
         return replace(self, sensor=replace(self.sensor, exposure="highlights"))
 
+    def without_clipping(self) -> Self:
+        """Return this condition without its over-exposure, for which no demosaicker is fitted."""
+        if self.sensor.over_exposure is None:
+            return self
+        return replace(self, sensor=replace(self.sensor, over_exposure=None))
+
     @cached_property
     def tested(self) -> set[str]:
         """The metrics that come from the test scenes' statistics."""
@@ -165,11 +190,22 @@ class Condition:
             **({"outputs": list(self.outputs)} if self.outputs not in (RGB, RGB_NIR, self.channels) else {}),
             "linear": self.linear,
             **dict(self.sources),
-            **(requirements_record(self.requirements, self.stated.settings) if self.requirements else {}),
+            **self._requirements_protocol,
             "margin": self.margin,
-            **({"kernel": self.kernel, "bits": self.bits} if self.kernel else {}),
             "weights": self.weights and [list(row) for row in self.weights],
         }
+
+    @property
+    def _requirements_protocol(self) -> dict[str, Any]:
+        if (required := self.requirements) is None:
+            return {}
+        protocol: dict[str, Any] = {"lamps": list(required.lamps)}
+        if required.limits:
+            protocol["requirements"] = {name: limits.tolist() for name, limits in required.limits.items()}
+        if required.signals:
+            protocol["signals"] = str(self.spec.score.signals)
+            protocol["signal_classes"] = list(required.signals.classes)
+        return protocol
 
 
 class OnChannels(Protocol):
@@ -200,63 +236,77 @@ def by_condition(
 
 def expand_conditions(spec: Spec, channels: Channels, available: Channels) -> list[Condition]:
     """Return a condition for each point of the spec's axes, for patterns on ``channels``."""
-    score = spec.score
     wants_nir = any("rgb-nir" in as_list(table.get("objective")) for table in spec.design)
-    usual = SRGB_AND_NIR if available == RGB_NIR or wants_nir else SRGB
-    has_nir = any(spec.sensor.illuminant) and SRGB_AND_NIR in (name or usual for name in spec.sensor.target)
-    if score.nir_weight != (None,) and "NIR" not in available and not has_nir:
+    usual_target = SRGB_AND_NIR if available == RGB_NIR or wants_nir else SRGB
+    targets = [name or usual_target for name in spec.sensor.target]
+    has_nir = any(spec.sensor.illuminant) and SRGB_AND_NIR in targets
+    if spec.score.nir_weight != (None,) and "NIR" not in available and not has_nir:
         raise InputError("score.nir_weight: the scenes have no NIR channel.")
-    axes: dict[str, tuple[Any, ...]] = dict(spec.sensor) | {
-        "margin": score.margin,
-        "chroma_weight": score.chroma_weight,
-        "nir_weight": score.nir_weight if "NIR" in channels or has_nir else (None,),
-    }
-    if math.prod(map(len, axes.values())) > MAX_CONDITIONS:
-        raise InputError(
-            f"the axes of [sensor] and [score] make more conditions than the limit of {MAX_CONDITIONS}."
-        )
-    axes |= {key: held(axes[key]) for key in axes.keys() & FILE_KEYS}
-    defaults = dict(Spec().sensor) | dict(Spec().score)
-    read = cache(partial(lighting, available=available))
-    common = _common_settings(spec)
+
+    spec = with_curves_read(spec)
+    lightings: dict[str, Lighting] = {}
     conditions: dict[str, Condition] = {}
-    for values in itertools.product(*axes.values()):
-        point = dict(zip(axes, values, strict=True))
-        stated = {key: value for key, value in point.items() if (value,) != defaults[key]}
-        settings = common | {key: [value] for key, value in stated.items()}
+    for point in _points(spec, weighs_nir="NIR" in channels or has_nir):
+        words = _words(point, spec.score, is_visible_only=channels == RGB != available)
         if point["illuminant"] and not point["target"] and wants_nir and available != RGB_NIR:
-            settings["target"] = [usual]  # The objective chose it, and does not travel with the camera.
-        if point["exposure"] == "equal":
-            del stated["exposure"]
-        if not (point["linear"] or point["electrons"] or point["illuminant"]):
-            stated.pop("linear", None)
-        stated = stated if point["electrons"] else {"noise": point["noise"]} | stated
-        words = {key: _word(key, value) for key, value in stated.items()}
-        words |= {"bands": f"bands={'+'.join(score.bands)}"[:60]} if score.bands else {}
-        words |= {"weights": "weighted"} if score.weights else {}
-        words |= {"visible_only": "visible"} if channels == RGB != available else {}
-        files = (point[key] for key in ("illuminant", "qe", "cut_filter", "dyes"))
-        point["target"] = point["target"] or usual
-        lit = read(*files, target=point["target"]) if point["illuminant"] else None
-        condition = _condition(tuple(words.items()), point, score, channels, lit)
-        condition = replace(condition, stated=Stated(settings), kernel=score.kernel, bits=score.bits)
-        if asks_for_lamps(settings):
-            required = requirements_of(
-                settings, condition.sensor, lit.dyes.qe if lit else None, condition.real_bayer
-            )
+            point["target"] = usual_target  # The objective chose it, and does not travel with the camera.
+        stated = DesignCondition.at_point(spec, point)
+
+        point["target"] = point["target"] or usual_target
+        lit = _lighting_at(point, available, lightings) if point["illuminant"] else None
+        condition = replace(_condition(words, point, spec.score, channels, lit), stated=stated)
+        if asks_for_lamps(spec):
+            qe = lit.dyes.qe if lit else None
+            required = requirements_of(spec, condition.sensor, qe, condition.real_bayer)
             condition = replace(condition, requirements=required)
         if conditions.setdefault(condition.label, condition) != condition:
             raise InputError(f"two conditions are both {condition.label}. Give their files different names.")
     return list(conditions.values())
 
 
-def _common_settings(spec: Spec) -> dict[str, Any]:
-    """Return the keys that state a condition and are no axis."""
-    found = dict(spec.scenes) | {"seed": spec.seed, "scene_light": held(spec.scenes.scene_light)}
-    found |= {key: getattr(spec.score, key) for key in ("border", "bands", "weights")}
-    found |= {"lamps": held(spec.score.lamps), "signals": held(spec.score.signals)}
-    found |= {"requirements": spec.requirements or None}
-    return {"images" if key == "train" else key: value for key, value in found.items() if value is not None}
+def _points(spec: Spec, weighs_nir: bool) -> list[dict[str, Any]]:
+    """Return every combination of the values on the axes of ``[sensor]`` and ``[score]``."""
+    axes: dict[str, tuple[Any, ...]] = dict(spec.sensor) | {
+        "margin": spec.score.margin,
+        "chroma_weight": spec.score.chroma_weight,
+        "nir_weight": spec.score.nir_weight if weighs_nir else (None,),
+    }
+    if math.prod(map(len, axes.values())) > MAX_CONDITIONS:
+        raise InputError(
+            f"the axes of [sensor] and [score] make more conditions than the limit of {MAX_CONDITIONS}."
+        )
+    return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
+
+
+def _words(point: Mapping[str, Any], score: Score, is_visible_only: bool) -> Words:
+    """Return the label's words: the noise, and whatever differs from the defaults."""
+    defaults = dict(Spec().sensor) | dict(Spec().score)
+    shown = {key: value for key, value in point.items() if (value,) != defaults[key]}
+    if point["exposure"] == "equal":
+        del shown["exposure"]
+    if not (point["linear"] or point["electrons"] or point["illuminant"]):
+        shown.pop("linear", None)
+    if not point["electrons"]:
+        shown = {"noise": point["noise"]} | shown
+
+    words = {key: _word(key, value) for key, value in shown.items()}
+    if score.bands:
+        words["bands"] = f"bands={'+'.join(score.bands)}"[:60]
+    if score.weights:
+        words["weights"] = "weighted"
+    if is_visible_only:
+        words["visible_only"] = "visible"
+    return tuple(words.items())
+
+
+def _lighting_at(point: Mapping[str, Any], available: Channels, known: dict[str, Lighting]) -> Lighting:
+    """Return a point's light and dyes. Points with the same files share one, which is kept in ``known``."""
+    files = [point[key] for key in ("illuminant", "qe", "cut_filter", "dyes")]
+    key = repr([files, point["target"]])
+    if key not in known:
+        illuminant, qe, cut_filter, dyes = files
+        known[key] = lighting(illuminant, qe, cut_filter, dyes, available, point["target"])
+    return known[key]
 
 
 def _condition(
@@ -269,7 +319,7 @@ def _condition(
     light, dyes, sources = (lit.light, lit.dyes, lit.sources) if lit else (None, None, {})
     if is_curve_file(file := point["crosstalk"]):
         point = {**point, "crosstalk": crosstalk_curve(file, light.bands if light else channels)}
-        sources = sources | {"crosstalk_file": file}
+        sources = sources | {"crosstalk_file": str(file)}
     sensor = Sensor.from_record(point, light, channels)
     if (radius := sensor.optics.lens_radius) > MAX_LENS_RADIUS:
         lens = ", ".join(f"{key} {point[key]:g}" for key in _LENS_KEYS if point[key])
@@ -299,7 +349,12 @@ def _word(key: str, value: Any) -> str:
     if value is True:
         return key
     parts = value if isinstance(value, tuple) else [value]
-    return f"{key}=" + "+".join(
-        str(part).lower() if part is False else Path(part).name if isinstance(part, str) else f"{part:.10g}"
-        for part in parts
-    )
+    return f"{key}=" + "+".join(map(_value_in_label, parts))
+
+
+def _value_in_label(value: Any) -> str:
+    if value is False:
+        return "false"
+    if isinstance(value, str | CurveFile):
+        return short_name(value)
+    return f"{value:.10g}"

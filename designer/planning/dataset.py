@@ -2,7 +2,7 @@
 
 import hashlib
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -16,6 +16,7 @@ from cfa.patterns.tiles import Channels, Shape, format_channels
 from cfa.scenes.brightness import warn_of_levels
 from cfa.scenes.cache import Survey, survey
 from cfa.scenes.folders import channels_of, find_scenes
+from cfa.scenes.identity import SceneId
 from cfa.scenes.samples import NAMES, named_scenes
 from cfa.scenes.scene import Scene
 from cfa.scenes.split import Split, cross_validate, hold_out
@@ -23,6 +24,7 @@ from cfa.scenes.statistics import Statistics, Total
 from cfa.scores.perceptual import PERCEPTUAL_SIDE, SSIM_WINDOW
 from designer.planning.conditions import Condition
 from designer.planning.models import Models
+from designer.planning.protocol import HELD_OUT, OUT_OF_FOLD
 from designer.planning.spec import Spec
 from designer.progress import Progress
 
@@ -33,12 +35,14 @@ ON_TRAINING_SCENES = "scored on the training scenes, as the papers do"
 class Dataset:
     """The statistics of a split's training and test scenes, in linear light or as stored.
 
-    ``digest`` identifies the scenes' pixels. ``white_by_rule`` counts those with no natural white.
+    ``digest`` identifies the pixels of the whole split, and ``ids`` each scene.
+    ``white_by_rule`` counts those with no natural white.
     """
 
     split: Split
     statistics: dict[bool, tuple[Statistics, Statistics]]
     digest: str
+    ids: Mapping[Scene, SceneId]
     folds: tuple["Dataset", ...] = ()
     white_by_rule: int = 0
     _models: dict[Condition, Models] = field(default_factory=dict)
@@ -146,6 +150,8 @@ def gather(
     for condition in conditions:
         warn_of_meanings(list(seen), condition)
 
+    ids = {scene: SceneId(s.digest[:16], s.files_digest[:16], scene.part) for scene, s in seen.items()}
+
     def dataset(each: Split) -> Dataset:
         digests = [
             [seen[scene].digest for scene in scenes] for scenes in dict.fromkeys((each.train, each.test))
@@ -154,6 +160,7 @@ def gather(
             each,
             {linear: (found[each.train], found[each.test]) for linear, found in pooled.items()},
             hashlib.sha256(repr(digests).encode()).hexdigest()[:16],
+            ids,
             tuple(map(dataset, each.folds)),
             sum(found.by_rule for found in seen.values()),
         )
@@ -170,7 +177,7 @@ def protocol_of(spec: Spec, dataset: Dataset, condition: Condition) -> dict[str,
         "border": spec.score.border,
         "seed": spec.seed,
         "scenes": spec.scenes.train,
-        "test": spec.scenes.test or ("out of fold" if split.folds else "held out"),
+        "test": spec.scenes.test or (OUT_OF_FOLD if split.folds else HELD_OUT),
         **({"folds": len(split.folds)} if split.folds else {}),
         "split": split.how,
         "train_scenes": len(split.train),
@@ -184,16 +191,14 @@ def protocol_of(spec: Spec, dataset: Dataset, condition: Condition) -> dict[str,
         ),
         **{
             key: value
-            for key in ("variable", "band_axis", "scene_light")
+            for key in ("variable", "band_axis")
             if (value := getattr(spec.scenes, key)) is not None
         },
+        **({"scene_light": str(spec.scenes.scene_light)} if spec.scenes.scene_light else {}),
         **({"band_order": list(spec.scenes.band_order)} if spec.scenes.band_order else {}),
         **({"wavelengths": list(spec.scenes.wavelengths)} if spec.scenes.wavelengths else {}),
         "tolerance": spec.score.tolerance,
-        **{
-            f"network_{key}": value
-            for key, value in (vars(spec.network.budget(condition.outputs)) if spec.network else {}).items()
-        },
+        **(spec.network.protocol(condition.outputs) if spec.network else {}),
         "pixels": "scale 0–255; portrait images turned 90° left; output clipped, not rounded",
         "averaging": "MSE per sample; each score per image, then averaged; "
         f"SSIM and ΔE2000 on the central {PERCEPTUAL_SIDE}² pixels",

@@ -3,9 +3,9 @@
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
-from pydantic import BeforeValidator, Field, WrapValidator
+from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator, TypeAdapter
 
-from cfa.formats.tables.table import HeldFile
+from cfa.formats.tables.curve_source import CurveFile
 
 
 def as_list(value: Any) -> list[Any]:
@@ -18,7 +18,16 @@ Axis = Annotated[tuple[Value, ...], BeforeValidator(as_list), Field(min_length=1
 Names = Annotated[tuple[str, ...], BeforeValidator(lambda value: [str(item) for item in as_list(value)])]
 Name = Annotated[str, Field(min_length=1, max_length=100, pattern=r"^[^\x00-\x1f\x7f]*$")]
 Location = Annotated[str, Field(min_length=1, pattern=r"^[^\x00]*$")]
-# A lamp's name, or a curve file, which may bring its numbers with it.
-Source = Annotated[
-    Location, WrapValidator(lambda value, check: value if isinstance(value, HeldFile) else check(value))
-]
+_LOCATION = TypeAdapter(Location)
+
+
+def _source(value: Any) -> str | CurveFile:
+    return value if isinstance(value, CurveFile) else _LOCATION.validate_python(value)
+
+
+# A curve file stays whole when a spec is copied, and only its origin goes into JSON.
+AS_ORIGIN = PlainSerializer(
+    lambda value: value.origin if isinstance(value, CurveFile) else value, when_used="json"
+)
+# A lamp's name, a curve file's path, or that file's numbers.
+Source = Annotated[str | CurveFile, PlainValidator(_source), AS_ORIGIN]

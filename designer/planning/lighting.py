@@ -12,6 +12,7 @@ from cfa.camera.light import LIFTED, Light, held_beyond
 from cfa.camera.target import SRGB, SRGB_AND_NIR
 from cfa.errors import InputError
 from cfa.formats.curve_file import read_curves
+from cfa.formats.tables.curve_source import CurveFile, CurveSource
 from cfa.formats.tables.uses import LAMP, refuse_several
 from cfa.patterns.bands import (
     VISIBLE,
@@ -43,10 +44,10 @@ class Lighting:
 
 
 def lighting(
-    illuminant: Sequence[str],
-    qe: str | None,
-    cut_filter: str | None,
-    dyes: str | None,
+    illuminant: Sequence[CurveSource],
+    qe: CurveSource | None,
+    cut_filter: CurveSource | None,
+    dyes: CurveSource | None,
     available: Channels,
     target: str = SRGB,
 ) -> Lighting:
@@ -63,24 +64,29 @@ def lighting(
     light = light.on_photographs(available == RGB_NIR) if available in lifted else light
     dye_set = DyeSet(curves.letters, light.photons.mean(axis=0), curves.qe, curves.own, target)
     sources = {
-        "illuminant_files": "\n".join(source for source in illuminant if Path(source).is_absolute()),
+        "illuminant_files": "\n".join(str(lamp) for lamp in illuminant if is_lamp_file(lamp)),
         "qe": curves.qe_source,
         "cut_filter": cut_filter,
         "dyes": dyes or "model",
         "real_bayer": dye_set.real_bayer,
         "spectra": LIFTED if light.is_lifted else "the scenes are reflectance cubes",
     }
-    return Lighting(light, dye_set, {key: source for key, source in sources.items() if source})
+    return Lighting(light, dye_set, {key: str(source) for key, source in sources.items() if source})
 
 
-def light_of(lamps: Sequence[str], bands: Channels, qe: Array | None) -> Light:
+def is_lamp_file(lamp: CurveSource) -> bool:
+    """Whether a lamp is a file, and not a name such as D65. A spec's paths are absolute."""
+    return isinstance(lamp, CurveFile) or Path(lamp).is_absolute()
+
+
+def light_of(lamps: Sequence[CurveSource], bands: Channels, qe: Array | None) -> Light:
     return Light.of(_names(lamps), bands, np.array([_power(source, bands, qe) for source in lamps]), qe)
 
 
-def lamp_of(source: str, wavelengths: Array) -> Curves:
+def lamp_of(source: CurveSource, wavelengths: Array) -> Curves:
     """Return the power of a named lamp, or of the file at an absolute path, for use at these wavelengths."""
-    if not Path(source).is_absolute():
-        return named_illuminant(source, wavelengths)
+    if not is_lamp_file(source):
+        return named_illuminant(str(source), wavelengths)
     curves = read_curves(source, LAMP, (wavelengths.min(), wavelengths.max()))
     refuse_several(source, "an illuminant", curves.names)
     nm, (power,) = averaged_repeats(curves.wavelengths, curves.values)
@@ -90,7 +96,7 @@ def lamp_of(source: str, wavelengths: Array) -> Curves:
     return Curves(curves.names, np.r_[nm, dark], np.r_[power, 0 * dark][None])
 
 
-def _power(source: str, bands: Channels, qe: Array | None) -> Array:
+def _power(source: CurveSource, bands: Channels, qe: Array | None) -> Array:
     low, centres, high = np.transpose(band_edges(bands))
     curves = lamp_of(source, centres)
     first, last = curves.wavelengths.min(), curves.wavelengths.max()
@@ -111,16 +117,18 @@ def _power(source: str, bands: Channels, qe: Array | None) -> Array:
     return power
 
 
-def _names(lamps: Sequence[str]) -> list[str]:
+def _names(lamps: Sequence[CurveSource]) -> list[str]:
     """Return each file's name, with as many of its folders as tell it from the others.
 
     >>> _names(["/lamps/warm/led.csv", "/lamps/cool/led.csv", "/lamps/tube.csv", "D65"])
     ['warm/led.csv', 'cool/led.csv', 'tube.csv', 'D65']
     """
+    paths = [Path(str(lamp)).parts for lamp in lamps]
+    return [_shortest_ending(path, set(paths) - {path}) for path in paths]
 
-    def name(parts: tuple[str, ...]) -> str:
-        others = {Path(lamp).parts for lamp in lamps} - {parts}
-        own = (parts[-n:] for n in range(1, len(parts)) if all(each[-n:] != parts[-n:] for each in others))
-        return Path(*next(own, parts)).as_posix()
 
-    return [name(Path(lamp).parts) for lamp in lamps]
+def _shortest_ending(path: tuple[str, ...], others: set[tuple[str, ...]]) -> str:
+    for count in range(1, len(path)):
+        if all(other[-count:] != path[-count:] for other in others):
+            return Path(*path[-count:]).as_posix()
+    return Path(*path).as_posix()

@@ -16,11 +16,14 @@ from cfa.camera.light import Light
 from cfa.camera.sensor import Sensor
 from cfa.demosaicking.error_model import ErrorModel
 from cfa.errors import InputError
+from cfa.scenes.identity import SceneId
 from cfa.scenes.statistics import Statistics
 from designer.planning.dataset import Dataset, protocol_of
+from designer.planning.design_condition import FORMAT, DesignCondition
 from designer.planning.older import older_condition
 from designer.planning.plan import SweepPlan
-from designer.planning.stated import FORMAT, Stated
+from designer.planning.protocol import Protocol
+from designer.planning.seen_scenes import SeenScenes
 from tracking.errors import MissingError
 from tracking.location import Location
 from tracking.records import SWEEP_ID, StoredSweep
@@ -33,6 +36,7 @@ class Manifest(BaseModel, frozen=True):
     """``protocols`` has an entry for each condition's label, in the order of the plan's groups.
 
     ``stated`` has each condition's settings, and ``curves`` the numbers of their files. 0.3.0 had neither.
+    ``training_scenes`` identifies each scene that the sweep designed on. 0.4.0 had only ``scenes_hash``.
     """
 
     format: Literal["cfa-sweep/1"] = "cfa-sweep/1"
@@ -46,6 +50,7 @@ class Manifest(BaseModel, frozen=True):
     workspace: str | None = None
     stated: list[dict[str, Any]] = []
     curves: dict[str, dict[str, Any]] = {}
+    training_scenes: tuple[SceneId, ...] | None = None
 
     @classmethod
     def of(cls, sweep_id: str, plan: SweepPlan, dataset: Dataset, location: Location) -> Self:
@@ -61,6 +66,7 @@ class Manifest(BaseModel, frozen=True):
             protocols={c.label: protocol_of(plan.spec, dataset, c) for c in conditions},
             stated=[record["settings"] for record in records],
             curves={path: table for record in records for path, table in record["curves"].items()},
+            training_scenes=SeenScenes.training_scenes_of(dataset).ids,
             workspace=location.workspace or "default",
         )
 
@@ -107,22 +113,29 @@ class Manifest(BaseModel, frozen=True):
                     f"cannot resume {self.sweep_id}: {what}. Restore that, or start a new sweep."
                 )
 
-    def condition(self, group: int) -> Stated:
+    @property
+    def designed_on(self) -> SeenScenes:
+        return SeenScenes(self.training_scenes, self.scenes_hash)
+
+    def protocol(self, group: int) -> dict[str, Any]:
+        return list(self.protocols.values())[group]
+
+    def condition(self, group: int) -> DesignCondition:
         if self.stated:
-            return Stated.from_record(
+            return DesignCondition.from_record(
                 {"format": FORMAT, "settings": self.stated[group], "curves": self.curves}
             )
         return older_condition(*list(self.protocols.items())[group], self.spec)
 
     def training_model(self, store: Store, sweep: StoredSweep, group: int) -> ErrorModel:
         """Return the model that fits a demosaicker under a condition, from the store alone."""
-        protocol = list(self.protocols.values())[group]
+        protocol = Protocol.read(self.protocol(group))
         content = store.sweep_file(sweep, _statistics_file(group))
         with np.load(io.BytesIO(content)) as saved:
             statistics = Statistics(saved["correlation"], saved["mean"])
             light = Light.from_arrays(saved) if "photons" in saved else None
-        sensor = Sensor.from_record(protocol, light, tuple(protocol["channels"]))
-        return ErrorModel(statistics, sensor, protocol["margin"])
+        sensor = Sensor.from_record(self.protocol(group), light, protocol.channels)
+        return ErrorModel(statistics, sensor, protocol.margin)
 
 
 def statistics_files(plan: SweepPlan, dataset: Dataset) -> dict[str, bytes]:

@@ -6,12 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from cfa.camera.light import LIFTED
+from designer.planning.design_condition import DesignCondition
 from designer.planning.scene_settings import READING_KEYS
 from designer.planning.sensor_settings import Sensors
-from designer.planning.stated import Stated
 
 
-def older_condition(label: str, protocol: Mapping[str, Any], spec: Mapping[str, Any] | None = None) -> Stated:
+def older_condition(
+    label: str, protocol: Mapping[str, Any], spec: Mapping[str, Any] | None = None
+) -> DesignCondition:
     """The label names the keys that were stated, and the protocol has their values in full.
 
     A sweep's ``spec`` has the wavelengths and the lamps' paths, which the protocols of 0.2.0 lack.
@@ -33,8 +35,8 @@ def older_condition(label: str, protocol: Mapping[str, Any], spec: Mapping[str, 
     found |= {"linear": [True]} if "linear" in label.split() else {}
     found |= {"bands": [stated["bands"]]} if ":" in stated.get("bands", "") else {}
     if "weighted" in label.split() or ("bands" in stated and "bands" not in found):
-        return Stated(found | {"weights": protocol["weights"]})
-    return Stated(
+        return DesignCondition.from_settings(found | {"weights": protocol["weights"]})
+    return DesignCondition.from_settings(
         found | {key: [float(stated[key])] for key in ("chroma_weight", "nir_weight") if key in stated}
     )
 

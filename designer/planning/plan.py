@@ -13,7 +13,7 @@ from cfa.errors import InputError, warn
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Channels, Shape
 from cfa.scenes.split import Split
-from cfa.scores.colour import snr10
+from cfa.scores.checks import MAX_SNR10
 from cfa.scores.tolerance import Tolerance
 from designer.planning.baselines import (
     designed_baselines,
@@ -24,7 +24,8 @@ from designer.planning.baselines import (
 from designer.planning.conditions import Condition, by_condition
 from designer.planning.dataset import check_sizes, open_scenes, suited_to
 from designer.planning.designs import Design, expand_designs
-from designer.planning.spec import Spec, refuse_integers
+from designer.planning.requirements import max_snr10_of
+from designer.planning.spec import Spec
 from objectives.spaces import Box, Dyes
 from objectives.tiled import TiledObjective
 from search.base import MAX_CANDIDATES
@@ -125,7 +126,6 @@ def make_plan(spec: Spec, source: str = "", root: Path | None = None) -> SweepPl
     """Check a spec against its scenes' headers. ``source`` names it in errors; ``root`` confines it."""
     for each in spec.for_each_sensor:
         refuse_clipping(each)
-        refuse_integers(each)
     if spec.network:
         require_training()
     split = open_scenes(spec, root, is_designing=True)
@@ -206,7 +206,7 @@ def _groups(spec: Spec, split: Split, root: Path | None) -> list[Group]:
     groups = []
     unranked: dict[str, Channels] = {}
     for condition, own in pairs:
-        own = [_in_cells(_limited(design, condition), condition) for design in own]
+        own = [_in_cells(_with_max_snr10(design, condition), condition) for design in own]
         offered = known_baselines(spec, own, condition, available, root)
         unranked |= {b.name: b.channels for b in offered if all(b.channels != c.channels for c, _ in pairs)}
         baselines = [baseline for baseline in offered if baseline.channels == condition.channels]
@@ -229,17 +229,15 @@ def _groups(spec: Spec, split: Split, root: Path | None) -> list[Group]:
     return groups
 
 
-def _limited(design: Design, condition: Condition) -> Design:
-    """Return the design with its limit on SNR10 as a number."""
-    if not isinstance(design.objective, TiledObjective) or design.objective.max_snr10 is None:
+def _with_max_snr10(design: Design, condition: Condition) -> Design:
+    """Return the design with its limit on the mean SNR10 as a number: its own, or else the condition's."""
+    objective = design.objective
+    if not isinstance(objective, TiledObjective):
+        if condition.stated_max_snr10:
+            raise InputError("max_snr10 needs an objective that is searched filter by filter, such as lmmse.")
         return design
-    bayer, sensor = condition.real_bayer, condition.sensor
-    if bayer is None:
-        raise InputError("max_snr10 is a figure of colour cameras, and this one estimates other channels.")
-    if not (sensor.electrons or sensor.light):
-        raise InputError("max_snr10 has no meaning without electrons or an illuminant. Add --electrons.")
-    if design.objective.max_snr10 != "bayer":
+    stated = objective.max_snr10 or condition.stated_max_snr10
+    if stated is None:
         return design
-    return replace(
-        design, objective=design.objective.model_copy(update={"max_snr10": snr10(bayer.tile, sensor)})
-    )
+    electrons = max_snr10_of(stated, condition.sensor, condition.real_bayer)
+    return replace(design, objective=objective.model_copy(update={MAX_SNR10: electrons}))

@@ -6,6 +6,7 @@ from math import inf
 from typing import Any
 
 from cfa.errors import InputError, unknown
+from cfa.scores.checks import MAX_SNR10
 from cfa.scores.figures import REQUIRED
 from designer.planning import plugins
 from designer.planning.fields import as_list
@@ -40,10 +41,10 @@ def with_required(table: Mapping[str, float | str], given: Any) -> Limits:
 
 
 def in_force(table: Mapping[str, float | str], has_signals: bool) -> Limits:
-    """Return each requirement's own limit."""
+    """Return the limit of each requirement that must hold under lamps."""
     built_in = [name for name in REQUIRED if has_signals or name != "signals"] if ALL in table else []
     limits = dict.fromkeys(built_in, BAYER) | dict(table)
-    return {name: limit for name, limit in limits.items() if name != ALL and limit != NONE}
+    return {name: limit for name, limit in limits.items() if name not in (ALL, MAX_SNR10) and limit != NONE}
 
 
 def _pair(text: str) -> tuple[str, str]:
@@ -56,7 +57,7 @@ def _pair(text: str) -> tuple[str, str]:
 
 
 def _name(typed: str) -> str:
-    known = {name.lower().replace("-", "_"): name for name in (*plugins.names("requirement"), ALL)}
+    known = {name.lower().replace("-", "_"): name for name in (*plugins.names("requirement"), ALL, MAX_SNR10)}
     known |= {figure.name: name for name, figure in REQUIRED.items()}
     if typed == "lamps":
         raise InputError('"lamps" belongs in [score].')

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
@@ -13,7 +12,8 @@ from cfa.camera.stock_curves import is_stock
 from cfa.errors import InputError, inform, warn
 from cfa.formats.curve_file import read_curves
 from cfa.formats.palette_file import read_palette
-from cfa.formats.tables.reader import read_table
+from cfa.formats.tables.curve_source import CurveSource, short_name
+from cfa.formats.tables.reader import one_curve_of, read_table
 from cfa.formats.tables.uses import CROSSTALK, FILTERS, SILICON, choices, refuse_several
 from cfa.patterns.bands import Curves, span_of
 from cfa.patterns.palette import Palette
@@ -32,19 +32,23 @@ class SensorCurves:
     """``qe`` is the silicon behind any cut filter, and ``own`` are the letters that have the user's dyes."""
 
     qe: Array | None
-    qe_source: str
+    qe_source: CurveSource
     letters: Palette
     own: str
 
 
 def sensor_curves(
-    qe: str | None, cut_filter: str | None, dyes: str | None, bands: Channels, with_nir: bool = False
+    qe: CurveSource | None,
+    cut_filter: CurveSource | None,
+    dyes: CurveSource | None,
+    bands: Channels,
+    with_nir: bool = False,
 ) -> SensorCurves:
     """Read the files, whose paths are absolute, and say how each was understood."""
     given = read_dyes(dyes, bands, with_nir) if dyes else None
     mono = _mono(given.names) if given else None
-    if given and mono is not None:
-        qe = qe or f"{dyes}:{given.names[mono]}"
+    if dyes and given and mono is not None:
+        qe = qe or one_curve_of(dyes, given.names[mono])
     silicon, cut = _silicon(qe, bands) if qe else None, _cut(cut_filter, bands) if cut_filter else None
     if qe and cut_filter and _has_ir_cut(qe, _silicon_curves(qe, bands)) and _has_ir_cut(cut_filter):
         raise InputError(
@@ -53,26 +57,30 @@ def sensor_curves(
         )
     whole = silicon if cut is None else cut if silicon is None else silicon * cut
     if not (dyes and given):
-        return SensorCurves(whole, qe or "flat", model_dyes(bands, with_nir), "")
+        return SensorCurves(whole, str(qe or "flat"), model_dyes(bands, with_nir), "")
 
     names, filters = list(given.names), given.filters
     if mono is not None:
         filters = _over_mono(dyes, np.delete(filters, mono, axis=0), filters[mono])
         del names[mono]
-        inform(f"{_short(dyes)}: the dyes are {', '.join(names)}, each divided by {given.names[mono]}.")
+        inform(f"{short_name(dyes)}: the dyes are {', '.join(names)}, each divided by {given.names[mono]}.")
     elif silicon is not None and given.has_silicon:
         filters = dyes_behind(filters, silicon, 1.0)
-        inform(f"{_short(dyes)}: its curves include the silicon, so the dyes are those divided by the QE.")
+        inform(
+            f"{short_name(dyes)}: its curves include the silicon, so the dyes are those divided by the QE."
+        )
     else:
         advice = " If they are the colour pixels' QE, leave out --qe." if qe else ""
-        inform(f"{_short(dyes)}: {', '.join(names)} are taken as the dyes' transmittances.{advice}")
+        inform(f"{short_name(dyes)}: {', '.join(names)} are taken as the dyes' transmittances.{advice}")
     if cut_filter and cut is not None and _has_ir_cut(cut_filter) and _has_ir_cut(dyes, without_mono=True):
         filters = np.minimum(filters / np.maximum(cut, 1e-6), 1)
-        inform(f"{_short(dyes)}: its colours are behind an IR cut already, so they do not get a second one.")
-    letters, filters = lettered(dyes, names, filters, bands)
+        inform(
+            f"{short_name(dyes)}: its colours are behind an IR cut already, so they do not get a second one."
+        )
+    letters, filters = lettered(str(dyes), names, filters, bands)
     model = model_dyes(bands, with_nir)
     if absent := [letter for letter in model.names if letter not in (*letters, "I")]:
-        warn(f"{_short(dyes)} has no {', '.join(absent)}, so those letters keep the model dyes.")
+        warn(f"{short_name(dyes)} has no {', '.join(absent)}, so those letters keep the model dyes.")
     curves = dict(zip(model.names, model.filters, strict=True)) | dict(zip(letters, filters, strict=True))
     if not with_nir:
         curves.pop("I", None)
@@ -80,10 +88,10 @@ def sensor_curves(
         curves["I"] = curves["I"] / CLEAR * np.mean([curves[letter] for letter in "RGB"], axis=0)
         curves["I"] = curves["I"] if set("RGB") & set(letters) else model.filters[-1]
     palette = Palette(tuple(curves), np.array(list(curves.values())), bands)
-    return SensorCurves(whole, qe or "flat", palette, "".join(letters))
+    return SensorCurves(whole, str(qe or "flat"), palette, "".join(letters))
 
 
-def crosstalk_curve(source: str, channels: Channels) -> list[float]:
+def crosstalk_curve(source: CurveSource, channels: Channels) -> list[float]:
     """Return a file's crosstalk at each channel. Past its ends, the curve keeps their values."""
     nm = wavelengths_for(channels)
     curves = read_curves(source, CROSSTALK, (min(nm), max(nm)))
@@ -98,15 +106,11 @@ def crosstalk_curve(source: str, channels: Channels) -> list[float]:
     return [round(float(share), 6) for share in np.interp(nm, curves.wavelengths[order], shares[order])]
 
 
-def on_bands(bands: Channels, curves: Curves, source: str) -> Array:
+def on_bands(bands: Channels, curves: Curves, source: CurveSource) -> Array:
     try:
         return curves.on(bands)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
-
-
-def _short(source: str) -> str:
-    return Path(source).name
 
 
 def _mono(names: tuple[str, ...]) -> int | None:
@@ -115,7 +119,7 @@ def _mono(names: tuple[str, ...]) -> int | None:
     return found[0] if len(found) == 1 and len(names) > 2 else None
 
 
-def _silicon_curves(source: str, bands: Channels) -> Curves:
+def _silicon_curves(source: CurveSource, bands: Channels) -> Curves:
     curves = read_curves(source, SILICON, span_of(bands))
     if (mono := _mono(curves.names)) is not None:
         return Curves((curves.names[mono],), curves.wavelengths, curves.values[[mono]])
@@ -127,25 +131,25 @@ def _silicon_curves(source: str, bands: Channels) -> Curves:
     return curves
 
 
-def _silicon(source: str, bands: Channels) -> Array:
+def _silicon(source: CurveSource, bands: Channels) -> Array:
     curves = _silicon_curves(source, bands)
     values = on_bands(bands, curves, source)
     if len(curves.names) == 2:
         warn(f"{source}: {' and '.join(curves.names)} are multiplied, as the silicon and a filter over it.")
     else:
-        inform(f"{_short(source).partition(':')[0]}: {curves.names[0]} is the silicon's QE.")
+        inform(f"{short_name(source).partition(':')[0]}: {curves.names[0]} is the silicon's QE.")
     return values.prod(axis=0)
 
 
-def _cut(source: str, bands: Channels) -> Array:
+def _cut(source: CurveSource, bands: Channels) -> Array:
     read = read_palette(source, bands, is_lit=True)
     refuse_several(source, "cut_filter", read.names)
-    if not is_stock(source):
-        inform(f"{_short(source).partition(':')[0]}: {read.names[0]} is a filter over the whole sensor.")
+    if not is_stock(str(source)):
+        inform(f"{short_name(source).partition(':')[0]}: {read.names[0]} is a filter over the whole sensor.")
     return read.filters[0]
 
 
-def _has_ir_cut(source: str, curves: Curves | None = None, without_mono: bool = False) -> bool:
+def _has_ir_cut(source: CurveSource, curves: Curves | None = None, without_mono: bool = False) -> bool:
     """Whether a stack of curves, or every dye of a set, is dark just past the visible."""
     try:
         curves = curves or read_curves(source, FILTERS)
@@ -159,7 +163,7 @@ def _has_ir_cut(source: str, curves: Curves | None = None, without_mono: bool = 
     return bool(len(beyond)) and bool(beyond.min() < _CUT_SHARE * visible.max(initial=0))
 
 
-def _over_mono(source: str, colours: Array, mono: Array) -> Array:
+def _over_mono(source: CurveSource, colours: Array, mono: Array) -> Array:
     dyes = colours / np.maximum(mono, 1e-6)
     if (peak := dyes[:, mono > 0.1 * mono.max()].max()) > 1.05:
         warn(f"{source}: its colours pass its mono curve, so they are taken as relative, and scaled to 1.")

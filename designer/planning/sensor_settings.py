@@ -11,7 +11,8 @@ from cfa.camera.exposure import ExposureName
 from cfa.camera.optics import MAX_CROSSTALK
 from cfa.camera.target import TARGETS
 from cfa.errors import InputError, unknown
-from designer.planning.fields import Axis, Source, as_list
+from cfa.formats.tables.curve_source import CurveFile
+from designer.planning.fields import AS_ORIGIN, Axis, Source, as_list
 from objectives.settings import Settings
 
 MAX_CELL = 8
@@ -40,18 +41,20 @@ def _lights(value: Any) -> list[Any] | None:
     return None if value is None else as_list(value)
 
 
-def is_light_name(text: str) -> bool:
-    return re.fullmatch(r"[\w -]+(\.\d+)?", text) is not None
+def is_light_name(text: str | CurveFile) -> bool:
+    return isinstance(text, str) and re.fullmatch(r"[\w -]+(\.\d+)?", text) is not None
 
 
-def is_curve_file(crosstalk: float | str) -> bool:
+def is_curve_file(crosstalk: float | str | CurveFile) -> bool:
+    if isinstance(crosstalk, CurveFile):
+        return True
     return isinstance(crosstalk, str) and not re.fullmatch(r"[-+\d.e: ]*", crosstalk)
 
 
-def _crosstalk(value: Any) -> float | str:
+def _crosstalk(value: Any) -> float | str | CurveFile:
     """Read one point of the crosstalk axis: a share, those at 400 and 700 nm, or a curve file."""
-    if is_curve_file(value) and value.lower() not in ("nan", "inf"):
-        return cast(str, value)
+    if is_curve_file(value) and str(value).lower() not in ("nan", "inf"):
+        return cast(str | CurveFile, value)
     with suppress(TypeError, ValueError, OverflowError):
         first, *last = shares = [
             float(each) for each in (value.split(":") if isinstance(value, str) else [value])
@@ -106,7 +109,7 @@ class Sensors(Settings):
 
     noise: Axis[Levels] = ((0.0,),)
     shot: Axis[Annotated[float, Field(ge=0, le=255)]] = (0.0,)
-    crosstalk: Axis[Annotated[float | str, PlainValidator(_crosstalk)]] = (0.0,)
+    crosstalk: Axis[Annotated[float | str | CurveFile, PlainValidator(_crosstalk), AS_ORIGIN]] = (0.0,)
     blur: Axis[Annotated[float, Field(ge=0, le=3)]] = (0.0,)
     f_number: Axis[Annotated[float, Field(ge=0.5, le=64)] | None] = (None,)
     pitch: Axis[Annotated[float, Field(ge=0.1, le=100)] | None] = (None,)

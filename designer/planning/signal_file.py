@@ -1,7 +1,6 @@
 """Reading ``signals``: a curve file of light sources or reflectances, whose headings are ``class: name``."""
 
 import re
-from pathlib import Path
 
 import numpy as np
 
@@ -9,6 +8,7 @@ from cfa.camera.light import Light, held_beyond, straight_between
 from cfa.camera.stock_curves import TRAFFIC_LIGHTS
 from cfa.errors import InputError, inform, warn
 from cfa.formats.curve_file import NOISE_SHARE, each_curve
+from cfa.formats.tables.curve_source import CurveSource, short_name
 from cfa.formats.tables.reader import read_table
 from cfa.formats.tables.scale import Scale, scale_of
 from cfa.formats.tables.table import Table
@@ -27,13 +27,13 @@ _FAINTEST = 1e-3
 _EQUAL = 1e-4
 
 
-def read_signals(source: str, lamps: Light, qe: Array | None) -> Signals:
+def read_signals(source: CurveSource, lamps: Light, qe: Array | None) -> Signals:
     """Return the sources on the lamps' bands, behind ``qe``."""
     table = read_table(source, SIGNALS)
     curves = each_curve(table, source, span_of(lamps.bands))
     try:
         classes, members = _classes([curve.names[0] for curve in curves])
-        if source != TRAFFIC_LIGHTS and _are_reflectances(Path(source).name, table, curves):
+        if str(source) != TRAFFIC_LIGHTS and _are_reflectances(short_name(source), table, curves):
             photons = np.stack([_reflected(curve, lamps) for curve in curves], axis=1)
         else:
             photons = np.array([[_emitted(curve, lamps.bands, qe) for curve in curves]])

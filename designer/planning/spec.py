@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from cfa.camera.stock_curves import is_stock
 from cfa.demosaicking.network.budget import BLOCKS, STEPS, STEPS_FROM_TRUNK, WIDTH, Budget
@@ -15,7 +15,7 @@ from cfa.errors import InputError, unknown
 from cfa.files import check_path, confine, split_column
 from cfa.formats.images.contents import Reading
 from cfa.formats.layout_file import is_layout_file
-from cfa.formats.tables.table import HeldFile
+from cfa.formats.tables.curve_source import CurveFile
 from cfa.patterns.catalogue import CATALOGUE
 from cfa.patterns.palette import is_four_letters, is_letters
 from cfa.patterns.tiles import RGB, Channels
@@ -26,12 +26,6 @@ from designer.planning.requirement_settings import NONE, Limits, in_force, with_
 from designer.planning.scene_settings import Scenes
 from designer.planning.sensor_settings import Lights, Sensors, is_curve_file, is_light_name
 from objectives.settings import Settings
-
-
-def _kernel(side: int) -> int:
-    if side not in range(1, 10, 2):
-        raise InputError(f"must be 3, 5, 7 or 9, not {side}.")
-    return side
 
 
 class Score(Settings):
@@ -46,8 +40,16 @@ class Score(Settings):
     perceptual: bool = True
     lamps: Lights = None
     signals: Source | None = None
-    kernel: Annotated[int, AfterValidator(_kernel)] | None = None
-    bits: int | None = Field(default=None, ge=8, le=16)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_empty_keys(cls, given: Any) -> Any:
+        """The specs that release 0.4.0 stored have two keys of the adaptive demosaicker, always as null."""
+        if not isinstance(given, Mapping):
+            return given
+        return {
+            key: value for key, value in given.items() if key not in ("kernel", "bits") or value is not None
+        }
 
     @property
     def span(self) -> tuple[float, float] | None:
@@ -79,6 +81,9 @@ class Training(Settings):
             self.steps or (STEPS_FROM_TRUNK if from_trunk else STEPS), self.width, self.blocks, from_trunk
         )
 
+    def protocol(self, outputs: Channels) -> dict[str, Any]:
+        return {f"network_{key}": value for key, value in vars(self.budget(outputs)).items()}
+
 
 def _switch(value: Any) -> Any:
     """Read ``network = true`` as a table of defaults."""
@@ -93,6 +98,7 @@ REPLACES = {
     "exposure": ("full_well",),
     "full_well": ("exposure",),
 }
+SCORE_AXES = ("margin", "chroma_weight", "nir_weight")
 _LIGHT_LEVEL = {"noise", "shot", "electrons", "exposure", "full_well"}
 SECTION_OF = {key: name for name, section in _SECTIONS.items() for key in section.model_fields}
 
@@ -192,7 +198,7 @@ class Spec(Settings):
         """Make every path absolute, from ``base``. If ``confined``, refuse one that leads out of it."""
 
         def anchor(text: Any, is_name: bool) -> Any:
-            if not isinstance(text, str) or isinstance(text, HeldFile) or is_name:
+            if not isinstance(text, str) or is_name:
                 return text
             check_path(text)
             path = base.absolute() / (text if confined else Path(text).expanduser())
@@ -210,10 +216,10 @@ class Spec(Settings):
                 return "same"
             return anchor(text, text == "same" or (text in NAMES and not (base / text).exists()))
 
-        def curves(text: str | None) -> Any:
-            return anchor(text, text is not None and is_stock(text) and not (base / text).is_file())
+        def curves(text: str | CurveFile | None) -> Any:
+            return anchor(text, isinstance(text, str) and is_stock(text) and not (base / text).is_file())
 
-        def lamps(names: Sequence[str] | None) -> Any:
+        def lamps(names: Sequence[str | CurveFile] | None) -> Any:
             return names and [anchor(one, is_light_name(one)) for one in names]
 
         document = self.model_dump()
@@ -242,12 +248,6 @@ class Spec(Settings):
                     anchor(one, not is_layout_file(str(one))) for one in as_list(table["layout"])
                 ]
         return self.parse(document)
-
-
-def refuse_integers(spec: Spec, allowed: Sequence[str] = ()) -> None:
-    for key in ("kernel", "bits"):
-        if getattr(spec.score, key) and key not in allowed:
-            raise InputError(f"{key} has no meaning without --demosaicker adaptive.")
 
 
 def _is_pattern_file(text: str) -> bool:

@@ -63,7 +63,7 @@ def strips(shown: Sequence[Score]) -> list[Strip]:
 
 def _extremes(sensor: Sensor) -> dict[str, int]:
     """Return by title the finest mode's best level under the first lamp, and its worst if that differs."""
-    best, worst = (sensor.nearest_level(sensor.binning[0], None, *at) for at in ((0, 1e12), (1e6, 1e-3)))
+    best, worst = (sensor.nearest_level(sensor.binning[0], 0, *at) for at in ((0, 1e12), (1e6, 1e-3)))
     titles = {
         n: f", at {Step(each.electrons).title or f'σ = {each.noise:g}'}"
         for n, each in enumerate(sensor.levels)

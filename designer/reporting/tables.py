@@ -13,6 +13,7 @@ from cfa.patterns.pattern import Pattern
 from cfa.patterns.recipe import Recipe
 from cfa.patterns.tiles import Array
 from cfa.scores.figures import COLUMNS, GAINS, REQUIRED, Figure, required_figure, scores_by_step
+from designer.planning.protocol import Protocol
 from designer.scoring.comparison import FEWEST_IMAGES
 
 MISSES = "✗"
@@ -28,7 +29,8 @@ def columns_of(
     if protocol is None:
         return found
     # The gains give way to the engineer's figures.
-    return [each for each in found if each.is_key or (each.name in GAINS and "exposure" not in protocol)]
+    shows_gains = Protocol.read(protocol).exposure is None
+    return [figure for figure in found if figure.is_key or (figure.name in GAINS and shows_gains)]
 
 
 def metric_cells(
@@ -94,8 +96,9 @@ def lamp_cells(rows: Sequence[Mapping[str, float]], protocol: Mapping[str, Any])
 
     A table's first cell is the figure's heading, and a figure that misses its limit is marked.
     """
-    lamps, required, tables = protocol.get("lamps", ()), protocol.get("requirements", {}), []
-    for name in REQUIRED | required if lamps else ():
+    terms = Protocol.read(protocol)
+    lamps, required, tables = terms.lamps, terms.requirements, []
+    for name in {**REQUIRED, **required} if lamps else ():
         figure = required_figure(name)
         each = figure.by_lamp(lamps, len(lamps))
         each = each if all(one.name in row for one in each for row in rows) else [figure]
@@ -156,10 +159,12 @@ def protocol_cells(protocol: Mapping[str, Any]) -> dict[str, str]:
 
 
 def protocol_line(protocol: Mapping[str, Any]) -> str:
+    terms = Protocol.read(protocol)
+    spectra = f"; {terms.spectra}" if terms.spectra else ""
     return (
-        f"Scenes: {protocol['scenes']} ({protocol['train_scenes']} train, {protocol['test_scenes']} test); "
-        f"{protocol['split']}{'; ' + protocol['spectra'] if 'spectra' in protocol else ''}.\n"
-        f"Protocol: {protocol['demosaicker']} demosaicker; border {protocol['border']}; {protocol['pixels']}."
+        f"Scenes: {terms.scenes} ({terms.train_scenes} train, {terms.test_scenes} test); "
+        f"{terms.split}{spectra}.\n"
+        f"Protocol: {terms.demosaicker} demosaicker; border {terms.border}; {terms.pixels}."
     )
 
 
@@ -173,7 +178,8 @@ def _text(value: Any) -> str:
 
 def folds_hint(protocol: Mapping[str, Any]) -> str:
     """Return a further line where folds would give the interval that too few held-out scenes cannot."""
-    scenes = protocol["train_scenes"] + protocol["test_scenes"]
-    if protocol["test"] != "held out" or not protocol["test_scenes"] < FEWEST_IMAGES <= scenes:
+    terms = Protocol.read(protocol)
+    scenes = terms.scenes_to_fold
+    if not terms.test_scenes < FEWEST_IMAGES <= scenes:
         return ""
     return f"\nSo few test scenes say little. Add --folds {scenes}, and every scene counts."

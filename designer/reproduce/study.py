@@ -17,6 +17,7 @@ from designer.planning.dataset import check_sizes, gather
 from designer.planning.spec import Spec
 from designer.progress import Progress
 from designer.scoring.camera import Camera
+from designer.scoring.demosaickers.kinds import DemosaickerChoice
 
 
 @dataclass(frozen=True)
@@ -69,5 +70,10 @@ class Study:
     def score(self, patterns: Sequence[Pattern], demosaicker: str = "lmmse", **settings: Any) -> Evaluation:
         spec = self.spec.overridden(settings)
         return score_cameras(
-            [*map(Camera, patterns)], demosaicker, spec, self.split, self.jobs, self.progress
+            [*map(Camera, patterns)],
+            DemosaickerChoice.of(demosaicker, {}),
+            spec,
+            self.split,
+            self.jobs,
+            self.progress,
         )

@@ -2,84 +2,119 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import StrEnum
+from statistics import fmean
 from typing import Any, Self
 
 from cfa.patterns.tiles import Pixels
+from cfa.scores.checks import Check
 from cfa.scores.figures import REVIEWED, Figure
-from designer.scoring.comparison import Margin
+from designer.scoring.comparison import TIE_DB, Margin
 from designer.scoring.score import Score
 
-BETTER, WORSE, CLOSE = "better", "worse", "too close"
+# Figures within this share of each other are a tie.
+_TIE_SHARE = 0.02
+# In these units a difference is a ratio already, so a share of the figure means nothing.
+_LOGARITHMIC_UNITS = ("stops", "dB")
 
-# Figures within this share of each other are too close to tell.
-_TIE = 0.02
+
+class Outcome(StrEnum):
+    BETTER = "better"
+    WORSE = "worse"
+    TIE = "too close"
+    TOO_FEW_SCENES = "too few scenes"
 
 
 @dataclass(frozen=True)
 class Finding:
-    """``values`` are ours and the rival's. With ``lows`` they are the 95th percentiles, and those the 5th."""
+    """A figure that is exact for each camera. ``condition`` says where it holds, such as under which lamp."""
 
     figure: Figure
     condition: str
-    values: Sequence[float]
-    limit: float | None = None
-    lead: Margin | None = None
-    lows: Sequence[float] = ()
-
-    @classmethod
-    def of(cls, name: str, condition: str, values: Sequence[float]) -> Self:
-        return cls(REVIEWED[name], condition, [*map(float, values)])
-
-    @classmethod
-    def of_lead(cls, condition: str, scores: Sequence[Score], metric: str = "cpsnr") -> Self:
-        """``metric`` is the CPSNR, or one step's."""
-        ours, theirs = ([scene[metric] for scene in each.per_image] for each in scores)
-        lead = Margin.between(ours, theirs, scores[1].case.camera.pattern.name, False)
-        return cls(
-            REVIEWED["cpsnr"], condition, [sum(each) / len(each) for each in (ours, theirs)], lead=lead
-        )
+    ours: float
+    rivals: float
 
     @property
-    def passes(self) -> bool | None:
-        return None if self.limit is None else self.values[0] <= self.limit
+    def outcome(self) -> Outcome:
+        tie = self.figure.tie or 0
+        if self.figure.unit not in _LOGARITHMIC_UNITS:
+            tie = max(tie, _TIE_SHARE * min(abs(self.ours), abs(self.rivals)))
+        return Outcome.TIE if abs(self.ours - self.rivals) <= tie else self._direction
 
     @property
-    def outcome(self) -> str:
-        (ours, theirs), figure = self.values, self.figure
-        if self.lead:
-            is_close = self.lead.is_open or self.lead.is_tie
-        else:
-            is_close = abs(ours - theirs) <= max(figure.tie or 0, _TIE * min(abs(ours), abs(theirs)))
-        return CLOSE if is_close else BETTER if (ours - theirs) * figure.better > 0 else WORSE
-
-    @property
-    def cells(self) -> list[str]:
-        """Ours and the rival's, and then the lead with its interval, the limit, or the 5th percentiles."""
-
-        def shown(*values: float) -> list[str]:
-            return [f"{value:z,.{self.figure.decimals}f}" for value in values]
-
-        if lead := self.lead:
-            more = f"{lead.db:+z.2f}" + (f" ± {lead.db - lead.low:.2f}" if lead.low is not None else "")
-        elif self.limit is not None:
-            more = f"{'meets' if self.passes else 'MISSES'} {shown(self.limit)[0]}"
-        else:
-            more = ", ".join(shown(*self.lows))
-        return [*shown(*self.values), more]
+    def _direction(self) -> Outcome:
+        return Outcome.BETTER if (self.ours - self.rivals) * self.figure.better > 0 else Outcome.WORSE
 
     def to_json(self) -> dict[str, Any]:
-        record = {
+        return {
             "figure": self.figure.name,
             "condition": self.condition,
-            "value": self.values[0],
-            "rival": self.values[1],
-            "passes": self.passes,
-            "limit": self.limit,
-            "outcome": self.outcome,
+            "value": self.ours,
+            "rival": self.rivals,
+            "passes": None,
+            "limit": None,
+            "outcome": self.outcome.value,
         }
-        if self.lead:
-            record |= {"lead_db": self.lead.db, "low": self.lead.low, "high": self.lead.high}
-        return record | dict(zip(("value_5th", "rival_5th"), self.lows, strict=False))
+
+
+def finding_of(name: str, condition: str, values: Sequence[float]) -> Finding:
+    """Return the finding of a figure by its name. ``values`` are ours and the rival's."""
+    ours, rivals = values
+    return Finding(REVIEWED[name], condition, float(ours), float(rivals))
+
+
+@dataclass(frozen=True)
+class LimitFinding(Finding):
+    """A figure that ours must keep within a limit."""
+
+    check: Check
+
+    def to_json(self) -> dict[str, Any]:
+        return super().to_json() | {"passes": not self.check.is_missed, "limit": self.check.limit}
+
+
+@dataclass(frozen=True)
+class SpreadFinding(Finding):
+    """A figure over samples of the process. ``ours`` and ``rivals`` are its 95th percentiles."""
+
+    ours_5th: float
+    rivals_5th: float
+
+    def to_json(self) -> dict[str, Any]:
+        return super().to_json() | {"value_5th": self.ours_5th, "rival_5th": self.rivals_5th}
+
+
+@dataclass(frozen=True)
+class SceneFinding(Finding):
+    """A mean over the test scenes. ``margin`` is ours less the rival's, with its paired 95% interval."""
+
+    margin: Margin
+
+    @classmethod
+    def of(cls, name: str, condition: str, scores: Sequence[Score], metric: str | None = None) -> Self:
+        """``scores`` are ours and the rival's. ``metric`` names the figure at one step of the light."""
+        ours, rivals = (scored.by_scene(metric or name) for scored in scores)
+        margin = Margin.between(ours, rivals, scores[1].case.camera.pattern.name, is_best=False)
+        return cls(REVIEWED[name], condition, fmean(ours), fmean(rivals), margin)
+
+    @property
+    def outcome(self) -> Outcome:
+        low, high = self.margin.low, self.margin.high
+        if low is None or high is None:
+            # Only two cameras that give the same pictures can tie on so few scenes.
+            return Outcome.TIE if self.margin.db == 0 else Outcome.TOO_FEW_SCENES
+        tie = self.figure.tie or TIE_DB
+        if -tie < low and high < tie:
+            return Outcome.TIE
+        return Outcome.TOO_FEW_SCENES if low <= 0 <= high else self._direction
+
+    def to_json(self) -> dict[str, Any]:
+        difference = "lead_db" if self.figure.unit == "dB" else "difference"
+        return super().to_json() | {
+            difference: self.margin.db,
+            "low": self.margin.low,
+            "high": self.margin.high,
+        }
 
 
 @dataclass(frozen=True)
@@ -93,12 +128,6 @@ class Answer:
     findings: Sequence[Finding] = ()
     notes: Sequence[str] = ()
     pictures: Mapping[str, Sequence[Pixels]] = field(default_factory=dict, repr=False)
-
-    @property
-    def third_heading(self) -> str:
-        """What its findings' third cells hold."""
-        kinds = {"lead": "lead", "limit": "limit", "lows": "5th percentiles"}
-        return ", ".join(word for key, word in kinds.items() if any(getattr(f, key) for f in self.findings))
 
     @classmethod
     def left_out(cls, question: str, reason: str) -> Self:

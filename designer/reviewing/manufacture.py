@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -11,11 +12,14 @@ from cfa.demosaicking.error_model import ErrorModel, by_level
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Array
 from cfa.scores.figures import REVIEWED, Figure, required_figure
+from designer.judging.compliance import listed
+from designer.planning.conditions import Condition
 from designer.planning.requirement_settings import BAYER, in_force
-from designer.reviewing.findings import Answer, Finding
+from designer.reviewing.colour_figures import ColourFigures
+from designer.reviewing.findings import Answer, Finding, LimitFinding, SpreadFinding, finding_of
 from designer.reviewing.pair import Pair
-from designer.scoring.demosaickers.base import Fitted
-from designer.scoring.demosaickers.shipped import Shipped
+from designer.scoring.demosaickers.linear import Linear
+from designer.scoring.demosaickers.white_balanced import WhiteBalanced
 from designer.workers.work import Read, Record
 from objectives.limits import Requirements
 from objectives.settings import Settings
@@ -49,11 +53,14 @@ class Spreads(Settings):
 
 @dataclass(frozen=True)
 class _Inspect:
-    """The work of judging samples of one camera's filters, on the test scenes' statistics."""
+    """The work of judging samples of one camera's filters, on the test scenes' statistics.
 
-    meant: Fitted
+    ``kernels`` were fitted for the filters as they were meant to be.
+    """
+
+    kernels: Linear
     test: ErrorModel
-    checked: Requirements | None
+    colour: Requirements | None
     samples: Sequence[Pattern]
     inputs = ()
 
@@ -62,66 +69,111 @@ class _Inspect:
         return {"samples": [self._figures(sample) for sample in self.samples]}
 
     def _figures(self, sample: Pattern) -> dict[str, list[float]]:
-        uses = Shipped.of(self.meant, sample, self.meant.sensor).uses
-        filters = by_level([balance.folded_into(self.meant.filters[level]) for level, balance in uses])
-        found = self.checked.worst_cases(sample.tile) if self.checked else {}
-        error = max(self.test.error(sample.tile, filters), 1e-10)
-        return {_LOST: [error], **{name: values.tolist() for name, values in found.items()}}
+        uses = WhiteBalanced.of(self.kernels, sample, self.test.sensor).uses
+        filters = by_level([balance.folded_into(self.kernels.filters[level]) for level, balance in uses])
+        figures = {_LOST: [max(self.test.error(sample.tile, filters), 1e-10)]}
+        if self.colour:
+            figures |= {
+                name: values.tolist() for name, values in self.colour.worst_cases(sample.tile).items()
+            }
+        return figures
 
 
 def _inspected(
-    pair: Pair, checked: Requirements | None, samples: Sequence[Sequence[Pattern]]
+    pair: Pair, colour: Requirements | None, samples: Sequence[Sequence[Pattern]]
 ) -> list[dict[str, Array]]:
     """Return each camera's figures, as samples × lamps."""
-    bench, items, keys = pair.bench, dict[str, _Inspect](), []
+    bench = pair.bench
     test = bench.dataset.under(pair.condition).test
     protocol = (bench.dataset.digest, pair.condition.digest, pair.condition.stated.record)
-    for meant, own in zip(pair.fitted, samples, strict=True):
-        batches = [own[first : first + _BATCH] for first in range(0, len(own), _BATCH)]
-        keys.append(
-            [f"sampling/{meant.key((protocol, [s.tile.tobytes() for s in each]))}" for each in batches]
-        )
-        items |= {
-            key: _Inspect(meant, test, checked, each) for key, each in zip(keys[-1], batches, strict=True)
-        }
-    done = {}
-    for key, result in bench.crew.do(items, 1):
-        done[key] = result["samples"]
-        bench.progress("sampling", len(done), len(items))
-    rows = [[row for key in own for row in done[key]] for own in keys]
-    return [{name: np.array([row[name] for row in own]) for name in own[0]} for own in rows]
+    work: dict[str, _Inspect] = {}
+    keys_by_camera = []
+    for camera, own_samples in zip(pair.cameras, samples, strict=True):
+        keys = []
+        for first in range(0, len(own_samples), _BATCH):
+            batch = own_samples[first : first + _BATCH]
+            tiles = [sample.tile.tobytes() for sample in batch]
+            keys.append(f"sampling/{camera.lmmse.key((protocol, tiles))}")
+            work[keys[-1]] = _Inspect(camera.lmmse, test, colour, batch)
+        keys_by_camera.append(keys)
+
+    batches = {}
+    for key, result in bench.crew.do(work, 1):
+        batches[key] = result["samples"]
+        bench.progress("sampling", len(batches), len(work))
+
+    figures_by_camera = []
+    for keys in keys_by_camera:
+        rows = [row for key in keys for row in batches[key]]
+        figures_by_camera.append({name: np.array([row[name] for row in rows]) for name in rows[0]})
+    return figures_by_camera
 
 
-def manufacture(pair: Pair, spreads: Spreads, checked: Requirements | None) -> Answer:
-    """``checked`` has the figures of colour, under the lamps that count."""
+def manufacture(pair: Pair, spreads: Spreads, colour: ColourFigures) -> Answer:
+    """Return each figure's spread over samples of the process, under the same lamps as the review's."""
     if pair.condition.sensor.light is None:
         return Answer.left_out("Manufacture", "filters have no curves without an illuminant")
     if not (count := spreads.samples):
         return Answer.left_out("Manufacture", "--samples is 0")
     process, seed = spreads.process, pair.bench.spec.seed
-    ours, theirs = ([each, *process.samples(each, count, seed)] for each in pair.patterns)
-    found = _inspected(pair, checked, [ours + process.extremes(ours[0]), theirs])
-    sampled = [{name: values[1 : 1 + count] for name, values in each.items()} for each in found]
-    for own, each in zip(sampled, found, strict=True):
-        own[_LOST] = 10 * np.log10(own[_LOST] / each[_LOST][0])
+    # Each camera's list has its pattern as meant, and then its samples. Ours ends in the process's extremes.
+    made = [[pattern, *process.samples(pattern, count, seed)] for pattern in pair.patterns]
+    made[0] += process.extremes(pair.patterns[0])
+    inspected = _inspected(pair, colour.measured, made)
+    ours, rivals = (_of_samples(figures, count) for figures in inspected)
 
-    findings = []
-    for name in found[0]:
-        lows, highs = np.percentile([each[name].max(axis=1) for each in sampled], [5, 95], axis=1).tolist()
-        findings.append(Finding(_figure(name), "95th percentile", highs, lows=lows))
-    notes = [f"{spreads.samples} samples, with standard deviations of {spreads}."]
-    notes += ["Each figure is that of the worst lamp."] * bool(checked and checked.lamps[1:])
-    stated = in_force(pair.condition.stated.settings.get("requirements", {}), False)
-    if limits := {name: float(limit) for name, limit in stated.items() if limit != BAYER}:
-        met = [
-            np.all([(each[name] <= most).all(axis=1) for name, most in limits.items()], axis=0)
-            for each in sampled
-        ]
-        findings.append(Finding.of("process_yield", "in %", [100 * each.mean() for each in met]))
+    findings: list[Finding] = []
+    for name in ours:
+        our_5th, our_95th = np.percentile(ours[name].max(axis=1), [5, 95]).tolist()
+        rivals_5th, rivals_95th = np.percentile(rivals[name].max(axis=1), [5, 95]).tolist()
+        findings.append(
+            SpreadFinding(_figure(name), "95th percentile", our_95th, rivals_95th, our_5th, rivals_5th)
+        )
+    notes = [f"{count} samples, with standard deviations of {spreads}."]
+    if colour.measured:
+        lamps = colour.measured.lamps
+        under = f"the worst of {listed(lamps)}" if len(lamps) > 1 else lamps[0]
+        notes.append(f"Each figure of colour is under {under}.")
+    if limits := _numeric_limits(pair.condition, colour):
+        findings.append(finding_of("process_yield", "in %", [_yield(ours, limits), _yield(rivals, limits)]))
     else:
         notes.append("The yield is left out, since no requirement is a number, as in --require snr10=700.")
-    growths = {name: (values[1 + count :] / values[0]).max(axis=1) - 1 for name, values in found[0].items()}
+    growths = {
+        name: (values[1 + count :] / values[0]).max(axis=1) - 1 for name, values in inspected[0].items()
+    }
     return Answer("Manufacture", findings, notes + _most_sensitive(growths))
+
+
+def _of_samples(figures: Mapping[str, Array], count: int) -> dict[str, Array]:
+    """Return the samples' rows alone, with the error as the dB lost against the pattern as meant."""
+    sampled = {name: values[1 : 1 + count] for name, values in figures.items()}
+    sampled[_LOST] = 10 * np.log10(sampled[_LOST] / figures[_LOST][0])
+    return sampled
+
+
+class _Limit(NamedTuple):
+    requirement: str
+    lamp: int
+    most: float
+
+
+def _numeric_limits(condition: Condition, colour: ColourFigures) -> list[_Limit]:
+    """Return the limits that are not the real Bayer's own figures, each with its column among the lamps."""
+    stated = in_force(condition.spec.requirements, has_signals=False)
+    lamps = colour.measured.lamps if colour.measured else ()
+    limits = []
+    for finding in colour.findings:
+        name = finding.figure.required_as
+        if isinstance(finding, LimitFinding) and stated.get(name, BAYER) != BAYER:
+            lamp = lamps.index(finding.condition) if finding.condition else 0
+            limits.append(_Limit(name, lamp, finding.check.limit))
+    return limits
+
+
+def _yield(sampled: Mapping[str, Array], limits: Sequence[_Limit]) -> float:
+    """Return the percentage of the samples that meet all the limits."""
+    meets = [sampled[limit.requirement][:, limit.lamp] <= limit.most for limit in limits]
+    return 100 * float(np.all(meets, axis=0).mean())
 
 
 def _most_sensitive(growths: Mapping[str, Array]) -> list[str]:

@@ -10,7 +10,7 @@ from cfa.patterns.pictures import zone_plate
 from cfa.patterns.tiles import RGB, Pixels
 from cfa.scores import charts
 from cfa.scores.colour import chart_reflectances
-from designer.reviewing.findings import Answer, Finding
+from designer.reviewing.findings import Answer, finding_of
 from designer.reviewing.pair import Pair
 
 _EDGE, _PLATE = 128, 240
@@ -23,7 +23,7 @@ def resolution(pair: Pair) -> Answer:
     for title, degrees in charts.EDGES.items():
         _, *both = _of_grey(pair, charts.slanted_edge(_EDGE * pair.condition.sensor.binning[0], degrees))
         luminances = (each[:, :, :3] @ charts.LUMINANCE if is_rgb else each.mean(axis=2) for each in both)
-        findings.append(Finding.of("mtf50", title, [charts.mtf50(each, degrees) for each in luminances]))
+        findings.append(finding_of("mtf50", title, [charts.mtf50(each, degrees) for each in luminances]))
     return Answer("Resolution", findings)
 
 
@@ -34,7 +34,7 @@ def moire(pair: Pair) -> Answer:
     if pair.condition.outputs[:3] != RGB:
         return Answer("Moiré", notes=["False colour is left out, since the target has none."], pictures=shown)
     values = [charts.false_colour(pair.for_display(each)) for each in both]
-    return Answer("Moiré", [Finding.of("false_colour", "", values)], pictures=shown)
+    return Answer("Moiré", [finding_of("false_colour", "", values)], pictures=shown)
 
 
 def highlights(pair: Pair) -> Answer:
@@ -51,7 +51,7 @@ def highlights(pair: Pair) -> Answer:
             chart, in_ample_light(sensor, stops)
         )
         errors = [charts.patch_errors(*map(pair.for_display, (truth, each))).mean() for each in both]
-        findings.append(Finding.of("highlight_delta_e2000", title, errors))
+        findings.append(finding_of("highlight_delta_e2000", title, errors))
     return Answer("Highlights", findings, pictures=pictures)
 
 

@@ -1,6 +1,6 @@
 """The questions that the test scenes answer: the levels of light, worse optics, and smaller kernels."""
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -10,26 +10,31 @@ from cfa.camera.level import steps_in
 from cfa.camera.optics import MAX_CROSSTALK, wavelengths_for
 from cfa.errors import InputError
 from cfa.scores.figures import FIGURES
-from designer.reviewing.findings import CLOSE, Answer, Finding
-from designer.reviewing.pair import Pair, Results, Trials
-from designer.scoring.demosaickers.kinds import kind_named
+from designer.reviewing.findings import Answer, Finding, LimitFinding, Outcome, SceneFinding, finding_of
+from designer.reviewing.pair import Pair, Trials, TrialScores
 
 _MORE_FRINGES = (0.5, 1.0, 1.5)
 _MORE_CROSSTALK = (0.05, 0.1, 0.2)
 
 
-def levels_of_light(pair: Pair) -> Answer:
-    """Its first finding is the lead over all the levels."""
+def levels_of_light(pair: Pair, lead: SceneFinding, mean_snr10: LimitFinding | None) -> Answer:
+    """Return the scenes' figures under the condition itself. ``lead`` is over all its levels."""
+    measured = pair.scores[0].measured
+    findings: list[Finding] = [lead]
     steps = steps_in(pair.condition.sensor.record)
-    findings = [Finding.of_lead("overall", pair.scores)]
+    if len(steps) > 1:
+        for step in steps:
+            findings.append(SceneFinding.of("cpsnr", step.title, pair.scores, FIGURES["cpsnr"].at(step).name))
     findings += [
-        Finding.of_lead(step.title, pair.scores, FIGURES["cpsnr"].at(step).name)
-        for step in steps
-        if steps[1:]
+        SceneFinding.of(name, "", pair.scores) for name in ("delta_e2000", "ssim") if name in measured
     ]
     findings += _measured(pair, "measured_mse_nir", "dynamic_range_stops")
-    notes = ["The dynamic range is left out, since it needs --full-well and a target with colour."]
-    return Answer("Light", findings, notes * ("dynamic_range_stops" not in pair.scores[0].measured))
+    if mean_snr10:
+        findings.append(mean_snr10)
+    notes = []
+    if "dynamic_range_stops" not in measured:
+        notes.append("The dynamic range is left out, since it needs --full-well and a target with colour.")
+    return Answer("Light", findings, notes)
 
 
 def worse_lenses(pair: Pair) -> Trials:
@@ -56,40 +61,46 @@ def more_crosstalk(pair: Pair) -> Trials:
     }
 
 
-def optics(pair: Pair, lenses: Results, crosstalk: Results) -> Answer:
+def optics(lead: SceneFinding, lenses: TrialScores, crosstalk: TrialScores) -> Answer:
+    """Return the lead in each trial of worse optics. ``lead`` is that with the condition's own."""
     findings, fates = [], []
-    for results in filter(None, (lenses, crosstalk)):
-        steps = [Finding.of_lead(title, scores) for title, scores in results.items()]
+    for trials in filter(None, (lenses, crosstalk)):
+        steps = [SceneFinding.of("cpsnr", title, scores) for title, scores in trials.items()]
         findings += steps
-        if pair.scores[0].lead_over(pair.scores[1], "").db > 0:
-            ends = [step.condition for step in steps if step.values[0] <= step.values[1]]
-            doubt = " (too close to tell there)" * (steps[-1].outcome == CLOSE)
-            fates.append(f"has ended at {ends[0]}" if ends else f"remains at {steps[-1].condition}{doubt}")
-    notes = [f"The lead {', and '.join(fates)}."] * bool(fates)
-    notes.append(
-        "Fringes are axial and lateral colour together."
-        if lenses
-        else "A worse lens is left out, since the bands have no wavelengths."
-    )
+        fates.append(fate_of_lead(steps))
+    notes = []
+    if lead.outcome is Outcome.BETTER:
+        notes.append(f"The lead {', and '.join(fates)}.")
+    if lenses:
+        notes.append("Fringes are axial and lateral colour together.")
+    else:
+        notes.append("A worse lens is left out, since the bands have no wavelengths.")
     return Answer("Worse optics", findings, notes)
 
 
-def smaller_kernels(pair: Pair) -> Trials:
-    ours, theirs = (kind_named(pair.kind).smaller(pattern, pair.condition) for pattern in pair.patterns)
-    return {title: pair.refitted(condition) for title, condition in ours.items() if title in theirs}
+def fate_of_lead(steps: Sequence[SceneFinding]) -> str:
+    """Say what becomes of a lead as the optics get worse. It remains only while it can be told from zero."""
+    for step in steps:
+        if step.outcome is Outcome.TOO_FEW_SCENES:
+            return f"cannot be told from zero at {step.condition}"
+        if step.outcome is not Outcome.BETTER:
+            return f"has ended at {step.condition}"
+    return f"remains at {steps[-1].condition}"
 
 
-def demosaicker(pair: Pair, smaller: Results) -> Answer:
-    findings = [*_measured(pair, "multiplies_per_pixel", "lines_of_memory")]
-    findings += [Finding.of_lead(title, scores) for title, scores in smaller.items()]
-    notes = [
-        "At {} ours takes {:,.0f} multiplies and {} lines.".format(title, *ours.demosaicker.cost)
-        for title, (ours, _) in smaller.items()
-    ]
+def demosaicker(pair: Pair, smaller: TrialScores) -> Answer:
+    """Return the demosaicker's cost, and the lead with each of the ``smaller`` kernels."""
+    findings = _measured(pair, "multiplies_per_pixel", "lines_of_memory")
+    notes = []
+    for title, scores in smaller.items():
+        findings.append(SceneFinding.of("cpsnr", title, scores))
+        multiplies, lines = scores[0].demosaicker.cost
+        notes.append(f"At {title} ours takes {multiplies:,.0f} multiplies and {lines} lines.")
     return Answer("The demosaicker", findings, notes or ["No smaller one of its kind is tried."])
 
 
-def _measured(pair: Pair, *names: str) -> Iterator[Finding]:
-    for name in names:
-        if all(name in each.measured for each in pair.scores):
-            yield Finding.of(name, "", [each.measured[name] for each in pair.scores])
+def _measured(pair: Pair, *names: str) -> list[Finding]:
+    ours, rivals = (scored.measured for scored in pair.scores)
+    return [
+        finding_of(name, "", [ours[name], rivals[name]]) for name in names if name in ours and name in rivals
+    ]

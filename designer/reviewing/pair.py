@@ -1,7 +1,8 @@
-"""A camera and its rival, each fitted once, and then treated alike in every trial."""
+"""A camera and its rival, each with fixed kernels, and treated alike in every trial."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -10,21 +11,47 @@ from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Pixels
 from designer.planning.conditions import Condition
 from designer.scoring.bench import Bench
-from designer.scoring.demosaickers.base import Fitted
-from designer.scoring.demosaickers.shipped import Shipped
+from designer.scoring.camera import Camera
+from designer.scoring.demosaickers.white_balanced import WhiteBalanced
+from designer.scoring.fit import FitSetup, fit
 from designer.scoring.score import Case, Score, score
 from designer.scoring.shot import Shot
 
+# By a trial's title: ours and the rival's.
 Trials = Mapping[str, Sequence[Case]]
-Results = Mapping[str, Sequence[Score]]
+TrialScores = Mapping[str, Sequence[Score]]
 
 
 @dataclass(frozen=True)
 class Pair:
-    """``scores`` are ours and the rival's under their own condition, with the demosaicker ``kind``."""
+    """``scores`` are ours and the rival's under the review's condition, with the demosaicker ``kind``.
+
+    ``smaller`` has both again with cheaper kernels of that kind.
+    """
 
     scores: Sequence[Score]
     kind: str
+    smaller: Trials
+
+    @classmethod
+    def of(cls, ours: Camera, rival: Pattern, setup: FitSetup, condition: Condition, bench: Bench) -> Self:
+        """Fit the kernels that they lack as ``setup`` says, and score both under ``condition``."""
+        kind = setup.choice.name
+        our_request, rivals_request = setup.request(ours.pattern), setup.request(rival)
+        requests = [rivals_request] if kind in ours.demosaickers else [our_request, rivals_request]
+        our_smaller = setup.choice.kind.smaller(our_request)
+        rivals_smaller = setup.choice.kind.smaller(rivals_request)
+        titles = [title for title in our_smaller if title in rivals_smaller]
+        for title in titles:
+            requests += [our_smaller[title], rivals_smaller[title]]
+
+        # All are fitted at once, so that the workers share them out.
+        cameras = fit(requests, setup.bench, kind)
+        if kind in ours.demosaickers:
+            cameras.insert(0, ours)
+        cases = [Case(camera, condition, recalibrates=True) for camera in cameras]
+        full_size, *smaller = (cases[first : first + 2] for first in range(0, len(cases), 2))
+        return cls(score(full_size, bench, kind), kind, dict(zip(titles, smaller, strict=True)))
 
     @property
     def condition(self) -> Condition:
@@ -35,26 +62,23 @@ class Pair:
         return self.scores[0].bench
 
     @property
-    def patterns(self) -> list[Pattern]:
-        return [each.case.camera.pattern for each in self.scores]
+    def cameras(self) -> list[Camera]:
+        return [scored.case.camera for scored in self.scores]
 
     @property
-    def fitted(self) -> list[Fitted]:
-        return [each.fitted for each in self.scores]
+    def patterns(self) -> list[Pattern]:
+        return [camera.pattern for camera in self.cameras]
 
     def behind(self, sensor: Sensor) -> list[Case]:
         """Return both as they ship, on a sensor that they were not made for."""
         condition = replace(self.condition, sensor=sensor)
-        return [each.as_shipped(condition) for each in self.scores]
+        return [Case(camera, condition, recalibrates=True) for camera in self.cameras]
 
-    def refitted(self, condition: Condition) -> list[Case]:
-        return [Case(each.case.camera, condition) for each in self.scores]
-
-    def measure(self, *trials: Trials) -> list[Results]:
-        """Score all the cases at once, so that each scene is read once."""
-        cases = [case for each in trials for both in each.values() for case in both]
-        scores = iter(score(cases, self.bench, self.kind, beside_linear=False))
-        return [{title: [next(scores) for _ in both] for title, both in each.items()} for each in trials]
+    def measure(self, *groups: Trials) -> list[TrialScores]:
+        """Score every group of trials at once, so that each scene is read once."""
+        cases = [case for trials in groups for both in trials.values() for case in both]
+        scores = iter(score(cases, replace(self.bench.aside, progress=self.bench.progress), self.kind))
+        return [{title: [next(scores), next(scores)] for title in trials} for trials in groups]
 
     def photographs(self, chart: Pixels, sensor: Sensor) -> list[Pixels]:
         """Return the truth and both pictures of a chart, without noise, at a sensor's best level.
@@ -66,8 +90,11 @@ class Pair:
         sensor = replace(sensor, electrons=sensor.electrons[-1:], noise=(min(sensor.noise),))
         condition = replace(self.condition, sensor=sensor, linear=False)
         shot = Shot(chart, condition.channels, condition, 0, 0, is_clean=True)
-        estimates = (Shipped.of(each, each.pattern, sensor).estimate(shot) for each in self.fitted)
-        return [shot.truth_in(sensor.binning[0]), *estimates]
+        pictures = [shot.truth_in(sensor.binning[0])]
+        for camera in self.cameras:
+            demosaicker = WhiteBalanced.of(camera.demosaickers[self.kind], camera.pattern, sensor)
+            pictures.append(demosaicker.estimate(shot))
+        return pictures
 
     def for_display(self, picture: Pixels) -> Pixels:
         return self.condition.sensor.target.for_display(picture, self.condition.linear)

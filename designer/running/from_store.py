@@ -16,12 +16,7 @@ from designer.judging.verdict import Standing
 from designer.planning.manifest import Manifest
 from designer.planning.pattern_lookup import brief
 from designer.reporting.results import Results
-from designer.scoring.camera import Camera
 from designer.scoring.comparison import Margin, NetworkCheck
-from designer.scoring.demosaickers.base import Saved
-from designer.scoring.demosaickers.linear import Linear
-from designer.scoring.demosaickers.network import Learned
-from objectives.palettes import AS_GIVEN
 from tracking.errors import MissingError
 from tracking.records import StoredRun, StoredSweep
 from tracking.store import Store
@@ -42,7 +37,7 @@ def read_results(store: Store, sweep: StoredSweep) -> Results:
     stored = sorted({run.key: run for run in complete}.values(), key=_planned_order)
     protocols, expected, are_named = _plan_of(store, sweep, stored)
     designs = {_search(run): run.tags["design"] for run in stored if "design" in run.tags}
-    runs = [_run_of(store, run, *protocols[_group(run)], designs) for run in stored]
+    runs = [_run_of(store, run, *protocols[group_of(run)], designs) for run in stored]
     standings = [
         Standing(
             label,
@@ -100,7 +95,7 @@ def _plan_of(
         if not runs:
             raise
         # Every run has its protocol among its parameters.
-        one_each = {_group(run): run for run in sorted(runs, key=lambda run: "condition" in run.tags)}
+        one_each = {group_of(run): run for run in sorted(runs, key=lambda run: "condition" in run.tags)}
         return (
             {
                 group: (
@@ -170,11 +165,11 @@ def _network_check(runs: Sequence[StoredRun], group: int) -> NetworkCheck | None
 
 def _tagged(runs: Sequence[StoredRun], group: int, tag: str) -> Any:
     return json.loads(
-        next((run.tags[tag] for run in runs if _group(run) == group and tag in run.tags), "null")
+        next((run.tags[tag] for run in runs if group_of(run) == group and tag in run.tags), "null")
     )
 
 
-def _group(run: StoredRun) -> int:
+def group_of(run: StoredRun) -> int:
     return int(run.key.partition("/")[0])
 
 
@@ -184,25 +179,3 @@ def _search(run: StoredRun) -> str:
 
 def _planned_order(run: StoredRun) -> list[float]:
     return [int(part) if part.isdecimal() else math.inf for part in run.key.split("/")]
-
-
-def layout_as_given(store: Store, run_id: str) -> Pattern | None:
-    """Return the user's own layout, if the run rearranges its filters."""
-    run = store.find_run(run_id)
-    beside = [each for each in store.runs(store.sweep_of(run)) if _group(each) == _group(run)]
-    given = [each for each in beside if each.role == "baseline" and each.name == AS_GIVEN]
-    return store.pattern(given[0].run_id) if given and given[0].run_id != run_id else None
-
-
-def read_camera(
-    store: Store, sweep: StoredSweep, manifest: Manifest, run: StoredRun, source: str, fitted: bool = True
-) -> Camera:
-    """Return a run's camera. If ``fitted``, it has its demosaickers, from the sweep's statistics."""
-    camera = Camera(store.pattern(run.run_id), source, manifest.condition(_group(run)), run_id=run.run_id)
-    if not fitted:
-        return camera
-    model = manifest.training_model(store, sweep, _group(run))
-    lmmse = Linear.of(camera.pattern, model, list(manifest.protocols.values())[_group(run)]["linear"])
-    saved = Saved(f"run {run.run_id}", lambda name: store.file(run.run_id, name))
-    network = Learned.load(saved, lmmse) if "network_cpsnr" in run.metrics else None
-    return replace(camera, demosaickers={"lmmse": lmmse, "network": network} if network else {"lmmse": lmmse})

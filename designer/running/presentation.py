@@ -49,7 +49,7 @@ def present(store: Store, sweep: StoredSweep, results: Results) -> None:
                 # The UI sorts by the text of one tag: every winner, and then each condition's other rows.
                 views.RANK_TAG: f"{min(rank, 2)}.{number:03}.{rank:04}",
                 views.SWEEP_NAME_TAG: results.name,
-                views.GROUP_TAG: f"{standing.condition}, scenes {standing.protocol.get('scenes_hash', '')}",
+                views.GROUP_TAG: f"{standing.condition}, scenes {standing.terms.scenes_hash}",
             }
             tags |= _described(run_description(standing, run, links), own.description, own.tags)
             if (name := _MARK * (run == standing.choice) + own.name.removeprefix(_MARK)) != own.name:

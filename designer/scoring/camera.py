@@ -1,12 +1,13 @@
 """A finished camera."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from cfa.patterns.pattern import Pattern
-from designer.planning.stated import Stated
-from designer.scoring.demosaickers.base import Fitted
-from designer.scoring.demosaickers.linear import Linear
+from designer.planning.design_condition import DesignCondition
+from designer.scoring.demosaickers.base import FittedDemosaicker
+from designer.scoring.demosaickers.linear import LMMSE, Linear
+from designer.scoring.provenance import Provenance
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,18 +15,26 @@ class Camera:
     """A pattern with its recipes, the condition that it was made for, and its demosaickers by kind.
 
     It needs none of the user's files but the scenes. A bare pattern has no condition and no demosaicker.
-    ``source`` is what the user called it, and ``run_id`` its run, if it was read from the store.
+
+    source: what the user called it.
+    run_id: its run, if it was read from the store.
+    provenance: the scenes that it has seen, and the run that it comes from.
+    masks: the GDSII file of its export, if that has one.
+    folds: under cross-validation, the camera that each fold made without its own test scenes.
     """
 
     pattern: Pattern
     source: str = ""
-    made_for: Stated = field(default_factory=Stated, repr=False)
-    demosaickers: Mapping[str, Fitted] = field(default_factory=dict, repr=False)
+    made_for: DesignCondition = field(default_factory=DesignCondition, repr=False)
+    demosaickers: Mapping[str, FittedDemosaicker] = field(default_factory=dict, repr=False)
     run_id: str | None = field(default=None, repr=False)
+    provenance: Provenance = field(default_factory=Provenance, repr=False)
+    masks: bytes | None = field(default=None, repr=False)
+    folds: Sequence["Camera"] = field(default=(), repr=False)
 
     @property
     def lmmse(self) -> Linear:
         """A camera with any demosaicker has this one."""
-        found = self.demosaickers["lmmse"]
-        assert isinstance(found, Linear)
-        return found
+        demosaicker = self.demosaickers[LMMSE]
+        assert isinstance(demosaicker, Linear)
+        return demosaicker

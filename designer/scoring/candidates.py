@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -11,12 +11,12 @@ import numpy as np
 from cfa.camera.family import Family
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Array, Channels, in_cells_of
-from cfa.scores.colour import snr10
 from cfa.scores.tolerance import Tolerance
 from designer.planning.models import Models
 from designer.scoring.from_statistics import predicted_metrics
 from designer.workers.work import Read, Record
 from objectives.base import Objective
+from objectives.limits import Limits
 from objectives.spaces import Space
 from search.base import Candidate, Problem, Task
 
@@ -104,10 +104,9 @@ class RunTask:
         pattern = Pattern(found.tile if curves is None else curves, self.channels).smallest_period()
         metrics = predicted_metrics(pattern, models.train.fit(pattern.tile), models)
         metrics |= {"objective_loss": float(found.loss), "search_seconds": seconds}
-        metrics |= models.required_figures(pattern.tile)
-        if limits := problem.limits:
+        # A condition without limits may still have lamps, under which its figures are logged.
+        limits = replace(problem.limits or Limits(), requirements=models.requirements)
+        metrics |= limits.metrics(pattern.tile, models.train.sensor)
+        if problem.limits:
             metrics["objective_loss"] = problem.unlimited().loss(found.tile)
-        if limits and limits.max_snr10:
-            metrics["snr10_electrons"] = snr10(pattern.tile, models.train.sensor)
-            metrics["max_snr10"] = limits.max_snr10
         return Outcome(found, metrics, curves=curves).record

@@ -11,7 +11,7 @@ from scipy import special
 Item = TypeVar("Item")
 
 FEWEST_IMAGES = 3
-_TIE_DB = 0.1
+TIE_DB = 0.1
 
 
 def gap_in_words(db: float) -> str:
@@ -46,7 +46,7 @@ class Margin:
     @property
     def is_tie(self) -> bool:
         """Whether the whole interval is too near zero to matter."""
-        return self.low is not None and self.high is not None and -_TIE_DB < self.low <= self.high < _TIE_DB
+        return self.low is not None and self.high is not None and -TIE_DB < self.low <= self.high < TIE_DB
 
     @property
     def is_open(self) -> bool:
@@ -59,7 +59,7 @@ class Margin:
         if self.low is None or self.high is None:
             return FEWEST_IMAGES
         spread = (self.high - self.low) / 2 * np.sqrt(self.images) / special.stdtrit(self.images - 1, 0.975)
-        room = max(abs(self.db), _TIE_DB - abs(self.db))
+        room = max(abs(self.db), TIE_DB - abs(self.db))
 
         def settles(count: int) -> bool:
             return bool(special.stdtrit(count - 1, 0.975) * spread / np.sqrt(count) < room)

@@ -1,15 +1,14 @@
-"""The one way to score a camera under a condition. Sweeps, comparisons and training all come here."""
+"""The one way to score a camera under a condition. It never fits: a camera is judged as it is."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import compress, repeat
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
-from cfa.errors import warn
-from cfa.patterns.pattern import Pattern
+from cfa.errors import InputError
 from cfa.scenes.split import Split
 from cfa.scores.colour import engineers_figures
 from designer.planning.conditions import Condition
@@ -17,33 +16,33 @@ from designer.scoring.bench import Bench
 from designer.scoring.cache import measure
 from designer.scoring.camera import Camera
 from designer.scoring.comparison import Margin
-from designer.scoring.demosaickers.base import Demosaicker, Fitted
-from designer.scoring.demosaickers.kinds import kind_named
-from designer.scoring.demosaickers.linear import Linear
-from designer.scoring.demosaickers.network import Learned
-from designer.scoring.demosaickers.shipped import Shipped
+from designer.scoring.demosaickers.base import Demosaicker, FitRequest
+from designer.scoring.demosaickers.linear import LMMSE, Linear
+from designer.scoring.demosaickers.white_balanced import serving
+from designer.scoring.fit import fit
 from designer.scoring.from_statistics import pattern_figures, predicted_metrics
 from designer.scoring.on_pixels import Scores, mean_scores
+from objectives.limits import Limits
 
 
 class Case(NamedTuple):
-    """A camera whose pattern fits the condition.
+    """A camera with its demosaickers, under a condition that need not be its own.
 
-    ``stand_ins`` are the patterns that each fold designed in its place. With ``shipped`` nothing is fitted:
-    it has the demosaicker for all the scenes, and then each fold's.
+    Its kernels stay as they are. Under a new lamp it gets new gains and a new matrix. If it ``recalibrates``,
+    it gets those for any other change of the sensor too.
     """
 
     camera: Camera
     condition: Condition
-    stand_ins: Sequence[Pattern] = ()
-    shipped: Sequence[Shipped] = ()
+    recalibrates: bool = False
 
 
 @dataclass(frozen=True)
 class Score:
-    """``demosaicker`` is fitted on all the training scenes, and ``in_rounds`` has each round's.
+    """A case, measured on each test scene.
 
-    Beside a demosaicker that is not linear, ``linear`` is the same camera's score with LMMSE.
+    ``demosaicker`` is the camera's own as it serves the condition, and ``in_rounds`` has each round's.
+    Beside a demosaicker that is not linear, ``linear`` may have the same camera's score with LMMSE.
     """
 
     case: Case
@@ -56,88 +55,93 @@ class Score:
     @cached_property
     def measured(self) -> Scores:
         """The means over the test scenes, the demosaicker's cost, and any engineer's figures."""
-        condition, metrics = self.case.condition, mean_scores(self.per_image)
-        metrics |= zip(("multiplies_per_pixel", "lines_of_memory"), self.demosaicker.cost, strict=True)
-        pattern = self.demosaicker.pattern
+        condition, pattern = self.case.condition, self.case.camera.pattern
+        metrics = mean_scores(self.per_image)
+        metrics["multiplies_per_pixel"], metrics["lines_of_memory"] = self.demosaicker.cost
         if condition.is_camera and (bayer := condition.bayer):
             metrics |= engineers_figures(pattern, bayer, condition.sensor)
         if condition.dyes and (real := condition.real_bayer):
             gaps = np.abs(pattern.distinct()[0][:, None] - real.distinct()[0]).max(axis=2)
             metrics["new_filters"] = int(np.sum(gaps.min(axis=1) > 1e-6))
-        if condition.requirements:
-            metrics |= condition.requirements.metrics(pattern.tile, condition.sensor)
-        return metrics | ({"lmmse_cpsnr": mean_scores(self.linear.per_image)["cpsnr"]} if self.linear else {})
+        metrics |= self._limited_figures()
+        if self.linear:
+            metrics["lmmse_cpsnr"] = mean_scores(self.linear.per_image)["cpsnr"]
+        return metrics
+
+    def _limited_figures(self) -> Scores:
+        condition = self.case.condition
+        limits = Limits(requirements=condition.requirements)
+        # Flags may have taken away the light that an inherited max_snr10 needs. Only a review must check it.
+        with suppress(InputError):
+            limits = condition.limits()
+        return limits.metrics(self.case.camera.pattern.tile, condition.sensor)
 
     @property
     def predicted(self) -> Scores:
-        """Statistics predict the error of a linear demosaicker only, with the condition's margin."""
-        (camera, condition, *_), dataset = self.case, self.bench.dataset
-        if not isinstance(self.demosaicker, Linear):
-            return pattern_figures(camera.pattern, condition.sensor)
-        whole, *folds = (
-            predicted_metrics(each.pattern, each.filters, scenes.under(condition))
-            for each, scenes in zip(
-                (self.demosaicker, *self.in_rounds), (dataset, *dataset.folds), strict=False
-            )
-            if isinstance(each, Linear)
+        """Statistics predict the error only of a linear demosaicker that was fitted for the condition."""
+        condition, dataset = self.case.condition, self.bench.dataset
+        if not isinstance(self.demosaicker, Linear) or self.demosaicker.margin != condition.margin:
+            return pattern_figures(self.case.camera.pattern, condition.sensor)
+        metrics = predicted_metrics(
+            self.demosaicker.pattern, self.demosaicker.filters, dataset.under(condition)
         )
-        return whole | (over_rounds(folds, condition, dataset.split) if folds else {})
-
-    @property
-    def fitted(self) -> Fitted:
-        """The demosaicker of a case that had not shipped."""
-        assert isinstance(self.demosaicker, Fitted)
-        return self.demosaicker
-
-    def as_shipped(self, condition: Condition) -> Case:
-        """Return the case of this camera under another condition, with its kernels as they are."""
-        each = (self.demosaicker, *self.in_rounds) if self.bench.dataset.folds else (self.demosaicker,)
-        shipped = [Shipped.of(cast(Fitted, own), own.pattern, condition.sensor) for own in each]
-        return Case(self.case.camera, condition, shipped=shipped)
+        by_fold = []
+        for demosaicker, fold in zip(self.in_rounds, dataset.folds, strict=False):
+            assert isinstance(demosaicker, Linear)
+            by_fold.append(predicted_metrics(demosaicker.pattern, demosaicker.filters, fold.under(condition)))
+        if by_fold:
+            metrics |= over_rounds(by_fold, condition, dataset.split)
+        return metrics
 
     def lead_over(self, other: "Score", name: str, is_best: bool = False) -> Margin:
-        ours, theirs = ([scores["cpsnr"] for scores in each.per_image] for each in (self, other))
-        return Margin.between(ours, theirs, name, is_best)
+        return Margin.between(self.by_scene("cpsnr"), other.by_scene("cpsnr"), name, is_best)
+
+    def by_scene(self, metric: str) -> list[float]:
+        return [scores[metric] for scores in self.per_image]
 
 
-def score(
-    cases: Sequence[Case], bench: Bench, demosaicker: str = "lmmse", beside_linear: bool = True
-) -> list[Score]:
-    """Fit each camera's demosaicker on the training scenes, and measure it on the test scenes."""
-    kind = kind_named(demosaicker)
+def score(cases: Sequence[Case], bench: Bench, kind: str = LMMSE) -> list[Score]:
+    """Measure each camera's demosaicker of this ``kind`` on the bench's test scenes.
 
-    def fitted(number: int, on: Bench) -> list[Demosaicker]:
-        """Number 0 is for all the scenes, and the folds follow."""
-        wanted = [
-            (case.stand_ins[number - 1] if number and case.stand_ins else case.camera.pattern, case.condition)
-            for case in cases
-            if not case.shipped
-        ]
-        new = iter(kind.fit(wanted, on) if wanted else ())
-        return [case.shipped[number] if case.shipped else next(new) for case in cases]
+    Under folds, a scene is measured by the camera of its own fold. A camera without folds measures them all.
+    """
+    rounds_by_case = []
+    for case in cases:
+        cameras = case.camera.folds or [case.camera] * len(bench.dataset.rounds)
+        rounds_by_case.append([_serving(case._replace(camera=camera), kind) for camera in cameras])
+    conditions = [case.condition for case in cases]
+    measured = measure(list(zip(conditions, rounds_by_case, strict=True)), bench)
+    return [
+        Score(case, bench, _serving(case, kind), in_rounds, per_image)
+        for case, in_rounds, per_image in zip(cases, rounds_by_case, measured, strict=True)
+    ]
 
-    whole = fitted(0, bench)
-    rounds = [fitted(n, replace(bench, dataset=fold)) for n, fold in enumerate(bench.dataset.folds, 1)]
-    rows = list(zip(*(rounds or [whole]), strict=True))
-    measured = measure([(case.condition, row) for case, row in zip(cases, rows, strict=True)], bench)
-    compared = [not (case.shipped or issubclass(kind, Linear)) and beside_linear for case in cases]
-    aside = iter(score([*compress(cases, compared)], bench.aside) if any(compared) else ())
-    linear = [next(aside) if is_compared else None for is_compared in compared]
-    scores = [*map(Score, cases, repeat(bench), whole, rows, measured, linear)]
-    for each in (each for each in scores if each.linear and issubclass(kind, Learned)):
-        warn_if_worse(demosaicker, each.case.camera.pattern.name, each.measured)
+
+def _serving(case: Case, kind: str) -> Demosaicker:
+    camera = case.camera
+    return serving(camera.demosaickers[kind], camera.pattern, case.condition.sensor, case.recalibrates)
+
+
+def score_beside_linear(cases: Sequence[Case], bench: Bench, kind: str) -> list[Score]:
+    """Score the cases, and where their kind is not linear, the same cameras with LMMSE too."""
+    scores = score(cases, bench, kind)
+    if all(isinstance(case.camera.demosaickers[kind], Linear) for case in cases):
+        return scores
+    with_lmmse = score(cases, bench.aside)
+    scores = [replace(own, linear=linear) for own, linear in zip(scores, with_lmmse, strict=True)]
+    for scored in scores:
+        scored.case.camera.demosaickers[kind].warn_of_score(scored.measured)
     return scores
 
 
-def warn_if_worse(kind: str, name: str, metrics: Scores) -> None:
-    if (loss := metrics["lmmse_cpsnr"] - metrics["cpsnr"]) >= 0.01:
-        warn(
-            f"the {kind} of {name} is {loss:.2f} dB worse than LMMSE on the test scenes, "
-            f"so it says little of what a {kind} can do. Give it more --steps or more scenes."
-        )
+def fit_and_score(requests: Sequence[FitRequest], bench: Bench, kind: str = LMMSE) -> list[Score]:
+    """Make a camera of each request, and score it under the condition that it was made for."""
+    cameras = fit(requests, bench, kind)
+    cases = [Case(camera, request.condition) for camera, request in zip(cameras, requests, strict=True)]
+    return score_beside_linear(cases, bench, kind)
 
 
 def over_rounds(by_round: Sequence[Mapping[str, float]], condition: Condition, split: Split) -> Scores:
     """Return the figures of the test statistics over all the test scenes, from those of each round."""
     names = [name for name in by_round[0] if name in condition.tested]
-    return {name: split.mean([each[name] for each in by_round]) for name in names}
+    return {name: split.mean([metrics[name] for metrics in by_round]) for name in names}

@@ -3,9 +3,8 @@
 import shutil
 import tempfile
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 from fastapi import HTTPException
 from pydantic import Field
@@ -15,18 +14,19 @@ from cfa.files import decode_text
 from designer.jobs.cameras import find_cameras, one_camera
 from designer.jobs.compare import compare_cameras
 from designer.jobs.export import export
-from designer.jobs.review import review_camera
+from designer.jobs.review import find_rival, review_camera
 from designer.planning.manifest import new_sweep_id
 from designer.planning.plan import make_plan
 from designer.planning.spec import Spec
 from designer.planning.spec_files import parse_document
 from designer.progress import job_count, silent
 from designer.reporting.results import REPORT, Results
-from designer.reviewing.review import Review
+from designer.reporting.review import Review
 from designer.running.from_store import read_results
 from designer.running.lifecycle import Means
 from designer.running.local_sweeps import LocalSweep, local_sweeps
 from designer.running.lookup import as_it_stands, not_stored
+from designer.scoring.demosaickers.kinds import kind_named
 from designer.service.dispatcher import MAX_QUEUE, Dispatcher
 from designer.service.queue import Job
 from designer.service.runner import Site
@@ -46,7 +46,7 @@ _Source = Annotated[str, Field(min_length=1, max_length=1000, pattern=r"^[^\x00]
 class _Review(Settings):
     source: _Source
     against: _Source | None = None
-    demosaicker: Literal["lmmse", "adaptive"] = "lmmse"
+    demosaicker: str | None = None
     settings: dict[str, Any] = Field(default_factory=dict)
 
 
@@ -129,8 +129,14 @@ class Operations:
     def review(self, body: bytes, wants_page: bool) -> tuple[Review, bytes]:
         """Review a request's camera as the command line does, within the data root."""
         request, site = _Review.parse(parse_document(decode_text(body, "the request"), True)), self._site
-        find = partial(one_camera, tracking_uri=site.tracking_uri, sweeps_first=True, root=site.data_root)
-        ours, rival = find(request.source), find(request.against) if request.against else None
+        if request.demosaicker and kind_named(request.demosaicker).IS_SLOW:
+            raise InputError(
+                f"demosaicker: a {request.demosaicker} takes too long for a request. Use cfa review."
+            )
+        ours = one_camera(request.source, site.tracking_uri, sweeps_first=True, root=site.data_root)
+        rival = (
+            find_rival(request.against, ours, site.tracking_uri, site.data_root) if request.against else None
+        )
         means = Means(self._store.location, job_count(site.jobs), site.scheduler, silent)
         return review_camera(
             ours, rival, request.settings, request.demosaicker, means, wants_page, site.data_root

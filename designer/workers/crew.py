@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import Protocol
 
 from cfa.errors import InputError
-from designer.workers.journal import Journal
+from designer.workers.journal import Journal, OptionalJournal
 from designer.workers.pool import Pool
 from designer.workers.work import Failure, Record, Work, read_here
 
@@ -42,7 +42,7 @@ class OnWorkers:
     """What the journal has is not done again. An item that fails stops the sweep, which can be resumed."""
 
     pool: Pool
-    journal: Journal
+    journal: Journal | OptionalJournal
 
     def threads(self, items: int, most: int) -> int:
         """Items that would leave cores idle in their last round share those out."""

@@ -56,3 +56,27 @@ class Journal:
     def _note(self, key: str, length: int) -> None:
         self._places[key] = (self._end, length)
         self._end += length
+
+
+class OptionalJournal:
+    """A journal that only saves time after a stop. Without a file, or on a full disk, it keeps nothing."""
+
+    def __init__(self, journal: Journal | None) -> None:
+        self._journal = journal
+        self._is_writable = True
+
+    def __contains__(self, key: str) -> bool:
+        return self._journal is not None and key in self._journal
+
+    def __getitem__(self, key: str) -> Record:
+        if self._journal is None:
+            raise KeyError(key)
+        return self._journal[key]
+
+    def append(self, key: str, record: Record) -> None:
+        if self._journal is None or not self._is_writable:
+            return
+        try:
+            self._journal.append(key, record)
+        except OSError:
+            self._is_writable = False  # The last line may be torn, and none after it would be read.

@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 import designer
-from designer.exports.firmware.folder import firmware_files
 from designer.planning.lamps import under_lamps
 from designer.planning.sensor_curves import sensor_curves
 from tests.released.figures import V0_4
@@ -29,7 +28,7 @@ def write_firmware(export):
     (cut_filter,) = camera.made_for.settings["cut_filter"]
     curves = sensor_curves(None, cut_filter, None, adaptive.sensor.light.bands, False)
     sensor = under_lamps(adaptive.sensor, [str(V0_4 / "lamp.csv"), "A"], curves.qe)
-    for name, content in firmware_files(adaptive, "released", sensor).items():
+    for name, content in adaptive.exported_files("released", sensor).items():
         Path(name).parent.mkdir(parents=True, exist_ok=True)
         Path(name).write_bytes(content)
 

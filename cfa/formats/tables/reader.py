@@ -11,12 +11,13 @@ from cfa.files import read_text, split_column
 from cfa.formats.signatures import format_of
 from cfa.formats.tables.camera_json import read_json
 from cfa.formats.tables.cells import text_readings
+from cfa.formats.tables.curve_source import CurveFile, CurveSource
 from cfa.formats.tables.instruments import from_iset, from_long_form, from_markup, from_meter
 from cfa.formats.tables.labelled import labelled_in
 from cfa.formats.tables.numerals import in_plain_numerals
 from cfa.formats.tables.scale import Scale, scale_of
 from cfa.formats.tables.spectra import Curve, on_one_grid, spectra_in
-from cfa.formats.tables.table import HeldFile, Row, Table
+from cfa.formats.tables.table import Row, Table
 from cfa.formats.tables.units import split_unit, without_percent
 from cfa.formats.tables.uses import Use, converted
 from cfa.formats.tables.workbook import is_workbook, knows_formats, sheets
@@ -27,30 +28,36 @@ _TRUSTED = (380, 1000)
 _RUN = 5
 
 
-def read_table(source: str | Path, use: Use) -> Table:
+def read_table(source: CurveSource, use: Use) -> Table:
     """Read ``FILE``, ``FILE:COLUMN`` or a folder of files, in the quantities that a use takes.
 
     Wavelengths are in nm, wherever they label the rows or the columns. Past its ends a curve is NaN.
     """
-    if not isinstance(source, HeldFile) and Path(source).is_dir():
+    if not isinstance(source, CurveFile) and Path(source).is_dir():
         return _joined(Path(source), use)
     return converted(read_as_stored(source), use, source)
 
 
-def on_common_range(table: Table, source: str | Path) -> Table:
+def on_common_range(table: Table, source: CurveSource) -> Table:
     whole = np.flatnonzero(~np.isnan(table.values).any(axis=1))
     if len(whole) < min(2, len(table.rows)):
         raise InputError(f"{source}: its curves have no range of wavelengths in common.")
     return table.only_rows(whole)
 
 
-def read_as_stored(source: str | Path) -> Table:
+def read_as_stored(source: CurveSource) -> Table:
     """Read a file's curves in their own units."""
-    if isinstance(source, HeldFile):
+    if isinstance(source, CurveFile):
         return source.table
     path, column = split_column(source)
     table = _whole_table(path)
     return table if column is None else _picked(table, column, path)
+
+
+def one_curve_of(source: CurveSource, name: str) -> CurveFile:
+    """Return the curve of this name, as ``FILE:COLUMN`` would pick it."""
+    table = _picked(read_as_stored(source), name, Path(str(source)))
+    return CurveFile(f"{source}:{name}", table)
 
 
 def in_use(table: Table, span: tuple[float, float]) -> Table:
@@ -118,7 +125,7 @@ def _joined(folder: Path, use: Use) -> Table:
     return on_one_grid(curves)
 
 
-def by_curve(table: Table, source: str | Path) -> Table:
+def by_curve(table: Table, source: CurveSource) -> Table:
     """Return a table of wavelengths with a row for each curve."""
     for oriented in (table.transposed(), table):
         if wavelengths_of(oriented.columns):

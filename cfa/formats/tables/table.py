@@ -63,21 +63,6 @@ class Table:
         )
 
 
-class HeldFile(str):
-    """A curve file's path, with the table that it held. The readers take that table, and open nothing.
-
-    It is text because a spec's files are, in its labels, its protocols and its stored copy.
-    """
-
-    table: Table
-
-    @classmethod
-    def of(cls, source: str, table: Table) -> Self:
-        held = cls(source)
-        held.table = table
-        return held
-
-
 def number_in(cell: str) -> float | None:
     match = NUMBER.fullmatch(cell)
     return float(match[1].replace(",", ".")) if match else None

@@ -3,13 +3,13 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from cfa.errors import InputError, inform, warn
 from cfa.formats.tables import units
+from cfa.formats.tables.curve_source import CurveSource, short_name
 from cfa.formats.tables.scale import Scale, scale_of
 from cfa.formats.tables.table import Table
 from cfa.formats.tables.units import INTERNAL, POWER, QE, REFLECTANCE, TRANSMITTANCE, Unit
@@ -65,7 +65,7 @@ _ABSOLUTE = (units.DENSITY, units.ABSORPTANCE, units.AMPERES)
 _WAYS_OUT = {units.ABSORPTION: ' Head it "absorbance" if it is −log₁₀ T, or "absorptance" if it is 1 − T.'}
 
 
-def converted(table: Table, use: Use, source: str | Path) -> Table:
+def converted(table: Table, use: Use, source: CurveSource) -> Table:
     """Return the curves that suit a use, in its quantities. The others are left out, if any does."""
     if not table.units:
         return table
@@ -89,7 +89,7 @@ def converted(table: Table, use: Use, source: str | Path) -> Table:
             values[rows] *= np.nanmax(table.values[rows]) / (np.nanmax(values[rows]) or 1)
         if all(table.units[table.rows[n]].factor for n in rows):
             say = warn if conversion.is_doubtful else inform
-            say(f"{Path(source).name}: {kind} is converted to {conversion.to}, as {conversion.words}.")
+            say(f"{short_name(source)}: {kind} is converted to {conversion.to}, as {conversion.words}.")
         else:
             warn(
                 f'{source}: it is {kind}, and no row gives a "reflection factor", so no surface loses light.'
@@ -112,18 +112,20 @@ def how_converted(unit: Unit) -> str:
     return f", converted to {conversion.to} as {conversion.words}" if conversion else ""
 
 
-def refuse_several(source: str | Path, what: str, names: Sequence[str]) -> None:
+def refuse_several(source: CurveSource, what: str, names: Sequence[str]) -> None:
     if len(names) > 1:
         raise InputError(f"{source}: {what} is one curve, and it has {choices(source, names)}.")
 
 
-def choices(source: str | Path, names: Sequence[str]) -> str:
+def choices(source: CurveSource, names: Sequence[str]) -> str:
     """List a file's curves, and show how to pick one."""
     more = f" and {len(names) - 8} more" * (len(names) > 8)
-    return f'{", ".join(names[:8])}{more}. Pick one as FILE:COLUMN, such as "{Path(source).name}:{names[-1]}"'
+    return (
+        f'{", ".join(names[:8])}{more}. Pick one as FILE:COLUMN, such as "{short_name(source)}:{names[-1]}"'
+    )
 
 
-def _suitable(table: Table, use: Use, source: str | Path) -> Table:
+def _suitable(table: Table, use: Use, source: CurveSource) -> Table:
     def suits(kind: str) -> bool:
         return kind in ("", *use.takes) or (kind in _CONVERSIONS and _CONVERSIONS[kind].to in use.takes)
 

@@ -3,16 +3,17 @@
 import base64
 import io
 import math
-import zipfile
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import threadpoolctl
 from numpy.lib.stride_tricks import sliding_window_view
+from pydantic import AfterValidator, Field
 
+from cfa.camera.sensor import Sensor
 from cfa.demosaicking.adaptive import fitting
 from cfa.demosaicking.adaptive.edges import CLASSES
 from cfa.demosaicking.adaptive.fitting import Counts
@@ -24,12 +25,13 @@ from cfa.errors import InputError
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Pixels, format_channels
 from designer.planning.conditions import Condition
-from designer.planning.spec import Spec
 from designer.scoring.bench import Bench
-from designer.scoring.demosaickers.base import Fitted, Saved, Strips, Wanted
+from designer.scoring.demosaickers.base import FitRequest, FittedDemosaicker, Saved, Strips
+from designer.scoring.demosaickers.firmware import folder as firmware
 from designer.scoring.demosaickers.linear import Linear
 from designer.scoring.demosaickers.patches import Patches
 from designer.workers.work import Read, Record
+from objectives.settings import Settings
 
 FORMAT, FILE = "cfa-adaptive/1", "adaptive.npz"
 MOST_OUTPUTS, MOST_BYTES = 4, 8_000_000
@@ -37,8 +39,21 @@ MOST_OUTPUTS, MOST_BYTES = 4, 8_000_000
 _SIDES = range(1, LINES + 1, 2)
 
 
+def _odd_side(side: int) -> int:
+    if side not in _SIDES:
+        raise InputError(f"must be 3, 5, 7 or 9, not {side}.")
+    return side
+
+
+class AdaptiveSettings(Settings):
+    """The side of each kernel, and the bits of raw values and results."""
+
+    kernel: Annotated[int, AfterValidator(_odd_side)] = 7
+    bits: int = Field(default=12, ge=8, le=16)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Adaptive(Fitted):
+class Adaptive(FittedDemosaicker):
     """Small integer kernels chosen by the local edge, which cfa train also writes as C.
 
     ``kernels`` has the tables of each of the sensor's levels.
@@ -47,82 +62,79 @@ class Adaptive(Fitted):
     kernels: Sequence[Kernels]
     counts: Counts
 
-    FILES = (FILE,)
-    KEYS = ("kernel", "bits")
+    SETTINGS = AdaptiveSettings
+    FILES = (FILE, *firmware.FILES)
+    FILE_NOTES: ClassVar[Mapping[str, str]] = {
+        FILE: "the same in integers",
+        "firmware/README.md": "that as C, for your firmware",
+    }
+    IS_FIRMWARE = True
 
     @classmethod
-    def spec_for(cls, settings: Mapping[str, Any]) -> Spec:
-        return super().spec_for({"kernel": 7, "bits": 12, **settings})
+    def serves_target(cls, condition: Condition) -> bool:
+        return not condition.sensor.target.is_spectra and len(condition.outputs) <= MOST_OUTPUTS
 
     @classmethod
-    def check(cls, pattern: Pattern, condition: Condition) -> None:
-        if condition.sensor.target.is_spectra or len(condition.outputs) > MOST_OUTPUTS:
+    def check(cls, request: FitRequest) -> None:
+        pattern, condition, side = request.pattern, request.condition, request.settings.kernel
+        if not cls.serves_target(condition):
             raise InputError(
                 f"the adaptive demosaicker gives colour and NIR, not {format_channels(condition.outputs)}. "
                 "Use lmmse or network."
             )
-        side, layouts = (
-            _side(condition),
-            [read_out_layout(pattern, each.binning) for each in condition.sensor.levels],
-        )
-        sizes = {
-            n: 2 * CLASSES * len(condition.outputs) * n**2 * sum(each.size for each in layouts)
-            for n in _SIDES
-        }
+        places = sum(read_out_layout(pattern, level.binning).size for level in condition.sensor.levels)
+        table_bytes = {n: 2 * CLASSES * places * len(condition.outputs) * n**2 for n in _SIDES}
         wide_enough = [n for n in _SIDES if _sees_every_channel(pattern, condition, n)]
-        usable = [n for n in wide_enough if sizes[n] <= MOST_BYTES]
+        usable = [n for n in wide_enough if table_bytes[n] <= MOST_BYTES]
         if side in usable:
             return
         if side in wide_enough:
-            cause = f"would need {sizes[side] / 1e6:.1f} MB of tables, and the limit is {MOST_BYTES / 1e6:g}"
+            megabytes = table_bytes[side] / 1e6
+            cause = f"would need {megabytes:.1f} MB of tables, and the limit is {MOST_BYTES / 1e6:g}"
         else:
             cause = "is too small: in places it does not see every channel"
-        way_out = (
-            f"Use --kernel {min(usable, key=lambda n: abs(n - side))}."
-            if usable
-            else "No size works: use fewer levels of light, a smaller tile, or another demosaicker."
-        )
+        if usable:
+            way_out = f"Use --kernel {min(usable, key=lambda n: abs(n - side))}."
+        else:
+            way_out = "No size works: use fewer levels of light, a smaller tile, or another demosaicker."
         raise InputError(f"a {side}×{side} kernel for {pattern.name} {cause}. {way_out}")
 
     @classmethod
-    def smaller(cls, pattern: Pattern, condition: Condition) -> dict[str, Condition]:
-        side = _side(condition) - 2
-        is_usable = side > 1 and _sees_every_channel(pattern, condition, side)
-        return {f"kernel {side}": replace(condition, kernel=side)} if is_usable else {}
+    def smaller(cls, request: FitRequest) -> dict[str, FitRequest]:
+        side = request.settings.kernel - 2
+        if side <= 1 or not _sees_every_channel(request.pattern, request.condition, side):
+            return {}
+        settings = request.settings.model_copy(update={"kernel": side})
+        return {f"kernel {side}": request._replace(settings=settings)}
 
     @classmethod
-    def fit(cls, wanted: Wanted, bench: Bench) -> list[Self]:
-        starts, items, keys = Linear.fit(wanted, bench), dict[str, _Fit](), []
-        for start, (_, condition) in zip(starts, wanted, strict=True):
-            protocol = (
-                FORMAT,
-                bench.dataset.digest,
-                bench.spec.seed,
-                condition.digest,
-                condition.kernel,
-                condition.bits,
+    def fit(cls, requests: Sequence[FitRequest], starts: Sequence[Linear], bench: Bench) -> list[Self]:
+        work: dict[str, _FitMode] = {}
+        keys_by_request = []
+        for request, start in zip(requests, starts, strict=True):
+            condition, seed = request.condition, bench.spec.seed
+            protocol = (FORMAT, bench.dataset.digest, seed, condition.digest, request.settings)
+            keys = []
+            for mode in condition.sensor.binning:
+                keys.append(f"fitting/{start.key((protocol, mode))}")
+                work[keys[-1]] = _FitMode(
+                    start, Patches(bench.split, condition, mode, seed), request.settings
+                )
+            keys_by_request.append(keys)
+
+        tables = {}
+        for key, result in bench.crew.do(work, 1):
+            tables[key] = _decoded(base64.b64decode(result["tables"]))
+            bench.progress("fitting", len(tables), len(work))
+
+        demosaickers = []
+        for start, keys in zip(starts, keys_by_request, strict=True):
+            kernels = [level for key in keys for level in tables[key].kernels]
+            counts = tables[keys[0]].counts
+            demosaickers.append(
+                cls(start.pattern, start.sensor, start.linear, start.filters, kernels, counts)
             )
-            own = {f"fitting/{start.key((protocol, mode))}": mode for mode in condition.sensor.binning}
-            items |= {
-                key: _Fit(start, Patches(bench.split, condition, mode, bench.spec.seed))
-                for key, mode in own.items()
-            }
-            keys.append(list(own))
-        found = {}
-        for key, result in bench.crew.do(items, 1):
-            found[key] = _decoded(base64.b64decode(result["tables"]))
-            bench.progress("fitting", len(found), len(items))
-        return [
-            cls(
-                start.pattern,
-                start.sensor,
-                start.linear,
-                start.filters,
-                [each for key in own for each in found[key][0]],
-                found[own[0]][1],
-            )
-            for start, own in zip(starts, keys, strict=True)
-        ]
+        return demosaickers
 
     def stages(self, level: int, balance: Balance | None = None) -> Stages:
         return Stages.of(
@@ -158,18 +170,27 @@ class Adaptive(Fitted):
     def files(self) -> dict[str, bytes]:
         return {FILE: self._file}
 
+    def exported_files(self, name: str, under_lamps: Sensor) -> dict[str, bytes]:
+        return self.files() | firmware.firmware_files(self, self.kernels, self.counts, name, under_lamps)
+
+    @property
+    def raw_counts(self) -> Counts:
+        return self.counts
+
     @classmethod
     def load(cls, saved: Saved, lmmse: Linear) -> Self | None:
         if (content := saved.read(FILE)) is None:
             return None
         try:
             kernels, counts = _decoded(content)
-        except (ValueError, KeyError, EOFError, OSError, zipfile.BadZipFile):
+        except Exception:  # Damage to an archive raises whatever its zip, zlib or NumPy reader meets first.
             raise InputError(
                 f'{saved.place}/{FILE}: damaged, or not in the format "{FORMAT}". Train it again.'
             ) from None
         layouts = [read_out_layout(lmmse.pattern, level.binning).tolist() for level in lmmse.sensor.levels]
-        if layouts != [each.highlights.layout.tolist() for each in kernels]:
+        sizes = {(len(level.gains), *level.taps.shape[1:]) for level in kernels}
+        are_alike = len(sizes) == 1 and kernels[0].taps.shape[1] == len(lmmse.sensor.target.channels)
+        if layouts != [level.highlights.layout.tolist() for level in kernels] or not are_alike:
             raise InputError(f"{saved.place}/{FILE} was fitted for another camera than that of its export.")
         return cls(lmmse.pattern, lmmse.sensor, lmmse.linear, lmmse.filters, kernels, counts)
 
@@ -179,11 +200,12 @@ class Adaptive(Fitted):
 
 
 @dataclass(frozen=True)
-class _Fit:
+class _FitMode:
     """The work of fitting the levels of one mode."""
 
     start: Linear
     patches: Patches
+    settings: AdaptiveSettings
 
     @property
     def inputs(self) -> tuple[Patches]:
@@ -193,7 +215,7 @@ class _Fit:
         start, condition, mode = self.start, self.patches.condition, self.patches.binning
         pattern, sensor = start.pattern, condition.sensor
         whites = [sensor.raw_whites(pattern.tile, n) for n in range(len(sensor.levels))]
-        counts = Counts.of(condition.bits or 0, [each.sum(axis=2) for each in whites])
+        counts = Counts.of(self.settings.bits, [each.sum(axis=2) for each in whites])
         pixels = sum(math.prod(scene.shape[:2]) for scene in self.patches.split.train) // mode**2
         simulator = Simulator.of_mode(pattern, sensor, start.filters, mode)
         with threadpoolctl.threadpool_limits(1):
@@ -201,14 +223,9 @@ class _Fit:
             own = sensor.in_mode(mode)[1]
             levels = list(zip(highlights[own], whites[own], strict=True))
             kernels = fitting.fit(
-                levels, simulator, read(self.patches), pixels, _side(condition), counts, self.patches.seed
+                levels, simulator, read(self.patches), pixels, self.settings.kernel, counts, self.patches.seed
             )
         return {"tables": base64.b64encode(_encoded(kernels, counts)).decode()}
-
-
-def _side(condition: Condition) -> int:
-    assert condition.kernel is not None
-    return condition.kernel
 
 
 def _sees_every_channel(pattern: Pattern, condition: Condition, side: int) -> bool:
@@ -230,7 +247,12 @@ def _encoded(kernels: Sequence[Kernels], counts: Counts) -> bytes:
     return content.getvalue()
 
 
-def _decoded(content: bytes) -> tuple[list[Kernels], Counts]:
+class _Tables(NamedTuple):
+    kernels: list[Kernels]
+    counts: Counts
+
+
+def _decoded(content: bytes) -> _Tables:
     with np.load(io.BytesIO(content)) as saved:
         if saved["format"] != FORMAT:
             raise ValueError(saved["format"])
@@ -238,4 +260,4 @@ def _decoded(content: bytes) -> tuple[list[Kernels], Counts]:
             {key.partition(".")[2]: saved[key] for key in saved if key.startswith(f"{level}.")}
             for level in range(saved["levels"])
         ]
-        return [*map(Kernels.from_arrays, levels)], Counts(int(saved["bits"]), float(saved["peak"]))
+        return _Tables([*map(Kernels.from_arrays, levels)], Counts(int(saved["bits"]), float(saved["peak"])))

@@ -3,24 +3,40 @@
 import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from cfa.camera.sensor import Sensor
+from cfa.demosaicking.adaptive.fitting import Counts
 from cfa.demosaicking.balance import Balance
 from cfa.demosaicking.highlights import Highlights
-from cfa.errors import InputError
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Array, Pixels, repeat
 from designer.planning.conditions import Condition
-from designer.planning.spec import Spec, Training, refuse_integers
+from designer.planning.spec import Spec
 from designer.scoring.bench import Bench
 from designer.scoring.shot import Shot
+from objectives.settings import Settings
 
 Strips = Iterator[tuple[int, Pixels]]
-Wanted = Sequence[tuple[Pattern, Condition]]
+
+
+class NoSettings(Settings):
+    """The settings of a kind that has none."""
+
+
+class FitRequest(NamedTuple):
+    """One demosaicker to fit. ``settings`` are of its kind's class ``SETTINGS``.
+
+    ``stand_ins`` are the patterns that each fold designed in this one's place, if the folds designed any.
+    """
+
+    pattern: Pattern
+    condition: Condition
+    settings: Any = NoSettings()
+    stand_ins: Sequence[Pattern] = ()
 
 
 @dataclass(frozen=True)
@@ -29,6 +45,7 @@ class Saved:
 
     place: str
     read: Callable[[str], bytes | None]
+    protocol: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,48 +97,63 @@ class Demosaicker(ABC):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Fitted(Demosaicker):
-    """A kind of demosaicker that is made from scenes.
+class FittedDemosaicker(Demosaicker):
+    """A kind of demosaicker that is made from scenes. It owns its settings and the files that it exports.
 
     ``filters`` are the best linear ones for each level. Every kind's white balance is calibrated on them.
     """
 
     filters: Array
 
-    # Every file that it may be saved in, the main one first. A kind with none can only be scored.
+    SETTINGS: ClassVar[type[Settings]] = NoSettings
+    # Every file that it may export, the main one first. A kind with none can only be scored.
     FILES: ClassVar[tuple[str, ...]] = ()
-    # The settings that only this kind has.
-    KEYS: ClassVar[tuple[str, ...]] = ()
+    # What the datasheet says of those files, by a name or a glob.
+    FILE_NOTES: ClassVar[Mapping[str, str]] = {}
+    # Whether it is what a camera runs. It is then made for the camera's own sensor, and reviews prefer it.
+    IS_FIRMWARE: ClassVar[bool] = False
+    # Whether a fit takes minutes, which is too long for a request to the service.
+    IS_SLOW: ClassVar[bool] = False
 
     @classmethod
-    def spec_for(cls, settings: Mapping[str, Any]) -> Spec:
-        """Return the spec of these settings, with whatever this kind fixes."""
-        if keys := settings.keys() & Training.model_fields.keys():
-            raise InputError(f"{min(keys)} has no meaning without a network. Add --demosaicker network.")
-        spec = Spec().overridden(settings)
-        refuse_integers(spec, cls.KEYS)
+    def suited(cls, spec: Spec) -> Spec:
+        """Return a spec with whatever this kind fixes, or refuse one that it cannot serve."""
         return spec
 
     @classmethod
-    def check(cls, pattern: Pattern, condition: Condition) -> None:
+    def serves_target(cls, condition: Condition) -> bool:
+        return True
+
+    @classmethod
+    def check(cls, request: FitRequest) -> None:
         """Refuse a camera that it cannot serve, before the scenes are read. Most kinds serve any."""
 
     @classmethod
-    def smaller(cls, pattern: Pattern, condition: Condition) -> dict[str, Condition]:
-        """Return by title the conditions under which it costs less."""
+    def protocol(cls, settings: Any, condition: Condition) -> dict[str, Any]:
+        """Return what its settings add to a score's protocol."""
+        return dict(settings)
+
+    @classmethod
+    def smaller(cls, request: FitRequest) -> dict[str, FitRequest]:
+        """Return cheaper versions of a demosaicker, by their titles."""
         return {}
 
     @classmethod
     @abstractmethod
-    def fit(cls, wanted: Wanted, bench: Bench) -> Sequence[Self]:
-        """Return one for each pattern under its condition, from the bench's training scenes."""
+    def fit(cls, requests: Sequence[FitRequest], starts: Sequence[Any], bench: Bench) -> Sequence[Self]:
+        """Fit one for each request on the bench's training scenes. ``starts`` has each request's LMMSE."""
 
     @abstractmethod
     def strips(self, raw: Pixels, level: int, threads: int) -> Strips:
         """Yield the image of a raw one that is white-balanced as it was fitted, and has no clipped value."""
 
     @abstractmethod
-    def files(self) -> dict[str, bytes]: ...
+    def files(self) -> dict[str, bytes]:
+        """Return the files from which :meth:`load` makes it again."""
+
+    def exported_files(self, name: str, under_lamps: Sensor) -> dict[str, bytes]:
+        """Return all its files in the export of the camera ``name``, which is to serve these lamps."""
+        return self.files()
 
     @classmethod
     @abstractmethod
@@ -130,8 +162,16 @@ class Fitted(Demosaicker):
 
     @property
     def settings(self) -> dict[str, Any]:
-        """Its own ``KEYS``, which a command inherits with its camera."""
+        """The keywords of ``SETTINGS`` with which it was fitted."""
         return {}
+
+    @property
+    def raw_counts(self) -> Counts | None:
+        """How a signal becomes the integers that it takes, if it takes integers."""
+        return None
+
+    def warn_of_score(self, metrics: Mapping[str, float]) -> None:
+        """Say so if its score on the test scenes shows a poor fit."""
 
     @property
     def content(self) -> bytes:

@@ -1,21 +1,71 @@
-"""The demosaickers by name."""
+"""The kinds of demosaicker by name, and a user's choice among them."""
 
-from cfa.errors import unknown
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+from cfa.errors import InputError, unknown
+from cfa.patterns.pattern import Pattern
+from designer.planning.conditions import Condition
 from designer.scoring.demosaickers.adaptive import Adaptive
-from designer.scoring.demosaickers.base import Fitted
-from designer.scoring.demosaickers.linear import Linear
+from designer.scoring.demosaickers.base import FitRequest, FittedDemosaicker
+from designer.scoring.demosaickers.linear import LMMSE, Linear
 from designer.scoring.demosaickers.network import Learned
 from designer.scoring.demosaickers.spectral import Spectral
+from objectives.settings import Settings
 
-KINDS: dict[str, type[Fitted]] = {
-    "lmmse": Linear,
+KINDS: dict[str, type[FittedDemosaicker]] = {
+    LMMSE: Linear,
     "spectral": Spectral,
     "adaptive": Adaptive,
     "network": Learned,
 }
 
 
-def kind_named(name: str) -> type[Fitted]:
+def kind_named(name: str) -> type[FittedDemosaicker]:
     if name not in KINDS:
         raise unknown("demosaicker", name, KINDS)
     return KINDS[name]
+
+
+def firmware_kind_for(condition: Condition) -> str | None:
+    """Name the kind that a camera would run under this condition, if any serves its target."""
+    return next(
+        (name for name, kind in KINDS.items() if kind.IS_FIRMWARE and kind.serves_target(condition)), None
+    )
+
+
+def without_demosaicker_settings(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the keywords that state the condition."""
+    of_any_kind = {key for kind in KINDS.values() for key in kind.SETTINGS.model_fields}
+    return {key: value for key, value in keywords.items() if key not in of_any_kind}
+
+
+@dataclass(frozen=True)
+class DemosaickerChoice:
+    """A kind of demosaicker with its settings."""
+
+    name: str
+    settings: Settings
+
+    @classmethod
+    def of(cls, name: str, keywords: Mapping[str, Any]) -> Self:
+        """Take a kind's settings from among a command's keywords. Another kind's setting is an error."""
+        own_keys = kind_named(name).SETTINGS.model_fields.keys()
+        given = {key: value for key, value in keywords.items() if value is not None}
+        for other, kind in KINDS.items():
+            if misplaced := given.keys() & kind.SETTINGS.model_fields.keys() - own_keys:
+                raise InputError(f"{min(misplaced)} has no meaning without --demosaicker {other}.")
+        return cls(name, KINDS[name].SETTINGS.parse({key: given[key] for key in given.keys() & own_keys}))
+
+    @property
+    def kind(self) -> type[FittedDemosaicker]:
+        return KINDS[self.name]
+
+    def request(
+        self, pattern: Pattern, condition: Condition, stand_ins: Sequence[Pattern] = ()
+    ) -> FitRequest:
+        return FitRequest(pattern, condition, self.settings, stand_ins)
+
+    def protocol(self, condition: Condition) -> dict[str, Any]:
+        return {"demosaicker": self.name, **self.kind.protocol(self.settings, condition)}

@@ -3,8 +3,7 @@
 import io
 import json
 import math
-import zipfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
 
@@ -18,10 +17,10 @@ from cfa.demosaicking.linear import demosaic_strips
 from cfa.errors import InputError
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Array, Pixels
-from designer.planning.conditions import Condition
 from designer.scoring.bench import Bench
-from designer.scoring.demosaickers.base import Fitted, Saved, Strips, Wanted
+from designer.scoring.demosaickers.base import FitRequest, FittedDemosaicker, Saved, Strips
 
+LMMSE = "lmmse"
 FORMAT = "cfa-demosaicker/1"
 # The first format's filters read every pixel, and under a light give sRGB. Any others are in the second.
 _WIDER_FORMAT = "cfa-demosaicker/2"
@@ -29,12 +28,13 @@ NPZ, _MAT = "demosaicker.npz", "demosaicker.mat"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Linear(Fitted):
+class Linear(FittedDemosaicker):
     """The best linear filters, fitted in closed form. Statistics predict their error."""
 
     margin: int
 
     FILES: ClassVar[tuple[str, ...]] = (NPZ, _MAT)
+    FILE_NOTES: ClassVar[Mapping[str, str]] = {"demosaicker*": "what turns a raw image into a picture"}
 
     @classmethod
     def of(cls, pattern: Pattern, model: ErrorModel, linear: bool) -> Self:
@@ -43,8 +43,12 @@ class Linear(Fitted):
         return cls(pattern, model.sensor, is_linear, cls._filters(pattern, model), model.margin)
 
     @classmethod
-    def fit(cls, wanted: Wanted, bench: Bench) -> list[Self]:
-        return [cls.of(pattern, bench.dataset.under(c).train, c.linear) for pattern, c in wanted]
+    def fit(cls, requests: Sequence[FitRequest], starts: Sequence[Any], bench: Bench) -> list[Self]:
+        """It needs no start."""
+        return [
+            cls.of(request.pattern, bench.dataset.under(request.condition).train, request.condition.linear)
+            for request in requests
+        ]
 
     @staticmethod
     def _filters(pattern: Pattern, model: ErrorModel) -> Array:
@@ -62,8 +66,12 @@ class Linear(Fitted):
         return b"".join(repr(each.shape).encode() + each.tobytes() for each in self.filters)
 
     @classmethod
-    def smaller(cls, pattern: Pattern, condition: Condition) -> dict[str, Condition]:
-        return {f"margin {n}": replace(condition, margin=n) for n in (4, 2) if n < condition.margin}
+    def smaller(cls, request: FitRequest) -> dict[str, FitRequest]:
+        return {
+            f"margin {margin}": request._replace(condition=replace(request.condition, margin=margin))
+            for margin in (4, 2)
+            if margin < request.condition.margin
+        }
 
     def files(self) -> dict[str, bytes]:
         sensor, light, modes = self.sensor, self.sensor.light, self.sensor.binning
@@ -111,7 +119,7 @@ class Linear(Fitted):
                     return cls(
                         pattern, sensor, bool(arrays["linear"]), by_level(filters), int(arrays["margin"])
                     )
-        except (ValueError, KeyError, EOFError, zipfile.BadZipFile):
+        except Exception:  # Damage to an archive raises whatever its zip, zlib or NumPy reader meets first.
             pass
         raise InputError(f'{saved.place}/{NPZ}: damaged, or not in the format "{FORMAT}". Export it again.')
 

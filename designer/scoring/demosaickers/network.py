@@ -1,6 +1,6 @@
 """A network that corrects the linear demosaicker's estimate, saved as one ONNX file for each mode."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -10,47 +10,69 @@ from cfa.demosaicking.network.budget import require_training
 from cfa.demosaicking.network.inference import Network, file_of
 from cfa.errors import InputError, warn
 from cfa.patterns.tiles import Array, Pixels, in_whole_cells
+from designer.planning.conditions import Condition
 from designer.planning.sensor_settings import MAX_CELL
-from designer.planning.spec import Spec, refuse_integers
+from designer.planning.spec import Spec, Training
 from designer.scoring.bench import Bench
-from designer.scoring.demosaickers.base import Fitted, Saved, Strips, Wanted
+from designer.scoring.demosaickers.base import FitRequest, FittedDemosaicker, Saved, Strips
 from designer.scoring.demosaickers.linear import Linear
 from designer.scoring.demosaickers.network_training import train_networks
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Learned(Fitted):
+class Learned(FittedDemosaicker):
     """A small network, trained for the pattern. It needs the network extra.
 
+    ``trained_with`` has the protocol's record of its training.
     ``curve`` is its training's, the mean of the modes'. One that was loaded has none.
     """
 
     networks: Mapping[int, Network]
+    trained_with: Mapping[str, Any]
     curve: Array | None = None
 
+    SETTINGS = Training
     FILES = tuple(file_of(mode, (1, mode)) for mode in range(1, MAX_CELL + 1))
+    IS_SLOW = True
 
     @classmethod
-    def spec_for(cls, settings: Mapping[str, Any]) -> Spec:
-        spec = Spec().overridden({**settings, "network": True})
-        refuse_integers(spec)
+    def suited(cls, spec: Spec) -> Spec:
         require_training()
         return spec.overridden({"folds": 0})  # A network trains once.
 
     @classmethod
-    def fit(cls, wanted: Wanted, bench: Bench) -> list[Self]:
-        starts, found = Linear.fit(wanted, bench), []
-        trained = train_networks([(start, c) for start, (_, c) in zip(starts, wanted, strict=True)], bench)
-        for start, modes in zip(starts, trained, strict=True):
-            if (gain := min(each.checked_gain for each in modes.values())) < 0:
+    def protocol(cls, settings: Training, condition: Condition) -> dict[str, Any]:
+        return settings.protocol(condition.outputs)
+
+    @classmethod
+    def fit(cls, requests: Sequence[FitRequest], starts: Sequence[Linear], bench: Bench) -> list[Self]:
+        """All the requests have the same settings."""
+        training = requests[0].settings
+        conditions = [request.condition for request in requests]
+        trained = train_networks(list(zip(starts, conditions, strict=True)), training, bench)
+        demosaickers = []
+        for start, condition, modes in zip(starts, conditions, trained, strict=True):
+            if (gain := min(mode.checked_gain for mode in modes.values())) < 0:
                 warn(
                     f"the network of {start.pattern.name} is {-gain:.2f} dB worse than "
                     "LMMSE on training patches that it never saw. Give it more --steps or more scenes."
                 )
-            networks = {binning: Network(each.onnx) for binning, each in modes.items()}
-            curve = np.mean([each.curve for each in modes.values()], axis=0)
-            found.append(cls(start.pattern, start.sensor, start.linear, start.filters, networks, curve))
-        return found
+            networks = {binning: Network(mode.onnx) for binning, mode in modes.items()}
+            curve = np.mean([mode.curve for mode in modes.values()], axis=0)
+            protocol = cls.protocol(training, condition)
+            demosaickers.append(
+                cls(start.pattern, start.sensor, start.linear, start.filters, networks, protocol, curve)
+            )
+        return demosaickers
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        recorded = {key.removeprefix("network_"): value for key, value in self.trained_with.items()}
+        settings = {key: recorded[key] for key in ("steps", "width", "blocks") if key in recorded}
+        return settings | {"from_scratch": not recorded.get("from_trunk", True)}
+
+    def warn_of_score(self, metrics: Mapping[str, float]) -> None:
+        warn_if_worse(self.pattern.name, metrics)
 
     def strips(self, raw: Pixels, level: int, threads: int) -> Strips:
         mode = self.sensor.levels[level].binning
@@ -72,10 +94,21 @@ class Learned(Fitted):
         names = {mode: file_of(mode, lmmse.sensor.binning) for mode in lmmse.sensor.binning}
         files = ((mode, saved.read(name), f"{saved.place}/{name}") for mode, name in names.items())
         networks = {mode: Network(content, source) for mode, content, source in files if content is not None}
-        return cls(lmmse.pattern, lmmse.sensor, lmmse.linear, lmmse.filters, networks) if networks else None
+        if not networks:
+            return None
+        trained_with = {key: value for key, value in saved.protocol.items() if key.startswith("network_")}
+        return cls(lmmse.pattern, lmmse.sensor, lmmse.linear, lmmse.filters, networks, trained_with)
 
     @property
     def cost(self) -> tuple[float, int]:
         from cfa.demosaicking.network.onnx_file import cost_of
 
         return cost_of(self.networks[self.sensor.binning[0]].content)
+
+
+def warn_if_worse(name: str, metrics: Mapping[str, float]) -> None:
+    if (loss := metrics["lmmse_cpsnr"] - metrics["cpsnr"]) >= 0.01:
+        warn(
+            f"the network of {name} is {loss:.2f} dB worse than LMMSE on the test scenes, "
+            "so it says little of what a network can do. Give it more --steps or more scenes."
+        )

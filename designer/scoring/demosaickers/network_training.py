@@ -17,7 +17,7 @@ from cfa.files import write_whole
 from cfa.patterns.pattern import Pattern
 from cfa.scenes.cache import cache_folder
 from designer.planning.conditions import Condition
-from designer.planning.dataset import Dataset
+from designer.planning.dataset import ON_TRAINING_SCENES, Dataset
 from designer.planning.plan import SweepPlan
 from designer.planning.spec import Training
 from designer.scoring.bench import Bench
@@ -63,13 +63,14 @@ class Train:
         return {"onnx": onnx, "curve": trained.curve.tolist(), "checked_gain": trained.checked_gain}
 
 
-def train_networks(starts: Sequence[tuple[Linear, Condition]], bench: Bench) -> list[dict[int, Trained]]:
+def train_networks(
+    starts: Sequence[tuple[Linear, Condition]], training: Training, bench: Bench
+) -> list[dict[int, Trained]]:
     """Return each one's network in each mode. All under one condition meet the same patches and noise."""
     from cfa.demosaicking.network.descent import hardware
 
-    training, seed, split, crew = bench.spec.network, bench.spec.seed, bench.split, bench.crew
-    assert training is not None
-    if split.test == split.train:
+    seed, split, crew = bench.spec.seed, bench.split, bench.crew
+    if split.how == ON_TRAINING_SCENES:
         warn("the network is scored on its own training scenes, which flatters it more than a linear filter.")
     protocol = (
         _FORMAT,

@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from cfa.demosaicking.patches import Pool, scenes_to_sample
-from cfa.patterns.tiles import cell_means
+from cfa.patterns.tiles import Pixels, cell_means
+from cfa.scenes.scene import Scene
 from cfa.scenes.split import Split
 from designer.planning.conditions import Condition
 from designer.scoring.shot import Shot
@@ -21,6 +24,14 @@ class Patches:
     def read(self) -> Pool:
         split, condition, seed = self.split, self.condition, self.seed
         chosen = scenes_to_sample(len(split.train), len(split.channels) + len(condition.channels), seed)
-        shots = (Shot(split.train[index].read(), split.channels, condition, seed, index) for index in chosen)
+        shots = (
+            Shot(_up_to_white(split.train[index]), split.channels, condition, seed, index) for index in chosen
+        )
         pairs = ((cell_means(shot.focused, self.binning), shot.truth_in(self.binning)) for shot in shots)
         return Pool(pairs, len(chosen), seed)
+
+
+def _up_to_white(scene: Scene) -> Pixels:
+    """Highlights are kept only to score an over-exposure. A fit sees the scene as it does without one."""
+    pixels = scene.read()
+    return np.minimum(pixels, 255) if scene.reading.keeps_highlights else pixels

@@ -1,8 +1,5 @@
 """Condat's demosaicker, which selects by spatial frequency."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 
 from cfa.demosaicking.error_model import ErrorModel
@@ -10,8 +7,8 @@ from cfa.demosaicking.spectral import MARGIN, check_separable, fit_spectral
 from cfa.errors import InputError
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Array
-from designer.planning.conditions import Condition
 from designer.planning.spec import Spec
+from designer.scoring.demosaickers.base import FitRequest
 from designer.scoring.demosaickers.linear import Linear
 
 
@@ -21,8 +18,7 @@ class Spectral(Linear):
     FILES = ()
 
     @classmethod
-    def spec_for(cls, settings: Mapping[str, Any]) -> Spec:
-        spec = super().spec_for(settings)
+    def suited(cls, spec: Spec) -> Spec:
         if spec.sensor.binning != ((1,),):
             raise InputError("the spectral demosaicker reads every pixel, so it contradicts binning.")
         if spec.score.margin not in (Spec().score.margin, (MARGIN,)):
@@ -30,8 +26,8 @@ class Spectral(Linear):
         return spec.overridden({"margin": MARGIN})
 
     @classmethod
-    def check(cls, pattern: Pattern, condition: Condition) -> None:
-        check_separable(pattern)
+    def check(cls, request: FitRequest) -> None:
+        check_separable(request.pattern)
 
     @staticmethod
     def _filters(pattern: Pattern, model: ErrorModel) -> Array:

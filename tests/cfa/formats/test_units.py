@@ -12,8 +12,9 @@ from cfa import CfaWarning, InputError
 from cfa.camera.light import Light
 from cfa.formats.curve_file import read_curves
 from cfa.formats.palette_file import read_palette
+from cfa.formats.tables.curve_source import CurveFile
 from cfa.formats.tables.reader import read_as_stored
-from cfa.formats.tables.table import HeldFile, Table
+from cfa.formats.tables.table import Table
 from cfa.formats.tables.uses import COLOURANTS, LAMP, SILICON
 from cfa.patterns.bands import VISIBLE
 from designer.jobs.inspection import inspect
@@ -90,7 +91,7 @@ def saved(draw, units, names=("red", "blue")):
 @given(st.data())
 def test_a_catalogue_reads_back_from_every_unit_and_layout(data):
     path = data.draw(saved(FILTERS))
-    held = HeldFile.of(path, Table.from_record(json.loads(json.dumps(read_as_stored(path).record))))
+    held = CurveFile(str(path), Table.from_record(json.loads(json.dumps(read_as_stored(path).record))))
     for source in (path, held):
         np.testing.assert_allclose(read_palette(source, VISIBLE, is_lit=True).filters, CURVES, atol=1e-7)
 

@@ -14,7 +14,6 @@ from cfa import Pattern
 from cfa.camera.gamma import apply_gamma
 from cfa.demosaicking.adaptive.fitting import _in_integers
 from cfa.formats.raw import encode_netpbm
-from designer.exports.firmware.folder import firmware_files
 from tests.support import NM, write_curves
 
 pytestmark = [
@@ -66,7 +65,7 @@ def test_the_worst_taps_gains_and_matrix_overflow_nothing(photos):
     own, signs = designer.camera("camera").demosaickers["adaptive"], (-1) ** np.indices((21, 21)).sum(axis=0)
     taps, places = _in_integers(np.broadcast_to(0.85 * signs[:7, :7].ravel(), (360, 3, 49)))
     kernels = replace(own.kernels[0], taps=taps.reshape(360, 3, 7, 7), places=places, gains=np.full(3, 65535))
-    for name, content in firmware_files(replace(own, kernels=[kernels]), "", own.sensor).items():
+    for name, content in replace(own, kernels=[kernels]).exported_files("", own.sensor).items():
         Path("camera", name).write_bytes(content.replace(b"{1024, 0, 0}", b"{32767, 32767, 32767}"))
     assert places == 12 and b"32767" in Path("camera/firmware/tables.h").read_bytes()
     picture = picture_of(compiled("camera/firmware"), 4095 * (signs > 0), "--black", 2048)

@@ -1,5 +1,6 @@
 """A run, an export and the Python API give one camera, and every command gets the same from it."""
 
+import contextlib
 import itertools
 import json
 import shutil
@@ -30,13 +31,16 @@ def write_files(folder):
     write_curves(folder / "qe.csv", other=NM / 1000, silicon=0.8 - ((NM - 520) / 300) ** 2)
     write_curves(folder / "cut.csv", filter=0.95 / (1 + np.exp((NM - 680) / 20)))
     peaks = {"R": 610, "G": 540, "B": 460}
-    write_curves(
-        folder / "dyes.csv", **{k: 0.8 * np.exp(-(((NM - at) / 50) ** 2)) for k, at in peaks.items()}
-    )
+    dyes = {letter: 0.8 * np.exp(-(((NM - at) / 50) ** 2)) for letter, at in peaks.items()}
+    write_curves(folder / "dyes.csv", **dyes)
+    mono = 0.7 - ((NM - 560) / 300) ** 2
+    write_curves(folder / "datasheet.csv", **{letter: dye * mono for letter, dye in dyes.items()}, mono=mono)
+    write_curves(folder / "crosstalk.csv", crosstalk=NM / 4000)
+    write_curves(folder / "signals.csv", **{"stop: power": dyes["R"] ** 4, "go: power": dyes["G"] ** 4})
 
 
 # What each key may be, in groups that can be combined freely.
-OPTICS = {"crosstalk": [0.2], "blur": [0.6], "linear": [True, False]}
+OPTICS = {"crosstalk": [0.2, "crosstalk.csv"], "blur": [0.6], "linear": [True, False]}
 LENS = {"pitch": [1.4], "axial_colour": [0.4], "lateral_colour": [0.7]}
 CELLS = {"cell": [2], "binning": ["1", "2", "1+2"]}
 PLAIN = {"noise": ["3", "1+6"], "shot": [0.3], "exposure": ["highlights", "equal"]}
@@ -45,9 +49,10 @@ LIT = {
     "illuminant": ["A", "warm/lamp.csv", "warm/lamp.csv+cool/lamp.csv"],
     "qe": ["qe.csv:silicon"],
     "cut_filter": ["cut.csv"],
-    "dyes": ["dyes.csv"],
+    "dyes": ["datasheet.csv", "dyes.csv"],
     "target": ["srgb"],
 }
+CHECKED = {"lamps": ["cool/lamp.csv", "D65+warm/lamp.csv"], "signals": ["signals.csv"]}
 
 
 def some_of(keys, needed=None):
@@ -60,7 +65,7 @@ SENSORS = st.tuples(
     some_of(LENS),
     st.just({}) | some_of(CELLS, "cell"),
     some_of(PLAIN) | some_of(COUNTED, "electrons"),
-    st.just({}) | some_of(LIT, "illuminant"),
+    st.just({}) | some_of(LIT | CHECKED, "illuminant"),
 ).map(lambda parts: {key: value for part in parts for key, value in part.items()})
 
 
@@ -89,7 +94,8 @@ def error_of_frames(camera, scene, sensor):
     )
 
 
-@settings(max_examples=10)
+@settings(max_examples=9)
+@example({"illuminant": "A", "dyes": "datasheet.csv", "lamps": "cool/lamp.csv", "signals": "signals.csv"})
 @example({key: values[-1] for key, values in (OPTICS | CELLS | COUNTED | LIT).items() if key != "linear"})
 @example({key: values[0] for key, values in (OPTICS | LENS | PLAIN).items()})
 @given(SENSORS)
@@ -110,9 +116,24 @@ def test_the_sweep_its_run_its_moved_export_and_its_frames_give_one_score(store,
         for result, run in zip(found, (standing.winner, standing.baseline("bayer")), strict=True):
             assert result.condition == run.condition
             assert result.metrics == pytest.approx({name: run.metrics[name] for name in result.metrics})
+    # A lamp's file is read whenever it is typed, so the frames get copies in another folder.
+    write_files(copies := Path(tempfile.mkdtemp(dir=Path.cwd())))
     for camera in (moved, designer.camera(standing.winner)):
-        error = error_of_frames(camera, scene, sensor)
+        with contextlib.chdir(copies):
+            error = error_of_frames(camera, scene, sensor)
         assert error == pytest.approx(standing.winner.metrics["measured_mse"], rel=1e-3)
+
+
+def test_compare_needs_no_file_of_the_scenes_light(cube):
+    Path("radiance").mkdir()
+    np.save("radiance/scene.npy", cube[:40, :40] / 255)
+    scenes = {"images": "radiance", "wavelengths": "400:700:10", "test": "same"}
+    scenes["scene_light"] = write_curves("light.csv", power=NM / 700)
+    quick = {"margin": 2, "perceptual": False, "jobs": 1}
+    trained = designer.train("bayer", out="camera", demosaicker="lmmse", illuminant="A", **scenes, **quick)
+    Path("light.csv").unlink()
+    compared = designer.compare("camera", **quick)
+    assert compared.results[0].metrics == pytest.approx(trained.results[0].metrics)
 
 
 LEAKY = {"crosstalk": 0.2, "blur": 0.5, "read_noise": 9, "qe": "qe.csv:silicon", "cut_filter": "cut.csv"}

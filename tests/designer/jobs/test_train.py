@@ -14,7 +14,7 @@ from cfa import Pattern
 from cfa.errors import CfaWarning
 from designer.planning.spec import Spec
 from designer.scoring.demosaickers import network_training
-from designer.scoring.score import warn_if_worse
+from designer.scoring.demosaickers.network import warn_if_worse
 from designer.workers.crew import OnWorkers
 from tests.support import ROOT, SMALL, our_warnings
 from tracking.location import Location
@@ -187,8 +187,8 @@ def test_under_folds_a_network_stands_beside_lmmse_on_its_own_split(cli, photos,
 
 
 def test_a_network_that_loses_on_the_test_scenes_gets_a_warning(recwarn):
-    warn_if_worse("network", "bayer", {"lmmse_cpsnr": 30, "cpsnr": 30.1})
-    warn_if_worse("network", "cmy", {"lmmse_cpsnr": 30, "cpsnr": 29.5})
+    warn_if_worse("bayer", {"lmmse_cpsnr": 30, "cpsnr": 30.1})
+    warn_if_worse("cmy", {"lmmse_cpsnr": 30, "cpsnr": 29.5})
     assert [each[:36] for each in our_warnings(recwarn)] == ["the network of cmy is 0.50 dB worse "]
 
 

@@ -1,7 +1,7 @@
 """The files of an export's ``firmware`` folder."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from importlib import resources
 from typing import Any
 
@@ -13,12 +13,13 @@ from cfa.camera.gamma import apply_gamma
 from cfa.camera.level import Step
 from cfa.camera.sensor import Sensor
 from cfa.demosaicking.adaptive.edges import Integers
+from cfa.demosaicking.adaptive.fitting import Counts
 from cfa.demosaicking.adaptive.pipeline import Kernels, Stages, depth_of
 from cfa.formats.raw import encode_netpbm
 from cfa.patterns.pictures import zone_plate
 from cfa.patterns.tiles import repeat
-from designer.scoring.demosaickers.adaptive import Adaptive
-from designer.scoring.demosaickers.shipped import Shipped
+from designer.scoring.demosaickers.base import FittedDemosaicker
+from designer.scoring.demosaickers.white_balanced import WhiteBalanced
 
 FORMAT = "cfa-firmware/1"
 
@@ -35,21 +36,25 @@ FILES = [
 Settings = list[list[tuple[int, Stages]]]
 
 
-def firmware_files(own: Adaptive, name: str, lit: Sensor) -> dict[str, bytes]:
-    """``lit`` is its sensor under each lamp that is to get gains and a matrix."""
-    bits, lamps = own.counts.bits, lit.light.names if lit.light else ("as fitted",)
-    uses = Shipped.of(own, own.pattern, lit).uses
+def firmware_files(
+    own: FittedDemosaicker, kernels: Sequence[Kernels], counts: Counts, name: str, lit: Sensor
+) -> dict[str, bytes]:
+    """Return the C of a demosaicker with these tables. ``lit`` has each lamp that gets gains and a matrix."""
+    bits, lamps = counts.bits, lit.light.names if lit.light else ("as fitted",)
+    uses = WhiteBalanced.of(own, own.pattern, lit).uses
     numbers = (
         np.arange(len(uses)).reshape(len(lit.binning), len(lamps), -1).swapaxes(1, 2).reshape(-1, len(lamps))
     )
-    settings = [[(uses[n][0], own.stages(*uses[n])) for n in row] for row in numbers]
+    outputs = len(lit.target.channels)
+    stages = [(level, Stages.of(bits, kernels[level].gains, outputs, balance)) for level, balance in uses]
+    settings = [[stages[n] for n in row] for row in numbers]
     levels = [lit.levels[n] for n in numbers[:, 0]]
-    best = numbers[:, 0].tolist().index(lit.nearest_level(lit.binning[0], None, 0, 1e12))
-    arrays = [*map(_arrays, own.kernels)]
+    best = numbers[:, 0].tolist().index(lit.nearest_level(lit.binning[0], 0, 0, 1e12))
+    arrays = [*map(_arrays, kernels)]
     sizes = [sum(array.nbytes for array in each.values()) for each in arrays]
 
     files, flags = dict[str, bytes](), dict[str, str]()
-    for vector, flags[vector], raw, picture in _vectors(own, settings, best):
+    for vector, flags[vector], raw, picture in _vectors(kernels, counts, settings, best):
         parts = (raw, picture[:, :, np.minimum(range(3), picture.shape[2] - 1)], picture[:, :, 3:])
         named = zip(_ENDINGS, parts, strict=True)
         files |= {
@@ -62,11 +67,11 @@ def firmware_files(own: Adaptive, name: str, lit: Sensor) -> dict[str, bytes]:
         "name": name,
         "bits": bits,
         "depth": depth_of(bits),
-        "white": round((2**bits - 1) * 255 / own.counts.peak),
+        "white": round((2**bits - 1) * 255 / counts.peak),
         "is_linear": own.linear,
-        "side": own.settings["kernel"],
-        "filters": len(own.kernels[0].gains),
-        "layout": (own.kernels[0].highlights.layout + 1).tolist(),
+        "side": kernels[0].taps.shape[2],
+        "filters": len(kernels[0].gains),
+        "layout": (kernels[0].highlights.layout + 1).tolist(),
         "outputs": lit.target.channels,
         "levels": [
             " ".join(
@@ -83,12 +88,12 @@ def firmware_files(own: Adaptive, name: str, lit: Sensor) -> dict[str, bytes]:
         "best": best,
         "lamps": lamps,
         "settings": settings,
-        "kernels": list(zip(own.kernels, arrays, strict=True)),
-        "places": sorted({each.places for each in own.kernels}),
+        "kernels": list(zip(kernels, arrays, strict=True)),
+        "places": sorted({each.places for each in kernels}),
         "gamma": _gamma(bits),
         "vectors": flags,
         "multiplies": own.cost[0],
-        "differences": own.kernels[0].edges.differences[:, 0, 0].sum(),
+        "differences": kernels[0].edges.differences[:, 0, 0].sum(),
         "size": sum(sizes),
         "level_size": max(sizes),
     }
@@ -125,11 +130,13 @@ def _gamma(bits: int) -> Integers:
     return np.rint(apply_gamma(255 * linear) / 255 * (2**bits - 1)).astype(int)
 
 
-def _vectors(own: Adaptive, settings: Settings, best: int) -> Iterator[tuple[str, str, Integers, Integers]]:
+def _vectors(
+    kernels: Sequence[Kernels], counts: Counts, settings: Settings, best: int
+) -> Iterator[tuple[str, str, Integers, Integers]]:
     """Yield each test vector's name, flags, raw frame and result. Between them they meet every stage."""
-    most, rng, last = 2**own.counts.bits - 1, np.random.default_rng(0), len(settings[0]) - 1
+    most, rng, last = 2**counts.bits - 1, np.random.default_rng(0), len(settings[0]) - 1
     number, stages = settings[best][0]
-    whites = 1024 / np.maximum(stages.gains, 1024)[own.kernels[number].highlights.layout]
+    whites = 1024 / np.maximum(stages.gains, 1024)[kernels[number].highlights.layout]
     frames = (
         (zone_plate(96) / 255 * most * repeat(whites, (96, 96)), best, 0, 0),
         (rng.integers(most + 1, size=(27, 71)), 0, last, most // 16),
@@ -137,7 +144,7 @@ def _vectors(own: Adaptive, settings: Settings, best: int) -> Iterator[tuple[str
     )
     for name, (frame, level, lamp, black) in zip(_VECTORS, frames, strict=True):
         (number, stages), raw = settings[level][lamp], np.rint(frame).astype(np.uint16)
-        strips = own.kernels[number].strips(raw, stages.with_range(black, most))
+        strips = kernels[number].strips(raw, stages.with_range(black, most))
         flags = "" if name == _VECTORS[0] else f" --level {level} --lamp {lamp} --black {black}"
         yield name, flags, raw, np.concatenate([strip for _, strip in strips])
 

@@ -1,0 +1,132 @@
+"""Judging an export with its own kernels, and giving the cameras beside it the same treatment."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from cfa.errors import InputError
+from cfa.patterns.pattern import Pattern
+from cfa.scenes.scene import Scene
+from cfa.scenes.split import Split
+from designer.jobs.cameras import spec_for
+from designer.jobs.evaluate import plan_for
+from designer.planning.conditions import Condition
+from designer.planning.dataset import Dataset, open_scenes
+from designer.planning.spec import Spec
+from designer.scoring.bench import Bench
+from designer.scoring.camera import Camera
+from designer.scoring.demosaickers.base import FittedDemosaicker
+from designer.scoring.demosaickers.kinds import DemosaickerChoice
+from designer.scoring.fit import FitSetup
+
+AS_EXPORTED: dict[str, Any] = {"kernels": "as exported"}
+
+
+def misfit(own: FittedDemosaicker, pattern: Pattern, condition: Condition) -> str | None:
+    """Name what keeps fixed kernels from serving a condition, if anything does. Any light can be served."""
+    sensor = condition.sensor
+    if pattern.tile.shape != own.pattern.tile.shape:
+        return "cells or bands"
+    if own.sensor.target.channels != condition.outputs:
+        return "target"
+    if own.linear != (condition.linear or sensor.target.is_linear):
+        return "linear"
+    if not set(sensor.binning) <= set(own.sensor.binning):
+        return "binning"
+    return None
+
+
+@dataclass(frozen=True)
+class LikeExport:
+    """How to fit other patterns as an export's kernels were fitted, and where to score them all.
+
+    export: the export, with whatever its scenes have now told of an older record.
+    has_same_scenes: whether the scenes of its kernels were found. If not, ``setup`` has the scoring's own.
+    """
+
+    export: Camera
+    setup: FitSetup
+    scoring: Bench
+    has_same_scenes: bool
+
+
+def like_export(
+    export: Camera, patterns: Sequence[Pattern], scoring: FitSetup, jobs: int, root: Path | None
+) -> LikeExport:
+    """Find the condition and the scenes on which an export's kernels were fitted.
+
+    The scenes are looked for by their content: first among those to be scored on, and then in the
+    folder where the export had them.
+
+    Parameters
+    ----------
+    export
+        A camera that has a demosaicker of the kind of ``scoring``.
+    patterns
+        All that are to be scored, the export's too.
+    scoring
+        The condition and the scenes of the scores, after the user's flags.
+    jobs, root
+        The threads that read scenes, and any folder that confines them.
+    """
+    kind, bench = scoring.choice.name, scoring.bench
+    choice = DemosaickerChoice.of(kind, export.demosaickers[kind].settings)
+
+    def setup_on(spec: Spec, split: Split) -> FitSetup:
+        plan = plan_for(patterns, spec, split)
+        condition = plan.groups[0].condition
+        if split.train == bench.split.train and condition.digest == scoring.condition.digest:
+            dataset = bench.dataset if split.folds else replace(bench.dataset, folds=())
+        else:
+            dataset = Bench.of(plan, jobs, bench.progress).dataset
+        return FitSetup(choice, condition, replace(bench, spec=spec, dataset=dataset))
+
+    def found(scenes: Sequence[Scene], dataset: Dataset, spec: Spec) -> LikeExport:
+        split = Split(tuple(scenes), tuple(scenes), dataset.split.channels, "the export's training scenes")
+        return LikeExport(_completed(export, dataset), setup_on(spec, split), _for_fixed_kernels(bench), True)
+
+    unequal = LikeExport(export, replace(scoring, choice=choice), _for_mixed_kernels(bench), False)
+    if export.made_for.spec is None:
+        return unequal
+    fitted_on = export.provenance.fitted_on(kind)
+    # An older export may have lost its curve files, and any export its scenes.
+    with suppress(InputError):
+        spec_here = spec_for(kind, {"images": bench.spec.scenes.train, "test": "same"}, export, root)
+        if scenes := fitted_on.find_in(bench.dataset):
+            return found(scenes, bench.dataset, spec_here)
+        with suppress(InputError):
+            # An older record knows its scenes only together with its test scenes.
+            spec = spec_for(kind, {"test": "same"} if fitted_on.ids else {}, export, root)
+            plan = plan_for(patterns, spec, open_scenes(spec, root))
+            original = Bench.of(plan, jobs, bench.progress).dataset
+            if scenes := fitted_on.find_in(original):
+                return found(scenes, original, spec)
+        return replace(unequal, setup=setup_on(spec_here, bench.split))
+    return unequal
+
+
+def _completed(export: Camera, dataset: Dataset) -> Camera:
+    provenance = export.provenance
+    fitted_on = {kind: seen.completed_from(dataset) for kind, seen in provenance.kernels_fitted_on.items()}
+    designed_on = provenance.filters_designed_on.completed_from(dataset)
+    update = {"filters_designed_on": designed_on, "kernels_fitted_on": fitted_on}
+    return replace(export, provenance=provenance.model_copy(update=update))
+
+
+def _for_fixed_kernels(bench: Bench) -> Bench:
+    """Folds hide scenes only from a new fit. Where there is none, every scene is simply scored."""
+    split = bench.split
+    if split.test != split.train:
+        return bench
+    split = replace(split, folds=(), how="every scene is scored, with the kernels as exported")
+    dataset = replace(bench.dataset, split=split, folds=())
+    return replace(bench, spec=bench.spec.overridden({"test": "same", "folds": None}), dataset=dataset)
+
+
+def _for_mixed_kernels(bench: Bench) -> Bench:
+    if not bench.split.folds:
+        return _for_fixed_kernels(bench)
+    how = f"{len(bench.split.folds)} folds for the kernels that are fitted here, and none for an export's own"
+    return replace(bench, dataset=replace(bench.dataset, split=replace(bench.split, how=how)))

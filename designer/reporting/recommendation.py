@@ -1,0 +1,219 @@
+"""A review's decision and its evidence, in words."""
+
+import shlex
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from designer.judging.compliance import against_limit, listed
+from designer.planning.protocol import Protocol
+from designer.reviewing.assessment import Assessment
+from designer.reviewing.decision import Decision, Evidence, Gap
+from designer.reviewing.findings import Answer, Finding, LimitFinding, Outcome, SceneFinding, SpreadFinding
+from designer.reviewing.under_lamps import LAMPS
+from designer.scoring.comparison import FEWEST_IMAGES, Margin, gap_in_words
+from designer.scoring.provenance import CheaperCamera
+
+_MOST_NAMED = 4
+_MOST_FOLDS = 5
+_SAVINGS = {"new filters": "fewer new dyes", "filters": "fewer filters", "tile": "a smaller tile"}
+
+
+@dataclass(frozen=True)
+class Reviewed:
+    """What the sentences say of the two cameras.
+
+    source: what to type for ours in a command.
+    exported_kinds: the kinds of demosaicker that ours has, if it is an export.
+    needs_maker: whether its filters are curves for which nobody has a recipe yet.
+    cheaper: the cheaper cameras of its sweep.
+    """
+
+    name: str
+    rival: str
+    source: str = ""
+    exported_kinds: Sequence[str] = ()
+    needs_maker: bool = False
+    cheaper: Sequence[CheaperCamera] = ()
+
+
+def recommendation_of(
+    decision: Decision,
+    cameras: Reviewed,
+    assessment: Assessment,
+    evidence: Evidence,
+    protocol: Mapping[str, Any],
+    worthwhile: float,
+) -> list[str]:
+    """Return the decision with its reason, then what is missing, and then what else a buyer should know."""
+    lead = assessment.lead
+    if decision is Decision.REJECT:
+        return [f"Do not order {cameras.name}: it misses {_misses(assessment.answers)}."]
+    if decision is Decision.KEEP:
+        return [f"Keep {cameras.rival}: {cameras.name} {_why_not_worthwhile(lead, worthwhile)}."]
+
+    if decision is Decision.UNDECIDED:
+        sentences = _too_few_scenes(cameras, lead.margin, Protocol.read(protocol), worthwhile)
+    elif decision is Decision.CONFIRM:
+        sentences = [f"Confirm {cameras.name} before you order it: {_merits(cameras, assessment)}."]
+    else:
+        sentences = [f"Order {cameras.name}: {_merits(cameras, assessment)}."]
+    sentences += [_how_to_fill(gap, cameras, evidence) for gap in evidence.gaps]
+    if cameras.needs_maker:
+        sentences.append(
+            "Its dyes are smooth curves with no recipe, so they still need a maker. "
+            "To design from what a maker has, use --colourants or --palette."
+        )
+    as_good = [
+        other for other in cameras.cheaper if other.behind_db <= worthwhile and other.name != cameras.rival
+    ]
+    return sentences + [_cheaper_camera(other, cameras) for other in as_good[:1]]
+
+
+def _misses(answers: Sequence[Answer]) -> str:
+    findings = [finding for answer in answers for finding in answer.findings]
+    missed = [
+        finding for finding in findings if isinstance(finding, LimitFinding) and finding.check.is_missed
+    ]
+    worst = max(missed, key=lambda finding: finding.check.ratio)
+    if worst.check.lamp is None:
+        what = "max_snr10"
+    elif worst.condition:
+        what = f"{worst.figure.heading} under {worst.condition}"
+    else:
+        what = worst.figure.heading
+    others = f", and {len(missed) - 1} more of its limits" if len(missed) > 1 else ""
+    return f"{what} ({against_limit(worst.check)}){others}"
+
+
+def _why_not_worthwhile(lead: SceneFinding, worthwhile: float) -> str:
+    if lead.outcome is Outcome.TIE:
+        return "makes no practical difference on these scenes"
+    if lead.outcome is Outcome.WORSE:
+        return f"is {-lead.margin.db:.2f} dB behind it"
+    return f"leads it by at most {lead.margin.high:.2f} dB, and a worthwhile lead is {worthwhile:g} dB"
+
+
+def _too_few_scenes(cameras: Reviewed, lead: Margin, protocol: Protocol, worthwhile: float) -> list[str]:
+    scenes = "1 test scene is" if lead.images == 1 else f"{lead.images} test scenes are"
+    headline = (
+        f"Do not order {cameras.name} yet: it is {gap_in_words(lead.db)} {cameras.rival}, and {scenes} "
+        f"too few to tell whether it leads by a worthwhile {worthwhile:g} dB."
+    )
+    if lead.low is None or lead.high is None:
+        needed = f"at least {FEWEST_IMAGES}"
+    else:
+        excess = replace(
+            lead, db=lead.db - worthwhile, low=lead.low - worthwhile, high=lead.high - worthwhile
+        )
+        needed = f"about {excess.images_to_settle:,}"
+    command = _command("review", cameras, "--test MORE_SCENES")
+    return [headline, f"Telling takes {needed}: {command}."]
+
+
+def _merits(cameras: Reviewed, assessment: Assessment) -> str:
+    merits = f"it leads {cameras.rival} by {assessment.lead.margin.db:.2f} dB"
+    if assessment.checks:
+        merits += " and meets every requirement"
+    losses = [
+        _loss(finding, answer)
+        for answer in assessment.answers
+        for finding in answer.findings
+        if finding.outcome is Outcome.WORSE
+    ]
+    losses = list(dict.fromkeys(losses))
+    if len(losses) > _MOST_NAMED + 1:
+        losses[_MOST_NAMED:] = [f"{len(losses) - _MOST_NAMED} more figures"]
+    if losses:
+        return f"{merits}, but is worse in {listed(losses)}"
+    return f"{merits}, and is shown to be worse in nothing"
+
+
+def _loss(finding: Finding, answer: Answer) -> str:
+    if finding.figure.name == "cpsnr":
+        return f"CPSNR {'under' if answer.question == LAMPS else 'at'} {finding.condition}"
+    if isinstance(finding, SpreadFinding):
+        return f"{finding.figure.heading} as manufactured"
+    return finding.figure.heading
+
+
+def _how_to_fill(gap: Gap, cameras: Reviewed, evidence: Evidence) -> str:
+    """Say what is missing, with the command that supplies it."""
+    match gap:
+        case Gap.FIRMWARE if evidence.firmware in cameras.exported_kinds:
+            command = _command("review", cameras, f"--demosaicker {evidence.firmware}")
+            return f"The firmware's demosaicker is not judged here: {command}."
+        case Gap.FIRMWARE:
+            command = _command("train", cameras, f"--demosaicker {evidence.firmware} --out firmware-camera")
+            return (
+                f"The firmware's demosaicker is not judged here: {command}, then cfa review firmware-camera."
+            )
+        case Gap.EXPORTED_KERNELS:
+            return (
+                "The export's own kernels are not judged here, "
+                f"since your flags change the {evidence.refitted_for}. "
+                "Leave those flags out, or give them to cfa train and review the new export."
+            )
+        case Gap.REAL_SPECTRA:
+            command = _command("review", cameras, f"--images CUBES --folds {_MOST_FOLDS}")
+            return (
+                f"It needs scenes with real spectra, such as reflectance cubes, that it never saw: {command}."
+            )
+        case Gap.UNSEEN_SCENES:
+            return f"It needs scenes that it never saw: {_command('review', cameras, '--test NEW_SCENES')}."
+        case Gap.RECORD_OF_SCENES:
+            return "It has no record of its scenes. If the test scenes are new to it, add --unseen."
+        case Gap.EQUAL_RIVAL:
+            command = _command("review", cameras, "--images THOSE_SCENES --test NEW_SCENES")
+            return f"The rival must be fitted on the scenes of our kernels, which were not found: {command}."
+
+
+def _cheaper_camera(other: CheaperCamera, cameras: Reviewed) -> str:
+    place = f"only {other.behind_db:.2f} dB behind" if other.behind_db > 0 else "no worse"
+    command = _command("review", cameras, f"--against {shlex.quote(other.name)}")
+    return f"In its sweep, {other.name} has {_SAVINGS[other.saving]} and was {place}: {command}."
+
+
+def _command(name: str, cameras: Reviewed, flags: str) -> str:
+    return f"cfa {name} {shlex.quote(cameras.source or cameras.name)} {flags}"
+
+
+def basis_of(evidence: Evidence, record: Mapping[str, Any]) -> str:
+    """Say what a review's figures rest on: its scenes, who has seen them, and its kernels."""
+    protocol = Protocol.read(record)
+    scenes = "1 test scene" if protocol.test_scenes == 1 else f"{protocol.test_scenes} test scenes"
+    sentences = [f"This rests on {scenes} ({protocol.split}).", *_who_saw_scenes(evidence)]
+    if protocol.is_lifted:
+        sentences.append("The scenes are photographs whose spectra are guessed, so they only rank cameras.")
+    else:
+        sentences.append(f"The scenes have {'real' if protocol.spectra else 'no'} spectra.")
+
+    kind = evidence.demosaicker
+    if not evidence.is_as_exported:
+        sentences.append(f"Both cameras have {kind} kernels that were fitted for this review.")
+    elif evidence.is_rival_fitted_alike:
+        sentences.append(
+            f"Ours has the {kind} kernels of its export, and the rival's were fitted in the same way."
+        )
+    else:
+        sentences.append(
+            f"Ours has the {kind} kernels of its export, and the rival's were fitted on other scenes."
+        )
+    sentences.append("Only gains and a matrix follow the lamp.")
+    return " ".join(sentences)
+
+
+def _who_saw_scenes(evidence: Evidence) -> list[str]:
+    of_filters = {
+        True: "The filters were designed on those scenes, which flatters them.",
+        False: "The filters were not designed on those scenes.",
+        None: "It is not recorded whether the filters were designed on those scenes.",
+    }
+    sentences = [of_filters[evidence.filters_saw_scenes]]
+    if evidence.kernels_saw_scenes:
+        sentences.append("The kernels were fitted on them.")
+    elif evidence.kernels_saw_scenes is None:
+        sentences.append("It is not recorded whether the kernels were fitted on them.")
+    if evidence.is_said_unseen and None in (evidence.filters_saw_scenes, evidence.kernels_saw_scenes):
+        sentences.append("You state that the scenes are new to this camera.")
+    return sentences

@@ -1,0 +1,107 @@
+"""A finished review, as a program gets it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from designer.reporting.recommendation import Reviewed, basis_of, recommendation_of
+from designer.reviewing.assessment import Assessment
+from designer.reviewing.decision import Decision, Evidence, decide
+from designer.reviewing.findings import Answer
+
+FORMAT = "cfa-review/1"
+
+
+@dataclass(frozen=True, repr=False)
+class Review:
+    """A camera beside its rival. ``checks`` has every figure of both, and ``passes`` gates a pipeline.
+
+    ``condition`` is the label of the condition, and ``worthwhile`` the least lead in dB that earns an order.
+    """
+
+    reviewed: Reviewed
+    condition: str
+    protocol: Mapping[str, Any]
+    assessment: Assessment
+    evidence: Evidence
+    worthwhile: float
+
+    @property
+    def name(self) -> str:
+        return self.reviewed.name
+
+    @property
+    def rival(self) -> str:
+        return self.reviewed.rival
+
+    @property
+    def answers(self) -> Sequence[Answer]:
+        return self.assessment.answers
+
+    @property
+    def saw_scenes(self) -> bool | None:
+        """Whether the filters were designed on any test scene, or None if that is not recorded."""
+        return self.evidence.filters_saw_scenes
+
+    @property
+    def kernels_saw_scenes(self) -> bool | None:
+        """Whether the kernels were fitted on any test scene, or None if that is not recorded."""
+        return self.evidence.kernels_saw_scenes
+
+    @property
+    def checks(self) -> list[dict[str, Any]]:
+        """Each has ``figure``, ``condition``, ``value``, ``rival``, ``passes`` and ``outcome``."""
+        return [
+            finding.to_json() | {"question": answer.question}
+            for answer in self.answers
+            for finding in answer.findings
+        ]
+
+    @property
+    def passes(self) -> bool:
+        """Whether every limit is met."""
+        return self.decision is not Decision.REJECT
+
+    @property
+    def decision(self) -> Decision:
+        """One of the words ``order``, ``confirm``, ``undecided``, ``keep`` and ``reject``."""
+        return decide(self.assessment.checks, self.assessment.lead, self.evidence.gaps, self.worthwhile)
+
+    @property
+    def sentences(self) -> list[str]:
+        """The decision with its reason, then what is missing, and then what else a buyer should know."""
+        return recommendation_of(
+            self.decision, self.reviewed, self.assessment, self.evidence, self.protocol, self.worthwhile
+        )
+
+    @property
+    def recommendation(self) -> str:
+        return " ".join(self.sentences)
+
+    @property
+    def basis(self) -> str:
+        """What the figures rest on."""
+        return basis_of(self.evidence, self.protocol)
+
+    def to_json(self) -> dict[str, Any]:
+        """Return what ``--json`` prints."""
+        return {
+            "format": FORMAT,
+            "name": self.name,
+            "rival": self.rival,
+            "decision": self.decision.value,
+            "recommendation": self.recommendation,
+            "passes": self.passes,
+            "missing": [gap.name.lower() for gap in self.evidence.gaps],
+            "worthwhile": self.worthwhile,
+            "basis": self.basis,
+            "saw_scenes": self.saw_scenes,
+            "kernels_saw_scenes": self.kernels_saw_scenes,
+            "condition": self.condition,
+            "checks": self.checks,
+            "notes": {answer.question: list(answer.notes) for answer in self.answers if answer.notes},
+            "protocol": dict(self.protocol),
+        }
+
+    def __repr__(self) -> str:
+        return f"<Review: {self.sentences[0]}>"

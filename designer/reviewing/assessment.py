@@ -1,0 +1,42 @@
+"""Asking a pair every question of the review."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from cfa.scores.checks import Check
+from designer.reviewing import on_charts, on_scenes
+from designer.reviewing.colour_figures import ColourFigures
+from designer.reviewing.findings import Answer, SceneFinding
+from designer.reviewing.manufacture import Spreads, manufacture
+from designer.reviewing.pair import Pair
+from designer.reviewing.under_lamps import lamp_trials, lamps, signals
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """All that a review measures. ``lead`` is over all the levels, and ``checks`` is of every limit."""
+
+    lead: SceneFinding
+    checks: Sequence[Check]
+    answers: Sequence[Answer]
+
+
+def assess(pair: Pair, spreads: Spreads) -> Assessment:
+    """Measure a camera and its rival. ``spreads`` state the process that makes their filters."""
+    colour = ColourFigures.of(pair.condition, pair.patterns)
+    lead = SceneFinding.of("cpsnr", "overall", pair.scores)
+    under_lamps, behind_lenses, with_crosstalk, smaller = pair.measure(
+        lamp_trials(pair, colour), on_scenes.worse_lenses(pair), on_scenes.more_crosstalk(pair), pair.smaller
+    )
+    answers = [
+        on_scenes.levels_of_light(pair, lead, colour.mean_snr10),
+        lamps(pair, colour, under_lamps),
+        signals(pair, colour),
+        on_scenes.optics(lead, behind_lenses, with_crosstalk),
+        on_charts.resolution(pair),
+        on_charts.moire(pair),
+        on_charts.highlights(pair),
+        manufacture(pair, spreads, colour),
+        on_scenes.demosaicker(pair, smaller),
+    ]
+    return Assessment(lead, colour.checks, answers)

@@ -1,0 +1,60 @@
+"""Where a camera comes from. It travels with the camera through every export, as ``provenance.json``."""
+
+from collections.abc import Mapping
+from typing import Literal
+
+from pydantic import BaseModel
+
+from cfa.scores.tolerance import Tolerance
+from designer.planning.protocol import Protocol
+from designer.planning.seen_scenes import SeenScenes
+
+
+class CheaperCamera(BaseModel, frozen=True):
+    """Another run of the same sweep that meets the limits, and costs less to make.
+
+    ``behind_db`` is how far its CPSNR was behind in that sweep. ``saving`` says what it needs less of.
+    """
+
+    name: str
+    run_id: str
+    behind_db: float
+    saving: Literal["new filters", "filters", "tile"]
+
+
+class Provenance(BaseModel, frozen=True):
+    """A bare pattern has none of these.
+
+    filters_designed_on: the scenes that chose the pattern.
+    kernels_fitted_on: the scenes of each demosaicker, by its kind.
+    run_id, sweep_id, family: the run that found the pattern, and the way in which its filters are made.
+    tolerance: how far off the filters may be, in the datasheet's words.
+    pitch, sensor_size: the die of its masks, in µm and in rows and columns of pixels.
+    """
+
+    format: Literal["cfa-provenance/1"] = "cfa-provenance/1"
+    filters_designed_on: SeenScenes = SeenScenes()
+    kernels_fitted_on: dict[str, SeenScenes] = {}
+    run_id: str | None = None
+    sweep_id: str | None = None
+    family: str | None = None
+    tolerance: str = ""
+    cheaper: tuple[CheaperCamera, ...] = ()
+    pitch: float | None = None
+    sensor_size: tuple[int, int] | None = None
+
+    def fitted_on(self, kind: str) -> SeenScenes:
+        return self.kernels_fitted_on.get(kind, SeenScenes())
+
+
+def tolerance_in_words(
+    metrics: Mapping[str, float], family: str | None, protocol: Protocol, tagged: str | None = None
+) -> str:
+    """Say how far a run's filters were taken to be off. Runs of 0.3.0 and earlier have no tag for it."""
+    if "tolerance_mse_unchanged" not in metrics:
+        return ""
+    if tagged:
+        return tagged
+    if family in ("smooth", "palette", None):
+        return Tolerance(protocol.tolerance, 0).describe(None)
+    return f"each amount or size off as the sweep's settings for {family} say"
