@@ -130,6 +130,7 @@ class Client:
     def add_files(self, run_id: str, files: Mapping[str, bytes]) -> None:
         with self._mlflow() as mlflow, tempfile.TemporaryDirectory() as folder:
             for name, content in files.items():
+                (Path(folder) / name).parent.mkdir(exist_ok=True)
                 (Path(folder) / name).write_bytes(content)
             mlflow.log_artifacts(run_id, folder)
 

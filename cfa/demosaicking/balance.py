@@ -44,6 +44,8 @@ class Balance:
         wanted, found = (flat_response(filters, each) for each in (meant, gains[layout][:, :, None] * actual))
         moment = reflectances_moment(bands)
         gram = found @ moment @ found.T
+        if not gram.any():  # Filters that give only black have no colours to correct.
+            return cls(layout, gains)
         gram += _RIDGE * gram.diagonal().mean() * np.eye(len(gram))
         change = np.linalg.solve(gram, found @ moment @ (wanted - found).T).T
         white = found.sum(axis=1)

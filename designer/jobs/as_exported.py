@@ -21,7 +21,10 @@ from designer.scoring.demosaickers.base import FittedDemosaicker
 from designer.scoring.demosaickers.kinds import DemosaickerChoice
 from designer.scoring.fit import FitSetup
 
-AS_EXPORTED: dict[str, Any] = {"kernels": "as exported"}
+
+def as_exported_protocol(protocol: dict[str, Any]) -> dict[str, Any]:
+    """Return a protocol that says that an export's own kernels were scored. No fold fitted those."""
+    return protocol | {"kernels": "as exported", "folds": protocol.get("folds", 0)}
 
 
 def misfit(own: FittedDemosaicker, pattern: Pattern, condition: Condition) -> str | None:
@@ -53,9 +56,14 @@ class LikeExport:
 
 
 def like_export(
-    export: Camera, patterns: Sequence[Pattern], scoring: FitSetup, jobs: int, root: Path | None
+    export: Camera,
+    patterns: Sequence[Pattern],
+    scoring: FitSetup,
+    jobs: int,
+    root: Path | None,
+    for_its_sensor: bool,
 ) -> LikeExport:
-    """Find the condition and the scenes on which an export's kernels were fitted.
+    """Find the scenes on which an export's kernels were fitted, so that other patterns are fitted there too.
 
     The scenes are looked for by their content: first among those to be scored on, and then in the
     folder where the export had them.
@@ -70,41 +78,58 @@ def like_export(
         The condition and the scenes of the scores, after the user's flags.
     jobs, root
         The threads that read scenes, and any folder that confines them.
+    for_its_sensor
+        Whether the others are fitted under the export's own condition, and not under that of ``scoring``.
     """
-    kind, bench = scoring.choice.name, scoring.bench
-    choice = DemosaickerChoice.of(kind, export.demosaickers[kind].settings)
-
-    def setup_on(spec: Spec, split: Split) -> FitSetup:
-        plan = plan_for(patterns, spec, split)
-        condition = plan.groups[0].condition
-        if split.train == bench.split.train and condition.digest == scoring.condition.digest:
-            dataset = bench.dataset if split.folds else replace(bench.dataset, folds=())
-        else:
-            dataset = Bench.of(plan, jobs, bench.progress).dataset
-        return FitSetup(choice, condition, replace(bench, spec=spec, dataset=dataset))
-
-    def found(scenes: Sequence[Scene], dataset: Dataset, spec: Spec) -> LikeExport:
+    bench, kind = scoring.bench, scoring.choice.name
+    dataset, scenes = _find_training_scenes(export, patterns, scoring, jobs, root)
+    export = _completed(export, dataset)
+    split = bench.split
+    if scenes:
         split = Split(tuple(scenes), tuple(scenes), dataset.split.channels, "the export's training scenes")
-        return LikeExport(_completed(export, dataset), setup_on(spec, split), _for_fixed_kernels(bench), True)
+    choice = scoring.choice
+    if for_its_sensor:
+        choice = DemosaickerChoice.of(kind, export.demosaickers[kind].settings)
 
-    unequal = LikeExport(export, replace(scoring, choice=choice), _for_mixed_kernels(bench), False)
-    if export.made_for.spec is None:
-        return unequal
+    try:
+        spec = _own_spec(export, scoring, root) if for_its_sensor else bench.spec
+        plan = plan_for(patterns, spec, split)
+    except InputError:  # An older export may have lost its curve files, or record no condition.
+        return LikeExport(export, replace(scoring, choice=choice), _for_mixed_kernels(bench), False)
+    condition = plan.groups[0].condition
+    if split.train == bench.split.train and condition.digest == scoring.condition.digest:
+        dataset = bench.dataset if split.folds else replace(bench.dataset, folds=())
+    else:
+        dataset = Bench.of(plan, jobs, bench.progress).dataset
+    setup = FitSetup(choice, condition, replace(bench, spec=spec, dataset=dataset))
+    return LikeExport(
+        export, setup, _for_fixed_kernels(bench) if scenes else _for_mixed_kernels(bench), bool(scenes)
+    )
+
+
+def _find_training_scenes(
+    export: Camera, patterns: Sequence[Pattern], scoring: FitSetup, jobs: int, root: Path | None
+) -> tuple[Dataset, Sequence[Scene] | None]:
+    """Return the scenes of an export's kernels, or None, after the dataset that holds them."""
+    kind, at_hand = scoring.choice.name, scoring.bench.dataset
     fitted_on = export.provenance.fitted_on(kind)
-    # An older export may have lost its curve files, and any export its scenes.
-    with suppress(InputError):
-        spec_here = spec_for(kind, {"images": bench.spec.scenes.train, "test": "same"}, export, root)
-        if scenes := fitted_on.find_in(bench.dataset):
-            return found(scenes, bench.dataset, spec_here)
-        with suppress(InputError):
-            # An older record knows its scenes only together with its test scenes.
-            spec = spec_for(kind, {"test": "same"} if fitted_on.ids else {}, export, root)
-            plan = plan_for(patterns, spec, open_scenes(spec, root))
-            original = Bench.of(plan, jobs, bench.progress).dataset
-            if scenes := fitted_on.find_in(original):
-                return found(scenes, original, spec)
-        return replace(unequal, setup=setup_on(spec_here, bench.split))
-    return unequal
+    if (scenes := fitted_on.find_in(at_hand)) or export.made_for.spec is None:
+        return at_hand, scenes
+    with suppress(InputError):  # They may have been moved or deleted.
+        # An older record knows its scenes only together with its test scenes.
+        spec = spec_for(kind, {"test": "same"} if fitted_on.ids else {}, export, root)
+        plan = plan_for(patterns, spec, open_scenes(spec, root))
+        original = Bench.of(plan, jobs, scoring.bench.progress).dataset
+        return original, fitted_on.find_in(original)
+    return at_hand, None
+
+
+def _own_spec(export: Camera, scoring: FitSetup, root: Path | None) -> Spec:
+    """Return the export's own settings, apart from its scenes' paths, which may be gone."""
+    if export.made_for.spec is None:
+        raise InputError(f"{export.source} does not record its condition.")
+    scenes_at_hand = {"images": scoring.bench.spec.scenes.train, "test": "same"}
+    return spec_for(scoring.choice.name, scenes_at_hand, export, root)
 
 
 def _completed(export: Camera, dataset: Dataset) -> Camera:

@@ -9,7 +9,7 @@ from cfa.errors import InputError
 from cfa.files import write_whole
 from cfa.patterns.tiles import format_channels
 from cfa.scenes.split import Split
-from designer.jobs.as_exported import AS_EXPORTED, LikeExport, like_export, misfit
+from designer.jobs.as_exported import LikeExport, as_exported_protocol, like_export, misfit
 from designer.jobs.cameras import CameraLike, choose_demosaicker, find_cameras, spec_for
 from designer.jobs.evaluate import Evaluation, Scored, plan_for, protocol_with
 from designer.planning.conditions import Condition
@@ -66,7 +66,7 @@ def compare(
     """Score sweeps' winners, runs, exports and any other patterns under the first one's condition.
 
     ``settings`` are as for :func:`evaluate`, and override that condition. With ``as_exported``, each export
-    keeps its own demosaicker, and the others are fitted as the first export was.
+    keeps its own demosaicker, and the others are fitted on the first export's scenes.
     ``report`` is a file for the HTML page.
     """
     cameras = [
@@ -93,7 +93,8 @@ def compare_cameras(
     if as_exported and not any(are_kept):
         command = "export" if demosaicker == LMMSE else f"train --demosaicker {demosaicker}"
         raise InputError(f"as_exported needs at least one export. Make one with cfa {command}.")
-    choice = choose_demosaicker(demosaicker, settings, cameras[0])
+    first_kept = are_kept.index(True) if as_exported else 0
+    choice = choose_demosaicker(demosaicker, settings, cameras[first_kept])
     spec = spec_for(demosaicker, settings, cameras[0], root)
     plan = shared_plan(cameras, spec, open_scenes(spec, root))
     condition, patterns = plan.groups[0].condition, plan.groups[0].baselines
@@ -110,9 +111,8 @@ def compare_cameras(
     setup = FitSetup(choice, condition, bench)
     notes = [_note_on_condition(cameras[0], settings, condition)]
     if as_exported:
-        first = are_kept.index(True)
-        alike = like_export(cameras[first], patterns, setup, job_count(jobs), root)
-        cameras[first], setup, bench = alike.export, alike.setup, alike.scoring
+        alike = like_export(cameras[first_kept], patterns, setup, job_count(jobs), root, for_its_sensor=False)
+        cameras[first_kept], setup, bench = alike.export, alike.setup, alike.scoring
         notes.append(_note_on_kernels(cameras, are_kept, alike))
     notes += _notes_on_scenes_seen(cameras, are_kept, demosaicker, bench.dataset)
 
@@ -132,7 +132,7 @@ def compare_cameras(
             DemosaickerChoice.of(demosaicker, camera.demosaickers[demosaicker].settings) if is_kept else None
         )
         protocol = protocol_with(own or setup.choice, bench, condition)
-        results.append(Scored.of(scored, protocol | AS_EXPORTED if as_exported else protocol))
+        results.append(Scored.of(scored, as_exported_protocol(protocol) if as_exported else protocol))
     sources = [camera.source for camera in cameras]
     names = Evaluation(results, sources).names
     differences = [other.lead_over(scores[0], names[0]) for other in scores[1:]]
@@ -184,7 +184,7 @@ def _note_on_kernels(cameras: Sequence[Camera], are_kept: Sequence[bool], alike:
     if not others:
         return note
     if alike.has_same_scenes:
-        return f"{note} Fitted anew: {others}, as {alike.export.source} was, and on the same scenes."
+        return f"{note} Fitted anew: {others}, for this condition, on the scenes of {alike.export.source}."
     return f"{note} Fitted anew: {others}, on other scenes, as those of {alike.export.source} were not found."
 
 

@@ -13,7 +13,7 @@ from cfa.errors import InputError
 from cfa.files import write_whole
 from cfa.patterns.pattern import Pattern
 from cfa.scenes.split import Split
-from designer.jobs.as_exported import AS_EXPORTED, like_export, misfit
+from designer.jobs.as_exported import as_exported_protocol, like_export, misfit
 from designer.jobs.cameras import CameraLike, choose_demosaicker, one_camera, spec_for
 from designer.jobs.compare import shared_plan
 from designer.jobs.evaluate import protocol_with
@@ -164,7 +164,7 @@ def review_camera(
         finished = Review(
             _reviewed(ours, rival, pair),
             condition.label,
-            protocol | AS_EXPORTED if kernels.are_exported else protocol,
+            as_exported_protocol(protocol) if kernels.are_exported else protocol,
             assess(pair, spreads),
             _evidence(kernels, condition, terms),
             terms.worthwhile,
@@ -236,7 +236,7 @@ def _kernels_to_judge(
         changed.append("margin")
     if what := misfit(own, ours.pattern, setup.condition) or ", ".join(changed):
         return replace(anew, refitted_for=what)
-    alike = like_export(ours, patterns, setup, jobs, root)
+    alike = like_export(ours, patterns, setup, jobs, root, for_its_sensor=True)
     return _Kernels(alike.export, alike.setup, alike.scoring, alike.has_same_scenes)
 
 

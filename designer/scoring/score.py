@@ -12,6 +12,7 @@ from cfa.errors import InputError
 from cfa.scenes.split import Split
 from cfa.scores.colour import engineers_figures
 from designer.planning.conditions import Condition
+from designer.planning.seen_scenes import SeenScenes
 from designer.scoring.bench import Bench
 from designer.scoring.cache import measure
 from designer.scoring.camera import Camera
@@ -78,9 +79,16 @@ class Score:
 
     @property
     def predicted(self) -> Scores:
-        """Statistics predict the error only of a linear demosaicker that was fitted for the condition."""
+        """Statistics predict the error only of a linear demosaicker that was fitted on this bench."""
         condition, dataset = self.case.condition, self.bench.dataset
-        if not isinstance(self.demosaicker, Linear) or self.demosaicker.margin != condition.margin:
+        is_fitted_here = self.case.camera.provenance.fitted_on(LMMSE) == SeenScenes.training_scenes_of(
+            dataset
+        )
+        if not (
+            is_fitted_here
+            and isinstance(self.demosaicker, Linear)
+            and self.demosaicker.margin == condition.margin
+        ):
             return pattern_figures(self.case.camera.pattern, condition.sensor)
         metrics = predicted_metrics(
             self.demosaicker.pattern, self.demosaicker.filters, dataset.under(condition)

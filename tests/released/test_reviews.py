@@ -71,10 +71,20 @@ def assert_keeps_its_measurements(review, released):
 
 @pytest.mark.parametrize(
     ("source", "figures"),
-    [("finished", "review"), ("export", "review"), ("max-snr10", "review-of-max-snr10")],
+    [("finished", "review"), ("max-snr10", "review-of-max-snr10")],
 )
 def test_a_review_keeps_its_keys_types_and_measurements(review_again, source, figures):
     review = review_again(source)
     released = recorded(V0_4, figures)
     assert_keeps_its_format(review, released)
     assert_keeps_its_measurements(review, released)
+
+
+def test_an_exports_review_keeps_its_format_and_limits_and_now_judges_its_own_kernels(review_again):
+    """The release fitted new kernels for each fold, so its CPSNRs were not those of the export."""
+    review = review_again("export")
+    released = recorded(V0_4, "review")
+    assert_keeps_its_format(review, released)
+    exact = [check for check in released["checks"] if check["figure"] != "cpsnr"]
+    assert_keeps_its_measurements(review, released | {"checks": exact})
+    assert review["protocol"]["kernels"] == "as exported" and review["kernels_saw_scenes"]

@@ -25,7 +25,8 @@ def test_signals_do_not_change_the_lamps_that_manufacture_is_judged_under(thumbn
 def test_a_shifted_tile_is_manufactured_as_the_tile_itself_is(thumbnails, shift):
     shifted = Pattern(np.roll(FOUR.tile, shift, axis=(0, 1)), FOUR.channels, "shifted")
     checks = manufacture(designer.review(shifted, against=FOUR, images=thumbnails, lamps="D65", **QUICK))
-    assert "process_loss_db" in checks
+    assert {check["outcome"] for check in checks.values()} == {"too close"}
+    # The kernels see a window around the whole tile, so a shift changes them, and with them the loss.
+    del checks["process_loss_db"]
     for check in checks.values():
-        assert check["value"] == pytest.approx(check["rival"], rel=1e-3, abs=1e-3), check
-        assert check["outcome"] == "too close"
+        assert check["value"] == pytest.approx(check["rival"], rel=1e-9), check

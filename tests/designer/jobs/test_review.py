@@ -145,7 +145,7 @@ def test_spectra_have_no_skin_and_rgb_ir_has_a_leak(cube):
     scene = {"images": [cube[:64, :64] / 255], "wavelengths": "400:700:10"}
     found = designer.review(bands, target="spectra", illuminant="D65", report="page.html", **scene, **keys)
     assert {check["figure"] for check in found.checks} == {
-        *("cpsnr", "mtf50", "process_loss_db", "multiplies_per_pixel", "lines_of_memory")
+        *("cpsnr", "ssim", "mtf50", "process_loss_db", "multiplies_per_pixel", "lines_of_memory")
     }
     page = Path("page.html").read_text()
     assert "skin are left out, since the target is spectra" in page and "<i>" not in page
