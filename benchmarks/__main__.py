@@ -19,6 +19,7 @@ GROUPS = {
     "requirements": cameras.requirements,
     "lens": cameras.lens,
     "review": cameras.review,
+    "adaptive-review": cameras.adaptive_review,
     "families": cameras.families,
     "cells": cameras.cells,
     "leads": cameras.leads,

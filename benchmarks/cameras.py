@@ -3,6 +3,8 @@
 import csv
 import io
 import json
+import subprocess
+import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -13,13 +15,14 @@ import numpy as np
 
 import designer
 from benchmarks.commands import run_whole
-from benchmarks.measuring import Line, memory, scaling
+from benchmarks.measuring import Line, faster, memory, scaling
 from cfa import Pattern
 from cfa.patterns.bands import VISIBLE
 from designer.scoring.comparison import Margin
 from tracking.location import Location
 from tracking.store import Store
 
+RELEASE_0_4 = "d04d73a"
 LAMPS = "D65+A+FL11+LED-B3"
 ALL_LIGHT = {"illuminant": "D65", "electrons": "100+1000+10000+100000", "full_well": 10000, "read_noise": 2.5}
 PHONE_LENS = {
@@ -62,6 +65,26 @@ def review(images: str) -> Iterator[Line]:
             run_whole([*each, "--tracking-uri", name], Path(name, each[0]))[0] for each in commands
         )
     yield scaling("A review on five cubes, against its design", reviewing, designing)
+
+
+def adaptive_review(images: str) -> Iterator[Line]:
+    """Whole commands on twenty cubes, a third held out, each with an empty cache. It needs a git clone."""
+    sensor = _imx428(images) | {"images": Path(images).resolve().with_name("cave-20")}
+    with tempfile.TemporaryDirectory() as name:
+        release = Path(name, "release")
+        clone = ["git", "clone", "--quiet", "--no-checkout", Path(__file__).parents[1], release]
+        subprocess.run(clone, check=True)
+        subprocess.run(["git", "-C", release, "checkout", "--quiet", RELEASE_0_4], check=True)
+        subprocess.run([sys.executable, "-m", "compileall", "-q", release], check=False)
+
+        winner = designer.design(tracking_uri=name, baselines=[], **sensor, **HEADLINE | {"restarts": 1})
+        designer.train(winner, out=f"{name}/camera", demosaicker="adaptive", tracking_uri=name)
+        command = ["review", f"{name}/camera", "--demosaicker", "adaptive"]
+        our_seconds, our_peak = run_whole(command, Path(name, "our-cache"))
+        # Python looks for the packages in its working folder first.
+        old_seconds, old_peak = run_whole(command, Path(name, "old-cache"), cwd=release)
+    yield faster("A review of an adaptive export, against release 0.4.0", our_seconds, old_seconds)
+    yield memory("Its peak memory", our_peak, old_peak)
 
 
 def _imx428(images: str) -> dict[str, Any]:

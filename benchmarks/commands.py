@@ -23,9 +23,9 @@ def run(arguments: list[str], cores: list[int] | None = None) -> tuple[float, fl
     return _watched(arguments, False, preexec_fn=partial(os.sched_setaffinity, 0, cores) if cores else None)
 
 
-def run_whole(arguments: list[str], cache: Path) -> tuple[float, float]:
+def run_whole(arguments: list[str], cache: Path, cwd: Path | None = None) -> tuple[float, float]:
     """The same with a cache of its own, counting its workers' memory too."""
-    return _watched(arguments, True, env=os.environ | {"CFA_CACHE_DIR": str(cache)})
+    return _watched(arguments, True, cwd=cwd, env=os.environ | {"CFA_CACHE_DIR": str(cache)})
 
 
 def _watched(arguments: list[str], with_workers: bool, **options: Any) -> tuple[float, float]:
