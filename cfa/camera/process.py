@@ -48,9 +48,9 @@ def _normal_pairs(seed: int, stream: int, count: int) -> Array:
 
 
 def _places_by_colour(filters: Array, wavelengths: Array) -> list[int]:
-    """Return each filter's place in the order of mean wavelength. Equal means go by the curves themselves."""
-    mean_wavelengths = filters @ wavelengths / np.maximum(filters.sum(axis=1), 1e-12)
-    order = np.lexsort([*filters.T, mean_wavelengths.round(6)])
+    """Return each filter's place in the order of their peaks. Equal peaks go by the curves themselves."""
+    peaks = wavelengths[filters.argmax(axis=1)]
+    order = np.lexsort([*filters.T, peaks])
     places: list[int] = np.argsort(order).tolist()
     return places
 

@@ -94,7 +94,8 @@ def compare_cameras(
         command = "export" if demosaicker == LMMSE else f"train --demosaicker {demosaicker}"
         raise InputError(f"as_exported needs at least one export. Make one with cfa {command}.")
     first_kept = are_kept.index(True) if as_exported else 0
-    choice = choose_demosaicker(demosaicker, settings, cameras[first_kept])
+    exported_settings = cameras[first_kept].demosaickers[demosaicker].settings if as_exported else {}
+    choice = choose_demosaicker(demosaicker, exported_settings | dict(settings), cameras[0])
     spec = spec_for(demosaicker, settings, cameras[0], root)
     plan = shared_plan(cameras, spec, open_scenes(spec, root))
     condition, patterns = plan.groups[0].condition, plan.groups[0].baselines

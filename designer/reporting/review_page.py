@@ -54,9 +54,11 @@ def review_text(review: Review) -> str:
     headline, *next_steps = review.sentences
     recommendation = _wrapped([headline, *(f"- {step}" for step in next_steps)])
     notes = [f"{answer.question}: {' '.join(answer.notes)}" for answer in review.answers if answer.notes]
-    footnotes = _wrapped(
-        [*notes, review.basis + folds_hint(review.protocol), f"Condition: {review.condition}"]
-    )
+    basis = review.basis
+    # Folds would score a design's own scenes.
+    if review.saw_scenes is None and not review.evidence.is_as_exported:
+        basis += folds_hint(review.protocol)
+    footnotes = _wrapped([*notes, basis, f"Condition: {review.condition}"])
     return "\n\n".join([recommendation, aligned(rows, 2), footnotes])
 
 

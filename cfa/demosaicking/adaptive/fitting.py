@@ -92,11 +92,11 @@ def fit(
     simulator: Simulator,
     pool: Pool,
     pixels: int,
-    side: int,
+    sides: Sequence[int],
     counts: Counts,
     seed: int,
-) -> list[Kernels]:
-    """Fit the tables for each level of one mode. All levels learn from the same patches.
+) -> dict[int, list[Kernels]]:
+    """Fit the tables for each level of one mode, and return them by side. All learn from the same patches.
 
     Parameters
     ----------
@@ -109,8 +109,8 @@ def fit(
         A sample of the training scenes.
     pixels
         How many pixels those scenes have in all.
-    side
-        A kernel's rows, and its columns.
+    sides
+        The sizes of kernel that are wanted. A smaller window lies within the largest, and costs little.
     counts
         How raw signals become integers.
     seed
@@ -130,7 +130,7 @@ def fit(
         for level, (highlights, whites) in enumerate(levels):
             batch = simulator.shoot_scene(scene, level, rng)
             if first == 0:
-                fits.append(_LevelFit(highlights, whites, side, counts, batch, properties))
+                fits.append(_LevelFit(highlights, whites, max(sides), counts, batch, properties))
             fits[level].add(batch)
         del scene  # It is the largest array, so the next one is not made beside it.
 
@@ -139,9 +139,10 @@ def fit(
     else:
         # The second moment of channels that each lie anywhere from 0 to 1.
         colours = 1 / 4 + np.eye(levels[0][1].shape[2]) / 12
-    return [
-        level_fit.solved(filters, colours) for level_fit, filters in zip(fits, simulator.filters, strict=True)
-    ]
+    fits_and_filters = list(zip(fits, simulator.filters, strict=True))
+    return {
+        side: [level.solved(side, filters, colours) for level, filters in fits_and_filters] for side in sides
+    }
 
 
 def solve_kernels(moments: Array, flat_moments: Array, samples: int, area: int) -> Array:
@@ -242,18 +243,27 @@ class _LevelFit:
             self._moments[kernel] += samples.T @ samples
         self._samples += kernels.size
 
-    def solved(self, filters: Array, colours: Array) -> Kernels:
-        """Return the tables. Flat colours are to come out as the linear ``filters`` give them.
+    def solved(self, side: int, filters: Array, colours: Array) -> Kernels:
+        """Return the tables of kernels of this ``side``.
 
+        Flat colours are to come out as the linear ``filters`` give them.
         ``colours`` is bands × bands, the second moment of flat colours.
         """
-        side = self._side
-        moments = self._moments.reshape(-1, CLASSES, *self._moments.shape[1:])
-        taps = solve_kernels(moments, self._flat_moments(filters, colours), self._samples, side**2)
+        kept = self._entries_of(side)
+        moments = self._moments[:, kept[:, None], kept].reshape(-1, CLASSES, len(kept), len(kept))
+        flat_moments = self._flat_moments(filters, colours)[:, kept[:, None], kept]
+        taps = solve_kernels(moments, flat_moments, self._samples, side**2)
         # The moments list a window column by column, and the tables row by row.
         taps = taps.reshape(len(self._moments), -1, side, side).mT
         whole, places = _in_integers(taps.reshape(*taps.shape[:2], side**2))
         return Kernels(self._highlights, self._edges, self._stages.gains, whole.reshape(taps.shape), places)
+
+    def _entries_of(self, side: int) -> Indices:
+        """Return where the middle window of this side, and then the true colour, lie in a sample."""
+        rim = (self._side - side) // 2
+        window = np.arange(self._side**2).reshape(self._side, self._side)
+        middle = window[rim : rim + side, rim : rim + side]
+        return np.concatenate([middle.ravel(), np.arange(window.size, self._moments.shape[1])])
 
     def _weights(self, batch: Batch) -> Pixels:
         """A sample counts inversely to the linear error around it, as it does in a mean of dB."""

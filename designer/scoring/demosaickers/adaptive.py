@@ -109,28 +109,33 @@ class Adaptive(FittedDemosaicker):
 
     @classmethod
     def fit(cls, requests: Sequence[FitRequest], starts: Sequence[Linear], bench: Bench) -> list[Self]:
-        work: dict[str, _FitMode] = {}
-        keys_by_request = []
+        """Requests that differ only in the kernel's side share one pass over the scenes."""
+        seed = bench.spec.seed
+        passes: dict[str, _FitMode] = {}
+        passes_by_request = []
         for request, start in zip(requests, starts, strict=True):
-            condition, seed = request.condition, bench.spec.seed
-            protocol = (FORMAT, bench.dataset.digest, seed, condition.digest, request.settings)
-            keys = []
+            condition, settings = request.condition, request.settings
+            names = []
             for mode in condition.sensor.binning:
-                keys.append(f"fitting/{start.key((protocol, mode))}")
-                work[keys[-1]] = _FitMode(
-                    start, Patches(bench.split, condition, mode, seed), request.settings
-                )
-            keys_by_request.append(keys)
+                name = start.key((FORMAT, bench.dataset.digest, seed, condition.digest, settings.bits, mode))
+                sides = {settings.kernel, *(passes[name].sides if name in passes else ())}
+                patches = Patches(bench.split, condition, mode, seed)
+                passes[name] = _FitMode(start, patches, settings.bits, sorted(sides))
+                names.append(name)
+            passes_by_request.append(names)
 
-        tables = {}
-        for key, result in bench.crew.do(work, 1):
-            tables[key] = _decoded(base64.b64decode(result["tables"]))
-            bench.progress("fitting", len(tables), len(work))
+        keys = {name: f"fitting/{name}/{one.sides}" for name, one in passes.items()}
+        results = {}
+        for key, result in bench.crew.do({keys[name]: one for name, one in passes.items()}, 1):
+            results[key] = result
+            bench.progress("fitting", len(results), len(passes))
 
         demosaickers = []
-        for start, keys in zip(starts, keys_by_request, strict=True):
-            kernels = [level for key in keys for level in tables[key].kernels]
-            counts = tables[keys[0]].counts
+        for request, start, names in zip(requests, starts, passes_by_request, strict=True):
+            side = str(request.settings.kernel)
+            modes = [_decoded(base64.b64decode(results[keys[name]][side])) for name in names]
+            kernels = [level for mode in modes for level in mode.kernels]
+            counts = modes[0].counts
             demosaickers.append(
                 cls(start.pattern, start.sensor, start.linear, start.filters, kernels, counts)
             )
@@ -201,11 +206,12 @@ class Adaptive(FittedDemosaicker):
 
 @dataclass(frozen=True)
 class _FitMode:
-    """The work of fitting the levels of one mode."""
+    """The work of fitting the levels of one mode. Its result has the tables of each of the ``sides``."""
 
     start: Linear
     patches: Patches
-    settings: AdaptiveSettings
+    bits: int
+    sides: Sequence[int]
 
     @property
     def inputs(self) -> tuple[Patches]:
@@ -215,17 +221,19 @@ class _FitMode:
         start, condition, mode = self.start, self.patches.condition, self.patches.binning
         pattern, sensor = start.pattern, condition.sensor
         whites = [sensor.raw_whites(pattern.tile, n) for n in range(len(sensor.levels))]
-        counts = Counts.of(self.settings.bits, [each.sum(axis=2) for each in whites])
+        counts = Counts.of(self.bits, [each.sum(axis=2) for each in whites])
         pixels = sum(math.prod(scene.shape[:2]) for scene in self.patches.split.train) // mode**2
         simulator = Simulator.of_mode(pattern, sensor, start.filters, mode)
         with threadpoolctl.threadpool_limits(1):
             highlights = [Highlights.of(pattern, sensor, n, LINES) for n in range(len(whites))]
             own = sensor.in_mode(mode)[1]
             levels = list(zip(highlights[own], whites[own], strict=True))
-            kernels = fitting.fit(
-                levels, simulator, read(self.patches), pixels, self.settings.kernel, counts, self.patches.seed
-            )
-        return {"tables": base64.b64encode(_encoded(kernels, counts)).decode()}
+            pool = read(self.patches)
+            by_side = fitting.fit(levels, simulator, pool, pixels, self.sides, counts, self.patches.seed)
+        return {
+            str(side): base64.b64encode(_encoded(kernels, counts)).decode()
+            for side, kernels in by_side.items()
+        }
 
 
 def _sees_every_channel(pattern: Pattern, condition: Condition, side: int) -> bool:

@@ -71,3 +71,12 @@ def test_a_grey_is_as_bright_from_an_array_or_npy_as_from_a_tiff(adaptive_export
     for frame in ("raw.npy", array):
         picture = designer.demosaic(adaptive_export, frame, demosaicker=demosaicker)
         assert 255 * picture.mean() == pytest.approx(255 * from_tiff.mean(), abs=0.5)
+
+
+def test_the_smaller_kernels_of_a_review_equal_those_that_are_fitted_alone(thumbnails):
+    keys = {"images": thumbnails, "noise": 3, "margin": 2, "demosaicker": "adaptive", "jobs": 1}
+    smaller = designer.review("cmy", kernel=5, **keys).checks[-1]
+    ours, rival = designer.evaluate("cmy", "bayer", kernel=3, **keys).results
+    assert smaller["condition"] == "kernel 3"
+    assert smaller["value"] == pytest.approx(ours.metrics["cpsnr"], abs=1e-3)
+    assert smaller["rival"] == pytest.approx(rival.metrics["cpsnr"], abs=1e-3)

@@ -1,8 +1,10 @@
 """The real server, on loopback."""
 
+import html
 import io
 import json
 import os
+import re
 import shutil
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
@@ -94,7 +96,8 @@ def test_a_comparison_and_a_review_equal_the_command_lines_and_stay_in_the_data_
     body = {"source": "cmy", "settings": {"margin": 2, "images": "photos"}}
     expected = cli("review", "cmy", "--margin", 2, "--images", "root/photos", "--json").json
     assert client.post("/reviews", json=body).json() == expected
-    assert expected["recommendation"] in client.post("/reviews?page=true", json=body).text
+    page = client.post("/reviews?page=true", json=body).text
+    assert expected["recommendation"] in " ".join(html.unescape(re.sub("<[^>]*>", " ", page)).split())
     assert "outside the data root" in client.post("/reviews", json=body | {"against": "../outside.json"}).text
 
 

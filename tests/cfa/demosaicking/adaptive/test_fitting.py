@@ -38,7 +38,7 @@ def fitted(bits=12, seed=0):
     level = (Highlights.of(pattern, sensor, 0, LINES), sensor.raw_whites(pattern.tile))
     pool = Pool([(scene, scene)], 1, seed)
     camera = KnownCamera(pattern, sensor, filters)
-    (kernels,) = fitting.fit([level], camera, pool, 128**2, 3, Counts(bits, 255), seed)
+    (kernels,) = fitting.fit([level], camera, pool, 128**2, [3], Counts(bits, 255), seed)[3]
     return kernels
 
 
