@@ -108,7 +108,7 @@ def _too_few_scenes(cameras: Reviewed, lead: Margin, protocol: Protocol, worthwh
         )
         needed = f"about {excess.images_to_settle:,}"
     command = _command("review", cameras, "--test MORE_SCENES")
-    return [headline, f"Telling takes {needed}: {command}."]
+    return [headline, f"Telling takes {needed} test scenes: {command}."]
 
 
 def _merits(cameras: Reviewed, assessment: Assessment) -> str:
