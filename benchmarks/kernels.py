@@ -23,9 +23,9 @@ from cfa.scenes.cache import survey
 from cfa.scenes.scene import Scene
 from cfa.scenes.split import Split
 from cfa.scenes.statistics import Statistics
-from designer.planning.conditions import expand_conditions
-from designer.planning.dataset import gather, open_scenes
-from designer.planning.spec import Spec
+from designer.planning.conditions.condition import expand_conditions
+from designer.planning.scenes.dataset import gather, open_scenes
+from designer.planning.specs.spec import Spec
 from designer.progress import silent
 from objectives.lmmse import Lmmse
 from objectives.spaces import Box

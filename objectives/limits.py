@@ -10,7 +10,7 @@ from cfa.demosaicking.error_model import ErrorModel
 from cfa.errors import InputError
 from cfa.patterns.tiles import Array, cell_means, in_cells_of
 from cfa.scores.checks import MAX_SNR10, Check, lamp_checks, max_snr10_check
-from cfa.scores.colour import Calibration, colour_figures, snr10
+from cfa.scores.colour import ColourCalibration, colour_figures, snr10
 from cfa.scores.figures import FIGURES, RATIO, required_figure
 from cfa.scores.measured import Measured
 from cfa.scores.signals import Signals
@@ -111,7 +111,7 @@ class Limits:
         curves = in_cells_of(model.made_of.curves(tile), side)
         parts = self.requirements.ratios(curves) if self.requirements else []
         if self.max_snr10:
-            each = Calibration.of(curves, model.sensor).snr10(model.sensor.read_noise)
+            each = ColourCalibration.of(curves, model.sensor).snr10(model.sensor.read_noise)
             count = len(each.values)
             mean = Measured(
                 each.values.mean(keepdims=True), lambda by: each.gradient(by.repeat(count) / count)

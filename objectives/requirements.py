@@ -9,7 +9,7 @@ import numpy as np
 from cfa.camera.sensor import Sensor
 from cfa.patterns.bands import wavelengths_of
 from cfa.patterns.tiles import Array
-from cfa.scores.colour import CHART, SKIN, Calibration
+from cfa.scores.colour import CHART, SKIN, ColourCalibration
 from cfa.scores.measured import Measured
 from cfa.scores.signals import Signals
 
@@ -33,8 +33,8 @@ class LitTile:
         return np.array(wavelengths_of(self.sensor.light.bands if self.sensor.light else ()))
 
     @cached_property
-    def calibration(self) -> Calibration:
-        return Calibration.of(self.tile, self.sensor)
+    def calibration(self) -> ColourCalibration:
+        return ColourCalibration.of(self.tile, self.sensor)
 
 
 class Requirement(ABC):

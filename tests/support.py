@@ -12,9 +12,9 @@ from cfa.camera import colour_data
 from cfa.formats.images.contents import Reading
 from cfa.formats.images.reader import read_image
 from cfa.patterns.bands import VISIBLE
-from designer.planning.dataset import gather
-from designer.planning.plan import make_plan
-from designer.planning.spec import Spec
+from designer.planning.scenes.dataset import gather
+from designer.planning.specs.spec import Spec
+from designer.planning.sweeps.plan import make_plan
 from designer.progress import silent
 from search import Problem, solve
 from search.base import best_of

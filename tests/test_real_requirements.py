@@ -10,7 +10,7 @@ import pytest
 from scipy import optimize
 
 import designer
-from designer.scoring.demosaickers.linear import Linear
+from designer.scoring.demosaickers.linear import LinearDemosaicker
 from designer.scoring.demosaickers.white_balanced import WhiteBalanced
 from tests.support import ALL_LIGHT, NM, designed, group_and_model, in_db, sampled, write_curves
 
@@ -117,7 +117,7 @@ def test_another_lamp_with_the_shipped_demosaicker(camera, lamp, gains_alone, wi
         group_and_model({"tile": "2x2"}, **keys | {"illuminant": each}) for each in ("D65", sampled(lamp))
     )
     (bayer,) = group.baselines
-    fitted = Linear.of(bayer, own, False)
+    fitted = LinearDemosaicker.of(bayer, own, False)
     ((_, balance),) = WhiteBalanced.of(fitted, bayer, lit.sensor).uses
     found = [
         in_db(lit.error(bayer.tile, each.folded_into(fitted.filters[0])[None]))

@@ -29,10 +29,10 @@ class Exposure(Protocol):
 
 
 @dataclass(frozen=True)
-class Equal:
+class EqualExposure:
     """Every pattern gets the same light. White gives the electrons in an unfiltered pixel.
 
-    >>> Equal().signal_per_electron(765, clear=3)
+    >>> EqualExposure().signal_per_electron(765, clear=3)
     1.0
     """
 
@@ -49,10 +49,10 @@ class Equal:
 
 
 @dataclass(frozen=True)
-class Highlights:
+class HighlightExposure:
     """White gives 255, and the electrons, in the brightest filter. Of two as bright, the first counts.
 
-    >>> Highlights().signal_per_electron(510, clear=3)
+    >>> HighlightExposure().signal_per_electron(510, clear=3)
     0.5
     """
 
@@ -74,8 +74,9 @@ class Highlights:
 class FullWell:
     """The longest exposure, shortened until the brightest filter just fills its well.
 
-    255 stands for the well, or in dim light for what that exposure gives: so dim light is :class:`Equal`, and
-    bright light :class:`Highlights`. ``longest`` is that exposure's gain, and ``well`` is in units of 255.
+    255 stands for the well, or in dim light for what that exposure gives:
+    so dim light is :class:`EqualExposure`, and bright light :class:`HighlightExposure`.
+    ``longest`` is that exposure's gain, and ``well`` is in units of 255.
 
     >>> dim, bright = (FullWell.of(electrons, full_well=1000, clear=1) for electrons in (100, 100_000))
     >>> dim.gain(np.array([0.25])), bright.gain(np.array([0.25]))
@@ -92,14 +93,14 @@ class FullWell:
         return cls(electrons / clear / unit, full_well / unit)
 
     def gain(self, whites: Array) -> float:
-        return min(self.longest, self.well * Highlights().gain(whites))
+        return min(self.longest, self.well * HighlightExposure().gain(whites))
 
     def log_slope(self, whites: Array) -> Array:
-        return Highlights().log_slope(whites) * (self.gain(whites) < self.longest)
+        return HighlightExposure().log_slope(whites) * (self.gain(whites) < self.longest)
 
     def signal_per_electron(self, electrons: float, clear: float) -> float:
         return 255 * clear * self.longest / electrons
 
 
 FULL_WELL = "full-well"
-EXPOSURES: dict[str, Exposure] = {"equal": Equal(), "highlights": Highlights()}
+EXPOSURES: dict[str, Exposure] = {"equal": EqualExposure(), "highlights": HighlightExposure()}

@@ -13,7 +13,7 @@ from scipy import linalg
 from cfa.camera.family import TRANSMITTANCES, Family, Mixes
 from cfa.camera.level import Level, shares
 from cfa.camera.sensor import Sensor
-from cfa.demosaicking.lmmse import Lmmse, Quadratic, Sensed, weighted_error
+from cfa.demosaicking.lmmse import LmmseProblem, Quadratic, Sensed, weighted_error
 from cfa.patterns.tiles import Array, Indices
 from cfa.scenes.focusing import focused_statistics
 from cfa.scenes.statistics import Statistics
@@ -159,12 +159,12 @@ class ErrorModel:
         return whites if self.basis is None else whites @ self.basis.T
 
     @cached_property
-    def _parts(self) -> list[Lmmse]:
+    def _parts(self) -> list[LmmseProblem]:
         """One model for each light in each mode."""
         alike = itertools.groupby(self.sensor.levels, lambda level: (level.light, level.binning))
         return [self._part(tuple(levels)) for _, levels in alike]
 
-    def _part(self, levels: tuple[Level, ...]) -> Lmmse:
+    def _part(self, levels: tuple[Level, ...]) -> LmmseProblem:
         """Mixing channels is linear, so it is done once: on the statistics, or else on the filters."""
         sensor, optics, statistics = self.sensor, self.sensor.optics, self.statistics
         to_bands = sensor.light.to_spectra if sensor.light else np.eye(len(statistics.mean))
@@ -185,11 +185,11 @@ class ErrorModel:
         else:
             statistics = statistics.mixed(np.vstack([np.vstack(matrices) @ every[:focused], target]))
             sensed = [Sensed(range(n * count, (n + 1) * count)) for n in range(len(matrices))]
-        return Lmmse(
+        return LmmseProblem(
             statistics, tuple(sensed), len(target), optics, levels, self.margin, self.weights, self.cell
         )
 
-    def _exposed(self, curves: Array) -> list[tuple[Lmmse, Array]]:
+    def _exposed(self, curves: Array) -> list[tuple[LmmseProblem, Array]]:
         """Return each part with the gain of each of its levels."""
         gains = [level.exposure.gain(curves @ self.whites[level.light]) for level in self.sensor.levels]
         return list(zip(self._parts, self._split(np.array(gains)), strict=True))

@@ -33,7 +33,7 @@ _CHUNK = 2**18
 
 
 @dataclass(frozen=True, eq=False)
-class Highlights:
+class HighlightRecovery:
     """``layout`` numbers the tile's filters, and ``weights`` guess each from the others, in 256ths.
 
     ``nearest`` is tile rows × columns × filters × 2: the step down and across to each filter's nearest pixel.

@@ -83,7 +83,7 @@ class Sensed(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Lmmse:
+class LmmseProblem:
     """The statistics are behind any lens already, and their last ``targets`` channels are estimated.
 
     ``gains`` and ``shares`` have an entry for each of the levels. Each filter covers ``cell`` pixels a side.

@@ -14,7 +14,7 @@ from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Array, Pixels, Shape, in_whole_cells
 
 # Pixels in half precision, as a pool holds them, or in single precision.
-Stored = NDArray[np.floating[Any]]
+HalfPrecisionPixels = NDArray[np.floating[Any]]
 
 SIDE = 48
 MAX_BYTES = 256 * 2**20
@@ -33,7 +33,7 @@ def scenes_to_sample(count: int, channels: int, seed: int) -> list[int]:
     return sorted(np.random.default_rng([seed, 2]).permutation(count)[:room].tolist())
 
 
-class Pool:
+class PatchPool:
     """Blocks of each scene, in half precision. The channels before the sensor come first, the truth last.
 
     ``checks`` are the top-left patches of some blocks, and no patch that is drawn overlaps them.
@@ -47,7 +47,7 @@ class Pool:
         self._checked = roomy[:_MOST_CHECKS]
 
     @property
-    def checks(self) -> list[Stored]:
+    def checks(self) -> list[HalfPrecisionPixels]:
         return [self._scenes[scene][0][:_WHOLE, :_WHOLE] for scene in self._checked]
 
     @property
@@ -62,7 +62,7 @@ class Pool:
             drawn[number] = _widened(patch)
         return drawn
 
-    def choose(self, count: int, rng: np.random.Generator) -> list[Stored]:
+    def choose(self, count: int, rng: np.random.Generator) -> list[HalfPrecisionPixels]:
         """Return the patches that ``draw`` would, as views of the pool, which take no memory.
 
         Each scene is as likely as any other. A patch is mirrored and turned at random.
@@ -76,7 +76,7 @@ class Pool:
             patches.append(np.rot90(patch[::direction], quarter_turns))
         return patches
 
-    def _random_patch(self, rng: np.random.Generator) -> Stored:
+    def _random_patch(self, rng: np.random.Generator) -> HalfPrecisionPixels:
         scene = int(rng.integers(len(self._scenes)))
         number = int(rng.integers(len(self._scenes[scene])))
         block = self._scenes[scene][number]
@@ -134,7 +134,7 @@ class Simulator:
         """Mosaic and demosaic patches from :meth:`Pool.draw` at one level."""
         return self.shoot_scene(self.side_by_side(list(patches)), level, rng)
 
-    def side_by_side(self, patches: Sequence[Stored]) -> PatchScene:
+    def side_by_side(self, patches: Sequence[HalfPrecisionPixels]) -> PatchScene:
         """Return patches as one scene. Each fills whole tiles, by repeating its edge where it must."""
         bands = self.response(0).shape[2]
         outputs = self.filters.shape[3]
@@ -186,7 +186,7 @@ class Simulator:
         return patches.copy().transpose(0, 3, 1, 2)
 
 
-def _widened(patch: Stored) -> Pixels:
+def _widened(patch: HalfPrecisionPixels) -> Pixels:
     """Return a patch in single precision. A table converts half precision faster than NumPy does."""
     if patch.dtype != np.float16:
         return patch.astype(np.float32, copy=False)
@@ -199,7 +199,7 @@ def _half_precision_values() -> Pixels:
     return np.arange(2**16, dtype=np.uint16).view(np.float16).astype(np.float32)
 
 
-def _blocks(focused: Pixels, truth: Pixels, room: int, rng: np.random.Generator) -> list[Stored]:
+def _blocks(focused: Pixels, truth: Pixels, room: int, rng: np.random.Generator) -> list[HalfPrecisionPixels]:
     """Return a scene whole if it fits into ``room`` bytes, or else as many blocks of it as do."""
     layers = [truth] if focused is truth else [focused, truth]
     most_pixels = room // (2 * sum(layer.shape[2] for layer in layers))
@@ -213,14 +213,14 @@ def _blocks(focused: Pixels, truth: Pixels, room: int, rng: np.random.Generator)
         corners = [(cell // grid[1] * rows, cell % grid[1] * columns) for cell in cells]
 
     up_to_a_patch = [(0, max(0, _WHOLE - rows)), (0, max(0, _WHOLE - columns)), (0, 0)]
-    blocks: list[Stored] = []
+    blocks: list[HalfPrecisionPixels] = []
     for top, left in corners:
         parts = [layer[top : top + rows, left : left + columns].astype(np.float16) for layer in layers]
         blocks.append(np.pad(np.dstack(parts), up_to_a_patch, "symmetric"))
     return blocks
 
 
-def _detail(patch: Stored) -> float:
+def _detail(patch: HalfPrecisionPixels) -> float:
     """Return the sum of the steps along every fourth row, in the last channel but one: green, of RGB."""
     rows = patch[::4, :, -2 % patch.shape[2]].astype(np.float32)
     return float(np.abs(np.diff(rows)).sum())

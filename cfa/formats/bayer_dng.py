@@ -8,7 +8,7 @@ import io
 import numpy as np
 import tifffile
 
-from cfa.formats.images.frame import SRGB_TO_XYZ
+from cfa.patterns.srgb import SRGB_TO_XYZ
 from cfa.patterns.tiles import Pixels
 
 # Noise and colours outside sRGB go below zero, and the black level leaves them room.

@@ -11,7 +11,7 @@ from cfa.formats.images import camera_raw, envi
 from cfa.formats.images.contents import Reading, Stored, UnreadableError, blaming
 from cfa.formats.images.frame import Frame
 from cfa.formats.images.levels import brightest, natural_white, warn_if_fewer_bits
-from cfa.formats.images.reader import Source, name_of, read_stored
+from cfa.formats.images.reader import ImageSource, name_of, read_stored
 from cfa.formats.raw import read_notes, read_pgm
 from cfa.patterns.tiles import Shape
 
@@ -30,7 +30,7 @@ class FrameOptions:
     stride: int | None = None
 
 
-def read_frame(source: Source, options: FrameOptions) -> Frame:
+def read_frame(source: ImageSource, options: FrameOptions) -> Frame:
     frame, name = _as_stored(source, options), name_of(source)
     if frame.values.ndim != 2:
         raise InputError(f"{name}: it has {frame.values.shape[2]} bands, and a raw mosaic has one.")
@@ -62,7 +62,7 @@ def read_frame(source: Source, options: FrameOptions) -> Frame:
     return frame
 
 
-def _as_stored(source: Source, options: FrameOptions) -> Frame:
+def _as_stored(source: ImageSource, options: FrameOptions) -> Frame:
     if options.size or options.dtype or options.stride is not None:
         with blaming(name_of(source)):
             values = _dump(source, options)
@@ -94,7 +94,7 @@ def _as_stored(source: Source, options: FrameOptions) -> Frame:
     )
 
 
-def _dump(source: Source, options: FrameOptions) -> Stored:
+def _dump(source: ImageSource, options: FrameOptions) -> Stored:
     """An array of bytes, as picamera2 gives it, has a row of the frame in each of its own."""
     is_array = not isinstance(source, Path) or source.suffix.lower() == ".npy"
     if not options.dtype or not (options.size or is_array):
@@ -115,7 +115,7 @@ def _dump(source: Source, options: FrameOptions) -> Stored:
     return unpacked(rows, options.dtype, options.size[1] if options.size else None)
 
 
-def _bare(source: Source, values: Stored, white: float | None, options: FrameOptions) -> Frame:
+def _bare(source: ImageSource, values: Stored, white: float | None, options: FrameOptions) -> Frame:
     """Return a frame that says nothing of its levels. Floats are on the scale 0–255, as ours are."""
     if options.white_level is not None:
         return Frame(values, options.white_level)

@@ -63,7 +63,7 @@ class Statistics:
     @staticmethod
     def average(parts: Iterable["Statistics"]) -> "Statistics":
         """Pool scenes, each with equal weight, holding only one in memory at a time."""
-        total = Total()
+        total = StatisticsSum()
         for part in parts:
             total.add(part)
         return total.mean
@@ -84,7 +84,7 @@ class Statistics:
         return type(self)(matrix @ self.correlation @ matrix.T, matrix @ self.mean)
 
 
-class Total:
+class StatisticsSum:
     """A running sum of scenes' statistics."""
 
     def __init__(self) -> None:

@@ -6,7 +6,6 @@ from cfa.patterns.tiles import Array, Pixels
 
 # Degrees from the horizontal. ISO 12233 tilts an edge by 5°, so that the pixels sample it at every phase.
 EDGES = {"horizontal edge": 5.0, "vertical edge": 85.0, "diagonal edge": 40.0}
-LUMINANCE = np.array([0.2126, 0.7152, 0.0722])
 PATCH = 40
 
 # Its contrast is 4 to 1.

@@ -9,12 +9,13 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from cfa.camera import colour_data
-from cfa.camera.exposure import Equal
+from cfa.camera.exposure import EqualExposure
 from cfa.camera.level import Step
 from cfa.camera.light import Light, held_beyond
 from cfa.camera.sensor import Sensor
 from cfa.patterns.bands import VISIBLE
 from cfa.patterns.pattern import Pattern
+from cfa.patterns.srgb import LUMINANCE, SRGB_TO_XYZ
 from cfa.patterns.tiles import Array, Channels, cell_means, in_whole_cells
 from cfa.scores.figures import FIGURES
 from cfa.scores.measured import Measured
@@ -22,7 +23,6 @@ from cfa.scores.measured import Measured
 GREY = 0.18
 SNR = 10
 
-_TO_XYZ = np.array([[0.4124, 0.3576, 0.1805], [0.2126, 0.7152, 0.0722], [0.0193, 0.1192, 0.9505]])
 _TO_LAB = np.array([[0, 116, 0], [500, -500, 0], [0, 200, -200]])
 # The matrix is fitted for the photon noise of so many electrons from white in the brightest filter. The
 # first hardly moves it. With spare filters it takes the second, a real full well, to keep the matrix from
@@ -46,7 +46,7 @@ class _Patches(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Calibration:
+class ColourCalibration:
     """One camera, with a matrix from its tile's pixels to linear sRGB. Each array is by light first.
 
     ``white`` is each pixel's signal from white, where 1 stands for the sensor's ``electrons``.
@@ -70,14 +70,14 @@ class Calibration:
         photons = sensor.whites(tile.shape[2])
         photons = photons / photons.sum(axis=1, keepdims=True)
         # SNR10 is reached in light that fills no well.
-        exposure = Equal() if sensor.full_well else sensor.levels[0].exposure
+        exposure = EqualExposure() if sensor.full_well else sensor.levels[0].exposure
         exposed = np.array([exposure.gain(tile @ each) * each for each in photons])[:, None]
         filters = cell_means(in_whole_cells(sensor.optics.leaked(tile), binning), binning)
         response = filters.reshape(-1, tile.shape[2]) * exposed
         white, signals, (lights, pixels, _) = response.sum(axis=2), patches @ response.mT, response.shape
         chart, brightest = signals[:, CHART], white.max(axis=1)[:, None, None]
 
-        has_spare = np.linalg.matrix_rank(chart, rtol=1e-6)[:, None, None] > len(_TO_XYZ)
+        has_spare = np.linalg.matrix_rank(chart, rtol=1e-6)[:, None, None] > len(SRGB_TO_XYZ)
         noisiness = pixels / _NEIGHBOURHOOD / np.where(has_spare, _ELECTRONS_WITH_SPARE_FILTERS, _ELECTRONS)
         variances = np.maximum(chart, 1e-9) * brightest * noisiness
         moments = chart[..., None] * chart[:, :, None] + variances[..., None] * np.eye(pixels)
@@ -139,7 +139,7 @@ class Calibration:
 
         With luminance weights m, the variance is (Σ m² · 0.18 · white · N + Σ m² · read²) · pixels / 4.
         """
-        luminance, area = _TO_XYZ[1] @ self.matrix, self.white.shape[1] / _NEIGHBOURHOOD
+        luminance, area = LUMINANCE @ self.matrix, self.white.shape[1] / _NEIGHBOURHOOD
         energy = area * luminance**2
         shot, read = GREY * np.sum(energy * self.white, axis=1), read_noise**2 * energy.sum(axis=1)
         root = np.sqrt(shot**2 + 4 * _SIGNAL * read)
@@ -148,13 +148,13 @@ class Calibration:
             by_read = (weights / np.maximum(root, 1e-300))[:, None]
             by_shot = (weights[:, None] + shot[:, None] * by_read) / (2 * _SIGNAL)
             by_luminance = 2 * area * luminance * (by_shot * GREY * self.white + by_read * read_noise**2)
-            return self.pull_back(_TO_XYZ[1][:, None] * by_luminance[:, None], by_shot * GREY * energy, 0)
+            return self.pull_back(LUMINANCE[:, None] * by_luminance[:, None], by_shot * GREY * energy, 0)
 
         return Measured((shot + root) / (2 * _SIGNAL), gradient)
 
     def dynamic_range(self, read_noise: float, full_well: float) -> Array:
         """Return each light's stops of grey, from a luminance SNR of 1 to the first full well."""
-        energy = self.white.shape[1] / _NEIGHBOURHOOD * (_TO_XYZ[1] @ self.matrix) ** 2
+        energy = self.white.shape[1] / _NEIGHBOURHOOD * (LUMINANCE @ self.matrix) ** 2
         shot, read = np.sum(energy * self.white, axis=1), read_noise**2 * energy.sum(axis=1)
         stops: Array = np.log2(
             full_well / self.white.max(axis=1) / ((shot + np.sqrt(shot**2 + 4 * read)) / 2)
@@ -179,12 +179,14 @@ def snr10(tile: Array, sensor: Sensor, binning: int = 1) -> float:
 
     A binned value has its whole cell's electrons and one read noise, and the area is that of 2×2 values.
     """
-    return float(Calibration.of(tile, sensor, binning).snr10(sensor.read_noise).values.mean()) / binning**2
+    return (
+        float(ColourCalibration.of(tile, sensor, binning).snr10(sensor.read_noise).values.mean()) / binning**2
+    )
 
 
 def colour_figures(tile: Array, sensor: Sensor) -> dict[str, float]:
     """Return SNR10 and the colour errors, each the mean over the sensor's lights."""
-    calibration = Calibration.of(tile, sensor)
+    calibration = ColourCalibration.of(tile, sensor)
     found = {"snr10_electrons": calibration.snr10(sensor.read_noise)}
     if sensor.light:  # Without spectra, three filters make no colour error.
         found["colorchecker_delta_e2000"] = calibration.colour_error(CHART)
@@ -201,7 +203,9 @@ def engineers_figures(pattern: Pattern, bayer: Pattern, sensor: Sensor) -> dict[
     figures = colour_figures(pattern.tile, sensor) | {"headroom_stops": float(np.mean(stops))}
     if sensor.full_well and (pattern.tile @ whites.T).any(axis=(0, 1)).all():
         stops = (
-            Calibration.of(pattern.tile, sensor).dynamic_range(sensor.read_noise, sensor.full_well).tolist()
+            ColourCalibration.of(pattern.tile, sensor)
+            .dynamic_range(sensor.read_noise, sensor.full_well)
+            .tolist()
         )
         figures["dynamic_range_stops"] = float(np.mean(stops))
     for mode in (mode for mode in sensor.binning if mode > 1):
@@ -220,6 +224,6 @@ def _patches(bands: Channels | None) -> _Patches:
     measured = (colour_data.colour_checker(), colour_data.skin_tones())
     patches = np.vstack([held_beyond(each, bands or VISIBLE) for each in measured])
     truth = patches @ Light.of(["E"], bands or VISIBLE, np.ones((1, patches.shape[1]))).to_srgb.T
-    relative = _TO_XYZ / _TO_XYZ.sum(axis=1, keepdims=True)
+    relative = SRGB_TO_XYZ / SRGB_TO_XYZ.sum(axis=1, keepdims=True)
     slopes = _TO_LAB @ ((truth[CHART] @ relative.T)[:, :, None] ** (-2 / 3) / 3 * relative)
     return _Patches(patches if bands else truth, truth, slopes.mT @ slopes)

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from cfa.patterns.srgb import SCIKIT_IMAGE_SRGB_TO_XYZ
 from cfa.patterns.tiles import RGB, Array, Channels, Indices, Pixels
 
 # They cost several times the demosaicking, so a large image is judged on its centre.
@@ -21,10 +22,7 @@ SSIM_WINDOW = 7
 _STRIP = 32
 _AREA = SSIM_WINDOW**2
 _STEADY_MEANS, _STEADY_SPREADS = (0.01 * 255 * _AREA) ** 2, (0.03 * 255) ** 2 * _AREA * (_AREA - 1)
-_TO_XYZ = np.array(
-    [[0.412453, 0.357580, 0.180423], [0.212671, 0.715160, 0.072169], [0.019334, 0.119193, 0.950227]]
-)
-_TO_SHARES_OF_WHITE = (_TO_XYZ / [[0.95047], [1], [1.08883]]).astype(np.float32)
+_TO_SHARES_OF_WHITE = (SCIKIT_IMAGE_SRGB_TO_XYZ / [[0.95047], [1], [1.08883]]).astype(np.float32)
 _TO_LAB = np.array([[0, 116, 0], [500, -500, 0], [0, 200, -200]], np.float32)
 # With so many straight pieces up to white, a curve is as exact as float32, in a third of the time of a power.
 _PIECES = 2**14

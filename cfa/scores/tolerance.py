@@ -15,7 +15,7 @@ DRAWS = 16
 
 
 @dataclass(frozen=True)
-class Made:
+class FilterParameters:
     """A pattern's tile as parameters of the family that makes it."""
 
     family: Family
@@ -33,13 +33,18 @@ class Tolerance:
     amount: float
     seed: int
 
-    def describe(self, made: Made | None) -> str:
+    def describe(self, made: FilterParameters | None) -> str:
         return (
             made.family.describe_miss(self.amount) if made else f"each transmittance off by ±{self.amount:g}"
         )
 
     def metrics(
-        self, pattern: Pattern, filters: Array, train: ErrorModel, test: ErrorModel, made: Made | None = None
+        self,
+        pattern: Pattern,
+        filters: Array,
+        train: ErrorModel,
+        test: ErrorModel,
+        made: FilterParameters | None = None,
     ) -> dict[str, float]:
         """Return the mean test error with the given demosaicker, and with one refitted to the filters.
 
@@ -59,7 +64,7 @@ class Tolerance:
         }
 
     def by_filter(
-        self, pattern: Pattern, filters: Array, model: ErrorModel, made: Made | None = None
+        self, pattern: Pattern, filters: Array, model: ErrorModel, made: FilterParameters | None = None
     ) -> Array:
         """Return the error under the given demosaicker when only one distinct filter misses, for each."""
         dyes, layout = pattern.distinct()
@@ -69,7 +74,7 @@ class Tolerance:
             [_error(model, tile, filters, pattern, own) for tile, own in zip(tiles, spreads.T, strict=True)]
         )
 
-    def _limits(self, pattern: Pattern, made: Made | None) -> tuple[Family, Array, Array, Array]:
+    def _limits(self, pattern: Pattern, made: FilterParameters | None) -> tuple[Family, Array, Array, Array]:
         """Return the family, and each distinct filter's parameters: as meant, too low and too high."""
         dyes, layout = pattern.distinct()
         if made is None:
@@ -78,7 +83,7 @@ class Tolerance:
         return made.family, meant, *made.family.missed(meant, self.amount)
 
     def _spreads(
-        self, pattern: Pattern, filters: Array, model: ErrorModel, made: Made | None
+        self, pattern: Pattern, filters: Array, model: ErrorModel, made: FilterParameters | None
     ) -> tuple[Array, Array]:
         """Return each distinct filter's mean curve, and the error that its swings add, as steps × filters."""
         (dyes, layout), (family, meant, *limits) = pattern.distinct(), self._limits(pattern, made)

@@ -15,16 +15,16 @@ from cfa.files import confine, decode_text
 from cfa.formats.pattern_file import read_pattern
 from designer.exports.dyes import dye_files
 from designer.exports.tile import tile_files
-from designer.planning.design_condition import DesignCondition
-from designer.planning.older import older_condition
-from designer.planning.protocol import Protocol
-from designer.planning.seen_scenes import SeenScenes
+from designer.planning.conditions.design_condition import DesignCondition
+from designer.planning.conditions.older_records import older_condition
+from designer.planning.conditions.protocol import ScoreProtocol
+from designer.planning.scenes.seen_scenes import SeenScenes
 from designer.reporting.html import render
 from designer.reporting.light_plots import dye_plots
 from designer.scoring.camera import Camera
-from designer.scoring.demosaickers.base import FittedDemosaicker, Saved
+from designer.scoring.demosaickers.base import FittedDemosaicker, SavedFiles
 from designer.scoring.demosaickers.kinds import KINDS
-from designer.scoring.demosaickers.linear import LMMSE, NPZ, Linear
+from designer.scoring.demosaickers.linear import LMMSE, NPZ, LinearDemosaicker
 from designer.scoring.provenance import Provenance, tolerance_in_words
 
 FORMAT = "cfa-export/1"
@@ -129,7 +129,7 @@ def read_export(folder: Path, source: str, root: Path | None = None) -> Camera:
     content = read(_RECORD)
     with _naming_damage(folder / _RECORD):
         record = _Record() if content is None else _Record.model_validate(_parsed(content))
-    saved = Saved(str(folder), read, record.protocol)
+    saved = SavedFiles(str(folder), read, record.protocol)
     demosaickers = _demosaickers(saved)
     pattern = read_pattern(folder / "pattern.json") if read("pattern.json") else demosaickers[LMMSE].pattern
     made_for = _made_for(saved, record).with_limit_of(record.metrics)
@@ -137,8 +137,8 @@ def read_export(folder: Path, source: str, root: Path | None = None) -> Camera:
     return Camera(pattern, source, made_for, demosaickers, provenance=provenance, masks=read(_MASKS))
 
 
-def _demosaickers(saved: Saved) -> dict[str, FittedDemosaicker]:
-    lmmse = Linear.load(saved)
+def _demosaickers(saved: SavedFiles) -> dict[str, FittedDemosaicker]:
+    lmmse = LinearDemosaicker.load(saved)
     demosaickers: dict[str, FittedDemosaicker] = {LMMSE: lmmse}
     for name, kind in KINDS.items():
         if name != LMMSE and kind.FILES and (demosaicker := kind.load(saved, lmmse)):
@@ -146,7 +146,7 @@ def _demosaickers(saved: Saved) -> dict[str, FittedDemosaicker]:
     return demosaickers
 
 
-def _made_for(saved: Saved, record: _Record) -> DesignCondition:
+def _made_for(saved: SavedFiles, record: _Record) -> DesignCondition:
     if (content := saved.read(_CONDITION)) is not None:
         with _naming_damage(Path(saved.place, _CONDITION)):
             return DesignCondition.from_record(_parsed(content))
@@ -156,13 +156,13 @@ def _made_for(saved: Saved, record: _Record) -> DesignCondition:
         return older_condition(record.condition, record.protocol)
 
 
-def _provenance(saved: Saved, record: _Record, kinds: Sequence[str]) -> Provenance:
+def _provenance(saved: SavedFiles, record: _Record, kinds: Sequence[str]) -> Provenance:
     """Releases up to 0.4.0 wrote no file for it, and their record says a part."""
     if (content := saved.read(_PROVENANCE)) is not None:
         with _naming_damage(Path(saved.place, _PROVENANCE)):
             return Provenance.model_validate(_parsed(content))
     with _naming_damage(Path(saved.place, _RECORD)):
-        protocol = Protocol.read(record.protocol)
+        protocol = ScoreProtocol.read(record.protocol)
         scenes = SeenScenes(split_digest=protocol.scenes_hash or None)
         return Provenance(
             filters_designed_on=scenes if record.role else SeenScenes(),

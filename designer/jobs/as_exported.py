@@ -12,11 +12,11 @@ from cfa.scenes.scene import Scene
 from cfa.scenes.split import Split
 from designer.jobs.cameras import spec_for
 from designer.jobs.evaluate import plan_for
-from designer.planning.conditions import Condition
-from designer.planning.dataset import Dataset, open_scenes
-from designer.planning.spec import Spec
-from designer.scoring.bench import Bench
+from designer.planning.conditions.condition import Condition
+from designer.planning.scenes.dataset import Dataset, open_scenes
+from designer.planning.specs.spec import Spec
 from designer.scoring.camera import Camera
+from designer.scoring.context import ScoringContext
 from designer.scoring.demosaickers.base import FittedDemosaicker
 from designer.scoring.demosaickers.kinds import DemosaickerChoice
 from designer.scoring.fit import FitSetup
@@ -51,7 +51,7 @@ class LikeExport:
 
     export: Camera
     setup: FitSetup
-    scoring: Bench
+    scoring: ScoringContext
     has_same_scenes: bool
 
 
@@ -81,10 +81,10 @@ def like_export(
     for_its_sensor
         Whether the others are fitted under the export's own condition, and not under that of ``scoring``.
     """
-    bench, kind = scoring.bench, scoring.choice.name
+    context, kind = scoring.context, scoring.choice.name
     dataset, scenes = _find_training_scenes(export, patterns, scoring, jobs, root)
     export = _completed(export, dataset)
-    split = bench.split
+    split = context.split
     if scenes:
         split = Split(tuple(scenes), tuple(scenes), dataset.split.channels, "the export's training scenes")
     choice = scoring.choice
@@ -92,18 +92,18 @@ def like_export(
         choice = DemosaickerChoice.of(kind, export.demosaickers[kind].settings)
 
     try:
-        spec = _own_spec(export, scoring, root) if for_its_sensor else bench.spec
+        spec = _own_spec(export, scoring, root) if for_its_sensor else context.spec
         plan = plan_for(patterns, spec, split)
     except InputError:  # An older export may have lost its curve files, or record no condition.
-        return LikeExport(export, replace(scoring, choice=choice), _for_mixed_kernels(bench), False)
+        return LikeExport(export, replace(scoring, choice=choice), _for_mixed_kernels(context), False)
     condition = plan.groups[0].condition
-    if split.train == bench.split.train and condition.digest == scoring.condition.digest:
-        dataset = bench.dataset if split.folds else replace(bench.dataset, folds=())
+    if split.train == context.split.train and condition.digest == scoring.condition.digest:
+        dataset = context.dataset if split.folds else replace(context.dataset, folds=())
     else:
-        dataset = Bench.of(plan, jobs, bench.progress).dataset
-    setup = FitSetup(choice, condition, replace(bench, spec=spec, dataset=dataset))
+        dataset = ScoringContext.of(plan, jobs, context.progress).dataset
+    setup = FitSetup(choice, condition, replace(context, spec=spec, dataset=dataset))
     return LikeExport(
-        export, setup, _for_fixed_kernels(bench) if scenes else _for_mixed_kernels(bench), bool(scenes)
+        export, setup, _for_fixed_kernels(context) if scenes else _for_mixed_kernels(context), bool(scenes)
     )
 
 
@@ -111,7 +111,7 @@ def _find_training_scenes(
     export: Camera, patterns: Sequence[Pattern], scoring: FitSetup, jobs: int, root: Path | None
 ) -> tuple[Dataset, Sequence[Scene] | None]:
     """Return the scenes of an export's kernels, or None, after the dataset that holds them."""
-    kind, at_hand = scoring.choice.name, scoring.bench.dataset
+    kind, at_hand = scoring.choice.name, scoring.context.dataset
     fitted_on = export.provenance.fitted_on(kind)
     if (scenes := fitted_on.find_in(at_hand)) or export.made_for.spec is None:
         return at_hand, scenes
@@ -119,7 +119,7 @@ def _find_training_scenes(
         # An older record knows its scenes only together with its test scenes.
         spec = spec_for(kind, {"test": "same"} if fitted_on.ids else {}, export, root)
         plan = plan_for(patterns, spec, open_scenes(spec, root))
-        original = Bench.of(plan, jobs, scoring.bench.progress).dataset
+        original = ScoringContext.of(plan, jobs, scoring.context.progress).dataset
         return original, fitted_on.find_in(original)
     return at_hand, None
 
@@ -128,7 +128,7 @@ def _own_spec(export: Camera, scoring: FitSetup, root: Path | None) -> Spec:
     """Return the export's own settings, apart from its scenes' paths, which may be gone."""
     if export.made_for.spec is None:
         raise InputError(f"{export.source} does not record its condition.")
-    scenes_at_hand = {"images": scoring.bench.spec.scenes.train, "test": "same"}
+    scenes_at_hand = {"images": scoring.context.spec.scenes.train, "test": "same"}
     return spec_for(scoring.choice.name, scenes_at_hand, export, root)
 
 
@@ -140,18 +140,20 @@ def _completed(export: Camera, dataset: Dataset) -> Camera:
     return replace(export, provenance=provenance.model_copy(update=update))
 
 
-def _for_fixed_kernels(bench: Bench) -> Bench:
+def _for_fixed_kernels(context: ScoringContext) -> ScoringContext:
     """Folds hide scenes only from a new fit. Where there is none, every scene is simply scored."""
-    split = bench.split
+    split = context.split
     if split.test != split.train:
-        return bench
+        return context
     split = replace(split, folds=(), how="every scene is scored, with the kernels as exported")
-    dataset = replace(bench.dataset, split=split, folds=())
-    return replace(bench, spec=bench.spec.overridden({"test": "same", "folds": None}), dataset=dataset)
+    dataset = replace(context.dataset, split=split, folds=())
+    return replace(context, spec=context.spec.overridden({"test": "same", "folds": None}), dataset=dataset)
 
 
-def _for_mixed_kernels(bench: Bench) -> Bench:
-    if not bench.split.folds:
-        return _for_fixed_kernels(bench)
-    how = f"{len(bench.split.folds)} folds for the kernels that are fitted here, and none for an export's own"
-    return replace(bench, dataset=replace(bench.dataset, split=replace(bench.split, how=how)))
+def _for_mixed_kernels(context: ScoringContext) -> ScoringContext:
+    if not context.split.folds:
+        return _for_fixed_kernels(context)
+    how = (
+        f"{len(context.split.folds)} folds for the kernels that are fitted here, and none for an export's own"
+    )
+    return replace(context, dataset=replace(context.dataset, split=replace(context.split, how=how)))

@@ -12,11 +12,11 @@ from cfa.patterns.palette import is_letters
 from cfa.scenes.samples import NAMES
 from designer.exports.bundle import is_export, read_export
 from designer.judging.ranking import Run
-from designer.planning.manifest import Manifest
 from designer.planning.pattern_lookup import PatternLike, find_pattern, is_run_id, named_pattern
-from designer.planning.scene_settings import Scenes
-from designer.planning.sensor_settings import Sensors
-from designer.planning.spec import Spec
+from designer.planning.specs.scene_settings import SceneSettings
+from designer.planning.specs.sensor_settings import SensorSettings
+from designer.planning.specs.spec import Spec
+from designer.planning.sweeps.manifest import Manifest
 from designer.reporting.results import Results
 from designer.running.from_store import read_results
 from designer.running.lookup import NotStoredError, open_sweep
@@ -145,7 +145,7 @@ def spec_for(
     spec = kind_named(demosaicker).suited(spec).anchored(root or Path(), confined=bool(root))
     for key in ("images", "test") if heir_of else ():
         if kept.get(key) not in (None, "same", *NAMES) and not Path(kept[key]).exists():
-            lost = [name for name in Scenes.model_fields if kept.get(name)] if key == "images" else []
+            lost = [name for name in SceneSettings.model_fields if kept.get(name)] if key == "images" else []
             again = f", with {', '.join(f'{name} = {kept[name]}' for name in lost)} again" * bool(lost)
             raise InputError(
                 f"{kept[key]}: the camera's scenes are not here. Give their folder as --{key}{again}."
@@ -156,7 +156,7 @@ def spec_for(
 def warn_of_dropped_sensor(camera: Camera, typed: Mapping[str, Any]) -> None:
     """Say so if a camera was made for a sensor that the typed settings do not speak of."""
     left = camera.made_for.left_by(typed)
-    if keys := [key for key in Sensors.model_fields if any(left.get(key, ()))]:
+    if keys := [key for key in SensorSettings.model_fields if any(left.get(key, ()))]:
         warn(
             f"{camera.source} was made for a sensor with {', '.join(keys)}, which this command leaves out. "
             "To start from its own condition, add --inherit, or use cfa compare."

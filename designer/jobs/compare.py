@@ -11,16 +11,16 @@ from cfa.patterns.tiles import format_channels
 from cfa.scenes.split import Split
 from designer.jobs.as_exported import LikeExport, as_exported_protocol, like_export, misfit
 from designer.jobs.cameras import CameraLike, choose_demosaicker, find_cameras, spec_for
-from designer.jobs.evaluate import Evaluation, Scored, plan_for, protocol_with
-from designer.planning.conditions import Condition
-from designer.planning.dataset import Dataset, open_scenes
-from designer.planning.plan import SweepPlan
-from designer.planning.spec import Spec
+from designer.jobs.evaluate import Evaluation, PatternScore, plan_for, protocol_with
+from designer.planning.conditions.condition import Condition
+from designer.planning.scenes.dataset import Dataset, open_scenes
+from designer.planning.specs.spec import Spec
+from designer.planning.sweeps.plan import SweepPlan
 from designer.progress import Progress, job_count, silent
 from designer.reporting.comparison_page import comparison_page
-from designer.scoring.bench import Bench
 from designer.scoring.camera import Camera
 from designer.scoring.comparison import Margin
+from designer.scoring.context import ScoringContext
 from designer.scoring.demosaickers.kinds import DemosaickerChoice, kind_named
 from designer.scoring.demosaickers.linear import LMMSE
 from designer.scoring.fit import FitSetup, fit
@@ -108,32 +108,32 @@ def compare_cameras(
                 f"the demosaicker of {camera.source} does not fit {condition.label}: they differ in {what}."
             )
 
-    bench = Bench.of(plan, job_count(jobs), progress)
-    setup = FitSetup(choice, condition, bench)
+    context = ScoringContext.of(plan, job_count(jobs), progress)
+    setup = FitSetup(choice, condition, context)
     notes = [_note_on_condition(cameras[0], settings, condition)]
     if as_exported:
         alike = like_export(cameras[first_kept], patterns, setup, job_count(jobs), root, for_its_sensor=False)
-        cameras[first_kept], setup, bench = alike.export, alike.setup, alike.scoring
+        cameras[first_kept], setup, context = alike.export, alike.setup, alike.scoring
         notes.append(_note_on_kernels(cameras, are_kept, alike))
-    notes += _notes_on_scenes_seen(cameras, are_kept, demosaicker, bench.dataset)
+    notes += _notes_on_scenes_seen(cameras, are_kept, demosaicker, context.dataset)
 
     requests = [
         setup.request(camera.pattern) for camera, kept in zip(cameras, are_kept, strict=True) if not kept
     ]
-    fitted = iter(fit(requests, setup.bench, demosaicker))
+    fitted = iter(fit(requests, setup.context, demosaicker))
     cases = [
         Case(camera if kept else next(fitted), condition)
         for camera, kept in zip(cameras, are_kept, strict=True)
     ]
-    scores = score_beside_linear(cases, bench, demosaicker)
+    scores = score_beside_linear(cases, context, demosaicker)
 
     results = []
     for camera, is_kept, scored in zip(cameras, are_kept, scores, strict=True):
         own = (
             DemosaickerChoice.of(demosaicker, camera.demosaickers[demosaicker].settings) if is_kept else None
         )
-        protocol = protocol_with(own or setup.choice, bench, condition)
-        results.append(Scored.of(scored, as_exported_protocol(protocol) if as_exported else protocol))
+        protocol = protocol_with(own or setup.choice, context, condition)
+        results.append(PatternScore.of(scored, as_exported_protocol(protocol) if as_exported else protocol))
     sources = [camera.source for camera in cameras]
     names = Evaluation(results, sources).names
     differences = [other.lead_over(scores[0], names[0]) for other in scores[1:]]

@@ -25,12 +25,12 @@ from cfa.patterns.tiles import RGB, Pixels, Shape, in_whole_cells, parse_shape
 from designer.exports.bundle import read_export
 from designer.exports.phase import from_tile_start, letters_of, parse_origin, phase_of
 from designer.jobs.frame_lamp import for_lamp
-from designer.planning.spec import Spec
+from designer.planning.specs.spec import Spec
 from designer.progress import job_count
 from designer.scoring.camera import Camera
 from designer.scoring.demosaickers.base import Demosaicker
 from designer.scoring.demosaickers.kinds import kind_named
-from designer.scoring.demosaickers.linear import Linear
+from designer.scoring.demosaickers.linear import LinearDemosaicker
 
 
 def demosaic(
@@ -132,7 +132,9 @@ def demosaic(
     return image
 
 
-def _mode(name: str, given: int | None, notes: Mapping[str, Any], export: str, exported: Linear) -> int:
+def _mode(
+    name: str, given: int | None, notes: Mapping[str, Any], export: str, exported: LinearDemosaicker
+) -> int:
     modes, recorded = exported.sensor.binning, notes.get("binning", 1 if notes else None)
     if given and recorded and given != recorded:
         raise InputError(f"{name} was taken with binning {recorded}, which contradicts --binning {given}.")
@@ -169,7 +171,9 @@ def _to_exposure_of(
     )
 
 
-def _warn_of_guesses(name: str, frame: Frame, no_noise: bool, no_light: bool, exported: Linear) -> None:
+def _warn_of_guesses(
+    name: str, frame: Frame, no_noise: bool, no_light: bool, exported: LinearDemosaicker
+) -> None:
     if no_noise and len(exported.sensor.electrons) > 1:
         warn(f"{name} does not record its electrons, so the most are assumed. Say it with --electrons.")
     elif no_noise and np.ptp(exported.sensor.noise):
@@ -184,7 +188,7 @@ def _warn_of_guesses(name: str, frame: Frame, no_noise: bool, no_light: bool, ex
         )
 
 
-def _warn_if_off_scale(name: str, signal: Pixels, exported: Linear) -> None:
+def _warn_if_off_scale(name: str, signal: Pixels, exported: LinearDemosaicker) -> None:
     is_summed = not (exported.sensor.light or exported.sensor.levels[0].exposure.is_scale_free)
     most = 255 * max(1, exported.pattern.tile.sum(axis=2).max() * is_summed)
     if (share := np.mean(signal[::7] > 1.25 * most)) > 0.05:
@@ -214,7 +218,7 @@ def _warn_of_differences(
     frame: Frame,
     notes: Mapping[str, Any],
     export: str,
-    exported: Linear,
+    exported: LinearDemosaicker,
 ) -> None:
     for note in frame.notes:
         warn(f"{name}: {note}")

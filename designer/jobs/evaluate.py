@@ -17,16 +17,16 @@ from designer.jobs.cameras import (
     spec_for,
     warn_of_dropped_sensor,
 )
-from designer.planning.conditions import Condition, by_condition
-from designer.planning.dataset import open_scenes, protocol_of, suited_to
-from designer.planning.designs import Design, expand_designs
-from designer.planning.objects import as_text
+from designer.planning.conditions.condition import Condition, by_condition
 from designer.planning.pattern_lookup import fitted_to, warn_if_blind
-from designer.planning.plan import Group, SweepPlan, check_groups
-from designer.planning.spec import Spec
+from designer.planning.scenes.dataset import open_scenes, protocol_of, suited_to
+from designer.planning.specs.python_values import as_text
+from designer.planning.specs.spec import Spec
+from designer.planning.sweeps.designs import Design, expand_designs
+from designer.planning.sweeps.plan import Group, SweepPlan, check_groups
 from designer.progress import Progress, job_count, silent
-from designer.scoring.bench import Bench
 from designer.scoring.camera import Camera
+from designer.scoring.context import ScoringContext
 from designer.scoring.demosaickers.kinds import DemosaickerChoice
 from designer.scoring.score import Score, fit_and_score
 from objectives.palettes import placed
@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Scored:
+class PatternScore:
     """One pattern under one condition. ``per_image`` has the measured scores by the scene's name."""
 
     name: str
@@ -47,9 +47,9 @@ class Scored:
     per_image: Sequence[tuple[str, Mapping[str, float]]]
 
     @classmethod
-    def of(cls, score: Score, protocol: Mapping[str, Any]) -> "Scored":
+    def of(cls, score: Score, protocol: Mapping[str, Any]) -> "PatternScore":
         camera, condition = score.case.camera, score.case.condition
-        scene_names = [scene.name for scene in score.bench.split.test]
+        scene_names = [scene.name for scene in score.context.split.test]
         per_image = list(zip(scene_names, score.per_image, strict=True))
         return cls(
             camera.pattern.name, condition.label, protocol, score.predicted | score.measured, per_image
@@ -60,7 +60,7 @@ class Scored:
 class Evaluation:
     """``sources`` has what the user called each result's pattern."""
 
-    results: Sequence[Scored]
+    results: Sequence[PatternScore]
     sources: Sequence[str] = ()
 
     @property
@@ -167,18 +167,20 @@ def score_cameras(
             sources.append(next(ranked, "") or pattern.name)
             choice.kind.check(requests[-1])
 
-    bench = Bench.of(plan, jobs, progress)
+    context = ScoringContext.of(plan, jobs, progress)
     for camera in cameras:
-        if split.folds and camera.provenance.filters_designed_on.test_scenes_in(bench.dataset):
+        if split.folds and camera.provenance.filters_designed_on.test_scenes_in(context.dataset):
             warn(f"{camera.source} was made on these scenes. The folds hide them from its demosaicker only.")
-    scores = fit_and_score(requests, bench, choice.name)
-    results = [Scored.of(scored, protocol_with(choice, bench, scored.case.condition)) for scored in scores]
+    scores = fit_and_score(requests, context, choice.name)
+    results = [
+        PatternScore.of(scored, protocol_with(choice, context, scored.case.condition)) for scored in scores
+    ]
     return Evaluation(results, sources)
 
 
-def protocol_with(choice: DemosaickerChoice, bench: Bench, condition: Condition) -> dict[str, Any]:
+def protocol_with(choice: DemosaickerChoice, context: ScoringContext, condition: Condition) -> dict[str, Any]:
     """Return the protocol of a score outside a sweep, where no filter is off by a tolerance."""
-    protocol = protocol_of(bench.spec, bench.dataset, condition) | choice.protocol(condition)
+    protocol = protocol_of(context.spec, context.dataset, condition) | choice.protocol(condition)
     del protocol["tolerance"]
     return protocol
 

@@ -15,8 +15,8 @@ from designer.exports.masks import Die
 from designer.judging.compliance import against_limit, worst_misses
 from designer.judging.ranking import Run
 from designer.judging.verdict import Standing
-from designer.planning.manifest import Manifest
 from designer.planning.pattern_lookup import is_run_id
+from designer.planning.sweeps.manifest import Manifest
 from designer.reporting.results import Results
 from designer.running.from_store import read_results
 from designer.running.lookup import open_sweep

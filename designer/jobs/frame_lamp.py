@@ -11,8 +11,8 @@ from cfa.camera.light import Light
 from cfa.errors import InputError, warn
 from cfa.formats.tables.curve_source import CurveSource
 from cfa.formats.tables.reader import read_as_stored
-from designer.planning.lamps import built_in_lamp_of, typed_lamps, under_lamp
-from designer.planning.lighting import is_lamp_file
+from designer.planning.conditions.lamps import built_in_lamp_of, typed_lamps, under_lamp
+from designer.planning.curves.lighting import is_lamp_file
 from designer.scoring.camera import Camera
 from designer.scoring.demosaickers.base import Demosaicker
 from designer.scoring.demosaickers.white_balanced import WhiteBalanced

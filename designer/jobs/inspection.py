@@ -26,9 +26,9 @@ from cfa.scenes.brightness import peak_of, warn_of_levels
 from cfa.scenes.folders import FilesWarning, channels_of
 from cfa.scenes.samples import NAMES
 from cfa.scenes.scene import Scene
-from designer.planning.dataset import scenes_at, warn_of_kinds
-from designer.planning.sensor_curves import sensor_curves
-from designer.planning.spec import Spec
+from designer.planning.curves.sensor_curves import sensor_curves
+from designer.planning.scenes.dataset import scenes_at, warn_of_kinds
+from designer.planning.specs.spec import Spec
 from designer.progress import Progress, silent
 
 _TABLES = (".csv", ".tsv", ".txt", ".json", *WORKBOOKS)

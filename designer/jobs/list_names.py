@@ -7,7 +7,7 @@ from cfa.errors import InputError
 from cfa.patterns.catalogue import CATALOGUE
 from designer.planning import plugins
 from designer.planning.pattern_lookup import brief
-from designer.planning.spec_files import PRESETS, preset_names
+from designer.planning.specs.spec_files import PRESETS, preset_names
 from designer.scoring.demosaickers.kinds import KINDS
 
 

@@ -24,13 +24,13 @@ from cfa.scenes.bands import Bands
 from cfa.scenes.brightness import peak_of, warn_of_levels
 from cfa.scenes.folders import channels_of, find_image
 from designer.jobs.cameras import CameraLike, one_camera
-from designer.planning.conditions import expand_conditions
-from designer.planning.fields import as_list
-from designer.planning.lamps import built_in_lamp_of, typed_lamps
+from designer.planning.conditions.condition import expand_conditions
+from designer.planning.conditions.lamps import built_in_lamp_of, typed_lamps
 from designer.planning.pattern_lookup import fitted_to
-from designer.planning.scene_settings import READING_KEYS
-from designer.planning.sensor_settings import CURVE_FILES, Sensors
-from designer.planning.spec import Spec
+from designer.planning.specs.fields import as_list
+from designer.planning.specs.scene_settings import READING_KEYS
+from designer.planning.specs.sensor_settings import CURVE_FILES, SensorSettings
+from designer.planning.specs.spec import Spec
 from designer.scoring.camera import Camera
 from designer.scoring.shot import Shot
 
@@ -54,7 +54,7 @@ def mosaic(
     ``[scenes]`` that say how to read a file. They override the sensor of an export, a run or a sweep.
     The frame has noise only if ``noise``, ``shot`` or ``electrons`` is given, or with ``inherit``.
     """
-    for key in settings.keys() - {*Sensors.model_fields, *READING_KEYS}:
+    for key in settings.keys() - {*SensorSettings.model_fields, *READING_KEYS}:
         raise TypeError(f"mosaic() got an unexpected keyword argument {key!r}")
     reading = (
         Spec().overridden({key: settings.pop(key, None) for key in READING_KEYS}).anchored(Path()).reading
@@ -142,7 +142,9 @@ def _one_level(camera: Camera, typed: Mapping[str, Any], inherit: bool, channels
     own, sensor = camera.lmmse, camera.lmmse.sensor
     asked = {key: value for key, value in typed.items() if value or key not in _NOISES}
     kept = {
-        key: axis[0] for key, axis in camera.made_for.left_by(asked).items() if key in Sensors.model_fields
+        key: axis[0]
+        for key, axis in camera.made_for.left_by(asked).items()
+        if key in SensorSettings.model_fields
     }
     for key, pick in (("noise", min), ("electrons", max), ("illuminant", itemgetter(slice(1)))):
         kept |= {key: [pick(as_list(kept[key]))]} if key in kept else {}

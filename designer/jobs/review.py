@@ -19,11 +19,11 @@ from designer.jobs.compare import shared_plan
 from designer.jobs.evaluate import protocol_with
 from designer.jobs.results import results
 from designer.jobs.review_records import log_review, opening_store, resumable_journal
-from designer.planning.baselines import usual_rival
-from designer.planning.conditions import Condition
-from designer.planning.dataset import Dataset, open_scenes
-from designer.planning.seen_scenes import SeenScenes
-from designer.planning.spec import Spec
+from designer.planning.conditions.condition import Condition
+from designer.planning.scenes.dataset import Dataset, open_scenes
+from designer.planning.scenes.seen_scenes import SeenScenes
+from designer.planning.specs.spec import Spec
+from designer.planning.sweeps.baselines import usual_rival
 from designer.progress import Progress, job_count, silent
 from designer.reporting.recommendation import Reviewed
 from designer.reporting.review import Review
@@ -32,14 +32,14 @@ from designer.reviewing.assessment import assess
 from designer.reviewing.decision import Evidence
 from designer.reviewing.manufacture import Spreads
 from designer.reviewing.pair import Pair
-from designer.running.lifecycle import Means
+from designer.running.lifecycle import Resources
 from designer.running.stored_cameras import layout_as_given, patterns_beside
-from designer.scoring.bench import Bench
 from designer.scoring.camera import Camera
+from designer.scoring.context import ScoringContext
 from designer.scoring.demosaickers.kinds import DemosaickerChoice, firmware_kind_for, kind_named
 from designer.scoring.demosaickers.linear import LMMSE
 from designer.scoring.fit import FitSetup
-from designer.workers.crew import OnWorkers
+from designer.workers.work_runner import OnWorkers
 from objectives.settings import Settings
 from tracking.errors import TrackingError
 from tracking.location import Location
@@ -93,14 +93,14 @@ def review(
     """
     if report and (Path(report).is_dir() or any(parent.is_file() for parent in Path(report).parents)):
         raise InputError(f"{report}: the report must be a file that can be written, such as review.html.")
-    means = Means(Location.of(tracking_uri), job_count(jobs), scheduler, progress)
+    resources = Resources(Location.of(tracking_uri), job_count(jobs), scheduler, progress)
     wanted = results(tracking_uri=tracking_uri) if source is None else source
     ours = one_camera(wanted, tracking_uri, sweeps_first=True)
     rival = None if against is None else find_rival(against, ours, tracking_uri)
     if isinstance(source, Camera) and source.run_id:  # It stands for its run, and needs no store.
         ours = replace(ours, run_id=None, demosaickers={})
     settings |= {"worthwhile": worthwhile, "unseen": unseen}
-    finished, page = review_camera(ours, rival, settings, demosaicker, means, wants_page=bool(report))
+    finished, page = review_camera(ours, rival, settings, demosaicker, resources, wants_page=bool(report))
     if report:
         write_whole(Path(report), page)
     return finished
@@ -129,7 +129,7 @@ def review_camera(
     rival: Camera | None,
     settings: Mapping[str, Any],
     demosaicker: str | None,
-    means: Means,
+    resources: Resources,
     wants_page: bool,
     root: Path | None = None,
 ) -> tuple[Review, bytes]:
@@ -145,20 +145,26 @@ def review_camera(
     choice = choose_demosaicker(kind, typed, ours)
     spec = spec_for(kind, typed, ours, root)
     split = open_scenes(spec, root)
-    rival = rival or _usual_rival(ours, spec, split, means.location)
+    rival = rival or _usual_rival(ours, spec, split, resources.location)
     plan = shared_plan([ours, rival], spec, split)
     condition, patterns = plan.groups[0].condition, plan.groups[0].baselines
     ours = replace(ours, pattern=patterns[0])
     _refuse_early(choice, condition, patterns)
 
     key = [condition.digest, kind, *(pattern.tile.tolist() for pattern in patterns)]
-    with closing(means.pool()) as pool, resumable_journal(key) as journal, threadpoolctl.threadpool_limits(1):
-        bench = replace(Bench.of(plan, means.jobs, means.progress), crew=OnWorkers(pool, journal))
+    with (
+        closing(resources.pool()) as pool,
+        resumable_journal(key) as journal,
+        threadpoolctl.threadpool_limits(1),
+    ):
+        context = replace(
+            ScoringContext.of(plan, resources.jobs, resources.progress), runner=OnWorkers(pool, journal)
+        )
         kernels = _kernels_to_judge(
-            ours, patterns, FitSetup(choice, condition, bench), typed, means.jobs, root
+            ours, patterns, FitSetup(choice, condition, context), typed, resources.jobs, root
         )
         pool.start(None)
-        store = opening_store(means.location) if ours.run_id else None
+        store = opening_store(resources.location) if ours.run_id else None
         pair = Pair.of(kernels.ours, patterns[1], kernels.setup, condition, kernels.scoring)
         protocol = protocol_with(kernels.setup.choice, kernels.scoring, condition) | spreads.model_dump()
         finished = Review(
@@ -211,7 +217,7 @@ class _Kernels:
 
     ours: Camera
     setup: FitSetup
-    scoring: Bench
+    scoring: ScoringContext
     is_rival_fitted_alike: bool = True
     refitted_for: str | None = None
 
@@ -228,7 +234,7 @@ def _kernels_to_judge(
     jobs: int,
     root: Path | None,
 ) -> _Kernels:
-    anew = _Kernels(replace(ours, demosaickers={}), setup, setup.bench)
+    anew = _Kernels(replace(ours, demosaickers={}), setup, setup.context)
     if (own := ours.demosaickers.get(setup.choice.name)) is None:
         return anew
     changed = [key for key, value in own.settings.items() if typed.get(key) not in (None, value)]

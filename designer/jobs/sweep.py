@@ -4,14 +4,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from designer.planning.manifest import new_sweep_id
-from designer.planning.objects import document_as_text
-from designer.planning.plan import make_plan
-from designer.planning.spec import Spec
-from designer.planning.spec_files import read_spec
+from designer.planning.specs.python_values import document_as_text
+from designer.planning.specs.spec import Spec
+from designer.planning.specs.spec_files import read_spec
+from designer.planning.sweeps.manifest import new_sweep_id
+from designer.planning.sweeps.plan import make_plan
 from designer.progress import Progress, job_count, silent
 from designer.reporting.results import Results
-from designer.running.lifecycle import Means, run_plan
+from designer.running.lifecycle import Resources, run_plan
 from designer.running.lookup import find_manifest
 from tracking.location import Location
 
@@ -30,13 +30,13 @@ def sweep(
     ``settings`` override keys by their bare names, such as ``images="photos"`` or ``noise=[0, 4]``.
     ``images`` and ``test`` may be lists of arrays.
     """
-    means = Means(Location.of(tracking_uri), job_count(jobs), scheduler, progress)
+    resources = Resources(Location.of(tracking_uri), job_count(jobs), scheduler, progress)
     if isinstance(spec, Mapping):
         parsed, source = Spec.parse(document_as_text(spec)), ""
     else:
         parsed, source = read_spec(spec), str(spec)
     plan = make_plan(parsed.overridden(settings).anchored(Path()), source)
-    return run_plan(plan, new_sweep_id(), means)
+    return run_plan(plan, new_sweep_id(), resources)
 
 
 def design(objective: str = "lmmse", **settings: Any) -> Results:
@@ -53,6 +53,6 @@ def resume(
     progress: Progress = silent,
 ) -> Results:
     """Continue a sweep, the latest by default. It ends with the candidates of an uninterrupted one."""
-    means = Means(Location.of(tracking_uri), job_count(jobs), scheduler, progress)
-    earlier = find_manifest(means.location, sweep)
-    return run_plan(make_plan(Spec.stored(earlier.spec)), earlier.sweep_id, means, earlier)
+    resources = Resources(Location.of(tracking_uri), job_count(jobs), scheduler, progress)
+    earlier = find_manifest(resources.location, sweep)
+    return run_plan(make_plan(Spec.stored(earlier.spec)), earlier.sweep_id, resources, earlier)

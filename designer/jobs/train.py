@@ -10,14 +10,14 @@ from cfa.errors import InputError, warn
 from designer.exports.bundle import export_files
 from designer.exports.folder import check_free, write_folder
 from designer.jobs.cameras import CameraLike, choose_demosaicker, one_camera, spec_for, warn_of_dropped_sensor
-from designer.jobs.evaluate import Evaluation, Scored, plan_for, protocol_with
-from designer.planning.dataset import Dataset, open_scenes
-from designer.planning.lamps import lamps_to_check
-from designer.planning.plan import refuse_clipping
-from designer.planning.spec import Spec
+from designer.jobs.evaluate import Evaluation, PatternScore, plan_for, protocol_with
+from designer.planning.conditions.lamps import lamps_to_check
+from designer.planning.scenes.dataset import Dataset, open_scenes
+from designer.planning.specs.spec import Spec
+from designer.planning.sweeps.plan import refuse_clipping
 from designer.progress import Progress, job_count, silent
-from designer.scoring.bench import Bench
 from designer.scoring.camera import Camera
+from designer.scoring.context import ScoringContext
 from designer.scoring.demosaickers.kinds import kind_named
 from designer.scoring.fit import fit
 from designer.scoring.score import fit_and_score
@@ -62,15 +62,15 @@ def train(
     kind.check(request)
 
     # The folder is checked before the long fit, by the files of a quick one.
-    bench = Bench.of(plan, workers, progress)
+    context = ScoringContext.of(plan, workers, progress)
     record: dict[str, Any] = {"name": request.pattern.name, "condition": condition.label}
-    (linear,) = fit([request], bench)
+    (linear,) = fit([request], context)
     names = export_files(linear, record | {"metrics": {}, "protocol": condition.protocol})
     check_free(Path(out), map(Path, names), force)
 
-    (score,) = fit_and_score([request], bench, demosaicker)
-    scored = Scored.of(score, protocol_with(choice, bench, condition))
-    camera = _with_origin_of(given, score.case.camera, bench.dataset)
+    (score,) = fit_and_score([request], context, demosaicker)
+    scored = PatternScore.of(score, protocol_with(choice, context, condition))
+    camera = _with_origin_of(given, score.case.camera, context.dataset)
     origin = camera.provenance.model_dump(include={"run_id", "sweep_id", "family"}, exclude_none=True)
     record |= origin | {"metrics": scored.metrics, "protocol": scored.protocol}
     under_lamps = lamps_to_check(condition).sensor if condition.dyes else None

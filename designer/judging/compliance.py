@@ -6,12 +6,12 @@ from dataclasses import replace
 
 from cfa.scores.checks import Check, lamp_checks
 from cfa.scores.figures import FIGURES
-from designer.planning.protocol import Protocol
+from designer.planning.conditions.protocol import ScoreProtocol
 
 _MOST_DECIMALS = 6
 
 
-def checks(metrics: Mapping[str, float], protocol: Protocol) -> list[Check]:
+def checks(metrics: Mapping[str, float], protocol: ScoreProtocol) -> list[Check]:
     """Return the result of every limit that must hold under lamps."""
     return lamp_checks(metrics, protocol.lamps, protocol.requirements)
 
@@ -26,7 +26,7 @@ def against_limit(check: Check) -> str:
     return f"{figure.text(check.value)} against {figure.text(check.limit)}"
 
 
-def in_brief(some: Iterable[Check], protocol: Protocol) -> str:
+def in_brief(some: Iterable[Check], protocol: ScoreProtocol) -> str:
     """Name checks, such as ``SNR10 under D65 and A; signals``. A figure with one limit needs no lamp."""
     phrases = []
     for figure, of_figure in itertools.groupby(some, lambda check: check.figure):
@@ -38,7 +38,7 @@ def in_brief(some: Iterable[Check], protocol: Protocol) -> str:
     return "; ".join(phrases)
 
 
-def worst_misses(metrics: Mapping[str, float], protocol: Protocol, most: int | None = None) -> str:
+def worst_misses(metrics: Mapping[str, float], protocol: ScoreProtocol, most: int | None = None) -> str:
     """Name the requirements that are missed, worst first, each under the lamp where it is missed most."""
     missed = [check for check in checks(metrics, protocol) if check.is_missed]
     worst_by_figure: dict[str, Check] = {}
@@ -48,7 +48,7 @@ def worst_misses(metrics: Mapping[str, float], protocol: Protocol, most: int | N
     return listed([f"{in_brief([check], protocol)} ({against_limit(check)})" for check in worst])
 
 
-def hardest_pair(metrics: Mapping[str, float], protocol: Protocol) -> tuple[str, str] | None:
+def hardest_pair(metrics: Mapping[str, float], protocol: ScoreProtocol) -> tuple[str, str] | None:
     """Return the two classes of signals that need the most light to be told apart."""
     pairs = itertools.combinations(protocol.signal_classes, 2)
     names = {pair: FIGURES["signal_electrons"].between(*pair).name for pair in pairs}

@@ -15,8 +15,8 @@ from cfa.patterns.tiles import RGB, RGB_NIR, Channels
 from cfa.scores.checks import MAX_SNR10, max_snr10_check
 from cfa.scores.figures import RATIO
 from cfa.scores.metrics import cpsnr
-from designer.planning.baselines import BEST_DYES_NAMES
-from designer.planning.protocol import Protocol
+from designer.planning.conditions.protocol import ScoreProtocol
+from designer.planning.sweeps.baselines import BEST_DYES_NAMES
 from designer.scoring.comparison import Margin, NetworkCheck, pareto_front
 from objectives.palettes import AS_GIVEN
 from search.free import FREE
@@ -91,9 +91,9 @@ class Ranking:
     baselines_lead: Margin | None = None
 
     @cached_property
-    def terms(self) -> Protocol:
+    def terms(self) -> ScoreProtocol:
         """The ``protocol``, with a field for each key."""
-        return Protocol.read(self.protocol)
+        return ScoreProtocol.read(self.protocol)
 
     @cached_property
     def pattern(self) -> Pattern | None:

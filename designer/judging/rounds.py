@@ -8,14 +8,14 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from cfa.errors import InputError
-from designer.judging.found import Found, found_at
+from designer.judging.found_pattern import FoundPattern, found_at
 from designer.judging.ranking import Run
 from designer.judging.verdict import Standing
-from designer.planning.conditions import Condition
-from designer.planning.entries import Entry
+from designer.planning.conditions.condition import Condition
 from designer.planning.pattern_lookup import brief
-from designer.planning.plan import SweepPlan
-from designer.scoring.candidates import Outcome
+from designer.planning.sweeps.entries import Entry
+from designer.planning.sweeps.plan import SweepPlan
+from designer.scoring.candidates import TaskResult
 from designer.scoring.score import over_rounds
 from designer.workers.journal import Journal
 
@@ -27,10 +27,10 @@ class Folds:
         self, plan: SweepPlan, journal: Journal, entries: Iterable[Entry], keys: Mapping[str, str]
     ) -> None:
         self._plan, self._keys = plan, keys
-        self._stand_ins: dict[str, Found] = {}
+        self._stand_ins: dict[str, FoundPattern] = {}
         self._runs: dict[tuple[int, str], dict[str, Run]] = defaultdict(dict)
         for entry in sorted(entries, key=lambda entry: entry.number):
-            group, outcome = plan.groups[entry.group], Outcome.from_record(journal[entry.key])
+            group, outcome = plan.groups[entry.group], TaskResult.from_record(journal[entry.key])
             label, design = (
                 group.condition.label,
                 None if entry.design is None else group.designs[entry.design],
@@ -55,7 +55,7 @@ class Folds:
         found = [twin.metrics for twin in twins if twin and not twin.error]
         return over_rounds(found, condition, self._plan.split) if len(found) == len(twins) else {}
 
-    def stand_ins(self, run: Run, standing: Standing) -> list[Found]:
+    def stand_ins(self, run: Run, standing: Standing) -> list[FoundPattern]:
         """Return each fold's pattern for a measured run: the one that it chooses by the same rule."""
         chosen, is_simplest = [], run not in standing.leaders
         for fold, runs in enumerate(self._each_fold(run.condition), 1):

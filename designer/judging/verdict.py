@@ -13,7 +13,7 @@ from cfa.scores.figures import FIGURES, RATIO, scores_by_step
 from cfa.scores.metrics import cpsnr
 from designer.judging.compliance import worst_misses
 from designer.judging.ranking import NEAR_DB, TIE_DB, Ranking, Run, minimises_error, training_lead
-from designer.judging.requirements import (
+from designer.judging.verdict_on_limits import (
     how_it_stands,
     missed_limits,
     passed_over,

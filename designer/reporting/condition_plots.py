@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from designer.judging.sections import Section
+from designer.judging.leaders import JudgedCondition
 from designer.reporting.canvas import figure, legend_below
 from designer.reporting.light_plots import plot_by_step
 
 
-def section_plots(section: Section) -> bytes:
+def section_plots(section: JudgedCondition) -> bytes:
     content = io.BytesIO()
     with figure(content, 2, 2, (10.5, 7.4)) as axes:
         _convergence(axes[0], section)
@@ -21,7 +21,7 @@ def section_plots(section: Section) -> bytes:
     return content.getvalue()
 
 
-def _convergence(axes: Any, section: Section) -> None:
+def _convergence(axes: Any, section: JudgedCondition) -> None:
     axes.set(title="Convergence of each design's best", xlabel="iteration", ylabel="loss")
     curves = [leader for leader in section.leaders if leader.found.history][:8]
     for leader in curves:
@@ -42,8 +42,8 @@ def _convergence(axes: Any, section: Section) -> None:
     legend_below(axes)
 
 
-def _against_noise(axes: Any, section: Section) -> None:
-    models = section.winner.score.bench.dataset.under(section.condition)
+def _against_noise(axes: Any, section: JudgedCondition) -> None:
+    models = section.winner.score.context.dataset.under(section.condition)
     scenes = "training" if models.test is models.train else "test"
     axes.set(
         title="Error against noise, demosaicker refitted",
@@ -67,12 +67,12 @@ def _against_noise(axes: Any, section: Section) -> None:
     legend_below(axes)
 
 
-def _against_levels(axes: Any, section: Section) -> None:
+def _against_levels(axes: Any, section: JudgedCondition) -> None:
     axes.set(title="Score at each level", ylabel="CPSNR in dB")
     plot_by_step(axes, section, {})
 
 
-def _front(axes: Any, section: Section, metric: str, label: str) -> None:
+def _front(axes: Any, section: JudgedCondition, metric: str, label: str) -> None:
     standing = section.standing
     axes.set(title=f"Pareto front: error against {label}", xlabel=label, ylabel="training MSE")
     for name, runs, style in (

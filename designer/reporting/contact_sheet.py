@@ -6,7 +6,7 @@ from pathlib import Path
 from PIL import Image, ImageDraw, ImageFont
 
 from cfa.patterns.pictures import png_bytes, tile_picture
-from designer.judging.sections import Section
+from designer.judging.leaders import JudgedCondition
 from designer.reporting.gallery import CROP, ZOOM, Strip
 
 _CELL = CROP * ZOOM
@@ -14,7 +14,7 @@ _PITCH = _CELL + 24
 _ROW = 2 * _CELL + 100
 
 
-def contact_sheet(sections: Sequence[Section], galleries: Sequence[Sequence[Strip]]) -> bytes:
+def contact_sheet(sections: Sequence[JudgedCondition], galleries: Sequence[Sequence[Strip]]) -> bytes:
     import matplotlib
 
     face = Path(matplotlib.get_data_path()) / "fonts" / "ttf" / "DejaVuSans.ttf"

@@ -14,8 +14,8 @@ from cfa.patterns.pictures import scene_colours, tile_picture, zone_plate
 from cfa.patterns.tiles import RGB_NIR, Pixels
 from cfa.scores.metrics import inside
 from cfa.scores.perceptual import centre
-from designer.judging.sections import Section
-from designer.planning.conditions import Condition
+from designer.judging.leaders import JudgedCondition
+from designer.planning.conditions.condition import Condition
 from designer.scoring.score import Score
 from designer.scoring.shot import Shot
 
@@ -38,12 +38,16 @@ def strips(shown: Sequence[Score]) -> list[Strip]:
     Hardness is summed over all the shown patterns, so that the choice favours none of them. In a large
     scene only the centre is searched. The hardest region is shown in the worst light too.
     """
-    found, bench, binning = [_zone_plates(shown)], shown[0].bench, shown[0].case.condition.sensor.binning[0]
+    found, context, binning = (
+        [_zone_plates(shown)],
+        shown[0].context,
+        shown[0].case.condition.sensor.binning[0],
+    )
     hardness = np.sum([[scores["measured_mse"] for scores in each.per_image] for each in shown], axis=0)
     best, *worst = _extremes(shown[0].case.condition.sensor).items()
     for index in np.argsort(-hardness)[:_CROPS].tolist():
-        scene, shot = bench.split.test[index], shot_of(shown[0], index)
-        border = -(-bench.spec.score.border // binning)
+        scene, shot = context.split.test[index], shot_of(shown[0], index)
+        border = -(-context.spec.score.border // binning)
         truth, *estimates = (inside(image, border) for image in views(shot, shown))
         error = sum(np.einsum("yxc,yxc->yx", estimate - truth, estimate - truth) for estimate in estimates)
         peak = np.unravel_index(
@@ -83,7 +87,7 @@ def _strips(title: str, shot: Shot, crops: Sequence[Pixels]) -> list[Strip]:
     ]
 
 
-def run_pictures(section: Section) -> dict[str, tuple[Image.Image, Image.Image]]:
+def run_pictures(section: JudgedCondition) -> dict[str, tuple[Image.Image, Image.Image]]:
     """Return the tile and the zone plate of each shortlisted run, by its id."""
     leaders = [leader for leader in section.leaders if leader.run in section.standing.shortlist]
     _, *plates = _zone_plates([leader.score for leader in leaders]).pictures
@@ -99,15 +103,15 @@ def run_pictures(section: Section) -> dict[str, tuple[Image.Image, Image.Image]]
 
 def shot_of(score: Score, index: int) -> Shot:
     """Return the centre of one of a score's test scenes."""
-    split = score.bench.split
+    split = score.context.split
     pixels = centre(split.test[index].read()).copy()
-    return Shot(pixels, split.channels, score.case.condition, score.bench.spec.seed, index)
+    return Shot(pixels, split.channels, score.case.condition, score.context.spec.seed, index)
 
 
 def _zone_plates(shown: Sequence[Score]) -> Strip:
-    condition, bench = shown[0].case.condition, shown[0].bench
-    plate, channels = zone_plate(CROP * ZOOM * condition.sensor.binning[0]), bench.split.channels
-    shot = Shot(np.dstack([plate] * len(channels)), channels, condition, bench.spec.seed, 0)
+    condition, context = shown[0].case.condition, shown[0].context
+    plate, channels = zone_plate(CROP * ZOOM * condition.sensor.binning[0]), context.split.channels
+    shot = Shot(np.dstack([plate] * len(channels)), channels, condition, context.spec.seed, 0)
     return Strip("Zone plate", [picture(condition, image) for image in views(shot, shown)])
 
 

@@ -15,9 +15,9 @@ from cfa.patterns.bands import covers_colour, wavelengths_of
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.pictures import filter_colours, to_bytes
 from cfa.patterns.tiles import Array
-from cfa.scores.colour import Calibration
+from cfa.scores.colour import ColourCalibration
 from cfa.scores.figures import scores_by_step
-from designer.judging.sections import Section
+from designer.judging.leaders import JudgedCondition
 from designer.reporting.canvas import figure, legend_below
 
 _COLUMNS = 4
@@ -65,7 +65,7 @@ def _coloured_dyes(pattern: Pattern) -> tuple[Array, Array]:
     return dyes, colours * 0.75 / np.maximum(colours.max(axis=1, keepdims=True), 1)
 
 
-def chart_picture(calibration: Calibration, rendered: bool = True) -> Image.Image:
+def chart_picture(calibration: ColourCalibration, rendered: bool = True) -> Image.Image:
     """Draw the ColorChecker under a camera's first light, with the true colour inside each patch."""
     truth, ours = (
         to_bytes(apply_gamma(255 * colours.astype(np.float32)))
@@ -98,7 +98,7 @@ def against_light(
     return content.getvalue()
 
 
-def lead_over_range(section: Section) -> bytes | None:
+def lead_over_range(section: JudgedCondition) -> bytes | None:
     """Plot each shown pattern's lead over the real Bayer at each level of a range."""
     real = section.standing.real_bayer
     if real is None or not (reference := scores_by_step(real.metrics, section.standing.protocol)):
@@ -110,7 +110,7 @@ def lead_over_range(section: Section) -> bytes | None:
     return content.getvalue()
 
 
-def plot_by_step(axes: Any, section: Section, reference: Mapping[str, float]) -> None:
+def plot_by_step(axes: Any, section: JudgedCondition, reference: Mapping[str, float]) -> None:
     """Plot the shown patterns' CPSNR at each step, less the reference's."""
     per_mode = max(1, len(section.condition.sensor.electrons))
     for leader in section.shown:

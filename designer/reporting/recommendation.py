@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from designer.judging.compliance import against_limit, listed
-from designer.planning.protocol import Protocol
+from designer.planning.conditions.protocol import ScoreProtocol
 from designer.reviewing.assessment import Assessment
 from designer.reviewing.decision import Decision, Evidence, Gap
 from designer.reviewing.findings import Answer, Finding, LimitFinding, Outcome, SceneFinding, SpreadFinding
@@ -53,7 +53,7 @@ def recommendation_of(
         return [f"Keep {cameras.rival}: {cameras.name} {_why_not_worthwhile(lead, worthwhile)}."]
 
     if decision is Decision.UNDECIDED:
-        sentences = _too_few_scenes(cameras, lead.margin, Protocol.read(protocol), worthwhile)
+        sentences = _too_few_scenes(cameras, lead.margin, ScoreProtocol.read(protocol), worthwhile)
     elif decision is Decision.CONFIRM:
         sentences = [f"Confirm {cameras.name} before you order it: {_merits(cameras, assessment)}."]
     else:
@@ -94,7 +94,7 @@ def _why_not_worthwhile(lead: SceneFinding, worthwhile: float) -> str:
     return f"leads it by at most {lead.margin.high:.2f} dB, and a worthwhile lead is {worthwhile:g} dB"
 
 
-def _too_few_scenes(cameras: Reviewed, lead: Margin, protocol: Protocol, worthwhile: float) -> list[str]:
+def _too_few_scenes(cameras: Reviewed, lead: Margin, protocol: ScoreProtocol, worthwhile: float) -> list[str]:
     scenes = "1 test scene is" if lead.images == 1 else f"{lead.images} test scenes are"
     headline = (
         f"Do not order {cameras.name} yet: it is {gap_in_words(lead.db)} {cameras.rival}, and {scenes} "
@@ -180,7 +180,7 @@ def _command(name: str, cameras: Reviewed, flags: str) -> str:
 
 def basis_of(evidence: Evidence, record: Mapping[str, Any]) -> str:
     """Say what a review's figures rest on: its scenes, who has seen them, and its kernels."""
-    protocol = Protocol.read(record)
+    protocol = ScoreProtocol.read(record)
     scenes = "1 test scene" if protocol.test_scenes == 1 else f"{protocol.test_scenes} test scenes"
     sentences = [f"This rests on {scenes} ({protocol.split}).", *_who_saw_scenes(evidence)]
     if protocol.is_lifted:

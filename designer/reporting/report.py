@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from cfa.scores.colour import Calibration
+from cfa.scores.colour import ColourCalibration
 from cfa.scores.metrics import cpsnr
-from designer.judging.sections import Leader, Section
+from designer.judging.leaders import JudgedCondition, Leader
 from designer.reporting.condition_plots import section_plots
 from designer.reporting.contact_sheet import contact_sheet
 from designer.reporting.gallery import Strip, strips
@@ -17,12 +17,12 @@ from designer.reporting.html import render
 from designer.reporting.light_plots import against_light, chart_picture, dye_plots, lead_over_range
 from designer.reporting.results import REPORT, Results
 from designer.reporting.spectra_plots import spectra_plots
-from designer.scoring.demosaickers.linear import Linear
+from designer.scoring.demosaickers.linear import LinearDemosaicker
 
 _MOST_CURVES = 10
 
 
-def report_files(results: Results, sections: Sequence[Section]) -> dict[str, bytes]:
+def report_files(results: Results, sections: Sequence[JudgedCondition]) -> dict[str, bytes]:
     with ThreadPoolExecutor(1) as thread:  # Scenes are decoded while the plots are drawn.
         cropped = thread.map(lambda section: strips([leader.score for leader in section.shown]), sections)
         plots = [
@@ -60,43 +60,43 @@ def plain_report(results: Results, reason: str) -> dict[str, bytes]:
     return {REPORT: render("plain.html", results=results, reason=reason).encode()}
 
 
-def _network_strips(section: Section) -> list[Strip]:
+def _network_strips(section: JudgedCondition) -> list[Strip]:
     """Show each finalist with LMMSE, and then each with its network."""
     scores = [leader.score for leader in section.finalists]
     return strips([each.linear for each in scores if each.linear] + scores) if scores else []
 
 
-def _best_of_each_family(section: Section) -> list[Leader]:
+def _best_of_each_family(section: JudgedCondition) -> list[Leader]:
     bests = {run.run_id for run in (section.standing.choice, *section.standing.family_bests.values()) if run}
     return [leader for leader in section.leaders if leader.run.run_id in bests]
 
 
 def _order(leader: Leader) -> dict[str, Any]:
     """Return the dB that each of a pattern's filters costs when it is off by its tolerance."""
-    pattern, bench, fitted = leader.pattern, leader.score.bench, leader.score.demosaicker
-    assert isinstance(fitted, Linear)
-    filters, model = fitted.filters, bench.dataset.under(leader.score.case.condition).train
+    pattern, context, fitted = leader.pattern, leader.score.context, leader.score.demosaicker
+    assert isinstance(fitted, LinearDemosaicker)
+    filters, model = fitted.filters, context.dataset.under(leader.score.case.condition).train
     costs, exact = [], cpsnr(model.error(pattern.tile, filters))
-    if bench.tolerance.amount:
+    if context.tolerance.amount:
         costs = [
             exact - cpsnr(off)
-            for off in bench.tolerance.by_filter(pattern, filters, model, leader.found.made)
+            for off in context.tolerance.by_filter(pattern, filters, model, leader.found.made)
         ]
     return {
         "leader": leader,
         "costs": costs,
         "most_sensitive": int(np.argmax(costs)) + 1 if costs else None,
-        "miss": bench.tolerance.describe(leader.found.made),
+        "miss": context.tolerance.describe(leader.found.made),
     }
 
 
-def _spectral_parts(section: Section) -> dict[str, Any]:
+def _spectral_parts(section: JudgedCondition) -> dict[str, Any]:
     """Return the shown patterns in RGB and, under an illuminant, their dye curves and ColorCheckers."""
     patterns, sensor = [leader.pattern for leader in section.shown], section.condition.sensor
     if sensor.light is None:
         return {"in_rgb": patterns, "dyes": None, "charts": [], "spectra": None}
     calibrations = [
-        Calibration.of(pattern.tile, sensor) for pattern in patterns if section.condition.is_colour
+        ColourCalibration.of(pattern.tile, sensor) for pattern in patterns if section.condition.is_colour
     ]
     return {
         "in_rgb": [sensor.light.as_rgb(pattern) if calibrations else pattern for pattern in patterns],
@@ -109,9 +109,9 @@ def _spectral_parts(section: Section) -> dict[str, Any]:
     }
 
 
-def _light_plots(sections: Sequence[Section]) -> dict[str, bytes]:
+def _light_plots(sections: Sequence[JudgedCondition]) -> dict[str, bytes]:
     """Return a plot for each set of conditions that differ only in their electrons, by what they share."""
-    series: dict[tuple[tuple[str, str], ...], list[Section]] = {}
+    series: dict[tuple[tuple[str, str], ...], list[JudgedCondition]] = {}
     counted = [section for section in sections if len(section.condition.sensor.electrons) == 1]
     for section in sorted(counted, key=lambda section: section.condition.sensor.electrons):
         others = tuple(word for word in section.condition.words if word[0] != "electrons")

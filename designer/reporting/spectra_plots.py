@@ -8,7 +8,7 @@ from cfa.patterns.bands import wavelengths_of
 from cfa.patterns.tiles import Array
 from cfa.scores.figures import FIGURES
 from cfa.scores.metrics import inside
-from designer.judging.sections import Section
+from designer.judging.leaders import JudgedCondition
 from designer.reporting.canvas import figure, legend_below
 from designer.reporting.gallery import shot_of, views
 
@@ -16,12 +16,12 @@ _PIXELS = 4
 _STRIDE = 8
 
 
-def spectra_plots(section: Section) -> bytes:
+def spectra_plots(section: JudgedCondition) -> bytes:
     content, bands = io.BytesIO(), section.condition.outputs
     nm, score = wavelengths_of(bands), section.winner.score
-    scene, shot = score.bench.split.test[0], shot_of(score, 0)
+    scene, shot = score.context.split.test[0], shot_of(score, 0)
     truth, estimate = (
-        inside(image, score.bench.spec.score.border // section.condition.sensor.binning[0])[
+        inside(image, score.context.spec.score.border // section.condition.sensor.binning[0])[
             ::_STRIDE, ::_STRIDE
         ].reshape(-1, len(bands))
         / 255.0

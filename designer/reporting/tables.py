@@ -13,7 +13,7 @@ from cfa.patterns.pattern import Pattern
 from cfa.patterns.recipe import Recipe
 from cfa.patterns.tiles import Array
 from cfa.scores.figures import COLUMNS, GAINS, REQUIRED, Figure, required_figure, scores_by_step
-from designer.planning.protocol import Protocol
+from designer.planning.conditions.protocol import ScoreProtocol
 from designer.scoring.comparison import FEWEST_IMAGES
 
 MISSES = "✗"
@@ -29,7 +29,7 @@ def columns_of(
     if protocol is None:
         return found
     # The gains give way to the engineer's figures.
-    shows_gains = Protocol.read(protocol).exposure is None
+    shows_gains = ScoreProtocol.read(protocol).exposure is None
     return [figure for figure in found if figure.is_key or (figure.name in GAINS and shows_gains)]
 
 
@@ -96,7 +96,7 @@ def lamp_cells(rows: Sequence[Mapping[str, float]], protocol: Mapping[str, Any])
 
     A table's first cell is the figure's heading, and a figure that misses its limit is marked.
     """
-    terms = Protocol.read(protocol)
+    terms = ScoreProtocol.read(protocol)
     lamps, required, tables = terms.lamps, terms.requirements, []
     for name in {**REQUIRED, **required} if lamps else ():
         figure = required_figure(name)
@@ -159,7 +159,7 @@ def protocol_cells(protocol: Mapping[str, Any]) -> dict[str, str]:
 
 
 def protocol_line(protocol: Mapping[str, Any]) -> str:
-    terms = Protocol.read(protocol)
+    terms = ScoreProtocol.read(protocol)
     spectra = f"; {terms.spectra}" if terms.spectra else ""
     return (
         f"Scenes: {terms.scenes} ({terms.train_scenes} train, {terms.test_scenes} test); "
@@ -178,7 +178,7 @@ def _text(value: Any) -> str:
 
 def folds_hint(protocol: Mapping[str, Any]) -> str:
     """Return a further line where folds would give the interval that too few held-out scenes cannot."""
-    terms = Protocol.read(protocol)
+    terms = ScoreProtocol.read(protocol)
     scenes = terms.scenes_to_fold
     if not terms.test_scenes < FEWEST_IMAGES <= scenes:
         return ""

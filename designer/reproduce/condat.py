@@ -19,10 +19,10 @@ from cfa.patterns.catalogue import CATALOGUE
 from cfa.patterns.gains import OPPONENT, chroma_gains, luminance_gain
 from cfa.patterns.pictures import scene_colours, zone_plate
 from cfa.patterns.tiles import RGB, Array, Pixels
-from designer.jobs.evaluate import Scored
+from designer.jobs.evaluate import PatternScore
 from designer.reporting.canvas import figure, picture_grid
 from designer.reporting.tables import csv_text
-from designer.reproduce.study import Figure, Reproduction, Study
+from designer.reproduce.study import PaperFigure, Reproduction, Study
 
 # The paper's mean MSE, γL and two chroma gains.
 _PUBLISHED = {
@@ -62,7 +62,7 @@ def reproduce(study: Study) -> Reproduction:
     noiseless = scored[: len(patterns)]
 
     figures = [
-        Figure(f"Table I, mean MSE: {r.name}", _PUBLISHED[r.name][0], r.metrics["measured_mse"])
+        PaperFigure(f"Table I, mean MSE: {r.name}", _PUBLISHED[r.name][0], r.metrics["measured_mse"])
         for r in noiseless
     ]
     for pattern in patterns:
@@ -70,7 +70,7 @@ def reproduce(study: Study) -> Reproduction:
         for symbol, paper, gain in zip(
             ("γL", "γC1", "γC2"), _PUBLISHED[pattern.name][1:], gains, strict=True
         ):
-            figures.append(Figure(f"{symbol}: {pattern.name}", paper, gain, 4))
+            figures.append(PaperFigure(f"{symbol}: {pattern.name}", paper, gain, 4))
     files = {
         "table-1.csv": _table(noiseless),
         "figure-5-zone-plates.png": _views(np.dstack([zone_plate(256)] * 3), filters, 4),
@@ -83,17 +83,17 @@ def reproduce(study: Study) -> Reproduction:
     return Reproduction(title, figures + _equation_26(model), noiseless[0].protocol, notes, files)
 
 
-def _equation_26(model: ErrorModel) -> list[Figure]:
+def _equation_26(model: ErrorModel) -> list[PaperFigure]:
     """Noise passes through the demosaicker like any signal, so its gain is the filters' energy."""
     filters = fit_spectral(CATALOGUE["condat-2x3"], model)[0]
     energy = np.sum(np.einsum("oc,yxcij->yxoij", OPPONENT, filters) ** 2, axis=(3, 4)).mean(axis=(0, 1))
     return [
-        Figure("Equation (26), added MSE over σ²: condat-2x3", 0.45, float(energy.mean()), 3),
-        Figure("Equation (26), % of it in luminance", 86, float(100 * energy[0] / energy.sum()), 1),
+        PaperFigure("Equation (26), added MSE over σ²: condat-2x3", 0.45, float(energy.mean()), 3),
+        PaperFigure("Equation (26), % of it in luminance", 86, float(100 * energy[0] / energy.sum()), 1),
     ]
 
 
-def _table(results: Sequence[Scored]) -> bytes:
+def _table(results: Sequence[PatternScore]) -> bytes:
     rows = [
         [image, *(round(result.per_image[index][1]["measured_mse"], 2) for result in results)]
         for index, (image, _) in enumerate(results[0].per_image)
@@ -114,7 +114,7 @@ def _views(scene: Pixels, filters: dict[str, Array], columns: int) -> bytes:
     )
 
 
-def _noise_plot(results: Sequence[Scored]) -> bytes:
+def _noise_plot(results: Sequence[PatternScore]) -> bytes:
     content = io.BytesIO()
     with figure(content, 1, 1, (6.5, 4.4)) as (axes,):
         axes.set(title="Spectral demosaicking under noise", xlabel="noise σ", ylabel="root of the mean MSE")

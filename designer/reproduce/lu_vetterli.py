@@ -21,8 +21,8 @@ from cfa.scenes.cache import survey
 from cfa.scenes.statistics import Statistics
 from designer.reporting.canvas import figure, picture_grid
 from designer.reporting.tables import csv_text
-from designer.reproduce.study import Figure, Reproduction, Study
-from designer.scoring.demosaickers.linear import Linear
+from designer.reproduce.study import PaperFigure, Reproduction, Study
+from designer.scoring.demosaickers.linear import LinearDemosaicker
 from designer.scoring.on_pixels import score_shot
 from designer.scoring.shot import Shot
 from objectives.lmmse import Lmmse
@@ -55,16 +55,16 @@ def reproduce(study: Study) -> Reproduction:
     left_out = _leave_one_out(study, model)
 
     figures = [
-        Figure("Procedure 1: iterations", 360, len(slow) - 1, 0),
-        Figure("Procedure 1: training MSE", None, slow[-1], 3),
-        Figure("gradient, same start: iterations", None, len(fast) - 1, 0),
-        Figure("gradient, same start: training MSE", None, fast[-1], 3),
-        Figure("random-restart: training MSE", None, designed.metrics["train_mse"], 3),
-        Figure("random-restart: CPSNR in dB", None, designed.metrics["cpsnr"]),
-        Figure("bayer: CPSNR in dB", None, bayer.metrics["cpsnr"]),
-        Figure("leave-one-out, design: CPSNR in dB", None, float(left_out[:, 0].mean())),
-        Figure("leave-one-out, bayer: CPSNR in dB", None, float(left_out[:, 1].mean())),
-        Figure(
+        PaperFigure("Procedure 1: iterations", 360, len(slow) - 1, 0),
+        PaperFigure("Procedure 1: training MSE", None, slow[-1], 3),
+        PaperFigure("gradient, same start: iterations", None, len(fast) - 1, 0),
+        PaperFigure("gradient, same start: training MSE", None, fast[-1], 3),
+        PaperFigure("random-restart: training MSE", None, designed.metrics["train_mse"], 3),
+        PaperFigure("random-restart: CPSNR in dB", None, designed.metrics["cpsnr"]),
+        PaperFigure("bayer: CPSNR in dB", None, bayer.metrics["cpsnr"]),
+        PaperFigure("leave-one-out, design: CPSNR in dB", None, float(left_out[:, 0].mean())),
+        PaperFigure("leave-one-out, bayer: CPSNR in dB", None, float(left_out[:, 1].mean())),
+        PaperFigure(
             f"leave-one-out: images of {len(left_out)} where the design wins",
             None,
             int(np.sum(left_out[:, 0] > left_out[:, 1])),
@@ -110,7 +110,10 @@ def _leave_one_out(study: Study, model: ErrorModel) -> Array:
     scores = []
     for index, (tile, scene, fold) in enumerate(zip(tiles, scenes, folds, strict=True)):
         shot = Shot(scene.read(), RGB, study.condition(RGB), seed, index)
-        cameras = [Linear.of(pattern, fold, linear=False) for pattern in (Pattern(tile), CATALOGUE["bayer"])]
+        cameras = [
+            LinearDemosaicker.of(pattern, fold, linear=False)
+            for pattern in (Pattern(tile), CATALOGUE["bayer"])
+        ]
         scores.append([score_shot(shot, camera, study.spec.score.border)["cpsnr"] for camera in cameras])
         study.progress("left out", index + 1, len(scenes))
     return np.array(scores)

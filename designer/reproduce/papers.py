@@ -6,8 +6,8 @@ from typing import Any
 import threadpoolctl
 
 from cfa.files import write_whole
-from designer.planning.dataset import open_scenes
-from designer.planning.spec import Spec
+from designer.planning.scenes.dataset import open_scenes
+from designer.planning.specs.spec import Spec
 from designer.progress import Progress, job_count, silent
 from designer.reproduce import condat, lu_vetterli, rgb_nir
 from designer.reproduce.study import Reproduction, Study

@@ -15,8 +15,8 @@ from cfa.patterns.pattern import Pattern
 from cfa.patterns.pictures import scene_colours, tile_picture, to_bytes
 from cfa.patterns.tiles import RGB, RGB_NIR, Channels
 from designer.reporting.canvas import figure, picture_grid
-from designer.reproduce.study import Figure, Reproduction, Study
-from designer.scoring.demosaickers.linear import Linear
+from designer.reproduce.study import PaperFigure, Reproduction, Study
+from designer.scoring.demosaickers.linear import LinearDemosaicker
 from designer.scoring.shot import Shot
 from objectives.lmmse import Lmmse
 from objectives.rgb_nir import RgbNir
@@ -36,16 +36,16 @@ def reproduce(study: Study) -> Reproduction:
     both, known, alone = (scored[name].metrics for name in (design.name, "rgb-ir-4x4", plain.name))
 
     figures = [
-        Figure("RGB+NIR design: visible MSE", 17.4, both["measured_mse_visible"]),
-        Figure("RGB+NIR design: NIR MSE", 16.4, both["measured_mse_nir"]),
-        Figure("visible-only design: MSE", 12.1, alone["measured_mse"]),
-        Figure(
+        PaperFigure("RGB+NIR design: visible MSE", 17.4, both["measured_mse_visible"]),
+        PaperFigure("RGB+NIR design: NIR MSE", 16.4, both["measured_mse_nir"]),
+        PaperFigure("visible-only design: MSE", 12.1, alone["measured_mse"]),
+        PaperFigure(
             "cost of NIR: ratio of the visible MSEs",
             17.4 / 12.1,
             both["measured_mse_visible"] / alone["measured_mse"],
         ),
-        Figure("rgb-ir-4x4: visible MSE", None, known["measured_mse_visible"]),
-        Figure("rgb-ir-4x4: NIR MSE", None, known["measured_mse_nir"]),
+        PaperFigure("rgb-ir-4x4: visible MSE", None, known["measured_mse_visible"]),
+        PaperFigure("rgb-ir-4x4: NIR MSE", None, known["measured_mse_nir"]),
     ]
     notes = [
         "The paper's figures are for six image pairs of its own, so only their rough size can be compared."
@@ -53,7 +53,9 @@ def reproduce(study: Study) -> Reproduction:
     files = {
         "figure-3a-convergence.png": _convergence_plot(joint),
         "figure-3b-tiles.png": picture_grid({p.name: tile_picture(p) for p in (design, plain)}, 2),
-        "figure-4-reconstruction.png": _reconstruction(study, Linear.of(design, model, linear=False)),
+        "figure-4-reconstruction.png": _reconstruction(
+            study, LinearDemosaicker.of(design, model, linear=False)
+        ),
     }
     title = "Lu, Fredembach, Vetterli and Süsstrunk (2009): visible and NIR on one sensor, N = 4 and L = 1"
     return Reproduction(title, figures, scored[design.name].protocol, notes, files)
@@ -76,7 +78,7 @@ def _convergence_plot(candidates: Sequence[Candidate]) -> bytes:
     return content.getvalue()
 
 
-def _reconstruction(study: Study, demosaicker: Linear) -> bytes:
+def _reconstruction(study: Study, demosaicker: LinearDemosaicker) -> bytes:
     shot = Shot(study.split.test[0].read(), RGB_NIR, study.condition(RGB_NIR), study.spec.seed, 0)
     images = {"original": shot.truth, "demosaicked": demosaicker.estimate(shot)}
     visible = {f"visible, {name}": scene_colours(image) for name, image in images.items()}

@@ -12,16 +12,16 @@ from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Channels, Shape
 from cfa.scenes.split import Split
 from designer.jobs.evaluate import Evaluation, score_cameras
-from designer.planning.conditions import Condition, expand_conditions
-from designer.planning.dataset import check_sizes, gather
-from designer.planning.spec import Spec
+from designer.planning.conditions.condition import Condition, expand_conditions
+from designer.planning.scenes.dataset import check_sizes, gather
+from designer.planning.specs.spec import Spec
 from designer.progress import Progress
 from designer.scoring.camera import Camera
 from designer.scoring.demosaickers.kinds import DemosaickerChoice
 
 
 @dataclass(frozen=True)
-class Figure:
+class PaperFigure:
     """A computed figure, beside the paper's where it prints one."""
 
     name: str
@@ -35,7 +35,7 @@ class Reproduction:
     """``notes`` say how far the two columns can be compared. ``files`` are plots and tables, by name."""
 
     title: str
-    figures: Sequence[Figure]
+    figures: Sequence[PaperFigure]
     protocol: Mapping[str, Any]
     notes: Sequence[str]
     files: Mapping[str, bytes]

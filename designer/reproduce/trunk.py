@@ -30,7 +30,7 @@ from cfa.demosaicking.network.descent import (
 )
 from cfa.demosaicking.network.model import Model
 from cfa.demosaicking.network.scales import Scales
-from cfa.demosaicking.patches import Batch, Pool, Simulator
+from cfa.demosaicking.patches import Batch, PatchPool, Simulator
 from cfa.errors import InputError
 from cfa.files import write_whole
 from cfa.patterns.pattern import Pattern
@@ -81,7 +81,9 @@ class TrunkTrainer:
             Statistics.average(survey(scene, 32, linear).statistics for scene in scenes)
             for linear in (False, True)
         ]
-        self._pool = Pool(((pixels, pixels) for pixels in (scene.read() for scene in scenes)), len(scenes), 0)
+        self._pool = PatchPool(
+            ((pixels, pixels) for pixels in (scene.read() for scene in scenes)), len(scenes), 0
+        )
         self._camera, (_, self._dtype) = cache(self._new_camera), hardware("cpu")
         self.model = Model(self._camera(0).scales, (2, 2), 1, Budget(), 0)
         size = (len(self.model.first), 9 * trunk.FILTER_INPUTS)

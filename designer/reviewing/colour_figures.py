@@ -10,9 +10,9 @@ from cfa.camera.sensor import Sensor
 from cfa.patterns.pattern import Pattern
 from cfa.scores.checks import Check
 from cfa.scores.figures import required_figure
-from designer.planning.conditions import Condition
-from designer.planning.lamps import lamps_to_check
-from designer.planning.requirements import figures_under_lamps, shows_colours
+from designer.planning.conditions.condition import Condition
+from designer.planning.conditions.lamp_limits import figures_under_lamps, shows_colours
+from designer.planning.conditions.lamps import lamps_to_check
 from designer.reviewing.findings import Finding, LimitFinding
 from objectives.limits import Requirements
 

@@ -13,12 +13,12 @@ from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Array
 from cfa.scores.figures import REVIEWED, Figure, required_figure
 from designer.judging.compliance import listed
-from designer.planning.conditions import Condition
-from designer.planning.requirement_settings import BAYER, in_force
+from designer.planning.conditions.condition import Condition
+from designer.planning.specs.requirement_settings import BAYER, in_force
 from designer.reviewing.colour_figures import ColourFigures
 from designer.reviewing.findings import Answer, Finding, LimitFinding, SpreadFinding, finding_of
 from designer.reviewing.pair import Pair
-from designer.scoring.demosaickers.linear import Linear
+from designer.scoring.demosaickers.linear import LinearDemosaicker
 from designer.scoring.demosaickers.white_balanced import WhiteBalanced
 from designer.workers.work import Read, Record
 from objectives.limits import Requirements
@@ -58,7 +58,7 @@ class _Inspect:
     ``kernels`` were fitted for the filters as they were meant to be.
     """
 
-    kernels: Linear
+    kernels: LinearDemosaicker
     test: ErrorModel
     colour: Requirements | None
     samples: Sequence[Pattern]
@@ -83,9 +83,9 @@ def _inspected(
     pair: Pair, colour: Requirements | None, samples: Sequence[Sequence[Pattern]]
 ) -> list[dict[str, Array]]:
     """Return each camera's figures, as samples × lamps."""
-    bench = pair.bench
-    test = bench.dataset.under(pair.condition).test
-    protocol = (bench.dataset.digest, pair.condition.digest, pair.condition.stated.record)
+    context = pair.context
+    test = context.dataset.under(pair.condition).test
+    protocol = (context.dataset.digest, pair.condition.digest, pair.condition.stated.record)
     work: dict[str, _Inspect] = {}
     keys_by_camera = []
     for camera, own_samples in zip(pair.cameras, samples, strict=True):
@@ -98,9 +98,9 @@ def _inspected(
         keys_by_camera.append(keys)
 
     batches = {}
-    for key, result in bench.crew.do(work, 1):
+    for key, result in context.runner.do(work, 1):
         batches[key] = result["samples"]
-        bench.progress("sampling", len(batches), len(work))
+        context.progress("sampling", len(batches), len(work))
 
     figures_by_camera = []
     for keys in keys_by_camera:
@@ -115,7 +115,7 @@ def manufacture(pair: Pair, spreads: Spreads, colour: ColourFigures) -> Answer:
         return Answer.left_out("Manufacture", "filters have no curves without an illuminant")
     if not (count := spreads.samples):
         return Answer.left_out("Manufacture", "--samples is 0")
-    process, seed = spreads.process, pair.bench.spec.seed
+    process, seed = spreads.process, pair.context.spec.seed
     # Each camera's list has its pattern as meant, and then its samples. Ours ends in the process's extremes.
     made = [[pattern, *process.samples(pattern, count, seed)] for pattern in pair.patterns]
     made[0] += process.extremes(pair.patterns[0])

@@ -7,6 +7,7 @@ import numpy as np
 from cfa.camera.gamma import apply_gamma
 from cfa.camera.sensor import Sensor
 from cfa.patterns.pictures import zone_plate
+from cfa.patterns.srgb import LUMINANCE
 from cfa.patterns.tiles import RGB, Pixels
 from cfa.scores import charts
 from cfa.scores.colour import chart_reflectances
@@ -22,7 +23,7 @@ def resolution(pair: Pair) -> Answer:
     findings, is_rgb = [], pair.condition.outputs[:3] == RGB
     for title, degrees in charts.EDGES.items():
         _, *both = _of_grey(pair, charts.slanted_edge(_EDGE * pair.condition.sensor.binning[0], degrees))
-        luminances = (each[:, :, :3] @ charts.LUMINANCE if is_rgb else each.mean(axis=2) for each in both)
+        luminances = (each[:, :, :3] @ LUMINANCE if is_rgb else each.mean(axis=2) for each in both)
         findings.append(finding_of("mtf50", title, [charts.mtf50(each, degrees) for each in luminances]))
     return Answer("Resolution", findings)
 

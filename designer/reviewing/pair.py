@@ -9,9 +9,9 @@ import numpy as np
 from cfa.camera.sensor import Sensor
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Pixels
-from designer.planning.conditions import Condition
-from designer.scoring.bench import Bench
+from designer.planning.conditions.condition import Condition
 from designer.scoring.camera import Camera
+from designer.scoring.context import ScoringContext
 from designer.scoring.demosaickers.white_balanced import WhiteBalanced
 from designer.scoring.fit import FitSetup, fit
 from designer.scoring.score import Case, Score, score
@@ -34,7 +34,9 @@ class Pair:
     smaller: Trials
 
     @classmethod
-    def of(cls, ours: Camera, rival: Pattern, setup: FitSetup, condition: Condition, bench: Bench) -> Self:
+    def of(
+        cls, ours: Camera, rival: Pattern, setup: FitSetup, condition: Condition, context: ScoringContext
+    ) -> Self:
         """Fit the kernels that they lack as ``setup`` says, and score both under ``condition``."""
         kind = setup.choice.name
         our_request, rivals_request = setup.request(ours.pattern), setup.request(rival)
@@ -46,20 +48,20 @@ class Pair:
             requests += [our_smaller[title], rivals_smaller[title]]
 
         # All are fitted at once, so that the workers share them out.
-        cameras = fit(requests, setup.bench, kind)
+        cameras = fit(requests, setup.context, kind)
         if kind in ours.demosaickers:
             cameras.insert(0, ours)
         cases = [Case(camera, condition, recalibrates=True) for camera in cameras]
         full_size, *smaller = (cases[first : first + 2] for first in range(0, len(cases), 2))
-        return cls(score(full_size, bench, kind), kind, dict(zip(titles, smaller, strict=True)))
+        return cls(score(full_size, context, kind), kind, dict(zip(titles, smaller, strict=True)))
 
     @property
     def condition(self) -> Condition:
         return self.scores[0].case.condition
 
     @property
-    def bench(self) -> Bench:
-        return self.scores[0].bench
+    def context(self) -> ScoringContext:
+        return self.scores[0].context
 
     @property
     def cameras(self) -> list[Camera]:
@@ -77,7 +79,7 @@ class Pair:
     def measure(self, *groups: Trials) -> list[TrialScores]:
         """Score every group of trials at once, so that each scene is read once."""
         cases = [case for trials in groups for both in trials.values() for case in both]
-        scores = iter(score(cases, replace(self.bench.aside, progress=self.bench.progress), self.kind))
+        scores = iter(score(cases, replace(self.context.aside, progress=self.context.progress), self.kind))
         return [{title: [next(scores), next(scores)] for title in trials} for trials in groups]
 
     def photographs(self, chart: Pixels, sensor: Sensor) -> list[Pixels]:

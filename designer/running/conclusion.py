@@ -8,20 +8,20 @@ from statistics import fmean
 from cfa.errors import first_line, warn
 from cfa.scenes.split import Split
 from designer.judging.finalists import check_finalists
-from designer.judging.found import Found
+from designer.judging.found_pattern import FoundPattern
+from designer.judging.leaders import JudgedCondition, Leader, judge
 from designer.judging.ranking import Run
 from designer.judging.rounds import Folds
-from designer.judging.sections import Leader, Section, judge
 from designer.judging.verdict import Standing
-from designer.planning.plan import SweepPlan
+from designer.planning.sweeps.plan import SweepPlan
 from designer.reporting.gallery import run_pictures
 from designer.reporting.report import plain_report, report_files
 from designer.reporting.results import Results
 from designer.reporting.tables import csv_text
 from designer.running.from_store import BASELINES_LEAD_TAG, HIGHLIGHTS_TAG, MARGINS_TAG, NETWORK_TAG
 from designer.running.presentation import present
-from designer.scoring.bench import Bench
-from designer.scoring.demosaickers.network import Learned
+from designer.scoring.context import ScoringContext
+from designer.scoring.demosaickers.network import NetworkDemosaicker
 from designer.scoring.score import Score
 from tracking.records import StoredSweep
 from tracking.store import Store
@@ -32,9 +32,9 @@ def finish(
     store: Store,
     sweep: StoredSweep,
     plan: SweepPlan,
-    bench: Bench,
+    context: ScoringContext,
     results: Results,
-    found_by: Callable[[Run], Found],
+    found_by: Callable[[Run], FoundPattern],
     folds: Folds | None,
     release_workers: Callable[[], None],
     jobs: int,
@@ -49,20 +49,20 @@ def finish(
         logged[run.run_id].update(new)
 
     standings = {g.condition: s for g, s in zip(plan.groups, results.standings, strict=True) if s.winner}
-    sections = judge(standings, found_by, folds, bench)
+    sections = judge(standings, found_by, folds, context)
     for done, section in enumerate(sections):
-        bench.progress("report", done, len(sections) + 1)
+        context.progress("report", done, len(sections) + 1)
         files = {leader.run.run_id: _tables(leader, plan.split) for leader in section.measured}
         for run in section.standing.runs:
             log(run, files.get(run.run_id, {}))
     if plan.spec.network:
-        sections = check_finalists(sections, plan, bench, jobs)
+        sections = check_finalists(sections, plan, context, jobs)
     release_workers()
     for section in sections:
         runs = {run.run_id: run for run in section.standing.runs}
         for finalist in section.finalists:
             network = finalist.score.demosaicker
-            assert isinstance(network, Learned) and network.curve is not None
+            assert isinstance(network, NetworkDemosaicker) and network.curve is not None
             own = network.files() | {"network_per_image.csv": _per_image_csv(finalist.score)}
             curve = [(int(step), gain) for step, gain in network.curve.tolist()]
             log(runs[finalist.run.run_id], own, network_training_gain=curve)
@@ -73,15 +73,17 @@ def finish(
     )
     present(store, sweep, results)
     _illustrate(store, sweep, results, sections)
-    bench.progress("report", len(sections) + 1, len(sections) + 1)
+    context.progress("report", len(sections) + 1, len(sections) + 1)
 
 
-def _standings(results: Results, sections: Sequence[Section]) -> list[Standing]:
+def _standings(results: Results, sections: Sequence[JudgedCondition]) -> list[Standing]:
     judged = {section.standing.condition: section.standing for section in sections}
     return [judged.get(standing.condition, standing) for standing in results.standings]
 
 
-def _illustrate(store: Store, sweep: StoredSweep, results: Results, sections: Sequence[Section]) -> None:
+def _illustrate(
+    store: Store, sweep: StoredSweep, results: Results, sections: Sequence[JudgedCondition]
+) -> None:
     try:
         pictures = {run_id: each for section in sections for run_id, each in run_pictures(section).items()}
         files = report_files(results, sections)
@@ -102,13 +104,15 @@ def _tables(leader: Leader, split: Split) -> dict[str, bytes]:
 
 
 def _per_image_csv(score: Score) -> bytes:
-    scenes = zip(score.bench.split.test, score.per_image, strict=True)
+    scenes = zip(score.context.split.test, score.per_image, strict=True)
     return csv_text(
         [("image", *score.per_image[0]), *((s.name, *each.values()) for s, each in scenes)]
     ).encode()
 
 
-def _folds_csv(split: Split, stand_ins: Sequence[Found], per_image: Sequence[Mapping[str, float]]) -> bytes:
+def _folds_csv(
+    split: Split, stand_ins: Sequence[FoundPattern], per_image: Sequence[Mapping[str, float]]
+) -> bytes:
     cpsnr = {scene: score["cpsnr"] for scene, score in zip(split.test, per_image, strict=True)}
     shown = ("distinct_filters", "train_mse", "test_mse")
     rows = [

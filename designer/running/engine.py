@@ -9,15 +9,15 @@ from typing import Any
 
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import cells_of
-from designer.planning.conditions import Condition
-from designer.planning.dataset import Dataset
-from designer.planning.designs import Design
-from designer.planning.entries import Entry
-from designer.planning.models import Models
-from designer.planning.plan import SweepPlan
-from designer.scoring.candidates import Outcome, RunTask, ScoreKnown
+from designer.planning.conditions.condition import Condition
+from designer.planning.scenes.dataset import Dataset
+from designer.planning.scenes.error_models import ErrorModels
+from designer.planning.sweeps.designs import Design
+from designer.planning.sweeps.entries import Entry
+from designer.planning.sweeps.plan import SweepPlan
+from designer.scoring.candidates import RunTask, ScoreKnown, TaskResult
 from designer.workers.journal import Journal
-from designer.workers.pool import Pool
+from designer.workers.pool import WorkerPool
 from designer.workers.work import Failure, Work
 from search.base import Candidate, Problem, Search, Task, solve
 from search.free import free_design
@@ -41,12 +41,12 @@ class _Search:
     missing: int = 0
 
 
-def models_for_workers(plan: SweepPlan, dataset: Dataset) -> list[Models]:
+def models_for_workers(plan: SweepPlan, dataset: Dataset) -> list[ErrorModels]:
     """Return what a work item's ``models`` indexes: each group's, and then the same for each fold."""
     return [each.under(group.condition) for each in (dataset, *dataset.folds) for group in plan.groups]
 
 
-def drive(plan: SweepPlan, pool: Pool, journal: Journal) -> Iterator[Entry | None]:
+def drive(plan: SweepPlan, pool: WorkerPool, journal: Journal) -> Iterator[Entry | None]:
     """Yield each entry once its outcome is in the journal, and None now and then while waiting.
 
     A task whose outcome is there already is not run, so resuming is the same as starting.
@@ -108,7 +108,7 @@ def drive(plan: SweepPlan, pool: Pool, journal: Journal) -> Iterator[Entry | Non
         elif finished := pool.collect(timeout=0.25):
             key, result = finished
             journal.append(
-                key, Outcome(None, error=result.reason).record if isinstance(result, Failure) else result
+                key, TaskResult(None, error=result.reason).record if isinstance(result, Failure) else result
             )
             entry, search = running.pop(key)
         else:
@@ -121,7 +121,9 @@ def drive(plan: SweepPlan, pool: Pool, journal: Journal) -> Iterator[Entry | Non
         if search:
             search.missing -= 1
             if not search.missing:
-                advance(search, [Outcome.from_record(journal[done.key]).candidate for done in search.round])
+                advance(
+                    search, [TaskResult.from_record(journal[done.key]).candidate for done in search.round]
+                )
 
 
 def _steps(
@@ -143,7 +145,7 @@ def _baselines(journal: Journal, entries: Sequence[Entry], condition: Condition)
     """Return the baselines with a filter for each cell, or None while some are unfinished."""
     if not all(entry.key in journal for entry in entries):
         return None
-    tiles = {entry.name: Outcome.from_record(journal[entry.key]).tile for entry in entries}
+    tiles = {entry.name: TaskResult.from_record(journal[entry.key]).tile for entry in entries}
     cells = {name: cells_of(tile, condition.sensor.cell) for name, tile in tiles.items() if tile is not None}
     return [Pattern(tile, condition.channels, name) for name, tile in cells.items() if tile is not None]
 

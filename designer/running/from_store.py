@@ -13,8 +13,8 @@ from cfa.patterns.pattern import Pattern
 from cfa.scores.figures import lead_curves
 from designer.judging.ranking import Run
 from designer.judging.verdict import Standing
-from designer.planning.manifest import Manifest
 from designer.planning.pattern_lookup import brief
+from designer.planning.sweeps.manifest import Manifest
 from designer.reporting.results import Results
 from designer.scoring.comparison import Margin, NetworkCheck
 from tracking.errors import MissingError

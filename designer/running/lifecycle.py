@@ -10,14 +10,14 @@ import threadpoolctl
 
 from cfa.errors import CfaWarning, InputError, first_line, inform, warn
 from cfa.files import write_whole
-from designer.judging.found import Found, found_at
+from designer.judging.found_pattern import FoundPattern, found_at
 from designer.judging.ranking import Run
 from designer.judging.rounds import Folds
-from designer.planning import manifest as manifests
-from designer.planning.dataset import Dataset, gather
-from designer.planning.entries import Entry
-from designer.planning.manifest import Manifest, statistics_files, sweep_folder
-from designer.planning.plan import SweepPlan
+from designer.planning.scenes.dataset import Dataset, gather
+from designer.planning.sweeps import manifest as manifests
+from designer.planning.sweeps.entries import Entry
+from designer.planning.sweeps.manifest import Manifest, statistics_files, sweep_folder
+from designer.planning.sweeps.plan import SweepPlan
 from designer.progress import Progress
 from designer.reporting.results import Results
 from designer.running.conclusion import finish
@@ -26,14 +26,14 @@ from designer.running.from_store import lost_parts, read_results
 from designer.running.local_sweeps import JOURNAL, locked, note_stage
 from designer.running.recorder import Recorder
 from designer.running.run_contents import new_run
-from designer.scoring.bench import Bench
-from designer.scoring.candidates import Outcome
+from designer.scoring.candidates import TaskResult
+from designer.scoring.context import ScoringContext
 from designer.scoring.demosaickers.network_training import announce_training
-from designer.workers.crew import OnWorkers
 from designer.workers.dask_pool import DaskPool
 from designer.workers.journal import Journal
 from designer.workers.local_pool import LocalPool
-from designer.workers.pool import Pool
+from designer.workers.pool import WorkerPool
+from designer.workers.work_runner import OnWorkers
 from tracking.errors import TrackingError
 from tracking.location import Location
 from tracking.records import Status, StoredSweep
@@ -59,7 +59,7 @@ class SweepInterrupt(KeyboardInterrupt):
 
 
 @dataclass(frozen=True)
-class Means:
+class Resources:
     """Where a sweep runs and is kept. None of it changes the candidates."""
 
     location: Location
@@ -67,38 +67,42 @@ class Means:
     scheduler: str | None
     progress: Progress
 
-    def pool(self) -> Pool:
-        return DaskPool(self.scheduler) if self.scheduler else LocalPool(self.jobs, [Outcome.__module__])
+    def pool(self) -> WorkerPool:
+        return DaskPool(self.scheduler) if self.scheduler else LocalPool(self.jobs, [TaskResult.__module__])
 
 
-def run_plan(plan: SweepPlan, sweep_id: str, means: Means, earlier: Manifest | None = None) -> Results:
+def run_plan(
+    plan: SweepPlan, sweep_id: str, resources: Resources, earlier: Manifest | None = None
+) -> Results:
     """Start or continue the sweep with this id. Nothing is stored until every scene has been read."""
-    store = Store(means.location, create=True)
-    with closing(means.pool()) as pool:
+    store = Store(resources.location, create=True)
+    with closing(resources.pool()) as pool:
         dataset = gather(
-            plan.split, [g.condition for g in plan.groups], plan.radius, means.jobs, means.progress
+            plan.split, [g.condition for g in plan.groups], plan.radius, resources.jobs, resources.progress
         )
-        manifest = Manifest.of(sweep_id, plan, dataset, means.location)
-        folder = sweep_folder(means.location, sweep_id)
-        if earlier := earlier or Manifest.kept_here(means.location, sweep_id):
+        manifest = Manifest.of(sweep_id, plan, dataset, resources.location)
+        folder = sweep_folder(resources.location, sweep_id)
+        if earlier := earlier or Manifest.kept_here(resources.location, sweep_id):
             earlier.check_same_inputs(manifest)
         pool.start(models_for_workers(plan, dataset))
         with locked(folder):
             if earlier and (finished := _nothing_to_do(store, sweep_id)):
                 return finished
             if plan.spec.network:
-                announce_training(plan, dataset, means.jobs)
+                announce_training(plan, dataset, resources.jobs)
             files = {manifests.FILE: manifest.encode(), **statistics_files(plan, dataset)}
             begin = partial(_begin, store, sweep_id, plan.spec.name, files)
             # Other commands know an unfinished sweep by its journal, so the manifest is never without one.
             (folder / JOURNAL).touch()
-            note_stage(means.location, sweep_id, "opening")
+            note_stage(resources.location, sweep_id, "opening")
             write_whole(folder / manifests.FILE, manifest.encode())
             with _resumable(sweep_id), Journal(folder / JOURNAL) as journal:
                 recorder = Recorder(store, begin)
                 with _marking_failure(store, sweep_id, recorder), closing(recorder):
-                    stored, in_folds = _search(plan, manifest, means, pool, journal, recorder)
-                    status = _conclude(plan, dataset, means, pool, journal, recorder, in_folds, store, stored)
+                    stored, in_folds = _search(plan, manifest, resources, pool, journal, recorder)
+                    status = _conclude(
+                        plan, dataset, resources, pool, journal, recorder, in_folds, store, stored
+                    )
                 store.set_status(stored, status, recorder.logged)
                 stored = replace(stored, status=status, runs=recorder.logged)
             if status == "finished":
@@ -128,7 +132,12 @@ def _nothing_to_do(store: Store, sweep_id: str) -> Results | None:
 
 
 def _search(
-    plan: SweepPlan, manifest: Manifest, means: Means, pool: Pool, journal: Journal, recorder: Recorder
+    plan: SweepPlan,
+    manifest: Manifest,
+    resources: Resources,
+    pool: WorkerPool,
+    journal: Journal,
+    recorder: Recorder,
 ) -> tuple[StoredSweep, list[Entry]]:
     """Run every search. Return the sweep once the store has all its candidates, and the folds' entries."""
     in_folds: list[Entry] = []
@@ -138,20 +147,20 @@ def _search(
                 in_folds.append(entry)
             elif entry and entry.tracked:
                 recorder.add(entry.key, partial(new_run, plan, manifest, journal, entry))
-            means.progress("candidates", recorder.logged + len(in_folds), plan.searched)
+            resources.progress("candidates", recorder.logged + len(in_folds), plan.searched)
         while not recorder.drain(0.25):
-            means.progress("candidates", recorder.logged + len(in_folds), plan.searched)
+            resources.progress("candidates", recorder.logged + len(in_folds), plan.searched)
     except TrackingError:
         raise
     except BaseException:
         _log_what_is_finished(pool, recorder)
         raise
-    means.progress("candidates", recorder.logged + len(in_folds), recorder.logged + len(in_folds))
+    resources.progress("candidates", recorder.logged + len(in_folds), recorder.logged + len(in_folds))
     assert recorder.sweep is not None
     return recorder.sweep, in_folds
 
 
-def _log_what_is_finished(pool: Pool, recorder: Recorder) -> None:
+def _log_what_is_finished(pool: WorkerPool, recorder: Recorder) -> None:
     """After a stop, wait for the store however slow it is, unless it fails or the user will not wait."""
     try:
         pool.close()
@@ -171,8 +180,8 @@ def _log_what_is_finished(pool: Pool, recorder: Recorder) -> None:
 def _conclude(
     plan: SweepPlan,
     dataset: Dataset,
-    means: Means,
-    pool: Pool,
+    resources: Resources,
+    pool: WorkerPool,
     journal: Journal,
     recorder: Recorder,
     in_folds: list[Entry],
@@ -181,19 +190,19 @@ def _conclude(
 ) -> Status:
     keys = {run_id: key for key, run_id in recorder.run_ids.items()}
 
-    def found_by(run: Run) -> Found:
+    def found_by(run: Run) -> FoundPattern:
         entry = Entry.of_key(keys[run.run_id], run.name)
-        found = found_at(plan, entry, Outcome.from_record(journal[entry.key]))[1]
-        found = found or Found(store.pattern(run.run_id), run.metrics)
+        found = found_at(plan, entry, TaskResult.from_record(journal[entry.key]))[1]
+        found = found or FoundPattern(store.pattern(run.run_id), run.metrics)
         return replace(found, pattern=found.pattern.named(run.name), metrics=run.metrics)
 
     results = read_results(store, stored)
     if not results.winners:
         return "failed"
     folds = Folds(plan, journal, in_folds, keys) if plan.split.folds else None
-    bench = Bench(plan.spec, dataset, OnWorkers(pool, journal), means.progress)
+    context = ScoringContext(plan.spec, dataset, OnWorkers(pool, journal), resources.progress)
     with threadpoolctl.threadpool_limits(1):
-        finish(store, stored, plan, bench, results, found_by, folds, pool.close, means.jobs)
+        finish(store, stored, plan, context, results, found_by, folds, pool.close, resources.jobs)
     return "finished"
 
 

@@ -15,7 +15,7 @@ from pydantic import BaseModel, ValidationError
 from cfa.errors import InputError
 from cfa.files import write_whole
 from designer.judging.verdict import Standing
-from designer.planning.manifest import Manifest, sweep_folder
+from designer.planning.sweeps.manifest import Manifest, sweep_folder
 from designer.reporting.results import Results
 from tracking.location import Location
 from tracking.records import Status

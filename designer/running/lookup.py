@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from cfa.errors import InputError, unknown
-from designer.planning.manifest import FILE, Manifest, sweep_folder
+from designer.planning.sweeps.manifest import FILE, Manifest, sweep_folder
 from designer.running.local_sweeps import LocalSweep, local_sweeps
 from tracking.errors import MissingError, TrackingError
 from tracking.location import Location

@@ -1,15 +1,15 @@
 """What goes into a candidate's or a baseline's MLflow run."""
 
-from designer.judging.found import found_at
-from designer.planning.baselines import why_not_the_real_dyes
-from designer.planning.conditions import Condition
-from designer.planning.designs import Design
-from designer.planning.entries import Entry
-from designer.planning.manifest import Manifest
+from designer.judging.found_pattern import found_at
+from designer.planning.conditions.condition import Condition
 from designer.planning.pattern_lookup import brief, named_filters
-from designer.planning.plan import SweepPlan
+from designer.planning.sweeps.baselines import why_not_the_real_dyes
+from designer.planning.sweeps.designs import Design
+from designer.planning.sweeps.entries import Entry
+from designer.planning.sweeps.manifest import Manifest
+from designer.planning.sweeps.plan import SweepPlan
 from designer.reporting.tables import csv_text, protocol_cells
-from designer.scoring.candidates import Outcome
+from designer.scoring.candidates import TaskResult
 from designer.workers.journal import Journal
 from tracking.records import NewRun
 
@@ -20,7 +20,7 @@ _LONGEST_TAG = 5000
 
 def new_run(plan: SweepPlan, manifest: Manifest, journal: Journal, entry: Entry) -> NewRun:
     """Return the run with all that it takes to repeat it: settings, seed, protocol and version."""
-    group, outcome = plan.groups[entry.group], Outcome.from_record(journal[entry.key])
+    group, outcome = plan.groups[entry.group], TaskResult.from_record(journal[entry.key])
     condition, found = group.condition, outcome.candidate
     design = None if entry.design is None else group.designs[entry.design]
     known = None if design else group.all_baselines[entry.number]

@@ -7,13 +7,13 @@ from cfa.patterns.pattern import Pattern
 from cfa.scores.checks import MAX_SNR10
 from cfa.scores.metrics import cpsnr
 from designer.judging.ranking import miss_of
-from designer.planning.manifest import Manifest
-from designer.planning.protocol import Protocol
+from designer.planning.conditions.protocol import ScoreProtocol
+from designer.planning.sweeps.manifest import Manifest
 from designer.running.from_store import group_of
 from designer.scoring.camera import Camera
-from designer.scoring.demosaickers.base import FittedDemosaicker, Saved
-from designer.scoring.demosaickers.linear import LMMSE, Linear
-from designer.scoring.demosaickers.network import Learned
+from designer.scoring.demosaickers.base import FittedDemosaicker, SavedFiles
+from designer.scoring.demosaickers.linear import LMMSE, LinearDemosaicker
+from designer.scoring.demosaickers.network import NetworkDemosaicker
 from designer.scoring.provenance import CheaperCamera, Provenance, tolerance_in_words
 from objectives.palettes import AS_GIVEN
 from tracking.records import StoredRun, StoredSweep
@@ -27,7 +27,7 @@ def read_camera(
 ) -> Camera:
     """Return a run's camera. If ``fitted``, it has its demosaickers, from the sweep's statistics."""
     group = group_of(run)
-    protocol = Protocol.read(manifest.protocol(group))
+    protocol = ScoreProtocol.read(manifest.protocol(group))
     family = run.tags.get("family")
     provenance = Provenance(
         filters_designed_on=manifest.designed_on,
@@ -42,11 +42,15 @@ def read_camera(
     if not fitted:
         return camera
 
-    lmmse = Linear.of(camera.pattern, manifest.training_model(store, sweep, group), protocol.linear)
+    lmmse = LinearDemosaicker.of(
+        camera.pattern, manifest.training_model(store, sweep, group), protocol.linear
+    )
     demosaickers: dict[str, FittedDemosaicker] = {LMMSE: lmmse}
     fitted_on = {LMMSE: manifest.designed_on}
-    saved = Saved(f"run {run.run_id}", lambda name: store.file(run.run_id, name), manifest.protocol(group))
-    if "network_cpsnr" in run.metrics and (network := Learned.load(saved, lmmse)):
+    saved = SavedFiles(
+        f"run {run.run_id}", lambda name: store.file(run.run_id, name), manifest.protocol(group)
+    )
+    if "network_cpsnr" in run.metrics and (network := NetworkDemosaicker.load(saved, lmmse)):
         demosaickers["network"] = network
         # Under folds a network saw only two thirds of these, so this errs on the safe side.
         fitted_on["network"] = manifest.designed_on

@@ -4,9 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from cfa.patterns.pattern import Pattern
-from designer.planning.design_condition import DesignCondition
+from designer.planning.conditions.design_condition import DesignCondition
 from designer.scoring.demosaickers.base import FittedDemosaicker
-from designer.scoring.demosaickers.linear import LMMSE, Linear
+from designer.scoring.demosaickers.linear import LMMSE, LinearDemosaicker
 from designer.scoring.provenance import Provenance
 
 
@@ -33,8 +33,8 @@ class Camera:
     folds: Sequence["Camera"] = field(default=(), repr=False)
 
     @property
-    def lmmse(self) -> Linear:
+    def lmmse(self) -> LinearDemosaicker:
         """A camera with any demosaicker has this one."""
         demosaicker = self.demosaickers[LMMSE]
-        assert isinstance(demosaicker, Linear)
+        assert isinstance(demosaicker, LinearDemosaicker)
         return demosaicker

@@ -12,7 +12,7 @@ from cfa.camera.family import Family
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Array, Channels, in_cells_of
 from cfa.scores.tolerance import Tolerance
-from designer.planning.models import Models
+from designer.planning.scenes.error_models import ErrorModels
 from designer.scoring.from_statistics import predicted_metrics
 from designer.workers.work import Read, Record
 from objectives.base import Objective
@@ -22,7 +22,7 @@ from search.base import Candidate, Problem, Task
 
 
 @dataclass(frozen=True)
-class Outcome:
+class TaskResult:
     """A candidate with its scores, or the reason that there is none.
 
     ``curves`` is its tile as transmittances by pixel, where the search's own is in parameters or in cells.
@@ -65,7 +65,7 @@ class ScoreKnown:
     tolerance: Tolerance | None = None
     inputs = ()
 
-    def run(self, shared: Sequence[Models], read: Read) -> Record:
+    def run(self, shared: Sequence[ErrorModels], read: Read) -> Record:
         models = shared[self.models]
         filters = models.train.fit(self.pattern.tile)
         metrics = predicted_metrics(self.pattern, filters, models) | models.required_figures(
@@ -73,7 +73,7 @@ class ScoreKnown:
         )
         if self.tolerance:
             metrics |= self.tolerance.metrics(self.pattern, filters, models.train, models.test)
-        return Outcome(Candidate(self.pattern.tile, metrics["train_mse"]), metrics).record
+        return TaskResult(Candidate(self.pattern.tile, metrics["train_mse"]), metrics).record
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ class RunTask:
     family: Family
     inputs = ()
 
-    def run(self, shared: Sequence[Models], read: Read) -> Record:
+    def run(self, shared: Sequence[ErrorModels], read: Read) -> Record:
         models, start = shared[self.models], time.perf_counter()
         model = models.train.in_cells().in_family(self.family)
         problem = Problem(self.objective, self.space, model, models.requirements)
@@ -97,7 +97,7 @@ class RunTask:
         if not all(math.isfinite(loss) for loss in (found.loss, *found.history)):
             raise ArithmeticError("the objective's loss is not a finite number")
         if not self.task.tracked:
-            return Outcome(found).record
+            return TaskResult(found).record
         curves = None if type(self.family) is Family else np.clip(self.family.curves(found.tile), 0, 1)
         if (cell := models.train.sensor.cell) > 1:
             curves = in_cells_of(found.tile if curves is None else curves, cell)
@@ -109,4 +109,4 @@ class RunTask:
         metrics |= limits.metrics(pattern.tile, models.train.sensor)
         if problem.limits:
             metrics["objective_loss"] = problem.unlimited().loss(found.tile)
-        return Outcome(found, metrics, curves=curves).record
+        return TaskResult(found, metrics, curves=curves).record

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from cfa.patterns.pattern import Pattern
-from designer.planning.conditions import Condition
-from designer.planning.seen_scenes import SeenScenes
-from designer.scoring.bench import Bench
+from designer.planning.conditions.condition import Condition
+from designer.planning.scenes.seen_scenes import SeenScenes
 from designer.scoring.camera import Camera
+from designer.scoring.context import ScoringContext
 from designer.scoring.demosaickers.base import FitRequest, FittedDemosaicker
 from designer.scoring.demosaickers.kinds import DemosaickerChoice, kind_named
-from designer.scoring.demosaickers.linear import LMMSE, Linear
+from designer.scoring.demosaickers.linear import LMMSE, LinearDemosaicker
 from designer.scoring.provenance import Provenance
 
 
@@ -20,25 +20,25 @@ class FitSetup:
 
     choice: DemosaickerChoice
     condition: Condition
-    bench: Bench
+    context: ScoringContext
 
     def request(self, pattern: Pattern) -> FitRequest:
         return self.choice.request(pattern, self.condition)
 
 
-def fit(requests: Sequence[FitRequest], bench: Bench, kind: str = LMMSE) -> list[Camera]:
+def fit(requests: Sequence[FitRequest], context: ScoringContext, kind: str = LMMSE) -> list[Camera]:
     """Return a camera for each request, with a demosaicker of this ``kind`` and with its LMMSE.
 
-    If the bench has folds, each camera also has the ``folds`` that were fitted without their test scenes.
+    If the context has folds, each camera also has the ``folds`` that were fitted without their test scenes.
     """
     if not requests:
         return []
     requests = [request._replace(condition=request.condition.without_clipping()) for request in requests]
-    cameras = _fit_once(requests, bench, kind)
+    cameras = _fit_once(requests, context, kind)
     by_fold = []
-    for number, dataset in enumerate(bench.dataset.folds):
+    for number, dataset in enumerate(context.dataset.folds):
         in_fold = [_in_fold(request, number) for request in requests]
-        by_fold.append(_fit_once(in_fold, replace(bench, dataset=dataset), kind))
+        by_fold.append(_fit_once(in_fold, replace(context, dataset=dataset), kind))
     return [replace(camera, folds=[fold[index] for fold in by_fold]) for index, camera in enumerate(cameras)]
 
 
@@ -46,12 +46,12 @@ def _in_fold(request: FitRequest, fold: int) -> FitRequest:
     return request._replace(pattern=request.stand_ins[fold]) if request.stand_ins else request
 
 
-def _fit_once(requests: Sequence[FitRequest], bench: Bench, kind: str) -> list[Camera]:
-    starts = Linear.fit(requests, (), bench)
+def _fit_once(requests: Sequence[FitRequest], context: ScoringContext, kind: str) -> list[Camera]:
+    starts = LinearDemosaicker.fit(requests, (), context)
     fitted: Sequence[FittedDemosaicker] = starts
     if kind != LMMSE:
-        fitted = kind_named(kind).fit(requests, starts, bench)
-    scenes = SeenScenes.training_scenes_of(bench.dataset)
+        fitted = kind_named(kind).fit(requests, starts, context)
+    scenes = SeenScenes.training_scenes_of(context.dataset)
     provenance = Provenance(kernels_fitted_on={LMMSE: scenes, kind: scenes})
     return [
         Camera(

@@ -7,7 +7,7 @@ from cfa.patterns.gains import pattern_metrics
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Array
 from cfa.scores.metrics import error_metrics, over_steps
-from designer.planning.models import Models
+from designer.planning.scenes.error_models import ErrorModels
 
 
 def pattern_figures(pattern: Pattern, sensor: Sensor) -> dict[str, float]:
@@ -20,7 +20,7 @@ def pattern_figures(pattern: Pattern, sensor: Sensor) -> dict[str, float]:
     return figures | {"tile_pixels": pattern.shape[0] * pattern.shape[1]}
 
 
-def predicted_metrics(pattern: Pattern, filters: Array, models: Models) -> dict[str, float]:
+def predicted_metrics(pattern: Pattern, filters: Array, models: ErrorModels) -> dict[str, float]:
     """Return the same, and the train and test errors of the given demosaicking filters."""
     sensor = models.train.sensor
     metrics = pattern_figures(pattern, sensor)

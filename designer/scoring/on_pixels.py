@@ -22,8 +22,8 @@ from cfa.scores.metrics import (
     spectral_angles,
 )
 from cfa.scores.perceptual import Perceptual, centre, middle
-from designer.planning.conditions import Condition
-from designer.planning.spec import Spec
+from designer.planning.conditions.condition import Condition
+from designer.planning.specs.spec import Spec
 from designer.scoring.demosaickers.base import Demosaicker
 from designer.scoring.shot import Shot
 from designer.workers.work import Read, Record

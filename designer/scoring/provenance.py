@@ -6,8 +6,8 @@ from typing import Literal
 from pydantic import BaseModel
 
 from cfa.scores.tolerance import Tolerance
-from designer.planning.protocol import Protocol
-from designer.planning.seen_scenes import SeenScenes
+from designer.planning.conditions.protocol import ScoreProtocol
+from designer.planning.scenes.seen_scenes import SeenScenes
 
 
 class CheaperCamera(BaseModel, frozen=True):
@@ -48,7 +48,7 @@ class Provenance(BaseModel, frozen=True):
 
 
 def tolerance_in_words(
-    metrics: Mapping[str, float], family: str | None, protocol: Protocol, tagged: str | None = None
+    metrics: Mapping[str, float], family: str | None, protocol: ScoreProtocol, tagged: str | None = None
 ) -> str:
     """Say how far a run's filters were taken to be off. Runs of 0.3.0 and earlier have no tag for it."""
     if "tolerance_mse_unchanged" not in metrics:

@@ -11,17 +11,17 @@ import numpy as np
 from cfa.errors import InputError
 from cfa.scenes.split import Split
 from cfa.scores.colour import engineers_figures
-from designer.planning.conditions import Condition
-from designer.planning.seen_scenes import SeenScenes
-from designer.scoring.bench import Bench
-from designer.scoring.cache import measure
+from designer.planning.conditions.condition import Condition
+from designer.planning.scenes.seen_scenes import SeenScenes
 from designer.scoring.camera import Camera
 from designer.scoring.comparison import Margin
+from designer.scoring.context import ScoringContext
 from designer.scoring.demosaickers.base import Demosaicker, FitRequest
-from designer.scoring.demosaickers.linear import LMMSE, Linear
+from designer.scoring.demosaickers.linear import LMMSE, LinearDemosaicker
 from designer.scoring.demosaickers.white_balanced import serving
 from designer.scoring.fit import fit
 from designer.scoring.from_statistics import pattern_figures, predicted_metrics
+from designer.scoring.measuring import measure
 from designer.scoring.on_pixels import Scores, mean_scores
 from objectives.limits import Limits
 
@@ -47,7 +47,7 @@ class Score:
     """
 
     case: Case
-    bench: Bench
+    context: ScoringContext
     demosaicker: Demosaicker
     in_rounds: Sequence[Demosaicker]
     per_image: Sequence[Scores]
@@ -79,14 +79,14 @@ class Score:
 
     @property
     def predicted(self) -> Scores:
-        """Statistics predict the error only of a linear demosaicker that was fitted on this bench."""
-        condition, dataset = self.case.condition, self.bench.dataset
+        """Statistics predict the error only of a linear demosaicker that was fitted on this context."""
+        condition, dataset = self.case.condition, self.context.dataset
         is_fitted_here = self.case.camera.provenance.fitted_on(LMMSE) == SeenScenes.training_scenes_of(
             dataset
         )
         if not (
             is_fitted_here
-            and isinstance(self.demosaicker, Linear)
+            and isinstance(self.demosaicker, LinearDemosaicker)
             and self.demosaicker.margin == condition.margin
         ):
             return pattern_figures(self.case.camera.pattern, condition.sensor)
@@ -95,7 +95,7 @@ class Score:
         )
         by_fold = []
         for demosaicker, fold in zip(self.in_rounds, dataset.folds, strict=False):
-            assert isinstance(demosaicker, Linear)
+            assert isinstance(demosaicker, LinearDemosaicker)
             by_fold.append(predicted_metrics(demosaicker.pattern, demosaicker.filters, fold.under(condition)))
         if by_fold:
             metrics |= over_rounds(by_fold, condition, dataset.split)
@@ -108,19 +108,19 @@ class Score:
         return [scores[metric] for scores in self.per_image]
 
 
-def score(cases: Sequence[Case], bench: Bench, kind: str = LMMSE) -> list[Score]:
-    """Measure each camera's demosaicker of this ``kind`` on the bench's test scenes.
+def score(cases: Sequence[Case], context: ScoringContext, kind: str = LMMSE) -> list[Score]:
+    """Measure each camera's demosaicker of this ``kind`` on the context's test scenes.
 
     Under folds, a scene is measured by the camera of its own fold. A camera without folds measures them all.
     """
     rounds_by_case = []
     for case in cases:
-        cameras = case.camera.folds or [case.camera] * len(bench.dataset.rounds)
+        cameras = case.camera.folds or [case.camera] * len(context.dataset.rounds)
         rounds_by_case.append([_serving(case._replace(camera=camera), kind) for camera in cameras])
     conditions = [case.condition for case in cases]
-    measured = measure(list(zip(conditions, rounds_by_case, strict=True)), bench)
+    measured = measure(list(zip(conditions, rounds_by_case, strict=True)), context)
     return [
-        Score(case, bench, _serving(case, kind), in_rounds, per_image)
+        Score(case, context, _serving(case, kind), in_rounds, per_image)
         for case, in_rounds, per_image in zip(cases, rounds_by_case, measured, strict=True)
     ]
 
@@ -130,23 +130,23 @@ def _serving(case: Case, kind: str) -> Demosaicker:
     return serving(camera.demosaickers[kind], camera.pattern, case.condition.sensor, case.recalibrates)
 
 
-def score_beside_linear(cases: Sequence[Case], bench: Bench, kind: str) -> list[Score]:
+def score_beside_linear(cases: Sequence[Case], context: ScoringContext, kind: str) -> list[Score]:
     """Score the cases, and where their kind is not linear, the same cameras with LMMSE too."""
-    scores = score(cases, bench, kind)
-    if all(isinstance(case.camera.demosaickers[kind], Linear) for case in cases):
+    scores = score(cases, context, kind)
+    if all(isinstance(case.camera.demosaickers[kind], LinearDemosaicker) for case in cases):
         return scores
-    with_lmmse = score(cases, bench.aside)
+    with_lmmse = score(cases, context.aside)
     scores = [replace(own, linear=linear) for own, linear in zip(scores, with_lmmse, strict=True)]
     for scored in scores:
         scored.case.camera.demosaickers[kind].warn_of_score(scored.measured)
     return scores
 
 
-def fit_and_score(requests: Sequence[FitRequest], bench: Bench, kind: str = LMMSE) -> list[Score]:
+def fit_and_score(requests: Sequence[FitRequest], context: ScoringContext, kind: str = LMMSE) -> list[Score]:
     """Make a camera of each request, and score it under the condition that it was made for."""
-    cameras = fit(requests, bench, kind)
+    cameras = fit(requests, context, kind)
     cases = [Case(camera, request.condition) for camera, request in zip(cameras, requests, strict=True)]
-    return score_beside_linear(cases, bench, kind)
+    return score_beside_linear(cases, context, kind)
 
 
 def over_rounds(by_round: Sequence[Mapping[str, float]], condition: Condition, split: Split) -> Scores:

@@ -7,7 +7,7 @@ from cfa.camera.sensor import normal_field
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import RGB, Channels, Pixels, cell_means
 from cfa.scenes.lifting import lifted_pixels
-from designer.planning.conditions import Condition
+from designer.planning.conditions.condition import Condition
 
 
 class Shot:

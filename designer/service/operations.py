@@ -15,15 +15,15 @@ from designer.jobs.cameras import find_cameras, one_camera
 from designer.jobs.compare import compare_cameras
 from designer.jobs.export import export
 from designer.jobs.review import find_rival, review_camera
-from designer.planning.manifest import new_sweep_id
-from designer.planning.plan import make_plan
-from designer.planning.spec import Spec
-from designer.planning.spec_files import parse_document
+from designer.planning.specs.spec import Spec
+from designer.planning.specs.spec_files import parse_document
+from designer.planning.sweeps.manifest import new_sweep_id
+from designer.planning.sweeps.plan import make_plan
 from designer.progress import job_count, silent
 from designer.reporting.results import REPORT, Results
 from designer.reporting.review import Review
 from designer.running.from_store import read_results
-from designer.running.lifecycle import Means
+from designer.running.lifecycle import Resources
 from designer.running.local_sweeps import LocalSweep, local_sweeps
 from designer.running.lookup import as_it_stands, not_stored
 from designer.scoring.demosaickers.kinds import kind_named
@@ -137,9 +137,9 @@ class Operations:
         rival = (
             find_rival(request.against, ours, site.tracking_uri, site.data_root) if request.against else None
         )
-        means = Means(self._store.location, job_count(site.jobs), site.scheduler, silent)
+        resources = Resources(self._store.location, job_count(site.jobs), site.scheduler, silent)
         return review_camera(
-            ours, rival, request.settings, request.demosaicker, means, wants_page, site.data_root
+            ours, rival, request.settings, request.demosaicker, resources, wants_page, site.data_root
         )
 
     def listing(self) -> list[dict[str, str]]:

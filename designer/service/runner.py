@@ -9,10 +9,10 @@ from typing import Any
 from pydantic import BaseModel
 
 from cfa.errors import InputError
-from designer.planning.plan import make_plan
-from designer.planning.spec import Spec
+from designer.planning.specs.spec import Spec
+from designer.planning.sweeps.plan import make_plan
 from designer.progress import job_count, silent
-from designer.running.lifecycle import Means, SweepError, run_plan
+from designer.running.lifecycle import Resources, SweepError, run_plan
 from designer.workers.local_pool import exit_with_parent
 from tracking.errors import TrackingError
 from tracking.location import Location
@@ -39,11 +39,11 @@ class Assignment(BaseModel, frozen=True):
 def carry_out(assignment: Assignment) -> tuple[int, str]:
     """Start or continue the sweep. Return the exit status and, unless it finished, the reason."""
     site = assignment.site
-    means = Means(Location.of(site.tracking_uri), job_count(site.jobs), site.scheduler, silent)
+    resources = Resources(Location.of(site.tracking_uri), job_count(site.jobs), site.scheduler, silent)
     try:
         # Checked again, because a link may have changed while the sweep waited.
         spec = Spec.stored(assignment.spec).anchored(site.data_root, confined=True)
-        results = run_plan(make_plan(spec, root=site.data_root), assignment.sweep_id, means)
+        results = run_plan(make_plan(spec, root=site.data_root), assignment.sweep_id, resources)
     except InputError as error:
         return REFUSED, str(error)
     except (SweepError, TrackingError, OSError) as error:

@@ -7,7 +7,7 @@ from designer.workers.work import Failure, Record, Work
 Finished = tuple[str, Record | Failure]
 
 
-class Pool(Protocol):
+class WorkerPool(Protocol):
     """Somewhere to run work."""
 
     @property

@@ -12,7 +12,7 @@ from cfa.camera.band_pass import BandPass
 from cfa.camera.dyes import model_dyes
 from cfa.patterns.bands import VISIBLE
 from cfa.scores.colour import snr10
-from cfa.scores.tolerance import Made, Tolerance
+from cfa.scores.tolerance import FilterParameters, Tolerance
 from designer.planning import plugins
 from objectives import check_family
 from objectives.families import BandPasses, MixedColourants
@@ -63,7 +63,7 @@ def test_the_losses_gradient_and_the_tolerance_in_a_family(photos, settings, fam
     )
 
     pattern, filters = design.pattern(tile, ""), model.fit(tile)
-    found = Tolerance(0.05, 0).by_filter(pattern, filters, plain, Made(design.family, tile))
+    found = Tolerance(0.05, 0).by_filter(pattern, filters, plain, FilterParameters(design.family, tile))
     for row, (first, exact) in enumerate(zip(tile[:, 0], [model.loss(tile)] * 3, strict=True)):
         errors, steps = [], 0.05 * first if family == "colourants" else np.full(2, 2)
         for off in itertools.product(*({-step, step} for step in steps)):

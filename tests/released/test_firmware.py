@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import designer
-from designer.planning.lamps import under_lamps
-from designer.planning.sensor_curves import sensor_curves
+from designer.planning.conditions.lamps import under_lamps
+from designer.planning.curves.sensor_curves import sensor_curves
 from tests.released.figures import V0_4
 
 needs_compiler = pytest.mark.skipif(not shutil.which("cc"), reason="there is no C compiler, cc")

@@ -16,8 +16,8 @@ from cfa.demosaicking.adaptive.pipeline import Kernels, Stages
 from cfa.demosaicking.adaptive.validation import MOST_PLACES
 from cfa.demosaicking.adaptive.windows import SortedWindows, kernel_numbers
 from cfa.demosaicking.balance import by_filter, flat_response, reflectances_moment
-from cfa.demosaicking.highlights import Highlights
-from cfa.demosaicking.patches import SIDE, Batch, Pool, Simulator
+from cfa.demosaicking.highlights import HighlightRecovery
+from cfa.demosaicking.patches import SIDE, Batch, PatchPool, Simulator
 from cfa.patterns.tiles import Array, Indices, Pixels, Shape
 
 # Each kernel also gets so many samples' worth of all classes, so a rare one falls back on the linear filter.
@@ -88,9 +88,9 @@ class Counts:
 
 
 def fit(
-    levels: Sequence[tuple[Highlights, Array]],
+    levels: Sequence[tuple[HighlightRecovery, Array]],
     simulator: Simulator,
-    pool: Pool,
+    pool: PatchPool,
     pixels: int,
     sides: Sequence[int],
     counts: Counts,
@@ -196,7 +196,7 @@ class _LevelFit:
 
     def __init__(
         self,
-        highlights: Highlights,
+        highlights: HighlightRecovery,
         whites: Array,
         side: int,
         counts: Counts,

@@ -12,7 +12,7 @@ from cfa.demosaicking.adaptive.edges import REACH, Edges, Integers
 from cfa.demosaicking.adaptive.validation import LARGEST_GAIN, LINES, check_tables
 from cfa.demosaicking.adaptive.windows import SortedWindows, kernel_numbers, tiled
 from cfa.demosaicking.balance import Balance
-from cfa.demosaicking.highlights import Highlights
+from cfa.demosaicking.highlights import HighlightRecovery
 from cfa.demosaicking.linear import stand_ins
 from cfa.errors import InputError
 from cfa.patterns.tiles import Array, format_shape
@@ -112,7 +112,7 @@ class Kernels:
     the kernels were fitted with.
     """
 
-    highlights: Highlights
+    highlights: HighlightRecovery
     edges: Edges
     gains: Integers
     taps: NDArray[np.int16]
@@ -122,7 +122,7 @@ class Kernels:
     def from_arrays(cls, saved: Mapping[str, Any]) -> Self:
         """Read the tables that ``arrays`` gave. Raise ``ValueError`` if they do not fit each other."""
         check_tables(saved)
-        highlights = Highlights(
+        highlights = HighlightRecovery(
             layout=saved["highlights.layout"],
             weights=saved["highlights.weights"],
             nearest=saved["highlights.nearest"],

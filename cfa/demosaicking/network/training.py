@@ -24,7 +24,7 @@ from cfa.demosaicking.network.descent import (
 from cfa.demosaicking.network.model import Model
 from cfa.demosaicking.network.onnx_file import encode
 from cfa.demosaicking.network.scales import Scales
-from cfa.demosaicking.patches import Batch, Pool, Simulator
+from cfa.demosaicking.patches import Batch, PatchPool, Simulator
 from cfa.patterns.tiles import Array
 
 _SAMPLE = 96
@@ -34,7 +34,7 @@ _TIMED_STEPS = 8
 
 def train(
     simulator: Simulator,
-    pool: Pool,
+    pool: PatchPool,
     weights: Array | None,
     budget: Budget,
     seed: int,
@@ -59,7 +59,7 @@ def seconds_to_train(simulator: Simulator, budget: Budget, jobs: int, device: st
     sensed, outputs = simulator.response(0).shape[2], simulator.filters.shape[3]
     scene = np.random.default_rng(0).uniform(0, 255, (64, 64, sensed + outputs)).astype(np.float32)
     with one_thread_each(jobs, hardware(device)[0].type) as threads:
-        trainer, ends = Trainer(simulator, Pool([(scene, scene)], 1, 0), None, budget, 0, device), []
+        trainer, ends = Trainer(simulator, PatchPool([(scene, scene)], 1, 0), None, budget, 0, device), []
         for step in range(_TIMED_STEPS):
             trainer.step(step, threads)
             ends.append(time.perf_counter())
@@ -72,7 +72,7 @@ class Trainer:
     def __init__(
         self,
         simulator: Simulator,
-        pool: Pool,
+        pool: PatchPool,
         weights: Array | None,
         budget: Budget,
         seed: int,

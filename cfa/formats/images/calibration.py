@@ -12,7 +12,7 @@ from cfa.formats.images.contents import Stored
 
 
 @dataclass(frozen=True)
-class Calibration:
+class RadiometricCalibration:
     """value = gain · stored + offset, with one gain and offset for all the bands or for each.
 
     Stored values that are ``missing``, or outside the ``valid`` range, become black.

@@ -16,7 +16,7 @@ import numpy as np
 
 from cfa.errors import InputError
 from cfa.files import read_text
-from cfa.formats.images.calibration import Calibration
+from cfa.formats.images.calibration import RadiometricCalibration
 from cfa.formats.images.contents import Contents, Reading, Stored, UnreadableError
 from cfa.formats.tags import Tag, named, sorted_out
 from cfa.patterns.bands import in_nanometres, wavelengths_within
@@ -147,7 +147,7 @@ def _opened(path: Path) -> Contents:
         if any(numbers(key)):
             raise InputError(f'its "{key}" are not read. Save it again without them')
     is_reflectance = "data reflectance gain values" in fields
-    calibration = Calibration(
+    calibration = RadiometricCalibration(
         numbers(f"data {'reflectance ' * is_reflectance}gain values") or (1,),
         numbers(f"data {'reflectance ' * is_reflectance}offset values") or (0,),
         numbers("data ignore value"),

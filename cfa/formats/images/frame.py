@@ -7,10 +7,10 @@ import numpy as np
 
 from cfa.errors import InputError
 from cfa.formats.images.contents import Stored
+from cfa.patterns.srgb import SRGB_TO_XYZ
 from cfa.patterns.tiles import RGB, Array, Pixels, repeat
 
 # Linear sRGB to CIE XYZ (IEC 61966-2-1).
-SRGB_TO_XYZ = np.array([[0.4124, 0.3576, 0.1805], [0.2126, 0.7152, 0.0722], [0.0193, 0.1192, 0.9505]])
 _LEAST_CLIP, _FEWEST_CLIPPED = 0.6, 8
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cfa.formats.images.calibration import Calibration
+from cfa.formats.images.calibration import RadiometricCalibration
 from cfa.formats.images.contents import Stored, library
 from cfa.formats.images.variables import Variable
 from cfa.formats.tags import Tag, named, sorted_out
@@ -52,7 +52,9 @@ def hdf5_variables(path: Path, column_major: bool = False) -> list[Variable]:
     def described(own: str, name: str, node: Any, is_turned: bool) -> Variable:
         shape, dtype = node.shape[::-1] if is_turned else node.shape, node.dtype
         if dtype.kind not in "uif":
-            return Variable(own, shape, dtype, partial(load, name, is_turned, dtype, Calibration()))
+            return Variable(
+                own, shape, dtype, partial(load, name, is_turned, dtype, RadiometricCalibration())
+            )
         is_unsigned = "true" in str(node.attrs.get("_Unsigned")).lower() and dtype.kind == "i"
         stored = np.dtype(dtype.str.replace("i", "u")) if is_unsigned else dtype
         calibration = _calibration(node.attrs, 2 ** (8 * dtype.itemsize) if is_unsigned else None)
@@ -66,7 +68,7 @@ def hdf5_variables(path: Path, column_major: bool = False) -> list[Variable]:
             radiance="energy" if is_radiance else "",
         )
 
-    def load(name: str, is_turned: bool, dtype: np.dtype[Any], calibration: Calibration) -> Stored:
+    def load(name: str, is_turned: bool, dtype: np.dtype[Any], calibration: RadiometricCalibration) -> Stored:
         with h5py.File(path, "r", locking=False) as file:
             stored = file[name][()].view(dtype)
         count = max(len(calibration.gains), len(calibration.offsets))
@@ -79,7 +81,7 @@ def hdf5_variables(path: Path, column_major: bool = False) -> list[Variable]:
     return variables
 
 
-def _calibration(attributes: Mapping[str, Any], modulus: int | None) -> Calibration:
+def _calibration(attributes: Mapping[str, Any], modulus: int | None) -> RadiometricCalibration:
     """With a ``modulus``, the attributes that are stored values wrap round as the data do."""
 
     def numbers(*keys: str) -> list[float]:
@@ -100,7 +102,7 @@ def _calibration(attributes: Mapping[str, Any], modulus: int | None) -> Calibrat
     low, high = (
         stored("valid_range") or (*stored("valid_min"), -np.inf)[:1] + (*stored("valid_max"), np.inf)[:1]
     )
-    return Calibration(
+    return RadiometricCalibration(
         numbers("scale_factor") or divisors or (1,),
         numbers("add_offset") or (0,),
         stored("_FillValue", "missing_value", "Data_Ignore_Value"),

@@ -12,7 +12,7 @@ from PIL import Image
 
 from cfa.errors import InputError
 from cfa.formats.images.contents import MAX_PIXELS, Contents, Reading, Stored
-from cfa.formats.images.profiles import Space, png_chunks, png_pixel_data, space_of
+from cfa.formats.images.profiles import ColourSpace, png_chunks, png_pixel_data, space_of
 
 _PNG_WIDTH, _PNG_DEPTH, _PNG_COLOUR_TYPE, _PNG_INTERLACE = 16, 24, 25, 28
 
@@ -28,7 +28,7 @@ def open_picture(path: Path, _: Reading) -> Contents:
         shape = (image.height, image.width, len(mode))
         lossy = image.format in ("JPEG", "MPO") or (image.format == "WEBP" and b"VP8L" not in start)
         chunks = png_chunks(start) if is_png else {}
-        space = Space() if is_grey else space_of(image.info, chunks)
+        space = ColourSpace() if is_grey else space_of(image.info, chunks)
     is_deep = is_png and start[_PNG_DEPTH] == 16
     load = partial(_deep_png, path) if is_deep else partial(_converted, path, mode)
     if is_png and not is_deep and start[_PNG_COLOUR_TYPE] == 2 and mode == "RGB":

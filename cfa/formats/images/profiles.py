@@ -29,7 +29,7 @@ _CICP_SRGB_PRIMARIES, _CICP_LINEAR, _CICP_SRGB = 1, 8, 13
 _ALIKE = 4
 
 
-class Space(NamedTuple):
+class ColourSpace(NamedTuple):
     """``other`` names what is unlike sRGB, beyond its being ``linear``."""
 
     linear: bool = False
@@ -55,21 +55,21 @@ def _png_parts(start: bytes) -> Iterator[tuple[str, bytes]]:
         place += size + 12
 
 
-def space_of(info: Mapping[Any, Any], chunks: Mapping[str, bytes]) -> Space:
+def space_of(info: Mapping[Any, Any], chunks: Mapping[str, bytes]) -> ColourSpace:
     """``info`` is Pillow's."""
     if len(code := chunks.get("cICP", b"")) == 4:
         is_known = code[0] == _CICP_SRGB_PRIMARIES and code[1] in (_CICP_LINEAR, _CICP_SRGB) and code[3] == 1
-        return Space(
+        return ColourSpace(
             code[1] == _CICP_LINEAR, "" if is_known else f"the cICP code {', '.join(map(str, code))}"
         )
     if info.get("icc_profile"):
-        return Space(other=icc_name(info["icc_profile"]))
+        return ColourSpace(other=icc_name(info["icc_profile"]))
     if "sRGB" in chunks:
-        return Space()
+        return ColourSpace()
     gamma = info.get("gamma") or 1 / 2.2
     if min(abs(gamma - 1), abs(gamma - 1 / 2.2)) > 0.01:
-        return Space(other=f"a gamma of {1 / gamma:.2f}")
-    return Space(abs(gamma - 1) <= 0.01, primaries_name(info.get("chromaticity", _SRGB_CHROMATICITIES)))
+        return ColourSpace(other=f"a gamma of {1 / gamma:.2f}")
+    return ColourSpace(abs(gamma - 1) <= 0.01, primaries_name(info.get("chromaticity", _SRGB_CHROMATICITIES)))
 
 
 def primaries_name(white_red_green_blue: Any) -> str:

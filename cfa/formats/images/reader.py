@@ -51,7 +51,7 @@ GENERAL_SUFFIXES = tuple(_CONTAINERS)
 FORMATS = "PNG, TIFF, JPEG, WebP, BMP, PPM, NPY, NPZ, MAT, HDF5, ENVI, OpenEXR and camera raw"
 
 # A file, or an array in its place.
-Source = Path | Stored
+ImageSource = Path | Stored
 
 
 @dataclass(frozen=True)
@@ -83,18 +83,18 @@ class Decoded(NamedTuple):
     by_rule: bool
 
 
-def name_of(source: Source) -> str:
+def name_of(source: ImageSource) -> str:
     return str(source) if isinstance(source, Path) else "the array"
 
 
-def read_header(source: Source, reading: Reading = AS_IT_SAYS) -> Header:
+def read_header(source: ImageSource, reading: Reading = AS_IT_SAYS) -> Header:
     """Describe a file and check its size. Only one whose last band may be alpha is decoded for that."""
     with blaming(name_of(source)):
         return _opened(source, reading)[1]
 
 
 def read_stored(
-    source: Source, reading: Reading = AS_IT_SAYS, is_frame: bool = False
+    source: ImageSource, reading: Reading = AS_IT_SAYS, is_frame: bool = False
 ) -> tuple[Stored, Contents]:
     """Return a file's values as stored, and its contents with the value that its format calls white."""
     with blaming(name_of(source)):
@@ -108,7 +108,7 @@ def read_stored(
         return stored[:, :, : header.bands], replace(contents, white=white)
 
 
-def read_image(source: Source, reading: Reading = AS_IT_SAYS) -> Decoded:
+def read_image(source: ImageSource, reading: Reading = AS_IT_SAYS) -> Decoded:
     stored, contents = read_stored(source, reading)
     level = reading.white_level
     if reading.light:
@@ -141,7 +141,7 @@ def _without_light(stored: Stored, contents: Contents, reading: Reading) -> Stor
     return reflectance
 
 
-def _opened(source: Source, reading: Reading, is_frame: bool = False) -> tuple[Contents, Header]:
+def _opened(source: ImageSource, reading: Reading, is_frame: bool = False) -> tuple[Contents, Header]:
     """Return the contents with their bands last."""
     found = _contents(source, reading, is_frame)
     if found.dtype.kind not in "buif":
@@ -180,7 +180,7 @@ def _opened(source: Source, reading: Reading, is_frame: bool = False) -> tuple[C
     )
 
 
-def _contents(source: Source, reading: Reading, is_frame: bool) -> Contents:
+def _contents(source: ImageSource, reading: Reading, is_frame: bool) -> Contents:
     if not isinstance(source, Path):
         return Contents(source.shape, source.dtype, lambda: source)
     suffix = source.suffix.lower()

@@ -12,7 +12,7 @@ import tifffile
 from tifffile import COMPRESSION, PHOTOMETRIC
 
 from cfa.errors import InputError
-from cfa.formats.images.calibration import Calibration
+from cfa.formats.images.calibration import RadiometricCalibration
 from cfa.formats.images.camera_raw import open_camera_raw
 from cfa.formats.images.contents import Contents, Reading, Stored
 from cfa.formats.images.dng_tags import raw_tags
@@ -121,14 +121,14 @@ def _gdal_items(page: Any) -> dict[str, dict[int, str]]:
     return found
 
 
-def _calibration(items: dict[str, dict[int, str]], page: Any, bands: int) -> Calibration:
+def _calibration(items: dict[str, dict[int, str]], page: Any, bands: int) -> RadiometricCalibration:
     gains, offsets = (
         [float(own.get(band, own.get(-1, default))) for band in range(bands)] if own else [default]
         for own, default in ((items.get("scale"), 1.0), (items.get("offset"), 0.0))
     )
     missing = page.tags.valueof("GDAL_NODATA")
     gains, offsets = (each if len(set(each)) > 1 else each[:1] for each in (gains, offsets))
-    return Calibration(gains, offsets, [float(missing)] if missing else ())
+    return RadiometricCalibration(gains, offsets, [float(missing)] if missing else ())
 
 
 def _described_bands(file: tifffile.TiffFile, page: Any) -> tuple[tuple[str, ...], tuple[float, ...]]:

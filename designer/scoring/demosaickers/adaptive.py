@@ -19,17 +19,17 @@ from cfa.demosaicking.adaptive.edges import CLASSES
 from cfa.demosaicking.adaptive.fitting import Counts
 from cfa.demosaicking.adaptive.pipeline import LINES, Kernels, Stages
 from cfa.demosaicking.balance import Balance, read_out_layout
-from cfa.demosaicking.highlights import Highlights
+from cfa.demosaicking.highlights import HighlightRecovery
 from cfa.demosaicking.patches import Simulator
 from cfa.errors import InputError
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Pixels, format_channels
-from designer.planning.conditions import Condition
-from designer.scoring.bench import Bench
-from designer.scoring.demosaickers.base import FitRequest, FittedDemosaicker, Saved, Strips
+from designer.planning.conditions.condition import Condition
+from designer.scoring.context import ScoringContext
+from designer.scoring.demosaickers.base import FitRequest, FittedDemosaicker, SavedFiles, Strips
 from designer.scoring.demosaickers.firmware import folder as firmware
-from designer.scoring.demosaickers.linear import Linear
-from designer.scoring.demosaickers.patches import Patches
+from designer.scoring.demosaickers.linear import LinearDemosaicker
+from designer.scoring.demosaickers.training_patches import TrainingPatches
 from designer.workers.work import Read, Record
 from objectives.settings import Settings
 
@@ -53,7 +53,7 @@ class AdaptiveSettings(Settings):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Adaptive(FittedDemosaicker):
+class AdaptiveDemosaicker(FittedDemosaicker):
     """Small integer kernels chosen by the local edge, which cfa train also writes as C.
 
     ``kernels`` has the tables of each of the sensor's levels.
@@ -108,27 +108,31 @@ class Adaptive(FittedDemosaicker):
         return {f"kernel {side}": request._replace(settings=settings)}
 
     @classmethod
-    def fit(cls, requests: Sequence[FitRequest], starts: Sequence[Linear], bench: Bench) -> list[Self]:
+    def fit(
+        cls, requests: Sequence[FitRequest], starts: Sequence[LinearDemosaicker], context: ScoringContext
+    ) -> list[Self]:
         """Requests that differ only in the kernel's side share one pass over the scenes."""
-        seed = bench.spec.seed
+        seed = context.spec.seed
         passes: dict[str, _FitMode] = {}
         passes_by_request = []
         for request, start in zip(requests, starts, strict=True):
             condition, settings = request.condition, request.settings
             names = []
             for mode in condition.sensor.binning:
-                name = start.key((FORMAT, bench.dataset.digest, seed, condition.digest, settings.bits, mode))
+                name = start.key(
+                    (FORMAT, context.dataset.digest, seed, condition.digest, settings.bits, mode)
+                )
                 sides = {settings.kernel, *(passes[name].sides if name in passes else ())}
-                patches = Patches(bench.split, condition, mode, seed)
+                patches = TrainingPatches(context.split, condition, mode, seed)
                 passes[name] = _FitMode(start, patches, settings.bits, sorted(sides))
                 names.append(name)
             passes_by_request.append(names)
 
         keys = {name: f"fitting/{name}/{one.sides}" for name, one in passes.items()}
         results = {}
-        for key, result in bench.crew.do({keys[name]: one for name, one in passes.items()}, 1):
+        for key, result in context.runner.do({keys[name]: one for name, one in passes.items()}, 1):
             results[key] = result
-            bench.progress("fitting", len(results), len(passes))
+            context.progress("fitting", len(results), len(passes))
 
         demosaickers = []
         for request, start, names in zip(requests, starts, passes_by_request, strict=True):
@@ -183,7 +187,7 @@ class Adaptive(FittedDemosaicker):
         return self.counts
 
     @classmethod
-    def load(cls, saved: Saved, lmmse: Linear) -> Self | None:
+    def load(cls, saved: SavedFiles, lmmse: LinearDemosaicker) -> Self | None:
         if (content := saved.read(FILE)) is None:
             return None
         try:
@@ -208,13 +212,13 @@ class Adaptive(FittedDemosaicker):
 class _FitMode:
     """The work of fitting the levels of one mode. Its result has the tables of each of the ``sides``."""
 
-    start: Linear
-    patches: Patches
+    start: LinearDemosaicker
+    patches: TrainingPatches
     bits: int
     sides: Sequence[int]
 
     @property
-    def inputs(self) -> tuple[Patches]:
+    def inputs(self) -> tuple[TrainingPatches]:
         return (self.patches,)
 
     def run(self, shared: object, read: Read) -> Record:
@@ -225,7 +229,7 @@ class _FitMode:
         pixels = sum(math.prod(scene.shape[:2]) for scene in self.patches.split.train) // mode**2
         simulator = Simulator.of_mode(pattern, sensor, start.filters, mode)
         with threadpoolctl.threadpool_limits(1):
-            highlights = [Highlights.of(pattern, sensor, n, LINES) for n in range(len(whites))]
+            highlights = [HighlightRecovery.of(pattern, sensor, n, LINES) for n in range(len(whites))]
             own = sensor.in_mode(mode)[1]
             levels = list(zip(highlights[own], whites[own], strict=True))
             pool = read(self.patches)

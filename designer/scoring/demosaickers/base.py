@@ -11,12 +11,12 @@ import numpy as np
 from cfa.camera.sensor import Sensor
 from cfa.demosaicking.adaptive.fitting import Counts
 from cfa.demosaicking.balance import Balance
-from cfa.demosaicking.highlights import Highlights
+from cfa.demosaicking.highlights import HighlightRecovery
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Array, Pixels, repeat
-from designer.planning.conditions import Condition
-from designer.planning.spec import Spec
-from designer.scoring.bench import Bench
+from designer.planning.conditions.condition import Condition
+from designer.planning.specs.spec import Spec
+from designer.scoring.context import ScoringContext
 from designer.scoring.shot import Shot
 from objectives.settings import Settings
 
@@ -40,7 +40,7 @@ class FitRequest(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Saved:
+class SavedFiles:
     """An export or a run. ``read`` returns one of its files, or None. ``place`` names it in errors."""
 
     place: str
@@ -140,8 +140,10 @@ class FittedDemosaicker(Demosaicker):
 
     @classmethod
     @abstractmethod
-    def fit(cls, requests: Sequence[FitRequest], starts: Sequence[Any], bench: Bench) -> Sequence[Self]:
-        """Fit one for each request on the bench's training scenes. ``starts`` has each request's LMMSE."""
+    def fit(
+        cls, requests: Sequence[FitRequest], starts: Sequence[Any], context: ScoringContext
+    ) -> Sequence[Self]:
+        """Fit one for each request on the context's training scenes. ``starts`` has each request's LMMSE."""
 
     @abstractmethod
     def strips(self, raw: Pixels, level: int, threads: int) -> Strips:
@@ -157,7 +159,7 @@ class FittedDemosaicker(Demosaicker):
 
     @classmethod
     @abstractmethod
-    def load(cls, saved: Saved, lmmse: Any) -> Self | None:
+    def load(cls, saved: SavedFiles, lmmse: Any) -> Self | None:
         """Return the one that is saved beside a camera's LMMSE demosaicker, if there is one."""
 
     @property
@@ -189,7 +191,7 @@ class FittedDemosaicker(Demosaicker):
         gains = balance.gains[balance.layout] if balance else 1.0
         if well is not None:
             whites = self.sensor.raw_whites(self.pattern.tile, level).sum(axis=2) / gains
-            raw = Highlights.of(self.pattern, self.sensor, level).restored(raw, whites, well)
+            raw = HighlightRecovery.of(self.pattern, self.sensor, level).restored(raw, whites, well)
         if balance:
             raw = raw * repeat(np.asarray(gains, np.float32), (len(raw), raw.shape[1]))
         matrix = balance.matrix if balance else None

@@ -6,19 +6,19 @@ from typing import Any, Self
 
 from cfa.errors import InputError, unknown
 from cfa.patterns.pattern import Pattern
-from designer.planning.conditions import Condition
-from designer.scoring.demosaickers.adaptive import Adaptive
+from designer.planning.conditions.condition import Condition
+from designer.scoring.demosaickers.adaptive import AdaptiveDemosaicker
 from designer.scoring.demosaickers.base import FitRequest, FittedDemosaicker
-from designer.scoring.demosaickers.linear import LMMSE, Linear
-from designer.scoring.demosaickers.network import Learned
-from designer.scoring.demosaickers.spectral import Spectral
+from designer.scoring.demosaickers.linear import LMMSE, LinearDemosaicker
+from designer.scoring.demosaickers.network import NetworkDemosaicker
+from designer.scoring.demosaickers.spectral import SpectralDemosaicker
 from objectives.settings import Settings
 
 KINDS: dict[str, type[FittedDemosaicker]] = {
-    LMMSE: Linear,
-    "spectral": Spectral,
-    "adaptive": Adaptive,
-    "network": Learned,
+    LMMSE: LinearDemosaicker,
+    "spectral": SpectralDemosaicker,
+    "adaptive": AdaptiveDemosaicker,
+    "network": NetworkDemosaicker,
 }
 
 

@@ -17,8 +17,8 @@ from cfa.demosaicking.linear import demosaic_strips
 from cfa.errors import InputError
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Array, Pixels
-from designer.scoring.bench import Bench
-from designer.scoring.demosaickers.base import FitRequest, FittedDemosaicker, Saved, Strips
+from designer.scoring.context import ScoringContext
+from designer.scoring.demosaickers.base import FitRequest, FittedDemosaicker, SavedFiles, Strips
 
 LMMSE = "lmmse"
 FORMAT = "cfa-demosaicker/1"
@@ -28,7 +28,7 @@ NPZ, _MAT = "demosaicker.npz", "demosaicker.mat"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Linear(FittedDemosaicker):
+class LinearDemosaicker(FittedDemosaicker):
     """The best linear filters, fitted in closed form. Statistics predict their error."""
 
     margin: int
@@ -43,10 +43,12 @@ class Linear(FittedDemosaicker):
         return cls(pattern, model.sensor, is_linear, cls._filters(pattern, model), model.margin)
 
     @classmethod
-    def fit(cls, requests: Sequence[FitRequest], starts: Sequence[Any], bench: Bench) -> list[Self]:
+    def fit(
+        cls, requests: Sequence[FitRequest], starts: Sequence[Any], context: ScoringContext
+    ) -> list[Self]:
         """It needs no start."""
         return [
-            cls.of(request.pattern, bench.dataset.under(request.condition).train, request.condition.linear)
+            cls.of(request.pattern, context.dataset.under(request.condition).train, request.condition.linear)
             for request in requests
         ]
 
@@ -109,7 +111,7 @@ class Linear(FittedDemosaicker):
         return {NPZ: npz.getvalue(), _MAT: mat.getvalue()}
 
     @classmethod
-    def load(cls, saved: Saved, lmmse: Any = None) -> Self:
+    def load(cls, saved: SavedFiles, lmmse: Any = None) -> Self:
         try:
             with np.load(io.BytesIO(saved.read(NPZ) or b"")) as arrays:
                 if arrays["format"] in (FORMAT, _WIDER_FORMAT):

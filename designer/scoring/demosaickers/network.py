@@ -10,17 +10,17 @@ from cfa.demosaicking.network.budget import require_training
 from cfa.demosaicking.network.inference import Network, file_of
 from cfa.errors import InputError, warn
 from cfa.patterns.tiles import Array, Pixels, in_whole_cells
-from designer.planning.conditions import Condition
-from designer.planning.sensor_settings import MAX_CELL
-from designer.planning.spec import Spec, Training
-from designer.scoring.bench import Bench
-from designer.scoring.demosaickers.base import FitRequest, FittedDemosaicker, Saved, Strips
-from designer.scoring.demosaickers.linear import Linear
+from designer.planning.conditions.condition import Condition
+from designer.planning.specs.sensor_settings import MAX_CELL
+from designer.planning.specs.spec import NetworkSettings, Spec
+from designer.scoring.context import ScoringContext
+from designer.scoring.demosaickers.base import FitRequest, FittedDemosaicker, SavedFiles, Strips
+from designer.scoring.demosaickers.linear import LinearDemosaicker
 from designer.scoring.demosaickers.network_training import train_networks
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Learned(FittedDemosaicker):
+class NetworkDemosaicker(FittedDemosaicker):
     """A small network, trained for the pattern. It needs the network extra.
 
     ``trained_with`` has the protocol's record of its training.
@@ -31,7 +31,7 @@ class Learned(FittedDemosaicker):
     trained_with: Mapping[str, Any]
     curve: Array | None = None
 
-    SETTINGS = Training
+    SETTINGS = NetworkSettings
     FILES = tuple(file_of(mode, (1, mode)) for mode in range(1, MAX_CELL + 1))
     IS_SLOW = True
 
@@ -41,15 +41,17 @@ class Learned(FittedDemosaicker):
         return spec.overridden({"folds": 0})  # A network trains once.
 
     @classmethod
-    def protocol(cls, settings: Training, condition: Condition) -> dict[str, Any]:
+    def protocol(cls, settings: NetworkSettings, condition: Condition) -> dict[str, Any]:
         return settings.protocol(condition.outputs)
 
     @classmethod
-    def fit(cls, requests: Sequence[FitRequest], starts: Sequence[Linear], bench: Bench) -> list[Self]:
+    def fit(
+        cls, requests: Sequence[FitRequest], starts: Sequence[LinearDemosaicker], context: ScoringContext
+    ) -> list[Self]:
         """All the requests have the same settings."""
         training = requests[0].settings
         conditions = [request.condition for request in requests]
-        trained = train_networks(list(zip(starts, conditions, strict=True)), training, bench)
+        trained = train_networks(list(zip(starts, conditions, strict=True)), training, context)
         demosaickers = []
         for start, condition, modes in zip(starts, conditions, trained, strict=True):
             if (gain := min(mode.checked_gain for mode in modes.values())) < 0:
@@ -90,7 +92,7 @@ class Learned(FittedDemosaicker):
         return {file_of(mode, self.sensor.binning): each.content for mode, each in self.networks.items()}
 
     @classmethod
-    def load(cls, saved: Saved, lmmse: Linear) -> Self | None:
+    def load(cls, saved: SavedFiles, lmmse: LinearDemosaicker) -> Self | None:
         names = {mode: file_of(mode, lmmse.sensor.binning) for mode in lmmse.sensor.binning}
         files = ((mode, saved.read(name), f"{saved.place}/{name}") for mode, name in names.items())
         networks = {mode: Network(content, source) for mode, content, source in files if content is not None}

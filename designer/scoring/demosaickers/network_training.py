@@ -1,4 +1,4 @@
-"""Training networks on a bench's workers. Each is kept on disk, so none is trained twice."""
+"""Training networks on a context's workers. Each is kept on disk, so none is trained twice."""
 
 import base64
 import contextlib
@@ -16,15 +16,15 @@ from cfa.errors import inform, warn
 from cfa.files import write_whole
 from cfa.patterns.pattern import Pattern
 from cfa.scenes.cache import cache_folder
-from designer.planning.conditions import Condition
-from designer.planning.dataset import ON_TRAINING_SCENES, Dataset
-from designer.planning.plan import SweepPlan
-from designer.planning.spec import Training
-from designer.scoring.bench import Bench
-from designer.scoring.demosaickers.linear import Linear
-from designer.scoring.demosaickers.patches import Patches
-from designer.workers.crew import InProcess
+from designer.planning.conditions.condition import Condition
+from designer.planning.scenes.dataset import ON_TRAINING_SCENES, Dataset
+from designer.planning.specs.spec import NetworkSettings
+from designer.planning.sweeps.plan import SweepPlan
+from designer.scoring.context import ScoringContext
+from designer.scoring.demosaickers.linear import LinearDemosaicker
+from designer.scoring.demosaickers.training_patches import TrainingPatches
 from designer.workers.work import Read, Record
+from designer.workers.work_runner import InProcess
 
 # Part of every key: raise it when the network or its training changes.
 _FORMAT = "cfa-training/3"
@@ -35,14 +35,14 @@ _MOST_THREADS = 2
 class Train:
     """The work of training one network. ``report`` gets the steps done, and cannot leave this process."""
 
-    start: Linear
-    patches: Patches
-    training: Training
+    start: LinearDemosaicker
+    patches: TrainingPatches
+    training: NetworkSettings
     threads: int
     report: Callable[[int], object] = int
 
     @property
-    def inputs(self) -> tuple[Patches]:
+    def inputs(self) -> tuple[TrainingPatches]:
         return (self.patches,)
 
     def run(self, shared: object, read: Read) -> Record:
@@ -64,12 +64,12 @@ class Train:
 
 
 def train_networks(
-    starts: Sequence[tuple[Linear, Condition]], training: Training, bench: Bench
+    starts: Sequence[tuple[LinearDemosaicker, Condition]], training: NetworkSettings, context: ScoringContext
 ) -> list[dict[int, Trained]]:
     """Return each one's network in each mode. All under one condition meet the same patches and noise."""
     from cfa.demosaicking.network.descent import hardware
 
-    seed, split, crew = bench.spec.seed, bench.split, bench.crew
+    seed, split, runner = context.spec.seed, context.split, context.runner
     if split.how == ON_TRAINING_SCENES:
         warn("the network is scored on its own training scenes, which flatters it more than a linear filter.")
     protocol = (
@@ -77,16 +77,16 @@ def train_networks(
         version("cfa-designer"),
         version("torch"),
         hardware(training.device),
-        bench.dataset.digest,
+        context.dataset.digest,
         seed,
     )
 
-    def key_of(start: Linear, condition: Condition, binning: int) -> str:
+    def key_of(start: LinearDemosaicker, condition: Condition, binning: int) -> str:
         budget = training.budget(condition.outputs)
         return f"training/{start.key((protocol, budget, condition.digest, binning))}"
 
     wanted = {
-        key_of(start, condition, binning): (start, Patches(split, condition, binning, seed))
+        key_of(start, condition, binning): (start, TrainingPatches(split, condition, binning, seed))
         for condition in dict.fromkeys(condition for _, condition in starts)
         for binning in condition.sensor.binning
         for start in (start for start, own in starts if own == condition)
@@ -95,16 +95,19 @@ def train_networks(
     found = {key: trained for key in wanted if (trained := _recall(key))}
 
     def report(more: int) -> None:
-        bench.progress("training", sum(steps[key] for key in found) + more, sum(steps.values()))
+        context.progress("training", sum(steps[key] for key in found) + more, sum(steps.values()))
 
-    threads, each_step = crew.threads(len(wanted) - len(found), _MOST_THREADS), isinstance(crew, InProcess)
+    threads, each_step = (
+        runner.threads(len(wanted) - len(found), _MOST_THREADS),
+        isinstance(runner, InProcess),
+    )
     items = {
         key: Train(*wanted[key], training, threads, report if each_step else int)
         for key in wanted
         if key not in found
     }
     report(0)
-    for key, result in crew.do(items, threads):
+    for key, result in runner.do(items, threads):
         found[key] = Trained(
             base64.b64decode(result["onnx"]), np.array(result["curve"]), result["checked_gain"]
         )

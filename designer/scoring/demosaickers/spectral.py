@@ -7,12 +7,12 @@ from cfa.demosaicking.spectral import MARGIN, check_separable, fit_spectral
 from cfa.errors import InputError
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Array
-from designer.planning.spec import Spec
+from designer.planning.specs.spec import Spec
 from designer.scoring.demosaickers.base import FitRequest
-from designer.scoring.demosaickers.linear import Linear
+from designer.scoring.demosaickers.linear import LinearDemosaicker
 
 
-class Spectral(Linear):
+class SpectralDemosaicker(LinearDemosaicker):
     """Condat's selection by spatial frequency, for cfa evaluate."""
 
     FILES = ()

@@ -17,9 +17,9 @@ from cfa.patterns.gains import OPPONENT
 from cfa.patterns.tiles import RGB
 from cfa.scenes.lifting import lifted_pixels
 from cfa.scenes.statistics import Statistics
-from cfa.scores.colour import Calibration, engineers_figures, snr10
-from designer.planning.conditions import expand_conditions
-from designer.planning.spec import Spec
+from cfa.scores.colour import ColourCalibration, engineers_figures, snr10
+from designer.planning.conditions.condition import expand_conditions
+from designer.planning.specs.spec import Spec
 from tests.support import finite_differences, random_tile
 
 with warnings.catch_warnings(action="ignore"), np.printoptions():
@@ -132,7 +132,7 @@ def test_the_gradient_of_snr10_equals_finite_differences(tmp_path, effect, shape
     bayer = condition.bayer.tile.reshape(4, -1)
     tile = (bayer if shape == (2, 2) else bayer[[0, 1, 3]]).reshape(*shape, -1)
     tile = 0.7 * tile + 0.2 * random_tile(*tile.shape)
-    values, by_light = Calibration.of(tile, condition.sensor).snr10(condition.sensor.read_noise)
+    values, by_light = ColourCalibration.of(tile, condition.sensor).snr10(condition.sensor.read_noise)
     gradient = by_light(np.full(len(values), 1 / len(values)))
     expected = finite_differences(lambda each: snr10(each, condition.sensor), tile)
     np.testing.assert_allclose(gradient, expected, atol=1e-3 * np.abs(expected).max())
@@ -170,7 +170,7 @@ def test_no_smooth_dye_has_a_sharper_edge_than_was_asked(width):
 
 def test_snr10_is_where_counted_photons_give_an_snr_of_10(tmp_path):
     condition = condition_of(RGB, tmp_path, illuminant="A", electrons=100)
-    calibration, rng = Calibration.of(condition.bayer.tile, condition.sensor), np.random.default_rng(0)
+    calibration, rng = ColourCalibration.of(condition.bayer.tile, condition.sensor), np.random.default_rng(0)
     (electrons,) = calibration.snr10(read_noise=3).values
     signal = 0.18 * electrons * condition.bayer.tile.reshape(4, -1) @ condition.sensor.light.photons[0]
     counts = rng.poisson(signal, (200_000, 4)) + rng.normal(0, 3, (200_000, 4))
@@ -180,7 +180,7 @@ def test_snr10_is_where_counted_photons_give_an_snr_of_10(tmp_path):
 
 def test_the_matrix_is_nearly_the_best_and_the_eyes_own_curves_need_no_better(tmp_path):
     condition = condition_of(RGB, tmp_path, illuminant="D65")
-    found = Calibration.of(condition.bayer.tile, condition.sensor)
+    found = ColourCalibration.of(condition.bayer.tile, condition.sensor)
     (ours,) = found.colour_error().values
 
     def error(change):
@@ -193,7 +193,7 @@ def test_the_matrix_is_nearly_the_best_and_the_eyes_own_curves_need_no_better(tm
     assert ours < 1.15 * optimize.minimize(error, np.zeros(6)).fun
     eye = colour.MSDS_CMFS["CIE 1931 2 Degree Standard Observer"][NM].T / NM
     luther = (eye / eye.max())[[[0, 1], [1, 2]]]
-    assert Calibration.of(luther, condition.sensor).colour_error().values[0] < 0.1 * ours
+    assert ColourCalibration.of(luther, condition.sensor).colour_error().values[0] < 0.1 * ours
 
 
 def test_headroom_is_the_ratio_of_the_brightest_filters():
@@ -207,6 +207,7 @@ def test_a_nearly_repeated_dye_costs_little_light():
     tile = condition.bayer.tile.copy()
     tile[0, 1] += 0.03 * np.exp(-((np.arange(tile.shape[2]) - 9) ** 2) / 8)
     plain, twinned = (
-        Calibration.of(each, condition.sensor).snr10(2.5).values[0] for each in (condition.bayer.tile, tile)
+        ColourCalibration.of(each, condition.sensor).snr10(2.5).values[0]
+        for each in (condition.bayer.tile, tile)
     )
     assert twinned < 1.1 * plain

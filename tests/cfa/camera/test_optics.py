@@ -12,8 +12,8 @@ from cfa.camera.sensor import Sensor
 from cfa.patterns.bands import VISIBLE
 from cfa.patterns.tiles import RGB, repeat
 from cfa.scenes.statistics import Statistics
-from designer.planning.conditions import expand_conditions
-from designer.planning.spec import Spec
+from designer.planning.conditions.condition import expand_conditions
+from designer.planning.specs.spec import Spec
 from tests.support import (
     ALL_LIGHT,
     NM,

@@ -13,7 +13,7 @@ from cfa.camera.light import Light
 from cfa.camera.sensor import Sensor
 from cfa.patterns.bands import band_names
 from cfa.patterns.tiles import RGB
-from designer.planning.sensor_settings import Sensors
+from designer.planning.specs.sensor_settings import SensorSettings
 from objectives import Box
 from objectives.lmmse import Lmmse
 from search import Problem, solve
@@ -41,7 +41,7 @@ def test_a_sensor_is_read_back_from_its_record(record, light):
 
 
 def test_every_key_of_the_spec_is_the_sensors_own_or_makes_its_light():
-    assert Sensors.model_fields.keys() - {key.name for key in fields(Sensor)} == {
+    assert SensorSettings.model_fields.keys() - {key.name for key in fields(Sensor)} == {
         "linear",
         "illuminant",
         "qe",

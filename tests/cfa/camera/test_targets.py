@@ -17,8 +17,8 @@ from cfa.patterns.palette import Palette
 from cfa.patterns.tiles import RGB_NIR
 from cfa.scenes.lifting import lifted_pixels
 from cfa.scenes.statistics import Statistics
-from designer.planning.conditions import expand_conditions
-from designer.planning.spec import Spec
+from designer.planning.conditions.condition import expand_conditions
+from designer.planning.specs.spec import Spec
 from tests.support import finite_differences, random_tile, write_curves
 
 NM = np.arange(400, 1001, 40)

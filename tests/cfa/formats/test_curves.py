@@ -14,7 +14,7 @@ from cfa.formats.palette_file import read_palette
 from cfa.formats.tables.uses import UNLIT_FILTERS
 from cfa.patterns.bands import VISIBLE
 from cfa.patterns.tiles import RGB
-from designer.planning.lighting import lighting
+from designer.planning.curves.lighting import lighting
 from tests.curve_files import workbook, write
 
 NM = np.arange(400, 701, 10)

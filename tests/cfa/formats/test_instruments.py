@@ -11,7 +11,7 @@ import scipy.io
 from cfa import CfaWarning, InputError
 from cfa.patterns.tiles import RGB
 from designer.jobs.inspection import inspect
-from designer.planning.lighting import lighting
+from designer.planning.curves.lighting import lighting
 from tests.support import NM, write_curves
 
 DYES = (0.9 * np.exp(-(((NM - np.array([[590], [535], [460]])) / 45) ** 2))).round(4)

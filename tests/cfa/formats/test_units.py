@@ -18,8 +18,8 @@ from cfa.formats.tables.table import Table
 from cfa.formats.tables.uses import COLOURANTS, LAMP, SILICON
 from cfa.patterns.bands import VISIBLE
 from designer.jobs.inspection import inspect
-from designer.planning.lighting import light_of
-from designer.planning.signal_file import read_signals
+from designer.planning.curves.lighting import light_of
+from designer.planning.curves.signal_file import read_signals
 from tests.curve_files import workbook, write
 from tests.support import NM, write_curves
 

@@ -14,9 +14,9 @@ from cfa import CfaWarning, InputError, read_pattern
 from cfa.camera.dyes import model_dyes
 from cfa.camera.gamma import remove_gamma
 from cfa.patterns.bands import VISIBLE
-from designer.planning.plan import make_plan
-from designer.planning.spec import Spec
-from designer.planning.spec_files import read_spec
+from designer.planning.specs.spec import Spec
+from designer.planning.specs.spec_files import read_spec
+from designer.planning.sweeps.plan import make_plan
 from tests.support import NM, SMALL, write_curves
 
 CAMERA = {

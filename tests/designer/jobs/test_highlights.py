@@ -12,9 +12,9 @@ from cfa.camera.gamma import apply_gamma
 from cfa.patterns.bands import VISIBLE
 from cfa.patterns.tiles import RGB
 from cfa.scores.charts import patch_errors, patches
-from cfa.scores.colour import Calibration, chart_reflectances
-from designer.planning.conditions import expand_conditions
-from designer.planning.spec import Spec
+from cfa.scores.colour import ColourCalibration, chart_reflectances
+from designer.planning.conditions.condition import expand_conditions
+from designer.planning.specs.spec import Spec
 from tests.support import FOUR
 
 WELL = {"electrons": 100_000, "full_well": 10_000, "read_noise": 2.5}
@@ -115,7 +115,7 @@ def test_dynamic_range_runs_from_an_snr_of_1_to_the_first_full_well(photos):
     counts = rng.poisson(10_000 * shares / shares.max() / 2**stops, (400_000, 4)) + rng.normal(
         0, 2.5, (400_000, 4)
     )
-    luminance = counts @ Calibration.of(tile, condition.sensor).matrix[0].T @ [0.2126, 0.7152, 0.0722]
+    luminance = counts @ ColourCalibration.of(tile, condition.sensor).matrix[0].T @ [0.2126, 0.7152, 0.0722]
     assert luminance.mean() / luminance.std() == pytest.approx(1, rel=0.01)
 
 

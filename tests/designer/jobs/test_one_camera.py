@@ -17,7 +17,7 @@ import designer
 from cfa import CfaWarning, InputError, read_pattern
 from cfa.camera.gamma import remove_gamma
 from cfa.patterns.tiles import cell_means
-from designer.planning.sensor_settings import Sensors
+from designer.planning.specs.sensor_settings import SensorSettings
 from tests.support import NM, SMALL, pixels_of, write_curves
 
 QUICK = SMALL | {"restarts": 1, "iterations": 3, "search": "gradient", "tolerance": 0, "test": "same"}
@@ -72,7 +72,7 @@ SENSORS = st.tuples(
 def test_the_sensors_that_are_drawn_have_every_key():
     # Diffraction changes the truth, and no sweep clips. test_highlights.py takes those two through an export.
     drawn = OPTICS | LENS | CELLS | PLAIN | COUNTED | LIT
-    assert {*drawn, "f_number", "over_exposure"} == Sensors.model_fields.keys()
+    assert {*drawn, "f_number", "over_exposure"} == SensorSettings.model_fields.keys()
 
 
 def error_of_frames(camera, scene, sensor):

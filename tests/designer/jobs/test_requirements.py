@@ -10,8 +10,8 @@ import pytest
 import designer
 from cfa import CfaWarning, InputError
 from cfa.camera.stock_curves import stock_curves
-from designer.planning.plan import make_plan
-from designer.planning.spec import Spec
+from designer.planning.specs.spec import Spec
+from designer.planning.sweeps.plan import make_plan
 from tests.support import NM, group_and_model, our_warnings, write_curves
 
 LIGHT = {"illuminant": "D65", "cut_filter": "ir-cut", "electrons": 100, "read_noise": 2.5}

@@ -13,9 +13,9 @@ from cfa.camera.gamma import remove_gamma
 from cfa.camera.process import Process
 from cfa.patterns.bands import VISIBLE
 from cfa.patterns.tiles import RGB
-from designer.planning.conditions import expand_conditions
-from designer.planning.spec import Spec
-from designer.workers import crew
+from designer.planning.conditions.condition import expand_conditions
+from designer.planning.specs.spec import Spec
+from designer.workers.journal import Journal
 from tests.support import NM, SMALL, write_curves
 from tracking.location import Location
 from tracking.store import Store
@@ -124,9 +124,9 @@ def test_a_stopped_review_keeps_what_it_has_measured(photos, monkeypatch, tmp_pa
     keys, measured, append = (
         {"images": photos, "test": "same", "margin": 2, "jobs": 1},
         [],
-        crew.Journal.append,
+        Journal.append,
     )
-    monkeypatch.setattr(crew.Journal, "append", lambda *each: (measured.append(each[1]), append(*each)))
+    monkeypatch.setattr(Journal, "append", lambda *each: (measured.append(each[1]), append(*each)))
 
     def stop(stage, done, total):
         if len(measured) == 9:

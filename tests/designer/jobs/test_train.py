@@ -12,10 +12,10 @@ from PIL import Image
 import designer
 from cfa import Pattern
 from cfa.errors import CfaWarning
-from designer.planning.spec import Spec
+from designer.planning.specs.spec import Spec
 from designer.scoring.demosaickers import network_training
 from designer.scoring.demosaickers.network import warn_if_worse
-from designer.workers.crew import OnWorkers
+from designer.workers.work_runner import OnWorkers
 from tests.support import ROOT, SMALL, our_warnings
 from tracking.location import Location
 

@@ -2,9 +2,9 @@
 
 from designer.judging.compliance import checks, hardest_pair, in_brief, worst_misses
 from designer.judging.ranking import miss_of
-from designer.planning.protocol import Protocol
+from designer.planning.conditions.protocol import ScoreProtocol
 
-PROTOCOL = Protocol.read(
+PROTOCOL = ScoreProtocol.read(
     {
         "lamps": ["D65", "warm/lamp.csv"],
         "requirements": {"snr10": [700, 600], "delta_e": [2, 2], "signals": [300]},

@@ -10,7 +10,7 @@ from scipy.special import expit
 from cfa import InputError
 from cfa.camera.real_cameras import nikon_d5100
 from cfa.patterns.bands import VISIBLE
-from designer.planning.sensor_curves import sensor_curves
+from designer.planning.curves.sensor_curves import sensor_curves
 from tests.support import write_curves
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*keep the model dyes")

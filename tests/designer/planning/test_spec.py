@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cfa import CfaWarning, InputError
-from designer.planning.plan import make_plan
-from designer.planning.spec import SECTION_OF, Spec
-from designer.planning.spec_files import preset_names, read_spec
+from designer.planning.specs.spec import SECTION_OF, Spec
+from designer.planning.specs.spec_files import preset_names, read_spec
+from designer.planning.sweeps.plan import make_plan
 from tests.support import our_warnings
 
 SPEC = """name = "low-light é"

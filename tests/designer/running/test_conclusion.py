@@ -11,7 +11,7 @@ import designer
 from cfa import CfaWarning
 from cfa.camera.target import TARGETS, Target
 from cfa.scores.figures import figures_under
-from designer.workers.crew import OnWorkers
+from designer.workers.work_runner import OnWorkers
 from tests.support import SMALL
 from tracking.store import Store
 

@@ -13,7 +13,7 @@ from PIL import Image
 import designer
 from cfa import InputError
 from cfa.scenes.scene import Scene
-from designer.planning.spec import Spec
+from designer.planning.specs.spec import Spec
 from tests.support import SMALL, candidates
 from tracking.location import Location
 from tracking.store import Store

@@ -10,9 +10,9 @@ from cfa.patterns.tiles import RGB, repeat
 from cfa.scenes import statistics as module
 from cfa.scenes.statistics import Statistics
 from cfa.scores import metrics, perceptual
-from designer.planning.conditions import expand_conditions
-from designer.planning.spec import Spec
-from designer.scoring.demosaickers.linear import Linear
+from designer.planning.conditions.condition import expand_conditions
+from designer.planning.specs.spec import Spec
+from designer.scoring.demosaickers.linear import LinearDemosaicker
 from designer.scoring.on_pixels import score_shot
 from designer.scoring.shot import Shot
 from tests.support import random_tile
@@ -44,7 +44,7 @@ def test_scores_equal_those_of_the_whole_estimate(photograph, statistics, monkey
     monkeypatch.setattr(perceptual, "PERCEPTUAL_SIDE", 75)
     (condition,) = expand_conditions(Spec().overridden({"noise": 3, "margin": 2}), RGB, RGB)
     pattern, shot = Pattern(random_tile(2, 3, 3)), Shot(photograph, RGB, condition, 0, 0)
-    camera = Linear.of(pattern, condition.model(statistics, RGB), linear=False)
+    camera = LinearDemosaicker.of(pattern, condition.model(statistics, RGB), linear=False)
     truth, estimate = (metrics.inside(image, border) for image in (photograph, camera.estimate(shot)))
     judge, mse = perceptual.Perceptual(truth, RGB), np.mean((estimate - truth).astype(float) ** 2)
     expected = {"measured_mse": mse, "cpsnr": metrics.cpsnr(mse), **judge(estimate)}

@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 
 import designer
-from designer.planning.spec import SECTION_OF
+from designer.planning.specs.spec import SECTION_OF
 from designer.service.dispatcher import MAX_QUEUE
 from tests.processes import PATIENCE, are_gone, journalled, wait_for
 from tests.startup.preloaded import ADDRESS

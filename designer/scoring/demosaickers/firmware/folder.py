@@ -33,7 +33,7 @@ FILES = [
 ]
 
 # For each level and lamp: the number of its kernels, and its stages.
-Settings = list[list[tuple[int, Stages]]]
+StagesByLamp = list[list[tuple[int, Stages]]]
 
 
 def firmware_files(
@@ -131,7 +131,7 @@ def _gamma(bits: int) -> Integers:
 
 
 def _vectors(
-    kernels: Sequence[Kernels], counts: Counts, settings: Settings, best: int
+    kernels: Sequence[Kernels], counts: Counts, settings: StagesByLamp, best: int
 ) -> Iterator[tuple[str, str, Integers, Integers]]:
     """Yield each test vector's name, flags, raw frame and result. Between them they meet every stage."""
     most, rng, last = 2**counts.bits - 1, np.random.default_rng(0), len(settings[0]) - 1

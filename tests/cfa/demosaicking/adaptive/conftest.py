@@ -5,7 +5,7 @@ import pytest
 
 from cfa.demosaicking.adaptive.edges import CLASSES, Edges, differences_for
 from cfa.demosaicking.adaptive.pipeline import Kernels, depth_of
-from cfa.demosaicking.highlights import Highlights
+from cfa.demosaicking.highlights import HighlightRecovery
 
 
 @pytest.fixture
@@ -15,7 +15,7 @@ def random_kernels():
     def make(tile=(2, 2), side=5, outputs=3, bits=12):
         rng = np.random.default_rng([*tile, side])
         layout = np.arange(np.prod(tile)).reshape(tile) % 3
-        highlights = Highlights(layout, np.zeros((3, 3), int), np.zeros((*tile, 3, 2), int))
+        highlights = HighlightRecovery(layout, np.zeros((3, 3), int), np.zeros((*tile, 3, 2), int))
         # Each property sets some differences against others, so that noise falls on both sides of the cuts.
         weights = np.array([rng.permutation([*range(-14, 15, 2)]) for _ in range(4)], np.int16)
         cuts = np.array([-600, -200, 200, 600, -300, 300, -300, 300, 0], np.int16)

@@ -7,8 +7,8 @@ from cfa.camera.sensor import Sensor
 from cfa.demosaicking.adaptive import fitting
 from cfa.demosaicking.adaptive.fitting import Counts, solve_kernels
 from cfa.demosaicking.adaptive.pipeline import LINES, Kernels, Stages
-from cfa.demosaicking.highlights import Highlights
-from cfa.demosaicking.patches import Batch, Pool, Simulator
+from cfa.demosaicking.highlights import HighlightRecovery
+from cfa.demosaicking.patches import Batch, PatchPool, Simulator
 from cfa.patterns.pattern import Pattern
 
 # Outputs × rows × columns. No symmetry hides a window that is transposed, mirrored or off centre.
@@ -35,8 +35,8 @@ def fitted(bits=12, seed=0):
     for y, x in np.ndindex(2, 3):
         filters[0, y, x, :, y : y + 3, x : x + 3] = KNOWN_TAPS
     scene = np.random.default_rng(1).uniform(0, 255, (128, 128, 3)).astype(np.float32)
-    level = (Highlights.of(pattern, sensor, 0, LINES), sensor.raw_whites(pattern.tile))
-    pool = Pool([(scene, scene)], 1, seed)
+    level = (HighlightRecovery.of(pattern, sensor, 0, LINES), sensor.raw_whites(pattern.tile))
+    pool = PatchPool([(scene, scene)], 1, seed)
     camera = KnownCamera(pattern, sensor, filters)
     (kernels,) = fitting.fit([level], camera, pool, 128**2, [3], Counts(bits, 255), seed)[3]
     return kernels

@@ -14,7 +14,7 @@ from cfa.demosaicking.network import descent, inference, training, trunk
 from cfa.demosaicking.network.budget import Budget
 from cfa.demosaicking.network.inference import Network
 from cfa.demosaicking.network.onnx_file import encode
-from cfa.demosaicking.patches import Pool, Simulator
+from cfa.demosaicking.patches import PatchPool, Simulator
 from cfa.errors import InputError
 from cfa.patterns.catalogue import CATALOGUE
 from cfa.scenes.folders import find_scenes
@@ -33,7 +33,7 @@ def simulator_of(pattern, statistics, **sensor):
 
 @pytest.fixture(scope="module")
 def pool(photograph):
-    return Pool([(photograph, photograph)], 1, seed=0)
+    return PatchPool([(photograph, photograph)], 1, seed=0)
 
 
 def busy_model(simulator, pool, budget=TWO_BLOCKS):
@@ -109,7 +109,7 @@ def test_the_pool_is_bounded_and_never_draws_the_patches_that_check_it(monkeypat
     monkeypatch.setattr(patches, "MAX_BYTES", 2**21)
     scene = np.zeros((600, 700, 3), np.float32)
     count = len(patches.scenes_to_sample(500, 3, seed=0))
-    pool = Pool([(scene, scene)] * count, count, seed=0)
+    pool = PatchPool([(scene, scene)] * count, count, seed=0)
     assert 1 < count < 500 and 2**20 < pool.nbytes <= 2**21 and len(pool.checks) == count
     for check in pool.checks:
         check[8:-8, 8:-8] = 1
@@ -141,7 +141,7 @@ def test_a_damaged_file_is_named():
 @pytest.mark.parametrize("name", ["bayer", "x-trans"])
 def test_the_trunk_beats_the_linear_demosaicker_before_any_step(name, noise, statistics, photograph):
     simulator = simulator_of(CATALOGUE[name], statistics, noise=noise)
-    pool = Pool([(photograph, photograph)] * 24, 24, seed=0)  # Each scene gives one patch to the check.
+    pool = PatchPool([(photograph, photograph)] * 24, 24, seed=0)  # Each scene gives one patch to the check.
     assert training.Trainer(simulator, pool, None, Budget(from_trunk=True), 0).checked_gain() > 0.3
 
 
@@ -153,7 +153,7 @@ def test_the_trunks_are_small():
 def test_a_special_trunk_beats_the_general_one_in_its_light(kind, noise, datasets, statistics, monkeypatch):
     simulator = simulator_of(CATALOGUE["x-trans"], statistics, noise=(noise,))
     scenes = [scene.read()[160:, 288:] for scene in find_scenes(datasets / "kodak")]
-    pool = Pool(zip(scenes, scenes, strict=True), len(scenes), seed=0)
+    pool = PatchPool(zip(scenes, scenes, strict=True), len(scenes), seed=0)
 
     def gain():
         return training.Trainer(simulator, pool, None, Budget(from_trunk=True), 0).checked_gain()

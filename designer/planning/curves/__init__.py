@@ -1,0 +1,1 @@
+"""From a spec's lamps and curve files to the light, the dyes and the signals on the scenes' bands."""

@@ -1,0 +1,1 @@
+"""A spec as a user writes it: its sections and keys, its files, and the presets."""
