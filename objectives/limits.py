@@ -1,4 +1,9 @@
-"""Limits on figures of the whole pattern, which no bound on its filters can state."""
+"""Limits on figures of the whole pattern, such as its colour error, which no bound on a filter can state.
+
+A report reads the figures from ``metrics`` and ``check``. A search reads each limit as a constraint:
+
+    excess = log(figure / limit) ≤ 0
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -17,15 +22,26 @@ from cfa.scores.signals import Signals
 from objectives.requirements import LitTile, Requirement
 
 # A pattern that senses nothing has no figures. It counts as missing each limit by this much, in logarithms.
-_HOPELESS = 20.0
+_EXCESS_WHEN_DARK = 20.0
 
 
 @dataclass(frozen=True, eq=False)
 class Requirements:
-    """What one condition asks of every pattern. The lights of ``sensor`` are the lamps to check.
+    """The figures that one condition measures of every pattern under each lamp, and their limits.
 
-    ``reported`` are the figures that are logged under each lamp.
-    ``limits[name]`` is the largest value allowed under each lamp, or one value if no lamp changes the figure.
+    The methods take a tile of transmittances, rows × columns × bands.
+
+    Attributes
+    ----------
+    sensor
+        The sensor, whose lights are the lamps to check.
+    signals
+        The classes of spectra that the camera must tell apart, if any were given.
+    reported
+        The figures that are logged under each lamp, by name. Those with a limit are among them.
+    limits
+        ``limits[name]`` is the largest value allowed under each lamp, or one value if no lamp changes the
+        figure.
     """
 
     sensor: Sensor
@@ -35,52 +51,78 @@ class Requirements:
 
     @property
     def lamps(self) -> tuple[str, ...]:
-        assert self.sensor.light is not None
+        """The lamps' names."""
+        assert self.sensor.light is not None, "requirements exist only under an illuminant"
         return self.sensor.light.names
 
     def worst_cases(self, tile: Array) -> dict[str, Array]:
-        """Return each reported figure under each lamp."""
+        """Return each reported figure's value under each lamp. Of a figure's several cases, the worst counts.
+
+        Raises
+        ------
+        InputError
+            If a figure that has a limit gives no number for some lamp.
+        """
         lit = LitTile(tile, self.sensor, self.signals)
-        worst = {}
+        worst_by_name = {}
         for name, requirement in self.reported.items():
             values = requirement.measure(lit).values
-            worst[name] = values.reshape(len(values), -1).max(axis=1)
-            is_measured = len(values) in (1, len(self.lamps)) and not np.isnan(values).any()
-            if name in self.limits and not is_measured:
+            worst_by_name[name] = values.reshape(len(values), -1).max(axis=1)
+            covers_every_lamp = len(values) in (1, len(self.lamps)) and not np.isnan(values).any()
+            if name in self.limits and not covers_every_lamp:
                 raise InputError(
                     f"the requirement {name} cannot be checked: it gives no number for some lamp."
                 )
-        return worst
+        return worst_by_name
 
     def metrics(self, tile: Array, own: Sensor) -> dict[str, float]:
-        """Return a pattern's figures under each lamp, under its ``own`` lights, and against the limits."""
+        """Return the metrics to log for a tile, by name.
+
+        They are each figure under the worst lamp and under every lamp, the electrons needed to tell classes
+        of signals apart, the largest ratio of a figure to its limit, and the colour figures on ``own``,
+        which is the design's own sensor with the lights that it was designed for.
+        """
         metrics = {}
         for name, values in self.worst_cases(tile).items():
             figure = required_figure(name)
             metrics[figure.name] = float(values.max())
-            for variant, value in zip(figure.by_lamp(self.lamps, len(values)), values.tolist(), strict=True):
-                metrics[variant.name] = value
+            lamp_figures = figure.by_lamp(self.lamps, len(values))
+            for lamp_figure, value in zip(lamp_figures, values.tolist(), strict=True):
+                metrics[lamp_figure.name] = value
         if self.signals:
             electrons = self.signals.electrons(tile, self.sensor).values
             for classes, needed in self.signals.by_classes(electrons).items():
                 metrics[FIGURES["signal_electrons"].between(*classes).name] = needed
-        if self.limits and _is_lit(tile, self.sensor):
-            metrics[RATIO] = max(check.ratio for check in self.checks_in(metrics))
-        elif self.limits:
-            metrics[RATIO] = float(np.exp(_HOPELESS))
+        if self.limits:
+            if _senses_every_lamp(tile, self.sensor):
+                metrics[RATIO] = max(check.ratio for check in self.checks_in(metrics))
+            else:
+                metrics[RATIO] = float(np.exp(_EXCESS_WHEN_DARK))
         return metrics | colour_figures(tile, own)
 
     def checks_in(self, metrics: Mapping[str, float]) -> list[Check]:
-        return lamp_checks(metrics, self.lamps, {name: most.tolist() for name, most in self.limits.items()})
+        """Compare the figures that :meth:`metrics` returned with their limits."""
+        limits = {name: limit.tolist() for name, limit in self.limits.items()}
+        return lamp_checks(metrics, self.lamps, limits)
 
-    def ratios(self, tile: Array) -> list[Measured]:
+    def excesses(self, tile: Array) -> list[Measured]:
+        """Return log(figure / limit) for each figure that has a limit, flattened over its lamps and cases."""
         lit = LitTile(tile, self.sensor, self.signals)
-        return [_log_ratio(self.reported[name].measure(lit), most) for name, most in self.limits.items()]
+        return [_log_ratio(self.reported[name].measure(lit), limit) for name, limit in self.limits.items()]
 
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """All that one search must keep. ``max_snr10`` limits the mean over the design's own lights."""
+    """Every limit that one search must keep: its objective's, and its condition's.
+
+    Attributes
+    ----------
+    max_snr10
+        The most electrons at which 18% grey may reach a luminance SNR of 10, as a mean over the lights that
+        the design is made for.
+    requirements
+        The limits that hold under each lamp.
+    """
 
     max_snr10: float | None = None
     requirements: Requirements | None = None
@@ -93,50 +135,88 @@ class Limits:
         return metrics
 
     def check(self, tile: Array, sensor: Sensor) -> list[Check]:
-        """Return a result for every limit, of a tile of transmittances on the design's ``sensor``."""
-        if self.requirements and self.requirements.limits and not _is_lit(tile, self.requirements.sensor):
+        """Check a tile of transmittances on the design's ``sensor``, and return a result for every limit.
+
+        Raises
+        ------
+        InputError
+            If a limit cannot be checked, as when no filter passes any of a lamp's light.
+        """
+        requirements = self.requirements
+        if requirements and requirements.limits and not _senses_every_lamp(tile, requirements.sensor):
             raise InputError(
                 "its limits cannot be checked: under one of the lamps no filter passes any light."
             )
         metrics = self.metrics(tile, sensor)
-        checks = self.requirements.checks_in(metrics) if self.requirements else []
-        if mean_snr10 := max_snr10_check(metrics):
-            checks.append(mean_snr10)
+        checks = requirements.checks_in(metrics) if requirements else []
+        if snr10_check := max_snr10_check(metrics):
+            checks.append(snr10_check)
         return checks
 
     def excess(self, tile: Array, model: ErrorModel) -> Measured:
-        """Return log(figure / limit) for every limit, of a tile in the model's terms."""
+        """Measure how far a tile is beyond each limit, as a search's constraints.
+
+        Parameters
+        ----------
+        tile
+            Rows × columns × parameters, as the search holds it: one filter for each cell.
+        model
+            The design's error model, which turns the parameters into curves.
+
+        Returns
+        -------
+        A vector of log(figure / limit) for every limit, lamp and case, which is above 0 where a limit is
+        missed, and its gradient by ``tile``.
+        """
         # Only crosstalk tells a cell's pixels from one pixel.
-        side = model.cell if model.sensor.crosstalk else 1
-        curves = in_cells_of(model.made_of.curves(tile), side)
-        parts = self.requirements.ratios(curves) if self.requirements else []
+        cell_side = model.cell if model.sensor.crosstalk else 1
+        curves = in_cells_of(model.made_of.curves(tile), cell_side)
+
+        excesses = self.requirements.excesses(curves) if self.requirements else []
         if self.max_snr10:
-            each = ColourCalibration.of(curves, model.sensor).snr10(model.sensor.read_noise)
-            count = len(each.values)
-            mean = Measured(
-                each.values.mean(keepdims=True), lambda by: each.gradient(by.repeat(count) / count)
-            )
-            parts.append(_log_ratio(mean, np.array([self.max_snr10])))
-        values = np.concatenate([part.values for part in parts])
-        if not _is_lit(curves, self.requirements.sensor if self.requirements else model.sensor):
-            return Measured(np.full(len(values), _HOPELESS), lambda _: 0 * tile)
+            excesses.append(_log_ratio(_mean_snr10(curves, model.sensor), np.array([self.max_snr10])))
+        values = np.concatenate([excess.values for excess in excesses])
+
+        sensor = self.requirements.sensor if self.requirements else model.sensor
+        if not _senses_every_lamp(curves, sensor):
+            return Measured(np.full(len(values), _EXCESS_WHEN_DARK), lambda _: 0 * tile)
 
         def gradient(weights: Array) -> Array:
-            slope = np.zeros(curves.shape)
-            for part in parts:
-                own, weights = weights[: len(part.values)], weights[len(part.values) :]
-                slope += part.gradient(own) if own.any() else 0
-            return model.made_of.pull_back(tile, cell_means(slope, side) * side**2)
+            by_pixel = np.zeros(curves.shape)
+            first = 0
+            for excess in excesses:
+                figure_weights = weights[first : first + len(excess.values)]
+                first += len(excess.values)
+                if figure_weights.any():
+                    by_pixel += excess.gradient(figure_weights)
+            by_cell = cell_means(by_pixel, cell_side) * cell_side**2
+            return model.made_of.pull_back(tile, by_cell)
 
         return Measured(values, gradient)
 
 
-def _is_lit(tile: Array, sensor: Sensor) -> bool:
-    return bool((tile @ sensor.whites(tile.shape[2]).T).any(axis=(0, 1)).all())
+def _mean_snr10(curves: Array, sensor: Sensor) -> Measured:
+    """Return the mean, over the sensor's lights, of the electrons needed for an SNR of 10."""
+    by_light = ColourCalibration.of(curves, sensor).snr10(sensor.read_noise)
+    lights = len(by_light.values)
+
+    def gradient(weight: Array) -> Array:
+        return by_light.gradient(weight.repeat(lights) / lights)
+
+    return Measured(by_light.values.mean(keepdims=True), gradient)
 
 
-def _log_ratio(measured: Measured, limits: Array) -> Measured:
-    values = np.maximum(measured.values, 1e-300)
-    return Measured(
-        np.log(values.T / limits).T.ravel(), lambda by: measured.gradient(by.reshape(values.shape) / values)
-    )
+def _senses_every_lamp(tile: Array, sensor: Sensor) -> bool:
+    """Return whether, under each of the sensor's lights, some pixel gets a signal from white."""
+    white_signals = tile @ sensor.whites(tile.shape[2]).T  # Rows × columns × lamps.
+    return bool(white_signals.any(axis=(0, 1)).all())
+
+
+def _log_ratio(figure: Measured, limits: Array) -> Measured:
+    """Return log(figure / limit), flattened. The figure is lamps or lamps × cases; the limits are by lamp."""
+    values = np.maximum(figure.values, 1e-300)
+
+    def gradient(weights: Array) -> Array:
+        return figure.gradient(weights.reshape(values.shape) / values)
+
+    return Measured(np.log(values.T / limits).T.ravel(), gradient)

@@ -16,7 +16,29 @@ from cfa.scores.signals import Signals
 
 @dataclass(frozen=True, eq=False)
 class LitTile:
-    """Transmittances, rows × columns × bands, on a sensor whose lights are the lamps to check."""
+    """A tile under the lamps to check: all that a requirement is given to measure.
+
+    Attributes
+    ----------
+    tile
+        Rows × columns × bands of transmittances.
+    sensor
+        The sensor, whose lights are the lamps to check.
+    signals
+        The classes of spectra that the camera must tell apart, if any were given.
+
+    Examples
+    --------
+    >>> from cfa.camera.light import Light
+    >>> from cfa.patterns.bands import band_names
+    >>> bands = band_names(np.array([450.0, 550.0, 650.0]))
+    >>> lamp = Light.of(["flat"], bands, power=np.ones((1, 3)))
+    >>> lit = LitTile(np.full((2, 2, 3), 0.5), Sensor(light=lamp))
+    >>> lit.wavelengths.tolist()
+    [450.0, 550.0, 650.0]
+    >>> lit.photons.round(2).tolist()
+    [[0.27, 0.33, 0.39]]
+    """
 
     tile: Array
     sensor: Sensor
@@ -30,21 +52,48 @@ class LitTile:
     @property
     def wavelengths(self) -> Array:
         """The bands' centres in nm."""
-        return np.array(wavelengths_of(self.sensor.light.bands if self.sensor.light else ()))
+        bands = self.sensor.light.bands if self.sensor.light else ()
+        return np.array(wavelengths_of(bands))
 
     @cached_property
     def calibration(self) -> ColourCalibration:
+        """The tile's colour-correction matrix under each lamp, fitted once for all requirements."""
         return ColourCalibration.of(self.tile, self.sensor)
 
 
 class Requirement(ABC):
-    """A figure of the filters alone. It needs no demosaicker, so a search can check it at every step."""
+    """A figure of the filters alone. It needs no demosaicker, so a search can check it at every step.
+
+    A subclass writes :meth:`measure`, and :func:`check_requirement` tests it. Less must be better, because
+    the user's limit is the largest value allowed.
+
+    Examples
+    --------
+    >>> class LightLoss(Requirement):
+    ...     "One over the mean transmittance."
+    ...     def measure(self, lit):
+    ...         mean = lit.tile.mean()
+    ...         derivative = np.full(lit.tile.shape, -1 / (mean**2 * lit.tile.size))
+    ...         return Measured(np.array([1 / mean]), lambda weights: weights[0] * derivative)
+    >>> LightLoss().measure(LitTile(np.full((2, 2, 3), 0.25), Sensor())).values.tolist()
+    [4.0]
+    """
 
     @abstractmethod
     def measure(self, lit: LitTile) -> Measured:
-        """Return the figure, above 0, under each lamp: or just one, if no lamp changes it.
+        """Measure the figure of one tile.
 
-        A figure that is the worst of several cases has them along a second axis, where each is smooth.
+        Parameters
+        ----------
+        lit
+            The tile, with the lamps to check.
+
+        Returns
+        -------
+        The values and their gradient. There is a value above 0 for each lamp, or just one if no lamp changes
+        the figure. A figure that is the worst of several cases gives lamps × cases, so that each value is
+        smooth. ``gradient`` takes a weight for each value, and returns the gradient of the weighted sum in
+        the shape of ``lit.tile``.
         """
 
 
@@ -73,24 +122,56 @@ class SignalLight(Requirement):
     """The electrons needed to tell the classes of --signals apart."""
 
     def measure(self, lit: LitTile) -> Measured:
-        assert lit.signals is not None
+        assert lit.signals is not None, "this figure is measured only where signals are given"
         return lit.signals.electrons(lit.tile, lit.sensor)
 
 
 def check_requirement(requirement: Requirement, lit: LitTile) -> None:
-    """Raise ``AssertionError`` unless a requirement's values are above 0, and its gradient is right."""
-    (values, gradient), rng = requirement.measure(lit), np.random.default_rng(0)
+    """Test that a requirement's values are above 0, and that its gradient is right.
+
+    Call it in a plug-in's tests.
+
+    Parameters
+    ----------
+    requirement
+        The requirement to test.
+    lit
+        The tile and the lamps to test it on. The figure must be smooth there.
+
+    Raises
+    ------
+    AssertionError
+        If a value is not above 0, the values are not by lamp, or the gradient differs from finite
+        differences.
+
+    Examples
+    --------
+    >>> class TotalTransmittance(Requirement):
+    ...     def measure(self, lit):
+    ...         total = np.array([lit.tile.sum()])
+    ...         return Measured(total, lambda weights: np.full(lit.tile.shape, weights[0]))
+    >>> check_requirement(TotalTransmittance(), LitTile(np.full((2, 2, 3), 0.5), Sensor()))
+    """
+    values, gradient = requirement.measure(lit)
     np.testing.assert_array_less(0, values, "a value is not above 0")
     if values.ndim not in (1, 2) or len(values) not in (1, len(lit.photons)):
         raise AssertionError("the values are not by lamp")
-    weights, steps = (
-        rng.random(values.shape) / values,
-        1e-6 * np.eye(lit.tile.size).reshape(-1, *lit.tile.shape),
-    )
-    higher, lower = (
-        np.array([requirement.measure(LitTile(tile, lit.sensor, lit.signals)).values for tile in tiles])
-        for tiles in (lit.tile + steps, lit.tile - steps)
-    )
-    expected = ((higher - lower).reshape(len(steps), -1) @ weights.ravel() / 2e-6).reshape(lit.tile.shape)
-    slack = 1e-4 * np.abs(expected).max()
-    np.testing.assert_allclose(gradient(weights), expected, atol=slack, err_msg="the gradient is wrong")
+
+    weights = np.random.default_rng(0).random(values.shape) / values
+    expected = _central_differences(requirement, lit, weights)
+    tolerance = 1e-4 * np.abs(expected).max()
+    np.testing.assert_allclose(gradient(weights), expected, atol=tolerance, err_msg="the gradient is wrong")
+
+
+def _central_differences(requirement: Requirement, lit: LitTile, weights: Array) -> Array:
+    """Estimate the gradient, by the tile, of the weighted sum of a requirement's values."""
+
+    def values_at(tile: Array) -> Array:
+        return requirement.measure(LitTile(tile, lit.sensor, lit.signals)).values
+
+    step_size = 1e-6
+    steps = step_size * np.eye(lit.tile.size).reshape(-1, *lit.tile.shape)
+    above = np.array([values_at(lit.tile + step) for step in steps])
+    below = np.array([values_at(lit.tile - step) for step in steps])
+    weighted_changes = (above - below).reshape(len(steps), -1) @ weights.ravel()
+    return (weighted_changes / (2 * step_size)).reshape(lit.tile.shape)

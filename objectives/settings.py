@@ -8,11 +8,13 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainSerializer, Va
 from cfa.errors import InputError, unknown
 from cfa.patterns.tiles import Shape, format_shape, parse_shape
 
-Tile = Annotated[
-    Shape,
-    BeforeValidator(lambda value: value if isinstance(value, tuple) else parse_shape(str(value))),
-    PlainSerializer(format_shape),
-]
+
+def _as_shape(value: object) -> object:
+    return value if isinstance(value, tuple) else parse_shape(str(value))
+
+
+# A field for a tile's rows and columns. It takes "4x2" or (4, 2), and is written as "4x2".
+Tile = Annotated[Shape, BeforeValidator(_as_shape), PlainSerializer(format_shape)]
 
 
 class Settings(BaseModel):
@@ -23,22 +25,44 @@ class Settings(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _check_keys(cls, given: Any) -> Any:
-        for key, value in given.items() if isinstance(given, Mapping) else ():
+        if not isinstance(given, Mapping):
+            return given
+        for key, value in given.items():
             if key not in cls.model_fields:
                 raise unknown("key", str(key), cls.model_fields)
-            is_flag = any(isinstance(item, bool) for item in (value if isinstance(value, list) else [value]))
-            if is_flag and "bool" not in str(cls.model_fields[key].annotation):
+            # Pydantic would read true as the number 1.
+            items = value if isinstance(value, list) else [value]
+            has_boolean = any(isinstance(item, bool) for item in items)
+            if has_boolean and "bool" not in str(cls.model_fields[key].annotation):
                 raise InputError(f"{key} cannot be true or false.")
         return given
 
     @classmethod
     def parse(cls, given: Any, where: str = "") -> Self:
-        """Validate, and report the first problem in one line that begins with its place."""
+        """Build the settings from a user's keys and values.
+
+        Parameters
+        ----------
+        given
+            A mapping from the fields' names to their values.
+        where
+            The mapping's place in a spec, such as "design[0]", with which an error begins.
+
+        Returns
+        -------
+        The validated settings.
+
+        Raises
+        ------
+        InputError
+            For the first invalid setting, in one line that begins with its place.
+        """
         try:
             return cls.model_validate(given)
         except ValidationError as error:
             problem = error.errors()[0]
-        place = ".".join(part for part in (where, *problem["loc"]) if isinstance(part, str) and part)
+        keys = [key for key in (where, *problem["loc"]) if isinstance(key, str) and key]
+        place = ".".join(keys)
         if problem["type"] == "value_error":
             message = str(problem["ctx"]["error"])
         elif problem["type"] == "missing":
@@ -46,5 +70,6 @@ class Settings(BaseModel):
         elif problem["type"] == "model_type":
             message = "must be a table of keys and values."
         else:
-            message = f"{problem['msg'].replace('Input should', 'must')}, not {problem['input']!r:.60}."
+            rule = problem["msg"].replace("Input should", "must")
+            message = f"{rule}, not {problem['input']!r:.60}."
         raise InputError(f"{place}: {message}" if place else message)

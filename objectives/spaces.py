@@ -1,4 +1,4 @@
-"""The sets of allowed patterns."""
+"""The sets of allowed patterns: a Box of continuously variable filters, or the Dyes of a palette."""
 
 import math
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ from cfa.camera.family import TRANSMITTANCES, Family
 from cfa.patterns.palette import Palette
 from cfa.patterns.tiles import Array, Indices, Shape, distinct_filters, divisors, repeat
 
+# A tile is in a box if projecting it moves no value by this much.
 _SLACK = 1e-6
 
 
@@ -23,12 +24,38 @@ def filters_needed(channels: int) -> int:
 
 @dataclass(frozen=True, eq=False)
 class Box:
-    """Tiles whose transmittances lie between ``lower`` and ``upper``, by channel.
+    """The tiles whose filters vary continuously, between a lower and an upper bound in each channel.
 
-    A filter's brightness is the sum of its free channels, those with ``lower < upper``. It may have to be
-    the same in every filter, and its mean over the tile may be fixed: the simplex is both, with a mean of 1.
-    ``shares`` weigh the channels in that sum. With a ``layout``, pixels of one number share their filter.
-    The channels are the parameters of the ``family``.
+    A channel is free if ``lower < upper``, and otherwise pinned. A filter's brightness is the weighted sum
+    of its free channels. The simplex is the box with ``equal_brightness`` and a ``mean_brightness`` of 1.
+
+    Attributes
+    ----------
+    shape
+        The tile's rows and columns.
+    lower, upper
+        Each channel's least and greatest value.
+    equal_brightness
+        Whether all filters must be equally bright.
+    mean_brightness
+        The brightness that the tile must have on average. None leaves it free.
+    max_filters
+        The most distinct filters in a tile. None is no limit.
+    shares
+        Each channel's weight in the brightness. None weighs each by 1.
+    layout
+        Rows × columns of numbers from 0: pixels of one number share their filter. None frees every pixel.
+    family
+        What the channels are the parameters of. By default they are the transmittances themselves.
+
+    Examples
+    --------
+    >>> simplex = Box((2, 2), np.zeros(3), np.ones(3), equal_brightness=True, mean_brightness=1.0)
+    >>> tile = simplex.sample(np.random.default_rng(0))
+    >>> tile.sum(axis=2).round(6).tolist()
+    [[1.0, 1.0], [1.0, 1.0]]
+    >>> simplex.contains(tile), simplex.contains(tile / 2)
+    (True, False)
     """
 
     shape: Shape
@@ -43,6 +70,7 @@ class Box:
 
     @property
     def channels(self) -> int:
+        """The number of values that describe one filter."""
         return len(self.lower)
 
     @property
@@ -52,61 +80,124 @@ class Box:
 
     @property
     def brightness(self) -> Array:
-        """A filter times this is its brightness."""
+        """Each channel's weight in the brightness, so that ``tile @ box.brightness`` is each filter's."""
         return self.free if self.shares is None else self.free * self.shares
 
     def sample(self, rng: np.random.Generator) -> Array:
-        """Return a random tile within the limits on transmittance and brightness."""
+        """Return a random tile, rows × columns × channels, that keeps every limit but ``max_filters``."""
         tile = self.family.sample(rng, self.lower, self.upper, self.shape)
-        return self.project(tile if self.layout is None else tile.reshape(-1, self.channels)[self.layout])
+        if self.layout is not None:
+            tile = tile.reshape(-1, self.channels)[self.layout]
+        return self.project(tile)
 
     def equalities(self, counts: Indices) -> tuple[Array, Array]:
-        """Return A and b of A x = b, for ``x`` the flattened filters that cover ``counts`` pixels each."""
-        brightness = np.kron(np.eye(len(counts)), self.brightness).astype(np.float64)
-        rows = brightness[1:] - brightness[0] if self.equal_brightness else brightness[:0]
+        """Write the limits on brightness as linear equations A x = b, where x is the filters, flattened.
+
+        Parameters
+        ----------
+        counts
+            The number of pixels that each filter covers.
+
+        Returns
+        -------
+        A, equations × (filters · channels), and b. There are no equations if brightness is free.
+        """
+        # Row f of this matrix, times x, is the brightness of filter f.
+        brightness_rows = np.kron(np.eye(len(counts)), self.brightness).astype(np.float64)
+        if self.equal_brightness:
+            matrix = brightness_rows[1:] - brightness_rows[0]
+        else:
+            matrix = np.empty((0, brightness_rows.shape[1]))
+        right_side = np.zeros(len(matrix))
         if self.mean_brightness is None:
-            return rows, np.zeros(len(rows))
-        mean = counts @ brightness / counts.sum()
-        return np.vstack([rows, mean]), np.append(np.zeros(len(rows)), self.mean_brightness)
+            return matrix, right_side
+        mean_row = counts @ brightness_rows / counts.sum()
+        return np.vstack([matrix, mean_row]), np.append(right_side, self.mean_brightness)
 
     def project(self, tile: Array) -> Array:
-        """Return a tile close to this one within the limits on transmittance and brightness."""
+        """Move a tile to a nearby one that keeps every limit but ``max_filters``.
+
+        Parameters
+        ----------
+        tile
+            Rows × columns × channels. With a ``layout``, its shape must divide the box's.
+
+        Returns
+        -------
+        A tile of the same shape or, with a ``layout``, of the box's shape.
+        """
         if self.layout is not None:
-            whole = repeat(tile, self.shape)
-            dyes = [whole[self.layout == dye].mean(axis=0) for dye in range(self.layout.max() + 1)]
-            tile = np.array(dyes)[self.layout]
+            whole_tile = repeat(tile, self.shape)
+            numbers = range(self.layout.max() + 1)
+            mean_filters = [whole_tile[self.layout == number].mean(axis=0) for number in numbers]
+            tile = np.array(mean_filters)[self.layout]
         tile = np.clip(tile, self.lower, self.upper)
         tile = np.where(self.family.kept(tile), tile, self.lower)
-        level = (
-            float(np.mean(tile @ self.brightness)) if self.mean_brightness is None else self.mean_brightness
-        )
+
+        target = self.mean_brightness
         if self.equal_brightness:
-            return np.apply_along_axis(self._shifted, 2, tile, level)
-        return tile if self.mean_brightness is None else self._shifted(tile, level)
+            if target is None:
+                target = float(np.mean(tile @ self.brightness))
+            return np.apply_along_axis(self._shifted_to_brightness, 2, tile, target)
+        if target is None:
+            return tile
+        return self._shifted_to_brightness(tile, target)
 
     def contains(self, tile: Array) -> bool:
-        """Return whether a tile's filters are allowed, whatever its shape."""
-        count = len(distinct_filters(tile)[0])
-        tile = tile if self.layout is None else repeat(tile, self.shape)
-        return count <= (self.max_filters or count) and bool(np.abs(self.project(tile) - tile).max() < _SLACK)
+        """Return whether the filters of a tile, rows × columns × channels, are allowed, whatever its size."""
+        filters, _ = distinct_filters(tile)
+        if self.layout is not None:
+            tile = repeat(tile, self.shape)
+        if self.max_filters and len(filters) > self.max_filters:
+            return False
+        return bool(np.abs(self.project(tile) - tile).max() < _SLACK)
 
-    def _shifted(self, filters: Array, level: float) -> Array:
-        """Add the one constant that brings the mean brightness to ``level``: the Euclidean projection."""
+    def _shifted_to_brightness(self, filters: Array, target: float) -> Array:
+        """Add the one constant that, after clipping, brings the filters' mean brightness to ``target``.
 
-        def excess(shift: float) -> float:
-            return float(np.mean(np.clip(filters + shift, self.lower, self.upper) @ self.brightness)) - level
+        This is the Euclidean projection.
+        """
 
-        if abs(excess(0)) < 1e-12:
+        def shifted(shift: float) -> Array:
+            return np.clip(filters + shift, self.lower, self.upper)
+
+        def excess_brightness(shift: float) -> float:
+            return float(np.mean(shifted(shift) @ self.brightness)) - target
+
+        if abs(excess_brightness(0)) < 1e-12:
             return filters
-        return np.clip(filters + optimize.brentq(excess, -1, 1, xtol=1e-15), self.lower, self.upper)
+        return shifted(optimize.brentq(excess_brightness, -1, 1, xtol=1e-15))
 
 
 @dataclass(frozen=True, eq=False)
 class Dyes:
-    """Tiles made of a palette's filters only.
+    """The tiles that are made of a palette's filters only.
 
-    With ``each_once``, every filter appears equally often. ``given`` is the user's own layout: the only one
-    allowed or, with ``each_once``, the one to beat. With ``shared``, pixels of one number have one filter.
+    Attributes
+    ----------
+    shape
+        The tile's rows and columns.
+    palette
+        The filters to choose from.
+    max_filters
+        The most distinct filters in a tile. None is no limit.
+    each_once
+        Whether every filter of the palette must appear equally often.
+    given
+        Rows × columns of indices into the palette: the user's own layout. It is the only one allowed or,
+        with ``each_once``, the one to beat.
+    shared
+        Rows × columns of numbers from 0: pixels of one number share a filter, which the search chooses.
+
+    Examples
+    --------
+    >>> rgb = ("R", "G", "B")
+    >>> space = Dyes((2, 2), Palette(rgb, np.eye(3), rgb))
+    >>> bayer = space.palette.filters[[[0, 1], [1, 2]]]
+    >>> space.layout(bayer).tolist()
+    [[0, 1], [1, 2]]
+    >>> space.contains(bayer), space.contains(0.9 * bayer)
+    (True, False)
     """
 
     shape: Shape
@@ -118,51 +209,67 @@ class Dyes:
 
     @property
     def channels(self) -> int:
+        """The number of values that describe one filter."""
         return len(self.palette.channels)
 
     @property
     def fixed(self) -> Indices | None:
+        """The only layout that is allowed, or None if there is something to search."""
         return None if self.each_once else self.given
 
     def sample(self, rng: np.random.Generator) -> Array:
-        """Return a random allowed tile."""
+        """Return a random allowed tile, rows × columns × channels."""
+        filters = self.palette.filters
+        dye_count = len(self.palette.names)
         if self.fixed is not None:
-            return self.palette.filters[self.fixed]
+            return filters[self.fixed]
         if self.each_once:
-            order = rng.permutation(math.prod(self.shape)) % len(self.palette.names)
-            return self.palette.filters[order.reshape(self.shape)]
-        chosen = rng.permutation(len(self.palette.names))[: self.max_filters]
+            dye_of_pixel = rng.permutation(math.prod(self.shape)) % dye_count
+            return filters[dye_of_pixel.reshape(self.shape)]
+        chosen_dyes = rng.permutation(dye_count)[: self.max_filters]
         if self.shared is not None:
-            return self.palette.filters[chosen[self.shared]]
-        return self.palette.filters[rng.choice(chosen, self.shape)]
+            return filters[chosen_dyes[self.shared]]
+        return filters[rng.choice(chosen_dyes, self.shape)]
 
     def layout(self, tile: Array) -> Indices:
-        """Return the index of the dye nearest to each filter."""
-        layout: Indices = np.abs(tile[:, :, None] - self.palette.filters).sum(axis=3).argmin(axis=2)
+        """Return rows × columns: the index of the palette's dye that is nearest to each filter of a tile."""
+        distances = np.abs(tile[:, :, None] - self.palette.filters).sum(axis=3)  # Rows × columns × dyes.
+        layout: Indices = distances.argmin(axis=2)
         return layout
 
     def contains(self, tile: Array) -> bool:
-        """Return whether a tile's filters are allowed, whatever its shape."""
+        """Return whether the filters of a tile, rows × columns × channels, are allowed, whatever its size."""
         layout = self.layout(tile)
-        count = len(np.unique(layout))
         if self.fixed is not None and not np.array_equal(repeat(layout, self.shape), self.fixed):
             return False
         if self.shared is not None:
-            pairs = set(zip(self.shared.flat, repeat(layout, self.shape).flat, strict=True))
-            if len(pairs) > self.shared.max() + 1:
+            group_and_dye_pairs = set(zip(self.shared.flat, repeat(layout, self.shape).flat, strict=True))
+            group_count = self.shared.max() + 1
+            if len(group_and_dye_pairs) > group_count:
                 return False
-        if self.each_once and np.ptp(np.bincount(layout.ravel(), minlength=len(self.palette.names))):
+        if self.each_once:
+            pixels_by_dye = np.bincount(layout.ravel(), minlength=len(self.palette.names))
+            if pixels_by_dye.min() != pixels_by_dye.max():
+                return False
+        if self.max_filters and len(np.unique(layout)) > self.max_filters:
             return False
-        return count <= (self.max_filters or count) and np.allclose(self.palette.filters[layout], tile)
+        return np.allclose(self.palette.filters[layout], tile)
 
 
+# Any set of allowed patterns. Both kinds have ``shape``, ``channels``, ``sample`` and ``contains``.
 Space = Box | Dyes
 
 
 def smaller_shapes(space: Space) -> list[Shape]:
-    """Return the tiles that divide a space's and could serve in it, fewest pixels first and its own last."""
-    layouts = [space.layout] if isinstance(space, Box) else [space.fixed, space.shared]
-    if any(layout is not None for layout in layouts):
+    """Return the tile shapes that divide a space's shape, and can hold an allowed pattern.
+
+    Those with the fewest pixels come first, and the space's own shape is last.
+    """
+    if isinstance(space, Box):
+        has_layout = space.layout is not None
+    else:
+        has_layout = space.fixed is not None or space.shared is not None
+    if has_layout:
         return [space.shape]
     if isinstance(space, Dyes) and space.each_once:
         return [shape for shape in divisors(space.shape) if math.prod(shape) % len(space.palette.names) == 0]
