@@ -4,7 +4,7 @@ from functools import partial
 
 from objectives.base import Objective, Solved
 from objectives.spaces import Space
-from search.base import Plan, Search, Task, scored
+from search.base import Plan, Search, Task, score_tile
 
 
 class ClosedForm(Search):
@@ -19,6 +19,6 @@ class ClosedForm(Search):
     def plan(self, objective: Objective, space: Space | None, seed: int) -> Plan:
         assert isinstance(objective, Solved)
         yield [
-            Task(member.name, partial(scored, member.tile, member.details))
-            for member in objective.closed_form()
+            Task(proposal.name, partial(score_tile, proposal.tile, proposal.details))
+            for proposal in objective.closed_form()
         ]

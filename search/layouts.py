@@ -1,4 +1,7 @@
-"""Local search over which dye lies on which pixel."""
+"""Local search over which dye lies on which pixel.
+
+A layout is an array of indices into a list of dyes, usually rows × columns. No function changes its argument.
+"""
 
 import itertools
 import math
@@ -6,81 +9,135 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from cfa.patterns.tiles import Indices
+from cfa.patterns.tiles import Array, Indices
+from search.base import Problem
 
-Cost = Callable[[Indices], float]
+# A function from a layout to its loss.
+LayoutLoss = Callable[[Indices], float]
+
+# Annealing's temperatures are shares of the loss, for a tile of one pixel.
+_FIRST_TEMPERATURE = 0.6
+_LAST_TEMPERATURE = 0.06
+_CHANCE_OF_A_SWAP = 0.6
+
+
+def layout_loss(problem: Problem, dyes: Array, max_filters: int | None, layout: Indices) -> float:
+    """Return the loss of a layout of ``dyes`` (dyes × channels), or infinity if it uses too many of them."""
+    if max_filters and len(np.unique(layout)) > max_filters:
+        return math.inf
+    return problem.loss(dyes[layout])
+
+
+def first_pixels(layout: Indices) -> Indices:
+    """Return the flat index of the first pixel of each number in a layout, from the lowest number up.
+
+    >>> first_pixels(np.array([[1, 0], [2, 1]])).tolist()
+    [1, 0, 2]
+    """
+    return np.unique(layout, return_index=True)[1]
 
 
 def anneal(
-    cost: Cost, layout: Indices, dyes: int, steps: int, rng: np.random.Generator, swaps_only: bool = False
+    loss_of: LayoutLoss,
+    layout: Indices,
+    dye_count: int,
+    steps: int,
+    rng: np.random.Generator,
+    swaps_only: bool = False,
 ) -> Indices:
-    """Return the best layout that simulated annealing meets, changing one pixel or swapping two."""
-    best, loss = layout, cost(layout)
-    lowest = loss
-    # Temperatures are shares of the loss, and one pixel's share of it falls as the tile grows.
-    for temperature in np.geomspace(0.6, 0.06, steps) / layout.size:
+    """Return the best layout that simulated annealing meets.
+
+    Each step changes one pixel's dye, or swaps two pixels. At the temperature T, a step that raises the loss
+    by Δ is accepted with the probability exp(−Δ / (T |loss|)).
+
+    Parameters
+    ----------
+    loss_of
+        What to minimise.
+    layout
+        The start.
+    dye_count
+        The number of dyes to choose from.
+    steps
+        The number of layouts to try, while the temperature falls geometrically.
+    rng
+        The source of every random choice.
+    swaps_only
+        Whether each dye must keep its number of pixels.
+    """
+    loss = loss_of(layout)
+    best_layout = layout
+    best_loss = loss
+    # One pixel's share of the loss falls as the tile grows, and so must the temperature.
+    for temperature in np.geomspace(_FIRST_TEMPERATURE, _LAST_TEMPERATURE, steps) / layout.size:
         trial = layout.copy()
         first, second = rng.integers(layout.size, size=2)
-        if swaps_only or (trial.flat[first] != trial.flat[second] and rng.random() < 0.6):
+        if swaps_only or (trial.flat[first] != trial.flat[second] and rng.random() < _CHANCE_OF_A_SWAP):
             trial.flat[[first, second]] = trial.flat[[second, first]]
         else:
-            trial.flat[first] = (trial.flat[first] + rng.integers(1, dyes)) % dyes
-        trial_loss = cost(trial)
-        if trial_loss <= loss + temperature * abs(loss) * rng.exponential():
-            layout, loss = trial, trial_loss
-            if loss < lowest:
-                best, lowest = layout, loss
-    return best
+            trial.flat[first] = (trial.flat[first] + rng.integers(1, dye_count)) % dye_count
+        trial_loss = loss_of(trial)
+        allowed_rise = temperature * abs(loss) * rng.exponential()
+        if trial_loss <= loss + allowed_rise:
+            layout = trial
+            loss = trial_loss
+            if loss < best_loss:
+                best_layout = layout
+                best_loss = loss
+    return best_layout
 
 
-def descend(cost: Cost, layout: Indices, dyes: int) -> tuple[Indices, list[float]]:
-    """Change one pixel, or every pixel of one dye, while that helps. Return the layout and the losses."""
-    history = [cost(layout)]
-    steps = 0
-    while steps < len(history):
-        steps = len(history)
-        for pixels, dye in _moves(layout, dyes):
+def change_while_better(loss_of: LayoutLoss, layout: Indices, dye_count: int) -> tuple[Indices, list[float]]:
+    """Give another dye to one pixel, or to every pixel of one dye, while that lowers the loss.
+
+    Returns
+    -------
+    The layout, and its loss at the start and after each improvement.
+    """
+    history = [loss_of(layout)]
+    has_improved = True
+    while has_improved:
+        has_improved = False
+        for pixels, dye in _possible_changes(layout, dye_count):
             trial = np.where(pixels, dye, layout)
-            loss = cost(trial) if (trial != layout).any() else math.inf
+            if (trial == layout).all():
+                continue
+            loss = loss_of(trial)
             if loss < history[-1]:
                 layout = trial
                 history.append(loss)
+                has_improved = True
     return layout, history
 
 
-def swap_while_better(cost: Cost, layout: Indices) -> tuple[Indices, list[float]]:
-    """Swap two pixels while that helps. Return the layout and the losses."""
-    history = [cost(layout)]
-    pairs = list(itertools.combinations(range(layout.size), 2))
-    tried = 0
-    for first, second in itertools.cycle(pairs):
-        if tried == len(pairs):
-            break
-        tried += 1
-        if layout.flat[first] != layout.flat[second]:
-            trial = layout.copy()
-            trial.flat[[first, second]] = layout.flat[[second, first]]
-            if (loss := cost(trial)) < history[-1]:
-                layout, tried = trial, 0
-                history.append(loss)
-    return layout, history
+def _possible_changes(layout: Indices, dye_count: int) -> Iterator[tuple[Indices, int]]:
+    """Pair each dye with a mask of each single pixel, and then with a mask of all the pixels of each dye."""
+    single_pixels = np.eye(layout.size, dtype=np.intp).reshape(-1, *layout.shape)
+    pixels_of_each_dye = [layout == dye for dye in np.unique(layout)]
+    return itertools.product([*single_pixels, *pixels_of_each_dye], range(dye_count))
 
 
-def equal_shares(pixels: int, dyes: int) -> Indices:
-    """Return, as rows, every flat layout that has each dye equally often and dye 0 first.
+def swap_while_better(loss_of: LayoutLoss, layout: Indices) -> tuple[Indices, list[float]]:
+    """Swap the dyes of two pixels, until no pair's swap lowers the loss.
 
-    >>> equal_shares(4, 2).tolist()
-    [[0, 0, 1, 1], [0, 1, 0, 1], [0, 1, 1, 0]]
+    Returns
+    -------
+    The layout, and its loss at the start and after each improvement.
     """
-    found = np.zeros((1, 1), np.intp)
-    for _ in range(pixels - 1):
-        rows, dye = np.nonzero((found[:, :, None] == np.arange(dyes)).sum(axis=1) < pixels // dyes)
-        found = np.column_stack([found[rows], dye])
-    return found
-
-
-def _moves(layout: Indices, dyes: int) -> Iterator[tuple[Indices, int]]:
-    single = np.eye(layout.size, dtype=np.intp).reshape(-1, *layout.shape)
-    for pixels in (*single, *(layout == used for used in np.unique(layout))):
-        for dye in range(dyes):
-            yield pixels, dye
+    history = [loss_of(layout)]
+    pairs = list(itertools.combinations(range(layout.size), 2))
+    tried_since_improvement = 0
+    for first, second in itertools.cycle(pairs):
+        if tried_since_improvement == len(pairs):
+            break
+        tried_since_improvement += 1
+        if layout.flat[first] == layout.flat[second]:
+            continue
+        trial = layout.copy()
+        trial.flat[[first, second]] = layout.flat[[second, first]]
+        loss = loss_of(trial)
+        if loss < history[-1]:
+            layout = trial
+            history.append(loss)
+            tried_since_improvement = 0
+    return layout, history

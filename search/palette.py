@@ -1,26 +1,45 @@
 """The search for layouts of given dyes: every one where they are few, else annealing with restarts."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from pydantic import Field
 
-from cfa.patterns.tiles import Array, Indices, smallest_period
+from cfa.patterns.tiles import Array, smallest_period
 from objectives.base import Objective
 from objectives.spaces import Dyes, Space
-from search.base import MAX_CANDIDATES, Candidate, Plan, Problem, Search, Task, scored
-from search.ladder import climb, ladder_size
-from search.layouts import equal_shares
+from search.base import MAX_CANDIDATES, Candidate, Plan, Problem, Search, Task, score_tile
+from search.ladder import climb_ladder, ladder_size
+from search.layout_codes import decode_layouts, distinct_codes, encode_layouts
 from search.local import LocalSearch
 
 _LAYOUTS_PER_TASK = 500
+# A shift moves the pattern within the window, and so the loss by a hair. This many leaders try every shift.
+_LEADERS_TO_SHIFT = 5
+
+
+class _ScoredLayout(NamedTuple):
+    """A layout's loss, and its code from :mod:`search.layout_codes`. These sort from the best down."""
+
+    loss: float
+    code: int
 
 
 class PaletteSearch(Search):
-    """Every layout of a palette up to shifts if there are few enough, else annealing with restarts."""
+    """Every layout of a palette up to shifts if there are few enough, else annealing with restarts.
+
+    Attributes
+    ----------
+    enumerate_up_to
+        About the most layouts, not counting shifts, for which every one is scored.
+    keep
+        How many of the best layouts become candidates, where every one is scored.
+    restarts
+        The number of random starts, where there are too many layouts to score.
+    """
 
     enumerate_up_to: int = Field(default=10_000, ge=0, le=100_000)
     keep: int = Field(default=5, ge=1, le=1000)
@@ -33,114 +52,96 @@ class PaletteSearch(Search):
         assert isinstance(space, Dyes)
         if space.fixed is not None:
             return 1
-        return min(self.keep, len(self._codes(space))) or ladder_size(space, self.restarts)
+        if codes := distinct_codes(space, self.enumerate_up_to):
+            return min(self.keep, len(codes))
+        return ladder_size(space, self.restarts)
 
     def local_search(self) -> LocalSearch:
         return LocalSearch()
 
     def plan(self, objective: Objective, space: Space | None, seed: int) -> Plan:
+        """Score the user's own layout; or every layout, if they are few; or else search from restarts."""
         assert isinstance(space, Dyes)
         if space.fixed is not None:
             details = {"layout": space.palette.spell(space.fixed)}
-            yield [
-                Task(
-                    "as given", partial(scored, smallest_period(space.palette.filters[space.fixed]), details)
-                )
-            ]
-            return
-        tasks = self._enumeration(space)
-        if not tasks:
-            yield from climb(LocalSearch(), space, seed, self.restarts, self._enumeration)
-            return
-        parts = yield tasks
-        ranked = sorted(((loss, int(code)) for part in parts if part for code, loss in part.table))
-        table = tuple((space.palette.spell(_layouts(space, code)), loss) for loss, code in ranked)
-        proven = len(ranked) if all(parts) else 0
-        yield [
-            Task(
-                f"rank {rank + 1}",
-                partial(_ranked, space, code, *((table, proven) if rank == 0 else ((), 0))),
-            )
-            for rank, (_, code) in enumerate(ranked[: self.keep])
-        ]
-
-    def _codes(self, space: Dyes) -> list[int]:
-        """Return one layout for each class of shifts, or none if there are too many."""
-        pixels = math.prod(space.shape)
-        dyes = len(space.palette.names)
-        if space.shared is not None:
-            count = dyes ** int(space.shared.max() + 1)
-            return list(range(count)) if count <= self.enumerate_up_to else []
-        count = (
-            math.factorial(pixels) // math.factorial(pixels // dyes) ** dyes
-            if space.each_once
-            else dyes**pixels
-        )
-        if count > self.enumerate_up_to * pixels:
-            return []
-        if space.each_once:
-            codes = _codes_of(space, equal_shares(pixels, dyes).reshape(-1, *space.shape))
+            tile = smallest_period(space.palette.filters[space.fixed])
+            yield [Task("as given", partial(score_tile, tile, details))]
+        elif tasks := self._enumeration_tasks(space):
+            batches = yield tasks
+            yield self._leader_tasks(space, batches)
         else:
-            codes = np.arange(count)
-        for shift in np.ndindex(space.shape):
-            codes = codes[codes <= _codes_of(space, np.roll(_layouts(space, codes), shift, axis=(1, 2)))]
-        changes = np.count_nonzero(np.diff(np.sort(_layouts(space, codes).reshape(-1, pixels))), axis=1)
-        allowed: list[int] = codes[changes < (space.max_filters or pixels)].tolist()
-        return allowed
+            yield from climb_ladder(LocalSearch(), space, seed, self.restarts, self._enumeration_tasks)
 
-    def _enumeration(self, space: Space) -> list[Task]:
+    def _enumeration_tasks(self, space: Space) -> list[Task]:
+        """Return untracked tasks that score every layout in batches, or none if there are too many."""
         assert isinstance(space, Dyes)
-        codes = self._codes(space)
-        return [
-            Task(f"layouts from {n}", partial(_score, space, codes[n : n + _LAYOUTS_PER_TASK]), tracked=False)
-            for n in range(0, len(codes), _LAYOUTS_PER_TASK)
-        ]
+        codes = distinct_codes(space, self.enumerate_up_to)
+        tasks = []
+        for first in range(0, len(codes), _LAYOUTS_PER_TASK):
+            batch = codes[first : first + _LAYOUTS_PER_TASK]
+            tasks.append(Task(f"layouts from {first}", partial(_score_batch, space, batch), tracked=False))
+        return tasks
+
+    def _leader_tasks(self, space: Dyes, batches: Sequence[Candidate | None]) -> list[Task]:
+        """Return a tracked task for each of the best layouts. The first carries the table of all losses."""
+        ranking = []
+        for batch in batches:
+            if batch is not None:
+                ranking += [_ScoredLayout(loss, int(code)) for code, loss in batch.table]
+        ranking.sort()
+        table = tuple((_spelling(space, code), loss) for loss, code in ranking)
+        is_complete = all(batch is not None for batch in batches)
+
+        tasks = []
+        for rank, layout in enumerate(ranking[: self.keep], start=1):
+            if rank == 1:
+                run = partial(_best_candidate, space, layout.code, table, is_complete)
+            else:
+                run = partial(_layout_candidate, space, layout.code)
+            tasks.append(Task(f"rank {rank}", run))
+        return tasks
 
 
-def _place_values(space: Dyes) -> Indices:
-    """A layout's code reads its dyes, row by row, as the digits of one number."""
-    if space.shared is not None:
-        return len(space.palette.names) ** space.shared
-    return len(space.palette.names) ** np.arange(math.prod(space.shape))[::-1].reshape(space.shape)
+def _tile_of(space: Dyes, code: int) -> Array:
+    return smallest_period(space.palette.filters[decode_layouts(space, code)])
 
 
-def _layouts(space: Dyes, codes: int | Indices) -> Indices:
-    return np.asarray(codes)[..., None, None] // _place_values(space) % len(space.palette.names)
+def _spelling(space: Dyes, code: int) -> str:
+    return space.palette.spell(decode_layouts(space, code))
 
 
-def _codes_of(space: Dyes, layouts: Indices) -> Indices:
-    codes: Indices = (layouts * _place_values(space)).sum(axis=(-2, -1))
-    return codes
-
-
-def _tile(space: Dyes, code: int) -> Array:
-    return smallest_period(space.palette.filters[_layouts(space, code)])
-
-
-def _score(space: Dyes, codes: Sequence[int], problem: Problem) -> Candidate:
+def _score_batch(space: Dyes, codes: Sequence[int], problem: Problem) -> Candidate:
     """Score some layouts, and return the best with all their codes and losses as its table."""
-
-    def ranking(options: Sequence[int]) -> list[tuple[float, int]]:
-        return sorted((problem.loss(_tile(space, code)), code) for code in options)
-
-    def best_shift(code: int) -> tuple[float, int]:
-        shifted = (np.roll(_layouts(space, code), shift, axis=(0, 1)) for shift in np.ndindex(space.shape))
-        return ranking([int(_codes_of(space, layout)) for layout in shifted])[0]
-
-    # A shift moves the pattern within the window, and so the loss by a hair: try them for the leaders.
-    ranked = ranking(codes)
+    ranking = _rank_layouts(space, codes, problem)
     if space.shared is None:
-        ranked = sorted([best_shift(code) for _, code in ranked[:5]] + ranked[5:])
-    loss, code = ranked[0]
-    return Candidate(_tile(space, code), loss, table=tuple((str(code), loss) for loss, code in ranked))
+        leaders = [_best_shift(space, layout.code, problem) for layout in ranking[:_LEADERS_TO_SHIFT]]
+        ranking = sorted(leaders + ranking[_LEADERS_TO_SHIFT:])
+    best = ranking[0]
+    table = tuple((str(code), loss) for loss, code in ranking)
+    return Candidate(_tile_of(space, best.code), best.loss, table=table)
 
 
-def _ranked(
-    space: Dyes, code: int, table: tuple[tuple[str, float], ...], proven: int, problem: Problem
+def _rank_layouts(space: Dyes, codes: Sequence[int], problem: Problem) -> list[_ScoredLayout]:
+    return sorted(_ScoredLayout(problem.loss(_tile_of(space, code)), code) for code in codes)
+
+
+def _best_shift(space: Dyes, code: int, problem: Problem) -> _ScoredLayout:
+    layout = decode_layouts(space, code)
+    shifted_layouts = [np.roll(layout, shift, axis=(0, 1)) for shift in np.ndindex(space.shape)]
+    shifted_codes = [int(encode_layouts(space, shifted)) for shifted in shifted_layouts]
+    return _rank_layouts(space, shifted_codes, problem)[0]
+
+
+def _layout_candidate(space: Dyes, code: int, problem: Problem) -> Candidate:
+    return score_tile(_tile_of(space, code), {"layout": _spelling(space, code)}, problem)
+
+
+def _best_candidate(
+    space: Dyes, code: int, table: tuple[tuple[str, float], ...], is_complete: bool, problem: Problem
 ) -> Candidate:
-    details = {"layout": space.palette.spell(_layouts(space, code))}
-    if proven:
-        details["optimum"] = (
-            f"{details['layout']} is the proven optimum of all {proven} layouts, up to shifts"
-        )
-    return replace(scored(_tile(space, code), details, problem), table=table)
+    """Return the best layout with the table of all losses. If no batch failed, it is the proven optimum."""
+    spelling = _spelling(space, code)
+    details = {"layout": spelling}
+    if is_complete:
+        details["optimum"] = f"{spelling} is the proven optimum of all {len(table)} layouts, up to shifts"
+    return replace(score_tile(_tile_of(space, code), details, problem), table=table)

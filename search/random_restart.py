@@ -5,12 +5,24 @@ from pydantic import Field
 from objectives.base import Objective
 from objectives.spaces import Box, Space
 from search.base import MAX_CANDIDATES, Plan, Search
-from search.ladder import RESTARTS, climb, ladder_size
+from search.ladder import RESTARTS, climb_ladder, ladder_size
 from search.local import ITERATIONS, THRESHOLD, LocalSearch, Method
 
 
 class RandomRestart(Search):
-    """A local method from many seeded starts, and from the best patterns of the dividing tiles."""
+    """A local method from many seeded starts, and from the best patterns of the dividing tiles.
+
+    Attributes
+    ----------
+    restarts
+        The number of random starts on the design's own tile. Each is a candidate.
+    method
+        "gradient" for quasi-Newton descent, or "alternating-qp" for Lu and Vetterli's Procedure 1.
+    iterations
+        The most iterations of each stage of a descent.
+    threshold
+        A stage stops when an iteration gains less than this share of the loss.
+    """
 
     restarts: int = Field(default=RESTARTS, ge=1, le=MAX_CANDIDATES)
     method: Method = "gradient"
@@ -29,4 +41,4 @@ class RandomRestart(Search):
 
     def plan(self, objective: Objective, space: Space | None, seed: int) -> Plan:
         assert space is not None
-        return climb(self.local_search(), space, seed, self.restarts)
+        return climb_ladder(self.local_search(), space, seed, self.restarts)

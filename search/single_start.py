@@ -1,4 +1,4 @@
-"""The searches that are one local method and nothing more."""
+"""The searches that only descend from random starts, with no help from the patterns of smaller tiles."""
 
 from typing import ClassVar
 
@@ -11,7 +11,19 @@ from search.ladder import restart_tasks
 from search.local import ITERATIONS, THRESHOLD, LocalSearch, Method
 
 
-class _Descent(Search):
+class _SingleMethodSearch(Search):
+    """One local method, which a subclass names in ``_method``, run from one or more random starts.
+
+    Attributes
+    ----------
+    restarts
+        The number of random starts. Each is a candidate.
+    iterations
+        The most iterations of each stage of a descent.
+    threshold
+        A stage stops when an iteration gains less than this share of the loss.
+    """
+
     _method: ClassVar[Method]
 
     restarts: int = Field(default=1, ge=1, le=MAX_CANDIDATES)
@@ -32,13 +44,19 @@ class _Descent(Search):
         yield restart_tasks(self.local_search(), space, seed, self.restarts)
 
 
-class Gradient(_Descent):
-    """SciPy's quasi-Newton descent on the exact gradient, from a random start."""
+class Gradient(_SingleMethodSearch):
+    """SciPy's quasi-Newton descent on the exact gradient, from a random start.
+
+    Its settings are ``restarts``, ``iterations`` and ``threshold``. See :mod:`search.gradient`.
+    """
 
     _method = "gradient"
 
 
-class AlternatingQp(_Descent):
-    """Lu and Vetterli's Procedure 1, its QP solved with cvxpy, from a random start."""
+class AlternatingQp(_SingleMethodSearch):
+    """Lu and Vetterli's Procedure 1, its QP solved with cvxpy, from a random start.
+
+    Its settings are ``restarts``, ``iterations`` and ``threshold``. See :mod:`search.alternating_qp`.
+    """
 
     _method = "alternating-qp"

@@ -1,4 +1,4 @@
-"""An objective that a search builds around another."""
+"""The base of the objectives that a search builds around the user's, such as one with a penalty added."""
 
 from abc import abstractmethod
 
@@ -7,14 +7,24 @@ from cfa.patterns.tiles import Array, Shape
 from objectives.base import Objective
 
 
-class Wrapped(Objective):
+class WrappedObjective(Objective):
+    """A loss that is computed from another objective's. A subclass writes ``loss_and_gradient``.
+
+    Attributes
+    ----------
+    inner
+        The objective that is wrapped.
+    """
+
     inner: Objective
 
     def largest_tile(self) -> Shape:
         return self.inner.largest_tile()
 
     def loss(self, tile: Array, model: ErrorModel) -> float:
-        return self.loss_and_gradient(tile, model)[0]
+        loss, _ = self.loss_and_gradient(tile, model)
+        return loss
 
     @abstractmethod
-    def loss_and_gradient(self, tile: Array, model: ErrorModel) -> tuple[float, Array]: ...
+    def loss_and_gradient(self, tile: Array, model: ErrorModel) -> tuple[float, Array]:
+        """Return the loss, and its gradient in the shape of the tile."""
