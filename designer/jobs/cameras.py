@@ -1,6 +1,7 @@
 """Finding the camera that a user means, and the condition that a command takes from it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -10,9 +11,15 @@ from cfa.files import check_path, confine
 from cfa.patterns.catalogue import CATALOGUE
 from cfa.patterns.palette import is_letters
 from cfa.scenes.samples import NAMES
+from cfa.scores.checks import MAX_SNR10
 from designer.exports.bundle import is_export, read_export
+from designer.judging.origin import origin_of, store_of
 from designer.judging.ranking import Run
+from designer.planning import plugins
 from designer.planning.pattern_lookup import PatternLike, find_pattern, is_run_id, named_pattern
+from designer.planning.specs.fields import as_list
+from designer.planning.specs.python_values import plugins_in
+from designer.planning.specs.requirement_settings import ALL, NONE
 from designer.planning.specs.scene_settings import SceneSettings
 from designer.planning.specs.sensor_settings import SensorSettings
 from designer.planning.specs.spec import Spec
@@ -31,13 +38,34 @@ CameraLike = Camera | Results | Run | PatternLike
 
 
 class _UnfinishedError(InputError):
-    pass
+    """The text names a sweep, which has no winners to give."""
 
 
 def camera(source: CameraLike, *, tracking_uri: str | None = None) -> Camera:
-    """Return the camera of an export, a run, a sweep with one winner, or a bare pattern.
+    """Read a finished camera, which then needs neither the store nor its export.
 
-    Every function that takes one of those takes the camera too. It needs neither the store nor the export.
+    Parameters
+    ----------
+    source
+        An export, a run, a sweep with one winner, or a bare pattern.
+    tracking_uri
+        The MLflow store in which a run or a sweep is looked up.
+
+    Returns
+    -------
+    Camera
+        Every function that takes the source takes this too.
+
+    Raises
+    ------
+    cfa.InputError
+        If there is no such thing, or the sweep has several winners or has not finished.
+
+    Examples
+    --------
+    >>> import designer
+    >>> list(designer.camera("first").demosaickers)
+    ['lmmse']
     """
     return one_camera(source, tracking_uri, fitted=True)
 
@@ -49,12 +77,15 @@ def one_camera(
     sweeps_first: bool = False,
     root: Path | None = None,
 ) -> Camera:
-    first, *others = cameras = find_cameras(source, tracking_uri, root, fitted, sweeps_first)
-    if others:
+    """Return what :func:`find_cameras` finds, and refuse a sweep with several winners."""
+    cameras = find_cameras(source, tracking_uri, root, fitted, sweeps_first)
+    if len(cameras) > 1:
         name = source.sweep_id if isinstance(source, Results) else source
-        runs = "; ".join(f"{each.run_id} under {each.source.partition(', ')[2]}" for each in cameras[:4])
+        runs = "; ".join(
+            f"{winner.run_id} under {winner.source.partition(', ')[2]}" for winner in cameras[:4]
+        )
         raise InputError(f"{name} has {len(cameras)} winners. Give one run's id, or its export: {runs}.")
-    return first
+    return cameras[0]
 
 
 def find_cameras(
@@ -64,19 +95,33 @@ def find_cameras(
     fitted: bool = False,
     sweeps_first: bool = False,
 ) -> list[Camera]:
-    """Return the camera, or a sweep's winners. With a ``root``, a path is relative to it and stays inside.
+    """Return the camera that a user means, or each winner of a sweep.
 
-    A run gets its demosaickers only if ``fitted``. With ``sweeps_first``, a name such as RGB is a sweep's.
+    A text is tried as a catalogue name, an export, a pattern file, a run's id, a sweep, and a letter grid.
+
+    Parameters
+    ----------
+    tracking_uri
+        The store of runs and sweeps. By default, the one that ``wanted`` remembers.
+    root
+        If given, a path is relative to it and must stay inside it.
+    fitted
+        Whether a run gets its demosaickers. An export always has its own.
+    sweeps_first
+        Whether a text that could be a grid, such as RGB, is tried as a sweep's name first.
     """
     if isinstance(wanted, Camera):
         return [wanted]
-    if isinstance(wanted, Results | Run):
-        return _stored(
-            wanted.sweep_id if isinstance(wanted, Results) else wanted.run_id, tracking_uri, fitted
-        )
+    if isinstance(wanted, Results):
+        return _stored(wanted.sweep_id, store_of(wanted, tracking_uri), fitted)
+    if isinstance(wanted, Run):
+        return _stored(wanted.run_id, store_of(wanted, tracking_uri), fitted)
     if not isinstance(wanted, str | Path):
-        return [Camera(pattern := find_pattern(wanted), pattern.name)]
-    check_path(text := str(wanted))
+        pattern = find_pattern(wanted)
+        return [Camera(pattern, pattern.name)]
+
+    text = str(wanted)
+    check_path(text)
     path = confine((root or Path()) / wanted, root)
     if isinstance(wanted, str) and text.lower() in (*CATALOGUE, NIKON):
         return [Camera(named_pattern(text), text)]
@@ -86,10 +131,20 @@ def find_cameras(
         return [Camera(find_pattern(path), text)]
     if is_run_id(text):
         return _stored(text, tracking_uri, fitted)
+    if winners := _winners_if_a_sweep(text, tracking_uri, fitted, sweeps_first):
+        return winners
+    return [Camera(find_pattern(path) if path.suffix else named_pattern(text), text)]
+
+
+def _winners_if_a_sweep(
+    text: str, tracking_uri: str | None, fitted: bool, sweeps_first: bool
+) -> list[Camera]:
+    """Return a sweep's winners, or none if the text is still to be tried as a pattern."""
     is_grid = is_letters(text.replace("/", ""))
+    if is_grid and not sweeps_first:
+        return []
     try:
-        if sweeps_first or not is_grid:
-            return _stored(text, tracking_uri, fitted)
+        return _stored(text, tracking_uri, fitted)
     except (NotStoredError, _UnfinishedError):
         raise
     except (InputError, TrackingError) as error:
@@ -99,31 +154,47 @@ def find_cameras(
             raise InputError(
                 f'"{text}" is no catalogue name, pattern file or export. As a sweep: {error}'
             ) from None
-    return [Camera(find_pattern(path) if path.suffix else named_pattern(text), text)]
+    return []
 
 
 def _stored(text: str, tracking_uri: str | None, fitted: bool) -> list[Camera]:
+    """Return the camera of a run's id, or the winners of a sweep's id or name."""
     location = Location.of(tracking_uri)
     if is_run_id(text):
-        store = Store(location)
-        run = store.find_run(text)
-        try:
-            sweep = store.sweep_of(run)
-            return [read_camera(store, sweep, Manifest.fetch(store, sweep), run, text, fitted)]
-        except InputError as error:
-            warn(f"the condition of run {text} is unknown: {error}")
-            return [Camera(store.pattern(text), text)]
+        return [_of_run(Store(location), text, fitted)]
     store, sweep = open_sweep(location, text)
-    results, manifest = read_results(store, sweep), Manifest.fetch(store, sweep)
+    results = read_results(store, sweep)
+    manifest = Manifest.fetch(store, sweep)
     if results.status != "finished":
         raise _UnfinishedError(f"{text} has no final winners: its status is {results.status}. Give its runs.")
     if not results.winners:
         raise _UnfinishedError(f"{text} has been deleted in MLflow. {sweep.how_to_mend}")
-    sources = [f"{text}, {run.condition}" for run in results.winners] if results.winners[1:] else [text]
-    return [
-        read_camera(store, sweep, manifest, store.find_run(run.run_id), source, fitted)
-        for run, source in zip(results.winners, sources, strict=True)
-    ]
+    cameras = []
+    for winner in results.winners:
+        source = f"{text}, {winner.condition}" if len(results.winners) > 1 else text
+        cameras.append(read_camera(store, sweep, manifest, store.find_run(winner.run_id), source, fitted))
+    return cameras
+
+
+def _of_run(store: Store, run_id: str, fitted: bool) -> Camera:
+    run = store.find_run(run_id)
+    try:
+        sweep = store.sweep_of(run)
+        return read_camera(store, sweep, Manifest.fetch(store, sweep), run, run_id, fitted)
+    except InputError as error:
+        warn(f"the condition of run {run_id} is unknown: {error}")
+        return Camera(store.pattern(run_id), run_id)
+
+
+@contextmanager
+def lending_plugins_of(sources: Iterable[object], settings: Mapping[str, Any]) -> Iterator[None]:
+    """Lend names to the plug-ins among a call's settings, and to those that its first source remembers.
+
+    Only the first source's condition is inherited. A plug-in that is given again takes its namesake's place.
+    """
+    origin = origin_of(next(iter(sources), None))
+    with plugins.lending(origin.plugins if origin else ()), plugins.lending(plugins_in(settings)):
+        yield
 
 
 def choose_demosaicker(
@@ -140,17 +211,42 @@ def spec_for(
     """Return the spec of the typed settings. They override the condition of ``heir_of``, or the defaults."""
     if "network" in typed:
         raise InputError('network is a setting of sweeps. To score with one, give demosaicker="network".')
-    kept = heir_of.made_for.left_by(typed) if heir_of else {}
-    spec = Spec().overridden(kept | without_demosaicker_settings(typed))
+    inherited = heir_of.made_for.left_by(typed) if heir_of else {}
+    if heir_of and "requirements" in inherited:
+        inherited["requirements"] = _checkable(inherited["requirements"], typed, heir_of.source)
+    spec = Spec().overridden(inherited | without_demosaicker_settings(typed))
     spec = kind_named(demosaicker).suited(spec).anchored(root or Path(), confined=bool(root))
-    for key in ("images", "test") if heir_of else ():
-        if kept.get(key) not in (None, "same", *NAMES) and not Path(kept[key]).exists():
-            lost = [name for name in SceneSettings.model_fields if kept.get(name)] if key == "images" else []
-            again = f", with {', '.join(f'{name} = {kept[name]}' for name in lost)} again" * bool(lost)
-            raise InputError(
-                f"{kept[key]}: the camera's scenes are not here. Give their folder as --{key}{again}."
-            )
+    for key in ("images", "test"):
+        _refuse_missing_scenes(key, inherited)
     return spec
+
+
+def _checkable(limits: Mapping[str, Any], typed: Mapping[str, Any], source: str) -> dict[str, Any]:
+    """Return a camera's limits. One whose plug-in is not here is an error, unless the flags drop them all."""
+    known = {*plugins.names("requirement"), ALL, MAX_SNR10}
+    missing = [name for name, limit in limits.items() if name not in known and limit != NONE]
+    flags = [flag for flag in as_list(typed.get("require")) if isinstance(flag, str)]
+    if missing and NONE not in ",".join(flags).lower().split(","):
+        name = missing[0]
+        raise InputError(
+            f'{source} must meet the requirement "{name}", which is not installed. Install it, '
+            f"give its class again in Python as require={{{name}: {limits[name]!r}}}, "
+            "or drop the limits with --require none."
+        )
+    return {name: limit for name, limit in limits.items() if name in known}
+
+
+def _refuse_missing_scenes(key: str, inherited: Mapping[str, Any]) -> None:
+    """``key`` is ``images`` or ``test``."""
+    folder = inherited.get(key)
+    if folder is None or folder in ("same", *NAMES) or Path(folder).exists():
+        return
+    way_out = f"Give their folder as --{key}"
+    # New images replace every key that says how to read and split the old ones.
+    replaced = [f"{name} = {inherited[name]}" for name in SceneSettings.model_fields if inherited.get(name)]
+    if key == "images" and replaced:
+        way_out += f", with {', '.join(replaced)} again"
+    raise InputError(f"{folder}: the camera's scenes are not here. {way_out}.")
 
 
 def warn_of_dropped_sensor(camera: Camera, typed: Mapping[str, Any]) -> None:

@@ -3,15 +3,16 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from cfa.errors import InputError
 from cfa.files import write_whole
 from cfa.patterns.tiles import format_channels
 from cfa.scenes.split import Split
 from designer.jobs.as_exported import LikeExport, as_exported_protocol, like_export, misfit
-from designer.jobs.cameras import CameraLike, choose_demosaicker, find_cameras, spec_for
+from designer.jobs.cameras import CameraLike, choose_demosaicker, find_cameras, lending_plugins_of, spec_for
 from designer.jobs.evaluate import Evaluation, PatternScore, plan_for, protocol_with
+from designer.jobs.keywords import ScoringKeywords, with_keywords
 from designer.planning.conditions.condition import Condition
 from designer.planning.scenes.dataset import Dataset, open_scenes
 from designer.planning.specs.spec import Spec
@@ -21,7 +22,8 @@ from designer.reporting.comparison_page import comparison_page
 from designer.scoring.camera import Camera
 from designer.scoring.comparison import Margin
 from designer.scoring.context import ScoringContext
-from designer.scoring.demosaickers.kinds import DemosaickerChoice, kind_named
+from designer.scoring.demosaickers.function import DemosaicFunction
+from designer.scoring.demosaickers.kinds import DemosaickerChoice, as_kind, kind_named
 from designer.scoring.demosaickers.linear import LMMSE
 from designer.scoring.fit import FitSetup, fit
 from designer.scoring.score import Case, score_beside_linear
@@ -29,7 +31,25 @@ from designer.scoring.score import Case, score_beside_linear
 
 @dataclass(frozen=True, repr=False)
 class Comparison(Evaluation):
-    """The results in the order given. ``differences`` has each later one's lead over the first."""
+    """An evaluation of cameras under one condition, with each later one's lead over the first.
+
+    Attributes
+    ----------
+    results, sources
+        As in an :class:`Evaluation`, in the order that the cameras were given.
+    differences
+        For each camera after the first: its lead ``db``, with the ``low`` and ``high`` end of a paired
+        95% interval. Fewer than three test scenes give no interval.
+    notes
+        Sentences on the condition, the kernels, and who has seen the test scenes.
+
+    Examples
+    --------
+    >>> import designer
+    >>> comparison = designer.compare("bayer", "bayer", images="photos", test="same", margin=2)
+    >>> comparison.differences[0].db
+    0.0
+    """
 
     differences: Sequence[Margin] = ()
     notes: Sequence[str] = ()
@@ -53,26 +73,62 @@ class Comparison(Evaluation):
         }
 
 
+@with_keywords(ScoringKeywords)
 def compare(
     *patterns: CameraLike,
     as_exported: bool = False,
-    demosaicker: str = "lmmse",
+    demosaicker: str | DemosaicFunction = "lmmse",
     report: str | Path | None = None,
     jobs: int | None = None,
     tracking_uri: str | None = None,
     progress: Progress = silent,
-    **settings: Any,
+    **settings: Unpack[ScoringKeywords],
 ) -> Comparison:
-    """Score sweeps' winners, runs, exports and any other patterns under the first one's condition.
+    """Score cameras under the first one's condition, and set each against the first.
 
-    ``settings`` are as for :func:`evaluate`, and override that condition. With ``as_exported``, each export
-    keeps its own demosaicker, and the others are fitted on the first export's scenes.
-    ``report`` is a file for the HTML page.
+    Parameters
+    ----------
+    *patterns
+        Sweeps, runs, exports, or any other patterns. A sweep stands for its winners.
+    as_exported
+        Whether each export keeps its own demosaicker. The others are fitted on the first export's scenes.
+    demosaicker
+        ``lmmse``, ``adaptive``, ``network`` or a function of your own. That is called as
+        ``function(raw, pattern)``, and returns rows × columns × channels. Both are on the scale 0–255.
+    report
+        A file for the HTML page.
+    jobs
+        The cores to use. By default, all.
+    tracking_uri
+        The MLflow store in which runs and sweeps are looked up.
+    progress
+        Called as ``progress(stage, done, total)``.
+    **settings
+        They override the first camera's condition, and must leave one condition.
+
+    Returns
+    -------
+    Comparison
+        Each camera's scores, and its lead over the first.
+
+    Raises
+    ------
+    cfa.InputError
+        If a camera cannot share that condition, or a setting or a file is at fault.
+
+    Examples
+    --------
+    >>> import designer
+    >>> comparison = designer.compare(designer.results("first"), "cmy")
+    >>> [result.condition for result in comparison.results]
+    ['noise=4 margin=2', 'noise=4 margin=2']
     """
+    kind, typed = as_kind(demosaicker, settings)
     cameras = [
-        each for pattern in patterns for each in find_cameras(pattern, tracking_uri, sweeps_first=True)
+        camera for pattern in patterns for camera in find_cameras(pattern, tracking_uri, sweeps_first=True)
     ]
-    return compare_cameras(cameras, settings, as_exported, demosaicker, report, jobs, progress)
+    with lending_plugins_of(patterns, typed):
+        return compare_cameras(cameras, typed, as_exported, kind, report, jobs, progress)
 
 
 def compare_cameras(
@@ -85,64 +141,81 @@ def compare_cameras(
     progress: Progress = silent,
     root: Path | None = None,
 ) -> Comparison:
+    """Do :func:`compare` for cameras that are found already. A ``root`` confines every path."""
     if not cameras:
         raise InputError("there is nothing to compare. Give at least one pattern.")
-    if not kind_named(demosaicker).FILES:
+    if not kind_named(demosaicker).SUITS_ANY_CONDITION:
         raise InputError(f"this comparison cannot use the demosaicker {demosaicker}. Use cfa evaluate.")
-    are_kept = [as_exported and demosaicker in camera.demosaickers for camera in cameras]
-    if as_exported and not any(are_kept):
+    exports = [camera for camera in cameras if as_exported and demosaicker in camera.demosaickers]
+    if as_exported and not exports:
         command = "export" if demosaicker == LMMSE else f"train --demosaicker {demosaicker}"
         raise InputError(f"as_exported needs at least one export. Make one with cfa {command}.")
-    first_kept = are_kept.index(True) if as_exported else 0
-    exported_settings = cameras[first_kept].demosaickers[demosaicker].settings if as_exported else {}
+    exported_settings = exports[0].demosaickers[demosaicker].settings if exports else {}
     choice = choose_demosaicker(demosaicker, exported_settings | dict(settings), cameras[0])
     spec = spec_for(demosaicker, settings, cameras[0], root)
     plan = shared_plan(cameras, spec, open_scenes(spec, root))
-    condition, patterns = plan.groups[0].condition, plan.groups[0].baselines
-    cameras = [replace(camera, pattern=pattern) for camera, pattern in zip(cameras, patterns, strict=True)]
-    for camera, is_kept in zip(cameras, are_kept, strict=True):
-        if not is_kept:
-            choice.kind.check(choice.request(camera.pattern, condition))
-        elif what := misfit(camera.demosaickers[demosaicker], camera.pattern, condition):
-            raise InputError(
-                f"the demosaicker of {camera.source} does not fit {condition.label}: they differ in {what}."
-            )
+    condition = plan.groups[0].condition
+    patterns = plan.groups[0].baselines
+
+    # From here on, a camera has demosaickers only if it keeps them.
+    cameras = [
+        replace(camera, pattern=pattern, demosaickers=camera.demosaickers if camera in exports else {})
+        for camera, pattern in zip(cameras, patterns, strict=True)
+    ]
+    for camera in cameras:
+        _refuse_unfit_kernels(camera, choice, condition)
 
     context = ScoringContext.of(plan, job_count(jobs), progress)
     setup = FitSetup(choice, condition, context)
     notes = [_note_on_condition(cameras[0], settings, condition)]
-    if as_exported:
-        alike = like_export(cameras[first_kept], patterns, setup, job_count(jobs), root, for_its_sensor=False)
-        cameras[first_kept], setup, context = alike.export, alike.setup, alike.scoring
-        notes.append(_note_on_kernels(cameras, are_kept, alike))
-    notes += _notes_on_scenes_seen(cameras, are_kept, demosaicker, context.dataset)
+    if exports:
+        first = next(index for index, camera in enumerate(cameras) if camera.demosaickers)
+        alike = like_export(cameras[first], patterns, setup, job_count(jobs), root, for_its_sensor=False)
+        cameras[first] = alike.export
+        setup = alike.setup
+        context = alike.scoring
+        notes.append(_note_on_kernels(cameras, alike))
+    notes += _notes_on_scenes_seen(cameras, demosaicker, context.dataset)
 
-    requests = [
-        setup.request(camera.pattern) for camera, kept in zip(cameras, are_kept, strict=True) if not kept
-    ]
-    fitted = iter(fit(requests, setup.context, demosaicker))
-    cases = [
-        Case(camera if kept else next(fitted), condition)
-        for camera, kept in zip(cameras, are_kept, strict=True)
-    ]
+    cases = [Case(camera, condition) for camera in _with_kernels(cameras, setup)]
     scores = score_beside_linear(cases, context, demosaicker)
-
     results = []
-    for camera, is_kept, scored in zip(cameras, are_kept, scores, strict=True):
-        own = (
-            DemosaickerChoice.of(demosaicker, camera.demosaickers[demosaicker].settings) if is_kept else None
-        )
-        protocol = protocol_with(own or setup.choice, context, condition)
-        results.append(PatternScore.of(scored, as_exported_protocol(protocol) if as_exported else protocol))
+    for camera, scored in zip(cameras, scores, strict=True):
+        protocol = protocol_with(_choice_of(camera, choice), context, condition)
+        results.append(PatternScore.of(scored, as_exported_protocol(protocol) if exports else protocol))
     sources = [camera.source for camera in cameras]
     names = Evaluation(results, sources).names
-    differences = [other.lead_over(scores[0], names[0]) for other in scores[1:]]
+    differences = [later.lead_over(scores[0], names[0]) for later in scores[1:]]
     comparison = Comparison(results, sources, differences, notes)
     if report:
         metrics = [result.metrics for result in results]
         page = comparison_page(names, scores, metrics, comparison.lines(), comparison.protocol)
         write_whole(Path(report), page.encode())
     return comparison
+
+
+def _refuse_unfit_kernels(camera: Camera, choice: DemosaickerChoice, condition: Condition) -> None:
+    """Raise if a camera's own kernels cannot serve the condition, or new ones cannot be fitted for it."""
+    if not camera.demosaickers:
+        choice.kind.check(choice.request(camera.pattern, condition))
+    elif what := misfit(camera.demosaickers[choice.name], camera.pattern, condition):
+        raise InputError(
+            f"the demosaicker of {camera.source} does not fit {condition.label}: they differ in {what}."
+        )
+
+
+def _with_kernels(cameras: Sequence[Camera], setup: FitSetup) -> list[Camera]:
+    """Return the cameras, with newly fitted ones in place of those that have no demosaicker."""
+    requests = [setup.request(camera.pattern) for camera in cameras if not camera.demosaickers]
+    fitted = iter(fit(requests, setup.context, setup.choice.name))
+    return [camera if camera.demosaickers else next(fitted) for camera in cameras]
+
+
+def _choice_of(camera: Camera, for_new_kernels: DemosaickerChoice) -> DemosaickerChoice:
+    """Return the settings of a camera's own kernels, if it keeps them."""
+    if not camera.demosaickers:
+        return for_new_kernels
+    return DemosaickerChoice.of(for_new_kernels.name, camera.demosaickers[for_new_kernels.name].settings)
 
 
 def shared_plan(cameras: Sequence[Camera], spec: Spec, split: Split) -> SweepPlan:
@@ -177,36 +250,30 @@ def _note_on_condition(first: Camera, settings: Mapping[str, Any], condition: Co
     return f"All are scored under {whose}{changed}: {condition.label}."
 
 
-def _note_on_kernels(cameras: Sequence[Camera], are_kept: Sequence[bool], alike: LikeExport) -> str:
+def _note_on_kernels(cameras: Sequence[Camera], alike: LikeExport) -> str:
     note = "Each export keeps its own demosaicker, with a white balance under any other lamp."
-    others = ", ".join(
-        camera.source for camera, is_kept in zip(cameras, are_kept, strict=True) if not is_kept
-    )
-    if not others:
+    fitted_anew = ", ".join(camera.source for camera in cameras if not camera.demosaickers)
+    if not fitted_anew:
         return note
+    export = alike.export.source
     if alike.has_same_scenes:
-        return f"{note} Fitted anew: {others}, for this condition, on the scenes of {alike.export.source}."
-    return f"{note} Fitted anew: {others}, on other scenes, as those of {alike.export.source} were not found."
+        return f"{note} Fitted anew: {fitted_anew}, for this condition, on the scenes of {export}."
+    return f"{note} Fitted anew: {fitted_anew}, on other scenes, as those of {export} were not found."
 
 
-def _notes_on_scenes_seen(
-    cameras: Sequence[Camera], are_kept: Sequence[bool], kind: str, dataset: Dataset
-) -> list[str]:
+def _notes_on_scenes_seen(cameras: Sequence[Camera], kind: str, dataset: Dataset) -> list[str]:
     """Say whose filters or exported kernels have seen the test scenes."""
     notes = []
-    count = len(dataset.split.test)
-    for camera, is_kept in zip(cameras, are_kept, strict=True):
-        seen = camera.provenance.filters_designed_on.test_scenes_in(dataset)
-        if seen:
-            notes.append(
-                f"{camera.source} was designed on {len(seen)} of the {count} test scenes, which flatters it."
-            )
-        elif seen is None and camera.made_for.spec:
+    of_all = f"of the {len(dataset.split.test)} test scenes"
+    for camera in cameras:
+        by_filters = camera.provenance.filters_designed_on.test_scenes_in(dataset)
+        if by_filters:
+            notes.append(f"{camera.source} was designed on {len(by_filters)} {of_all}, which flatters it.")
+        elif by_filters is None and camera.made_for.spec:
             notes.append(
                 f"It is not recorded whether the filters of {camera.source} have seen the test scenes."
             )
-        if is_kept and (seen := camera.provenance.fitted_on(kind).test_scenes_in(dataset)):
-            notes.append(
-                f"The kernels of {camera.source} were fitted on {len(seen)} of the {count} test scenes."
-            )
+        by_kernels = camera.provenance.fitted_on(kind).test_scenes_in(dataset)
+        if camera.demosaickers and by_kernels:
+            notes.append(f"The kernels of {camera.source} were fitted on {len(by_kernels)} {of_all}.")
     return notes

@@ -1,8 +1,8 @@
 """Reconstructing a raw image from an export."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import replace
+from os import PathLike
 from pathlib import Path
 from typing import Any, cast
 
@@ -24,6 +24,7 @@ from cfa.patterns.bands import wavelengths_of
 from cfa.patterns.tiles import RGB, Pixels, Shape, in_whole_cells, parse_shape
 from designer.exports.bundle import read_export
 from designer.exports.phase import from_tile_start, letters_of, parse_origin, phase_of
+from designer.jobs.cameras import CameraLike, one_camera
 from designer.jobs.frame_lamp import for_lamp
 from designer.planning.specs.spec import Spec
 from designer.progress import job_count
@@ -34,7 +35,7 @@ from designer.scoring.demosaickers.linear import LinearDemosaicker
 
 
 def demosaic(
-    export: str | Path | Camera,
+    export: CameraLike,
     raw: str | Path | ArrayLike,
     *,
     out: str | Path | None = None,
@@ -52,96 +53,165 @@ def demosaic(
     bits: int = 8,
     demosaicker: str = "lmmse",
     jobs: int | None = None,
+    tracking_uri: str | None = None,
 ) -> Pixels:
-    """Reconstruct a raw file or array with an export's filters or its network, and return it in [0, 1].
+    """Reconstruct a raw image with a camera's demosaicker.
 
-    With ``out`` it is also written, as PNG, TIFF, NPY or a Bayer DNG. Of an export's noise levels it uses
-    the one nearest to ``noise``: by default the level that the raw file records, or else the lowest.
-    Likewise ``electrons`` picks within a range of light, and ``binning`` among its modes.
-    ``illuminant`` picks among its lights, and any other lamp gets a white balance.
-    One designed in linear light gets its sRGB gamma back, unless it gives spectra.
-    ``origin`` is the sensor's row and column at which a cropped frame begins.
+    Parameters
+    ----------
+    export
+        An export, a run, a sweep with one winner, or a :class:`Camera`.
+    raw
+        A file, or an array of rows × columns on the scale 0–255.
+    out
+        A PNG, TIFF, NPY or Bayer DNG file to write too, or a cube's file.
+    noise, electrons, binning
+        They pick the camera's nearest level. By default it is the one that the file records, or its best.
+    illuminant
+        The frame's lamp. One that is none of the camera's own gets a white balance.
+    white_level, black_level
+        The stored values that are white and black.
+    size, dtype, stride
+        For a dump with no header: its rows x columns, its type, and the bytes from one row to the next.
+    variable
+        The frame's name in a file that holds several arrays.
+    origin
+        The sensor's row and column at which a cropped frame begins.
+    bits
+        8 or 16, for the file that is written.
+    demosaicker
+        ``lmmse``, ``adaptive`` or ``network``. The camera must have it.
+    jobs
+        The cores to use. By default, all.
+    tracking_uri
+        The MLflow store in which a run or a sweep is looked up.
+
+    Returns
+    -------
+    numpy.ndarray
+        Rows × columns × channels, in [0, 1]. A camera in linear light gets its sRGB gamma back,
+        unless it gives spectra.
+
+    Raises
+    ------
+    cfa.InputError
+        If the camera lacks that demosaicker, or the frame or a setting is at fault.
+
+    Examples
+    --------
+    >>> import designer
+    >>> results = designer.results("first")
+    >>> raw = designer.mosaic(results, "photos/coffee-1.png", noise=4)
+    >>> designer.demosaic(results, raw).shape
+    (80, 110, 3)
     """
+    # The spec checks these numbers. Noise and electrons would contradict each other in one.
     Spec().overridden({"noise": noise or 0, "white_level": white_level})
     Spec().overridden({"electrons": electrons})
     if bits not in (8, 16):
         raise InputError(f"bits must be 8 or 16, not {bits}.")
-    file = next(iter(kind_named(demosaicker).FILES), f"{demosaicker} demosaicker")
-    if not isinstance(export, str | os.PathLike | Camera):
-        raise InputError(f"export must be the path of one export's folder, not a {type(export).__name__}.")
     source = Path(raw) if isinstance(raw, str | Path) else np.asarray(raw)
     if out and isinstance(source, Path):
         refuse_same_file(source, out)
-    camera = export if isinstance(export, Camera) else read_export(Path(export), str(export))
-    if demosaicker not in camera.demosaickers:
-        raise InputError(
-            f"{camera.source} has no {file}. Make one with cfa train, or export a sweep with --network."
-        )
-    export, exported, name = camera.source, camera.lmmse, name_of(source)
-    is_dng = bool(out) and Path(str(out)).suffix.lower() == ".dng"
-    if is_dng and exported.sensor.target.channels[:3] != RGB:
-        raise InputError(f"a DNG holds colour, and {export} gives other bands. Write .npz or .tiff.")
+    camera = _camera_with(demosaicker, export, tracking_uri)
+    lmmse = camera.lmmse
+    is_dng = out is not None and Path(out).suffix.lower() == ".dng"
+    if is_dng and lmmse.sensor.target.channels[:3] != RGB:
+        raise InputError(f"a DNG holds colour, and {camera.source} gives other bands. Write .npz or .tiff.")
+
     options = FrameOptions(
         white_level, black_level, parse_shape(size) if size else None, dtype, variable, stride
     )
     frame = read_frame(source, options)
+    name = name_of(source)
     notes = read_notes(source) if isinstance(source, Path) and not dtype else {}
-    lit_by = illuminant or notes.get("illuminant")
-    _warn_of_differences(name, frame, notes, export, exported)
-    mode = _mode(name, binning, notes, export, exported)
-    chosen, light = for_lamp(camera, demosaicker, illuminant, notes, name)
-    sensor, tile = chosen.sensor, in_whole_cells(exported.pattern.tile, mode)[::mode, ::mode]
-    amount = electrons or (notes.get("electrons") if noise is None else None)
-    if electrons and not sensor.electrons:
-        warn(f"{export} was not designed in electrons, so --electrons picks nothing. Use --noise.")
-    _warn_of_guesses(name, frame, not amount and noise is None and "noise" not in notes, not lit_by, exported)
-    level = sensor.nearest_level(mode, light, notes.get("noise", 0) if noise is None else noise, amount)
-    phase = _phase(name, frame, origin, export, letters_of(tile, sensor.light))
+    _warn_of_differences(name, frame, notes, camera.source, lmmse)
 
-    # A camera's frame is linear light in the camera's own colours. An export with a light corrects those.
-    is_developed = frame.balance is not None and not sensor.light and tile.shape[2] == len(RGB)
+    # Choose the level: the mode, the lamp, and then the amount of light or noise.
+    mode = _mode(name, binning, notes, camera.source, lmmse)
+    chosen, light = for_lamp(camera, demosaicker, illuminant, notes, name)
+    sensor = chosen.sensor
+    if electrons and not sensor.electrons:
+        warn(f"{camera.source} was not designed in electrons, so --electrons picks nothing. Use --noise.")
+    if not electrons and noise is None:
+        electrons = notes.get("electrons")
+        noise = notes.get("noise")
+    knows_lamp = bool(illuminant or notes.get("illuminant"))
+    _warn_of_guesses(name, frame, not electrons and noise is None, not knows_lamp, lmmse)
+    level = sensor.nearest_level(mode, light, notes.get("noise", 0) if noise is None else noise, electrons)
+    tile = in_whole_cells(lmmse.pattern.tile, mode)[::mode, ::mode]
+    phase = _phase(name, frame, origin, camera.source, letters_of(tile, sensor.light))
+
+    # A real camera's frame is linear light in that camera's own colours. An export with a light corrects
+    # those. Any other export needs the frame's own white balance and matrix.
+    uses_frames_colours = frame.balance is not None and not sensor.light and tile.shape[2] == len(RGB)
     with blaming(name):
-        signal = frame.signal(balanced=is_developed)
+        signal = frame.signal(balanced=uses_frames_colours)
     if not notes:
-        _warn_if_off_scale(name, signal, exported)
-    well = None if is_developed else _well(signal, notes, sensor.well(level))
+        _warn_if_off_scale(name, signal, lmmse)
+    well = None if uses_frames_colours else _well(signal, notes, sensor.well(level))
     if sensor.full_well:
-        factor = np.float32(_to_exposure_of(level, chosen, notes, amount))
-        signal, well = signal * factor, well and float(well * factor)
-    if is_developed and not exported.linear:
+        factor = np.float32(_to_exposure_of(level, chosen, notes, electrons))
+        signal = signal * factor
+        well = well and float(well * factor)
+    if uses_frames_colours and not lmmse.linear:
         signal = apply_gamma(signal)
+
     signal = from_tile_start(signal, phase, tile.shape[:2])
-    image = chosen.demosaic(signal, level, job_count(jobs), well)
-    image, is_linear = image[phase[0] :, phase[1] :], exported.linear
-    if is_developed and frame.to_srgb is not None:
+    image = chosen.demosaic(signal, level, job_count(jobs), well)[phase[0] :, phase[1] :]
+    is_linear = lmmse.linear
+    if uses_frames_colours and frame.to_srgb is not None:
         image = (image if is_linear else remove_gamma(image)) @ frame.to_srgb.T.astype(np.float32)
         is_linear = True
-    if is_dng:
-        has_gamma = not is_linear and (
-            is_developed or not (dtype or frame.layout)
-        )  # A sensor's own has none.
-        write_whole(Path(str(out)), encode_bayer_dng(remove_gamma(image) if has_gamma else image))
+
+    if out and is_dng:
+        is_from_a_sensor = bool(dtype or frame.layout)  # A sensor's own values have no gamma.
+        has_gamma = not is_linear and (uses_frames_colours or not is_from_a_sensor)
+        write_whole(Path(out), encode_bayer_dng(remove_gamma(image) if has_gamma else image))
     is_cube = sensor.target.is_spectra
     image = as_unit(apply_gamma(image) if is_linear and not is_cube else image)
     if out and is_cube:
         for path, content in cube_files(image, wavelengths_of(sensor.target.channels), Path(out)).items():
-            refuse_same_file(source if isinstance(source, Path) else export, path)
+            refuse_same_file(source if isinstance(source, Path) else camera.source, path)
             write_whole(path, content)
     elif out and not is_dng:
         write_whole(Path(out), encode_image(image, Path(out).suffix, bits))
     return image
 
 
+def _camera_with(demosaicker: str, wanted: CameraLike, tracking_uri: str | None) -> Camera:
+    """Return the camera that a user means, and refuse it unless it has this kind of demosaicker."""
+    files = kind_named(demosaicker).FILES
+    if isinstance(wanted, list | tuple):
+        raise InputError(f"export must be the path of one export's folder, not a {type(wanted).__name__}.")
+    if isinstance(wanted, PathLike):
+        wanted = Path(wanted)
+    try:
+        camera = one_camera(wanted, tracking_uri, fitted=True, sweeps_first=True)
+    except InputError:
+        if isinstance(wanted, str | Path) and Path(wanted).is_dir():
+            read_export(Path(wanted), str(wanted))  # Its error says why the folder is no export.
+        raise
+    if demosaicker not in camera.demosaickers:
+        lacking = files[0] if files else f"{demosaicker} demosaicker"
+        raise InputError(
+            f"{camera.source} has no {lacking}. Make one with cfa train, or export a sweep with --network."
+        )
+    return camera
+
+
 def _mode(
     name: str, given: int | None, notes: Mapping[str, Any], export: str, exported: LinearDemosaicker
 ) -> int:
-    modes, recorded = exported.sensor.binning, notes.get("binning", 1 if notes else None)
+    """Return the frame's binning: the ``given`` one, or else the recorded one, or else the finest."""
+    modes = exported.sensor.binning
+    recorded = notes.get("binning", 1) if notes else None
     if given and recorded and given != recorded:
         raise InputError(f"{name} was taken with binning {recorded}, which contradicts --binning {given}.")
     mode = recorded if given is None else given
     if mode is None and len(modes) > 1:
         warn(f"{name} does not record its binning, so {modes[0]} is assumed. Say it with --binning.")
-    if mode not in (None, *modes):
+    if mode is not None and mode not in modes:
         raise InputError(
             f"{export} has no demosaicker for binning {mode}, only for {' and '.join(map(str, modes))}. "
             f"Design or train it with --binning {'+'.join(map(str, sorted({mode, *modes})))}."
@@ -174,6 +244,7 @@ def _to_exposure_of(
 def _warn_of_guesses(
     name: str, frame: Frame, no_noise: bool, no_light: bool, exported: LinearDemosaicker
 ) -> None:
+    """Say what is assumed for a frame whose noise or lamp is neither given nor recorded."""
     if no_noise and len(exported.sensor.electrons) > 1:
         warn(f"{name} does not record its electrons, so the most are assumed. Say it with --electrons.")
     elif no_noise and np.ptp(exported.sensor.noise):
@@ -189,8 +260,10 @@ def _warn_of_guesses(
 
 
 def _warn_if_off_scale(name: str, signal: Pixels, exported: LinearDemosaicker) -> None:
-    is_summed = not (exported.sensor.light or exported.sensor.levels[0].exposure.is_scale_free)
-    most = 255 * max(1, exported.pattern.tile.sum(axis=2).max() * is_summed)
+    """Warn if a frame from elsewhere is far brighter or darker than the scale 0–255 would have it."""
+    most = 255
+    if not (exported.sensor.light or exported.sensor.levels[0].exposure.is_scale_free):
+        most *= max(1, exported.pattern.tile.sum(axis=2).max())  # A filter's channels add up.
     if (share := np.mean(signal[::7] > 1.25 * most)) > 0.05:
         warn(
             f"{share:.0%} of {name} is far brighter than white can be. Say what is white with --white-level."
@@ -202,6 +275,7 @@ def _warn_if_off_scale(name: str, signal: Pixels, exported: LinearDemosaicker) -
 def _phase(
     name: str, frame: Frame, origin: str | tuple[int, int] | None, export: str, letters: NDArray[np.str_]
 ) -> Shape:
+    """Return the tile's row and column over the frame's first pixel. ``letters`` name its filters."""
     own = phase_of(frame.layout, letters) if frame.layout else (0, 0)
     if own is None:
         ours = "/".join(map("".join, letters))
@@ -220,6 +294,7 @@ def _warn_of_differences(
     export: str,
     exported: LinearDemosaicker,
 ) -> None:
+    """Warn where a frame records another pattern, gamma or exposure than the export's."""
     for note in frame.notes:
         warn(f"{name}: {note}")
     tile = np.array(notes.get("tile", exported.pattern.tile))

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 from cfa.errors import InputError, warn
 from cfa.formats.layout_file import is_layout_file, read_layout
@@ -14,9 +14,11 @@ from designer.jobs.cameras import (
     CameraLike,
     choose_demosaicker,
     find_cameras,
+    lending_plugins_of,
     spec_for,
     warn_of_dropped_sensor,
 )
+from designer.jobs.keywords import EvaluateKeywords, with_keywords
 from designer.planning.conditions.condition import Condition, by_condition
 from designer.planning.pattern_lookup import fitted_to, warn_if_blind
 from designer.planning.scenes.dataset import open_scenes, protocol_of, suited_to
@@ -27,7 +29,8 @@ from designer.planning.sweeps.plan import Group, SweepPlan, check_groups
 from designer.progress import Progress, job_count, silent
 from designer.scoring.camera import Camera
 from designer.scoring.context import ScoringContext
-from designer.scoring.demosaickers.kinds import DemosaickerChoice
+from designer.scoring.demosaickers.function import DemosaicFunction
+from designer.scoring.demosaickers.kinds import DemosaickerChoice, as_kind
 from designer.scoring.score import Score, fit_and_score
 from objectives.palettes import placed
 from objectives.spaces import Dyes
@@ -38,7 +41,19 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class PatternScore:
-    """One pattern under one condition. ``per_image`` has the measured scores by the scene's name."""
+    """One pattern's scores under one condition.
+
+    Attributes
+    ----------
+    name, condition
+        The pattern's name, and the condition's label.
+    protocol
+        All that the scores depend on.
+    metrics
+        The figures by name, such as ``cpsnr``. Those that are measured are means over the test scenes.
+    per_image
+        Each test scene's name, with its measured figures.
+    """
 
     name: str
     condition: str
@@ -58,7 +73,23 @@ class PatternScore:
 
 @dataclass(frozen=True)
 class Evaluation:
-    """``sources`` has what the user called each result's pattern."""
+    """The scores of some patterns.
+
+    Attributes
+    ----------
+    results
+        One for each pattern under each condition, with its ``name``, ``condition``, ``protocol``,
+        ``metrics`` and ``per_image``.
+    sources
+        What the user called each result's pattern.
+
+    Examples
+    --------
+    >>> import designer
+    >>> evaluation = designer.evaluate("bayer", images="photos", noise=[0, 8], margin=2)
+    >>> evaluation.to_dataframe()["condition"].tolist()
+    ['noise=0 margin=2', 'noise=8 margin=2']
+    """
 
     results: Sequence[PatternScore]
     sources: Sequence[str] = ()
@@ -75,73 +106,110 @@ class Evaluation:
     @property
     def protocol(self) -> dict[str, Any]:
         """What all the results' protocols share."""
-        first = self.results[0].protocol
-        return {
-            key: value
-            for key, value in first.items()
-            if all(r.protocol.get(key) == value for r in self.results)
-        }
+        shared = dict(self.results[0].protocol)
+        for result in self.results[1:]:
+            shared = {key: value for key, value in shared.items() if result.protocol.get(key) == value}
+        return shared
 
     def to_dataframe(self) -> "pandas.DataFrame":
         """Return a row for each pattern under each condition, with a column for each metric."""
         import pandas
 
-        return pandas.DataFrame({"name": r.name, "condition": r.condition, **r.metrics} for r in self.results)
+        rows = [
+            {"name": result.name, "condition": result.condition, **result.metrics} for result in self.results
+        ]
+        return pandas.DataFrame(rows)
 
     def __repr__(self) -> str:
-        scores = [f"{result.name} {result.metrics['cpsnr']:.2f} dB" for result in self.results]
-        return f"<Evaluation: {', '.join(scores[:4])}{', …' if scores[4:] else ''}>"
+        scores = [f"{result.name} {result.metrics['cpsnr']:.2f} dB" for result in self.results[:4]]
+        if len(self.results) > len(scores):
+            scores.append("…")
+        return f"<Evaluation: {', '.join(scores)}>"
 
     def to_json(self) -> dict[str, Any]:
-        """Return what ``--json`` prints."""
+        """Return what ``--json`` prints. A result's protocol has only what the shared one lacks."""
         shared = self.protocol
-        return {
-            "protocol": shared,
-            "results": [
-                {
-                    "name": result.name,
-                    "condition": result.condition,
-                    "protocol": {key: value for key, value in result.protocol.items() if key not in shared},
-                    **result.metrics,
-                    "per_image": [{"image": image, **scores} for image, scores in result.per_image],
-                }
-                for result in self.results
-            ],
-        }
+        results = [
+            {
+                "name": result.name,
+                "condition": result.condition,
+                "protocol": {key: value for key, value in result.protocol.items() if key not in shared},
+                **result.metrics,
+                "per_image": [{"image": image, **scores} for image, scores in result.per_image],
+            }
+            for result in self.results
+        ]
+        return {"protocol": shared, "results": results}
 
 
+@with_keywords(EvaluateKeywords)
 def evaluate(
     *patterns: CameraLike,
-    demosaicker: str = "lmmse",
+    demosaicker: str | DemosaicFunction = "lmmse",
     inherit: bool = False,
     jobs: int | None = None,
     tracking_uri: str | None = None,
     progress: Progress = silent,
-    **settings: Any,
+    **settings: Unpack[EvaluateKeywords],
 ) -> Evaluation:
     """Fit each pattern's demosaicker on the training scenes, and score it on the test scenes.
 
-    ``settings`` are a spec's keys by their bare names, such as ``images="photos"``, ``noise=4`` or,
-    for a network, ``steps=2000``. ``palette`` with ``layout`` is one more pattern.
-    With ``inherit``, they override the first pattern's own condition, and not the defaults.
+    Parameters
+    ----------
+    *patterns
+        Patterns, arrays, catalogue names, grids of letters, files, exports, runs or sweeps.
+    demosaicker
+        ``lmmse``, ``adaptive``, ``network``, ``spectral`` or a function of your own. That is called as
+        ``function(raw, pattern)``, and returns rows × columns × channels. Both are on the scale 0–255.
+    inherit
+        Whether ``settings`` override the first pattern's own condition, and not the defaults.
+    jobs
+        The cores to use. By default, all.
+    tracking_uri
+        The MLflow store in which runs and sweeps are looked up.
+    progress
+        Called as ``progress(stage, done, total)``.
+    **settings
+        The condition, and the demosaicker's own settings. A list makes an axis.
+
+    Returns
+    -------
+    Evaluation
+        A result for each pattern under each condition.
+
+    Raises
+    ------
+    cfa.InputError
+        If a pattern, a setting or a file is at fault, or your function returns a wrong shape or a NaN.
+
+    Examples
+    --------
+    >>> import designer
+    >>> import numpy as np
+    >>> def grey(raw, pattern):
+    ...     return np.dstack([raw, raw, raw])
+    >>> (ours,) = designer.evaluate("bayer", images="photos", margin=2, demosaicker=grey).results
+    >>> ours.metrics["cpsnr"] < ours.metrics["lmmse_cpsnr"]
+    True
     """
-    given = {key: as_text(key, settings.pop(key)) for key in ("palette", "layout") if key in settings}
-    if len(given) == 1:
+    kind, typed = as_kind(demosaicker, settings)
+    own_filters = {key: as_text(key, typed.pop(key)) for key in ("palette", "layout") if key in typed}
+    if len(own_filters) == 1:
         raise InputError("a camera to score needs both palette and layout. To design one, use cfa design.")
-    if not (patterns or given):
+    if not (patterns or own_filters):
         raise InputError("there is nothing to evaluate. Give at least one pattern.")
-    workers, cameras = (
-        job_count(jobs),
-        [c for pattern in patterns for c in find_cameras(pattern, tracking_uri)],
-    )
+    workers = job_count(jobs)
+    cameras = [camera for pattern in patterns for camera in find_cameras(pattern, tracking_uri)]
     heir_of = cameras[0] if inherit and cameras else None
-    choice = choose_demosaicker(demosaicker, settings, heir_of)
-    spec = spec_for(demosaicker, settings, heir_of)
-    spec = spec.model_copy(update={"design": (given,) if given else ()}).anchored(Path())
-    if not inherit:
-        for camera in cameras:
-            warn_of_dropped_sensor(camera, settings)
-    return score_cameras(cameras, choice, spec, open_scenes(spec), workers, progress)
+    with lending_plugins_of(patterns, typed):
+        choice = choose_demosaicker(kind, typed, heir_of)
+        spec = spec_for(kind, typed, heir_of)
+        if own_filters:
+            spec = spec.model_copy(update={"design": (own_filters,)}).anchored(Path())
+        if not inherit:
+            for camera in cameras:
+                warn_of_dropped_sensor(camera, typed)
+        return score_cameras(cameras, choice, spec, open_scenes(spec), workers, progress)
 
 
 def score_cameras(
@@ -186,28 +254,39 @@ def protocol_with(choice: DemosaickerChoice, context: ScoringContext, condition:
 
 
 def plan_for(patterns: Sequence[Pattern], spec: Spec, split: Split) -> SweepPlan:
-    """Return a plan with no designs, whose baselines are these patterns."""
-    spec, available = suited_to(spec, split), split.channels
+    """Return a plan with no designs, whose baselines are these patterns on each condition's channels.
+
+    The spec's one design, if it has any, is a palette in a layout, and becomes the last pattern.
+    """
+    spec = suited_to(spec, split)
+    available = split.channels
 
     def members(lit: Condition | None) -> list[Pattern | Design]:
+        on_channels = [lit.fitted(pattern) if lit else fitted_to(pattern, available) for pattern in patterns]
         designs = expand_designs(spec.design, available, lit.dyes if lit else None) if spec.design else []
-        return [*(lit.fitted(p) if lit else fitted_to(p, available) for p in patterns), *designs]
+        return [*on_channels, *designs]
 
-    groups = [
-        Group(c, [], [c.fitted(each if isinstance(each, Pattern) else _given(each, c)) for each in own])
-        for c, own in by_condition(spec, available, members)
-    ]
-    for pattern in {id(pattern): pattern for group in groups for pattern in group.baselines}.values():
+    groups = []
+    for condition, ranked in by_condition(spec, available, members):
+        given = [
+            member if isinstance(member, Pattern) else _palette_in_layout(member, condition)
+            for member in ranked
+        ]
+        groups.append(Group(condition, [], [condition.fitted(pattern) for pattern in given]))
+    distinct = {id(pattern): pattern for group in groups for pattern in group.baselines}
+    for pattern in distinct.values():
         warn_if_blind(pattern)
     plan = SweepPlan(spec, split, groups)
     check_groups(plan)
     return plan
 
 
-def _given(design: Design, condition: Condition) -> Pattern:
-    """Return the one pattern of a palette in a layout, which counts cells."""
-    space, settings = design.space, design.settings
-    assert isinstance(space, Dyes)
-    layout = Path(settings["layout"]).name if is_layout_file(settings["layout"]) else settings["layout"]
-    pixels = in_cells_of(placed(read_layout(settings["layout"]), space.palette.names), condition.sensor.cell)
-    return space.palette.pattern(pixels, f"{Path(settings['palette']).name} as {layout}").smallest_period()
+def _palette_in_layout(design: Design, condition: Condition) -> Pattern:
+    """Return the one pattern of a design with a palette and a layout. The layout counts cells."""
+    assert isinstance(design.space, Dyes)
+    palette = design.space.palette
+    layout = design.settings["layout"]
+    cells = placed(read_layout(layout), palette.names)
+    layout_name = Path(layout).name if is_layout_file(layout) else layout
+    name = f"{Path(design.settings['palette']).name} as {layout_name}"
+    return palette.pattern(in_cells_of(cells, condition.sensor.cell), name).smallest_period()

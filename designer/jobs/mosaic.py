@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from operator import itemgetter
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from cfa.camera.light import Light
 from cfa.camera.sensor import Sensor
@@ -19,12 +19,14 @@ from cfa.formats.images.levels import brightest, warn_if_fewer_bits
 from cfa.formats.images.reader import name_of, read_header, read_image
 from cfa.formats.raw import encode_raw
 from cfa.patterns.bands import wavelengths_of
+from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import RGB, RGB_NIR, Array, Channels, Pixels, default_channels
 from cfa.scenes.bands import Bands
 from cfa.scenes.brightness import peak_of, warn_of_levels
 from cfa.scenes.folders import channels_of, find_image
 from designer.jobs.cameras import CameraLike, one_camera
-from designer.planning.conditions.condition import expand_conditions
+from designer.jobs.keywords import FrameKeywords, with_keywords
+from designer.planning.conditions.condition import Condition, expand_conditions
 from designer.planning.conditions.lamps import built_in_lamp_of, typed_lamps
 from designer.planning.pattern_lookup import fitted_to
 from designer.planning.specs.fields import as_list
@@ -37,6 +39,15 @@ from designer.scoring.shot import Shot
 _NOISES = ("noise", "shot", "electrons")
 
 
+class _Scene(NamedTuple):
+    """``is_linear`` says that the file holds linear light, as camera raw does."""
+
+    pixels: Pixels
+    channels: Channels
+    is_linear: bool
+
+
+@with_keywords(FrameKeywords)
 def mosaic(
     pattern: CameraLike,
     image: str | Path | ArrayLike,
@@ -45,119 +56,191 @@ def mosaic(
     inherit: bool = False,
     seed: int = 0,
     tracking_uri: str | None = None,
-    **settings: Any,
+    **settings: Unpack[FrameKeywords],
 ) -> Pixels:
-    """Return the raw image that a sensor with this pattern takes of a file or an array, on the scale 0–255.
+    """Simulate the raw image that a sensor with this pattern takes of a scene.
 
-    With ``out`` it is also written, as TIFF, NPY, PNG or PGM. The image is not turned: the first filter
-    lies over its top-left pixel. ``settings`` are the keys of a spec's ``[sensor]``, and those of its
-    ``[scenes]`` that say how to read a file. They override the sensor of an export, a run or a sweep.
-    The frame has noise only if ``noise``, ``shot`` or ``electrons`` is given, or with ``inherit``.
+    Parameters
+    ----------
+    pattern
+        A sweep with one winner, a run, an export, or any other pattern.
+    image
+        A file, or an array of rows × columns × bands. It is not turned: the tile's first filter lies over
+        its top-left pixel.
+    out
+        A TIFF, NPY, PNG or PGM file to write too.
+    inherit
+        Whether the frame gets the camera's own noise, at its best level. Otherwise it has noise only if
+        ``noise``, ``shot`` or ``electrons`` is given.
+    seed
+        It decides the noise.
+    tracking_uri
+        The MLflow store in which a run or a sweep is looked up.
+    **settings
+        The sensor, with one value for each key, and how to read the image. They override a camera's own.
+
+    Returns
+    -------
+    numpy.ndarray
+        Rows × columns, on the scale 0–255.
+
+    Raises
+    ------
+    cfa.InputError
+        If the pattern, the image or a setting is at fault.
+
+    Examples
+    --------
+    >>> import designer
+    >>> import numpy as np
+    >>> designer.mosaic("bayer", np.full((2, 2, 3), [200, 100, 50], np.uint8)).tolist()
+    [[200.0, 100.0], [100.0, 50.0]]
     """
-    for key in settings.keys() - {*SensorSettings.model_fields, *READING_KEYS}:
-        raise TypeError(f"mosaic() got an unexpected keyword argument {key!r}")
-    reading = (
-        Spec().overridden({key: settings.pop(key, None) for key in READING_KEYS}).anchored(Path()).reading
-    )
-    clips = settings.get("over_exposure") is not None
-    reading = replace(reading, keeps_highlights=clips)
+    if strange := settings.keys() - {*SensorSettings.model_fields, *READING_KEYS}:
+        raise TypeError(f"mosaic() got an unexpected keyword argument {min(strange)!r}")
+    typed = {key: value for key, value in settings.items() if key not in READING_KEYS and value is not None}
+    clips = "over_exposure" in typed
+    reading = Spec().overridden({key: settings.get(key) for key in READING_KEYS}).anchored(Path()).reading
     if out and isinstance(image, str | Path):
         refuse_same_file(image, out)
     camera = one_camera(pattern, tracking_uri, fitted=True)
-    found, (pixels, channels, is_linear) = camera.pattern, _scene(image, reading)
-    if len(found.channels) == len(channels) > 4:
-        channels = found.channels
-    elif wavelengths_of(found.channels) and set(found.channels) < set(channels):  # It sees a range of them.
-        pixels, channels = pixels[:, :, [channels.index(band) for band in found.channels]], found.channels
-    typed = {key: value for key, value in settings.items() if value is not None}
-    is_clean = clips and not (inherit or typed.keys() & _NOISES)  # Clipping needs the camera's own well.
-    own = _one_level(camera, typed, inherit or clips, channels)
-    given = ({"linear": True} if is_linear else {}) | own | typed
+    scene = _on_bands_of(camera.pattern, _read_scene(image, replace(reading, keeps_highlights=clips)))
+
+    # Clipping needs the camera's own well, so its light is inherited. Its noise is then left out again.
+    is_clean = clips and not (inherit or typed.keys() & _NOISES)
+    condition = _condition_of_frame(camera, scene, typed, inherit or clips, seed)
+    on_sensor = condition.fitted(camera.pattern)
+    _refuse_impossible_binning(on_sensor, scene, condition)
     if own_light := _own_light(camera, typed):
-        given |= {"illuminant": "E", **dict.fromkeys(CURVE_FILES)}  # Its own light takes that place below.
-    spec = Spec().overridden(given | {"seed": seed}).anchored(Path())
-    used = channels if given.get("illuminant") else fitted_to(found, channels).channels
-    condition, *others = expand_conditions(spec, used, channels)
-    if others or len(condition.sensor.levels) > 1:
+        condition = _under_own_light(condition, own_light, scene)
+
+    factor = _to_own_exposure(camera, typed, condition.sensor, on_sensor.tile)
+    raw = Shot(scene.pixels, scene.channels, condition, seed, 0, is_clean).raw(on_sensor)
+    raw *= np.float32(factor)
+    if out:
+        notes = _notes_of_frame(on_sensor, condition, factor)
+        counts = _counts_of(camera, condition.sensor, on_sensor.tile)
+        write_whole(Path(out), encode_raw(raw, Path(out).suffix, notes, counts.bits, counts.peak))
+    return raw
+
+
+def _read_scene(image: str | Path | ArrayLike, reading: Reading) -> _Scene:
+    if not isinstance(image, str | Path):
+        return _scene_of_array(np.asarray(image), reading)
+    scene = find_image(Path(image), reading)
+    channels = channels_of([scene])
+    pixels, _, has_no_natural_white = scene.decode()
+    warn_of_levels({scene: peak_of(scene, pixels)}, [scene] if has_no_natural_white else [])
+    return _Scene(pixels, channels, scene.header.linear)
+
+
+def _scene_of_array(array: NDArray[Any], reading: Reading) -> _Scene:
+    header = read_header(array, reading)
+    with blaming(name_of(array)):
+        if header.bands == 1:
+            raise InputError("it is grey, where colour is needed")
+        bands = Bands(header, reading)
+    for note in header.notes:
+        warn(f"{name_of(array)}: {note}")
+    pixels = bands.of(read_image(array, reading).pixels)
+    if header.sixteen_bit and reading.white_level is None:
+        warn_if_fewer_bits(name_of(array), brightest(pixels))
+    return _Scene(pixels, bands.channels or default_channels(bands.count), is_linear=False)
+
+
+def _on_bands_of(pattern: Pattern, scene: _Scene) -> _Scene:
+    """Give a cube the pattern's bands if it has as many, or keep only those if the pattern sees a range."""
+    if len(pattern.channels) == len(scene.channels) > len(RGB_NIR):
+        return scene._replace(channels=pattern.channels)
+    if wavelengths_of(pattern.channels) and set(pattern.channels) < set(scene.channels):
+        kept = [scene.channels.index(band) for band in pattern.channels]
+        return scene._replace(pixels=scene.pixels[:, :, kept], channels=pattern.channels)
+    return scene
+
+
+def _condition_of_frame(
+    camera: Camera, scene: _Scene, typed: Mapping[str, Any], inherits_noise: bool, seed: int
+) -> Condition:
+    """Return the camera's sensor at one level, under the typed settings."""
+    settings: dict[str, Any] = {"linear": True} if scene.is_linear else {}
+    settings |= _one_level(camera, typed, inherits_noise, scene.channels)
+    settings |= typed
+    if _own_light(camera, typed):
+        # The camera's own light has the silicon in it already, and takes this lamp's place afterwards.
+        settings |= {"illuminant": "E", **dict.fromkeys(CURVE_FILES)}
+    spec = Spec().overridden(settings | {"seed": seed}).anchored(Path())
+    channels = (
+        scene.channels if settings.get("illuminant") else fitted_to(camera.pattern, scene.channels).channels
+    )
+    conditions = expand_conditions(spec, channels, scene.channels)
+    if len(conditions) > 1 or len(conditions[0].sensor.levels) > 1:
         raise InputError(
             "one image has one sensor setting: one noise or electrons, one binning and one illuminant."
         )
-    found = condition.fitted(found)
-    if reason := condition.unbinnable(found):
-        raise InputError(f"{reason}. Add --cell {condition.sensor.binning[0]}.")
-    if min(pixels.shape[:2]) < condition.sensor.binning[0]:
-        raise InputError("the image is smaller than one binned cell.")
-    if own_light:
-        light = own_light.on_photographs(channels == RGB_NIR) if channels[:3] == RGB else own_light
-        condition = replace(condition, sensor=replace(condition.sensor, light=light))
+    return conditions[0]
 
+
+def _refuse_impossible_binning(pattern: Pattern, scene: _Scene, condition: Condition) -> None:
+    binning = condition.sensor.binning[0]
+    if reason := condition.unbinnable(pattern):
+        raise InputError(f"{reason}. Add --cell {binning}.")
+    if min(scene.pixels.shape[:2]) < binning:
+        raise InputError("the image is smaller than one binned cell.")
+
+
+def _under_own_light(condition: Condition, light: Light, scene: _Scene) -> Condition:
+    if scene.channels[:3] == RGB:
+        light = light.on_photographs(scene.channels == RGB_NIR)
+    return replace(condition, sensor=replace(condition.sensor, light=light))
+
+
+def _notes_of_frame(pattern: Pattern, condition: Condition, exposure_factor: float) -> dict[str, Any]:
+    """Return what a raw file records of how it was taken, for ``demosaic``."""
     sensor = condition.sensor
-    factor = _to_own_exposure(camera, typed, sensor, found.tile)
     notes = {
-        "tile": found.tile.tolist(),
+        "tile": pattern.tile.tolist(),
         "linear": condition.linear or sensor.target.is_linear,
         "noise": sensor.noise[0],
         "exposure": sensor.exposure,
-        "gain": factor * sensor.gain(found.tile),
+        "gain": exposure_factor * sensor.gain(pattern.tile),
         "electrons": sensor.levels[0].electrons,
         "binning": sensor.binning[0],
         "illuminant": sensor.light and sensor.light.names[0],
         "photons": sensor.light and sensor.light.photons[0].tolist(),
     }
-    notes |= {"well": sensor.well(0)} if clips else {}
-    raw = Shot(pixels, channels, condition, seed, 0, is_clean).raw(found)
-    raw *= np.float32(factor)
-    if out:
-        counts = _counts_of(camera, sensor, found.tile)
-        write_whole(Path(out), encode_raw(raw, Path(out).suffix, notes, counts.bits, counts.peak))
-    return raw
+    if sensor.over_exposure is not None:
+        notes["well"] = sensor.well(0)
+    return notes
 
 
-def _scene(image: str | Path | ArrayLike, reading: Reading) -> tuple[Pixels, Channels, bool]:
-    """Return the pixels, their channels, and whether the file holds linear light."""
-    if not isinstance(image, str | Path):
-        array = np.asarray(image)
-        header = read_header(array, reading)
-        with blaming(name_of(array)):
-            if header.bands == 1:
-                raise InputError("it is grey, where colour is needed")
-            bands = Bands(header, reading)
-        for note in header.notes:
-            warn(f"{name_of(array)}: {note}")
-        pixels = bands.of(read_image(array, reading).pixels)
-        if header.sixteen_bit and reading.white_level is None:
-            warn_if_fewer_bits(name_of(array), brightest(pixels))
-        return pixels, bands.channels or default_channels(bands.count), False
-    scene = find_image(Path(image), reading)
-    channels = channels_of([scene])
-    pixels, _, by_rule = scene.decode()
-    warn_of_levels({scene: peak_of(scene, pixels)}, [scene] * by_rule)
-    return pixels, channels, scene.header.linear
+def _one_level(
+    camera: Camera, typed: Mapping[str, Any], inherits_noise: bool, channels: Channels
+) -> dict[str, Any]:
+    """Return a camera's sensor settings at the level that ``demosaic`` assumes.
 
-
-def _one_level(camera: Camera, typed: Mapping[str, Any], inherit: bool, channels: Channels) -> dict[str, Any]:
-    """Return a camera's sensor at the level that ``demosaic`` assumes: its first lamp and mode's best."""
+    That is its first lamp and its finest mode, with the least noise or the most light.
+    """
     if not camera.demosaickers:
         return {}
-    own, sensor = camera.lmmse, camera.lmmse.sensor
+    sensor = camera.lmmse.sensor
+    # A typed noise of 0 asks for no noise, and replaces nothing.
     asked = {key: value for key, value in typed.items() if value or key not in _NOISES}
-    kept = {
-        key: axis[0]
-        for key, axis in camera.made_for.left_by(asked).items()
-        if key in SensorSettings.model_fields
-    }
-    for key, pick in (("noise", min), ("electrons", max), ("illuminant", itemgetter(slice(1)))):
-        kept |= {key: [pick(as_list(kept[key]))]} if key in kept else {}
-    if not (inherit or asked.keys() & _NOISES):
+    inherited = camera.made_for.left_by(asked)
+    kept = {key: axis[0] for key, axis in inherited.items() if key in SensorSettings.model_fields}
+    for key, best_of in (("noise", min), ("electrons", max), ("illuminant", itemgetter(slice(1)))):
+        if key in kept:
+            kept[key] = [best_of(as_list(kept[key]))]
+
+    if not (inherits_noise or asked.keys() & _NOISES):
         if not typed.keys() & _NOISES and kept.keys() & _NOISES:
             inform(
                 "The frame has no noise. For the camera's own, add --inherit, or give --noise or --electrons."
             )
-        kept = {key: each for key, each in kept.items() if key not in (*_NOISES, "read_noise", "full_well")}
+        kept = {key: value for key, value in kept.items() if key not in (*_NOISES, "read_noise", "full_well")}
     if sensor.full_well and not {"full_well", "exposure"} & {*kept, *typed}:
-        kept["exposure"] = "highlights"  # Light of no stated amount is ample, so it fills the well.
-    if own.linear or "exposure" in sensor.record:
-        kept.setdefault("linear", own.linear and channels[:3] == RGB)
+        kept["exposure"] = "highlights"  # A well needs electrons. _to_own_exposure makes up for the change.
+    if camera.lmmse.linear or "exposure" in sensor.record:
+        kept.setdefault("linear", camera.lmmse.linear and channels[:3] == RGB)
     return kept | {"binning": sensor.binning[0], "target": sensor.record.get("target")}
 
 

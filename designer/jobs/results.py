@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from cfa.errors import InputError, warn
+from designer.judging.origin import Origin, remember
+from designer.planning.plugins import lent_plugins
 from designer.reporting.results import REPORT, Results
 from designer.running.from_store import read_results
 from designer.running.local_sweeps import local_sweeps
@@ -17,15 +19,46 @@ from tracking.store import Store
 
 
 def results(sweep: str | None = None, *, tracking_uri: str | None = None) -> Results:
-    """Return the results of a sweep, given by id or name. The default is the latest.
+    """Read a sweep's results from the store.
 
-    A sweep that the store does not have yet has its status and no runs, and a warning says what to do.
+    Parameters
+    ----------
+    sweep
+        Its id or name. By default, the latest.
+    tracking_uri
+        The MLflow store. By default ``MLFLOW_TRACKING_URI``, or else the folder ``mlruns``.
+
+    Returns
+    -------
+    Results
+        A sweep that has not reached the store yet has its status and no runs, and a warning says what to do.
+
+    Raises
+    ------
+    cfa.InputError
+        If there is no such sweep.
+
+    Examples
+    --------
+    >>> import designer
+    >>> designer.results("first").winners[0].condition
+    'noise=4 margin=2'
     """
+    location = Location.of(tracking_uri)
     try:
-        return read_results(*open_sweep(Location.of(tracking_uri), sweep))
+        return with_origin(read_results(*open_sweep(location, sweep)), location)
     except NotStoredError as early:
         warn(str(early))
-        return early.sweep.results()
+        return with_origin(early.sweep.results(), location)
+
+
+def with_origin(results: Results, location: Location) -> Results:
+    """Let results and their runs remember their store, and the plug-ins that are lent to the current call."""
+    origin = Origin(location.uri, lent_plugins())
+    ranked = [run for standing in results.standings for run in standing.runs]
+    for value in (results, *results.runs, *ranked):
+        remember(value, origin)
+    return results
 
 
 def stored_report(wanted: str | None, tracking_uri: str | None) -> bytes:
@@ -48,24 +81,26 @@ def listed(tracking_uri: str | None = None) -> list[dict[str, Any]]:
     try:
         store = Store(location)
     except InputError:  # There is no database yet.
-        found = [sweep.results() for sweep in local if not sweep.was_stored]
+        sweeps = [sweep.results() for sweep in local if not sweep.was_stored]
     else:
-        found = [sweep.results() for sweep in not_stored(store, local)]
-        found += [_or_bare(store, as_it_stands(sweep, local)) for sweep in store.sweeps()]
-    return [
-        {
-            "sweep_id": each.sweep_id,
-            "name": each.name,
-            "status": each.status,
-            "winners": [vars(run) for run in each.winners],
-            "choices": [vars(standing.choice) for standing in each.standings if standing.choice],
-        }
-        for each in sorted(found, key=lambda each: each.sweep_id, reverse=True)
-    ]
+        sweeps = [sweep.results() for sweep in not_stored(store, local)]
+        sweeps += [_or_bare(store, as_it_stands(sweep, local)) for sweep in store.sweeps()]
+    sweeps.sort(key=lambda sweep: sweep.sweep_id, reverse=True)
+    return [_summary(sweep) for sweep in sweeps]
+
+
+def _summary(sweep: Results) -> dict[str, Any]:
+    return {
+        "sweep_id": sweep.sweep_id,
+        "name": sweep.name,
+        "status": sweep.status,
+        "winners": [vars(run) for run in sweep.winners],
+        "choices": [vars(standing.choice) for standing in sweep.standings if standing.choice],
+    }
 
 
 def _or_bare(store: Store, sweep: StoredSweep) -> Results:
-    """One sweep that cannot be read must not hide the others."""
+    """Return a sweep's results or, if it cannot be read, its status alone. It must not hide the others."""
     try:
         return read_results(store, sweep)
     except InputError as error:
@@ -75,9 +110,10 @@ def _or_bare(store: Store, sweep: StoredSweep) -> Results:
 
 def link_to_sweeps(location: Location, wanted: Sequence[str | None]) -> str:
     """Return the MLflow page of the sweeps' leaders or, while one has none yet, of all their runs."""
-    opened = {
-        sweep.sweep_id: (store, sweep) for store, sweep in (open_sweep(location, one) for one in wanted)
-    }
+    opened = {}
+    for name in wanted:
+        store, sweep = open_sweep(location, name)
+        opened[sweep.sweep_id] = (store, sweep)
     view = views.LEADERS if len(opened) == 1 else views.SEVERAL
     for store, sweep in opened.values():
         if sweep.status != "finished":

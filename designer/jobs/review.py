@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import threadpoolctl
 from pydantic import Field
@@ -14,11 +14,13 @@ from cfa.files import write_whole
 from cfa.patterns.pattern import Pattern
 from cfa.scenes.split import Split
 from designer.jobs.as_exported import as_exported_protocol, like_export, misfit
-from designer.jobs.cameras import CameraLike, choose_demosaicker, one_camera, spec_for
+from designer.jobs.cameras import CameraLike, choose_demosaicker, lending_plugins_of, one_camera, spec_for
 from designer.jobs.compare import shared_plan
 from designer.jobs.evaluate import protocol_with
+from designer.jobs.keywords import ReviewKeywords, with_keywords
 from designer.jobs.results import results
 from designer.jobs.review_records import log_review, opening_store, resumable_journal
+from designer.judging.origin import store_of
 from designer.planning.conditions.condition import Condition
 from designer.planning.scenes.dataset import Dataset, open_scenes
 from designer.planning.scenes.seen_scenes import SeenScenes
@@ -36,7 +38,8 @@ from designer.running.lifecycle import Resources
 from designer.running.stored_cameras import layout_as_given, patterns_beside
 from designer.scoring.camera import Camera
 from designer.scoring.context import ScoringContext
-from designer.scoring.demosaickers.kinds import DemosaickerChoice, firmware_kind_for, kind_named
+from designer.scoring.demosaickers.function import DemosaicFunction
+from designer.scoring.demosaickers.kinds import DemosaickerChoice, as_kind, firmware_kind_for, kind_named
 from designer.scoring.demosaickers.linear import LMMSE
 from designer.scoring.fit import FitSetup
 from designer.workers.work_runner import OnWorkers
@@ -55,11 +58,12 @@ class OrderTerms(Settings):
     unseen: bool = False
 
 
+@with_keywords(ReviewKeywords)
 def review(
     source: CameraLike | None = None,
     *,
     against: CameraLike | None = None,
-    demosaicker: str | None = None,
+    demosaicker: str | DemosaicFunction | None = None,
     worthwhile: float = WORTHWHILE_DB,
     unseen: bool = False,
     report: str | Path | None = None,
@@ -67,7 +71,7 @@ def review(
     scheduler: str | None = None,
     tracking_uri: str | None = None,
     progress: Progress = silent,
-    **settings: Any,
+    **settings: Unpack[ReviewKeywords],
 ) -> Review:
     """Put a camera beside its rival, find where it loses, and decide whether to order it.
 
@@ -80,27 +84,58 @@ def review(
         The rival: any of those, or the name of another run of the same sweep. By default, the real Bayer.
     demosaicker
         The kind to judge. By default, an export's adaptive one if it has one, and otherwise ``lmmse``.
-        An export that has this kind is judged with its own kernels.
+        An export that has this kind is judged with its own kernels. A function of your own is used for
+        both cameras, as in :func:`evaluate`.
     worthwhile
         The least lead in dB that earns an order. The lead's whole interval must lie above it.
     unseen
         States that the test scenes are new to a camera that has no record of its scenes.
     report
         A file for the HTML page.
-    settings
-        As for :func:`evaluate`. They override the camera's own condition.
-        ``samples``, ``thickness_spread``, ``common_spread`` and ``shift_spread`` state the process.
+    jobs
+        The cores to use. By default, all.
+    tracking_uri
+        The MLflow store in which runs and sweeps are looked up.
+    progress
+        Called as ``progress(stage, done, total)``.
+    scheduler
+        The address of a Dask cluster, to work there in place of this machine.
+    **settings
+        They override the camera's own condition, and state the factory's process.
+
+    Returns
+    -------
+    Review
+        Every figure of both cameras, and the decision. A missed limit is a result, and no error.
+
+    Raises
+    ------
+    cfa.InputError
+        If a camera, a setting or a file is at fault, or a limit cannot be checked.
+
+    Examples
+    --------
+    >>> import designer
+    >>> review = designer.review("first", against="cmy", jobs=1)
+    >>> review.decision.value, review.passes, review.saw_scenes
+    ('undecided', True, False)
     """
     if report and (Path(report).is_dir() or any(parent.is_file() for parent in Path(report).parents)):
         raise InputError(f"{report}: the report must be a file that can be written, such as review.html.")
-    resources = Resources(Location.of(tracking_uri), job_count(jobs), scheduler, progress)
-    wanted = results(tracking_uri=tracking_uri) if source is None else source
-    ours = one_camera(wanted, tracking_uri, sweeps_first=True)
-    rival = None if against is None else find_rival(against, ours, tracking_uri)
+    our_store = store_of(source, tracking_uri)
+    resources = Resources(Location.of(our_store), job_count(jobs), scheduler, progress)
+    wanted = results(tracking_uri=our_store) if source is None else source
+    ours = one_camera(wanted, our_store, sweeps_first=True)
     if isinstance(source, Camera) and source.run_id:  # It stands for its run, and needs no store.
         ours = replace(ours, run_id=None, demosaickers={})
-    settings |= {"worthwhile": worthwhile, "unseen": unseen}
-    finished, page = review_camera(ours, rival, settings, demosaicker, resources, wants_page=bool(report))
+    rival = None
+    if against is not None:
+        rival = find_rival(against, ours, store_of(against, tracking_uri) or our_store)
+
+    kind, typed = as_kind(demosaicker or _usual_kind(ours), settings)
+    typed |= {"worthwhile": worthwhile, "unseen": unseen}
+    with lending_plugins_of([source], typed):
+        finished, page = review_camera(ours, rival, typed, kind, resources, wants_page=bool(report))
     if report:
         write_whole(Path(report), page)
     return finished
@@ -138,7 +173,7 @@ def review_camera(
     spreads = Spreads.parse({key: typed.pop(key) for key in Spreads.model_fields if key in typed})
     terms = OrderTerms.parse({key: typed.pop(key) for key in OrderTerms.model_fields if key in typed})
     kind = demosaicker or _usual_kind(ours)
-    if not kind_named(kind).FILES:
+    if not kind_named(kind).SUITS_ANY_CONDITION:
         raise InputError(f"a review cannot use the {kind} demosaicker.")
     if "over_exposure" in typed:
         raise InputError("a review cannot use over_exposure: it tries its own.")

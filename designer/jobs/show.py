@@ -3,46 +3,75 @@
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-from cfa.patterns.carriers import CONDITIONS, components, conditions_met
+from cfa.patterns.carriers import CONDITIONS, Component, components, conditions_met
 from cfa.patterns.gains import chroma_noise_amplification, has_colour, pattern_metrics
 from designer.planning.pattern_lookup import PatternLike, find_pattern, warn_if_blind
 
 if TYPE_CHECKING:  # It would double this command's start.
+    from designer.judging.ranking import Run
     from designer.scoring.camera import Camera
 
 
 def show(
-    pattern: "PatternLike | Camera", *, reverse: bool = False, tracking_uri: str | None = None
+    pattern: "PatternLike | Camera | Run", *, reverse: bool = False, tracking_uri: str | None = None
 ) -> dict[str, Any]:
-    """Return a pattern's tile, gains, carriers and Condat's conditions: what ``cfa show --json`` prints.
+    """Describe a pattern without scenes: what ``cfa show --json`` prints.
 
-    Frequencies are (vertical, horizontal) in cycles per pixel.
-    What needs R, G and B is None or empty without them.
+    Parameters
+    ----------
+    pattern
+        A pattern, an array, a catalogue name, a grid of letters, a file, an export, a run or a camera.
+    reverse
+        Whether to take one minus every transmittance first.
+    tracking_uri
+        The MLflow store in which a run's id is looked up.
+
+    Returns
+    -------
+    dict
+        Its ``tile``, its gains, its ``carriers`` and Condat's ``conditions``. A frequency is (vertical,
+        horizontal) in cycles a pixel. Whatever needs R, G and B is None or empty without them.
+
+    Raises
+    ------
+    cfa.InputError
+        If there is no such pattern.
+
+    Examples
+    --------
+    >>> import designer
+    >>> round(designer.show("bayer")["gamma_l"], 3)
+    0.577
     """
-    found = find_pattern(
-        pattern.pattern if hasattr(pattern, "pattern") else pattern, tracking_uri
-    ).smallest_period()
-    found = found.reversed() if reverse else found
-    warn_if_blind(found)
-    colour = has_colour(found)
-    return {
-        "name": found.name,
-        "channels": list(found.channels),
-        "tile": found.tile.tolist(),
-        "recipes": [asdict(recipe) for recipe in found.recipes],
+    wanted = pattern.pattern if hasattr(pattern, "pattern") else pattern
+    shown = find_pattern(wanted, tracking_uri).smallest_period()
+    if reverse:
+        shown = shown.reversed()
+    warn_if_blind(shown)
+    description: dict[str, Any] = {
+        "name": shown.name,
+        "channels": list(shown.channels),
+        "tile": shown.tile.tolist(),
+        "recipes": [asdict(recipe) for recipe in shown.recipes],
         **dict.fromkeys(("gamma_l", "gamma_c1", "gamma_c2")),
-        **pattern_metrics(found),
-        "chroma_noise_amplification": chroma_noise_amplification(found) if colour else None,
-        "carriers": [
-            {
-                "frequency": list(part.carrier.frequency),
-                "luminance": round(part.luminance, 9),
-                "chrominance": round(part.chrominance, 9),
-            }
-            for part in (components(found) if colour else ())
-        ],
-        "conditions": [
-            {"number": index + 1, "condition": CONDITIONS[index], "met": bool(met)}
-            for index, met in enumerate(conditions_met(found) if colour else ())
-        ],
+        **pattern_metrics(shown),
+        "chroma_noise_amplification": None,
+        "carriers": [],
+        "conditions": [],
+    }
+    if has_colour(shown):
+        description["chroma_noise_amplification"] = chroma_noise_amplification(shown)
+        description["carriers"] = [_carrier(component) for component in components(shown)]
+        description["conditions"] = [
+            {"number": index + 1, "condition": CONDITIONS[index], "met": bool(is_met)}
+            for index, is_met in enumerate(conditions_met(shown))
+        ]
+    return description
+
+
+def _carrier(component: Component) -> dict[str, Any]:
+    return {
+        "frequency": list(component.carrier.frequency),
+        "luminance": round(component.luminance, 9),
+        "chrominance": round(component.chrominance, 9),
     }

@@ -2,15 +2,23 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
 from cfa.errors import InputError, warn
 from designer.exports.bundle import export_files
 from designer.exports.folder import check_free, write_folder
-from designer.jobs.cameras import CameraLike, choose_demosaicker, one_camera, spec_for, warn_of_dropped_sensor
+from designer.jobs.cameras import (
+    CameraLike,
+    choose_demosaicker,
+    lending_plugins_of,
+    one_camera,
+    spec_for,
+    warn_of_dropped_sensor,
+)
 from designer.jobs.evaluate import Evaluation, PatternScore, plan_for, protocol_with
+from designer.jobs.keywords import ScoringKeywords, with_keywords
 from designer.planning.conditions.lamps import lamps_to_check
 from designer.planning.scenes.dataset import Dataset, open_scenes
 from designer.planning.specs.spec import Spec
@@ -23,6 +31,7 @@ from designer.scoring.fit import fit
 from designer.scoring.score import fit_and_score
 
 
+@with_keywords(ScoringKeywords)
 def train(
     pattern: CameraLike,
     *,
@@ -33,21 +42,74 @@ def train(
     jobs: int | None = None,
     tracking_uri: str | None = None,
     progress: Progress = silent,
-    **settings: Any,
+    **settings: Unpack[ScoringKeywords],
 ) -> Evaluation:
-    """Train a demosaicker for a pattern, write an export with it to ``out``, and return its test scores.
+    """Fit a demosaicker for a pattern, and write an export with it.
 
-    ``settings`` and ``inherit`` are as for :func:`evaluate`. Several levels of noise or light get one
-    network for all, and each mode of binning gets its own. The adaptive demosaicker always inherits,
-    and its export has a folder ``firmware``.
+    Several levels of noise or light make one camera for them all.
+
+    Parameters
+    ----------
+    pattern
+        A sweep with one winner, a run, an export, or any other pattern.
+    out
+        The folder of the export.
+    demosaicker
+        ``network``, ``lmmse`` or ``adaptive``. The export of the last has a folder ``firmware``, with C.
+    inherit
+        Whether ``settings`` override the pattern's own condition, and not the defaults. For the
+        adaptive demosaicker they always do.
+    force
+        Whether to replace the files of an earlier export.
+    jobs
+        The cores to use. By default, all.
+    tracking_uri
+        The MLflow store in which runs and sweeps are looked up.
+    progress
+        Called as ``progress(stage, done, total)``.
+    **settings
+        The condition, and the demosaicker's own settings.
+
+    Returns
+    -------
+    Evaluation
+        The new camera's scores on the test scenes.
+
+    Raises
+    ------
+    cfa.InputError
+        If the pattern, a setting or a file is at fault, or ``out`` is taken.
+
+    Examples
+    --------
+    >>> import designer
+    >>> scores = designer.train("bayer", out="camera", demosaicker="lmmse", images="photos", margin=2)
+    >>> list(designer.camera("camera").demosaickers)
+    ['lmmse']
     """
+    if not isinstance(demosaicker, str):
+        raise InputError("a function cannot be exported. To score it, use evaluate, compare or review.")
     kind = kind_named(demosaicker)
     if not kind.FILES:
         raise InputError(f"the {demosaicker} demosaicker cannot be exported. To score it, use cfa evaluate.")
     given = one_camera(pattern, tracking_uri)
-    workers = job_count(jobs)
-    settings.pop("network", None)
+    typed = {key: value for key, value in settings.items() if key != "network"}
     heir_of = given if inherit or kind.IS_FIRMWARE else None
+    with lending_plugins_of([pattern], typed):
+        return _train(given, heir_of, demosaicker, typed, Path(out), force, job_count(jobs), progress)
+
+
+def _train(
+    given: Camera,
+    heir_of: Camera | None,
+    demosaicker: str,
+    settings: dict[str, Any],
+    out: Path,
+    force: bool,
+    workers: int,
+    progress: Progress,
+) -> Evaluation:
+    """``heir_of`` is the ``given`` camera if its condition is inherited, and otherwise None."""
     choice = choose_demosaicker(demosaicker, settings, heir_of)
     spec = _as_one_camera(spec_for(demosaicker, settings, heir_of))
     if heir_of is None:
@@ -59,14 +121,14 @@ def train(
         )
     condition = plan.groups[0].condition
     request = choice.request(plan.groups[0].baselines[0], condition)
-    kind.check(request)
+    choice.kind.check(request)
 
     # The folder is checked before the long fit, by the files of a quick one.
     context = ScoringContext.of(plan, workers, progress)
     record: dict[str, Any] = {"name": request.pattern.name, "condition": condition.label}
     (linear,) = fit([request], context)
     names = export_files(linear, record | {"metrics": {}, "protocol": condition.protocol})
-    check_free(Path(out), map(Path, names), force)
+    check_free(out, map(Path, names), force)
 
     (score,) = fit_and_score([request], context, demosaicker)
     scored = PatternScore.of(score, protocol_with(choice, context, condition))
@@ -75,7 +137,7 @@ def train(
     record |= origin | {"metrics": scored.metrics, "protocol": scored.protocol}
     under_lamps = lamps_to_check(condition).sensor if condition.dyes else None
     files = export_files(camera, record, under_lamps=under_lamps)
-    write_folder(Path(out), {Path(name): content for name, content in files.items()}, force)
+    write_folder(out, {Path(name): content for name, content in files.items()}, force)
     return Evaluation([scored])
 
 

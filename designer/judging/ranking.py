@@ -9,13 +9,16 @@ from pathlib import Path
 from typing import Any
 
 from cfa.camera.target import SRGB, SRGB_AND_NIR
+from cfa.errors import InputError
 from cfa.formats.pattern_file import parse_pattern
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import RGB, RGB_NIR, Channels
 from cfa.scores.checks import MAX_SNR10, max_snr10_check
 from cfa.scores.figures import RATIO
 from cfa.scores.metrics import cpsnr
+from designer.judging.origin import RemembersOrigin, store_of
 from designer.planning.conditions.protocol import ScoreProtocol
+from designer.planning.pattern_lookup import find_pattern
 from designer.planning.sweeps.baselines import BEST_DYES_NAMES
 from designer.scoring.comparison import Margin, NetworkCheck, pareto_front
 from objectives.palettes import AS_GIVEN
@@ -37,11 +40,40 @@ def miss_of(metrics: Mapping[str, float]) -> float:
 
 
 @dataclass(frozen=True)
-class Run:
-    """One candidate or baseline. One that failed has an ``error``; one proven best says so in ``optimum``.
+class Run(RemembersOrigin):
+    """One candidate or baseline of a sweep, which is one run in MLflow.
 
-    A candidate's ``name`` says what its pattern is. ``design`` and ``start`` say how it was found.
-    ``handicap`` says why a designed baseline cannot take the real Bayer's dyes.
+    Attributes
+    ----------
+    run_id
+        Its id in MLflow. Any function that takes a pattern takes this id, or the run itself.
+    name
+        What its pattern is, such as ``4x2-4-dyes #7`` or ``bayer``.
+    role
+        ``candidate`` or ``baseline``.
+    condition
+        The label of the condition under which it is ranked.
+    design, start
+        For a candidate: the design that found it, and that search's task.
+    tile
+        Its letters, such as ``RG/GB``, or else its size. :attr:`pattern` has its numbers.
+    metrics
+        Its figures by name. Every run has ``train_mse``, and the leaders have ``cpsnr`` too.
+    error
+        Why it failed, if it did.
+    optimum
+        Why no pattern can be better, if that is proven.
+    family
+        How its filters are made, such as ``smooth``.
+    handicap
+        For a designed baseline: why it cannot take the real Bayer's dyes.
+
+    Examples
+    --------
+    >>> import designer
+    >>> (winner,) = designer.results("first").winners
+    >>> winner.role, winner.pattern.shape
+    ('candidate', (2, 2))
     """
 
     run_id: str
@@ -56,6 +88,13 @@ class Run:
     start: str | None = None
     family: str | None = None
     handicap: str | None = None
+
+    @property
+    def pattern(self) -> Pattern:
+        """Its filters, read from the store that it came from. A run that failed raises ``InputError``."""
+        if self.error:
+            raise InputError(f"{self.name} has no pattern, since it failed: {self.error}")
+        return find_pattern(self.run_id, store_of(self, None))
 
     @property
     def miss(self) -> float:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
+from designer.judging.origin import RemembersOrigin
 from designer.judging.ranking import Run
 from designer.judging.verdict import Standing
 from tracking.records import Status
@@ -15,8 +16,34 @@ REPORT = "report.html"
 
 
 @dataclass(frozen=True)
-class Results:
-    """A sweep: its runs in the order that they were planned, and a standing for each condition."""
+class Results(RemembersOrigin):
+    """A sweep's runs, and who won. It draws itself in Jupyter.
+
+    It remembers its store, so any function takes it in place of a sweep's id, from any working folder.
+
+    Attributes
+    ----------
+    sweep_id, name
+        What the sweep is called in MLflow.
+    status
+        ``finished``, ``running``, ``failed`` or ``cancelled``.
+    runs
+        Every candidate and baseline, as a :class:`Run`, in the order in which they were planned.
+    standings
+        One for each condition. Each has its ``condition``, ``protocol``, ``winner``, ``leaders`` and
+        ``baselines``, the winner's ``pattern`` and ``margins``, and a ``verdict()`` in words.
+    expected_runs
+        How many runs the sweep has when it is finished.
+
+    Examples
+    --------
+    >>> import designer
+    >>> results = designer.results("first")
+    >>> results.status, [run.name for run in results.standings[0].baselines]
+    ('finished', ['bayer'])
+    >>> results.to_dataframe().query("winner")["role"].tolist()
+    ['candidate']
+    """
 
     sweep_id: str
     name: str
@@ -27,25 +54,31 @@ class Results:
 
     @property
     def winners(self) -> list[Run]:
+        """Under each condition, the candidate with the lowest training error that keeps the limits."""
         return [standing.winner for standing in self.standings if standing.winner]
 
     @property
     def failures(self) -> list[Run]:
+        """The runs that have an ``error``."""
         return [run for run in self.runs if run.error]
 
     def to_export(self) -> list[tuple[str, str]]:
         """Return what to give ``cfa export``, with a folder: the sweep, or runs if a baseline wins."""
-        chosen = [standing.choice for standing in self.standings if standing.choice]
-        if chosen == self.winners:
+        if self._choices == self.winners:
             return [(self.sweep_id, "winners")]
-        return [(run.run_id, "winner" + f"-{n}" * (len(chosen) > 1)) for n, run in enumerate(chosen, 1)]
+        if len(self._choices) == 1:
+            return [(self._choices[0].run_id, "winner")]
+        return [(run.run_id, f"winner-{number}") for number, run in enumerate(self._choices, 1)]
 
     def to_review(self) -> list[str]:
         """Return what to give ``cfa review``: the sweep if it has one winner, or else each choice's run."""
-        chosen = [standing.choice for standing in self.standings if standing.choice]
-        return (
-            [self.sweep_id] if chosen == self.winners and not chosen[1:] else [run.run_id for run in chosen]
-        )
+        if self._choices == self.winners and len(self._choices) <= 1:
+            return [self.sweep_id]
+        return [run.run_id for run in self._choices]
+
+    @property
+    def _choices(self) -> list[Run]:
+        return [standing.choice for standing in self.standings if standing.choice]
 
     def __repr__(self) -> str:
         return f"<Results {self.sweep_id} of {self.name}: {self.status}, {len(self.runs)} runs>"

@@ -2,21 +2,46 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from designer.reporting.recommendation import Reviewed, basis_of, recommendation_of
 from designer.reviewing.assessment import Assessment
 from designer.reviewing.decision import Decision, Evidence, decide
 from designer.reviewing.findings import Answer
 
+if TYPE_CHECKING:
+    import pandas
+
 FORMAT = "cfa-review/1"
 
 
 @dataclass(frozen=True, repr=False)
 class Review:
-    """A camera beside its rival. ``checks`` has every figure of both, and ``passes`` gates a pipeline.
+    """A camera beside its rival, figure by figure, and the decision whether to order it.
 
-    ``condition`` is the label of the condition, and ``worthwhile`` the least lead in dB that earns an order.
+    Attributes
+    ----------
+    name, rival
+        What the two cameras are called.
+    decision, recommendation
+        One fixed word, and the same in sentences, with whatever evidence is still missing.
+    passes
+        Whether every limit is met. It can gate a pipeline.
+    checks
+        Every figure of both cameras. :meth:`to_dataframe` has the same as a table.
+    basis, saw_scenes, kernels_saw_scenes
+        What the figures rest on, and whether the filters and the kernels have seen the test scenes.
+    condition, protocol
+        The condition's label, and all that the scores depend on.
+    worthwhile
+        The least lead in dB that earns an order.
+
+    Examples
+    --------
+    >>> import designer
+    >>> review = designer.review("cmy", images="photos", margin=2, jobs=1)
+    >>> review.to_dataframe().loc[0, ["figure", "condition", "outcome"]].tolist()
+    ['cpsnr', 'overall', 'too few scenes']
     """
 
     reviewed: Reviewed
@@ -82,6 +107,12 @@ class Review:
     def basis(self) -> str:
         """What the figures rest on."""
         return basis_of(self.evidence, self.protocol)
+
+    def to_dataframe(self) -> "pandas.DataFrame":
+        """Return a row for each of the ``checks``, with its ``question`` first."""
+        import pandas
+
+        return pandas.DataFrame({"question": check["question"], **check} for check in self.checks)
 
     def to_json(self) -> dict[str, Any]:
         """Return what ``--json`` prints."""

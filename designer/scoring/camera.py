@@ -16,11 +16,30 @@ class Camera:
 
     It needs none of the user's files but the scenes. A bare pattern has no condition and no demosaicker.
 
-    source: what the user called it.
-    run_id: its run, if it was read from the store.
-    provenance: the scenes that it has seen, and the run that it comes from.
-    masks: the GDSII file of its export, if that has one.
-    folds: under cross-validation, the camera that each fold made without its own test scenes.
+    Attributes
+    ----------
+    pattern
+        Its filters.
+    source
+        What the user called it.
+    made_for
+        The condition that other functions inherit from it.
+    demosaickers
+        By kind, such as ``lmmse`` and ``adaptive``.
+    run_id
+        Its run, if it was read from the store.
+    provenance
+        The scenes that it has seen, and the run that it comes from.
+    masks
+        The GDSII file of its export, if that has one.
+    folds
+        Under cross-validation, the camera that each fold made without its own test scenes.
+
+    Examples
+    --------
+    >>> import designer
+    >>> designer.camera("bayer").demosaickers
+    {}
     """
 
     pattern: Pattern

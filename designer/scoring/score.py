@@ -58,7 +58,8 @@ class Score:
         """The means over the test scenes, the demosaicker's cost, and any engineer's figures."""
         condition, pattern = self.case.condition, self.case.camera.pattern
         metrics = mean_scores(self.per_image)
-        metrics["multiplies_per_pixel"], metrics["lines_of_memory"] = self.demosaicker.cost
+        if self.demosaicker.is_known:
+            metrics["multiplies_per_pixel"], metrics["lines_of_memory"] = self.demosaicker.cost
         if condition.is_camera and (bayer := condition.bayer):
             metrics |= engineers_figures(pattern, bayer, condition.sensor)
         if condition.dyes and (real := condition.real_bayer):

@@ -18,6 +18,7 @@ from cfa.demosaicking.error_model import ErrorModel
 from cfa.errors import InputError
 from cfa.scenes.identity import SceneId
 from cfa.scenes.statistics import Statistics
+from designer.planning import plugins
 from designer.planning.conditions.design_condition import FORMAT, DesignCondition
 from designer.planning.conditions.older_records import older_condition
 from designer.planning.conditions.protocol import ScoreProtocol
@@ -51,6 +52,8 @@ class Manifest(BaseModel, frozen=True):
     stated: list[dict[str, Any]] = []
     curves: dict[str, dict[str, Any]] = {}
     training_scenes: tuple[SceneId, ...] | None = None
+    # The fingerprint of each plug-in that was given from Python, by its name.
+    lent_plugins: dict[str, str] = {}
 
     @classmethod
     def of(cls, sweep_id: str, plan: SweepPlan, dataset: Dataset, location: Location) -> Self:
@@ -67,6 +70,7 @@ class Manifest(BaseModel, frozen=True):
             stated=[record["settings"] for record in records],
             curves={path: table for record in records for path, table in record["curves"].items()},
             training_scenes=SeenScenes.training_scenes_of(dataset).ids,
+            lent_plugins=plugins.lent_fingerprints(),
             workspace=location.workspace or "default",
         )
 
@@ -99,6 +103,22 @@ class Manifest(BaseModel, frozen=True):
 
     def encode(self) -> bytes:
         return json.dumps(self.model_dump(), indent=2, ensure_ascii=False).encode()
+
+    def check_same_plugins(self) -> None:
+        """Refuse to continue a sweep unless the plug-ins that it was given from Python are lent again."""
+        lent = plugins.lent_fingerprints()
+        names = ", ".join(self.lent_plugins)
+        way_out = f'In Python, call designer.resume("{self.sweep_id}", plugins=[{names}]).'
+        for name, fingerprint in self.lent_plugins.items():
+            if name not in lent:
+                raise InputError(
+                    f"cannot resume {self.sweep_id} without {name}, which is not installed. {way_out}"
+                )
+            if lent[name] != fingerprint:
+                raise InputError(
+                    f"cannot resume {self.sweep_id}: {name} has changed. Give the same class, or an instance "
+                    "with the same settings, as it was started with. Or start a new sweep."
+                )
 
     def check_same_inputs(self, now: "Manifest") -> None:
         """Refuse to continue a sweep with anything that would give other candidates."""

@@ -73,6 +73,11 @@ class Demosaicker(ABC):
     def content(self) -> bytes:
         """Differs for any two of one pattern and sensor that give different images."""
 
+    @property
+    def is_known(self) -> bool:
+        """Whether we know what it computes. Otherwise it has no ``cost``, and its scores are never cached."""
+        return True
+
     def key(self, protocol: object) -> str:
         """Return a name for a cache entry that depends on this demosaicker and on ``protocol``."""
         return hashlib.sha256(
@@ -114,6 +119,8 @@ class FittedDemosaicker(Demosaicker):
     IS_FIRMWARE: ClassVar[bool] = False
     # Whether a fit takes minutes, which is too long for a request to the service.
     IS_SLOW: ClassVar[bool] = False
+    # Whether it can be used under any camera's own condition, as a comparison and a review need.
+    SUITS_ANY_CONDITION: ClassVar[bool] = True
 
     @classmethod
     def suited(cls, spec: Spec) -> Spec:

@@ -9,6 +9,7 @@ from cfa.patterns.pattern import Pattern
 from designer.planning.conditions.condition import Condition
 from designer.scoring.demosaickers.adaptive import AdaptiveDemosaicker
 from designer.scoring.demosaickers.base import FitRequest, FittedDemosaicker
+from designer.scoring.demosaickers.function import FUNCTION, DemosaicFunction, FunctionDemosaicker
 from designer.scoring.demosaickers.linear import LMMSE, LinearDemosaicker
 from designer.scoring.demosaickers.network import NetworkDemosaicker
 from designer.scoring.demosaickers.spectral import SpectralDemosaicker
@@ -23,9 +24,20 @@ KINDS: dict[str, type[FittedDemosaicker]] = {
 
 
 def kind_named(name: str) -> type[FittedDemosaicker]:
+    if name == FUNCTION:  # Only Python can give one, so it is not listed.
+        return FunctionDemosaicker
     if name not in KINDS:
         raise unknown("demosaicker", name, KINDS)
     return KINDS[name]
+
+
+def as_kind(demosaicker: str | DemosaicFunction, keywords: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
+    """Return the name of a kind, and a command's keywords. A function becomes a setting of its own kind."""
+    if callable(demosaicker):
+        return FUNCTION, {**keywords, FUNCTION: demosaicker}
+    if not isinstance(demosaicker, str):
+        raise InputError(f"demosaicker must be a name or a function, not a {type(demosaicker).__name__}.")
+    return demosaicker, dict(keywords)
 
 
 def firmware_kind_for(condition: Condition) -> str | None:
@@ -37,7 +49,7 @@ def firmware_kind_for(condition: Condition) -> str | None:
 
 def without_demosaicker_settings(keywords: Mapping[str, Any]) -> dict[str, Any]:
     """Return the keywords that state the condition."""
-    of_any_kind = {key for kind in KINDS.values() for key in kind.SETTINGS.model_fields}
+    of_any_kind = {key for name in (*KINDS, FUNCTION) for key in kind_named(name).SETTINGS.model_fields}
     return {key: value for key, value in keywords.items() if key not in of_any_kind}
 
 
@@ -56,11 +68,13 @@ class DemosaickerChoice:
         for other, kind in KINDS.items():
             if misplaced := given.keys() & kind.SETTINGS.model_fields.keys() - own_keys:
                 raise InputError(f"{min(misplaced)} has no meaning without --demosaicker {other}.")
-        return cls(name, KINDS[name].SETTINGS.parse({key: given[key] for key in given.keys() & own_keys}))
+        return cls(
+            name, kind_named(name).SETTINGS.parse({key: given[key] for key in given.keys() & own_keys})
+        )
 
     @property
     def kind(self) -> type[FittedDemosaicker]:
-        return KINDS[self.name]
+        return kind_named(self.name)
 
     def request(
         self, pattern: Pattern, condition: Condition, stand_ins: Sequence[Pattern] = ()

@@ -16,6 +16,7 @@ class SpectralDemosaicker(LinearDemosaicker):
     """Condat's selection by spatial frequency, for cfa evaluate."""
 
     FILES = ()
+    SUITS_ANY_CONDITION = False
 
     @classmethod
     def suited(cls, spec: Spec) -> Spec:

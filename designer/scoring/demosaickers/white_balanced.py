@@ -51,6 +51,10 @@ class WhiteBalanced(Demosaicker):
         return self.fitted.developed(raw, nearest, threads, well, balance)
 
     @property
+    def is_known(self) -> bool:
+        return self.fitted.is_known
+
+    @property
     def cost(self) -> tuple[float, int]:
         return self.fitted.cost
 

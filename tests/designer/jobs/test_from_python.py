@@ -1,5 +1,6 @@
 """Arrays in, data frames out, and Jupyter."""
 
+import ast
 from pathlib import Path
 
 import nbclient
@@ -75,6 +76,15 @@ def test_the_example_notebook_runs_and_draws(store):
     shown = [output.data for cell in notebook.cells for output in cell.get("outputs", []) if "data" in output]
     assert any("Winner:" in data.get("text/html", "") for data in shown)
     assert [data["text/plain"][:7] for data in shown if "image/png" in data] == ["<Patter", "<PIL.Im"]
+
+
+def test_the_notebook_with_its_own_objective_and_menon_runs_and_draws(store):
+    notebook = nbformat.read(ROOT / "examples/own-ideas.ipynb", 4)
+    nbclient.NotebookClient(notebook, timeout=300).execute()
+    shown = [output.data for cell in notebook.cells for output in cell.get("outputs", []) if "data" in output]
+    assert sum("image/png" in data for data in shown) == 2
+    cpsnr = ast.literal_eval(shown[-1]["text/plain"])
+    assert 30 < cpsnr["Menon 2007"] < cpsnr["adaptive"]
 
 
 def test_numpys_numbers_and_results_themselves_are_taken(store, arrays):

@@ -7,8 +7,9 @@ import sysconfig
 import pytest
 
 import designer
+from objectives.lmmse import Lmmse
 from tests.processes import free_port, is_listening
-from tests.support import candidates
+from tests.support import SMALL, candidates
 
 PRIVATE = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
@@ -99,3 +100,17 @@ def test_a_cluster_without_the_package_is_told_where_it_is_needed(lacking, start
     sweep = start("cfa", "sweep", write_spec({"restarts": 1}), "--scheduler", f"127.0.0.1:{port}")
     assert sweep.finish() == 2
     assert f"error: the {lacking} " in sweep.err and "The scheduler and every worker need" in sweep.err
+
+
+def test_an_objective_and_a_demosaicker_that_no_worker_can_import_run_there(scheduler, store, photos):
+    class Scaled(Lmmse):
+        def loss_and_gradient(self, tile, model):
+            loss, gradient = super().loss_and_gradient(tile, model)
+            return 2 * loss, 2 * gradient
+
+    results = designer.design(Scaled, images=photos, scheduler=scheduler, **SMALL)
+    assert results.status == "finished" and not results.failures
+    review = designer.review(
+        results, demosaicker=lambda raw, _: raw[:, :, None] * [1, 1, 1], scheduler=scheduler
+    )
+    assert review.protocol["demosaicker"] == "function"
