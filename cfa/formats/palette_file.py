@@ -1,4 +1,7 @@
-"""Reading a palette, as letters or as a table of transmittances."""
+"""Reading a palette of dyes, from letters such as RGBW or from a table of transmittances.
+
+A table gives each dye either a value for each channel, or a curve over wavelength. It may run either way.
+"""
 
 import re
 from collections import Counter
@@ -10,11 +13,12 @@ from cfa.errors import InputError, warn
 from cfa.files import split_column
 from cfa.formats.curve_file import NOISE_SHARE
 from cfa.formats.tables.curve_source import CurveFile, CurveSource
-from cfa.formats.tables.reader import in_use, on_common_range, read_table
+from cfa.formats.tables.reader import read_table
 from cfa.formats.tables.scale import Scale, scale_of
 from cfa.formats.tables.table import Table
 from cfa.formats.tables.units import QE, without_percent
 from cfa.formats.tables.uses import FILTERS, UNLIT_FILTERS, Use
+from cfa.formats.tables.wavelength_grid import on_common_range, rows_for_span
 from cfa.patterns.bands import (
     Curves,
     band_edges,
@@ -29,6 +33,7 @@ from cfa.patterns.pattern import LETTERS, Pattern
 from cfa.patterns.tiles import RGB, RGB_NIR, Array, Channels, format_channels
 
 MAX_DYES = 2000
+# More labels than this that are numbers must be wavelengths, and not dyes' names.
 _MOST_NUMBERED_DYES = 8
 
 
@@ -39,123 +44,165 @@ def read_palette(
     may_leave_out: bool = False,
     use: Use = FILTERS,
 ) -> Palette:
-    """Return the palette that letters, a file or a folder describe, on the scenes' channels.
+    """Return a palette of dyes, with their transmittances on the scenes' channels.
 
-    ``is_lit`` says that there is an illuminant, so that the filters pass photons. With ``may_leave_out``,
-    curves that do not cover the channels are dropped. Only ``FILTERS`` may be relative.
+    Parameters
+    ----------
+    source
+        Letters such as "RGBW", a file, ``FILE:COLUMN``, a folder, or a file that was read already.
+    channels
+        The channels or bands that each curve is averaged over.
+    is_lit
+        Whether there is an illuminant, so that the filters pass photons.
+    may_leave_out
+        Whether curves that do not cover the channels are dropped with a warning, and not refused.
+    use
+        What the curves are for. Only ``FILTERS`` may be relative curves.
     """
     if isinstance(source, str) and is_letters(source):
-        if channels not in (RGB, RGB_NIR):
-            raise InputError(f'the palette "{source}" needs RGB scenes. For other bands, give a CSV file.')
-        letters = tuple(dict.fromkeys(source.upper()))
-        row = Pattern.from_letters("".join(letters))
-        row = row.with_nir() if channels == RGB_NIR else row.select(RGB)
-        return Palette(letters, row.tile[0], channels)
-    if not (isinstance(source, CurveFile) or split_column(source)[0].exists()):
-        raise InputError(
-            f"{source}: no such file. A palette is a file, a folder or letters from {''.join(LETTERS)}."
-        )
+        return _from_letters(source, channels)
+    if not isinstance(source, CurveFile):
+        path, _ = split_column(source)
+        if not path.exists():
+            raise InputError(
+                f"{source}: no such file. A palette is a file, a folder or letters from {''.join(LETTERS)}."
+            )
     table = read_table(source, use if is_lit else UNLIT_FILTERS)
-    table = on_common_range(_covering(table, channels, source) if may_leave_out else table, source)
+    if may_leave_out:
+        table = _without_short_curves(table, channels, source)
+    table = on_common_range(table, source)
     try:
-        return _palette_of(table, channels, is_lit, use == FILTERS, source)
+        palette = _from_values_by_channel(table, channels)
+        if palette is None:
+            palette = _from_curves(table, channels, source, is_lit=is_lit, may_be_relative=use == FILTERS)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
+    return palette
 
 
-def _covering(table: Table, channels: Channels, source: CurveSource) -> Table:
+def _from_letters(text: str, channels: Channels) -> Palette:
+    if channels not in (RGB, RGB_NIR):
+        raise InputError(f'the palette "{text}" needs RGB scenes. For other bands, give a CSV file.')
+    letters = tuple(dict.fromkeys(text.upper()))
+    stripe = Pattern.from_letters("".join(letters))
+    stripe = stripe.with_nir() if channels == RGB_NIR else stripe.select(RGB)
+    return Palette(letters, stripe.tile[0], channels)
+
+
+def _without_short_curves(table: Table, channels: Channels, source: CurveSource) -> Table:
     """Leave out the curves that stop short of the channels, unless they all do."""
     if not np.isnan(table.values).any():
         return table
-    nm, centres = np.array(wavelengths_of(table.rows)), [centre for _, centre, _ in band_edges(channels)]
-    spans = [nm[~np.isnan(curve)] for curve in table.values.T]
-    covers = np.array([reaches(span, centres).all() for span in spans])
+    wavelengths = np.array(wavelengths_of(table.rows))
+    centres = [centre for _, centre, _ in band_edges(channels)]
+    measured_wavelengths = [wavelengths[~np.isnan(curve)] for curve in table.values.T]
+    covers = np.array([reaches(measured, centres).all() for measured in measured_wavelengths])
     if covers.all() or not covers.any():
         return table
-    short = [name for name, is_whole in zip(table.columns, covers, strict=True) if not is_whole]
+    short_names = [table.columns[column] for column in np.flatnonzero(~covers)]
     warn(
-        f"{source}: {len(short)} of its {len(covers)} curves do not cover {format_channels(channels)}, "
-        f"and are left out: {', '.join(short)}."
+        f"{source}: {len(short_names)} of its {len(covers)} curves do not cover {format_channels(channels)}, "
+        f"and are left out: {', '.join(short_names)}."
     )
-    return table.transposed().only_rows(np.flatnonzero(covers)).transposed()
+    return table.only_columns(np.flatnonzero(covers))
 
 
-def _palette_of(
-    table: Table, channels: Channels, is_lit: bool, may_scale: bool, source: CurveSource
-) -> Palette:
-    for oriented in (table, table.transposed()):
-        keys = [_channel_key(label) for label in oriented.columns]
-        if {_channel_key(channel) for channel in channels} <= set(keys) and not _is_curves(table, oriented):
-            if twice := [channel for channel in channels if keys.count(_channel_key(channel)) > 1]:
-                raise InputError(f"{twice[0]} is given twice.")
-            values = _fractions(oriented)[:, [keys.index(_channel_key(channel)) for channel in channels]]
-            return _named(oriented.rows, values, channels)
-    for oriented in (table.transposed(), table):
-        if wavelengths := wavelengths_of(oriented.columns):
-            check_cover(np.array(wavelengths), channels)
-            oriented = in_use(oriented.transposed(), span_of(channels)).transposed()
-            wavelengths, peak = wavelengths_of(oriented.columns), oriented.values.max()
-            if not may_scale and not oriented.percent.any() and 1.05 < peak <= 10:
-                raise InputError(
-                    f"its values reach {peak:g}, which no transmittance does. "
-                    'If they are absorbances, put "OD" in the headings. If they are percentages, put "%".'
-                )
-            values = _transmittances(oriented, source)
-            curves = Curves(oriented.rows, np.array(wavelengths), values)
-            palette = _named(oriented.rows, curves.on(channels, keep_samples=is_lit), channels)
-            return replace(palette, has_silicon=all(table.kind_of(name) == QE for name in oriented.rows))
-    shown = format_channels(channels)
-    raise InputError(f"neither its header nor its first column holds wavelengths in nm or all of {shown}.")
-
-
-def _is_curves(table: Table, oriented: Table) -> bool:
-    """Tell curves of dyes named red, green and blue from dyes named 450, 550 and 650, given by channel."""
-    if not wavelengths_of(oriented.rows):
-        return False
-    if re.search(r"\bnm\b|wave|lambda|λ", table.corner, re.IGNORECASE):
-        return True
-    if re.search(r"dye|name|filter", table.corner, re.IGNORECASE):
-        return oriented is not table
-    if len(oriented.rows) > _MOST_NUMBERED_DYES:
-        return True
-    raise InputError(
-        f'{oriented.rows[0]} could be a wavelength or a dye\'s name. Put "nm" or "dye" in the top left cell.'
-    )
+def _from_values_by_channel(table: Table, channels: Channels) -> Palette | None:
+    """Return the palette of a table that names every channel in its header or first column, or else None."""
+    wanted = [_channel_key(channel) for channel in channels]
+    for dyes, is_transposed in ((table, False), (table.transposed(), True)):
+        given = [_channel_key(label) for label in dyes.columns]
+        if not set(wanted) <= set(given) or _rows_are_wavelengths(dyes, is_transposed):
+            continue
+        for channel, key in zip(channels, wanted, strict=True):
+            if given.count(key) > 1:
+                raise InputError(f"{channel} is given twice.")
+        columns = [given.index(key) for key in wanted]
+        return _named_palette(dyes.rows, _as_fractions(dyes)[:, columns], channels)
+    return None
 
 
 def _channel_key(label: str) -> str:
     return channel_named(without_percent(label))
 
 
-def _transmittances(curves: Table, source: CurveSource) -> Array:
-    """Measured curves may dip below zero, and relative ones may peak above one."""
-    values = curves.values
-    values = np.where(values >= -NOISE_SHARE * values.max(), np.maximum(values, 0), values)
-    peak, is_marked = values.max(), curves.percent.any()
-    if (peak > 100 and curves.percent.all()) or (not is_marked and (1 < peak < 2 or peak > 100)):
+def _rows_are_wavelengths(table: Table, is_transposed: bool) -> bool:
+    """Tell curves of dyes named red, green and blue from dyes named 450, 550 and 650, given by channel.
+
+    The corner cell describes the file's first column, which labels the rows unless ``is_transposed``.
+    """
+    if not wavelengths_of(table.rows):
+        return False
+    if re.search(r"\bnm\b|wave|lambda|λ", table.corner, re.IGNORECASE):
+        return True
+    if re.search(r"dye|name|filter", table.corner, re.IGNORECASE):
+        return is_transposed
+    if len(table.rows) > _MOST_NUMBERED_DYES:
+        return True
+    raise InputError(
+        f'{table.rows[0]} could be a wavelength or a dye\'s name. Put "nm" or "dye" in the top left cell.'
+    )
+
+
+def _from_curves(
+    table: Table, channels: Channels, source: CurveSource, is_lit: bool, may_be_relative: bool
+) -> Palette:
+    """Return the palette of a table of curves over wavelength, each averaged over every channel."""
+    if not wavelengths_of(table.rows):
+        table = table.transposed()
+    if not wavelengths_of(table.rows):
+        raise InputError(
+            "neither its header nor its first column holds wavelengths in nm "
+            f"or all of {format_channels(channels)}."
+        )
+    check_cover(np.array(wavelengths_of(table.rows)), channels)
+    dyes = rows_for_span(table, span_of(channels)).transposed()
+    peak = dyes.values.max()
+    if not may_be_relative and not dyes.percent.any() and 1.05 < peak <= 10:
+        raise InputError(
+            f"its values reach {peak:g}, which no transmittance does. "
+            'If they are absorbances, put "OD" in the headings. If they are percentages, put "%".'
+        )
+    curves = Curves(dyes.rows, np.array(wavelengths_of(dyes.columns)), _transmittances(dyes, source))
+    palette = _named_palette(dyes.rows, curves.on(channels, keep_samples=is_lit), channels)
+    return replace(palette, has_silicon=all(table.kind_of(name) == QE for name in dyes.rows))
+
+
+def _transmittances(dyes: Table, source: CurveSource) -> Array:
+    """Return dyes × wavelengths in [0, 1]. Noise below zero is clipped, and relative curves peak at 1."""
+    is_above_noise_floor = dyes.values >= -NOISE_SHARE * dyes.values.max()
+    values = np.where(is_above_noise_floor, np.maximum(dyes.values, 0), dyes.values)
+    peak = values.max()
+    has_percent_signs = dyes.percent.any()
+    exceeds_100_percent = dyes.percent.all() and peak > 100
+    fits_neither_scale = not has_percent_signs and (1 < peak < 2 or peak > 100)
+    if exceeds_100_percent or fits_neither_scale:
         warn(f"{source}: its curves reach {peak:g}, so they are taken as relative, and scaled together to 1.")
-        return _fractions(replace(curves, values=values / peak, percent=np.zeros(values.shape, bool)))
-    if curves.rows == ("A",):
+        return _as_fractions(replace(dyes, values=values / peak, percent=np.zeros(values.shape, bool)))
+    if dyes.rows == ("A",):
         warn(f'{source}: A is read as a dye\'s transmittance. If it stands for absorbance, write "OD".')
-    if not is_marked and scale_of(peak) is Scale.PERCENT and peak <= 10:
+    if not has_percent_signs and scale_of(peak) is Scale.PERCENT and peak <= 10:
         warn(f'{source}: it is read as percent. If it is optical density, put "OD" in the headings.')
-    return _fractions(replace(curves, values=values))
+    return _as_fractions(replace(dyes, values=values))
 
 
-def _fractions(table: Table) -> Array:
+def _as_fractions(table: Table) -> Array:
     """Return the values as fractions. Percentages are marked by %, or by reaching well past 1."""
     values = np.where(table.percent, table.values / 100, table.values)
-    bare = table.values[~table.percent]
-    if bare.size and bare.max() > 1:
-        if scale_of(bare.max()) is Scale.FRACTION:
+    unmarked = table.values[~table.percent]
+    if unmarked.size and unmarked.max() > 1:
+        if scale_of(unmarked.max()) is Scale.FRACTION:
             raise InputError(
-                f"its largest value is {bare.max():g}: too high for a fraction, very low for a percentage. "
-                "Keep fractions within [0, 1], or mark percentages with %."
+                f"its largest value is {unmarked.max():g}: too high for a fraction, "
+                "very low for a percentage. Keep fractions within [0, 1], or mark percentages with %."
             )
         values = table.values / 100
-    elif table.percent.any() and bare.any():
-        raise InputError(f"some values have a % sign and {bare.max():g} has none. Mark all or none.")
-    for row, column in np.argwhere((values < 0) | (values > 1))[:1]:
+    elif table.percent.any() and unmarked.any():
+        raise InputError(f"some values have a % sign and {unmarked.max():g} has none. Mark all or none.")
+
+    out_of_range = np.argwhere((values < 0) | (values > 1))
+    if len(out_of_range):
+        row, column = out_of_range[0]
         raise InputError(
             f"{table.rows[row]} has {table.values[row, column]:g} at {table.columns[column]}. "
             "A transmittance lies between 0 and 1, or 0 and 100%."
@@ -163,12 +210,16 @@ def _fractions(table: Table) -> Array:
     return values
 
 
-def _named(names: tuple[str, ...], filters: Array, channels: Channels) -> Palette:
-    names = tuple(without_percent(name) or f"dye{n}" for n, name in enumerate(names, 1))
-    if len(greens := [n for n, name in enumerate(names) if channel_named(name) == "G"]) == 2:
-        names = tuple(f"{name}{greens.index(n) + 1}" if n in greens else name for n, name in enumerate(names))
+def _named_palette(labels: tuple[str, ...], filters: Array, channels: Channels) -> Palette:
+    """Return the palette of dyes × channels, with a distinct name for each dye made from its label."""
+    names = [without_percent(label) or f"dye{number}" for number, label in enumerate(labels, 1)]
+    greens = [index for index, name in enumerate(names) if channel_named(name) == "G"]
+    if len(greens) == 2:  # A Bayer sensor's data may list both of its greens.
+        names[greens[0]] += "1"
+        names[greens[1]] += "2"
     if len(names) > MAX_DYES:
         raise InputError(f"it has {len(names)} dyes, and the limit is {MAX_DYES}.")
-    if twice := [name for name, count in Counter(names).items() if count > 1]:
-        raise InputError(f'two dyes are named "{twice[0]}".')
-    return Palette(names, filters.round(12), channels)
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(f'two dyes are named "{name}".')
+    return Palette(tuple(names), filters.round(12), channels)

@@ -17,86 +17,141 @@ from cfa.errors import InputError
 from cfa.formats.images import tiff
 from cfa.patterns.tiles import Pixels
 
+# The key under which a file holds our notes.
 _FORMAT = "cfa-raw/1"
 
 
 def encode_raw(
     raw: Pixels, suffix: str, notes: Mapping[str, Any], bits: int = 12, peak: float = 255
 ) -> bytes:
-    """Return a raw file. Bright filters sum past 255 and noise goes below 0, so nothing is clipped.
+    """Return the bytes of a raw mosaic's file.
 
-    TIFF and NPY hold the signal as float32. PNG spreads it over 16 bits and records the range.
-    Only PGM clips, as a sensor does: it has counts of so many ``bits``, from 0 to the signal ``peak``.
-    All but NPY also keep ``notes`` on how the image was taken.
+    Bright filters sum past 255 and noise goes below 0, so nothing is clipped, except in PGM.
+
+    Parameters
+    ----------
+    raw
+        Rows × columns, on the scale 0–255.
+    suffix
+        The format. TIFF and NPY hold the signal as float32. PNG spreads it over 16 bits and records
+        the range. PGM holds counts, and clips as a sensor does.
+    notes
+        How the image was taken, as JSON values. Every format but NPY keeps them, for :func:`read_notes`.
+    bits, peak
+        For PGM only: the depth of its counts, and the signal that gives the largest count.
     """
-    content = io.BytesIO()
-    if suffix.lower() == ".npy":
-        np.save(content, raw)
-    elif suffix.lower() in tiff.SUFFIXES:
+    file_type = suffix.lower()
+    if file_type == ".npy":
+        return _encode_npy(raw)
+    if file_type in tiff.SUFFIXES:
+        content = io.BytesIO()
         tifffile.imwrite(content, raw, description=json.dumps({_FORMAT: notes}), metadata=None)
-    elif suffix.lower() == ".png":
-        low, step = float(raw.min()), float(np.ptp(raw) or 1) / 65535
-        text = PngImagePlugin.PngInfo()
-        text.add_text(_FORMAT, json.dumps({"offset": low, "scale": step, **notes}))
-        counts = np.rint((raw.astype(np.float64) - low) / step).astype(np.uint16)
-        Image.fromarray(counts).save(content, "PNG", pnginfo=text)
-    elif suffix.lower() == ".pgm":
-        most = 2**bits - 1
-        comment = json.dumps({_FORMAT: {"offset": 0, "scale": peak / most, **notes}})
-        return encode_netpbm(np.clip(np.rint(raw * (most / peak)), 0, most), max(most, 256), comment)
-    else:
-        raise InputError(f'a raw file cannot be "{suffix}". Use .tiff, .npy, .png or .pgm.')
+        return content.getvalue()
+    if file_type == ".png":
+        return _encode_raw_png(raw, notes)
+    if file_type == ".pgm":
+        return _encode_raw_pgm(raw, notes, bits, peak)
+    raise InputError(f'a raw file cannot be "{suffix}". Use .tiff, .npy, .png or .pgm.')
+
+
+def _encode_npy(values: Pixels) -> bytes:
+    content = io.BytesIO()
+    np.save(content, values)
     return content.getvalue()
 
 
+def _encode_raw_png(raw: Pixels, notes: Mapping[str, Any]) -> bytes:
+    """Store counts from which the signal is ``offset + scale · count``."""
+    offset = float(raw.min())
+    scale = float(np.ptp(raw) or 1) / 65535
+    counts = np.rint((raw.astype(np.float64) - offset) / scale).astype(np.uint16)
+    metadata = PngImagePlugin.PngInfo()
+    metadata.add_text(_FORMAT, json.dumps({"offset": offset, "scale": scale, **notes}))
+    content = io.BytesIO()
+    Image.fromarray(counts).save(content, "PNG", pnginfo=metadata)
+    return content.getvalue()
+
+
+def _encode_raw_pgm(raw: Pixels, notes: Mapping[str, Any], bits: int, peak: float) -> bytes:
+    largest_count = 2**bits - 1
+    counts = np.clip(np.rint(raw * (largest_count / peak)), 0, largest_count)
+    comment = json.dumps({_FORMAT: {"offset": 0, "scale": peak / largest_count, **notes}})
+    # A header's largest value below 256 would declare samples of one byte.
+    return encode_netpbm(counts, max(largest_count, 256), comment)
+
+
 def encode_netpbm(counts: NDArray[Any], largest: int, comment: str = "") -> bytes:
-    """Return a binary PGM, or for three channels a PPM, of 16-bit samples."""
-    kind, (rows, columns) = 6 if counts.shape[2:] == (3,) else 5, counts.shape[:2]
-    header = f"P{kind}\n" + f"# {comment}\n" * bool(comment) + f"{columns} {rows}\n{largest}\n"
+    """Return a binary PGM of 16-bit samples, or a PPM if ``counts`` is rows × columns × 3.
+
+    The header gives ``largest`` as the largest possible count, and holds the one line of ``comment``.
+    """
+    rows, columns = counts.shape[:2]
+    is_colour = counts.shape[2:] == (3,)
+    header = "P6\n" if is_colour else "P5\n"
+    if comment:
+        header += f"# {comment}\n"
+    header += f"{columns} {rows}\n{largest}\n"
     return header.encode() + counts.astype(">u2").tobytes()
 
 
 def read_pgm(path: Path) -> NDArray[np.uint16]:
     """Return the counts of a PGM that :func:`encode_raw` wrote. Pillow would stretch them to 16 bits."""
-    _, _, size, _, samples = path.read_bytes().split(b"\n", 4)
-    return np.frombuffer(samples, ">u2").reshape([int(side) for side in size.split()][::-1]).astype(np.uint16)
+    _magic, _comment, size, _largest, samples = path.read_bytes().split(b"\n", 4)
+    width_and_height = [int(side) for side in size.split()]
+    return np.frombuffer(samples, ">u2").reshape(width_and_height[::-1]).astype(np.uint16)
 
 
 def read_notes(path: Path) -> dict[str, Any]:
-    """Return what :func:`encode_raw` noted in a file. A file from elsewhere has no notes."""
+    """Return the JSON that :func:`encode_raw` noted in a file. A file from elsewhere gives an empty dict."""
+    suffix = path.suffix.lower()
     with suppress(ValueError, KeyError, TypeError):
-        if path.suffix.lower() in tiff.SUFFIXES:
+        if suffix in tiff.SUFFIXES:
             with tifffile.TiffFile(path) as file:
                 return dict(json.loads(file.pages.first.description)[_FORMAT])
-        if path.suffix.lower() == ".png":
+        if suffix == ".png":
             with Image.open(path) as image:
                 return dict(json.loads(image.info[_FORMAT]))
-        if path.suffix.lower() == ".pgm":
-            with path.open("rb") as lines:
-                return dict(json.loads(lines.readline(3) and lines.readline(2**22)[1:])[_FORMAT])
+        if suffix == ".pgm":
+            with path.open("rb") as pgm:
+                pgm.readline(3)  # "P5"
+                comment = pgm.readline(2**22)
+            return dict(json.loads(comment[1:])[_FORMAT])
     return {}
 
 
 def as_unit(image: Pixels) -> Pixels:
-    """Clip an image and bring it to [0, 1], in place."""
-    return np.divide(np.clip(image, 0, 255, out=image), 255, out=image)
+    """Clip an image to 0–255 and scale it to [0, 1], in place."""
+    np.clip(image, 0, 255, out=image)
+    return np.divide(image, 255, out=image)
 
 
 def encode_image(unit: Pixels, suffix: str, bits: int = 8) -> bytes:
-    """Return the file of an image in [0, 1]. NPY holds it as float32, and the others quantise it."""
-    content = io.BytesIO()
-    if suffix.lower() == ".npy":
-        np.save(content, unit)
-        return content.getvalue()
+    """Return the bytes of an image's file.
+
+    Parameters
+    ----------
+    unit
+        Rows × columns × channels, in [0, 1].
+    suffix
+        The format: NPY, which holds float32, TIFF, or for three channels PNG.
+    bits
+        The depth of a TIFF or a PNG, 8 or 16.
+    """
+    file_type = suffix.lower()
+    if file_type == ".npy":
+        return _encode_npy(unit)
     counts = np.empty(unit.shape, f"uint{bits}")
-    for row, values in enumerate(unit):
+    for row, values in enumerate(unit):  # A row at a time, to save memory.
         counts[row] = np.rint(values * (2**bits - 1))
-    colour = unit.shape[2] == 3
-    if suffix.lower() in tiff.SUFFIXES:
-        planes = "contig" if unit.shape[2] > 1 else None
-        tifffile.imwrite(content, counts, photometric="rgb" if colour else "minisblack", planarconfig=planes)
+    channels = unit.shape[2]
+    is_colour = channels == 3
+    if file_type in tiff.SUFFIXES:
+        content = io.BytesIO()
+        photometric = "rgb" if is_colour else "minisblack"
+        planar_config = "contig" if channels > 1 else None
+        tifffile.imwrite(content, counts, photometric=photometric, planarconfig=planar_config)
         return content.getvalue()
-    if suffix.lower() == ".png" and colour:
+    if file_type == ".png" and is_colour:
         return bytes(imagecodecs.png_encode(counts))
-    usable = ".png, .tiff or .npy" if colour else ".tiff or .npy"
-    raise InputError(f'an image with {unit.shape[2]} channels cannot be "{suffix}". Use {usable}.')
+    usable = ".png, .tiff or .npy" if is_colour else ".tiff or .npy"
+    raise InputError(f'an image with {channels} channels cannot be "{suffix}". Use {usable}.')

@@ -7,7 +7,8 @@ _AS_PICTURE = "Convert it to PNG or TIFF"
 _AS_CUBE = "Convert it to TIFF, NPZ or HDF5"
 _AS_TABLE = "Export it as CSV"
 
-# Each format's first bytes, and either the suffix of its reader or a way out.
+# For each format: a pattern for its first bytes, and either its reader's suffix or, if it has no reader,
+# advice to the user.
 _FORMATS = {
     "PNG": (rb"\x89PNG", ".png"),
     "JPEG": (rb"\xff\xd8\xff", ".jpg"),
@@ -41,7 +42,16 @@ _FORMATS = {
 
 
 def format_of(path: Path) -> tuple[str, str] | None:
-    """Return the name of a file's format, and its reader's suffix or a way out."""
+    """Identify a file's format by its first bytes, or return None if they are not known.
+
+    Returns
+    -------
+    The format's name, and either the suffix under which it is read, such as ".png", or advice for a format
+    that is not read, such as "Export it as CSV". Only a suffix begins with a dot.
+    """
     with path.open("rb") as file:
-        start = file.read(256)
-    return next(((name, way) for name, (mark, way) in _FORMATS.items() if re.match(mark, start, re.S)), None)
+        first_bytes = file.read(256)
+    for name, (signature, suffix_or_advice) in _FORMATS.items():
+        if re.match(signature, first_bytes, re.S):
+            return name, suffix_or_advice
+    return None

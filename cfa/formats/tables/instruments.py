@@ -1,87 +1,101 @@
-"""Curves in the forms of light meters and colour tools, turned into the plain rows of a table."""
+"""Curves in the forms of light meters and colour tools, turned into the plain rows of a table.
+
+Each ``from_`` function returns a header, "nm" and the curves' names, and then a row for each wavelength.
+"""
 
 import itertools
 import re
 import shlex
-from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
 
 from cfa.errors import InputError, first_line
-from cfa.formats.tables.table import Row, number_in
-from cfa.formats.tables.units import split_unit
+from cfa.formats.tables.table import Row, is_number
+from cfa.formats.tables.units import unit_in
 from cfa.patterns.bands import in_nanometres
 
-_LABELLED = re.compile(r"([^\d]*?)(\d{3,4}(?:[.,]\d+)?) ?[(\[]?nm[)\]]?", re.I)
-_FIELD = re.compile(r"(?:SPEC(?:TRAL)?_?(?:NM)?_?|NM_?)(\d+(?:\.\d+)?)", re.I)
-_KEYWORD = re.compile(r'^\s*(SPECTRAL_\w+)\s+"?([-+.\deE]+)', re.M)
-_FEWEST = 9
-_UNNAMED = "spectrum"
-
-
-def _rows(names: Sequence[str], wavelengths: Sequence[Any], curves: Sequence[Sequence[Any]]) -> list[Row]:
-    lines = [("nm", *names), *zip(wavelengths, *curves, strict=True)]
-    return [(number, [str(cell) for cell in cells]) for number, cells in enumerate(lines, 1)]
+# A meter's label, such as "Spectral Data 380[nm]". Group 1 is the words, and group 2 the wavelength.
+_METER_LABEL = re.compile(r"([^\d]*?)(\d{3,4}(?:[.,]\d+)?) ?[(\[]?nm[)\]]?", re.I)
+_CGATS_BLOCKS = re.compile(r"BEGIN_DATA_FORMAT(.*?)END_DATA_FORMAT.*?BEGIN_DATA\b(.*?)END_DATA", re.S)
+# The name of a field that holds one band, such as SPEC_400.
+_CGATS_BAND = re.compile(r"(?:SPEC(?:TRAL)?_?(?:NM)?_?|NM_?)(\d+(?:\.\d+)?)", re.I)
+_CGATS_KEYWORD = re.compile(r'^\s*(SPECTRAL_\w+)\s+"?([-+.\deE]+)', re.M)
+_FEWEST_SAMPLES = 9
+_DEFAULT_NAME = "spectrum"
 
 
 def from_markup(text: str) -> list[Row] | None:
-    """Read IES TM-27, Argyll's and other CGATS files, and pbrt's pairs on one line, if the text is one."""
+    """Read IES TM-27, Argyll's and other CGATS files, or pbrt's pairs on one line. Other text gives None."""
     if re.search(r"<(\w+:)?SpectralData\b", text):
-        try:
-            samples = [
-                each
-                for each in ElementTree.fromstring(text.strip()).iter()
-                if each.tag.endswith("SpectralData")
-            ]
-        except ElementTree.ParseError as error:
-            raise InputError(f"its IES TM-27 is not valid XML ({first_line(error)}).") from None
-        quantity = re.search(r"SpectralQuantity>\s*([^<]+)", text)
-        return _rows(
-            [quantity[1].strip() if quantity and split_unit(quantity[1].strip())[1] else _UNNAMED],
-            [each.get("wavelength") for each in samples],
-            [[(each.text or "").strip() for each in samples]],
-        )
-    if blocks := re.search(r"BEGIN_DATA_FORMAT(.*?)END_DATA_FORMAT.*?BEGIN_DATA\b(.*?)END_DATA", text, re.S):
-        return _cgats(
-            blocks[1].split(), blocks[2], {key: float(value) for key, value in _KEYWORD.findall(text)}
-        )
+        return _from_tm27(text)
+    if blocks := _CGATS_BLOCKS.search(text):
+        keywords = {key: float(value) for key, value in _CGATS_KEYWORD.findall(text)}
+        return _from_cgats(fields=blocks[1].split(), data=blocks[2], keywords=keywords)
+    return _from_pbrt(text)
+
+
+def _from_tm27(text: str) -> list[Row]:
+    """Read the one curve in IES TM-27's XML. It is named after its quantity, if that is a known one."""
+    try:
+        document = ElementTree.fromstring(text.strip())
+    except ElementTree.ParseError as error:
+        raise InputError(f"its IES TM-27 is not valid XML ({first_line(error)}).") from None
+    samples = [element for element in document.iter() if element.tag.endswith("SpectralData")]
+    wavelengths = [sample.get("wavelength") for sample in samples]
+    values = [(sample.text or "").strip() for sample in samples]
+
+    name = _DEFAULT_NAME
+    quantity = re.search(r"SpectralQuantity>\s*([^<]+)", text)
+    if quantity and unit_in(quantity[1].strip()):
+        name = quantity[1].strip()
+    return _as_rows([name], wavelengths, [values])
+
+
+def _from_cgats(fields: list[str], data: str, keywords: dict[str, float]) -> list[Row]:
+    """Read CGATS's data block, which has a record for each curve, with a value for each of ``fields``."""
+    no_bands = "it is a CGATS file without a number for each of some fields such as SPEC_400."
+    band_fields = []
+    wavelengths = []
+    for index, field in enumerate(fields):
+        if band := _CGATS_BAND.fullmatch(field):
+            band_fields.append(index)
+            wavelengths.append(float(band[1]))
+    if not band_fields:
+        raise InputError(no_bands)
+    try:
+        records = np.reshape(shlex.split(data, comments=True), (-1, len(fields)))
+        curves = records[:, band_fields].astype(float) / (keywords.get("SPECTRAL_NORM") or 1)
+    except ValueError:
+        raise InputError(no_bands) from None
+
+    if keywords.get("SPECTRAL_BANDS") == len(wavelengths):  # The fields' names are rounded.
+        first = keywords.get("SPECTRAL_START_NM", wavelengths[0])
+        last = keywords.get("SPECTRAL_END_NM", wavelengths[-1])
+        wavelengths = np.linspace(first, last, len(wavelengths)).tolist()
+    if "SAMPLE_NAME" in fields:
+        names = records[:, fields.index("SAMPLE_NAME")].tolist()
+    else:
+        names = _default_names(len(records))
+    return _as_rows(names, wavelengths, curves.tolist())
+
+
+def _from_pbrt(text: str) -> list[Row] | None:
+    """Read one line in which wavelengths and values alternate."""
+    if "\n" in text.strip():
+        return None
     words = text.split()
-    if (
-        "\n" not in text.strip()
-        and len(words) >= 2 * _FEWEST
-        and len(words) % 2 == 0
-        and in_nanometres(words[::2])
-    ):
-        return _rows([_UNNAMED], words[::2], [words[1::2]])
+    wavelengths = words[::2]
+    values = words[1::2]
+    if len(wavelengths) == len(values) >= _FEWEST_SAMPLES and in_nanometres(wavelengths):
+        return _as_rows([_DEFAULT_NAME], wavelengths, [values])
     return None
 
 
-def _cgats(fields: list[str], data: str, keywords: dict[str, float]) -> list[Row]:
-    bands = {n: float(match[1]) for n, field in enumerate(fields) if (match := _FIELD.fullmatch(field))}
-    try:
-        sets = np.reshape(shlex.split(data, comments=True), (-1, len(fields)))
-        curves = sets[:, list(bands)].astype(float) / (keywords.get("SPECTRAL_NORM") or 1)
-    except ValueError:
-        bands = {}
-    if not bands:
-        raise InputError("it is a CGATS file without a number for each of some fields such as SPEC_400.")
-    wavelengths = list(bands.values())
-    if keywords.get("SPECTRAL_BANDS") == len(bands):  # The fields' names are rounded.
-        ends = (
-            keywords.get("SPECTRAL_START_NM", wavelengths[0]),
-            keywords.get("SPECTRAL_END_NM", wavelengths[-1]),
-        )
-        wavelengths = np.linspace(*ends, len(bands)).tolist()
-    names = sets[:, fields.index("SAMPLE_NAME")].tolist() if "SAMPLE_NAME" in fields else []
-    return _rows(names or [f"curve{n + 1}" for n in range(len(sets))], wavelengths, curves.tolist())
-
-
 def from_iset(path: Path) -> list[Row]:
-    """Read ISETCam's file of filters, or of any other curves."""
+    """Read ISETCam's MATLAB file of filters, or of any other curves."""
     from scipy.io import loadmat
 
     try:
@@ -90,84 +104,66 @@ def from_iset(path: Path) -> list[Row]:
         )
         wavelengths = np.ravel(saved["wavelength" if "wavelength" in saved else "wave"]).astype(float)
         data = np.asarray(saved["data"], float)
-        curves = (data.T if len(data) == len(wavelengths) else data).reshape(-1, len(wavelengths))
+        if len(data) == len(wavelengths):
+            data = data.T
+        curves = data.reshape(-1, len(wavelengths))
     except Exception:  # SciPy's errors share no narrower base.
         raise InputError(
             'a MATLAB file of curves needs ISETCam\'s "wavelength" and "data", saved with -v7. '
             "Or export it as CSV."
         ) from None
     names = [str(name) for name in np.ravel(saved.get("filterNames", []))]
-    names = names if len(names) == len(curves) else [f"curve{n + 1}" for n in range(len(curves))]
-    return _rows(names, wavelengths.tolist(), curves.tolist())
+    if len(names) != len(curves):
+        names = _default_names(len(curves))
+    return _as_rows(names, wavelengths.tolist(), curves.tolist())
 
 
 def from_meter(rows: Sequence[Row]) -> list[Row] | None:
-    """Read a light meter's export, whose spectrum is a column or a row among other readings."""
-    filled = [cells for _, cells in rows if any(cells)]
-    for across in (False, True):
-        lines = (
-            [list(each) for each in itertools.zip_longest(*filled[-2:], fillvalue="")] if across else filled
-        )
-        blocks: list[list[tuple[float, str]]] = [[]]
-        others = 0
-        for cells in lines:
-            match = _LABELLED.fullmatch(cells[0])
-            if not match or len(cells) < 2 or number_in(cells[1]) is None or any(cells[2:]):
-                others += len(cells) > 1 and number_in(cells[1]) is not None
-                continue
-            others += bool(match[1])
-            nm = float(match[2].replace(",", "."))
-            # Sekonic's meters list the spectrum twice, the second time more finely.
-            blocks += [[]] if blocks[-1] and nm < blocks[-1][-1][0] - 100 else []
-            blocks[-1].append((nm, cells[1]))
-        if others and len(finest := max(blocks, key=len)) >= _FEWEST:
-            return _rows([_UNNAMED], [nm for nm, _ in finest], [[value for _, value in finest]])
-    return None
+    """Read a light meter's export, whose spectrum lies among other readings. Other tables give None.
+
+    Each reading has a label and a value: either side by side, or one above the other in the last two rows.
+    """
+    filled_rows = [cells for _, cells in rows if any(cells)]
+    columns_of_last_rows = list(itertools.zip_longest(*filled_rows[-2:], fillvalue=""))
+    return _spectrum_among(filled_rows) or _spectrum_among(columns_of_last_rows)
 
 
-def from_long_form(rows: Sequence[Row]) -> list[Row] | None:
-    """Read a table with a row for each curve at each wavelength, as R and pandas write them."""
-    filled = [(line, cells) for line, cells in rows if any(cells) and not cells[0].startswith("#")]
-    width = Counter(len(cells) for _, cells in filled).most_common(1)[0][0] if filled else 0
-    body = [
-        cells for _, cells in filled if len(cells) == width and any(number_in(c) is not None for c in cells)
-    ]
-    columns = [list(column) for column in zip(*body, strict=True)]
-    numbers = {n: [number_in(cell) or 0.0 for cell in column] for n, column in enumerate(columns)}
-    used = [n for n, column in enumerate(columns) if any(column) and set(np.diff(numbers[n]).tolist()) != {1}]
-    numeric = [n for n in used if 2 * sum(number_in(cell) is not None for cell in columns[n]) > len(body)]
-    if not 2 <= len(numeric) <= 3 or len(body) < 4:
-        return None
-    heading = next(
-        (
-            cells
-            for _, cells in reversed(filled)
-            if len(cells) == width and all(number_in(c) is None for c in cells)
-        ),
-        [""] * width,
-    )
-    for label, (axis, value) in itertools.product(used, itertools.permutations(numeric, 2)):
-        if set(numeric) - {label} != {axis, value}:
+def _spectrum_among(readings: Sequence[Sequence[str]]) -> list[Row] | None:
+    """Return the finest spectrum among a meter's readings, each of which is a label and its values."""
+    spectra: list[list[tuple[float, str]]] = [[]]
+    # A plain table of "380 nm" and a value has no other readings, and no words in its labels.
+    is_meter = False
+    for cells in readings:
+        if len(cells) < 2 or not is_number(cells[1]):
             continue
-        names = list(dict.fromkeys(columns[label]))
-        is_label = None in map(number_in, names) or re.search(
-            "chan|filter|name|id|band|dye", heading[label], re.I
-        )
-        is_axis = in_nanometres(numbers[axis]) and (
-            re.search("nm|wave|λ", heading[axis], re.I) or not heading[axis]
-        )
-        restarts = len({np.sign(step) for step in np.diff(numbers[axis])}) > 1
-        if is_label and is_axis and restarts and all(names) and 1 < len(names) <= len(body) / 2:
-            unit = heading[value] if split_unit(heading[value])[1] else "%" * ("%" in heading[value])
-            pairs = [
-                [(cells[axis], cells[value]) for cells in body if cells[label] == name] for name in names
-            ]
-            top = [
-                cell for name in names for cell in ("nm", f"{'curve ' * (number_in(name) is not None)}{name}")
-            ]
-            lines = (
-                [cell for pair in line for cell in pair]
-                for line in itertools.zip_longest(*pairs, fillvalue=("", ""))
-            )
-            return list(enumerate([top, *[["", unit] * len(names)] * bool(unit), *lines], 1))
-    return None
+        label = _METER_LABEL.fullmatch(cells[0])
+        if not label or any(cells[2:]):  # Another reading, such as the illuminance.
+            is_meter = True
+            continue
+        if label[1]:
+            is_meter = True
+        wavelength = float(label[2].replace(",", "."))
+        # Sekonic's meters list the spectrum twice, the second time more finely.
+        if spectra[-1]:
+            previous_wavelength, _ = spectra[-1][-1]
+            if wavelength < previous_wavelength - 100:
+                spectra.append([])
+        spectra[-1].append((wavelength, cells[1]))
+
+    finest = max(spectra, key=len)
+    if not is_meter or len(finest) < _FEWEST_SAMPLES:
+        return None
+    wavelengths, values = zip(*finest, strict=True)
+    return _as_rows([_DEFAULT_NAME], wavelengths, [values])
+
+
+def _default_names(count: int) -> list[str]:
+    return [f"curve{number}" for number in range(1, count + 1)]
+
+
+def _as_rows(
+    names: Sequence[str], wavelengths: Sequence[object], curves: Sequence[Sequence[object]]
+) -> list[Row]:
+    header = ("nm", *names)
+    samples = zip(wavelengths, *curves, strict=True)
+    return [(line, list(map(str, cells))) for line, cells in enumerate([header, *samples], 1)]

@@ -1,4 +1,7 @@
-"""A header row, and rows that begin with a label. Titles, comments and blanks are passed over."""
+"""Tables with a header row, and rows that each begin with a label, such as a dye's name.
+
+Titles, comments and blanks are passed over. Curves that run down the columns are read by ``spectra.py``.
+"""
 
 import re
 from dataclasses import replace
@@ -6,99 +9,162 @@ from dataclasses import replace
 import numpy as np
 
 from cfa.errors import InputError, warn
-from cfa.formats.tables.table import NUMBER, Row, Table
-from cfa.formats.tables.units import in_percent, split_unit, unit_in_titles
+from cfa.formats.tables.table import NUMBER, Row, Table, is_number, without_blanks_and_comments
+from cfa.formats.tables.units import in_percent, unit_in, unit_in_titles
 from cfa.patterns.bands import in_nanometres
 
 _WAVELENGTH = re.compile(r"\d{3,4}([.,]\d+)?")
+# A cell in a row of units: "%" or "-", perhaps in brackets.
 _UNIT = re.compile(r"[(\[]?[%-][)\]]?")
 
 
-def labelled_in(readings: list[list[Row]], source: str) -> Table | None:
-    """Return the table in the first reading that splits rows into numbers, if one does."""
-    tidied = [_tidied(rows) for rows in readings]
-    for rows, notes in [*((rows, []) for rows in tidied), *map(_without_notes, tidied)]:
-        if any(_has_numbers(cells) for _, cells in rows):
-            if notes:
-                warn(f"{source}: column {notes[0] + 1} has no numbers, and is left out.")
-            return _with_units(_table(rows), [cells[0] for _, cells in rows if not cells[1:]])
+def labelled_table_in(splittings: list[list[Row]], source: str) -> Table | None:
+    """Return the table in the first splitting that has a row of a label and numbers, or None.
+
+    ``splittings`` has a file's rows once for each possible separator. ``source`` names the file in warnings.
+    """
+    splittings = [_tidied(rows) for rows in splittings]
+    for rows in splittings:
+        if any(_is_label_and_numbers(cells) for _, cells in rows):
+            return _table_with_units(rows)
+    # Columns of notes may stand among the numbers.
+    for rows_with_notes in splittings:
+        rows, note_columns = _without_note_columns(rows_with_notes)
+        if any(_is_label_and_numbers(cells) for _, cells in rows):
+            if note_columns:
+                warn(f"{source}: column {note_columns[0] + 1} has no numbers, and is left out.")
+            return _table_with_units(rows)
     return None
 
 
-def _with_units(table: Table, titles: list[str]) -> Table:
-    """The corner speaks for every row."""
-    common = split_unit(table.corner)[1] or unit_in_titles(titles)
-    for labels, default in ((table.columns, None), (table.rows, common)):
-        if units := {label: unit for label in labels if (unit := split_unit(label)[1] or default)}:
+def _tidied(rows: list[Row]) -> list[Row]:
+    """Drop blank rows, comments, empty columns, and each row's trailing blank cells."""
+    rows = without_blanks_and_comments(rows)
+    used_columns: set[int] = set()
+    for _, cells in rows:
+        used_columns.update(index for index, cell in enumerate(cells) if cell)
+    tidied = []
+    for line, cells in rows:
+        kept = [cell for index, cell in enumerate(cells) if index in used_columns]
+        while not kept[-1]:
+            kept.pop()
+        tidied.append((line, kept))
+    return tidied
+
+
+def _without_note_columns(rows: list[Row]) -> tuple[list[Row], list[int]]:
+    """Put the column of labels first, and drop other columns of text. Also return the dropped indices."""
+    body = [cells for _, cells in rows if sum(map(is_number, cells)) > 1]
+    number_columns = []
+    text_columns = []
+    for index in range(max(map(len, body), default=0)):
+        if any(index < len(cells) and is_number(cells[index]) for cells in body):
+            number_columns.append(index)
+        else:
+            text_columns.append(index)
+    if not text_columns:
+        return rows, []
+
+    begins_with_wavelengths = all(_WAVELENGTH.fullmatch(cells[0]) for cells in body)
+    label_column = 0 if begins_with_wavelengths else text_columns[0]
+    order = [label_column] + [index for index in number_columns if index != label_column]
+    arranged = []
+    for line, cells in rows:
+        kept = [cells[index] for index in order if index < len(cells)]
+        if kept:
+            arranged.append((line, kept))
+    return arranged, [index for index in text_columns if index != label_column]
+
+
+def _is_label_and_numbers(cells: list[str]) -> bool:
+    return len(cells) > 1 and all(map(is_number, cells[1:]))
+
+
+def _table_with_units(rows: list[Row]) -> Table:
+    """Parse the table, and take its units from the header or, failing that, from the rows' labels.
+
+    A unit in the corner or in a title holds for every row that states none.
+    """
+    table = _parse_table(rows)
+    titles = [cells[0] for _, cells in rows if len(cells) == 1]
+    common_unit = unit_in(table.corner) or unit_in_titles(titles)
+    for labels, default_unit in ((table.columns, None), (table.rows, common_unit)):
+        stated = {label: unit_in(label) or default_unit for label in labels}
+        units = {label: unit for label, unit in stated.items() if unit}
+        if units:
             return replace(table, units=units)
     return table
 
 
-def _tidied(rows: list[Row]) -> list[Row]:
-    """Return the numbered lines that hold something, without empty columns or trailing cells."""
-    rows = [(line, cells) for line, cells in rows if any(cells) and not cells[0].startswith("#")]
-    used = {index for _, cells in rows for index, cell in enumerate(cells) if cell}
-    rows = [(line, [cell for index, cell in enumerate(cells) if index in used]) for line, cells in rows]
-    for _, cells in rows:
-        while not cells[-1]:
-            cells.pop()
-    return rows
-
-
-def _without_notes(rows: list[Row]) -> tuple[list[Row], list[int]]:
-    """Put the column of labels first and drop the other columns of text. Return those too."""
-    body = [cells for _, cells in rows if sum(bool(NUMBER.fullmatch(cell)) for cell in cells) > 1]
-    width = max(map(len, body), default=0)
-    numeric = [i for i in range(width) if any(i < len(c) and NUMBER.fullmatch(c[i]) for c in body)]
-    text = [i for i in range(width) if i not in numeric]
-    if not text:
-        return rows, []
-    is_labelled = 0 in text or all(_WAVELENGTH.fullmatch(cells[0]) for cells in body)
-    label = 0 if is_labelled else text[0]
-    order = [label, *(i for i in numeric if i != label)]
-    arranged = [(line, [cells[i] for i in order if i < len(cells)]) for line, cells in rows]
-    return [row for row in arranged if row[1]], [i for i in text if i != label]
-
-
-def _has_numbers(cells: list[str]) -> bool:
-    return len(cells) > 1 and all(NUMBER.fullmatch(cell) for cell in cells[1:])
-
-
-def _table(rows: list[Row]) -> Table:
-    widths = [len(cells) for _, cells in rows if _has_numbers(cells)]
-    start = next(i for i, (_, cells) in enumerate(rows) if len(cells) > min(2, widths[-1] - 1))
-    # A title with separators in it stands above the header, which is followed by numbers.
-    while start + 2 < len(rows) and not any(NUMBER.fullmatch(cell) for cell in rows[start + 1][1][1:]):
-        start += 1
-    if start + 2 < len(rows) and len(rows[start][1]) < len(rows[start + 1][1]) == widths[-1]:
-        start += _is_wavelength_header(rows[start + 1][1])
-    (header_line, header), body = rows[start], rows[start + 1 :]
-    if start and len(rows[start - 1][1]) == len(header) and all(map(_UNIT.fullmatch, header[1:])):
-        header = [
-            name + " (%)" * ("%" in unit) for name, unit in zip(rows[start - 1][1], header, strict=True)
-        ]
-    while body and len(body[-1][1]) == 1 and not re.search(r"\d\W+\d|^\d+$", body[-1][1][0]):
-        body.pop()  # A closing note.
-    if not body or (_has_numbers(header) and NUMBER.fullmatch(header[0])):
+def _parse_table(rows: list[Row]) -> Table:
+    all_cells = [cells for _, cells in rows]
+    header_index = _index_of_header(all_cells)
+    header_line, header = rows[header_index]
+    if header_index > 0:
+        header = _with_names_from_above(header, all_cells[header_index - 1])
+    body = rows[header_index + 1 :]
+    while body and _is_closing_note(body[-1]):
+        body.pop()
+    if not body or (_is_label_and_numbers(header) and is_number(header[0])):
         raise InputError(f"line {header_line} must be a header that names the columns, with rows below it.")
 
-    values, percent = [], []
+    values = []
+    percent = []
     for line, cells in body:
         if len(cells) != len(header):
             hint = " With decimal commas, separate by semicolons." if len(cells) > len(header) else ""
             raise InputError(f"line {line} has {len(cells)} cells, and the header has {len(header)}.{hint}")
-        for label, cell in zip(header[1:], cells[1:], strict=True):
+        for heading, cell in zip(header[1:], cells[1:], strict=True):
             match = NUMBER.fullmatch(cell)
             if not match:
-                raise InputError(f'line {line} has "{cell}" under {label}, where a number is needed.')
-            values.append(float(match[1].replace(",", ".")))
-            percent.append(bool(match[2]) or in_percent(label) or in_percent(cells[0]))
+                raise InputError(f'line {line} has "{cell}" under {heading}, where a number is needed.')
+            digits, percent_sign = match.groups()
+            values.append(float(digits.replace(",", ".")))
+            percent.append(bool(percent_sign) or in_percent(heading) or in_percent(cells[0]))
     shape = (len(body), len(header) - 1)
-    labels, names = tuple(cells[0] for _, cells in body), tuple(header[1:])
-    if _has_numbers(header) and (wavelengths := in_nanometres([name.replace(",", ".") for name in names])):
-        names = tuple(f"{nm:.10g}" for nm in wavelengths)
-    return Table(header[0], labels, names, np.reshape(values, shape), np.reshape(percent, shape))
+    row_labels = tuple(cells[0] for _, cells in body)
+    return Table(
+        header[0], row_labels, _column_labels(header), np.reshape(values, shape), np.reshape(percent, shape)
+    )
+
+
+def _index_of_header(rows: list[list[str]]) -> int:
+    """Return the index of the header row, which may have titles above it."""
+    body_width = next(len(cells) for cells in reversed(rows) if _is_label_and_numbers(cells))
+    index = next(index for index, cells in enumerate(rows) if len(cells) >= min(3, body_width))
+    # A title with separators in it stands above the header, which is followed by numbers.
+    while index + 2 < len(rows) and not any(map(is_number, rows[index + 1][1:])):
+        index += 1
+    # But those numbers may be a header of wavelengths, below a title that is shorter than they are.
+    if index + 2 < len(rows):
+        next_row = rows[index + 1]
+        if len(rows[index]) < len(next_row) == body_width and _is_wavelength_header(next_row):
+            index += 1
+    return index
 
 
 def _is_wavelength_header(cells: list[str]) -> bool:
-    return _has_numbers(cells) and all(_WAVELENGTH.fullmatch(cell) for cell in cells[1:])
+    return _is_label_and_numbers(cells) and all(map(_WAVELENGTH.fullmatch, cells[1:]))
+
+
+def _with_names_from_above(header: list[str], row_above: list[str]) -> list[str]:
+    """If the header is only a row of units, return the names above it, marked where the unit is %."""
+    if len(row_above) != len(header) or not all(map(_UNIT.fullmatch, header[1:])):
+        return header
+    return [f"{name} (%)" if "%" in unit else name for name, unit in zip(row_above, header, strict=True)]
+
+
+def _is_closing_note(row: Row) -> bool:
+    """Whether a row is one cell of text, and not numbers that were cut short or wrongly separated."""
+    _, cells = row
+    return len(cells) == 1 and not re.search(r"\d\W+\d|^\d+$", cells[0])
+
+
+def _column_labels(header: list[str]) -> tuple[str, ...]:
+    """Return the header without its corner. Wavelengths are rewritten in nm."""
+    labels = tuple(header[1:])
+    if _is_label_and_numbers(header):
+        wavelengths = in_nanometres([label.replace(",", ".") for label in labels])
+        if wavelengths:
+            return tuple(f"{nm:.10g}" for nm in wavelengths)
+    return labels

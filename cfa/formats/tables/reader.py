@@ -1,157 +1,151 @@
-"""Reading a table from text, a workbook or JSON."""
+"""Reading a table of curves from text, a workbook, JSON, a MATLAB file or a folder of such files."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from cfa.errors import InputError, unknown, warn
 from cfa.files import read_text, split_column
 from cfa.formats.signatures import format_of
-from cfa.formats.tables.camera_json import read_json
-from cfa.formats.tables.cells import text_readings
+from cfa.formats.tables.camera_json import read_rawtoaces
+from cfa.formats.tables.cells import split_by_each_separator
 from cfa.formats.tables.curve_source import CurveFile, CurveSource
-from cfa.formats.tables.instruments import from_iset, from_long_form, from_markup, from_meter
-from cfa.formats.tables.labelled import labelled_in
+from cfa.formats.tables.instruments import from_iset, from_markup, from_meter
+from cfa.formats.tables.labelled import labelled_table_in
+from cfa.formats.tables.long_form import from_long_form
 from cfa.formats.tables.numerals import in_plain_numerals
 from cfa.formats.tables.scale import Scale, scale_of
-from cfa.formats.tables.spectra import Curve, on_one_grid, spectra_in
+from cfa.formats.tables.spectra import spectra_in
 from cfa.formats.tables.table import Row, Table
 from cfa.formats.tables.units import split_unit, without_percent
 from cfa.formats.tables.uses import Use, converted
-from cfa.formats.tables.workbook import is_workbook, knows_formats, sheets
+from cfa.formats.tables.wavelength_grid import (
+    RELIABLE_SPAN,
+    Curve,
+    on_one_grid,
+    rows_for_span,
+    with_curves_in_rows,
+)
+from cfa.formats.tables.workbook import has_readable_cell_formats, is_workbook, read_sheets
 from cfa.patterns.bands import channel_named, wavelengths_of
-
-_TRUSTED = (380, 1000)
-# Noise does not stay high for so many samples.
-_RUN = 5
 
 
 def read_table(source: CurveSource, use: Use) -> Table:
-    """Read ``FILE``, ``FILE:COLUMN`` or a folder of files, in the quantities that a use takes.
+    """Read curves, and convert them to the quantities that a use takes.
 
-    Wavelengths are in nm, wherever they label the rows or the columns. Past its ends a curve is NaN.
+    Parameters
+    ----------
+    source
+        ``FILE``, ``FILE:COLUMN`` for one of its curves, a folder of files, or a file that was read already.
+    use
+        What the curves are for, such as ``LAMP`` or ``FILTERS``.
+
+    Returns
+    -------
+    The table, laid out as in the file. Wavelengths are in nm, whether they label the rows or the columns.
+    Past its ends a curve is NaN.
     """
     if not isinstance(source, CurveFile) and Path(source).is_dir():
-        return _joined(Path(source), use)
+        return _read_folder(Path(source), use)
     return converted(read_as_stored(source), use, source)
 
 
-def on_common_range(table: Table, source: CurveSource) -> Table:
-    whole = np.flatnonzero(~np.isnan(table.values).any(axis=1))
-    if len(whole) < min(2, len(table.rows)):
-        raise InputError(f"{source}: its curves have no range of wavelengths in common.")
-    return table.only_rows(whole)
-
-
 def read_as_stored(source: CurveSource) -> Table:
-    """Read a file's curves in their own units."""
+    """Read the curves of ``FILE`` or ``FILE:COLUMN`` in their own units, with no conversion."""
     if isinstance(source, CurveFile):
         return source.table
-    path, column = split_column(source)
-    table = _whole_table(path)
-    return table if column is None else _picked(table, column, path)
+    path, curve_name = split_column(source)
+    table = _read_file(path)
+    if curve_name is None:
+        return table
+    return _pick_curve(table, curve_name, path)
 
 
 def one_curve_of(source: CurveSource, name: str) -> CurveFile:
     """Return the curve of this name, as ``FILE:COLUMN`` would pick it."""
-    table = _picked(read_as_stored(source), name, Path(str(source)))
+    table = _pick_curve(read_as_stored(source), name, Path(str(source)))
     return CurveFile(f"{source}:{name}", table)
 
 
-def in_use(table: Table, span: tuple[float, float]) -> Table:
-    """Return the rows of a table of wavelengths that a curve within ``span`` depends on.
-
-    Only those decide its scale and whether it is valid, since real curves are noisy at their ends. But a file
-    that is plainly in percent elsewhere in the visible or the NIR is marked so.
-    """
-    nm = np.array(wavelengths_of(table.rows))
-    low, high = nm[nm <= span[0]].max(initial=nm.min()), nm[nm >= span[1]].min(initial=nm.max())
-    used = table.only_rows(np.flatnonzero((nm >= low) & (nm <= high)))
-    trusted = np.nan_to_num(
-        table.values[np.argsort(nm)][(np.sort(nm) >= _TRUSTED[0]) & (np.sort(nm) <= _TRUSTED[1])]
-    )
-    looks_like_fractions = scale_of(np.nanmax(used.values)) is Scale.FRACTION
-    if not table.percent.any() and len(trusted) >= _RUN and looks_like_fractions:
-        sustained = sliding_window_view(trusted, _RUN, axis=0).min(axis=2).max()
-        return replace(used, percent=np.full(used.values.shape, scale_of(sustained) is Scale.PERCENT))
-    return used
-
-
-def _picked(table: Table, wanted: str, path: Path) -> Table:
+def _pick_curve(table: Table, name: str, path: Path) -> Table:
+    """Return a table whose only column is the named curve."""
     if len(table.rows) > 1 and not wavelengths_of(table.rows):
         table = table.transposed()
-    names = [without_percent(name) for name in table.columns]
-    spellings = [
-        (name, full, split_unit(full)[0] or name) for name, full in zip(names, table.columns, strict=True)
-    ]
-    for same in (str, str.casefold, channel_named):
-        found = [n for n, each in enumerate(spellings) if same(wanted) in map(same, each)]
-        if len(found) == 1:
-            break
-    else:
-        if found:
-            raise InputError(f'{path}: {len(found)} curves are named "{wanted}". Rename one.')
-        raise InputError(f"{path}: {unknown('curve', wanted, names)}")
+    column = _column_named(table, name, path)
+
     # A faint curve would pass for fractions, where the others beside it show the file to be in percent.
-    kind = table.kind_of(table.columns[found[0]])
-    alike = table.transposed().only_rows(n for n, c in enumerate(table.columns) if table.kind_of(c) == kind)
-    seen = in_use(alike.transposed(), _TRUSTED) if wavelengths_of(table.rows) else alike
-    if not table.percent.any() and scale_of(np.nanmax(seen.values)) is Scale.PERCENT:
+    kind = table.kind_of(table.columns[column])
+    same_kind = table.only_columns(
+        index for index, label in enumerate(table.columns) if table.kind_of(label) == kind
+    )
+    if wavelengths_of(table.rows):
+        same_kind = rows_for_span(same_kind, RELIABLE_SPAN)
+    if not table.percent.any() and scale_of(np.nanmax(same_kind.values)) is Scale.PERCENT:
         table = replace(table, percent=np.ones(table.values.shape, bool))
-    return table.transposed().only_rows(found).transposed()
+    return table.only_columns([column])
 
 
-def _joined(folder: Path, use: Use) -> Table:
-    """Each file has its own units and scale, and lends its name to its curves."""
+def _column_named(table: Table, name: str, path: Path) -> int:
+    """Find a curve by its heading, with or without the unit: exactly, in any case, or as "red" is "R"."""
+    for normalise in (str, str.casefold, channel_named):
+        matches = []
+        for index, heading in enumerate(table.columns):
+            if normalise(name) in map(normalise, _spellings_of(heading)):
+                matches.append(index)
+        if len(matches) == 1:
+            return matches[0]
+    if matches:
+        raise InputError(f'{path}: {len(matches)} curves are named "{name}". Rename one.')
+    known_names = [without_percent(heading) for heading in table.columns]
+    raise InputError(f"{path}: {unknown('curve', name, known_names)}")
+
+
+def _spellings_of(heading: str) -> list[str]:
+    without_unit, _ = split_unit(heading)
+    spellings = [heading, without_percent(heading)]
+    if without_unit:
+        spellings.append(without_unit)
+    return spellings
+
+
+def _read_folder(folder: Path, use: Use) -> Table:
+    """Join the curves of all a folder's files. A file that cannot be read is left out, with a warning."""
     curves = []
-    for path in sorted(
-        path for path in folder.iterdir() if path.is_file() and not path.name.startswith((".", "~$"))
-    ):
+    for path in sorted(folder.iterdir()):
+        if not path.is_file() or path.name.startswith((".", "~$")):  # Hidden files, and Excel's locks.
+            continue
         try:
-            table = by_curve(read_table(path, use), path)
+            table = with_curves_in_rows(read_table(path, use), path)
         except InputError as error:
             warn(f"{error} It is left out.")
             continue
-        nm, in_percent = np.array(wavelengths_of(table.columns)), in_use(table.transposed(), _TRUSTED)
-        looks_like_fractions = scale_of(np.nanmax(in_percent.values)) is Scale.FRACTION
-        scale = 1 if looks_like_fractions and not in_percent.percent.any() else 100
-        for name, values in zip(table.rows, table.values / scale, strict=True):
-            own = f"{path.stem} {without_percent(name)}" if table.rows[1:] else path.stem
-            curves.append(Curve(own, nm[~np.isnan(values)], values[~np.isnan(values)], False))
+        curves += _curves_as_fractions(table, path.stem)
     if not curves:
         raise InputError(f"{folder}: no file in this folder holds {use.name}.")
     return on_one_grid(curves)
 
 
-def by_curve(table: Table, source: CurveSource) -> Table:
-    """Return a table of wavelengths with a row for each curve."""
-    for oriented in (table.transposed(), table):
-        if wavelengths_of(oriented.columns):
-            return oriented
-    raise InputError(f"{source}: neither its header nor its first column holds wavelengths in nm.")
+def _curves_as_fractions(table: Table, file_stem: str) -> list[Curve]:
+    """Return one file's curves × wavelengths, named after the file. Each file has its own scale."""
+    wavelengths = np.array(wavelengths_of(table.columns))
+    reliable = rows_for_span(table.transposed(), RELIABLE_SPAN)
+    is_in_fractions = scale_of(np.nanmax(reliable.values)) is Scale.FRACTION and not reliable.percent.any()
+    full_scale = 1 if is_in_fractions else 100
+    curves = []
+    for label, values in zip(table.rows, table.values / full_scale, strict=True):
+        name = f"{file_stem} {without_percent(label)}" if len(table.rows) > 1 else file_stem
+        is_measured = ~np.isnan(values)
+        curves.append(Curve(name, wavelengths[is_measured], values[is_measured], is_percent=False))
+    return curves
 
 
-def _whole_table(path: Path) -> Table:
+def _read_file(path: Path) -> Table:
     if path.suffix.lower() == ".json":
-        return read_json(path)
-    if not is_workbook(path):
-        table = _table_in(_readings(path), path)
-    else:
-        filled = {name: rows for name, rows in sheets(path).items() if any(any(cells) for _, cells in rows)}
-        found = ((name, _table_in([rows], path)) for name, rows in filled.items())
-        name, table = next((each for each in found if each[1]), ("", None))
-        if table and len(filled) > 1:
-            warn(f'{path}: its sheet "{name}" is read, as the first with a table.')
-        if (
-            table
-            and not knows_formats(path)
-            and table.percent.any()
-            and np.nanmax(table.values[table.percent]) <= 1
-        ):
-            warn(f"{path}: its percentages are all below 1, so their cells are taken to be formatted as %.")
-            table = replace(table, values=np.where(table.percent, 100 * table.values, table.values))
+        return read_rawtoaces(path)
+    table = _read_workbook(path) if is_workbook(path) else _table_in(_splittings_of(path), path)
     if table is None:
         raise InputError(
             f"{path}: no rows of a label and numbers, split by commas, semicolons, tabs or spaces."
@@ -159,24 +153,62 @@ def _whole_table(path: Path) -> Table:
     return table
 
 
-def _readings(path: Path) -> list[list[Row]]:
-    found = format_of(path) if path.is_file() else None
-    if found and found[0] != "MATLAB":
-        way_out = "Give a table of wavelengths and values" if found[1].startswith(".") else found[1]
-        raise InputError(f"{path}: it is in the {found[0]} format, which is not read as curves. {way_out}.")
-    text = "" if found else read_text(path, any_code_page=True)
-    try:
-        rows = from_iset(path) if found else from_markup(text)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    return [rows] if rows else text_readings(path)
+def _read_workbook(path: Path) -> Table | None:
+    """Return the table on the first sheet that has one."""
+    sheets = {name: rows for name, rows in read_sheets(path).items() if not _is_blank(rows)}
+    for name, rows in sheets.items():
+        table = _table_in([rows], path)
+        if table is None:
+            continue
+        if len(sheets) > 1:
+            warn(f'{path}: its sheet "{name}" is read, as the first with a table.')
+        may_hide_percent_format = not has_readable_cell_formats(path) and table.percent.any()
+        if may_hide_percent_format and np.nanmax(table.values[table.percent]) <= 1:
+            warn(f"{path}: its percentages are all below 1, so their cells are taken to be formatted as %.")
+            table = replace(table, values=np.where(table.percent, 100 * table.values, table.values))
+        return table
+    return None
 
 
-def _table_in(readings: list[list[Row]], path: Path) -> Table | None:
+def _is_blank(rows: list[Row]) -> bool:
+    return not any(any(cells) for _, cells in rows)
+
+
+def _splittings_of(path: Path) -> list[list[Row]]:
+    """Return a file's rows of cells: once for an instrument's format, or else once for each separator."""
+    signature = format_of(path) if path.is_file() else None
+    if signature:
+        format_name, suffix_or_advice = signature
+        if format_name != "MATLAB":
+            is_image = suffix_or_advice.startswith(".")
+            advice = "Give a table of wavelengths and values" if is_image else suffix_or_advice
+            raise InputError(
+                f"{path}: it is in the {format_name} format, which is not read as curves. {advice}."
+            )
+        with _naming(path):
+            return [from_iset(path)]
+
+    text = read_text(path, any_code_page=True)
+    with _naming(path):
+        rows = from_markup(text)
+    return [rows] if rows else split_by_each_separator(path)
+
+
+def _table_in(splittings: list[list[Row]], path: Path) -> Table | None:
+    """Return the first table with a column of wavelengths, or failing that the first with labelled rows."""
+    with _naming(path):
+        splittings = [in_plain_numerals(rows, str(path)) for rows in splittings]
+        splittings = [from_meter(rows) or from_long_form(rows) or rows for rows in splittings]
+        for rows in splittings:
+            if spectra := spectra_in(rows, str(path)):
+                return spectra
+        return labelled_table_in(splittings, str(path))
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    """Begin any input error with the file's name."""
     try:
-        readings = [in_plain_numerals(rows, str(path)) for rows in readings]
-        readings = [from_meter(rows) or from_long_form(rows) or rows for rows in readings]
-        spectra = next(filter(None, (spectra_in(rows, str(path)) for rows in readings)), None)
-        return spectra or labelled_in(readings, str(path))
+        yield
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

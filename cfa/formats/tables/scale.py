@@ -7,6 +7,8 @@ _LEAST_PEAK_IN_PERCENT = 5
 
 
 class Scale(Enum):
+    """What stands for a curve's full height: 1, 100, or any number."""
+
     FRACTION = "fraction"
     PERCENT = "percent"
     ARBITRARY = "arbitrary"

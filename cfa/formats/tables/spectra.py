@@ -1,195 +1,242 @@
-"""Curves in columns, beside one column of wavelengths or each beside its own."""
+"""Tables whose curves run down the columns.
+
+A column of wavelengths is called an axis here. All curves may share one axis, or each may follow its own.
+"""
 
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from cfa.errors import InputError, warn
 from cfa.formats.tables import units
-from cfa.formats.tables.columns import Column, cut_up
-from cfa.formats.tables.table import Row, Table, number_in
+from cfa.formats.tables.columns import Column, cut_into_columns
+from cfa.formats.tables.table import Row, Table, is_number, number_in
 from cfa.formats.tables.units import Unit
+from cfa.formats.tables.wavelength_grid import Curve, on_one_grid
 from cfa.patterns.bands import averaged_repeats, channel_named
 from cfa.patterns.tiles import RGB, Array
 
-_UNIT = re.compile(r"[(\[]?(%|-|%? ?T ?%?|O\.?D\.?|Abs\.?|a\.? ?u\.?)?[)\]]?")
+# A heading that is blank, or only a symbol such as "%T", "OD" or "a.u.".
+_UNIT_SYMBOL = re.compile(r"[(\[]?(%|-|%? ?T ?%?|O\.?D\.?|Abs\.?|a\.? ?u\.?)?[)\]]?")
 # What an instrument writes at the ends of its range, where it has no signal.
 _NO_READING = re.compile(r"[+-]?(nan|inf(inity)?)|n/?a|#.*|-+|over|\*+", re.I)
 
-
-class Curve(NamedTuple):
-    name: str
-    wavelengths: Array
-    values: Array
-    is_percent: bool
-    unit: Unit | None = None
+# The label of the row in which a glass maker gives each glass's reflection factor.
+_REFLECTION_FACTOR = re.compile(r"reflection factor|reflexionsfaktor|P_?d?$", re.I)
 
 
 def spectra_in(rows: Sequence[Row], source: str) -> Table | None:
-    """Return wavelengths × curves, or None if no column holds wavelengths."""
-    titles, columns, end = cut_up(rows)
-    columns = _with_merged_units(columns)
-    filled = [column for column in columns if column.body and not column.is_count]
-    if not filled or not filled[0].numbers:
+    """Return a file's rows as a table of wavelengths × curves, or None if no column holds wavelengths.
+
+    ``source`` names the file in warnings.
+    """
+    titles, columns, second_block_line = cut_into_columns(rows)
+    columns = _spread_merged_units(columns)
+    data_columns = [column for column in columns if column.body and not column.is_row_counter]
+    if not data_columns or not data_columns[0].numbers:
         return None
-    above = [list(cells) for cells in zip(*(column.above for column in columns), strict=True)]
-    axes = [column for column in filled if column.is_called_wavelengths and column.wavelengths]
-    if not axes and filled[0].looks_like_wavelengths and not (above and _is_by_channel(above[-1])):
-        axes = [column for column in filled if column.is_like(filled[0])]
+    heading_rows = [list(cells) for cells in zip(*(column.headings for column in columns), strict=True)]
+    axes = _find_axes(data_columns, heading_rows)
     if not axes:
         return None
-    if end:
-        warn(f"{source}: a second block of numbers begins after line {end}, and is left out.")
-    common = units.unit_in_titles(titles) or next(filter(None, map(_unit_beside, axes[0].above)), None)
-    table = _table(columns, axes, _names_row(above, filled, axes), common, source)
+    if second_block_line:
+        warn(f"{source}: a second block of numbers begins after line {second_block_line}, and is left out.")
+
+    common_unit = units.unit_in_titles(titles) or _unit_in_axis_heading(axes[0])
+    names_row = _find_names_row(heading_rows, data_columns, axes)
+    table = on_one_grid(_read_curves(columns, axes, names_row, common_unit, source))
     if not table.units and any(re.search("absorbance|optical density", title, re.I) for title in titles):
         warn(f'{source}: a title speaks of absorbance. If the curves are that, put "OD" in their headings.')
     return table
 
 
-def _with_merged_units(columns: list[Column]) -> list[Column]:
-    """A unit over several columns, above their names, is saved over the first of them only."""
-    merged = columns[:1]
+def _spread_merged_units(columns: list[Column]) -> list[Column]:
+    """Copy a unit into the blank headings on its right, since a merged cell is saved in its first column.
+
+    The lowest row of headings holds the names, and stays as it is.
+    """
+    spread = columns[:1]
     for column in columns[1:]:
-        above = [
-            before if not cell and _states_only_a_unit(before) else cell
-            for before, cell in zip(merged[-1].above[:-1], column.above, strict=False)
-        ]
-        merged.append(replace(column, above=above + column.above[-1:]))
-    return merged
+        headings = list(column.headings)
+        for row, left_heading in enumerate(spread[-1].headings[:-1]):
+            if not headings[row] and _is_unit_without_name(left_heading):
+                headings[row] = left_heading
+        spread.append(replace(column, headings=headings))
+    return spread
 
 
-def _states_only_a_unit(cell: str) -> bool:
-    name, unit = units.split_unit(cell)
+def _is_unit_without_name(heading: str) -> bool:
+    name, unit = units.split_unit(heading)
     return bool(unit and not name)
 
 
-def _unit_beside(heading: str) -> Unit | None:
-    """The wavelengths' heading may speak for all the curves, as "nm (power)" does."""
-    name, unit = units.split_unit(heading)
-    return unit if name else None
+def _find_axes(data_columns: list[Column], heading_rows: list[list[str]]) -> list[Column]:
+    """Return the columns of wavelengths: those headed so, or else the first column and any like it."""
+    axes = [column for column in data_columns if column.is_headed_as_wavelengths and column.wavelengths]
+    if axes:
+        return axes
+    first = data_columns[0]
+    if not first.looks_like_wavelengths or (heading_rows and _is_header_of_dyes_by_channel(heading_rows[-1])):
+        return []
+    return [column for column in data_columns if column.has_wavelengths_like(first)]
 
 
-def _is_by_channel(heading: list[str]) -> bool:
-    """Dyes may be named by their peaks, in a table of their transmittance by channel."""
-    return bool(re.search("dye|name|filter", heading[0], re.I)) and set(RGB) <= set(
-        map(channel_named, heading)
-    )
+def _is_header_of_dyes_by_channel(header: list[str]) -> bool:
+    """Whether a header is like "dye, R, G, B". Dyes named by their peaks would pass for wavelengths."""
+    names_dyes = re.search("dye|name|filter", header[0], re.I)
+    return bool(names_dyes) and set(RGB) <= set(map(channel_named, header))
 
 
-def _is_only_a_unit(cell: str, rows: int) -> bool:
-    """In the only row of headings, a quantity's own words are the curve's name."""
-    return bool(_UNIT.fullmatch(cell) or (rows > 1 and _states_only_a_unit(cell)))
+def _unit_in_axis_heading(axis: Column) -> Unit | None:
+    """Return the unit that the wavelengths' heading states for all the curves, as "nm (power)" does."""
+    for heading in axis.headings:
+        name, unit = units.split_unit(heading)
+        if name and unit:
+            return unit
+    return None
 
 
-def _names_row(above: list[list[str]], filled: list[Column], axes: list[Column]) -> int | None:
-    """Return the lowest row with words over the curves, or failing that with numbers."""
-    places = [column.index for column in filled if column not in axes]
-    if len(axes) > 1:
-        above = [[cell or before for before, cell in zip(["", *row], row, strict=False)] for row in above]
-    cells = [[row[n] for n in places if not _is_only_a_unit(row[n], len(above))] for row in above]
-    # The same words over every curve are a unit.
-    cells = [[] if len(row) > 1 and len(set(row)) == 1 else row for row in cells]
-    with_words = [n for n, row in enumerate(cells) if None in map(number_in, row)]
-    with_any = [n for n, row in enumerate(cells) if row]
+def _find_names_row(
+    heading_rows: list[list[str]], data_columns: list[Column], axes: list[Column]
+) -> int | None:
+    """Return which row of headings names the curves: the lowest with words, or failing that with numbers."""
+    curve_indices = [column.index for column in data_columns if column not in axes]
+    names_by_row = {}
+    for row, headings in enumerate(heading_rows):
+        if len(axes) > 1:  # A curve's name may stand over its axis, one column to the left.
+            headings = [heading or left for left, heading in zip(["", *headings], headings, strict=False)]
+        names = _possible_names([headings[index] for index in curve_indices], len(heading_rows))
+        if names:
+            names_by_row[row] = names
+    if not names_by_row:
+        return None
+
     # A title with a separator in it has words too, but over fewer columns than the names.
-    return max(
-        with_any, key=lambda n: (len(cells[n]) >= len(cells[with_any[-1]]), n in with_words, n), default=None
-    )
+    lowest_row = max(names_by_row)
+    full_rows = [row for row, names in names_by_row.items() if len(names) >= len(names_by_row[lowest_row])]
+    rows_with_words = [row for row in full_rows if not all(map(is_number, names_by_row[row]))]
+    return max(rows_with_words, default=lowest_row)
 
 
-def _table(
-    columns: list[Column], axes: list[Column], names_row: int | None, common: Unit | None, source: str
-) -> Table:
+def _possible_names(headings: list[str], heading_row_count: int) -> list[str]:
+    """Return those of one row's headings that could be curves' names, and not their units."""
+    names = [heading for heading in headings if not _UNIT_SYMBOL.fullmatch(heading)]
+    if heading_row_count > 1:  # In the only row of headings, a quantity's own words are the curve's name.
+        names = [name for name in names if not _is_unit_without_name(name)]
+    if len(names) > 1 and len(set(names)) == 1:  # The same words over every curve are a unit.
+        return []
+    return names
+
+
+def _read_curves(
+    columns: list[Column], axes: list[Column], names_row: int | None, common_unit: Unit | None, source: str
+) -> list[Curve]:
+    """Read each column that holds a curve, against the nearest axis on its left or else the first axis."""
     curves: list[Curve] = []
     for column in columns:
         axis = next((axis for axis in reversed(axes) if axis.index < column.index), axes[0])
-        name = "" if names_row is None else column.above[names_row]
+        name = "" if names_row is None else column.headings[names_row]
         if names_row is not None and len(axes) > 1 and column.index == axis.index + 1:
-            name = name or axis.above[names_row]  # One name may stand over a pair of columns.
-        if column in axes or column.is_count or not (name or column.body):
+            name = name or axis.headings[names_row]  # One name may stand over a pair of columns.
+        if column in axes or column.is_row_counter or not (name or column.body):
             continue
+
         is_dense = 2 * len(column.numbers) > len(axis.numbers)
-        is_apart = column.index > axis.index and not columns[column.index - 1].numbers
-        if not name and column.numbers and not is_apart and (names_row is not None or not is_dense):
+        follows_gap = column.index > axis.index and not columns[column.index - 1].numbers
+        if name:
+            is_curve = is_dense or _is_short_curve(column)
+        elif column.numbers and not follows_gap and (names_row is not None or not is_dense):
             raise InputError(
                 f"column {column.index + 1} has no heading. With decimal commas, separate by semicolons."
             )
-        is_notes = not is_dense and (len(column.numbers) < 2 or 2 * len(column.numbers) < len(column.body))
-        if not column.numbers or is_notes or (not name and (not is_dense or (is_apart and curves))):
-            if column.body or name:
-                warn(f"{source}: column {column.index + 1} is not a curve, and is left out.")
+        else:
+            is_curve = is_dense and not (follows_gap and curves)
+        if not is_curve:
+            warn(f"{source}: column {column.index + 1} is not a curve, and is left out.")
             continue
-        wavelengths, values = _samples(column, axis, name or f"column {column.index + 1}", source)
-        above = [c for n, c in enumerate(column.above) if n >= (names_row or 0) or _states_only_a_unit(c)]
-        is_percent = any(map(units.in_percent, above)) or any("%" in cell for cell in column.body.values())
-        unit = _unit_of(column, axis, None if is_percent and common == Unit(units.DENSITY) else common)
-        for strange in filter(None, map(units.strange_unit, above)):
-            warn(f'{source}: "{strange}" is not a unit that is known here, so it converts nothing.')
-        name = name or f"curve{len(curves) + 1}"
-        curves.append(Curve(name, wavelengths, values, is_percent, unit))
+
+        wavelengths, values = _read_samples(column, axis, name or f"column {column.index + 1}", source)
+        is_percent, unit = _read_unit(column, axis, names_row, common_unit, source)
+        curves.append(Curve(name or f"curve{len(curves) + 1}", wavelengths, values, is_percent, unit))
     if not curves:
         raise InputError("it has wavelengths, and no curve beside them.")
-    return on_one_grid(curves)
+    return curves
 
 
-def _unit_of(column: Column, axis: Column, common: Unit | None) -> Unit | None:
-    """The lowest heading that states one counts. A glass maker gives a row of reflection factors too."""
-    unit = next(filter(None, (units.split_unit(cell)[1] for cell in column.above[::-1])), common)
-    for label, cell in zip(axis.above, column.above, strict=True):
-        if (
-            re.match(r"reflection factor|reflexionsfaktor|P_?d?$", label, re.I)
-            and 0.5 < (factor := number_in(cell) or 0) <= 1
-        ):
-            return Unit(units.INTERNAL, factor) if unit is None or unit.kind == units.INTERNAL else unit
-    return unit
+def _is_short_curve(column: Column) -> bool:
+    """Tell a curve with few samples from a column of notes, which is mostly words."""
+    return len(column.numbers) >= 2 and 2 * len(column.numbers) >= len(column.body)
 
 
-def _samples(column: Column, axis: Column, name: str, source: str) -> tuple[Array, Array]:
-    """A blank cell is a sample that was not taken. Below the wavelengths' end, notes may stand."""
-    at, last = dict(zip(axis.numbers, axis.wavelengths, strict=True)), max(axis.numbers)
-    for line, cell in column.body.items():
-        is_lost = line in at and not 380 <= at[line] <= 780 and _NO_READING.fullmatch(cell)
-        if line in at and line not in column.numbers and not is_lost:
-            raise InputError(f'line {line} has "{cell}" under {name}, where a number is needed.')
-        if line not in at and line in column.numbers:
-            if line < last:
-                raise InputError(f"line {line} has a value and no wavelength.")
-            warn(f"{source}: line {line} has no wavelength, and is left out.")
-    lines = [line for line in column.numbers if line in at]
+def _read_unit(
+    column: Column, axis: Column, names_row: int | None, common_unit: Unit | None, source: str
+) -> tuple[bool, Unit | None]:
+    """Return whether a curve is in percent, and its unit: that of the lowest heading which states one."""
+    # Above the names, only a bare unit is about the curve. The rest may be a title.
+    curve_headings = [
+        heading
+        for row, heading in enumerate(column.headings)
+        if row >= (names_row or 0) or _is_unit_without_name(heading)
+    ]
+    for heading in curve_headings:
+        if unknown_unit := units.unknown_unit_in(heading):
+            warn(f'{source}: "{unknown_unit}" is not a unit that is known here, so it converts nothing.')
+    has_percent_signs = any("%" in cell for cell in column.body.values())
+    is_percent = has_percent_signs or any(map(units.in_percent, curve_headings))
+    if is_percent and common_unit == Unit(units.DENSITY):  # An optical density is never a percentage.
+        common_unit = None
+
+    stated_units = filter(None, map(units.unit_in, reversed(column.headings)))
+    unit = next(stated_units, common_unit)
+    reflection_factor = _reflection_factor(column, axis)
+    if reflection_factor and (unit is None or unit.kind == units.INTERNAL):
+        unit = Unit(units.INTERNAL, reflection_factor)
+    return is_percent, unit
+
+
+def _reflection_factor(column: Column, axis: Column) -> float | None:
+    """Return the share of light that a glass's two surfaces pass, if a row of headings gives it."""
+    for label, cell in zip(axis.headings, column.headings, strict=True):
+        factor = number_in(cell)
+        if _REFLECTION_FACTOR.match(label) and factor is not None and 0.5 < factor <= 1:
+            return factor
+    return None
+
+
+def _read_samples(column: Column, axis: Column, name: str, source: str) -> tuple[Array, Array]:
+    """Return a curve's wavelengths, in rising order, and its values. A blank cell is a sample not taken."""
+    wavelength_by_line = dict(zip(axis.numbers, axis.wavelengths, strict=True))
+    _check_cells(column, wavelength_by_line, name, source)
+    lines = [line for line in column.numbers if line in wavelength_by_line]
     if len(lines) < 2:
         raise InputError(f"{name} has fewer than two values.")
-    if blank := [line for line in at if lines[0] < line < lines[-1] and line not in column.numbers]:
-        warn(f"{source}: line {blank[0]} is blank under {name}, so the curve runs straight across it.")
-    wavelengths, values = averaged_repeats(
-        np.array([at[n] for n in lines]), np.array([[column.numbers[n] for n in lines]])
-    )
+    blank_lines = [
+        line for line in wavelength_by_line if lines[0] < line < lines[-1] and line not in column.numbers
+    ]
+    if blank_lines:
+        warn(f"{source}: line {blank_lines[0]} is blank under {name}, so the curve runs straight across it.")
+
+    given_wavelengths = np.array([wavelength_by_line[line] for line in lines])
+    given_values = np.array([column.numbers[line] for line in lines])
+    wavelengths, (values,) = averaged_repeats(given_wavelengths, given_values[None])
     if len(wavelengths) < len(lines):
         warn(f"{source}: some wavelengths are given more than once, and their values are averaged.")
-    return wavelengths, values[0]
+    return wavelengths, values
 
 
-def on_one_grid(curves: Sequence[Curve]) -> Table:
-    """Join curves on all their wavelengths. Past its own ends a curve is NaN."""
-    names, grids, columns, percent, _ = zip(*curves, strict=True)
-    # Curves of one name in different units must be told apart.
-    names = tuple(
-        f"{c.name} {c.unit.kind}"
-        if c.unit and any(o.name == c.name and o.unit != c.unit for o in curves)
-        else c.name
-        for c in curves
-    )
-    grid = grids[0]
-    if any(not np.array_equal(other, grid) for other in grids):
-        grid = np.unique(np.concatenate(grids))
-        columns = tuple(
-            np.interp(grid, np.sort(x), y[np.argsort(x)], np.nan, np.nan)
-            for x, y in zip(grids, columns, strict=True)
-        )
-    values = np.array(columns).T
-    stated = {name: curve.unit for name, curve in zip(names, curves, strict=True) if curve.unit}
-    rows = tuple(f"{nm:.10g}" for nm in grid)
-    return Table("nm", rows, names, values, np.broadcast_to(percent, values.shape), stated)
+def _check_cells(column: Column, wavelength_by_line: dict[int, float], name: str, source: str) -> None:
+    """Refuse text beside a wavelength, and a value beside none. Notes may stand below the last wavelength."""
+    last_line = max(wavelength_by_line)
+    for line, cell in column.body.items():
+        has_wavelength = line in wavelength_by_line
+        has_value = line in column.numbers
+        if has_wavelength and not has_value:
+            is_visible = 380 <= wavelength_by_line[line] <= 780
+            if is_visible or not _NO_READING.fullmatch(cell):
+                raise InputError(f'line {line} has "{cell}" under {name}, where a number is needed.')
+        elif has_value and not has_wavelength:
+            if line < last_line:
+                raise InputError(f"line {line} has a value and no wavelength.")
+            warn(f"{source}: line {line} has no wavelength, and is left out.")

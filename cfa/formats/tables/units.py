@@ -1,17 +1,33 @@
-"""What a curve's numbers are. It is read here alone, from a heading, a title or a format's own word."""
+"""Recognising the quantity that a curve holds, from a heading, a title or a format's own word.
+
+No other module interprets such words. ``uses.py`` converts between the quantities.
+"""
 
 import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
-TRANSMITTANCE, INTERNAL, REFLECTANCE = "transmittance", "internal transmittance", "reflectance"
-DENSITY, ABSORPTANCE, ABSORPTION = "optical density", "absorptance", "absorption"
-QE, AMPERES, SENSITIVITY = "quantum efficiency", "responsivity in A/W", "response to energy"
-POWER, PHOTONS, NO_CURVE = "power", "photon flux", "no curve of light"
+# The kinds of quantity. Messages and stored records use these words.
+TRANSMITTANCE = "transmittance"
+INTERNAL = "internal transmittance"
+REFLECTANCE = "reflectance"
+DENSITY = "optical density"
+ABSORPTANCE = "absorptance"
+ABSORPTION = "absorption"
+QE = "quantum efficiency"
+AMPERES = "responsivity in A/W"
+SENSITIVITY = "response to energy"
+POWER = "power"
+PHOTONS = "photon flux"
+NO_CURVE = "no curve of light"
 
 
 class Unit(NamedTuple):
-    """``factor`` gives A/W from mA/W, or a glass's transmittance from its internal one. 0 is not known."""
+    """A kind of quantity, and a factor that its values need.
+
+    The factor gives A/W from mA/W, or a glass's transmittance from its internal transmittance.
+    A factor of 0 means that it is not known.
+    """
 
     kind: str
     factor: float = 1.0
@@ -35,6 +51,7 @@ _WORDS = {
     PHOTONS: r"photon (flux|irradiance|radiance|count)( density)?|photons|quanta|S?PFD|PPFD",
     POWER: r"power|(ir)?radiance|exitance|(radiant )?flux|SPD|(?:^|(?<=relative ))(intensity|emission)$",
 }
+# Words that may come before a quantity's, and do not change it.
 _QUALIFIER = r"(?:(?:%|absolute|relative|rel\.|spectral|normali[sz]ed|typical|measured|external)\s*)*"
 _AT_START = {
     kind: re.compile(rf"{_QUALIFIER}(?:{words})(?![^\W\d_]|:| filter)\.?", re.I)
@@ -55,92 +72,140 @@ _SYMBOLS = {
     ),
     r"eV|°C": Unit(NO_CURVE),
 }
-_SAYS_NOTHING = re.compile(
+# Units that name no quantity.
+_ARBITRARY_UNIT = re.compile(
     r"%|-|T|a\.? ?u\.?|u\.? ?a\.?|arb\.?.*|rel\w*\.?|norm\w*\.?|counts?|cps|DN|fraction|", re.I
 )
+_COLOUR = re.compile(r"[rgbcmyw]|red|green|blue|mono|NIR", re.I)
+# Brackets at the end of a text. Group 1 is what they hold.
 _BRACKETS = re.compile(r"\s*[(\[](.*?)[)\]]?[)\]]$")
 # After a number that stands alone, as in "blue 5%", the sign is part of a name.
-_IN_A_NAME = re.compile(r"(?<![^\W_])\d+([.,]\d+)? ?(wt|vol|mol|w/w)?\.? ?%")
+_PERCENT_IN_A_NAME = re.compile(r"(?<![^\W_])\d+([.,]\d+)? ?(wt|vol|mol|w/w)?\.? ?%")
 _PERCENT_MARK = re.compile(r"\s*[(\[]?%[)\]]?$")
-_KEYED = re.compile(
+# A title such as "YUNITS: absorbance". Group 4 is the value.
+_KEYED_TITLE = re.compile(
     r"(y[ _-]?(units?|axis)|ordinate|([a-z]+ )?mode|data type|quantity|units?)[\s:=,]+(.+)", re.I
 )
-_GOES_ON = re.compile(r"\W*$| *[(\[%]| (of|spectr|data|curve|vs|for|in|at)", re.I)
+# What may follow a quantity in a title that is about it, as in "Absorbance of sample 3".
+_AFTER_QUANTITY = re.compile(r"\W*$| *[(\[%]| (of|spectr|data|curve|vs|for|in|at)", re.I)
 
 
 def in_percent(text: str) -> bool:
-    """Whether a heading says so.
+    """Whether a heading or a title says that its values are percentages.
 
     >>> in_percent("blue (%)"), in_percent("KG3 %T"), in_percent("blue 5%")
     (True, True, False)
     """
-    return "%" in _IN_A_NAME.sub("", text)
+    return "%" in _PERCENT_IN_A_NAME.sub("", text)
 
 
 def without_percent(name: str) -> str:
+    """Remove a closing "%" or "(%)" from a heading, unless it is part of the name, as in "blue 5%"."""
     return _PERCENT_MARK.sub("", name) if in_percent(name) else name
 
 
 def split_unit(heading: str) -> tuple[str, Unit | None]:
-    """Return a heading's name, and its unit if it states one.
+    """Split a heading into the curve's name and its unit. The unit is None if the heading states none.
 
     >>> split_unit("PB15:3 Abs. [a.u.]"), split_unit("ND (OD 0.6)")
     (('PB15:3', Unit(kind='optical density', factor=1.0)), ('ND (OD 0.6)', None))
     """
     brackets = _BRACKETS.search(heading)
-    rest, inside = (heading[: brackets.start()], brackets[1].strip()) if brackets else (heading, "")
-    name, kind = _by_words(rest)
-    if symbol := _by_symbol(inside):
-        return name, symbol
-    for start in (0, *(gap.end() for gap in re.finditer("[ _]", heading))):
-        if re.search("[/_⁻-]", heading[start:]) and (symbol := _by_symbol(heading[start:])):
-            return _by_words(heading[:start].strip(" _,/").removesuffix(" in"))[0], symbol
-    if not kind and (within := _by_words(inside))[1] and not within[0]:
-        kind = within[1]
+    before_brackets = heading[: brackets.start()] if brackets else heading
+    in_brackets = brackets[1].strip() if brackets else ""
+    name, kind = _split_quantity(before_brackets)
+
+    # A symbol, such as A/W, decides over any words.
+    if unit := _unit_of_symbol(in_brackets):
+        return name, unit
+    name_before_symbol, unit = _split_closing_symbol(heading)
+    if unit:
+        return name_before_symbol, unit
+
+    if not kind:
+        other_words, kind_in_brackets = _split_quantity(in_brackets)
+        if other_words or not kind_in_brackets:
+            return heading, None
+        kind = kind_in_brackets
     if kind in (DENSITY, ABSORPTION) and in_percent(heading):
         kind = ABSORPTANCE
-    return (name, Unit(kind, float(kind != INTERNAL))) if kind else (heading, None)
+    if kind == INTERNAL:
+        return name, Unit(kind, factor=0.0)  # A heading does not give the glass's reflection factor.
+    return name, Unit(kind)
+
+
+def unit_in(heading: str) -> Unit | None:
+    """Return the unit that a heading states, or None."""
+    _, unit = split_unit(heading)
+    return unit
 
 
 def unit_in_titles(titles: Iterable[str]) -> Unit | None:
-    """A title counts if it is about a quantity, or gives one under a key such as YUNITS."""
+    """Return the first unit that the lines above a table state for all its curves, or None.
+
+    A title counts if it is about a quantity, or gives one under a key such as YUNITS.
+    """
     lines = [title.lstrip("# ") for title in titles]
-    if "\nGR\nnm\nA\n" in "\n".join(["", *lines, ""]):  # PerkinElmer's.
+    is_perkin_elmer_absorbance = "\nGR\nnm\nA\n" in "\n".join(["", *lines, ""])
+    if is_perkin_elmer_absorbance:
         return Unit(DENSITY)
     for title in lines:
-        if keyed := _KEYED.fullmatch(title):
-            said = keyed[4].strip(" ,")
-        elif title.lower().startswith("wavelength"):  # Headings that could not be split.
-            said = re.split(r"\s{2,}|\t", title)[-1]
-        else:
-            starts = (words.match(title) for kind, words in _AT_START.items() if kind != NO_CURVE)
-            words = next((each[0] for each in starts if each and _GOES_ON.match(title, each.end())), "")
-            brackets = _BRACKETS.search(title)
-            said = words and words + (brackets[0] if brackets else " %" * in_percent(title))
-        if unit := split_unit(said)[1]:
+        if unit := unit_in(_unit_words_in_title(title)):
             return unit
     return None
 
 
-def strange_unit(heading: str) -> str | None:
-    """Return what looks like a unit, in brackets, and is none that is known here."""
-    if not (brackets := _BRACKETS.search(heading)) or _SAYS_NOTHING.fullmatch(inside := brackets[1].strip()):
+def unknown_unit_in(heading: str) -> str | None:
+    """Return the text in a heading's brackets, if it looks like a unit and is none that is known here."""
+    brackets = _BRACKETS.search(heading)
+    if not brackets:
         return None
-    if (
-        _by_symbol(inside)
-        or _by_words(inside)[1]
-        or re.fullmatch(r"[rgbcmyw]|red|green|blue|mono|NIR", inside, re.I)
-    ):
+    text = brackets[1].strip()
+    _, kind = _split_quantity(text)
+    if kind or _unit_of_symbol(text) or _ARBITRARY_UNIT.fullmatch(text) or _COLOUR.fullmatch(text):
         return None
-    return inside if "/" in inside or not re.search(r"[\d ]", inside) else None
+    looks_like_unit = "/" in text or not re.search(r"[\d ]", text)
+    return text if looks_like_unit else None
 
 
-def _by_words(text: str) -> tuple[str, str]:
+def _unit_words_in_title(title: str) -> str:
+    """Return the part of a title that may state a unit, as a heading would put it, or ""."""
+    if keyed := _KEYED_TITLE.fullmatch(title):
+        return keyed[4].strip(" ,")
+    if title.lower().startswith("wavelength"):  # Headings that could not be split.
+        return re.split(r"\s{2,}|\t", title)[-1]
+    for kind, pattern in _AT_START.items():
+        quantity = pattern.match(title)
+        if kind == NO_CURVE or not quantity or not _AFTER_QUANTITY.match(title, quantity.end()):
+            continue
+        if brackets := _BRACKETS.search(title):
+            return quantity[0] + brackets[0]
+        return f"{quantity[0]} %" if in_percent(title) else quantity[0]
+    return ""
+
+
+def _split_quantity(text: str) -> tuple[str, str]:
+    """Return the text without a quantity's words at its start or end, and that quantity's kind or ""."""
     for kind in _WORDS:
-        if found := _AT_END[kind].search(text) or _AT_START[kind].match(text):
-            return (text[: found.start()] + text[found.end() :]).strip(" _,-%"), kind
+        words = _AT_END[kind].search(text) or _AT_START[kind].match(text)
+        if words:
+            rest = text[: words.start()] + text[words.end() :]
+            return rest.strip(" _,-%"), kind
     return text, ""
 
 
-def _by_symbol(text: str) -> Unit | None:
+def _split_closing_symbol(heading: str) -> tuple[str, Unit | None]:
+    """Split a heading that ends in a compound symbol without brackets, such as "mono in A/W"."""
+    word_starts = [0] + [gap.end() for gap in re.finditer("[ _]", heading)]
+    for start in word_starts:
+        ending = heading[start:]
+        if not re.search("[/_⁻-]", ending):
+            continue
+        if unit := _unit_of_symbol(ending):
+            name, _ = _split_quantity(heading[:start].strip(" _,/").removesuffix(" in"))
+            return name, unit
+    return heading, None
+
+
+def _unit_of_symbol(text: str) -> Unit | None:
     return next((unit for symbol, unit in _SYMBOLS.items() if re.fullmatch(symbol, text)), None)

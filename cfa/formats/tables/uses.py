@@ -1,4 +1,7 @@
-"""Each use of a curve says which quantities it takes. A curve is converted to one of them, or refused."""
+"""What curves are used for, such as a lamp or filters, and the conversions between quantities.
+
+Each use takes certain quantities. A curve is converted to one of them, or refused.
+"""
 
 import re
 from collections.abc import Callable, Sequence
@@ -16,14 +19,20 @@ from cfa.formats.tables.units import INTERNAL, POWER, QE, REFLECTANCE, TRANSMITT
 from cfa.patterns.bands import wavelengths_of
 from cfa.patterns.tiles import Array
 
-# h c / e, in nm · W / A.
+# h c / e, in nm · W / A. QE = responsivity · h c / (e λ).
 _NM_AT_ONE_AMPERE = 1239.84
 # Two columns that differ by less than this transmittance are one filter.
-_ALIKE = 0.02
+_SAME_FILTER_WITHIN = 0.02
+# A curve that peaks above this is taken to be in percent.
+_LARGEST_FRACTION = 1.5
+_MOST_NAMES_LISTED = 8
 
 
 class Use(NamedTuple):
-    """A curve that states no quantity suits any use."""
+    """A purpose for curves: its ``name`` in messages, and the kinds of quantity that it ``takes``.
+
+    A curve that states no quantity suits any use.
+    """
 
     name: str
     takes: tuple[str, ...]
@@ -41,113 +50,192 @@ ANY = Use("curves", (TRANSMITTANCE, QE, POWER, REFLECTANCE))
 
 
 class _Conversion(NamedTuple):
-    """``formula`` takes the values, their wavelengths and the unit's factor."""
+    """How one kind of quantity becomes another.
 
-    to: str
-    words: str
+    ``formula`` takes a curve's values, their wavelengths in nm, and the factor of its unit. ``description``
+    gives the formula to the user: as a warning if the conversion ``is_doubtful``, and otherwise as a note.
+    """
+
+    to_kind: str
+    description: str
     formula: Callable[[Array, Array, float], Array]
     is_doubtful: bool = False
 
 
-def _one_less(values: Array, _: Array, __: float) -> Array:
-    return 1 - values / (100 if np.nanmax(values) > 1.5 else 1)
+def _from_density(values: Array, wavelengths: Array, factor: float) -> Array:
+    return 10 ** -np.maximum(values, -1)
+
+
+def _from_absorptance(values: Array, wavelengths: Array, factor: float) -> Array:
+    full_scale = 100 if np.nanmax(values) > _LARGEST_FRACTION else 1
+    return 1 - values / full_scale
+
+
+def _from_internal_transmittance(values: Array, wavelengths: Array, factor: float) -> Array:
+    return values * (factor or 1)
+
+
+def _from_responsivity(values: Array, wavelengths: Array, factor: float) -> Array:
+    return values * factor * _NM_AT_ONE_AMPERE / wavelengths
+
+
+def _over_wavelength(values: Array, wavelengths: Array, factor: float) -> Array:
+    """Weigh a curve by a photon's energy, which is proportional to 1 / λ."""
+    return values / wavelengths
 
 
 _CONVERSIONS = {
-    units.DENSITY: _Conversion(TRANSMITTANCE, "10^−value", lambda v, nm, f: 10 ** -np.maximum(v, -1)),
-    units.ABSORPTANCE: _Conversion(TRANSMITTANCE, "1 − value, as if nothing were reflected", _one_less, True),
-    INTERNAL: _Conversion(TRANSMITTANCE, "value · its reflection factor", lambda v, nm, f: v * (f or 1)),
-    units.AMPERES: _Conversion(QE, "value · 1239.84 / λ", lambda v, nm, f: v * f * _NM_AT_ONE_AMPERE / nm),
-    units.SENSITIVITY: _Conversion(QE, "value / λ, on the same scale", lambda v, nm, f: v / nm),
-    units.PHOTONS: _Conversion(POWER, "value / λ, on the same scale", lambda v, nm, f: v / nm),
+    units.DENSITY: _Conversion(TRANSMITTANCE, "10^−value", _from_density),
+    units.ABSORPTANCE: _Conversion(
+        TRANSMITTANCE, "1 − value, as if nothing were reflected", _from_absorptance, is_doubtful=True
+    ),
+    INTERNAL: _Conversion(TRANSMITTANCE, "value · its reflection factor", _from_internal_transmittance),
+    units.AMPERES: _Conversion(QE, "value · 1239.84 / λ", _from_responsivity),
+    units.SENSITIVITY: _Conversion(QE, "value / λ, on the same scale", _over_wavelength),
+    units.PHOTONS: _Conversion(POWER, "value / λ, on the same scale", _over_wavelength),
 }
-_ABSOLUTE = (units.DENSITY, units.ABSORPTANCE, units.AMPERES)
-_WAYS_OUT = {units.ABSORPTION: ' Head it "absorbance" if it is −log₁₀ T, or "absorptance" if it is 1 − T.'}
+# These become true fractions. The others keep the scale that they had.
+_BECOME_FRACTIONS = (units.DENSITY, units.ABSORPTANCE, units.AMPERES)
+# These have no absolute scale, so they are given their old peak again.
+_KEEP_THEIR_PEAK = (units.SENSITIVITY, units.PHOTONS)
+_ADVICE = {units.ABSORPTION: ' Head it "absorbance" if it is −log₁₀ T, or "absorptance" if it is 1 − T.'}
 
 
 def converted(table: Table, use: Use, source: CurveSource) -> Table:
-    """Return the curves that suit a use, in its quantities. The others are left out, if any does."""
+    """Return a table's curves in the quantities that a use takes, laid out as they were.
+
+    A curve that cannot be converted is left out with a warning. If none can be, that is an ``InputError``.
+    ``source`` names the table in messages.
+    """
     if not table.units:
         return table
-    is_turned = not table.units.keys() & set(table.rows)
-    table = _suitable(table.transposed() if is_turned else table, use, source)
-    values, percent, names, now = table.values.copy(), table.percent.copy(), list(table.rows), {}
-    for kind, conversion in _CONVERSIONS.items():
-        rows = [n for n, name in enumerate(table.rows) if table.kind_of(name) == kind]
-        if not rows or kind in use.takes:
-            continue
-        nm = np.array(wavelengths_of(table.columns) or [np.nan])
-        if conversion.to != TRANSMITTANCE and np.isnan(nm).any():
-            raise InputError(f"{source}: it holds {kind}, which cannot be converted without wavelengths.")
-        for n in rows:
-            scale = 100 if kind == units.ABSORPTANCE and percent[n].any() else 1
-            values[n] = conversion.formula(values[n] / scale, nm, table.units[names[n]].factor)
-            percent[n] &= kind in (INTERNAL, units.SENSITIVITY, units.PHOTONS)
-            names[n] = units.split_unit(names[n])[0] or names[n]
-            now[names[n]] = Unit(conversion.to)
-        if kind in (units.SENSITIVITY, units.PHOTONS):
-            values[rows] *= np.nanmax(table.values[rows]) / (np.nanmax(values[rows]) or 1)
-        if all(table.units[table.rows[n]].factor for n in rows):
-            say = warn if conversion.is_doubtful else inform
-            say(f"{short_name(source)}: {kind} is converted to {conversion.to}, as {conversion.words}.")
-        else:
-            warn(
-                f'{source}: it is {kind}, and no row gives a "reflection factor", so no surface loses light.'
-            )
-    kept = _each_once(table, values)
-    # What was converted to a fraction joins its neighbours' scale.
-    made = np.array(
-        [table.kind_of(name) in _ABSOLUTE and table.kind_of(name) not in use.takes for name in table.rows]
-    )
-    is_mixed = made.any() and not made.all()
-    if is_mixed and (percent[~made].any() or scale_of(np.nanmax(values[~made])) is Scale.PERCENT):
-        values[made], percent[:] = 100 * values[made], True
-    table = replace(table, rows=tuple(names), values=values, percent=percent, units={**table.units, **now})
-    table = table.only_rows(kept)
-    return table.transposed() if is_turned else table
+    has_curves_in_columns = table.units.keys().isdisjoint(table.rows)
+    if has_curves_in_columns:
+        table = table.transposed()
+
+    original = _without_unsuitable_curves(table, use, source)
+    result = _convert_rows(original, use, source)
+    kept_rows = _rows_without_duplicates(original, result.values)
+    result = _on_one_scale(result, original, use).only_rows(kept_rows)
+    return result.transposed() if has_curves_in_columns else result
 
 
 def how_converted(unit: Unit) -> str:
-    conversion = _CONVERSIONS.get(unit.kind) if unit.factor else None
-    return f", converted to {conversion.to} as {conversion.words}" if conversion else ""
+    """Return a clause such as ", converted to transmittance as 10^−value", or "" if nothing is converted."""
+    if not unit.factor or unit.kind not in _CONVERSIONS:
+        return ""
+    conversion = _CONVERSIONS[unit.kind]
+    return f", converted to {conversion.to_kind} as {conversion.description}"
 
 
 def refuse_several(source: CurveSource, what: str, names: Sequence[str]) -> None:
+    """Refuse a file with several curves, where ``what``, such as "an illuminant", must be one."""
     if len(names) > 1:
         raise InputError(f"{source}: {what} is one curve, and it has {choices(source, names)}.")
 
 
 def choices(source: CurveSource, names: Sequence[str]) -> str:
-    """List a file's curves, and show how to pick one."""
-    more = f" and {len(names) - 8} more" * (len(names) > 8)
-    return (
-        f'{", ".join(names[:8])}{more}. Pick one as FILE:COLUMN, such as "{short_name(source)}:{names[-1]}"'
-    )
+    """Return the part of a message that lists a file's curves, and shows how to pick one."""
+    listed = ", ".join(names[:_MOST_NAMES_LISTED])
+    if len(names) > _MOST_NAMES_LISTED:
+        listed += f" and {len(names) - _MOST_NAMES_LISTED} more"
+    return f'{listed}. Pick one as FILE:COLUMN, such as "{short_name(source)}:{names[-1]}"'
 
 
-def _suitable(table: Table, use: Use, source: CurveSource) -> Table:
-    def suits(kind: str) -> bool:
-        return kind in ("", *use.takes) or (kind in _CONVERSIONS and _CONVERSIONS[kind].to in use.takes)
+def _suits(kind: str, use: Use) -> bool:
+    if not kind or kind in use.takes:
+        return True
+    return kind in _CONVERSIONS and _CONVERSIONS[kind].to_kind in use.takes
 
-    unfit = {name: kind for name in table.rows if not suits(kind := table.kind_of(name))}
-    for name, kind in unfit.items():
-        if unfit.keys() >= set(table.rows):
-            needed = " or ".join(use.takes[:2]) or "a plain share"
-            way_out = _WAYS_OUT.get(kind, " If the heading is wrong, change it.")
-            raise InputError(f'{source}: "{name}" is {kind}, and {use.name} must be {needed}.{way_out}')
+
+def _without_unsuitable_curves(table: Table, use: Use, source: CurveSource) -> Table:
+    unsuitable = {name: table.kind_of(name) for name in table.rows if not _suits(table.kind_of(name), use)}
+    kept_rows = [row for row, name in enumerate(table.rows) if name not in unsuitable]
+    if not kept_rows:
+        name = table.rows[0]
+        kind = unsuitable[name]
+        needed = " or ".join(use.takes[:2]) or "a plain share"
+        advice = _ADVICE.get(kind, " If the heading is wrong, change it.")
+        raise InputError(f'{source}: "{name}" is {kind}, and {use.name} must be {needed}.{advice}')
+    for name, kind in unsuitable.items():
         warn(f'{source}: "{name}" is {kind}, and is left out.')
-    return table.only_rows(n for n, name in enumerate(table.rows) if name not in unfit)
+    return table.only_rows(kept_rows)
 
 
-def _each_once(given: Table, values: Array) -> list[int]:
-    """One curve that is ``given`` in two units is kept once, as it needed no conversion to ``values``."""
-    fractions = values / np.where(np.nanmax(values, axis=1, keepdims=True) > 1.5, 100, 1)
-    kinds = [given.kind_of(name) for name in given.rows]
-    names = [re.sub(r"^(T|curve\d+)$", "", units.without_percent(units.split_unit(n)[0])) for n in given.rows]
+def _convert_rows(table: Table, use: Use, source: CurveSource) -> Table:
+    """Convert each row whose quantity the use does not take, and drop the old unit from its name."""
+    values = table.values.copy()
+    percent = table.percent.copy()
+    names = list(table.rows)
+    units_by_name = dict(table.units)
+    for kind, conversion in _CONVERSIONS.items():
+        rows = [row for row, name in enumerate(table.rows) if table.kind_of(name) == kind]
+        if not rows or kind in use.takes:
+            continue
+        wavelengths = np.array(wavelengths_of(table.columns) or [np.nan])
+        if conversion.to_kind != TRANSMITTANCE and np.isnan(wavelengths).any():
+            raise InputError(f"{source}: it holds {kind}, which cannot be converted without wavelengths.")
 
-    def is_twin(n: int, m: int) -> bool:
-        gap = np.median(np.abs(np.nan_to_num(fractions[n] - fractions[m], nan=1)))
-        return kinds[m] in ("", _CONVERSIONS[kinds[n]].to) and names[m] in ("", names[n]) and gap < _ALIKE
+        factors = [table.units[table.rows[row]].factor for row in rows]
+        for row, factor in zip(rows, factors, strict=True):
+            full_scale = 100 if kind == units.ABSORPTANCE and percent[row].any() else 1
+            values[row] = conversion.formula(values[row] / full_scale, wavelengths, factor)
+            if kind in _BECOME_FRACTIONS:
+                percent[row] = False
+            bare_name, _ = units.split_unit(names[row])
+            names[row] = bare_name or names[row]
+            units_by_name[names[row]] = Unit(conversion.to_kind)
+        if kind in _KEEP_THEIR_PEAK:
+            values[rows] *= np.nanmax(table.values[rows]) / (np.nanmax(values[rows]) or 1)
 
-    rows = range(len(kinds))
-    return [n for n in rows if kinds[n] not in _ABSOLUTE or not any(is_twin(n, m) for m in rows)]
+        if all(factors):
+            report = warn if conversion.is_doubtful else inform
+            report(
+                f"{short_name(source)}: {kind} is converted to {conversion.to_kind}, "
+                f"as {conversion.description}."
+            )
+        else:
+            warn(
+                f'{source}: it is {kind}, and no row gives a "reflection factor", so no surface loses light.'
+            )
+    return replace(table, rows=tuple(names), values=values, percent=percent, units=units_by_name)
+
+
+def _on_one_scale(result: Table, original: Table, use: Use) -> Table:
+    """Turn the rows that were converted to fractions into percentages, if the other rows are percentages."""
+    kinds = [original.kind_of(name) for name in original.rows]
+    became_fraction = np.array([kind in _BECOME_FRACTIONS and kind not in use.takes for kind in kinds])
+    if became_fraction.all() or not became_fraction.any():
+        return result
+    rest_is_marked = result.percent[~became_fraction].any()
+    if not rest_is_marked and scale_of(np.nanmax(result.values[~became_fraction])) is not Scale.PERCENT:
+        return result
+    values = result.values.copy()
+    values[became_fraction] *= 100
+    return replace(result, values=values, percent=np.ones_like(result.percent))
+
+
+def _rows_without_duplicates(original: Table, converted_values: Array) -> list[int]:
+    """Return the rows to keep. Of a curve given in two units, keep the one that needed no conversion."""
+    peaks = np.nanmax(converted_values, axis=1, keepdims=True)
+    fractions = converted_values / np.where(peaks > _LARGEST_FRACTION, 100, 1)
+    kinds = [original.kind_of(label) for label in original.rows]
+    names = [_filter_name(label) for label in original.rows]
+    rows = range(len(original.rows))
+
+    def repeats(row: int, other_row: int) -> bool:
+        difference = np.median(np.abs(np.nan_to_num(fractions[row] - fractions[other_row], nan=1)))
+        needed_no_conversion = kinds[other_row] in ("", _CONVERSIONS[kinds[row]].to_kind)
+        may_be_same_filter = names[other_row] in ("", names[row])
+        return needed_no_conversion and may_be_same_filter and difference < _SAME_FILTER_WITHIN
+
+    def is_duplicate(row: int) -> bool:
+        return kinds[row] in _BECOME_FRACTIONS and any(repeats(row, other_row) for other_row in rows)
+
+    return [row for row in rows if not is_duplicate(row)]
+
+
+def _filter_name(label: str) -> str:
+    """Return the name in a curve's label, or "" if it is only a unit or a default such as "curve2"."""
+    name, _ = units.split_unit(label)
+    return re.sub(r"^(T|curve\d+)$", "", units.without_percent(name))
