@@ -2,8 +2,9 @@
 
 import contextlib
 import hashlib
+import math
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ import platformdirs
 from cfa.camera.gamma import remove_gamma
 from cfa.errors import InputError
 from cfa.files import writing_whole
+from cfa.patterns.tiles import Pixels
 from cfa.scenes.brightness import peak_of
 from cfa.scenes.scene import Scene
 from cfa.scenes.statistics import Statistics
@@ -22,10 +24,20 @@ _FORMAT = "cfa-statistics/3"
 
 @dataclass(frozen=True)
 class Survey:
-    """What one pass over a scene yields. ``digest`` identifies its pixels, whatever the file format.
+    """What is learnt about a scene from one pass over its pixels.
 
-    ``files_digest`` identifies its files' bytes, however they are read.
-    ``peak`` is on the scale 0–255. ``by_rule`` says that the scene had no natural white.
+    Attributes
+    ----------
+    statistics
+        Its channels' correlation by pixel lag.
+    digest
+        Identifies its pixels, whatever the file format.
+    files_digest
+        Identifies its files' bytes, however they are read.
+    peak
+        Its brightest value, on the scale 0–255.
+    by_rule
+        Whether it had no natural white, so that a percentile was taken as white.
     """
 
     statistics: Statistics
@@ -36,43 +48,83 @@ class Survey:
 
 
 def cache_folder() -> Path:
+    """Return the folder of all our caches: ``CFA_CACHE_DIR``, or else the user's usual one."""
     return Path(os.environ.get("CFA_CACHE_DIR") or platformdirs.user_cache_dir("cfa-designer"))
 
 
 def survey(scene: Scene, radius: int, linear: bool = False, threads: int = 1) -> Survey:
-    """Return a scene's statistics to ``radius``, decoding it only if the cache lacks them."""
-    # Rounding the radius up lets one entry serve every ordinary tile and margin, with identical numbers.
-    wanted, radius = radius, max(32, -(-radius // 16) * 16)
-    key = hashlib.sha256(
-        repr((_FORMAT, radius, linear, scene.reading, scene.header.wavelengths, scene.part)).encode()
-    )
-    # One file may hold several scenes, each as a variable.
-    files = hashlib.sha256(repr(scene.reading.variable).encode())
-    for path in (*scene.files, *scene.header.companions):
-        try:
-            with path.open("rb") as file:
-                content = hashlib.file_digest(file, "sha256").digest()
-        except OSError as error:
-            raise InputError(f"{path}: {error.strerror}.") from None
-        key.update(content)
-        files.update(content)
-    entry = cache_folder() / "statistics" / f"{key.hexdigest()}.npz"
-    # The archive's checksums turn damage into one of many exceptions, and then the entry is rebuilt.
-    with contextlib.suppress(Exception), entry.open("rb") as file, np.load(file) as saved:
-        statistics = Statistics(saved["correlation"], saved["mean"]).within(wanted)
-        return Survey(
-            statistics, str(saved["digest"]), files.hexdigest(), float(saved["peak"]), bool(saved["by_rule"])
-        )
+    """Return a scene's statistics, digests and peak. The scene is decoded only if the cache lacks them.
 
+    Parameters
+    ----------
+    radius
+        The longest lag that is needed, in pixels.
+    linear
+        Whether to remove the gamma first, and so measure linear light.
+    threads
+        How many strips of the image are measured at once.
+    """
+    # Rounding the radius up lets one entry serve every ordinary tile and margin, with identical numbers.
+    cached_radius = max(32, math.ceil(radius / 16) * 16)
+    file_hashes = b"".join(map(_hash_file, (*scene.files, *scene.header.companions)))
+    settings = (_FORMAT, cached_radius, linear, scene.reading, scene.header.wavelengths, scene.part)
+    key = hashlib.sha256(repr(settings).encode() + file_hashes).hexdigest()
+    # One file may hold several scenes, each as a variable.
+    files_digest = hashlib.sha256(repr(scene.reading.variable).encode() + file_hashes).hexdigest()
+
+    entry = cache_folder() / "statistics" / f"{key}.npz"
+    # The archive's checksums turn damage into one of many exceptions, and then the entry is rebuilt.
+    with contextlib.suppress(Exception):
+        return _load_entry(entry, radius, files_digest)
+    measured = _measure(scene, cached_radius, linear, threads, files_digest)
+    with contextlib.suppress(OSError):  # A full cache costs only time.
+        _save_entry(entry, measured)
+    return replace(measured, statistics=measured.statistics.within(radius))
+
+
+def _measure(scene: Scene, radius: int, linear: bool, threads: int, files_digest: str) -> Survey:
     pixels, _, by_rule = scene.decode()
-    peak, pixels = peak_of(scene, pixels), scene.framed(pixels)
+    peak = peak_of(scene, pixels)
+    pixels = scene.framed(pixels)
+    digest = _hash_pixels(pixels)
+    if scene.reading.keeps_highlights:  # One lamp would outweigh the rest of its scene in a fit.
+        pixels = np.minimum(pixels, 255)
+    if linear:
+        pixels = remove_gamma(pixels)
+    return Survey(Statistics.of_image(pixels, radius, threads), digest, files_digest, peak, by_rule)
+
+
+def _hash_file(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return hashlib.file_digest(file, "sha256").digest()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}.") from None
+
+
+def _hash_pixels(pixels: Pixels) -> str:
+    """Hash an image's shape and its values rounded to 16 bits, a row at a time to save memory."""
     digest = hashlib.sha256(repr(pixels.shape).encode())
     for row in pixels:
         digest.update(np.rint(row * 257).astype(np.int32))
-    if scene.reading.keeps_highlights:  # One lamp would outweigh the rest of its scene in a fit.
-        pixels = np.minimum(pixels, 255)
-    statistics = Statistics.of_image(remove_gamma(pixels) if linear else pixels, radius, threads)
-    found = Survey(statistics.within(wanted), digest.hexdigest(), files.hexdigest(), peak, by_rule)
-    with contextlib.suppress(OSError), writing_whole(entry) as kept:  # A full cache costs only time.
-        np.savez(kept, **vars(statistics), digest=found.digest, peak=peak, by_rule=by_rule)
-    return found
+    return digest.hexdigest()
+
+
+def _load_entry(entry: Path, radius: int, files_digest: str) -> Survey:
+    with entry.open("rb") as file, np.load(file) as saved:
+        statistics = Statistics(saved["correlation"], saved["mean"]).within(radius)
+        return Survey(
+            statistics, str(saved["digest"]), files_digest, float(saved["peak"]), bool(saved["by_rule"])
+        )
+
+
+def _save_entry(entry: Path, measured: Survey) -> None:
+    with writing_whole(entry) as file:
+        np.savez(
+            file,
+            correlation=measured.statistics.correlation,
+            mean=measured.statistics.mean,
+            digest=measured.digest,
+            peak=measured.peak,
+            by_rule=measured.by_rule,
+        )

@@ -1,49 +1,33 @@
-"""Finding the scenes in and below a folder. What looks like one is never passed over in silence."""
+"""Finding the scenes in and below a folder. An image that is left out is always named in a warning."""
 
-import os
 import re
 import warnings
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from cfa.errors import CfaWarning, InputError
 from cfa.files import confine
-from cfa.formats.images import envi
 from cfa.formats.images.contents import AS_IT_SAYS, Reading, UnreadableError
 from cfa.formats.images.reader import FORMATS, GENERAL_SUFFIXES, SUFFIXES, Header, read_header
 from cfa.patterns.tiles import RGB, RGB_NIR, Channels, default_channels, format_channels
-from cfa.scenes.grouping import PAIRED, Headers, scenes_among
+from cfa.scenes.grouping import HALF_OF_PAIR, Headers, scenes_among
+from cfa.scenes.listing import envi_header_of, image_files_by_folder
 from cfa.scenes.scene import Scene
 
-_UNREAD = (
-    ".avif",
-    ".fit",
-    ".fits",
-    ".gif",
-    ".hdf",
-    ".heic",
-    ".heif",
-    ".j2k",
-    ".jp2",
-    ".jxl",
-    ".nc",
-    ".pfm",
-    ".psd",
-    ".tga",
-    ".x3f",
-    *envi.DATA_SUFFIXES,
-)
-_CLUTTER = ("__MACOSX", "@eaDir", "mlruns")
 _FOUR_BANDS = (
     "its four bands are taken as R, G, B and NIR. Say so, or give another order, with --band-order. "
     "A packed raw frame is not a scene."
 )
 
 
+# The files that each message is about. A message goes on from a file's name.
+_FilesByMessage = defaultdict[str, list[Path]]
+
+
 class FilesWarning(CfaWarning):
-    """One thing said once of many files. ``each`` says it of every one."""
+    """One warning about many files. Its text names only the first, and ``each`` has a line for every file."""
 
     each: Sequence[str] = ()
 
@@ -51,24 +35,31 @@ class FilesWarning(CfaWarning):
 def find_scenes(source: Path, root: Path | None = None, reading: Reading = AS_IT_SAYS) -> tuple[Scene, ...]:
     """Return the scenes in and below a folder, or in one file, in the order of their names.
 
-    With a ``root``, a file or link that leads out of it is refused.
+    Parameters
+    ----------
+    source
+        The folder or the file.
+    root
+        If it is given, a file or link that leads out of this folder is refused.
+    reading
+        The user's flags that settle what the files leave open, such as their white level.
     """
     if not confine(source, root).exists():
         raise InputError(f"{source}: no such folder.")
     if source.is_dir():
-        return _scenes_in(_image_files(source, root), source, source, root, reading)
-    source = (envi.header_beside(source) if _may_be_envi_data(source) else None) or source
-    return _scenes_in([[confine(source, root)]], source, source.parent, root, reading)
+        return _scenes_in(image_files_by_folder(source, root), source, source, root, reading)
+    file = envi_header_of(source) or source
+    return _scenes_in([[confine(file, root)]], file, file.parent, root, reading)
 
 
 def find_image(path: Path, reading: Reading = AS_IT_SAYS) -> Scene:
     """Return the one scene in a file or a folder of bands. A ``NAME_rgb`` file brings its NIR partner."""
     if not path.exists():
         raise InputError(f"{path}: no such file.")
-    if (half := PAIRED.fullmatch(path.stem)) and path.is_file():
-        siblings = (file for file in path.parent.iterdir() if file.suffix.lower() in SUFFIXES)
-        files = [file for file in siblings if (other := PAIRED.fullmatch(file.stem)) and other[1] == half[1]]
-        scenes = _scenes_in([files], path, path.parent, None, reading)
+    half = HALF_OF_PAIR.fullmatch(path.stem)
+    if half and path.is_file():
+        pair = _files_of_pair(path.parent, half["stem"])
+        scenes = _scenes_in([pair], path, path.parent, None, reading)
     else:
         scenes = find_scenes(path, None, reading)
     if len(scenes) != 1:
@@ -77,144 +68,173 @@ def find_image(path: Path, reading: Reading = AS_IT_SAYS) -> Scene:
 
 
 def channels_of(scenes: Sequence[Scene]) -> Channels:
-    """Name the bands that the scenes share, and refuse a scene that has others."""
-    if grey := [scene for scene in scenes if scene.header.bands == 1]:
-        raise InputError(f"{grey[0].files[0]}: a grey image, where colour is needed.")
-    bands = {scene: scene.bands for scene in scenes}
-    count = Counter(each.count for each in bands.values()).most_common(1)[0][0]
-    usual = [scene for scene in scenes if bands[scene].count == count]
-    model = next((scene for scene in usual if bands[scene].channels), usual[0])
-    channels = bands[model].channels or default_channels(count)
-    for scene, own in bands.items():
-        if own.count != count or own.channels not in (None, channels):
-            theirs = own.channels or default_channels(own.count)
-            can_average = scene.header.wavelengths and model.header.wavelengths
-            raise InputError(
-                f"{scene.files[0]}: the scene {scene.name} has {own.count} bands, {format_channels(theirs)}, "
-                f"and {model.name} has {count}, {format_channels(channels)}. "
-                + (
-                    "Average them onto common --wavelengths, or keep them apart."
-                    if can_average
-                    else "Keep them apart."
-                )
-            )
+    """Return the names of the channels that the scenes share. A scene that has others is refused."""
+    for scene in scenes:
+        if scene.header.bands == 1:
+            raise InputError(f"{scene.files[0]}: a grey image, where colour is needed.")
+    bands_by_scene = {scene: scene.bands for scene in scenes}
+    usual_count, _ = Counter(bands.count for bands in bands_by_scene.values()).most_common(1)[0]
+    usual_scenes = [scene for scene in scenes if bands_by_scene[scene].count == usual_count]
+    reference = next((scene for scene in usual_scenes if bands_by_scene[scene].channels), usual_scenes[0])
+    channels = bands_by_scene[reference].channels or default_channels(usual_count)
+
+    for scene, bands in bands_by_scene.items():
+        if bands.count == usual_count and bands.channels in (None, channels):
+            continue
+        odd_channels = bands.channels or default_channels(bands.count)
+        advice = "Keep them apart."
+        if scene.header.wavelengths and reference.header.wavelengths:
+            advice = "Average them onto common --wavelengths, or keep them apart."
+        raise InputError(
+            f"{scene.files[0]}: the scene {scene.name} has {bands.count} bands, "
+            f"{format_channels(odd_channels)}, and {reference.name} has {usual_count}, "
+            f"{format_channels(channels)}. {advice}"
+        )
     return channels
+
+
+def _files_of_pair(folder: Path, stem: str) -> list[Path]:
+    files = []
+    for file in folder.iterdir():
+        half = HALF_OF_PAIR.fullmatch(file.stem)
+        if half and half["stem"] == stem and file.suffix.lower() in SUFFIXES:
+            files.append(file)
+    return files
 
 
 def _scenes_in(
     folders: Iterable[list[Path]], source: Path, base: Path, root: Path | None, reading: Reading
 ) -> tuple[Scene, ...]:
+    """Make scenes of each folder's files, and warn of what is left out or guessed.
+
+    ``source`` is what the user gave, for errors. Scenes are named by their paths from ``base``.
+    """
     scenes: list[Scene] = []
-    left_out: dict[str, list[Path]] = defaultdict(list)
-    doubtful: list[tuple[Path, InputError]] = []
+    left_out: _FilesByMessage = defaultdict(list)
+    refusals: list[tuple[Path, InputError]] = []
     for files in folders:
-        headers: Headers = {}
-        for file in files:
-            try:
-                headers[file] = read_header(file, reading)
-            except UnreadableError as error:
-                left_out[str(error).removeprefix(f"{file}: ")].append(file)
-            except InputError as error:
-                if file.suffix.lower() not in GENERAL_SUFFIXES:
-                    raise
-                doubtful.append((file, error))
+        headers = _read_headers(files, reading, left_out, refusals)
         for file in _previews(headers):
             left_out["it is the preview of a cube or a raw file beside it."].append(file)
             del headers[file]
         scenes += [replace(scene, reading=reading) for scene in scenes_among(headers, base)]
-    scenes = _without_side_files(scenes, doubtful, left_out, reading)
-    if any(scene.header.bands > 1 for scene in scenes):
-        left_out["it is grey, where colour is needed."] += [s.files[0] for s in scenes if s.header.bands == 1]
-        scenes = [scene for scene in scenes if scene.header.bands > 1]
+    scenes = _without_side_files(scenes, refusals, left_out, reading)
+    scenes = _without_grey_scenes(scenes, left_out)
     if not scenes:
-        reasons = (f"{files[0]}: {reason}" for reason, files in left_out.items())
-        raise InputError(next(reasons, f"{source}: no images in this folder. It can hold {FORMATS}."))
+        if left_out:
+            reason, files = next(iter(left_out.items()))
+            raise InputError(f"{files[0]}: {reason}")
+        raise InputError(f"{source}: no images in this folder. It can hold {FORMATS}.")
 
-    guessed: dict[str, list[Path]] = defaultdict(list)
+    companions: set[Path] = set()
+    guesses: _FilesByMessage = defaultdict(list)
     for scene in scenes:
-        for companion in scene.header.companions:
-            confine(companion, root)
-        is_unnamed = scene.header.bands == len(RGB_NIR) and not scene.bands.channels
-        for note in scene.header.notes + (_FOUR_BANDS,) * is_unnamed:
-            guessed[note].append(scene.files[0])
-    used = {companion for scene in scenes for companion in scene.header.companions}
+        companions.update(confine(companion, root) for companion in scene.header.companions)
+        for guess in _guesses_about(scene):
+            guesses[guess].append(scene.files[0])
     for reason, files in left_out.items():
-        if unused := [file for file in files if file not in used]:
+        unused = [file for file in files if file not in companions]
+        if unused:
             _warn_of(unused, f"left out, since {reason}")
-    for note, files in guessed.items():
-        _warn_of(files, note)
+    for guess, files in guesses.items():
+        _warn_of(files, guess)
     return tuple(sorted(scenes, key=lambda scene: scene.name))
 
 
-def _without_side_files(
-    scenes: list[Scene],
-    doubtful: list[tuple[Path, InputError]],
-    left_out: dict[str, list[Path]],
-    reading: Reading,
-) -> list[Scene]:
-    """Among more images of other formats, a MAT, NPZ or HDF5 file that does not fit is only left out."""
-    others = [scene for scene in scenes if scene.files[0].suffix.lower() not in GENERAL_SUFFIXES]
-    if len(others) <= len(scenes) - len(others) + len(doubtful):
-        if doubtful:
-            raise doubtful[0][1]
-        return scenes
-    for file, refusal in doubtful:
-        left_out[str(refusal).removeprefix(f"{file}: ")].append(file)
-    usual = {scene.header.bands for scene in others}
-    odd = [
-        s
-        for s in scenes
-        if s.header.bands not in usual and not (s.header.wavelengths and reading.wavelengths)
-    ]
-    left_out["its bands are not those of the other scenes."] += [scene.files[0] for scene in odd]
-    return [scene for scene in scenes if scene not in odd]
+def _read_headers(
+    files: list[Path], reading: Reading, left_out: _FilesByMessage, refusals: list[tuple[Path, InputError]]
+) -> Headers:
+    """Return the headers of the files that can be read, and add the others to ``left_out`` or ``refusals``.
+
+    A MAT, NPZ or HDF5 file need not be an image at all. So its error waits in ``refusals``, to be judged
+    when the other files are known.
+    """
+    headers: Headers = {}
+    for file in files:
+        try:
+            headers[file] = read_header(file, reading)
+        except UnreadableError as error:
+            left_out[_reason_in(error, file)].append(file)
+        except InputError as error:
+            if file.suffix.lower() not in GENERAL_SUFFIXES:
+                raise
+            refusals.append((file, error))
+    return headers
+
+
+def _reason_in(error: InputError, file: Path) -> str:
+    return str(error).removeprefix(f"{file}: ")
 
 
 def _previews(headers: Headers) -> list[Path]:
     """Return the photographs that are named after a cube or a raw file beside them."""
-    originals = {f.stem.casefold() for f, h in headers.items() if _is_original(h)}
-
-    def is_named_after_one(file: Path) -> bool:
+    original_stems = {file.stem.casefold() for file, header in headers.items() if _is_original(header)}
+    previews = []
+    for file, header in headers.items():
+        if header.bands > len(RGB) or _is_original(header):
+            continue
         stem = file.stem.casefold()
-        return bool(originals & {stem, re.sub(r"[\W_]*(s?rgb|preview|thumb\w*)$", "", stem)})
-
-    return [
-        f for f, h in headers.items() if h.bands <= len(RGB) and not _is_original(h) and is_named_after_one(f)
-    ]
+        stem_without_ending = re.sub(r"[\W_]*(s?rgb|preview|thumb\w*)$", "", stem)
+        if stem in original_stems or stem_without_ending in original_stems:
+            previews.append(file)
+    return previews
 
 
 def _is_original(header: Header) -> bool:
+    """Whether a file is of a kind that comes with a preview: a raw file, linear floats, or a cube."""
     return header.is_camera_raw or (header.linear and header.floating) or header.bands > len(RGB_NIR)
 
 
-def _may_be_envi_data(file: Path) -> bool:
-    return file.suffix.lower() in ("", *envi.DATA_SUFFIXES)
+def _without_side_files(
+    scenes: list[Scene], refusals: list[tuple[Path, InputError]], left_out: _FilesByMessage, reading: Reading
+) -> list[Scene]:
+    """Move the MAT, NPZ and HDF5 files that do not fit to ``left_out``, if most images are in other formats.
+
+    Otherwise such files are the scenes themselves, and the first of the ``refusals`` is raised.
+    """
+    images = [scene for scene in scenes if scene.files[0].suffix.lower() not in GENERAL_SUFFIXES]
+    data_file_count = len(scenes) - len(images) + len(refusals)
+    if len(images) <= data_file_count:
+        if refusals:
+            _, first_error = refusals[0]
+            raise first_error
+        return scenes
+
+    for file, error in refusals:
+        left_out[_reason_in(error, file)].append(file)
+    usual_band_counts = {scene.header.bands for scene in images}
+    kept = []
+    odd_files = left_out["its bands are not those of the other scenes."]
+    for scene in scenes:
+        will_be_averaged = scene.header.wavelengths and reading.wavelengths
+        if scene.header.bands in usual_band_counts or will_be_averaged:
+            kept.append(scene)
+        else:
+            odd_files.append(scene.files[0])
+    return kept
 
 
-def _image_files(source: Path, root: Path | None) -> Iterator[list[Path]]:
-    """Yield each folder's image files. Links are followed, and a folder met twice is read once."""
+def _without_grey_scenes(scenes: list[Scene], left_out: _FilesByMessage) -> list[Scene]:
+    """Move grey scenes to ``left_out``, unless all are grey."""
+    in_colour = [scene for scene in scenes if scene.header.bands > 1]
+    if not in_colour:
+        return scenes
+    grey_files = [scene.files[0] for scene in scenes if scene.header.bands == 1]
+    left_out["it is grey, where colour is needed."] += grey_files
+    return in_colour
 
-    def refuse(error: OSError) -> None:
-        raise InputError(f"{error.filename}: {error.strerror}.")
 
-    visited: set[Path] = set()
-    for name, subfolders, names in os.walk(source, onerror=refuse, followlinks=True):
-        folder = confine(Path(name), root)
-        if folder.resolve() in visited:
-            subfolders.clear()
-            continue
-        visited.add(folder.resolve())
-        subfolders[:] = sorted(sub for sub in subfolders if not sub.startswith(".") and sub not in _CLUTTER)
-        files = [folder / file for file in sorted(names) if not file.startswith(".")]
-        yield [
-            confine(file, root)
-            for file in files
-            if file.suffix.lower() in (*SUFFIXES, *_UNREAD)
-            and not (_may_be_envi_data(file) and envi.header_beside(file))
-        ]
+def _guesses_about(scene: Scene) -> tuple[str, ...]:
+    has_four_unnamed_bands = scene.header.bands == len(RGB_NIR) and not scene.bands.channels
+    if has_four_unnamed_bands:
+        return (*scene.header.notes, _FOUR_BANDS)
+    return scene.header.notes
 
 
 def _warn_of(files: Sequence[Path], text: str) -> None:
-    warning = FilesWarning(f"{files[0]}{f' and {len(files) - 1} more' if files[1:] else ''}: {text}")
+    subject = str(files[0])
+    if len(files) > 1:
+        subject += f" and {len(files) - 1} more"
+    warning = FilesWarning(f"{subject}: {text}")
     warning.each = [f"{file}: {text}" for file in files]
     warnings.warn(warning, stacklevel=2)

@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,98 +16,159 @@ from cfa.patterns.bands import in_nanometres
 from cfa.patterns.tiles import RGB, RGB_NIR
 from cfa.scenes.scene import Scene
 
-PAIRED = re.compile(r"(.*)[_-](rgb|nir)", re.IGNORECASE)
-_NUMBERED = re.compile(r"(.*?)(\d+(?:[.,]\d+(?=[\s_]*[nuµ]m))?)([\s_]*[nuµ]m)?", re.IGNORECASE)
+# A file's stem such as "field_rgb" or "field_nir".
+HALF_OF_PAIR = re.compile(r"(?P<stem>.*)[_-](?P<role>rgb|nir)", re.IGNORECASE)
+# A file's stem such as "toy_07" or "toy_450nm". Only a number with a unit may have decimals.
+_NUMBERED = re.compile(
+    r"(?P<prefix>.*?)(?P<number>\d+(?:[.,]\d+(?=[\s_]*[nuµ]m))?)(?P<unit>[\s_]*[nuµ]m)?", re.IGNORECASE
+)
+_FEWEST_BANDS = 3
 
 Headers = dict[Path, Header]
 
 
+class _NumberedFile(NamedTuple):
+    """A file whose name ends in a number. With a unit, that number is a wavelength."""
+
+    path: Path
+    prefix: str
+    number: float
+    has_unit: bool
+
+
 def scenes_among(headers: Headers, base: Path) -> list[Scene]:
-    return _band_scene(headers, base) or _captures(headers, base) or _plain_scenes(headers, base)
+    """Group the files of one folder into scenes, which are named by their paths from ``base``."""
+    if scene := _one_series_of_bands(headers, base):
+        return [scene]
+    return _several_series_of_bands(headers, base) or _single_files_and_pairs(headers, base)
 
 
-def _captures(headers: Headers, base: Path) -> list[Scene]:
-    """Return a scene for each of several series of grey files, as a drone's camera saves them."""
-    series: dict[str, Headers] = defaultdict(dict)
-    for file, header in headers.items():
-        match = _NUMBERED.fullmatch(file.stem)
-        series[match[1] if match and header.bands == 1 else ""][file] = header
-    if "" in series or len(series) < 2 or len({len(each) for each in series.values()}) > 1:
+def _one_series_of_bands(headers: Headers, base: Path) -> Scene | None:
+    """Return the scene, if the files are a numbered series of grey bands, perhaps with a colour preview."""
+    bands = _band_files(headers)
+    if not bands:
+        return None
+    files = [band.path for band in bands]
+    folder = files[0].parent
+    has_units = all(band.has_unit for band in bands)
+    could_be_photographs = not has_units and (folder == base or len(files) <= len(RGB_NIR))
+    if could_be_photographs:
+        series = f"{files[0].name} to {files[-1].name}"
+        warn(f"{folder}: {len(files)} numbered grey files, {series}, are read as the bands of one scene.")
+    for unused_file in headers.keys() - set(files):
+        warn(f"{unused_file} is left out: the other files in its folder are the bands of one scene.")
+    name = folder.resolve().name if folder == base else folder.relative_to(base).as_posix()
+    wavelengths = in_nanometres([band.number for band in bands]) if has_units else ()
+    return _stacked(name, files, headers, len(files), wavelengths)
+
+
+def _band_files(headers: Headers) -> list[_NumberedFile]:
+    """Return the numbered grey files in order, if they share a prefix and at most one other file is there."""
+    numbered = [file for file in map(_parse_numbered, headers) if file]
+    if len(numbered) < _FEWEST_BANDS:
         return []
-    return [
-        replace(scene, name=(scene.files[0].parent / prefix.rstrip("_- ")).relative_to(base).as_posix())
-        for prefix, each in series.items()
-        for scene in _band_scene(each, base)
-    ]
-
-
-def _band_scene(headers: Headers, base: Path) -> list[Scene]:
-    """Return one scene if the folder is a numbered series of grey files, perhaps with a colour preview."""
-    numbered = {file: match for file in headers if (match := _NUMBERED.fullmatch(file.stem))}
-    numbers = {file: float(match[2].replace(",", ".")) for file, match in numbered.items()}
-    bands: list[Path] = []
     # Beside files that are named by wavelength, any others can only be previews and masks.
-    others = 0 if sum(bool(match[3]) for match in numbered.values()) >= 3 else len(headers) - len(numbered)
-    for file in sorted(numbered, key=numbers.__getitem__):
-        if others > 1 or len(numbered) < 3:
+    are_named_by_wavelength = sum(file.has_unit for file in numbered) >= _FEWEST_BANDS
+    stray_count = 0 if are_named_by_wavelength else len(headers) - len(numbered)
+
+    bands = []
+    for file in sorted(numbered, key=lambda file: file.number):
+        if stray_count > 1:  # Stop early, since telling a grey file may mean decoding it.
             return []
-        if _is_grey(file, headers[file]):
+        if _is_grey(file.path, headers[file.path]):
             bands.append(file)
         else:
-            others += 1
-    if len(bands) < 3 or others > 1 or len({numbered[file][1] for file in bands}) > 1:
+            stray_count += 1
+    prefixes = {band.prefix for band in bands}
+    if len(bands) < _FEWEST_BANDS or stray_count > 1 or len(prefixes) > 1:
         return []
-    folder, has_units = bands[0].parent, all(numbered[file][3] for file in bands)
-    if not has_units and (folder == base or len(bands) <= len(RGB_NIR)):  # They could be photographs.
-        series = f"{bands[0].name} to {bands[-1].name}"
-        warn(f"{folder}: {len(bands)} numbered grey files, {series}, are read as the bands of one scene.")
-    for other in headers.keys() - set(bands):
-        warn(f"{other} is left out: the other files in its folder are the bands of one scene.")
-    name = folder.resolve().name if folder == base else folder.relative_to(base).as_posix()
-    wavelengths = in_nanometres([numbers[file] for file in bands]) if has_units else ()
-    return [_stacked(name, bands, headers, len(bands), wavelengths)]
+    return bands
+
+
+def _parse_numbered(path: Path) -> _NumberedFile | None:
+    match = _NUMBERED.fullmatch(path.stem)
+    if not match:
+        return None
+    return _NumberedFile(path, match["prefix"], float(match["number"].replace(",", ".")), bool(match["unit"]))
 
 
 def _is_grey(file: Path, header: Header) -> bool:
-    """A band may be saved as three equal channels, which only its pixels tell."""
+    """Whether a file has one band, or three equal channels, which only its pixels tell."""
     if header.bands != len(RGB) or header.is_camera_raw:
         return header.bands == 1
     if starts_in_colour(file):
         return False
-    stored = read_stored(file)[0]
-    return np.array_equal(stored[:, :, 0], stored[:, :, 1]) and np.array_equal(
-        stored[:, :, 1], stored[:, :, 2]
-    )
+    stored, _ = read_stored(file)
+    red, green, blue = (stored[:, :, channel] for channel in range(3))
+    return np.array_equal(red, green) and np.array_equal(green, blue)
 
 
-def _plain_scenes(headers: Headers, base: Path) -> list[Scene]:
-    halves = {file: match for file in headers if (match := PAIRED.fullmatch(file.stem))}
-    if not any(match[2].lower() == "nir" for match in halves.values()):
-        halves = {}
+def _several_series_of_bands(headers: Headers, base: Path) -> list[Scene]:
+    """Return a scene for each prefix, if the files are equal series of grey bands, as a drone's are."""
+    series_by_prefix: dict[str, Headers] = defaultdict(dict)
+    for file, header in headers.items():
+        numbered = _parse_numbered(file)
+        if not numbered or not numbered.prefix or header.bands != 1:
+            return []
+        series_by_prefix[numbered.prefix][file] = header
+    lengths = {len(series) for series in series_by_prefix.values()}
+    if len(series_by_prefix) < 2 or len(lengths) > 1:
+        return []
+
+    scenes = []
+    for prefix, series in series_by_prefix.items():
+        if scene := _one_series_of_bands(series, base):
+            path = scene.files[0].parent / prefix.rstrip("_- ")
+            scenes.append(replace(scene, name=path.relative_to(base).as_posix()))
+    return scenes
+
+
+def _single_files_and_pairs(headers: Headers, base: Path) -> list[Scene]:
+    """Return a scene for each RGB and NIR pair, and for each other file."""
+    halves = _halves_of_pairs(headers)
+    paired_files = set(halves.values())
     scenes = [
         Scene(file.relative_to(base).as_posix(), (file,), header)
         for file, header in headers.items()
-        if file not in halves
+        if file not in paired_files
     ]
-    by_role: dict[tuple[str, str], Path] = {}
-    for file, match in halves.items():
-        if (twin := by_role.setdefault((match[1], match[2].lower()), file)) != file:
-            raise InputError(f"{file}: {twin.name} has the same name, so the pair is ambiguous. Remove one.")
-    for (stem, role), file in by_role.items():
-        other = "nir" if role == "rgb" else "rgb"
-        if (stem, other) not in by_role:
-            raise InputError(f"{file}: its partner {stem}_{other}{file.suffix} is missing.")
+    for (stem, role), file in halves.items():
+        partner_role = "nir" if role == "rgb" else "rgb"
+        if (stem, partner_role) not in halves:
+            raise InputError(f"{file}: its partner {stem}_{partner_role}{file.suffix} is missing.")
         if role == "rgb":
             if headers[file].bands != len(RGB):
                 raise InputError(f"{file}: it must have 3 bands, and has {headers[file].bands}.")
             name = (file.parent / stem).relative_to(base).as_posix()
-            scenes.append(_stacked(name, [file, by_role[stem, other]], headers, len(RGB_NIR)))
+            scenes.append(_stacked(name, [file, halves[stem, "nir"]], headers, len(RGB_NIR)))
     return scenes
+
+
+def _halves_of_pairs(headers: Headers) -> dict[tuple[str, str], Path]:
+    """Return the files of pairs by their stem and role, "rgb" or "nir". With no NIR file there are none."""
+    named_as_halves = []
+    for file in headers:
+        if match := HALF_OF_PAIR.fullmatch(file.stem):
+            named_as_halves.append((match["stem"], match["role"].lower(), file))
+    if not any(role == "nir" for _, role, _ in named_as_halves):
+        return {}
+
+    halves: dict[tuple[str, str], Path] = {}
+    for stem, role, file in named_as_halves:
+        if (stem, role) in halves:
+            namesake = halves[stem, role]
+            raise InputError(
+                f"{file}: {namesake.name} has the same name, so the pair is ambiguous. Remove one."
+            )
+        halves[stem, role] = file
+    return halves
 
 
 def _stacked(
     name: str, files: list[Path], headers: Headers, bands: int, wavelengths: tuple[float, ...] = ()
 ) -> Scene:
+    """Return one scene of ``bands`` bands from files of one size: a file for each band, or a pair."""
+    is_pair = bands > len(files)
     first = headers[files[0]]
     for file in files:
         if (headers[file].rows, headers[file].columns) != (first.rows, first.columns):
@@ -121,8 +183,8 @@ def _stacked(
         bands=bands,
         lossy=any(headers[file].lossy for file in files),
         sixteen_bit=any(headers[file].sixteen_bit for file in files),
-        linear=first.linear and bands > len(files),
+        linear=first.linear and is_pair,
         wavelengths=wavelengths,
-        labels=() if bands == len(files) else RGB_NIR,
+        labels=RGB_NIR if is_pair else (),
     )
     return Scene(name, tuple(files), header)

@@ -8,8 +8,14 @@ from cfa.scenes.scene import Part
 class SceneId(NamedTuple):
     """Two digests of a scene, since each can change while the scene stays the same.
 
-    ``pixels`` survives a change of file format. ``files`` survives another white level, other bands, and
-    a split into a left and a right ``part``.
+    Attributes
+    ----------
+    pixels
+        The digest of its decoded pixels, which survives a change of file format.
+    files
+        The digest of its files' bytes, which survives another white level, other bands, and a split.
+    part
+        Whether it is the whole image, or the left or the right part of a split one.
     """
 
     pixels: str
@@ -17,8 +23,10 @@ class SceneId(NamedTuple):
     part: Part
 
     def is_same(self, other: "SceneId") -> bool:
+        """Whether the two have the same pixels, or are the same part of the same files."""
         return self.pixels == other.pixels or (self.files, self.part) == (other.files, other.part)
 
     def overlaps(self, other: "SceneId") -> bool:
-        """Whether the two have pixels in common."""
-        return self.is_same(other) or (self.files == other.files and "whole" in (self.part, other.part))
+        """Whether the two have pixels in common: they are the same, or one is a part of the other."""
+        one_contains_the_other = self.files == other.files and "whole" in (self.part, other.part)
+        return self.is_same(other) or one_contains_the_other

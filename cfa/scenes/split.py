@@ -1,4 +1,4 @@
-"""Which scenes design, and which score."""
+"""Splitting scenes into those that train a design and those that test it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -32,45 +32,54 @@ class Split:
         return self.folds or (self,)
 
     def in_order(self, by_round: Sequence[Sequence[Item]]) -> list[Item]:
-        """Join each round's items, one for each of its test scenes, in the order of this split's."""
-        found = {
-            scene: item
-            for split, items in zip(self.rounds, by_round, strict=True)
-            for scene, item in zip(split.test, items, strict=True)
-        }
-        return [found[scene] for scene in self.test]
+        """Merge the rounds' results into one list, in the order of ``test``.
+
+        ``by_round[i][j]`` is the result for test scene j of ``rounds[i]``.
+        """
+        item_by_scene: dict[Scene, Item] = {}
+        for split, items in zip(self.rounds, by_round, strict=True):
+            item_by_scene.update(zip(split.test, items, strict=True))
+        return [item_by_scene[scene] for scene in self.test]
 
     def mean(self, by_round: Sequence[float]) -> float:
-        """Join each round's mean over its test scenes."""
+        """Return the mean over all test scenes, given each round's mean over its own."""
         return float(np.average(by_round, weights=[len(split.test) for split in self.rounds]))
 
 
 def hold_out(scenes: tuple[Scene, ...], channels: Channels, seed: int) -> Split:
-    """Keep a seeded third of the scenes for testing, or a third of the area if there is only one."""
+    """Keep a random third of the scenes for testing, or a third of the area if there is only one scene."""
     if len(scenes) == 1:
-        (only,) = scenes
-        left = replace(only, name=f"{only.name} (left two thirds)", part="left")
-        right = replace(only, name=f"{only.name} (right third)", part="right")
+        (scene,) = scenes
+        left = replace(scene, name=f"{scene.name} (left two thirds)", part="left")
+        right = replace(scene, name=f"{scene.name} (right third)", part="right")
         return Split((left,), (right,), channels, "the right third of the only scene is held out")
-    held = set(np.random.default_rng(seed).permutation(len(scenes))[: round(len(scenes) / 3)].tolist())
-    return _without(scenes, held, channels, f"{len(held)} of {len(scenes)} scenes held out with seed {seed}")
+    shuffled = np.random.default_rng(seed).permutation(len(scenes))
+    test_count = round(len(scenes) / 3)
+    how = f"{test_count} of {len(scenes)} scenes held out with seed {seed}"
+    return _split_off(scenes, set(shuffled[:test_count].tolist()), channels, how)
 
 
 def cross_validate(
     scenes: tuple[Scene, ...], channels: Channels, count: int, seed: int, unseen_by: str = "a fit"
 ) -> Split:
-    """Deal the scenes into ``count`` seeded folds, as equal as can be. Each makes ``unseen_by`` anew."""
+    """Deal the scenes at random into ``count`` folds, as equal as can be.
+
+    ``unseen_by`` is only for the split's description. It names what each fold makes anew, such as "a fit".
+    """
     if count > len(scenes):
         raise InputError(f"{count} folds need at least {count} scenes, and there are {len(scenes)}.")
-    dealt = np.array_split(np.random.default_rng(seed).permutation(len(scenes)), count)
+    shuffled = np.random.default_rng(seed).permutation(len(scenes))
+    test_sets = [set(indices.tolist()) for indices in np.array_split(shuffled, count)]
+    test_sets.sort(key=min)
     folds = tuple(
-        _without(scenes, held, channels, f"fold {number} of {count}")
-        for number, held in enumerate(sorted((set(part.tolist()) for part in dealt), key=min), 1)
+        _split_off(scenes, test_indices, channels, f"fold {number} of {count}")
+        for number, test_indices in enumerate(test_sets, 1)
     )
     how = f"{count} folds with seed {seed}: each scene is scored by {unseen_by} that never saw it"
     return Split(scenes, scenes, channels, how, folds)
 
 
-def _without(scenes: tuple[Scene, ...], held: set[int], channels: Channels, how: str) -> Split:
-    train = tuple(scene for index, scene in enumerate(scenes) if index not in held)
-    return Split(train, tuple(scenes[index] for index in sorted(held)), channels, how)
+def _split_off(scenes: tuple[Scene, ...], test_indices: set[int], channels: Channels, how: str) -> Split:
+    train = tuple(scene for index, scene in enumerate(scenes) if index not in test_indices)
+    test = tuple(scenes[index] for index in sorted(test_indices))
+    return Split(train, test, channels, how)

@@ -12,7 +12,9 @@ from scipy import fft
 
 from cfa.patterns.tiles import Array, Pixels
 
+# The pixels over which an image fades out at each edge.
 TAPER = 32
+# An image is transformed in strips of about this many values, to bound the memory.
 _STRIP_SAMPLES = 2**23
 
 
@@ -20,7 +22,14 @@ _STRIP_SAMPLES = 2**23
 class Statistics:
     """Channel cross-correlation by pixel lag, and the channels' means.
 
-    ``correlation[radius + dy, radius + dx, a, b]`` is E[x_a(p + d) · x_b(p)].
+    Attributes
+    ----------
+    correlation
+        Lags down × lags across × channels × channels. With x_a(p) the value of channel a at pixel p,
+        ``correlation[radius + dy, radius + dx, a, b]`` is E[x_a(p + d) · x_b(p)] for the lag d = (dy, dx).
+        The mean is not subtracted.
+    mean
+        Channels: E[x_a(p)].
     """
 
     correlation: Array
@@ -30,33 +39,38 @@ class Statistics:
     def of_image(cls, image: Pixels, radius: int, threads: int = 1) -> Self:
         """Measure an image, rows × columns × channels, for lags up to ``radius``.
 
-        The mean is taken out, the edges are tapered and the mean is put back. Plain zero padding would
-        invent a sharp edge around the image, and overstate Bayer's error by a quarter.
+        With m the channels' means, and w a window that tapers the edges, the estimate is
+
+            y_a(p) = w(p) · (x_a(p) − m_a)
+            r_ab(d) = Σ_p y_a(p + d) · y_b(p) / Σ_p w(p)²  +  m_a · m_b
+
+        Plain zero padding would invent a sharp edge around the image, and overstate Bayer's error by
+        a quarter. The sum is taken in strips of rows, ``threads`` at a time.
         """
         rows, columns, channels = image.shape
-        down, across = _taper(rows), _taper(columns)
+        row_weights = _taper(rows)
+        column_weights = _taper(columns)
         mean = image.sum(axis=0, dtype=np.float64).sum(axis=0) / (rows * columns)
 
-        # Single precision would move a smooth scene's error in its third digit.
-        def tapered(top: int, height: int) -> Array:
-            planes = np.moveaxis(image[top : top + height], 2, 0).astype(np.float64, order="C")
-            planes -= mean[:, None, None]
-            planes *= np.outer(down[top : top + height], across)
-            return planes
-
         # Strips overlap by the radius, so every pair of pixels is in one. A pair in an overlap is in two.
-        step = max(_STRIP_SAMPLES // (columns * channels), 8 * radius, 1)
-        tops = range(0, max(rows - radius, 1), step)
+        strip_step = max(_STRIP_SAMPLES // (columns * channels), 8 * radius, 1)
+        strip_tops = range(0, max(rows - radius, 1), strip_step)
 
-        def new_products(top: int) -> Array:
-            strip = tapered(top, step + radius)
+        def products_in_strip(top: int) -> Array:
+            strip_rows = slice(top, top + strip_step + radius)
+            # Single precision would move a smooth scene's error in its third digit.
+            strip = np.moveaxis(image[strip_rows], 2, 0).astype(np.float64, order="C")
+            strip -= mean[:, None, None]
+            strip *= np.outer(row_weights[strip_rows], column_weights)
             products = _lagged_products(strip, radius)
-            products -= _lagged_products(strip[:, :radius], radius) if top and radius else 0
+            if top > 0 and radius > 0:  # The strip above has counted the pairs in the overlap.
+                products -= _lagged_products(strip[:, :radius], radius)
             return products
 
         with ThreadPoolExecutor(threads) as pool:
-            products = reduce(operator.iadd, pool.map(new_products, tops))  # In place: a cube's are large.
-        products /= np.sum(down**2) * np.sum(across**2)
+            # Summed in place, since a cube's products are large.
+            products = reduce(operator.iadd, pool.map(products_in_strip, strip_tops))
+        products /= np.sum(row_weights**2) * np.sum(column_weights**2)
         products += np.outer(mean, mean)
         return cls(products, mean)
 
@@ -70,22 +84,25 @@ class Statistics:
 
     @property
     def radius(self) -> int:
+        """The longest lag, in pixels."""
         return len(self.correlation) // 2
 
     def within(self, radius: int) -> Self:
+        """Return a copy with only the lags up to ``radius``."""
         keep = slice(self.radius - radius, self.radius + radius + 1)
         return type(self)(self.correlation[keep, keep].copy(), self.mean)
 
     def select(self, channels: Sequence[int]) -> Self:
+        """Return the statistics of the channels with these indices, in the order given."""
         return type(self)(self.correlation[:, :, channels][:, :, :, channels], self.mean[list(channels)])
 
     def mixed(self, matrix: Array) -> Self:
-        """Return the statistics of ``matrix`` times each pixel."""
+        """Return the statistics after each pixel is multiplied by ``matrix``, new channels × old channels."""
         return type(self)(matrix @ self.correlation @ matrix.T, matrix @ self.mean)
 
 
 class StatisticsSum:
-    """A running sum of scenes' statistics."""
+    """A running sum of scenes' statistics, for averaging them without holding them all."""
 
     def __init__(self) -> None:
         self._correlation: Array | float = 0.0
@@ -99,25 +116,34 @@ class StatisticsSum:
 
     @property
     def mean(self) -> Statistics:
+        """The average of the statistics that were added, each with equal weight."""
         return Statistics(np.divide(self._correlation, self._count), np.divide(self._mean, self._count))
 
 
 def _lagged_products(strip: Array, radius: int) -> Array:
-    """Return the sum of x_a(p + d) · x_b(p) within a strip, which is channels × rows × columns."""
+    """Return Σ_p x_a(p + d) · x_b(p), as lags down × lags across × channels × channels.
+
+    ``strip`` is channels × rows × columns. The sum is the inverse Fourier transform of X_a · conj(X_b).
+    The strip is padded with zeros by the radius, so that no lag wraps around.
+    """
+    channels = len(strip)
     lags = np.arange(-radius, radius + 1)
-    size = [fft.next_fast_len(max(side, radius + 1) + radius, real=True) for side in strip.shape[1:]]
-    spectra = [fft.rfft2(plane, size) for plane in strip]
-    products = np.empty((len(lags), len(lags), len(spectra), len(spectra)))
-    for b, spectrum in enumerate(spectra):
-        conjugate = spectrum.conj()
-        for a in range(b, len(spectra)):
-            lines = fft.ifft(spectra[a] * conjugate, axis=0, overwrite_x=True)[lags]
-            products[:, :, a, b] = fft.irfft(lines, size[1], axis=1)[:, lags]
-            products[:, :, b, a] = products[::-1, ::-1, a, b]
+    fft_shape = [fft.next_fast_len(max(side, radius + 1) + radius, real=True) for side in strip.shape[1:]]
+    spectra = [fft.rfft2(plane, fft_shape) for plane in strip]
+    products = np.empty((len(lags), len(lags), channels, channels))
+    for b in range(channels):
+        conjugate = spectra[b].conj()
+        for a in range(b, channels):
+            # One axis at a time, so that only the rows of the wanted lags need the second transform.
+            wanted_rows = fft.ifft(spectra[a] * conjugate, axis=0, overwrite_x=True)[lags]
+            products[:, :, a, b] = fft.irfft(wanted_rows, fft_shape[1], axis=1)[:, lags]
+            products[:, :, b, a] = products[::-1, ::-1, a, b]  # r_ba(d) = r_ab(−d)
     return products
 
 
 def _taper(length: int) -> Array:
     """Return a Tukey window whose slopes are ``TAPER`` pixels long, or a quarter of a short side."""
-    inward = np.minimum(np.arange(length), np.arange(length)[::-1]) + 0.5
-    return np.sin(np.pi / 2 * np.minimum(inward / min(TAPER, length / 4), 1)) ** 2
+    positions = np.arange(length)
+    distance_from_edge = np.minimum(positions, positions[::-1]) + 0.5
+    slope_length = min(TAPER, length / 4)
+    return np.sin(np.pi / 2 * np.minimum(distance_from_edge / slope_length, 1)) ** 2
