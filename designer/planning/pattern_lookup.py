@@ -1,4 +1,4 @@
-"""Finding the pattern that a user means, and writing one briefly."""
+"""Finding the pattern that a user means, fitting it to the scenes' channels, and writing it briefly."""
 
 import re
 from collections.abc import Sequence
@@ -26,24 +26,37 @@ PatternLike = Pattern | str | Path | NDArray[Any] | Sequence[Any]
 
 
 def is_run_id(text: str) -> bool:
+    """Return whether a text has the form of an MLflow run's id: 32 hexadecimal digits."""
     return re.fullmatch(r"[0-9a-f]{32}", text) is not None
 
 
 def find_pattern(wanted: PatternLike, tracking_uri: str | None = None) -> Pattern:
-    """Return a pattern from an array, a name, a letter grid, a pattern file, an export or a run id."""
+    """Return the pattern that a user gave in any of its forms.
+
+    Parameters
+    ----------
+    wanted
+        A pattern, or an array of rows × columns × channels. A text is tried as a catalogue name, a pattern
+        file, an export's folder, a run's id, and a grid of letters such as ``RG/GB``, in that order.
+    tracking_uri
+        The MLflow store in which a run's id is looked up. None is the default store.
+    """
     if isinstance(wanted, Pattern):
         return wanted
     if isinstance(wanted, np.ndarray | list | tuple):
-        return _pattern_of(wanted)
+        return _pattern_from_array(wanted)
     if not isinstance(wanted, str | Path):
         raise InputError(
             f"a pattern is a Pattern, an array, a name or a path, not a {type(wanted).__name__}."
         )
-    text, path = str(wanted), Path(wanted)
+    text = str(wanted)
+    path = Path(wanted)
     if isinstance(wanted, str) and text.lower() in (*CATALOGUE, NIKON):
         return named_pattern(text)
-    if path.is_file() or (path / "pattern.json").is_file():
-        return read_pattern(path if path.is_file() else path / "pattern.json")
+    if path.is_file():
+        return read_pattern(path)
+    if (path / "pattern.json").is_file():
+        return read_pattern(path / "pattern.json")
     if is_run_id(text):
         store = Store(Location.of(tracking_uri))
         return store.pattern(store.find_run(text).run_id)
@@ -52,18 +65,20 @@ def find_pattern(wanted: PatternLike, tracking_uri: str | None = None) -> Patter
     return named_pattern(text)
 
 
-def _pattern_of(values: Any) -> Pattern:
+def _pattern_from_array(values: Any) -> Pattern:
     try:
         tile = np.array(values, float)
     except (ValueError, TypeError):
         raise InputError(
             "a pattern's array must hold numbers. Give several patterns as several arguments."
         ) from None
-    return Pattern(tile, default_channels(tile.shape[2] if tile.ndim == 3 else len(RGB)))
+    # Pattern itself refuses an array that does not have three axes.
+    channel_count = tile.shape[2] if tile.ndim == 3 else len(RGB)
+    return Pattern(tile, default_channels(channel_count))
 
 
 def named_pattern(text: str) -> Pattern:
-    """Return a pattern from a catalogue name or a letter grid."""
+    """Return a pattern from a catalogue name or a grid of letters, without looking for a file."""
     if text.lower() in CATALOGUE:
         return CATALOGUE[text.lower()]
     if text.lower() == NIKON:
@@ -77,50 +92,76 @@ def named_pattern(text: str) -> Pattern:
 
 
 def _two_by_two(name: str) -> Pattern:
-    """Read four letters as sensor makers mean them."""
+    """Read four letters as sensor makers mean them: a 2×2 tile, where the C of RCCB is clear, not cyan."""
     if name == "RGGB":
         return CATALOGUE["bayer"]
-    letters = name.replace("C", "W") if name.startswith("RCC") else name
+    c_is_clear = name.startswith("RCC")
+    letters = name.replace("C", "W") if c_is_clear else name
     grid = f"{letters[:2]}/{letters[2:]}"
-    said = f"{name} is read as the 2×2 tile {grid}{', with C as clear' * (letters != name)}."
+
+    interpretation = f"{name} is read as the 2×2 tile {grid}"
+    if c_is_clear:
+        interpretation += ", with C as clear"
     if name == "RGBG":
-        warn(f"{said} It is also LibRaw's list of colours, which is no layout: Bayer is RGGB.")
+        warn(f"{interpretation}. It is also LibRaw's list of colours, which is no layout: Bayer is RGGB.")
     else:
-        warn(f"{said} For one row, write {name}/.")
+        warn(f"{interpretation}. For one row, write {name}/.")
     return Pattern.from_letters(grid, name)
 
 
 def fitted_to(pattern: Pattern, available: Channels) -> Pattern:
-    """Return the pattern at its smallest period, with its channels in the scenes' order."""
+    """Return the pattern at its smallest period, with its channels in the order of the scenes' channels.
+
+    The pattern may use fewer channels than are ``available``. One that the scenes lack is an error.
+    """
     if len(available) > len(RGB_NIR) and pattern.channels == default_channels(len(available)):
         pattern = replace(pattern, channels=available)  # An array's bands have no names.
-    if missing := [channel for channel in pattern.channels if channel not in available]:
-        shown = format_channels(available)
-        hint = " Add --illuminant." if available == RGB and wavelengths_of(pattern.channels) else ""
-        raise InputError(f'"{pattern.name}" has the channel {missing[0]}, and the scenes have {shown}.{hint}')
-    return pattern.select(tuple(c for c in available if c in pattern.channels)).smallest_period()
+
+    missing = [channel for channel in pattern.channels if channel not in available]
+    if missing:
+        message = (
+            f'"{pattern.name}" has the channel {missing[0]}, '
+            f"and the scenes have {format_channels(available)}."
+        )
+        if available == RGB and wavelengths_of(pattern.channels):
+            message += " Add --illuminant."
+        raise InputError(message)
+    in_scenes_order = tuple(channel for channel in available if channel in pattern.channels)
+    return pattern.select(in_scenes_order).smallest_period()
 
 
 def warn_if_blind(pattern: Pattern) -> None:
+    """Warn if an RGB+NIR pattern cannot tell grey from NIR."""
     if message := grey_nir_warning(pattern):
         warn(message)
 
 
 def brief(pattern: Pattern) -> str:
-    """Return a small tile's letters if it has them, else its size."""
-    letter_of = {values: letter for letter, values in LETTERS.items() if any(values)}
-    rows = ["".join(letter_of.get(tuple(dye), "?") for dye in row) for row in pattern.tile.tolist()]
-    grid = "/".join(rows) + "/" * (pattern.shape == (1, 4))
-    return (
-        grid
-        if pattern.channels == RGB and "?" not in grid and len(grid) < 20
-        else format_shape(pattern.shape)
-    )
+    """Describe a pattern in a word: its letters if it is small and has them, and otherwise its size.
+
+    >>> brief(Pattern.from_letters("RG/GB"))
+    'RG/GB'
+    """
+    letter_by_filter = {values: letter for letter, values in LETTERS.items() if any(values)}
+    rows = []
+    for row in pattern.tile.tolist():
+        rows.append("".join(letter_by_filter.get(tuple(pixel), "?") for pixel in row))
+    grid = "/".join(rows)
+    if pattern.shape == (1, 4):
+        grid += "/"  # Four bare letters would be read as a 2×2 tile.
+    if pattern.channels == RGB and "?" not in grid and len(grid) < 20:
+        return grid
+    return format_shape(pattern.shape)
 
 
 def named_filters(pattern: Pattern) -> str:
-    """Return the layout in numbers and what each stands for, or nothing if the filters have no names."""
+    """Describe a layout by its filters' names, as in ``1 2 / 2 1 with 1 = amber; 2 = teal``.
+
+    The result is empty if the pattern has no recipes to name its filters.
+    """
     if not pattern.recipes:
         return ""
-    layout = " / ".join(" ".join(map(str, row)) for row in (pattern.distinct()[1] + 1).tolist())
-    return f"{layout} with " + "; ".join(f"{n} = {each.name}" for n, each in enumerate(pattern.recipes, 1))
+    filter_numbers = pattern.distinct()[1] + 1
+    rows = [" ".join(map(str, row)) for row in filter_numbers.tolist()]
+    legend = [f"{number} = {recipe.name}" for number, recipe in enumerate(pattern.recipes, 1)]
+    return f"{' / '.join(rows)} with {'; '.join(legend)}"

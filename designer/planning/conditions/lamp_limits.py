@@ -13,74 +13,108 @@ from cfa.formats.tables.curve_source import CurveSource
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Array
 from cfa.scores.colour import snr10
-from cfa.scores.figures import FIGURES, REQUIRED, as_ending
+from cfa.scores.figures import FIGURES, as_ending
 from designer.planning import plugins
 from designer.planning.curves.lighting import light_of
 from designer.planning.curves.signal_file import read_signals
-from designer.planning.specs.requirement_settings import BAYER, in_force
+from designer.planning.specs.requirement_settings import BAYER, built_in_requirements, in_force
 from designer.planning.specs.spec import Spec
 from objectives.limits import Requirements
 
-# A lamp with less of its photons in the visible, such as a NIR LED, shows no colours.
-_LEAST_VISIBLE = 0.01
+# A lamp with a smaller share of its photons in the visible, such as a NIR LED, shows no colours.
+_LEAST_VISIBLE_SHARE = 0.01
 
 
-def asks_for_lamps(spec: Spec) -> str | None:
-    """Name the first of a spec's settings that asks for figures under lamps, if any does."""
+def setting_that_needs_lamps(spec: Spec) -> str | None:
+    """Name, for a message, the first setting that asks for figures under lamps. None if no setting does."""
     if in_force(spec.requirements, has_signals=False):
         return "a requirement"
     if spec.score.signals:
         return "signals"
-    return "lamps" if spec.score.lamps else None
+    if spec.score.lamps:
+        return "lamps"
+    return None
 
 
 def requirements_of(spec: Spec, sensor: Sensor, qe: Array | None, bayer: Pattern | None) -> Requirements:
-    """Return a spec's requirements as numbers, under its lamps or else under the sensor's own.
+    """Return a spec's requirements, with each limit as a number under each lamp.
 
-    ``qe`` is the silicon's, behind any cut filter. ``bayer`` is the real one, whose figures may be limits.
+    Parameters
+    ----------
+    spec
+        Gives the limits, the signals and the lamps.
+    sensor
+        The condition's sensor. Its own lamps are used if the spec has no ``score.lamps``.
+    qe
+        Bands: the silicon's quantum efficiency behind any cut filter, or None if it is flat.
+    bayer
+        The real Bayer camera, whose figures are the limits that say ``bayer``. None if there is none.
     """
-    asked = asks_for_lamps(spec)
+    setting = setting_that_needs_lamps(spec)
     if sensor.light is None:
-        raise InputError(f"{asked} has no meaning without an illuminant. Add --illuminant D65.")
+        raise InputError(f"{setting} has no meaning without an illuminant. Add --illuminant D65.")
     if bayer is None:
-        way_out = " Add --require none." if asked == "a requirement" else ""
+        way_out = " Add --require none." if setting == "a requirement" else ""
         raise InputError(
-            f"{asked} is for colour cameras, and this one's target is {sensor.target.name}.{way_out}"
+            f"{setting} is for colour cameras, and this one's target is {sensor.target.name}.{way_out}"
         )
-    stated = in_force(spec.requirements, has_signals=bool(spec.score.signals))
-    if "signals" in stated and not spec.score.signals:
+    stated_limits = _stated_limits(spec)
+
+    typed_lamps = spec.score.lamps
+    light = light_of(typed_lamps, sensor.light.bands, qe) if typed_lamps else sensor.light
+    light = _lamps_with_colour(light, are_typed=bool(typed_lamps))
+    figures = figures_under_lamps(replace(sensor, light=light), spec.score.signals, qe, list(stated_limits))
+
+    bayer_figures = figures.worst_cases(bayer.tile)
+    limits = {}
+    for name in figures.reported:
+        if stated_limits.get(name) == BAYER:
+            limits[name] = _rounded_up(bayer_figures[name])
+        elif name in stated_limits:
+            limits[name] = np.full(len(bayer_figures[name]), stated_limits[name])
+    return replace(figures, limits=limits)
+
+
+def _stated_limits(spec: Spec) -> dict[str, float | str]:
+    """Return the spec's limits under lamps, and refuse any that could not be measured or logged."""
+    limits = in_force(spec.requirements, has_signals=bool(spec.score.signals))
+    if "signals" in limits and not spec.score.signals:
         raise InputError(
             "the requirement signals needs its sources. Add --signals traffic-lights, or a file."
         )
-    for name in stated.keys() & FIGURES.keys():
-        raise InputError(f'the requirement "{name}" has the name of a metric. Its plug-in must rename it.')
-
-    lamps = spec.score.lamps
-    light = light_of(lamps, sensor.light.bands, qe) if lamps else sensor.light
-    light = _lamps_with_colour(light, are_typed=bool(lamps))
-    figures = figures_under_lamps(replace(sensor, light=light), spec.score.signals, qe, list(stated))
-    bayers = figures.worst_cases(bayer.tile)
-    limits = {}
-    for name in figures.reported:
-        if stated.get(name) == BAYER:
-            limits[name] = _rounded_up(bayers[name])
-        elif name in stated:
-            limits[name] = np.full(len(bayers[name]), stated[name])
-    return replace(figures, limits=limits)
+    clashes = [name for name in limits if name in FIGURES]
+    if clashes:
+        raise InputError(
+            f'the requirement "{clashes[0]}" has the name of a metric. Its plug-in must rename it.'
+        )
+    return limits
 
 
 def figures_under_lamps(
     sensor: Sensor, signals: CurveSource | None, qe: Array | None, more: Sequence[str]
 ) -> Requirements:
-    """Return the built-in figures and those named in ``more``, under a sensor's lights and with no limits."""
+    """Return the figures to measure under each of a sensor's lamps, with no limits on them.
+
+    Parameters
+    ----------
+    sensor
+        It must have a light.
+    signals
+        The file of signals to tell apart, or None.
+    qe
+        Bands: the silicon's quantum efficiency behind any cut filter, or None if it is flat.
+    more
+        The names of requirements to measure besides the built-in ones.
+    """
     assert sensor.light is not None
-    built_in = [name for name in REQUIRED if signals or name != "signals"]
-    reported = {name: plugins.load("requirement", name)() for name in [*built_in, *more]}
-    return Requirements(sensor, read_signals(signals, sensor.light, qe) if signals else None, reported)
+    names = [*built_in_requirements(has_signals=bool(signals)), *more]
+    reported = {name: plugins.load("requirement", name)() for name in names}
+    signal_spectra = read_signals(signals, sensor.light, qe) if signals else None
+    return Requirements(sensor, signal_spectra, reported)
 
 
-def max_snr10_of(limit: float | str, sensor: Sensor, bayer: Pattern | None) -> float:
-    """Return a limit on the mean SNR10 in electrons. ``bayer`` is the real one, whose figure it may be."""
+def max_snr10_in_electrons(limit: float | str, sensor: Sensor, bayer: Pattern | None) -> float:
+    """Return a limit on the mean SNR10 as a number. The limit ``bayer`` is the real Bayer's own SNR10."""
     if bayer is None:
         raise InputError("max_snr10 is a figure of colour cameras, and this one estimates other channels.")
     if not (sensor.electrons or sensor.light):
@@ -89,27 +123,38 @@ def max_snr10_of(limit: float | str, sensor: Sensor, bayer: Pattern | None) -> f
 
 
 def shows_colours(light: Light) -> NDArray[np.bool_]:
-    """Whether each of the lights does."""
-    return light.photons @ (1 - light.in_nir) >= _LEAST_VISIBLE
+    """Return, for each lamp, whether enough of its photons are visible to judge colours by."""
+    visible_shares = light.photons @ (1 - light.in_nir)
+    return visible_shares >= _LEAST_VISIBLE_SHARE
 
 
 def _lamps_with_colour(light: Light, are_typed: bool) -> Light:
-    """Keep each lamp once. Of the design's own, leave out those that show no colours."""
+    """Return the lamps that show colours, each once.
+
+    A lamp that shows none is an error if the user typed it as one to check, or if no lamp would be left.
+    Otherwise it is only part of the design's illuminant, and is left out.
+    """
+    # A lamp's name ends the names of its metrics, so lamps are told apart by that ending.
     index_by_ending: dict[str, int] = {}
     for index, (name, is_visible) in enumerate(zip(light.names, shows_colours(light), strict=True)):
-        if is_visible:
-            first = index_by_ending.setdefault(as_ending(name).casefold(), index)
-            if light.only(first).index_of(light.photons[index]) is None:
-                raise InputError(
-                    f"the lamps {light.names[first]} and {name} would share their metrics' names. Rename one."
-                )
-        elif are_typed or (index == len(light.names) - 1 and not index_by_ending):
-            raise InputError(f"no colour can be judged under {name}. Give visible light as --lamps.")
-        else:
+        if not is_visible:
+            would_leave_none = index == len(light.names) - 1 and not index_by_ending
+            if are_typed or would_leave_none:
+                raise InputError(f"no colour can be judged under {name}. Give visible light as --lamps.")
             inform(f"{name} shows no colours, so no requirement is checked under it.")
+            continue
+        first = index_by_ending.setdefault(as_ending(name).casefold(), index)
+        has_same_spectrum = light.only(first).index_of(light.photons[index]) is not None
+        if not has_same_spectrum:
+            raise InputError(
+                f"the lamps {light.names[first]} and {name} would share their metrics' names. Rename one."
+            )
     return light.select(list(index_by_ending.values()))
 
 
 def _rounded_up(figures: Array) -> Array:
-    """Six digits are enough to store, and the rival's dyes must meet their own limit in any layout."""
+    """Raise Bayer's figures by a hair, and keep six digits, which are enough to store.
+
+    The hair lets Bayer's own dyes meet the limit in any layout.
+    """
     return np.array([float(f"{figure * (1 + 1e-5):.6g}") for figure in figures])

@@ -1,4 +1,7 @@
-"""Reading a score's protocol back. A stored sweep is judged and reported from its protocol alone."""
+"""Reading a score's protocol: the JSON, stored with each score, that says how it was measured.
+
+A stored sweep is judged and reported from its protocol alone. ``scenes.dataset.protocol_of`` writes it.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
@@ -7,7 +10,9 @@ from typing import Any, Self
 from cfa.camera.light import LIFTED
 from cfa.camera.target import SRGB
 
-HELD_OUT, OUT_OF_FOLD = "held out", "out of fold"
+# The values of "test" where the test scenes were split from the training scenes, and have no path.
+HELD_OUT = "held out"
+OUT_OF_FOLD = "out of fold"
 
 
 @dataclass(frozen=True)
@@ -17,6 +22,7 @@ class ScoreProtocol:
     Each default is what a protocol without that key means.
     """
 
+    # How the error was measured.
     demosaicker: str = "lmmse"
     channels: tuple[str, ...] = ()
     outputs: Sequence[str] | None = None
@@ -27,6 +33,7 @@ class ScoreProtocol:
     weights: Sequence[Sequence[float]] | None = None
     tolerance: float = 0.0
 
+    # The sensor.
     exposure: str | None = None
     cell: int | None = None
     pitch: float | None = None
@@ -35,10 +42,12 @@ class ScoreProtocol:
     dyes: str | None = None
     real_bayer: str | None = None
 
+    # The requirements. Each has a limit under each lamp, or one limit for all lamps.
     lamps: Sequence[str] = ()
     requirements: Mapping[str, Sequence[float]] = field(default_factory=dict)
     signal_classes: Sequence[str] = ()
 
+    # The scenes and their split.
     scenes: str = ""
     scenes_hash: str = ""
     spectra: str | None = None
@@ -49,7 +58,9 @@ class ScoreProtocol:
 
     @classmethod
     def read(cls, record: Mapping[str, Any]) -> Self:
-        values = {key.name: record[key.name] for key in fields(cls) if key.name in record}
+        """Take the known keys from a stored protocol, and ignore the others."""
+        known_keys = [attribute.name for attribute in fields(cls)]
+        values = {key: record[key] for key in known_keys if key in record}
         values["channels"] = tuple(record.get("channels", ()))
         return cls(**values)
 
@@ -60,5 +71,5 @@ class ScoreProtocol:
 
     @property
     def scenes_to_fold(self) -> int:
-        """How many scenes folds would score, where a third of them is held out. Otherwise 0."""
+        """How many scenes cross-validation would score, if a third were held out instead. Otherwise 0."""
         return self.train_scenes + self.test_scenes if self.test == HELD_OUT else 0

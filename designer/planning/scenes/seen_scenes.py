@@ -11,10 +11,15 @@ from designer.planning.scenes.dataset import Dataset
 
 @dataclass(frozen=True)
 class SeenScenes:
-    """The scenes on which something was designed or fitted, in their order. ``ids`` is None if not recorded.
+    """The scenes on which a camera's filters were designed, or its kernels fitted.
 
-    Releases up to 0.4.0 recorded only ``split_digest``, one digest of the training and test scenes together.
-    That tells the scenes again only when the same split is read.
+    Attributes
+    ----------
+    ids
+        Each scene's identity, in their order. It is None if they were not recorded.
+    split_digest
+        One digest of the training and test scenes together, which is all that releases up to 0.4.0
+        recorded. It identifies the scenes only when the very same split is read again.
     """
 
     ids: tuple[SceneId, ...] | None = None
@@ -22,28 +27,42 @@ class SeenScenes:
 
     @classmethod
     def training_scenes_of(cls, dataset: Dataset) -> Self:
+        """Return the record of a dataset's training scenes."""
         return cls(tuple(dataset.ids[scene] for scene in dataset.split.train))
 
     def completed_from(self, dataset: Dataset) -> Self:
-        """Return an older record with its scenes, if this is the dataset that it was made on."""
+        """Return this record with any missing ``ids`` filled in, if it was made on this very dataset."""
         if self.ids is None and self.split_digest == dataset.digest:
             return self.training_scenes_of(dataset)
         return self
 
     def test_scenes_in(self, dataset: Dataset) -> list[Scene] | None:
         """Return the test scenes of a dataset that were seen, or None if that is not recorded."""
-        if (ids := self.completed_from(dataset).ids) is None:
+        seen_ids = self.completed_from(dataset).ids
+        if seen_ids is None:
             return None
-        return [scene for scene in dataset.split.test if any(map(dataset.ids[scene].overlaps, ids))]
+        seen_test_scenes = []
+        for scene in dataset.split.test:
+            if any(dataset.ids[scene].overlaps(seen_id) for seen_id in seen_ids):
+                seen_test_scenes.append(scene)
+        return seen_test_scenes
 
     def find_in(self, dataset: Dataset) -> Sequence[Scene] | None:
-        """Return the same scenes, in the same order, if the dataset has them all."""
-        if (ids := self.completed_from(dataset).ids) is None:
+        """Return the seen scenes in their order, or None if they are unknown or the dataset lacks any."""
+        seen_ids = self.completed_from(dataset).ids
+        if seen_ids is None:
             return None
         scenes = []
-        for wanted in ids:
-            scene = next((scene for scene, known in dataset.ids.items() if known.is_same(wanted)), None)
+        for seen_id in seen_ids:
+            scene = _scene_with_id(dataset, seen_id)
             if scene is None:
                 return None
             scenes.append(scene)
         return scenes
+
+
+def _scene_with_id(dataset: Dataset, wanted: SceneId) -> Scene | None:
+    for scene, scene_id in dataset.ids.items():
+        if scene_id.is_same(wanted):
+            return scene
+    return None

@@ -1,4 +1,8 @@
-"""Reading a spec's curve files, once. From then on a lamp or a curve is its numbers, and needs no file."""
+"""Reading a spec's curve files, once. From then on a lamp or a curve is its numbers, and needs no file.
+
+A *source* here is one value of a key in ``FILE_KEYS``. It may be a path, a built-in curve's name, or a
+:class:`CurveFile` that was read already. It may also be no file at all: a lamp such as D65, a number or None.
+"""
 
 from collections.abc import Callable
 from functools import cache
@@ -22,61 +26,87 @@ SpecSection = TypeVar("SpecSection", bound=BaseModel)
 
 
 def with_curves_read(spec: Spec) -> Spec:
-    """Return an anchored spec with a :class:`CurveFile` in place of each path and built-in curve.
+    """Return a spec with a :class:`CurveFile` in place of each path and built-in curve.
 
-    A file that a camera brought along keeps its numbers. If its path was typed too, and now holds other
-    numbers, both count, and the camera's is renamed.
+    The spec's paths must be absolute, as :meth:`Spec.anchored` leaves them.
+
+    A spec may already hold the numbers of a file that a camera was designed with. If the user typed the
+    same path, and the file has changed since, both versions are kept: the camera's is renamed
+    "PATH (as designed)".
     """
-    read = cache(_read)
-    typed: dict[str, CurveFile] = {}
+    read_once = cache(_read_curve_file)
+    freshly_read: dict[str, CurveFile] = {}
 
-    def read_if_typed(source: Any) -> Any:
+    def read_if_file(source: Any) -> Any:
         if isinstance(source, str) and (is_stock(source) or Path(source).is_absolute()):
-            typed[source] = read(source)
-            return typed[source]
+            freshly_read[source] = read_once(source)
+            return freshly_read[source]
         return source
 
-    spec = _with_each_source(spec, read_if_typed)
-    origins = {file.origin for file in curve_files_in(spec)}
+    spec = _map_spec_sources(spec, read_if_file)
+    origins_in_use = {file.origin for file in curve_files_in(spec)}
 
-    def renamed_if_outdated(source: Any) -> Any:
-        if not isinstance(source, CurveFile) or typed.get(source.origin, source) == source:
+    def rename_if_outdated(source: Any) -> Any:
+        if not isinstance(source, CurveFile):
+            return source
+        current_version = freshly_read.get(source.origin, source)
+        if current_version == source:
             return source
         origin = source.origin
-        while origin in origins:
+        while origin in origins_in_use:
             origin += " (as designed)"
         return CurveFile(origin, source.table)
 
-    return _with_each_source(spec, renamed_if_outdated)
+    return _map_spec_sources(spec, rename_if_outdated)
 
 
 def curve_files_in(spec: Spec) -> list[CurveFile]:
-    sources: list[Any] = []
-    _with_each_source(spec, sources.append)
-    return [source for source in sources if isinstance(source, CurveFile)]
+    """Return the curve files whose numbers a spec holds, once for each place where they are used."""
+    files: list[CurveFile] = []
+
+    def collect(source: Any) -> Any:
+        if isinstance(source, CurveFile):
+            files.append(source)
+        return source
+
+    _map_spec_sources(spec, collect)
+    return files
 
 
-def map_sources(value: Any, change: Callable[[Any], Any]) -> Any:
-    """Change a single source, or each of those in nested lists."""
-    if isinstance(value, list | tuple):
-        return type(value)(map_sources(part, change) for part in value)
-    return change(value)
+def map_sources(setting: Any, change: Callable[[Any], Any]) -> Any:
+    """Apply ``change`` to each source in one setting, and keep its nesting of lists and tuples.
+
+    >>> map_sources([("a", "d65"), ("e",)], str.upper)
+    [('A', 'D65'), ('E',)]
+    """
+    if isinstance(setting, list | tuple):
+        return type(setting)(map_sources(part, change) for part in setting)
+    return change(setting)
 
 
-def _with_each_source(spec: Spec, change: Callable[[Any], Any]) -> Spec:
-    def changed(section: SpecSection) -> SpecSection:
-        values = {key: map_sources(value, change) for key, value in section if key in FILE_KEYS}
-        return section.model_copy(update=values)
+def _map_spec_sources(spec: Spec, change: Callable[[Any], Any]) -> Spec:
+    """Return a spec with ``change`` applied to each source in its scenes, sensor and score sections."""
 
-    sections = {"scenes": changed(spec.scenes), "sensor": changed(spec.sensor), "score": changed(spec.score)}
+    def map_section(section: SpecSection) -> SpecSection:
+        changed = {key: map_sources(setting, change) for key, setting in section if key in FILE_KEYS}
+        return section.model_copy(update=changed)
+
+    sections = {
+        "scenes": map_section(spec.scenes),
+        "sensor": map_section(spec.sensor),
+        "score": map_section(spec.score),
+    }
     return spec.model_copy(update=sections)
 
 
-def _read(source: str) -> CurveFile:
+def _read_curve_file(source: str) -> CurveFile:
+    """Read the file at a path, or tabulate a built-in curve as if it were a file."""
     if not is_stock(source):
         return CurveFile(source, read_as_stored(source))
     curves = stock_curves(source)
-    rows = tuple(f"{nm:g}" for nm in curves.wavelengths)
+    row_names = tuple(f"{nm:g}" for nm in curves.wavelengths)
     values = curves.values.T
     units = dict.fromkeys(curves.names, Unit(POWER)) if source == TRAFFIC_LIGHTS else {}
-    return CurveFile(source, Table("nm", rows, curves.names, values, percent=values < 0, units=units))
+    # No built-in value is negative, so this marks none of them as a percentage.
+    is_percent = values < 0
+    return CurveFile(source, Table("nm", row_names, curves.names, values, percent=is_percent, units=units))

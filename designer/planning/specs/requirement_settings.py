@@ -1,4 +1,8 @@
-"""A spec's ``[requirements]``, and the ``--require`` flags that change it."""
+"""A spec's ``[requirements]``, and the ``--require`` flags that change it.
+
+The table maps a requirement's name to its limit. A limit is a number, ``bayer`` for "no worse than the real
+Bayer camera", or ``none`` for no limit.
+"""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -11,71 +15,116 @@ from cfa.scores.figures import REQUIRED
 from designer.planning import plugins
 from designer.planning.specs.fields import as_list
 
-BAYER, NONE = "bayer", "none"
-# It stands for the built-in requirements that the table does not name.
+BAYER = "bayer"
+NONE = "none"
+# This name stands for every built-in requirement that the table does not name.
 ALL = "all"
 
 LimitSettings = dict[str, float | str]
 
 
 def with_required(table: Mapping[str, float | str], given: Any) -> LimitSettings:
-    """Return a table after each of ``given`` in turn: a table, ``NAME=LIMIT``, ``bayer`` or ``none``.
+    """Return a table of limits with some changes applied, in their order.
 
+    Parameters
+    ----------
+    table
+        The limits so far.
+    given
+        One change or a list of them. A change is another table, or a text with commas between its parts.
+        The part ``NAME=LIMIT`` sets one limit, ``bayer`` sets every built-in limit to Bayer's, and ``none``
+        removes all limits.
+
+    Examples
+    --------
     >>> with_required({"snr10": 900.0}, ["bayer", "delta_e=2,signals=none"])
     {'all': 'bayer', 'delta_e': 2.0, 'signals': 'none'}
     """
     limits = dict(table)
-    for each in as_list(given):
-        if isinstance(each, Mapping):  # The order of a table's keys means nothing.
-            pairs = sorted(each.items(), key=lambda pair: pair[0] != ALL)
-        else:
-            pairs = [_pair(text) for text in str(each).split(",")]
-        for typed, value in pairs:
-            name = _name(str(typed))
-            limit = _limit(name, value)
-            if name == ALL:
-                limits = {key: own for key, own in limits.items() if key not in REQUIRED and limit == BAYER}
-            if (name, limit) != (ALL, NONE):
+    for change in as_list(given):
+        for typed_name, typed_limit in _assignments_in(change):
+            name = _canonical_name(str(typed_name))
+            limit = _parse_limit(name, typed_limit)
+            if name != ALL:
                 limits[name] = limit
+            elif limit == NONE:
+                limits = {}
+            else:
+                # ALL takes over from the built-in limits. The others stay.
+                limits = {key: value for key, value in limits.items() if key not in REQUIRED}
+                limits[ALL] = BAYER
     return limits
 
 
 def in_force(table: Mapping[str, float | str], has_signals: bool) -> LimitSettings:
-    """Return the limit of each requirement that must hold under lamps."""
-    built_in = [name for name in REQUIRED if has_signals or name != "signals"] if ALL in table else []
-    limits = dict.fromkeys(built_in, BAYER) | dict(table)
+    """Return the limit of each requirement that must hold under lamps, with ``all`` spelt out.
+
+    Limits of ``none`` are left out. So is ``max_snr10``, which limits a mean and not each lamp's figure.
+    ``all`` includes the requirement ``signals`` only if the spec ``has_signals`` to tell apart.
+    """
+    limits: LimitSettings = {}
+    if ALL in table:
+        limits = dict.fromkeys(built_in_requirements(has_signals), BAYER)
+    limits.update(table)
     return {name: limit for name, limit in limits.items() if name not in (ALL, MAX_SNR10) and limit != NONE}
 
 
-def _pair(text: str) -> tuple[str, str]:
-    name, equals, limit = (part.strip() for part in text.partition("="))
-    if not equals and name.lower() not in (BAYER, NONE):
-        raise InputError(
-            f'"{name}" is not NAME=LIMIT. Write {_name(name)}=bayer, or a number after the sign.'
-        )
-    return (name, limit) if equals else (ALL, name)
+def built_in_requirements(has_signals: bool) -> list[str]:
+    """Return the names of the built-in requirements, without ``signals`` if there are none to measure."""
+    return [name for name in REQUIRED if has_signals or name != "signals"]
 
 
-def _name(typed: str) -> str:
-    known = {name.lower().replace("-", "_"): name for name in (*plugins.names("requirement"), ALL, MAX_SNR10)}
-    known |= {figure.name: name for name, figure in REQUIRED.items()}
+def _assignments_in(change: Any) -> list[tuple[Any, Any]]:
+    """Return the (name, limit) pairs of a table or a text, in the order in which they apply."""
+    if isinstance(change, Mapping):
+        # The order of a table's keys means nothing, so ALL goes first, where it undoes none of the others.
+        return sorted(change.items(), key=lambda assignment: assignment[0] != ALL)
+    return [_split_assignment(text) for text in str(change).split(",")]
+
+
+def _split_assignment(text: str) -> tuple[str, str]:
+    """Split ``NAME=LIMIT``. A bare ``bayer`` or ``none`` is the limit of ``all``."""
+    name, equals_sign, limit = text.partition("=")
+    name = name.strip()
+    if equals_sign:
+        return name, limit.strip()
+    if name.lower() in (BAYER, NONE):
+        return ALL, name
+    raise InputError(
+        f'"{name}" is not NAME=LIMIT. Write {_canonical_name(name)}=bayer, or a number after the sign.'
+    )
+
+
+def _canonical_name(typed: str) -> str:
+    """Return the requirement that a user means: by its name in any case, or by its figure's name."""
+    names = (*plugins.names("requirement"), ALL, MAX_SNR10)
+    name_by_spelling = {_plain_spelling(name): name for name in names}
+    name_by_spelling |= {figure.name: name for name, figure in REQUIRED.items()}
     if typed == "lamps":
         raise InputError('"lamps" belongs in [score].')
-    if (name := known.get(typed.lower().replace("-", "_"))) is None:
+    name = name_by_spelling.get(_plain_spelling(typed))
+    if name is None:
         raise unknown("requirement", typed, plugins.names("requirement"))
     return name
 
 
-def _limit(name: str, given: Any) -> float | str:
-    if str(given).lower() in (BAYER, NONE):
-        return str(given).lower()
+def _plain_spelling(name: str) -> str:
+    return name.lower().replace("-", "_")
+
+
+def _parse_limit(name: str, given: Any) -> float | str:
+    """Return ``bayer``, ``none`` or a finite number above 0, as the limit of the requirement ``name``."""
+    word = str(given).lower()
+    if word in (BAYER, NONE):
+        return word
     if name == ALL:
         raise InputError(f'all is "bayer" or "none", not {given!r:.60}.')
     with suppress(TypeError, ValueError, OverflowError):
         if 0 < float(given) < inf and not isinstance(given, bool):
             return float(given)
-    is_file = name == "signals" and str(given)[-1:].isalpha()
-    raise InputError(
-        f'the limit of {name} must be a number above 0, or "bayer", not {given!r:.60}.'
-        + " The signals themselves are --signals, or signals in [score]." * is_file
-    )
+
+    message = f'the limit of {name} must be a number above 0, or "bayer", not {given!r:.60}.'
+    looks_like_a_file = str(given)[-1:].isalpha()
+    if name == "signals" and looks_like_a_file:
+        message += " The signals themselves are --signals, or signals in [score]."
+    raise InputError(message)

@@ -1,71 +1,65 @@
-"""A sweep's spec: its sections and their keys. A list is an axis of the sweep."""
+"""A sweep's spec: its sections, and the ways in which flags and scenes change it.
 
-import re
-from collections.abc import Mapping, Sequence
+A key that takes a list is an *axis*, and the sweep runs every combination of the axes' values.
+A *document* is a spec as plain dictionaries, as TOML or JSON holds it, before it is validated.
+"""
+
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from cfa.camera.stock_curves import is_stock
 from cfa.demosaicking.network.budget import BLOCKS, STEPS, STEPS_FROM_TRUNK, WIDTH, Budget
-from cfa.demosaicking.window import MAX_MARGIN
 from cfa.errors import InputError, unknown
-from cfa.files import check_path, confine, split_column
 from cfa.formats.images.contents import Reading
-from cfa.formats.layout_file import is_layout_file
-from cfa.formats.tables.curve_source import CurveFile
-from cfa.patterns.catalogue import CATALOGUE
-from cfa.patterns.palette import is_four_letters, is_letters
+from cfa.patterns.palette import is_four_letters
 from cfa.patterns.tiles import RGB, Channels
-from cfa.scenes.samples import NAMES
-from designer.planning.specs.fields import Axis, CurveSetting, Name, Names, as_list
+from designer.planning.specs.anchoring import PathAnchor
+from designer.planning.specs.fields import Name, as_list
 from designer.planning.specs.python_values import as_text
 from designer.planning.specs.requirement_settings import NONE, LimitSettings, in_force, with_required
 from designer.planning.specs.scene_settings import SceneSettings
-from designer.planning.specs.sensor_settings import Lights, SensorSettings, is_curve_file, is_light_name
+from designer.planning.specs.score_settings import ScoreSettings
+from designer.planning.specs.sensor_settings import SensorSettings
 from objectives.settings import Settings
 
+_SECTIONS: dict[str, type[Settings]] = {
+    "scenes": SceneSettings,
+    "sensor": SensorSettings,
+    "score": ScoreSettings,
+}
+# The section in which each key belongs: "noise" is in "sensor".
+SECTION_OF = {key: name for name, section in _SECTIONS.items() for key in section.model_fields}
 
-class ScoreSettings(Settings):
-    margin: Axis[Annotated[int, Field(ge=0, le=MAX_MARGIN)]] = (8,)
-    border: int = Field(default=10, ge=0)
-    chroma_weight: Axis[Annotated[float, Field(ge=0)] | None] = (None,)
-    nir_weight: Axis[Annotated[float, Field(ge=0, le=1)] | None] = (None,)
-    bands: Names | None = None
-    weights: tuple[tuple[float, ...], ...] | None = None
-    tolerance: float = Field(default=0.02, ge=0, le=0.5)
-    baselines: Names | None = None
-    perceptual: bool = True
-    lamps: Lights = None
-    signals: CurveSetting | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _drop_empty_keys(cls, given: Any) -> Any:
-        """The specs that release 0.4.0 stored have two keys of the adaptive demosaicker, always as null."""
-        if not isinstance(given, Mapping):
-            return given
-        return {
-            key: value for key, value in given.items() if key not in ("kernel", "bits") or value is not None
-        }
-
-    @property
-    def span(self) -> tuple[float, float] | None:
-        """The first and last wavelength, if ``bands`` is a range."""
-        if not any(":" in band for band in self.bands or ()):
-            return None
-        ends = re.fullmatch(r"(\d+(?:\.\d+)?) ?(?:nm)?:(\d+(?:\.\d+)?) ?(?:nm)?", ",".join(self.bands or ()))
-        if not ends or float(ends[1]) >= float(ends[2]):
-            raise InputError(
-                "score.bands: a range stands alone, from its first nm to its last, as in 460:600."
-            )
-        return float(ends[1]), float(ends[2])
+# For a flag, the sensor keys that state the same thing in another way. The flag removes them from the spec.
+KEYS_REPLACED_BY = {
+    "noise": ("electrons", "read_noise", "full_well"),
+    "electrons": ("noise", "shot"),
+    "exposure": ("full_well",),
+    "full_well": ("exposure",),
+}
+# A flag that sets the amount of light leaves a spec with only its first sensor table.
+_LIGHT_LEVEL_KEYS = {"noise", "shot", "electrons", "exposure", "full_well"}
 
 
 class NetworkSettings(Settings):
-    """``rivals`` is how many of the best baselines get a network, besides the winner and Bayer."""
+    """A spec's ``[network]``: the neural demosaickers that are trained to check a sweep's finalists.
+
+    Attributes
+    ----------
+    steps
+        The number of training steps. None gives the default, which depends on where training starts.
+    width, blocks
+        The network's size.
+    rivals
+        How many of the best baselines get a network, besides the winner and Bayer.
+    from_scratch
+        Whether to start from random weights even where the pretrained trunk would fit.
+    device
+        Where PyTorch trains.
+    """
 
     steps: int | None = Field(default=None, ge=1, le=1_000_000)
     width: int = Field(default=WIDTH, ge=8, le=256)
@@ -75,40 +69,50 @@ class NetworkSettings(Settings):
     device: Literal["auto", "cpu", "cuda", "mps"] = "auto"
 
     def budget(self, outputs: Channels) -> Budget:
-        """The trunk fits colour networks of the default size."""
-        from_trunk = not self.from_scratch and (outputs, self.width, self.blocks) == (RGB, WIDTH, BLOCKS)
-        return Budget(
-            self.steps or (STEPS_FROM_TRUNK if from_trunk else STEPS), self.width, self.blocks, from_trunk
-        )
+        """Return the size and the training steps of a network that reconstructs these channels.
+
+        Training starts from the pretrained trunk if it can: that fits RGB networks of the default size.
+        """
+        trunk_fits = outputs == RGB and self.width == WIDTH and self.blocks == BLOCKS
+        from_trunk = trunk_fits and not self.from_scratch
+        default_steps = STEPS_FROM_TRUNK if from_trunk else STEPS
+        return Budget(self.steps or default_steps, self.width, self.blocks, from_trunk)
 
     def protocol(self, outputs: Channels) -> dict[str, Any]:
+        """Return the budget as entries of a score's protocol, such as ``network_steps``."""
         return {f"network_{key}": value for key, value in vars(self.budget(outputs)).items()}
 
 
-def _switch(value: Any) -> Any:
-    """Read ``network = true`` as a table of defaults."""
-    return {} if value is True else None if value is False else value
+def _network_table(value: Any) -> Any:
+    """Read ``network = true`` as a table of defaults, and ``false`` as no table."""
+    if value is True:
+        return {}
+    if value is False:
+        return None
+    return value
 
 
-_SECTIONS: dict[str, type[Settings]] = {
-    "scenes": SceneSettings,
-    "sensor": SensorSettings,
-    "score": ScoreSettings,
-}
-# A flag replaces what the spec says of the same thing in another way.
-REPLACES = {
-    "noise": ("electrons", "read_noise", "full_well"),
-    "electrons": ("noise", "shot"),
-    "exposure": ("full_well",),
-    "full_well": ("exposure",),
-}
-SCORE_AXES = ("margin", "chroma_weight", "nir_weight")
-_LIGHT_LEVEL = {"noise", "shot", "electrons", "exposure", "full_well"}
-SECTION_OF = {key: name for name, section in _SECTIONS.items() for key in section.model_fields}
+def _parse_requirements(given: Any) -> LimitSettings:
+    return with_required({}, given)
 
 
 class Spec(Settings):
-    """Each ``design`` table is checked by its objective and search, in :func:`expand_designs`."""
+    """All the settings of one sweep, validated.
+
+    Attributes
+    ----------
+    scenes, sensor, score
+        The sections that make the conditions under which patterns are ranked.
+    more_sensors
+        Further ``[sensor]`` tables, each of which makes conditions of its own.
+    requirements
+        The limit on each named figure.
+    network
+        The settings of the neural demosaickers, or None to train none.
+    design
+        The ``[[design]]`` tables. Their keys depend on each one's objective and search, so they are checked
+        later, by :func:`designer.planning.sweeps.designs.expand_designs`.
+    """
 
     format: Literal["cfa-spec/1"] = "cfa-spec/1"
     name: Name = "sweep"
@@ -117,144 +121,151 @@ class Spec(Settings):
     sensor: SensorSettings = SensorSettings()
     more_sensors: tuple[SensorSettings, ...] = Field(default=(), max_length=8)
     score: ScoreSettings = ScoreSettings()
-    requirements: Annotated[LimitSettings, BeforeValidator(lambda given: with_required({}, given))] = Field(
-        {}
-    )
+    requirements: Annotated[LimitSettings, BeforeValidator(_parse_requirements)] = Field({})
     network: NetworkSettings | None = None
     design: Annotated[tuple[dict[str, Any], ...], BeforeValidator(as_list)] = ()
 
     @model_validator(mode="before")
     @classmethod
-    def _check_places(cls, given: Any) -> Any:
-        if isinstance(given, Mapping):
-            tables = {"": given} | {name: given.get(name) for name in _SECTIONS}
-            for name, table in tables.items():
-                for key in table if isinstance(table, Mapping) else ():
-                    if SECTION_OF.get(key, name) != name:
-                        raise InputError(f'"{key}" belongs in [{SECTION_OF[key]}].')
-            return {**given, "network": _switch(given.get("network"))}
-        return given
+    def _prepare_document(cls, given: Any) -> Any:
+        """Refuse a key that stands in the wrong section, and read ``network = true``."""
+        if not isinstance(given, Mapping):
+            return given
+        _refuse_misplaced_keys(given, section=None)
+        for section in _SECTIONS:
+            table = given.get(section)
+            if isinstance(table, Mapping):
+                _refuse_misplaced_keys(table, section)
+        return {**given, "network": _network_table(given.get("network"))}
 
     @classmethod
     def stored(cls, document: Mapping[str, Any]) -> Self:
-        """Read a sweep's or a job's own copy. One with no ``folds`` key means what it did in 0.1.0."""
+        """Read the spec that a sweep or a job stored, with the meaning that it had then.
+
+        A document with no ``folds`` key is from release 0.1.0. That release had no folds, and read a
+        baseline of four letters as one row, where it is now a 2×2 tile.
+        """
         spec = cls.parse(document)
         if "folds" in spec.scenes.model_fields_set:
             return spec
-        names = spec.score.baselines
-        rows = names and [
-            f"{name}/" if is_four_letters(name) and name.upper() != "RGGB" else name for name in names
-        ]
-        return spec.overridden({"folds": 0, "baselines": rows})
+        baselines = None
+        if spec.score.baselines is not None:
+            baselines = [_four_letters_as_row(name) for name in spec.score.baselines]
+        return spec.overridden({"folds": 0, "baselines": baselines})
 
     @property
     def reading(self) -> Reading:
-        clips = self.sensor.over_exposure != (None,)
-        return replace(self.scenes.reading, span=self.score.span, keeps_highlights=clips)
+        """How to read the scenes' files, with what ``[score]`` and ``[sensor]`` ask of them."""
+        is_over_exposed = self.sensor.over_exposure != (None,)
+        return replace(self.scenes.reading, span=self.score.span, keeps_highlights=is_over_exposed)
 
     @property
     def for_each_sensor(self) -> list[Self]:
-        """This spec with each of its sensor tables alone."""
+        """One copy of this spec for each of its sensor tables, with that table as its only sensor."""
         tables = (self.sensor, *self.more_sensors)
         return [self.model_copy(update={"sensor": table, "more_sensors": ()}) for table in tables]
 
     def overridden(self, settings: Mapping[str, Any]) -> Self:
-        """Set keys by their bare names, as flags do. Keys of no section go into every design."""
+        """Return this spec with some keys set by their bare names, as flags set them.
+
+        Each key goes to its section, and a key of no section goes into every ``[[design]]`` table.
+        What a key contradicts is removed: ``electrons`` replaces the spec's ``noise``.
+
+        >>> Spec().overridden({"noise": [0, 4]}).sensor.noise
+        ((0.0,), (4.0,))
+        """
         document = self.model_dump()
-        if settings.keys() & _LIGHT_LEVEL:
-            document["more_sensors"] = ()
-        replaced = {key for flag in settings.keys() & REPLACES.keys() for key in REPLACES[flag]}
-        document["sensor"] = {key: value for key, value in document["sensor"].items() if key not in replaced}
-        if "network" in settings and not (settings["network"] is True and self.network):
-            document["network"] = _switch(settings["network"])
-        if "max_snr10" in settings and "snr10" in in_force(self.requirements, False):
-            document["requirements"]["snr10"] = NONE
-        for key, value in settings.items():
-            key, value = "train" if key == "images" else key, as_text(key, value)
-            if key in SECTION_OF:
-                more = document["more_sensors"] if SECTION_OF[key] == "sensor" else ()
-                for table in (document[SECTION_OF[key]], *more):
-                    table[key] = value
-            elif key in ("name", "seed"):
-                document[key] = value
-            elif key in ("require", "requirements"):
-                document["requirements"] = with_required(document["requirements"], value or ())
-            elif key == "network":
-                continue
-            elif key in NetworkSettings.model_fields and isinstance(document["network"], dict):
-                document["network"] = document["network"] | {key: value}
-            elif not self.design:
-                raise unknown("setting", key, [*SECTION_OF, "images", "seed"])
-            else:
-                document["design"] = [{**table, key: value} for table in document["design"]]
+        self._remove_replaced_keys(document, settings)
+
+        # The network's table must exist before keys such as "steps" can go into it.
+        if "network" in settings:
+            is_on_already = settings["network"] is True and self.network is not None
+            if not is_on_already:
+                document["network"] = _network_table(settings["network"])
+
+        for flag, value in settings.items():
+            key = "train" if flag == "images" else flag
+            _set_key(document, key, as_text(flag, value))
         return self.parse(document)
+
+    def _remove_replaced_keys(self, document: dict[str, Any], settings: Mapping[str, Any]) -> None:
+        """Remove from this spec's document whatever ``settings`` state in another way."""
+        if settings.keys() & _LIGHT_LEVEL_KEYS:
+            document["more_sensors"] = ()
+        for flag in settings:
+            for key in KEYS_REPLACED_BY.get(flag, ()):
+                document["sensor"].pop(key, None)
+        if "max_snr10" in settings and "snr10" in in_force(self.requirements, has_signals=False):
+            document["requirements"]["snr10"] = NONE
 
     def in_linear_light(self) -> Self:
-        """Return this spec with ``linear`` on wherever it was left open."""
-
-        def settled(table: SensorSettings) -> SensorSettings:
-            is_open = table.linear == (None,) and not (any(table.electrons) or any(table.illuminant))
-            return table.model_copy(update={"linear": (True,)}) if is_open else table
-
-        return self.model_copy(
-            update={"sensor": settled(self.sensor), "more_sensors": tuple(map(settled, self.more_sensors))}
-        )
+        """Return this spec with ``linear`` on in each sensor table where no key decides it."""
+        sensor = _linear_unless_decided(self.sensor)
+        more_sensors = tuple(_linear_unless_decided(table) for table in self.more_sensors)
+        return self.model_copy(update={"sensor": sensor, "more_sensors": more_sensors})
 
     def anchored(self, base: Path, confined: bool = False) -> Self:
-        """Make every path absolute, from ``base``. If ``confined``, refuse one that leads out of it."""
+        """Return this spec with every path absolute. Names, such as D65 or bayer, stay as they are.
 
-        def anchor(text: Any, is_name: bool) -> Any:
-            if not isinstance(text, str) or is_name:
-                return text
-            check_path(text)
-            path = base.absolute() / (text if confined else Path(text).expanduser())
-            confine(split_column(path)[0], base if confined else None)
-            return str(confine(path, base if confined else None))
-
-        def filters(text: Any, is_name: bool) -> Any:
-            path = anchor(text, is_name)
-            for file in Path(path).iterdir() if confined and not is_name and Path(path).is_dir() else ():
-                confine(file, base)
-            return path
-
-        def folder(text: str | None) -> Any:
-            if text and text.casefold() == "same" and not (base / text).exists():
-                return "same"
-            return anchor(text, text == "same" or (text in NAMES and not (base / text).exists()))
-
-        def curves(text: str | CurveFile | None) -> Any:
-            return anchor(text, isinstance(text, str) and is_stock(text) and not (base / text).is_file())
-
-        def lamps(names: Sequence[str | CurveFile] | None) -> Any:
-            return names and [anchor(one, is_light_name(one)) for one in names]
-
+        Parameters
+        ----------
+        base
+            The folder from which relative paths start.
+        confined
+            Whether to refuse a path that leads out of ``base``.
+        """
+        anchor = PathAnchor(base, confined)
         document = self.model_dump()
-        document["score"] |= {"lamps": lamps(self.score.lamps), "signals": curves(self.score.signals)}
-        document["scenes"] |= {"train": folder(self.scenes.train), "test": folder(self.scenes.test)}
-        if lamp := self.scenes.scene_light:
-            document["scenes"]["scene_light"] = anchor(lamp, is_light_name(lamp))
-        for sensor in (document["sensor"], *document["more_sensors"]):
-            sensor["illuminant"] = [*map(lamps, sensor["illuminant"])]
-            sensor |= {key: [anchor(path, False) for path in sensor[key]] for key in ("qe", "dyes")}
-            sensor["crosstalk"] = [anchor(each, not is_curve_file(each)) for each in sensor["crosstalk"]]
-            sensor["cut_filter"] = [*map(curves, sensor["cut_filter"])]
+        document["score"]["lamps"] = anchor.lamps(self.score.lamps)
+        document["score"]["signals"] = anchor.curve(self.score.signals)
+        document["scenes"]["train"] = anchor.scenes(self.scenes.train)
+        document["scenes"]["test"] = anchor.scenes(self.scenes.test)
+        if self.scenes.scene_light:
+            document["scenes"]["scene_light"] = anchor.lamp(self.scenes.scene_light)
+        document["sensor"] = anchor.sensor_table(document["sensor"])
+        document["more_sensors"] = [anchor.sensor_table(table) for table in document["more_sensors"]]
         if self.score.baselines:
-            document["score"]["baselines"] = [
-                anchor(b, not _is_pattern_file(b)) for b in self.score.baselines
-            ]
-        for table in document["design"]:
-            if "palette" in table:
-                table["palette"] = [
-                    filters(p, is_letters(str(p)) or not p) for p in as_list(table["palette"])
-                ]
-            if "colourants" in table:
-                table["colourants"] = [filters(path, not path) for path in as_list(table["colourants"])]
-            if "layout" in table:
-                table["layout"] = [
-                    anchor(one, not is_layout_file(str(one))) for one in as_list(table["layout"])
-                ]
+            document["score"]["baselines"] = [anchor.baseline(name) for name in self.score.baselines]
+        document["design"] = [anchor.design_table(table) for table in document["design"]]
         return self.parse(document)
 
 
-def _is_pattern_file(text: str) -> bool:
-    return text not in CATALOGUE and "." in text
+def _refuse_misplaced_keys(table: Mapping[str, Any], section: str | None) -> None:
+    """Refuse a key of another section. ``section`` is None for the document's top level."""
+    for key in table:
+        if key in SECTION_OF and SECTION_OF[key] != section:
+            raise InputError(f'"{key}" belongs in [{SECTION_OF[key]}].')
+
+
+def _set_key(document: dict[str, Any], key: str, value: Any) -> None:
+    """Put one setting into the table or tables of a document where it belongs."""
+    if key in SECTION_OF:
+        section = SECTION_OF[key]
+        document[section][key] = value
+        if section == "sensor":
+            for table in document["more_sensors"]:
+                table[key] = value
+    elif key in ("name", "seed"):
+        document[key] = value
+    elif key in ("require", "requirements"):
+        document["requirements"] = with_required(document["requirements"], value or ())
+    elif key == "network":
+        pass  # Spec.overridden has set it, before any other key.
+    elif key in NetworkSettings.model_fields and isinstance(document["network"], dict):
+        document["network"] = document["network"] | {key: value}
+    elif document["design"]:
+        document["design"] = [{**table, key: value} for table in document["design"]]
+    else:
+        raise unknown("setting", key, [*SECTION_OF, "images", "seed"])
+
+
+def _four_letters_as_row(baseline: str) -> str:
+    """Add the slash that marks four letters as one row. RGGB is left alone, and is Bayer."""
+    if is_four_letters(baseline) and baseline.upper() != "RGGB":
+        return f"{baseline}/"
+    return baseline
+
+
+def _linear_unless_decided(sensor: SensorSettings) -> SensorSettings:
+    is_decided = sensor.linear != (None,) or any(sensor.electrons) or any(sensor.illuminant)
+    return sensor if is_decided else sensor.model_copy(update={"linear": (True,)})

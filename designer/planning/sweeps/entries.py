@@ -6,9 +6,22 @@ from typing import Self
 
 @dataclass(frozen=True, slots=True)
 class Entry:
-    """A task's place in a sweep. A baseline has no design. ``number`` counts the tasks of one search.
+    """A task's place in a sweep.
 
-    ``fold`` counts from 1, and is 0 for the search on all the training scenes.
+    Attributes
+    ----------
+    group
+        The index of its condition among the plan's groups.
+    design
+        The index of its design in that group, or None for a baseline.
+    number
+        Its index among that design's tasks, or among the group's baselines.
+    name
+        The name of its run.
+    tracked
+        Whether its result is a candidate, and not only a step on a search's way to one.
+    fold
+        Its fold of cross-validation, from 1. It is 0 for the search on all the training scenes.
     """
 
     group: int
@@ -20,11 +33,14 @@ class Entry:
 
     @classmethod
     def of_key(cls, key: str, name: str) -> Self:
-        """Return the entry of a run in the store."""
+        """Return the entry of a run in the store, from its :attr:`key`. Such runs are never in a fold."""
         group, design, number = key.split("/")
-        return cls(int(group), None if design == "baseline" else int(design), int(number), name)
+        design_index = None if design == "baseline" else int(design)
+        return cls(int(group), design_index, int(number), name)
 
     @property
     def key(self) -> str:
-        place = f"{self.group}/{'baseline' if self.design is None else self.design}/{self.number}"
+        """The place as a text that is unique in the sweep, such as ``0/baseline/2`` or ``fold 3/0/1/7``."""
+        design = "baseline" if self.design is None else self.design
+        place = f"{self.group}/{design}/{self.number}"
         return f"fold {self.fold}/{place}" if self.fold else place

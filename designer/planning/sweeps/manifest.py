@@ -34,10 +34,26 @@ FILE = "sweep.json"
 
 
 class Manifest(BaseModel, frozen=True):
-    """``protocols`` has an entry for each condition's label, in the order of the plan's groups.
+    """The contents of ``sweep.json``: what it takes to resume a sweep, and to read its scores.
 
-    ``stated`` has each condition's settings, and ``curves`` the numbers of their files. 0.3.0 had neither.
-    ``training_scenes`` identifies each scene that the sweep designed on. 0.4.0 had only ``scenes_hash``.
+    Attributes
+    ----------
+    version
+        The release of cfa-designer that started the sweep.
+    spec
+        The sweep's spec, with its paths absolute.
+    scenes_hash, patterns_hash
+        Digests of the scenes' pixels, and of the curves, palettes and baselines. Resuming needs the same.
+    protocols
+        How each condition's scores are measured, by its label and in the order of the plan's groups.
+    workspace
+        The MLflow workspace that holds the sweep, if that was recorded.
+    stated, curves
+        Each condition's settings, and the numbers of the curve files that they name. 0.3.0 had neither.
+    training_scenes
+        Identifies each scene that the sweep designed on. 0.4.0 had only ``scenes_hash``.
+    lent_plugins
+        The fingerprint of each plug-in that was given from Python, by its name.
     """
 
     format: Literal["cfa-sweep/1"] = "cfa-sweep/1"
@@ -52,13 +68,17 @@ class Manifest(BaseModel, frozen=True):
     stated: list[dict[str, Any]] = []
     curves: dict[str, dict[str, Any]] = {}
     training_scenes: tuple[SceneId, ...] | None = None
-    # The fingerprint of each plug-in that was given from Python, by its name.
     lent_plugins: dict[str, str] = {}
 
     @classmethod
     def of(cls, sweep_id: str, plan: SweepPlan, dataset: Dataset, location: Location) -> Self:
+        """Return the manifest of a sweep that is about to run this plan on this dataset."""
         conditions = [group.condition for group in plan.groups]
         records = [condition.stated.record for condition in conditions]
+        curves = {}
+        for record in records:
+            curves.update(record["curves"])
+        protocols = {condition.label: protocol_of(plan.spec, dataset, condition) for condition in conditions}
         return cls(
             sweep_id=sweep_id,
             version=version("cfa-designer"),
@@ -66,9 +86,9 @@ class Manifest(BaseModel, frozen=True):
             scenes_hash=dataset.digest,
             patterns_hash=plan.digest,
             expected_runs=plan.size,
-            protocols={c.label: protocol_of(plan.spec, dataset, c) for c in conditions},
+            protocols=protocols,
             stated=[record["settings"] for record in records],
-            curves={path: table for record in records for path, table in record["curves"].items()},
+            curves=curves,
             training_scenes=SeenScenes.training_scenes_of(dataset).ids,
             lent_plugins=plugins.lent_fingerprints(),
             workspace=location.workspace or "default",
@@ -76,6 +96,7 @@ class Manifest(BaseModel, frozen=True):
 
     @classmethod
     def decode(cls, content: bytes) -> Self:
+        """Read the bytes of a ``sweep.json``."""
         try:
             return cls.model_validate_json(content)
         except ValidationError:
@@ -89,8 +110,8 @@ class Manifest(BaseModel, frozen=True):
         try:
             return cls.decode(store.sweep_file(sweep, FILE))
         except MissingError:
-            if local := cls.kept_here(store.location, sweep.sweep_id):
-                return local
+            if local_copy := cls.kept_here(store.location, sweep.sweep_id):
+                return local_copy
             raise MissingError(
                 f"sweep {sweep.sweep_id} has lost its {FILE}, and this machine has no copy. "
                 "Resume it on the machine that ran it, or start a new sweep."
@@ -98,10 +119,14 @@ class Manifest(BaseModel, frozen=True):
 
     @classmethod
     def kept_here(cls, location: Location, sweep_id: str) -> Self | None:
+        """Return this machine's copy of a sweep's manifest, or None if it has none."""
         path = sweep_folder(location, sweep_id) / FILE
-        return cls.decode(path.read_bytes()) if SWEEP_ID.fullmatch(sweep_id) and path.is_file() else None
+        if not SWEEP_ID.fullmatch(sweep_id) or not path.is_file():
+            return None
+        return cls.decode(path.read_bytes())
 
     def encode(self) -> bytes:
+        """Return the bytes of ``sweep.json``."""
         return json.dumps(self.model_dump(), indent=2, ensure_ascii=False).encode()
 
     def check_same_plugins(self) -> None:
@@ -121,36 +146,40 @@ class Manifest(BaseModel, frozen=True):
                 )
 
     def check_same_inputs(self, now: "Manifest") -> None:
-        """Refuse to continue a sweep with anything that would give other candidates."""
-        for changed, what in (
-            (self.scenes_hash != now.scenes_hash, "its scenes have changed"),
-            (self.patterns_hash != now.patterns_hash, "its curve, palette or baseline files have changed"),
-            (_release(self.version) > _release(now.version), f"a later version, {self.version}, started it"),
-            (self.workspace not in (None, now.workspace), f'it is in the workspace "{self.workspace}"'),
-        ):
-            if changed:
-                raise InputError(
-                    f"cannot resume {self.sweep_id}: {what}. Restore that, or start a new sweep."
-                )
+        """Refuse to resume this sweep if ``now``, the manifest made afresh, would give other candidates."""
+        if self.scenes_hash != now.scenes_hash:
+            reason = "its scenes have changed"
+        elif self.patterns_hash != now.patterns_hash:
+            reason = "its curve, palette or baseline files have changed"
+        elif _release_numbers(self.version) > _release_numbers(now.version):
+            reason = f"a later version, {self.version}, started it"
+        elif self.workspace not in (None, now.workspace):
+            reason = f'it is in the workspace "{self.workspace}"'
+        else:
+            return
+        raise InputError(f"cannot resume {self.sweep_id}: {reason}. Restore that, or start a new sweep.")
 
     @property
     def designed_on(self) -> SeenScenes:
+        """The scenes on which the sweep designed its filters."""
         return SeenScenes(self.training_scenes, self.scenes_hash)
 
     def protocol(self, group: int) -> dict[str, Any]:
+        """Return the protocol of the condition with this index among the plan's groups."""
         return list(self.protocols.values())[group]
 
     def condition(self, group: int) -> DesignCondition:
+        """Return the settings of the condition with this index among the plan's groups."""
         if self.stated:
-            return DesignCondition.from_record(
-                {"format": FORMAT, "settings": self.stated[group], "curves": self.curves}
-            )
-        return older_condition(*list(self.protocols.items())[group], self.spec)
+            record = {"format": FORMAT, "settings": self.stated[group], "curves": self.curves}
+            return DesignCondition.from_record(record)
+        label, protocol = list(self.protocols.items())[group]
+        return older_condition(label, protocol, self.spec)
 
     def training_model(self, store: Store, sweep: StoredSweep, group: int) -> ErrorModel:
-        """Return the model that fits a demosaicker under a condition, from the store alone."""
+        """Return the error model that fits demosaickers under one group's condition, without its scenes."""
         protocol = ScoreProtocol.read(self.protocol(group))
-        content = store.sweep_file(sweep, _statistics_file(group))
+        content = store.sweep_file(sweep, _statistics_file_name(group))
         with np.load(io.BytesIO(content)) as saved:
             statistics = Statistics(saved["correlation"], saved["mean"])
             light = Light.from_arrays(saved) if "photons" in saved else None
@@ -159,19 +188,21 @@ class Manifest(BaseModel, frozen=True):
 
 
 def statistics_files(plan: SweepPlan, dataset: Dataset) -> dict[str, bytes]:
-    """Return each condition's training statistics and light, so that an export needs no scenes."""
+    """Return each condition's training statistics and light as a named file, so exports need no scenes."""
     files = {}
     for index, group in enumerate(plan.groups):
-        content = io.BytesIO()
         model = dataset.under(group.condition).train
-        np.savez(
-            content, **vars(model.statistics), **(model.sensor.light.arrays if model.sensor.light else {})
-        )
-        files[_statistics_file(index)] = content.getvalue()
+        arrays = dict(vars(model.statistics))
+        if model.sensor.light:
+            arrays.update(model.sensor.light.arrays)
+        content = io.BytesIO()
+        np.savez(content, **arrays)
+        files[_statistics_file_name(index)] = content.getvalue()
     return files
 
 
 def new_sweep_id() -> str:
+    """Return an id from the local time and six random digits, such as ``20250131-142500-9f3a1c``."""
     return f"{time.strftime('%Y%m%d-%H%M%S')}-{secrets.token_hex(3)}"
 
 
@@ -180,9 +211,9 @@ def sweep_folder(location: Location, sweep_id: str) -> Path:
     return location.home / "journals" / sweep_id
 
 
-def _statistics_file(index: int) -> str:
+def _statistics_file_name(index: int) -> str:
     return f"statistics-{index}.npz"
 
 
-def _release(text: str) -> list[int]:
-    return [int(part) for part in re.findall(r"\d+", text)[:3]]
+def _release_numbers(version_text: str) -> list[int]:
+    return [int(part) for part in re.findall(r"\d+", version_text)[:3]]

@@ -11,12 +11,12 @@ from cfa.demosaicking.network.budget import Budget, require_training
 from cfa.demosaicking.window import check_solvable, radius_needed
 from cfa.errors import InputError, warn
 from cfa.patterns.pattern import Pattern
-from cfa.patterns.tiles import Channels, Shape
+from cfa.patterns.tiles import Array, Channels, Shape
 from cfa.scenes.split import Split
 from cfa.scores.checks import MAX_SNR10
 from cfa.scores.tolerance import Tolerance
 from designer.planning.conditions.condition import Condition, by_condition
-from designer.planning.conditions.lamp_limits import max_snr10_of
+from designer.planning.conditions.lamp_limits import max_snr10_in_electrons
 from designer.planning.scenes.dataset import check_sizes, open_scenes, suited_to
 from designer.planning.specs.spec import Spec
 from designer.planning.sweeps.baselines import (
@@ -33,7 +33,17 @@ from search.base import MAX_CANDIDATES
 
 @dataclass(frozen=True)
 class Group:
-    """What is ranked together. Of a ``designed_baseline`` only the best is kept."""
+    """One condition, with the designs and baselines that are ranked together under it.
+
+    Attributes
+    ----------
+    baselines
+        Known patterns, such as Bayer, which are scored as they are.
+    designed_baselines
+        Known layouts whose dyes are searched for. Only each search's best result is kept.
+    real_baselines
+        Cameras that can be bought, with their measured curves.
+    """
 
     condition: Condition
     designs: list[Design]
@@ -43,7 +53,7 @@ class Group:
 
     @property
     def all_baselines(self) -> list[Pattern | Design]:
-        """A stored run is known by its place here, so a new kind goes last."""
+        """The baselines of every kind. A stored run is known by its index here, so a new kind goes last."""
         return [*self.baselines, *self.designed_baselines, *self.real_baselines]
 
     @property
@@ -52,28 +62,33 @@ class Group:
 
     @property
     def has_limits(self) -> bool:
-        """If so, each design has one more run, which is free of the requirements."""
+        """Whether there are requirements to meet. If so, each design has one more run, without them."""
         return bool(self.condition.requirements and self.condition.requirements.limits)
 
     @property
     def shapes(self) -> list[Shape]:
-        every = (*self.designs, *self.all_baselines)
-        return [each.shape if isinstance(each, Pattern) else each.largest_tile for each in every]
+        """The largest tile of each design and then of each baseline, in pixels."""
+        return [_largest_tile(member) for member in (*self.designs, *self.all_baselines)]
 
 
 @dataclass(frozen=True)
 class SweepPlan:
+    """Everything that a sweep will do: its spec, its split of the scenes, and a group for each condition."""
+
     spec: Spec
     split: Split
     groups: list[Group]
 
     @property
     def size(self) -> int:
-        """The number of runs to expect."""
-        return sum(
-            group.baseline_count + sum(design.size + group.has_limits for design in group.designs)
-            for group in self.groups
-        )
+        """The number of runs to expect in the store."""
+        run_count = 0
+        for group in self.groups:
+            run_count += group.baseline_count
+            run_count += sum(design.size for design in group.designs)
+            if group.has_limits:
+                run_count += len(group.designs)
+        return run_count
 
     @property
     def searched(self) -> int:
@@ -82,59 +97,97 @@ class SweepPlan:
 
     @property
     def networks(self) -> list[Budget]:
-        """The budget of each network that it may train."""
-        if (training := self.spec.network) is None:
+        """The budget of each network that the sweep may train."""
+        settings = self.spec.network
+        if settings is None:
             return []
-        return [
-            training.budget(group.condition.outputs)
-            for group in self.groups
-            for _ in range(1 + min(1 + training.rivals, group.baseline_count))
-            for _ in group.condition.sensor.binning
-        ]
+        budgets = []
+        for group in self.groups:
+            # The winner, Bayer and the best other baselines each get a network for each binning mode.
+            baseline_count = min(1 + settings.rivals, group.baseline_count)
+            network_count = (1 + baseline_count) * len(group.condition.sensor.binning)
+            budgets += [settings.budget(group.condition.outputs)] * network_count
+        return budgets
 
     @property
     def tolerance(self) -> Tolerance:
+        """The seeded errors of manufacture under which patterns are scored again."""
         return Tolerance(self.spec.score.tolerance, self.spec.seed)
 
     @property
     def radius(self) -> int:
-        return max(
-            radius_needed(s, g.condition.margin, g.condition.sensor) for g in self.groups for s in g.shapes
-        )
+        """The longest pixel lag that any tile's window looks up in the scenes' statistics."""
+        radii = []
+        for group in self.groups:
+            condition = group.condition
+            radii += [radius_needed(shape, condition.margin, condition.sensor) for shape in group.shapes]
+        return max(radii)
 
     @property
     def digest(self) -> str:
-        """Identifies the dyes, lights and baselines, which come from files that may change."""
+        """A hash of the dyes, lights and baselines. Their files may change before a sweep is resumed."""
         digest = hashlib.sha256()
         for group in self.groups:
-            dyes = [
-                design.space.palette.filters for design in group.designs if isinstance(design.space, Dyes)
-            ]
-            if (light := group.condition.sensor.light) and group.condition.dyes:
-                dyes += [light.photons, group.condition.dyes.letters.filters]
-            if required := group.condition.requirements:
-                dyes += [required.sensor.whites(0), *([required.signals.photons] if required.signals else [])]
-            spaces = [design.space for design in group.designs]
-            dyes += [s.given.astype(float) for s in spaces if isinstance(s, Dyes) and s.given is not None]
-            dyes += [d.family.layers.filters for d in group.designs if isinstance(d.family, Colourants)]
-            for values in dyes + [baseline.tile for baseline in group.baselines]:
+            for values in _arrays_from_files(group):
                 digest.update(values.round(9).tobytes())
         return digest.hexdigest()[:16]
 
 
+def _largest_tile(member: Pattern | Design) -> Shape:
+    return member.shape if isinstance(member, Pattern) else member.largest_tile
+
+
+def _arrays_from_files(group: Group) -> list[Array]:
+    """Return a group's numbers that may come from files. Stored digests depend on their order."""
+    condition = group.condition
+    palette_spaces = [design.space for design in group.designs if isinstance(design.space, Dyes)]
+
+    arrays = [space.palette.filters for space in palette_spaces]
+    if condition.sensor.light and condition.dyes:
+        arrays.append(condition.sensor.light.photons)
+        arrays.append(condition.dyes.letters.filters)
+    if condition.requirements:
+        arrays.append(condition.requirements.sensor.whites(0))
+        if condition.requirements.signals:
+            arrays.append(condition.requirements.signals.photons)
+    for space in palette_spaces:
+        if space.given is not None:  # The user's own layout.
+            arrays.append(space.given.astype(float))
+    for design in group.designs:
+        if isinstance(design.family, Colourants):
+            arrays.append(design.family.layers.filters)
+    arrays += [baseline.tile for baseline in group.baselines]
+    return arrays
+
+
 def make_plan(spec: Spec, source: str = "", root: Path | None = None) -> SweepPlan:
-    """Check a spec against its scenes' headers. ``source`` names it in errors; ``root`` confines it."""
-    for each in spec.for_each_sensor:
-        refuse_clipping(each)
+    """Expand a spec into a plan, and check it against the headers of its scenes.
+
+    Parameters
+    ----------
+    spec
+        Its paths are absolute, as :meth:`Spec.anchored` leaves them.
+    source
+        The spec's file or preset, with which its errors begin.
+    root
+        If given, scenes and baselines must lie in this folder, and nothing is downloaded.
+
+    Raises
+    ------
+    InputError
+        If the settings contradict each other or the scenes, or if the sweep would be too large.
+    """
+    for sensor_spec in spec.for_each_sensor:
+        refuse_clipping(sensor_spec)
     if spec.network:
         require_training()
     split = open_scenes(spec, root, is_designing=True)
     spec = suited_to(spec, split)
     try:
-        groups = [group for each in spec.for_each_sensor for group in _groups(each, split, root)]
-        labels = [group.condition.label for group in groups]
-        if twice := [label for label in labels if labels.count(label) > 1]:
-            raise InputError(f"more_sensors: the condition {twice[0]} is given twice.")
+        groups = []
+        for sensor_spec in spec.for_each_sensor:
+            groups += _make_groups(sensor_spec, split, root)
+        _refuse_repeated_conditions(groups)
         plan = SweepPlan(spec, split, groups)
         if plan.size > MAX_CANDIDATES:
             raise InputError(f"this sweep would make {plan.size} runs, and the limit is {MAX_CANDIDATES}.")
@@ -145,6 +198,7 @@ def make_plan(spec: Spec, source: str = "", root: Path | None = None) -> SweepPl
 
 
 def refuse_clipping(spec: Spec) -> None:
+    """Refuse ``over_exposure``, in a spec from which something is to be designed or fitted."""
     if spec.sensor.over_exposure != (None,):
         raise InputError(
             "over_exposure clips, which is not linear, so nothing is designed or fitted for it. "
@@ -153,75 +207,75 @@ def refuse_clipping(spec: Spec) -> None:
 
 
 def check_groups(plan: SweepPlan) -> None:
-    """Refuse a tile that is too large to solve, or larger with its margin than a scene."""
+    """Refuse a tile that binning would mix, is too large to solve, or with its margin outgrows a scene."""
     for group in plan.groups:
-        for each, shape in zip((*group.designs, *group.all_baselines), group.shapes, strict=True):
-            space = None if isinstance(each, Pattern) else each.space
-            unknowns = int(space.free.sum()) if isinstance(space, Box) else 0
-            if isinstance(each, Pattern) and (reason := group.condition.unbinnable(each)):
-                raise InputError(f"{reason}. Add --cell {math.lcm(*group.condition.sensor.binning)}.")
-            _check_tile(shape, unknowns, group.condition, plan.split, plan.spec)
+        condition = group.condition
+        for member in (*group.designs, *group.all_baselines):
+            free_parameters = 0
+            if isinstance(member, Pattern):
+                if reason := condition.unbinnable(member):
+                    raise InputError(f"{reason}. Add --cell {math.lcm(*condition.sensor.binning)}.")
+            elif isinstance(member.space, Box):
+                free_parameters = int(member.space.free.sum())
+            _check_tile_size(_largest_tile(member), free_parameters, condition, plan.split, plan.spec)
 
 
-def _check_tile(shape: Shape, unknowns: int, condition: Condition, split: Split, spec: Spec) -> None:
-    channels, sensor = len(condition.channels), condition.sensor
-    check_solvable(
-        shape, channels, condition.margin, (unknowns if condition.dyes else channels) / sensor.cell**2
-    )
+def _check_tile_size(
+    shape: Shape, free_parameters: int, condition: Condition, split: Split, spec: Spec
+) -> None:
+    """Refuse a tile that is too large to solve, or for the scenes. ``free_parameters`` is for one filter."""
+    sensor = condition.sensor
+    channel_count = len(condition.channels)
+    unknowns_per_filter = free_parameters if condition.dyes else channel_count
+    unknowns_per_pixel = unknowns_per_filter / sensor.cell**2
+    check_solvable(shape, channel_count, condition.margin, unknowns_per_pixel)
     check_sizes(split, shape, condition.margin, spec.score.border, max(sensor.binning))
 
 
-def _usable(baselines: list[Pattern], condition: Condition, split: Split, spec: Spec) -> list[Pattern]:
-    """Leave out the baselines that binning would mix, and the default ones that cells make too large."""
-    mixed, large = [b.name for b in baselines if condition.unbinnable(b)], []
-    for baseline in baselines if condition.sensor.cell > 1 and spec.score.baselines is None else ():
-        try:
-            _check_tile(baseline.shape, 0, condition, split, spec)
-        except InputError:
-            large.append(baseline.name)
-    for names, reason in (
-        (mixed, "binning would mix their filters"),
-        (large, "their cells make them too large"),
-    ):
-        if names:
-            warn(f"these baselines are left out, since {reason}: {', '.join(names)}.")
-    return [baseline for baseline in baselines if baseline.name not in mixed + large]
+def _refuse_repeated_conditions(groups: Sequence[Group]) -> None:
+    labels = [group.condition.label for group in groups]
+    for label in labels:
+        if labels.count(label) > 1:
+            raise InputError(f"more_sensors: the condition {label} is given twice.")
 
 
-def _in_cells(design: Design, condition: Condition) -> Design:
-    cell = condition.sensor.cell
-    if misfits := [binning for binning in condition.sensor.binning if cell % binning]:
-        raise InputError(
-            f"binning {misfits[0]} would mix the filters of a design with cell {cell}. "
-            f"Add --cell {math.lcm(*condition.sensor.binning)}."
-        )
-    return replace(design, cell=cell)
+def _make_groups(spec: Spec, split: Split, root: Path | None) -> list[Group]:
+    """Return a group for each condition of a spec that has one sensor table."""
 
+    def designs_under(condition: Condition | None) -> list[Design]:
+        dyes = condition.dyes if condition else None
+        return expand_designs(spec.design, split.channels, dyes)
 
-def _groups(spec: Spec, split: Split, root: Path | None) -> list[Group]:
-    available = split.channels
-    pairs = by_condition(
-        spec, available, lambda lit: expand_designs(spec.design, available, lit.dyes if lit else None)
-    )
+    conditions_with_designs = by_condition(spec, split.channels, designs_under)
+    designed_channels = {condition.channels for condition, _ in conditions_with_designs}
+
     groups = []
-    unranked: dict[str, Channels] = {}
-    for condition, own in pairs:
-        own = [_in_cells(_with_max_snr10(design, condition), condition) for design in own]
-        offered = known_baselines(spec, own, condition, available, root)
-        unranked |= {b.name: b.channels for b in offered if all(b.channels != c.channels for c, _ in pairs)}
-        baselines = [baseline for baseline in offered if baseline.channels == condition.channels]
-        baselines = _usable(baselines, condition, split, spec)
-        warn_of_missing_cut(own, condition)
-        groups.append(
-            Group(
-                condition,
-                own,
-                baselines,
-                designed_baselines(spec, own, condition),
-                real_baselines(spec, condition),
-            )
+    unranked_baselines: dict[str, Channels] = {}
+    for condition, bare_designs in conditions_with_designs:
+        designs = []
+        for design in bare_designs:
+            limited_design = _with_max_snr10(design, condition)
+            designs.append(_with_sensor_cell(limited_design, condition))
+
+        baselines = []
+        for baseline in known_baselines(spec, designs, condition, split.channels, root):
+            if baseline.channels == condition.channels:
+                baselines.append(baseline)
+            elif baseline.channels not in designed_channels:
+                unranked_baselines[baseline.name] = baseline.channels
+        baselines = _usable_baselines(baselines, condition, split, spec)
+
+        warn_of_missing_cut(designs, condition)
+        group = Group(
+            condition=condition,
+            designs=designs,
+            baselines=baselines,
+            designed_baselines=designed_baselines(spec, designs, condition),
+            real_baselines=real_baselines(spec, condition),
         )
-    for name, channels in unranked.items():
+        groups.append(group)
+
+    for name, channels in unranked_baselines.items():
         warn(
             f'the baseline "{name}" is left out: no design is on its channels, {", ".join(channels)}. '
             "cfa list shows each pattern's."
@@ -236,8 +290,39 @@ def _with_max_snr10(design: Design, condition: Condition) -> Design:
         if condition.stated_max_snr10:
             raise InputError("max_snr10 needs an objective that is searched filter by filter, such as lmmse.")
         return design
-    stated = objective.max_snr10 or condition.stated_max_snr10
-    if stated is None:
+    limit = objective.max_snr10 or condition.stated_max_snr10
+    if limit is None:
         return design
-    electrons = max_snr10_of(stated, condition.sensor, condition.real_bayer)
+    electrons = max_snr10_in_electrons(limit, condition.sensor, condition.real_bayer)
     return replace(design, objective=objective.model_copy(update={MAX_SNR10: electrons}))
+
+
+def _with_sensor_cell(design: Design, condition: Condition) -> Design:
+    """Return the design with the sensor's cell size, which every binning mode must divide."""
+    sensor = condition.sensor
+    for binning in sensor.binning:
+        if sensor.cell % binning != 0:
+            raise InputError(
+                f"binning {binning} would mix the filters of a design with cell {sensor.cell}. "
+                f"Add --cell {math.lcm(*sensor.binning)}."
+            )
+    return replace(design, cell=sensor.cell)
+
+
+def _usable_baselines(
+    baselines: list[Pattern], condition: Condition, split: Split, spec: Spec
+) -> list[Pattern]:
+    """Leave out, with a warning, baselines that binning would mix, and default ones that are too large."""
+    mixed = [baseline.name for baseline in baselines if condition.unbinnable(baseline)]
+    too_large = []
+    if condition.sensor.cell > 1 and spec.score.baselines is None:
+        for baseline in baselines:
+            try:
+                _check_tile_size(baseline.shape, 0, condition, split, spec)
+            except InputError:
+                too_large.append(baseline.name)
+    if mixed:
+        warn(f"these baselines are left out, since binning would mix their filters: {', '.join(mixed)}.")
+    if too_large:
+        warn(f"these baselines are left out, since their cells make them too large: {', '.join(too_large)}.")
+    return [baseline for baseline in baselines if baseline.name not in mixed + too_large]
