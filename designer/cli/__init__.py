@@ -10,8 +10,18 @@ __all__ = ["main"]
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command. Return 0 if all went well, 2 for bad input, 130 after Ctrl-C, and otherwise 1."""
-    if argv is None:
+    """Run one ``cfa`` command, and return its exit status.
+
+    Parameters
+    ----------
+    argv
+        The words after ``cfa``. By default they are the process's own.
+
+    Returns
+    -------
+    0 if all went well, 2 for bad input, 3 for a review that the camera fails, 130 after Ctrl-C, and else 1.
+    """
+    if argv is None:  # The process is then ours, and not a caller's, so it may be tuned and forked.
         ownership.take()
     parser = build_parser()
     options = vars(parser.parse_args(argv))
@@ -19,6 +29,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.print_help()
         return 0
     try:
+        # A user's own module with the name of one of these packages would hide it, which gets a clear error.
         with naming_clashes("objectives", "search", "tracking"):
             from designer.cli.dispatch import run
 

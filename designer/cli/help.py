@@ -2,68 +2,130 @@
 
 import argparse
 from dataclasses import dataclass, field, replace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
-_FIRST, _LAST = "most people need", "other"
 
-# Each command's example, and the flags that come first in its help.
+class _UsualUse(NamedTuple):
+    """The arguments of a command's example, and the flags that its help lists first."""
+
+    example: str
+    first_flags: str = ""
+
+
+# The commands, in the order in which ``cfa --help`` lists them.
 _USUAL = {
-    "sweep": ("camera --images photos", "--images --name --require --resume"),
-    "design": (
+    "sweep": _UsualUse("camera --images photos", "--images --name --require --resume"),
+    "design": _UsualUse(
         "--images photos --tile 4x2 --max-filters 4 --noise 4",
         "--images --tile --max-filters --noise --illuminant --dyes --electrons --full-well --require --name",
     ),
-    "review": (
+    "review": _UsualUse(
         "my-order --report review.html",
         "--against --report --images --require --lamps --demosaicker",
     ),
-    "export": ("my-order --out design", "--out --sensor-size --force"),
-    "train": ("my-order --demosaicker adaptive --out camera", "--out --demosaicker --images --force"),
-    "compare": ("my-order bayer x-trans --report comparison.html", "--report --images --noise --demosaicker"),
-    "results": ("--report report.html", "--report --list --csv"),
-    "ui": ("my-order", ""),
-    "inspect": ("photos", ""),
-    "mosaic": ("camera photo.png --electrons 1000 --out raw.tiff", "--out --noise --electrons --illuminant"),
-    "demosaic": ("camera raw.tiff --out result.png", "--out --demosaicker --illuminant"),
-    "evaluate": ("bayer x-trans --images photos --noise 4", "--images --noise --demosaicker"),
-    "show": ("x-trans", ""),
-    "list": ("", ""),
-    "reproduce": ("condat --images kodak", "--images --out"),
-    "serve": ("--data-root scenes", "--port --data-root"),
+    "export": _UsualUse("my-order --out design", "--out --sensor-size --force"),
+    "train": _UsualUse(
+        "my-order --demosaicker adaptive --out camera", "--out --demosaicker --images --force"
+    ),
+    "compare": _UsualUse(
+        "my-order bayer x-trans --report comparison.html", "--report --images --noise --demosaicker"
+    ),
+    "results": _UsualUse("--report report.html", "--report --list --csv"),
+    "ui": _UsualUse("my-order"),
+    "inspect": _UsualUse("photos"),
+    "mosaic": _UsualUse(
+        "camera photo.png --electrons 1000 --out raw.tiff", "--out --noise --electrons --illuminant"
+    ),
+    "demosaic": _UsualUse("camera raw.tiff --out result.png", "--out --demosaicker --illuminant"),
+    "evaluate": _UsualUse("bayer x-trans --images photos --noise 4", "--images --noise --demosaicker"),
+    "show": _UsualUse("x-trans"),
+    "list": _UsualUse(""),
+    "reproduce": _UsualUse("condat --images kodak", "--images --out"),
+    "serve": _UsualUse("--data-root scenes", "--port --data-root"),
 }
 COMMANDS = tuple(_USUAL)
 
+# How the usage line writes a positional argument, by its ``nargs``.
+_POSITIONAL_FORMATS = {None: "{}", "?": "[{}]", "*": "[{} ...]", "+": "{} ..."}
+
+
+class _Section(NamedTuple):
+    """A heading in a command's help, with an optional sentence under it."""
+
+    title: str
+    description: str | None = None
+
+
+_FIRST_SECTION = _Section("most people need")
+_LAST_SECTION = _Section("other")
+
+
+class _Argument(NamedTuple):
+    """One flag or positional argument. ``keywords`` are those of argparse's ``add_argument``."""
+
+    name: str
+    section: _Section
+    keywords: dict[str, Any]
+
+    @property
+    def is_flag(self) -> bool:
+        return self.name.startswith("-")
+
 
 @dataclass(frozen=True)
-class Flags:
-    """It takes a command's arguments as argparse does, and then adds them in the order of the help."""
+class ArgumentList:
+    """A command's arguments, collected so that they can be added to argparse in the order of the help.
 
-    subject: tuple[str, str | None] = (_LAST, None)
-    given: list[tuple[tuple[str, str | None], str, dict[str, Any]]] = field(default_factory=list)
+    Argparse cannot move a flag to another section once it is added. So this class has argparse's methods for
+    adding arguments, but only records the calls, until ``add_to``.
 
-    def add_argument(self, name: str, **options: Any) -> None:
-        self.given.append((self.subject, name, options))
+    section: where the help lists the arguments that are added through this object.
+    arguments: all of the command's. A group shares this list with the object that made it.
+    """
+
+    section: _Section = _LAST_SECTION
+    arguments: list[_Argument] = field(default_factory=list)
+
+    def add_argument(self, name: str, **keywords: Any) -> None:
+        self.arguments.append(_Argument(name, self.section, keywords))
 
     def add_argument_group(self, title: str, description: str | None = None) -> Self:
-        return replace(self, subject=(title, description))
+        """Return an object that adds arguments to the same command, under a heading of their own."""
+        return replace(self, section=_Section(title, description))
 
     def add_to(self, parser: argparse.ArgumentParser, command: str) -> None:
-        example, first = _USUAL[command]
-        parser.description = f"{parser.description}\n\nexample: cfa {command} {example}".rstrip()
+        """Give the named command's parser these arguments, an example and a short usage line."""
+        usual = _USUAL[command]
+        parser.description = f"{parser.description}\n\nexample: cfa {command} {usual.example}".rstrip()
         parser.formatter_class = argparse.RawDescriptionHelpFormatter
-        subjects = sorted(dict.fromkeys(subject for subject, _, _ in self.given), key=lambda s: s[0] == _LAST)
-        groups = {subject: parser.add_argument_group(*subject) for subject in [(_FIRST, None), *subjects]}
-        for subject, name, options in self.given:
-            group = groups[(_FIRST, None) if name in first.split() else subject]
-            (group if name.startswith("-") else parser).add_argument(name, **options)
-        words = [
-            {"?": "[{}]", "*": "[{} ...]", "+": "{} ..."}.get(options.get("nargs", ""), "{}").format(
-                options.get("metavar", name.upper())
-            )
-            for _, name, options in self.given
-            if not name.startswith("-")
-        ]
-        words += [
-            f"{name} {options['metavar']}" for _, name, options in self.given if options.get("required")
-        ]
-        parser.usage = " ".join(["%(prog)s", *words, "[flags]"])
+
+        groups = {
+            section: parser.add_argument_group(section.title, section.description)
+            for section in self._sections_in_order()
+        }
+        first_flags = usual.first_flags.split()
+        for argument in self.arguments:
+            if not argument.is_flag:
+                parser.add_argument(argument.name, **argument.keywords)
+            elif argument.name in first_flags:
+                groups[_FIRST_SECTION].add_argument(argument.name, **argument.keywords)
+            else:
+                groups[argument.section].add_argument(argument.name, **argument.keywords)
+        parser.usage = self._usage()
+
+    def _sections_in_order(self) -> list[_Section]:
+        sections = dict.fromkeys(argument.section for argument in self.arguments)
+        subjects = [section for section in sections if section != _LAST_SECTION]
+        return [_FIRST_SECTION, *subjects, _LAST_SECTION]
+
+    def _usage(self) -> str:
+        """Return a usage line that spells out only the positional arguments and the required flags."""
+        positionals = []
+        required_flags = []
+        for argument in self.arguments:
+            metavar = argument.keywords.get("metavar", argument.name.upper())
+            if not argument.is_flag:
+                positionals.append(_POSITIONAL_FORMATS[argument.keywords.get("nargs")].format(metavar))
+            elif argument.keywords.get("required"):
+                required_flags.append(f"{argument.name} {metavar}")
+        return " ".join(["%(prog)s", *positionals, *required_flags, "[flags]"])

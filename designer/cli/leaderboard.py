@@ -13,96 +13,156 @@ from designer.judging.ranking import Run
 from designer.judging.verdict import Standing
 from designer.reporting.results import Results
 from designer.reporting.tables import (
-    MISSES,
+    MISS_MARK,
     aligned,
     columns_of,
-    lamp_table,
+    lamp_lines,
+    level_lines,
     metric_cells,
     protocol_line,
-    step_table,
 )
 
+_MOST_FAILURES_LISTED = 10
+# Two characters of a terminal are about square, and draw one pixel of a tile.
+_PIXEL = "  "
 
-def leaderboard(results: Results, every_row: bool = False) -> str:
-    protocol, count = results.standings[0].protocol, len(results.runs)
-    parts = [
-        f"Sweep {results.name} ({results.sweep_id}): {results.status}, {count} run{'s' * (count != 1)}.\n"
-        f"{protocol_line(protocol)}",
-        *(_standing(standing, every_row) for standing in results.standings if results.runs),
-    ]
-    columns = {f.heading: f for each in results.standings for f in _columns(each, every_row)}
-    if columns:
-        parts.append(aligned([[heading, f.explained] for heading, f in columns.items()], text_columns=2))
-    if results.status in ("failed", "cancelled") and len(results.runs) > len(results.failures):
-        parts.append(f"These results are not final. To continue: cfa sweep --resume {results.sweep_id}")
+
+def leaderboard(results: Results, show_all: bool = False) -> str:
+    """Return a sweep's results as text: a heading, each condition's table, a glossary, and any failures.
+
+    With ``show_all`` the tables have every baseline and the test MSE, and the Pareto fronts follow them.
+    """
+    run_count = len(results.runs)
+    noun = "run" if run_count == 1 else "runs"
+    title = f"Sweep {results.name} ({results.sweep_id}): {results.status}, {run_count} {noun}."
+    paragraphs = [f"{title}\n{protocol_line(results.standings[0].protocol)}"]
+    if results.runs:
+        paragraphs += [_condition_text(standing, show_all) for standing in results.standings]
+
+    glossary = _glossary(results, show_all)
+    if glossary:
+        paragraphs.append(glossary)
+
+    some_succeeded = run_count > len(results.failures)
+    if results.status in ("failed", "cancelled") and some_succeeded:
+        paragraphs.append(f"These results are not final. To continue: cfa sweep --resume {results.sweep_id}")
     if results.failures:
-        parts.append("\n".join(f"Failed: {run.name}: {run.error}" for run in results.failures[:10]))
-    return "\n\n".join(parts)
+        failures = results.failures[:_MOST_FAILURES_LISTED]
+        paragraphs.append("\n".join(f"Failed: {run.name}: {run.error}" for run in failures))
+    return "\n\n".join(paragraphs)
 
 
-def _standing(standing: Standing, every_row: bool) -> str:
-    runs = standing.leaders if every_row else standing.shortlist
-    names = [["", "pattern", "tile"]] + [[_marks(run, standing), run.name, run.tile] for run in runs]
-    if len(standing.design_bests) > 1:
-        names = [[*row, design] for row, design in zip(names, ["design", *_designs(runs)], strict=True)]
-    cells = metric_cells([run.metrics for run in runs], _columns(standing, every_row))
-    table = aligned([name + row for name, row in zip(names, cells, strict=True)], len(names[0])).splitlines()
-    rows = [run.name for run in runs], [run.metrics for run in runs], standing.protocol
+def _glossary(results: Results, show_all: bool) -> str:
+    """Explain each column that any condition's table has."""
+    meanings = {}
+    for standing in results.standings:
+        for figure in _columns(standing, show_all):
+            meanings[figure.heading] = figure.explained
+    return aligned(list(meanings.items()), text_columns=2)
+
+
+def _condition_text(standing: Standing, show_all: bool) -> str:
+    runs = standing.leaders if show_all else standing.shortlist
+    lines = [_heading(standing, runs)]
+    lines += _verdict_beside_tile(standing)
+    lines += _main_table(standing, runs, show_all)
+
+    names = [run.name for run in runs]
+    metrics = [run.metrics for run in runs]
+    detail_lines = level_lines(names, metrics, standing.protocol)
+    detail_lines += lamp_lines(names, metrics, standing.protocol)
+    lines += [f"   {line}" for line in detail_lines]
+    if show_all:
+        lines += _pareto_front_lines(standing)
+    return "\n".join(lines)
+
+
+def _heading(standing: Standing, runs: Sequence[Run]) -> str:
+    """Name the condition, and give a key to the marks in the table of these runs."""
+    key = ["* winner" if standing.choice == standing.winner else "* best candidate", "b baseline"]
+    hidden_count = len(standing.leaders) - len(runs)
+    if hidden_count:
+        key.append(f"{hidden_count} more with --all")
+    if any(standing.misses(run) for run in runs):
+        key.append(f"{MISS_MARK} misses a limit")
+    return f"{standing.condition}  (margin {standing.terms.margin}; {', '.join(key)})"
+
+
+def _verdict_beside_tile(standing: Standing) -> list[str]:
+    """Return the verdict's lines. On a colour terminal, a winning candidate's tile is to their left."""
     verdict = standing.verdict()
-    has_won = standing.choice == standing.winner
-    if has_won and standing.pattern and (tile := _coloured(standing.pattern)):
-        blank = " " * 2 * standing.pattern.shape[1]
-        verdict = [f"{left or blank}  {line or ''}" for left, line in itertools.zip_longest(tile, verdict)]
-    hidden = len(standing.leaders) - len(runs)
-    more = f", {hidden} more with --all" if hidden else ""
-    marks = f"* {'winner' if has_won else 'best candidate'}, b baseline{more}"
-    marks += f", {MISSES} misses a limit" * any(map(standing.misses, runs))
-    heading = f"{standing.condition}  (margin {standing.terms.margin}; {marks})"
-    return "\n".join(
-        [
-            heading,
-            *verdict,
-            *table,
-            *(f"   {line}" for line in (*step_table(*rows), *lamp_table(*rows))),
-            *(_fronts(standing) if every_row else ()),
-        ]
-    )
+    if standing.choice != standing.winner or standing.pattern is None:
+        return verdict
+    tile_rows = _coloured_tile_rows(standing.pattern)
+    if not tile_rows:
+        return verdict
+    blank_row = _PIXEL * standing.pattern.shape[1]
+    side_by_side = itertools.zip_longest(tile_rows, verdict, fillvalue="")
+    return [f"{tile_row or blank_row}  {sentence}" for tile_row, sentence in side_by_side]
+
+
+def _main_table(standing: Standing, runs: Sequence[Run], show_all: bool) -> list[str]:
+    """Return a line of headings, and then a line for each run: what it is, and its figures."""
+    labels = [["", "pattern", "tile"]]
+    labels += [[_marks(run, standing), run.name, run.tile] for run in runs]
+    if len(standing.design_bests) > 1:
+        design_column = ["design", *_short_design_names(runs)]
+        for row, design in zip(labels, design_column, strict=True):
+            row.append(design)
+    figures = metric_cells([run.metrics for run in runs], _columns(standing, show_all))
+    rows = [row_labels + row_figures for row_labels, row_figures in zip(labels, figures, strict=True)]
+    return aligned(rows, text_columns=len(labels[0])).splitlines()
 
 
 def _marks(run: Run, standing: Standing) -> str:
-    role = "*" if run == standing.winner else "b" if run.role == "baseline" else ""
-    return role + MISSES * standing.misses(run)
+    marks = ""
+    if run == standing.winner:
+        marks += "*"
+    elif run.role == "baseline":
+        marks += "b"
+    if standing.misses(run):
+        marks += MISS_MARK
+    return marks
 
 
-def _columns(standing: Standing, every_row: bool) -> list[Figure]:
-    rows = [run.metrics for run in standing.leaders]
-    few = columns_of(rows, standing.protocol)
-    return [each for each in columns_of(rows) if each in few or (every_row and each.name == "test_mse")]
+def _columns(standing: Standing, show_all: bool) -> list[Figure]:
+    """Return the key figures that the leaders have, and with ``show_all`` the test MSE too."""
+    metrics = [run.metrics for run in standing.leaders]
+    key_columns = columns_of(metrics, standing.protocol)
+    if not show_all:
+        return key_columns
+    return [figure for figure in columns_of(metrics) if figure in key_columns or figure.name == "test_mse"]
 
 
-def _designs(runs: Sequence[Run]) -> list[str]:
-    """Return what sets each run's design apart from the others'."""
-    words = [(run.design or "").split() for run in runs]
-    shared = set.intersection(*(set(each) for each in words if each))
-    return [" ".join(word for word in each if word not in shared) or " ".join(each) for each in words]
+def _short_design_names(runs: Sequence[Run]) -> list[str]:
+    """Return each run's design without the words that all the designs share. A baseline's is empty."""
+    words_by_run = [(run.design or "").split() for run in runs]
+    word_sets = [set(words) for words in words_by_run if words]
+    shared_words = set.intersection(*word_sets)
+    names = []
+    for words in words_by_run:
+        distinctive_words = [word for word in words if word not in shared_words]
+        names.append(" ".join(distinctive_words or words))
+    return names
 
 
-def _coloured(pattern: Pattern) -> list[str]:
-    """Return a line for each row of a tile, or none where the output has no colour."""
+def _coloured_tile_rows(pattern: Pattern) -> list[str]:
+    """Draw each row of a tile with the terminal's colour codes. Where it has none, return no rows."""
     console = Console()
     if not console.color_system or console.no_color:
         return []
     with console.capture() as captured:
         for row in filter_colours(pattern).tolist():
-            console.print(Text.assemble(*(("  ", f"on rgb({r},{g},{b})") for r, g, b in row)), soft_wrap=True)
+            pixels = [(_PIXEL, f"on rgb({red},{green},{blue})") for red, green, blue in row]
+            console.print(Text.assemble(*pixels), soft_wrap=True)
     return captured.get().splitlines()
 
 
-def _fronts(standing: Standing) -> list[str]:
-    """Write each Pareto front that offers a choice."""
-    return [
-        f"Pareto front, train MSE by {COLUMNS[metric].heading}: "
-        + ", ".join(f"{run.metrics['train_mse']:.3f} at {run.metrics[metric]:.3g}" for run in front)
-        for metric, front in standing.fronts.items()
-        if len(front) > 1
-    ]
+def _pareto_front_lines(standing: Standing) -> list[str]:
+    """Write a line for each Pareto front that has more than one candidate."""
+    lines = []
+    for metric, front in standing.fronts.items():
+        if len(front) > 1:
+            points = [f"{run.metrics['train_mse']:.3f} at {run.metrics[metric]:.3g}" for run in front]
+            lines.append(f"Pareto front, train MSE by {COLUMNS[metric].heading}: {', '.join(points)}")
+    return lines

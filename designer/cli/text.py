@@ -1,4 +1,7 @@
-"""Results as a terminal shows them."""
+"""The text that commands print in place of JSON. A sweep's leaderboard is in ``leaderboard.py``.
+
+A function that takes a mapping takes the same JSON object that its command prints with ``--json``.
+"""
 
 from collections.abc import Mapping, Sequence
 from fractions import Fraction
@@ -10,189 +13,246 @@ from designer.reporting.tables import (
     aligned,
     csv_text,
     folds_hint,
-    lamp_table,
+    lamp_lines,
+    level_lines,
     metric_cells,
     protocol_line,
-    step_table,
 )
 
 if TYPE_CHECKING:
-    from designer.jobs.evaluate import Evaluation
+    from designer.jobs.evaluate import Evaluation, PatternScore
     from designer.reporting.results import Results
     from designer.reproduce.study import Reproduction
 
+JsonObject = Mapping[str, Any]
+
 
 def results_csv(results: "Results") -> str:
-    """Return every run that succeeded, ranked within its condition, with its protocol."""
-    parts = {name for each in results.standings for name, f in figures_under(each.protocol).items() if f.of}
-    metrics = [
-        name for name in (*COLUMNS, *sorted(parts)) if any(name in run.metrics for run in results.runs)
-    ]
-    protocol = ["margin", "border", "seed", "split", "scenes_hash"]
-    protocol += ["spectra"] if "spectra" in results.standings[0].protocol else []
-    rows: list[list[object]] = [
-        [
-            "condition",
-            "rank",
-            "name",
-            "role",
-            "winner",
-            "tile",
-            *metrics,
-            "run_id",
-            *protocol,
-            "design",
-            "start",
-        ]
-    ]
+    """Return the CSV of ``cfa results``: each condition's successful runs, ranked by training error."""
+    metric_names = _csv_metric_names(results)
+    protocol_keys = ["margin", "border", "seed", "split", "scenes_hash"]
+    if "spectra" in results.standings[0].protocol:
+        protocol_keys.append("spectra")
+
+    identity_headings = ["condition", "rank", "name", "role", "winner", "tile"]
+    headings = [*identity_headings, *metric_names, "run_id", *protocol_keys, "design", "start"]
+    rows: list[Sequence[object]] = [headings]
     for standing in results.standings:
-        for rank, run in enumerate(sorted(standing.runs, key=lambda run: run.metrics["train_mse"]), 1):
+        ranked_runs = sorted(standing.runs, key=lambda run: run.metrics["train_mse"])
+        for rank, run in enumerate(ranked_runs, 1):
             identity = [standing.condition, rank, run.name, run.role, run == standing.winner, run.tile]
-            figures = [run.metrics.get(name, "") for name in metrics]
-            rows.append(
-                [
-                    *identity,
-                    *figures,
-                    run.run_id,
-                    *(standing.protocol[key] for key in protocol),
-                    run.design,
-                    run.start,
-                ]
-            )
+            figures = [run.metrics.get(name, "") for name in metric_names]
+            protocol = [standing.protocol[key] for key in protocol_keys]
+            rows.append([*identity, *figures, run.run_id, *protocol, run.design, run.start])
     return csv_text(rows)
 
 
-def evaluation(scored: "Evaluation", can_fold: bool = True) -> str:
-    parts = [protocol_line(scored.protocol) + folds_hint(scored.protocol) * can_fold]
-    for condition in dict.fromkeys(result.condition for result in scored.results):
-        results = [result for result in scored.results if result.condition == condition]
-        names = [
-            "pattern",
-            *(n for n, r in zip(scored.names, scored.results, strict=True) if r.condition == condition),
-        ]
-        cells = metric_cells([result.metrics for result in results])
-        table = aligned([[name, *row] for name, row in zip(names, cells, strict=True)])
-        rows = names[1:], [result.metrics for result in results], results[0].protocol
-        table = "\n".join([table, *step_table(*rows), *lamp_table(*rows)])
-        parts.append(f"{condition}  (margin {results[0].protocol['margin']})\n{table}")
-    return "\n\n".join(parts)
+def _csv_metric_names(results: "Results") -> list[str]:
+    """Return the metrics that any run has: the leaderboard's, then those of one level, band or lamp."""
+    variants: set[str] = set()
+    for standing in results.standings:
+        variants.update(name for name, figure in figures_under(standing.protocol).items() if figure.of)
+    logged = {name for run in results.runs for name in run.metrics}
+    return [name for name in (*COLUMNS, *sorted(variants)) if name in logged]
 
 
-def sweep_list(sweeps: Sequence[Mapping[str, Any]]) -> str:
+def evaluation_text(evaluation: "Evaluation", can_fold: bool = True) -> str:
+    """Return the protocol, and then a table of the patterns' scores under each condition.
+
+    ``can_fold`` is whether the command has ``--folds``, which is advised when the test scenes are few.
+    """
+    heading = protocol_line(evaluation.protocol)
+    if can_fold:
+        heading += folds_hint(evaluation.protocol)
+
+    named_scores_by_condition: dict[str, list[tuple[str, PatternScore]]] = {}
+    for name, score in zip(evaluation.names, evaluation.results, strict=True):
+        named_scores_by_condition.setdefault(score.condition, []).append((name, score))
+    tables = [_scores_table(named_scores) for named_scores in named_scores_by_condition.values()]
+    return "\n\n".join([heading, *tables])
+
+
+def _scores_table(named_scores: Sequence[tuple[str, "PatternScore"]]) -> str:
+    """Tabulate scores that are all under one condition."""
+    names = [name for name, _ in named_scores]
+    metrics = [score.metrics for _, score in named_scores]
+    _, first_score = named_scores[0]
+    protocol = first_score.protocol
+    rows = [[name, *cells] for name, cells in zip(["pattern", *names], metric_cells(metrics), strict=True)]
+    lines = [
+        f"{first_score.condition}  (margin {protocol['margin']})",
+        aligned(rows),
+        *level_lines(names, metrics, protocol),
+        *lamp_lines(names, metrics, protocol),
+    ]
+    return "\n".join(lines)
+
+
+def sweep_list_text(sweeps: Sequence[JsonObject]) -> str:
+    """Return the table of ``cfa results --list``, with a row for each condition's pattern to take."""
+    if not sweeps:
+        return "There are no sweeps. Run cfa sweep first."
+    blanks = ["", "", ""]
     rows = [["sweep", "name", "status", "winner", "CPSNR", "condition"]]
     for sweep in sweeps:
-        winners = [
-            [
-                run["name"] + ", a baseline" * (run["role"] == "baseline"),
-                f"{run['metrics']['cpsnr']:.2f}" if "cpsnr" in run["metrics"] else "",
-                run["condition"],
-            ]
-            for run in sweep["choices"]
-        ]
-        first, *others = winners or [[""] * 3]
-        rows += [
-            [sweep["sweep_id"], sweep["name"], sweep["status"], *first],
-            *([""] * 3 + row for row in others),
-        ]
-    return aligned(rows, text_columns=6) if sweeps else "There are no sweeps. Run cfa sweep first."
+        sweep_cells = [sweep["sweep_id"], sweep["name"], sweep["status"]]
+        first_winner, *further_winners = [_winner_cells(run) for run in sweep["choices"]] or [blanks]
+        rows.append(sweep_cells + first_winner)
+        rows += [blanks + winner for winner in further_winners]
+    return aligned(rows, text_columns=6)
 
 
-def description(shown: Mapping[str, Any]) -> str:
-    tile = shown["tile"]
-    filters = [["(" + " ".join(f"{value:.3f}" for value in dye) + ")" for dye in row] for row in tile]
-    gains = [f"{COLUMNS[name].heading} = {shown[name]:.4f}" for name in GAINS if shown[name] is not None]
-    parts = [
-        f"{shown['name']}: {len(tile)}x{len(tile[0])}, {shown['distinct_filters']} distinct filters, "
-        f"as ({' '.join(shown['channels'])})",
-        "\n".join([aligned(filters), *(f"{n}: {r['name']}" for n, r in enumerate(shown["recipes"], 1))]),
-        ", ".join(gains),
-    ]
-    if shown["carriers"]:
-        amplification = shown["chroma_noise_amplification"]
-        parts[-1] += "\nChroma noise amplification 1/γC1² + 1/γC2²: " + (
-            f"{amplification:.3f}" if amplification else "infinite"
-        )
-        carriers = [
-            [
-                ", ".join(str(Fraction(part).limit_denominator(1000)) for part in carrier["frequency"]),
-                f"{carrier['luminance']:.4f}",
-                f"{carrier['chrominance']:.4f}",
-            ]
-            for carrier in shown["carriers"]
-        ]
-        parts.append(
-            aligned([["carrier (down, across; cycles a pixel)", "luminance", "chrominance"], *carriers])
-        )
-        met = [[str(c["number"]), "yes" if c["met"] else "no", c["condition"]] for c in shown["conditions"]]
-        parts.append("Condat's conditions\n" + aligned(met, text_columns=3))
-    return "\n\n".join(parts)
+def _winner_cells(run: JsonObject) -> list[str]:
+    name = run["name"]
+    if run["role"] == "baseline":
+        name += ", a baseline"
+    cpsnr = f"{run['metrics']['cpsnr']:.2f}" if "cpsnr" in run["metrics"] else ""
+    return [name, cpsnr, run["condition"]]
 
 
-def inspection(found: Mapping[str, Any]) -> str:
-    if "curves" in found:
-        heading = f"{len(found['wavelengths'])} wavelengths, {_span(found['wavelengths'])}"
-        rows = [
-            ["curve", "peak", "at nm"],
-            *([c["name"], f"{c['peak']:.4g}", f"{c['peak_at']:g}"] for c in found["curves"]),
-        ]
-    else:
-        count, channels = len(found["scenes"]), tuple(found["channels"])
-        heading = f"{count} scene{'s' * (count > 1)}" + (
-            f", read as {len(channels)} channels: {format_channels(channels)}" if channels else ""
-        )
-        rows = [["scene", "rows x columns", "bands", "white", "peak"], *map(_scene_cells, found["scenes"])]
-    applied = dict.fromkeys(
-        ", ".join(scene["applied"]) for scene in found.get("scenes", ()) if scene["applied"]
+def pattern_text(pattern: JsonObject) -> str:
+    """Return the text of ``cfa show``: a pattern's tile, gains, carriers, and Condat's conditions."""
+    tile = pattern["tile"]
+    heading = (
+        f"{pattern['name']}: {len(tile)}x{len(tile[0])}, {pattern['distinct_filters']} distinct filters, "
+        f"as ({' '.join(pattern['channels'])})"
     )
-    units = found.get("units", {})
-    remarks = [
-        *(
-            f"Read as {kind}: {', '.join(n for n in units if units[n] == kind)}."
-            for kind in dict.fromkeys(units.values())
-        ),
-        *["No unit is stated, so each use takes the numbers as they are."] * ("units" in found and not units),
-        *found.get("uses", ()),
-        *(f"Applied: {tags}." for tags in applied),
-        *(f"Note: {note}" for note in found["notes"]),
-        *(f"Problem: {line}" for line in found["problems"]),
-    ]
-    return "\n\n".join(filter(None, [heading, aligned(rows), "\n".join(remarks)]))
+    paragraphs = [heading, _tile_and_recipes(pattern), _gains(pattern)]
+    if pattern["carriers"]:
+        paragraphs.append(_carriers_table(pattern["carriers"]))
+        paragraphs.append(_condats_conditions(pattern["conditions"]))
+    return "\n\n".join(paragraphs)
 
 
-def _scene_cells(scene: Mapping[str, Any]) -> list[str]:
-    about = _span(scene["wavelengths"]) if scene["wavelengths"] else "linear light" if scene["linear"] else ""
-    cells = [scene["name"], scene["size"], f"{scene['bands']}{f' ({about})' if about else ''}"]
+def _tile_and_recipes(pattern: JsonObject) -> str:
+    cells = []
+    for row in pattern["tile"]:
+        cells.append([_filter_cell(transmittances) for transmittances in row])
+    recipes = [f"{number}: {recipe['name']}" for number, recipe in enumerate(pattern["recipes"], 1)]
+    return "\n".join([aligned(cells), *recipes])
+
+
+def _filter_cell(transmittances: Sequence[float]) -> str:
+    values = " ".join(f"{value:.3f}" for value in transmittances)
+    return f"({values})"
+
+
+def _gains(pattern: JsonObject) -> str:
+    gains = [f"{COLUMNS[name].heading} = {pattern[name]:.4f}" for name in GAINS if pattern[name] is not None]
+    text = ", ".join(gains)
+    if pattern["carriers"]:
+        amplification = pattern["chroma_noise_amplification"]
+        amount = f"{amplification:.3f}" if amplification else "infinite"
+        text += f"\nChroma noise amplification 1/γC1² + 1/γC2²: {amount}"
+    return text
+
+
+def _carriers_table(carriers: Sequence[JsonObject]) -> str:
+    rows = [["carrier (down, across; cycles a pixel)", "luminance", "chrominance"]]
+    for carrier in carriers:
+        fractions = [str(Fraction(frequency).limit_denominator(1000)) for frequency in carrier["frequency"]]
+        rows.append([", ".join(fractions), f"{carrier['luminance']:.4f}", f"{carrier['chrominance']:.4f}"])
+    return aligned(rows)
+
+
+def _condats_conditions(conditions: Sequence[JsonObject]) -> str:
+    rows = []
+    for condition in conditions:
+        is_met = "yes" if condition["met"] else "no"
+        rows.append([str(condition["number"]), is_met, condition["condition"]])
+    return "Condat's conditions\n" + aligned(rows, text_columns=3)
+
+
+def inspection_text(inspection: JsonObject) -> str:
+    """Return the text of ``cfa inspect``: a table of a file's curves or a folder's scenes, and remarks."""
+    paragraphs = _curves_summary(inspection) if "curves" in inspection else _scenes_summary(inspection)
+    remarks = _inspection_remarks(inspection)
+    if remarks:
+        paragraphs.append("\n".join(remarks))
+    return "\n\n".join(paragraphs)
+
+
+def _curves_summary(inspection: JsonObject) -> list[str]:
+    wavelengths = inspection["wavelengths"]
+    heading = f"{len(wavelengths)} wavelengths, {_wavelength_range(wavelengths)}"
+    rows = [["curve", "peak", "at nm"]]
+    for curve in inspection["curves"]:
+        rows.append([curve["name"], f"{curve['peak']:.4g}", f"{curve['peak_at']:g}"])
+    return [heading, aligned(rows)]
+
+
+def _scenes_summary(inspection: JsonObject) -> list[str]:
+    scenes = inspection["scenes"]
+    channels = tuple(inspection["channels"])
+    heading = f"{len(scenes)} scenes" if len(scenes) > 1 else f"{len(scenes)} scene"
+    if channels:
+        heading += f", read as {len(channels)} channels: {format_channels(channels)}"
+    rows = [["scene", "rows x columns", "bands", "white", "peak"]]
+    rows += [_scene_cells(scene) for scene in scenes]
+    return [heading, aligned(rows)]
+
+
+def _scene_cells(scene: JsonObject) -> list[str]:
+    bands = str(scene["bands"])
+    if scene["wavelengths"]:
+        bands += f" ({_wavelength_range(scene['wavelengths'])})"
+    elif scene["linear"]:
+        bands += " (linear light)"
     if "white" not in scene:
-        return [*cells, "", ""]
-    white = "the camera's" if scene["white"] is None else f"{scene['white']:g}"
-    return [*cells, white + " (by rule)" * scene["white_by_rule"], f"{scene['peak']:.0%}"]
+        return [scene["name"], scene["size"], bands, "", ""]
+
+    white_level = "the camera's" if scene["white"] is None else f"{scene['white']:g}"
+    if scene["white_by_rule"]:
+        white_level += " (by rule)"
+    return [scene["name"], scene["size"], bands, white_level, f"{scene['peak']:.0%}"]
 
 
-def _span(wavelengths: Sequence[float]) -> str:
+def _wavelength_range(wavelengths: Sequence[float]) -> str:
     return f"{min(wavelengths):g} to {max(wavelengths):g} nm"
 
 
-def inventory(kinds: Mapping[str, list[dict[str, Any]]]) -> str:
-    parts = []
-    for kind, items in kinds.items():
+def _inspection_remarks(inspection: JsonObject) -> list[str]:
+    remarks = []
+    if "units" in inspection:
+        remarks += _remarks_on_units(inspection["units"])
+    remarks += inspection.get("uses", ())
+
+    # Scenes that were corrected in the same way share one line.
+    corrections = [", ".join(scene["applied"]) for scene in inspection.get("scenes", ()) if scene["applied"]]
+    remarks += [f"Applied: {correction}." for correction in dict.fromkeys(corrections)]
+    remarks += [f"Note: {note}" for note in inspection["notes"]]
+    remarks += [f"Problem: {problem}" for problem in inspection["problems"]]
+    return remarks
+
+
+def _remarks_on_units(unit_by_curve: Mapping[str, str]) -> list[str]:
+    if not unit_by_curve:
+        return ["No unit is stated, so each use takes the numbers as they are."]
+    curves_by_unit: dict[str, list[str]] = {}
+    for curve, unit in unit_by_curve.items():
+        curves_by_unit.setdefault(unit, []).append(curve)
+    return [f"Read as {unit}: {', '.join(curves)}." for unit, curves in curves_by_unit.items()]
+
+
+def inventory_text(items_by_kind: Mapping[str, Sequence[JsonObject]]) -> str:
+    """Return the text of ``cfa list``: each kind of thing, such as searches, with its names and settings."""
+    paragraphs = []
+    for kind, items in items_by_kind.items():
         rows = []
         for item in items:
             rows.append([f"  {item['name']}", item["description"]])
-            rows += [["", f"  settings: {', '.join(item['settings'])}"]] if item.get("settings") else []
-        parts.append(f"{kind.capitalize()}\n{aligned(rows, text_columns=2)}")
-    return "\n\n".join(parts)
+            if item.get("settings"):
+                rows.append(["", f"  settings: {', '.join(item['settings'])}"])
+        paragraphs.append(f"{kind.capitalize()}\n{aligned(rows, text_columns=2)}")
+    return "\n\n".join(paragraphs)
 
 
-def reproduction(found: "Reproduction") -> str:
-    rows = [
-        [
-            figure.name,
-            *(
-                "" if value is None else f"{value:.{figure.decimals}f}"
-                for value in (figure.paper, figure.computed)
-            ),
-        ]
-        for figure in found.figures
-    ]
-    heading = f"{found.title}\n{protocol_line(found.protocol)}"
-    return "\n\n".join([heading, aligned([["figure", "paper", "computed"], *rows]), "\n".join(found.notes)])
+def reproduction_text(reproduction: "Reproduction") -> str:
+    """Return the text of ``cfa reproduce``: each of a paper's figures beside the one that was computed."""
+    rows = [["figure", "paper", "computed"]]
+    for figure in reproduction.figures:
+        values = (figure.paper, figure.computed)
+        cells = ["" if value is None else f"{value:.{figure.decimals}f}" for value in values]
+        rows.append([figure.name, *cells])
+    heading = f"{reproduction.title}\n{protocol_line(reproduction.protocol)}"
+    return "\n\n".join([heading, aligned(rows), "\n".join(reproduction.notes)])

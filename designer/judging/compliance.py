@@ -1,4 +1,8 @@
-"""How a run's figures stand against a condition's requirements, in words."""
+"""How a run's figures stand against a condition's requirements, in words.
+
+A requirement limits one figure, such as SNR10, under each of some lamps. A ``Check`` is the result for one
+figure under one lamp. Throughout, ``metrics`` are a run's figures by their names in MLflow.
+"""
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
@@ -12,52 +16,78 @@ _MOST_DECIMALS = 6
 
 
 def checks(metrics: Mapping[str, float], protocol: ScoreProtocol) -> list[Check]:
-    """Return the result of every limit that must hold under lamps."""
+    """Check a run's figures against each of the protocol's requirements, under each of its lamps."""
     return lamp_checks(metrics, protocol.lamps, protocol.requirements)
 
 
 def against_limit(check: Check) -> str:
-    """Say a figure and its limit, with the digits that it takes to show a near miss."""
+    """Write a figure beside its limit, such as ``3.70 against 3.30``.
+
+    If a miss is so near that both would round to the same text, decimals are added until they differ.
+    """
     figure = check.figure
-    while check.is_missed and figure.decimals < _MOST_DECIMALS:
-        if figure.text(check.value) != figure.text(check.limit):
-            break
-        figure = replace(figure, decimals=figure.decimals + 1)
+    if check.is_missed:
+        while figure.decimals < _MOST_DECIMALS and figure.text(check.value) == figure.text(check.limit):
+            figure = replace(figure, decimals=figure.decimals + 1)
     return f"{figure.text(check.value)} against {figure.text(check.limit)}"
 
 
-def in_brief(some: Iterable[Check], protocol: ScoreProtocol) -> str:
-    """Name checks, such as ``SNR10 under D65 and A; signals``. A figure with one limit needs no lamp."""
+def in_brief(checks_to_name: Iterable[Check], protocol: ScoreProtocol) -> str:
+    """Name the figures and lamps of some checks, such as ``SNR10 under D65 and A; signals``.
+
+    The checks of one figure must be adjacent. A figure that has only one limit is named without a lamp.
+    """
     phrases = []
-    for figure, of_figure in itertools.groupby(some, lambda check: check.figure):
-        if len(protocol.requirements[figure.required_as]) == 1:
+    for figure, figure_checks in itertools.groupby(checks_to_name, lambda check: check.figure):
+        limits = protocol.requirements[figure.required_as]
+        if len(limits) == 1:
             phrases.append(figure.heading)
         else:
-            lamps = [protocol.lamps[check.lamp or 0] for check in of_figure]
+            lamps = [protocol.lamps[check.lamp or 0] for check in figure_checks]
             phrases.append(f"{figure.heading} under {listed(lamps)}")
     return "; ".join(phrases)
 
 
 def worst_misses(metrics: Mapping[str, float], protocol: ScoreProtocol, most: int | None = None) -> str:
-    """Name the requirements that are missed, worst first, each under the lamp where it is missed most."""
+    """Name the requirements that a run misses, worst first, each under the lamp where it is missed most.
+
+    Parameters
+    ----------
+    metrics
+        The run's figures.
+    protocol
+        It has the requirements and their lamps.
+    most
+        How many requirements to name. By default all are.
+
+    Returns
+    -------
+    A phrase such as ``chart ΔE under A (3.70 against 3.30)``. It is empty if the run misses nothing.
+    """
     missed = [check for check in checks(metrics, protocol) if check.is_missed]
+    missed.sort(key=lambda check: check.ratio, reverse=True)
     worst_by_figure: dict[str, Check] = {}
-    for check in sorted(missed, key=lambda check: check.ratio, reverse=True):
+    for check in missed:
         worst_by_figure.setdefault(check.figure.name, check)
-    worst = list(worst_by_figure.values())[:most]
-    return listed([f"{in_brief([check], protocol)} ({against_limit(check)})" for check in worst])
+    worst_checks = list(worst_by_figure.values())[:most]
+    return listed([f"{in_brief([check], protocol)} ({against_limit(check)})" for check in worst_checks])
 
 
 def hardest_pair(metrics: Mapping[str, float], protocol: ScoreProtocol) -> tuple[str, str] | None:
-    """Return the two classes of signals that need the most light to be told apart."""
-    pairs = itertools.combinations(protocol.signal_classes, 2)
-    names = {pair: FIGURES["signal_electrons"].between(*pair).name for pair in pairs}
-    needed = {pair: metrics[name] for pair, name in names.items() if name in metrics}
-    return max(needed, key=needed.__getitem__, default=None)
+    """Return the two classes of signal, such as red and amber lights, that take most light to tell apart.
+
+    The result is None if the run has no figure for any pair.
+    """
+    electrons_by_pair = {}
+    for pair in itertools.combinations(protocol.signal_classes, 2):
+        metric = FIGURES["signal_electrons"].between(*pair).name
+        if metric in metrics:
+            electrons_by_pair[pair] = metrics[metric]
+    return max(electrons_by_pair, key=lambda pair: electrons_by_pair[pair], default=None)
 
 
 def listed(words: Sequence[str], last: str = "and") -> str:
-    """Join words as a sentence does.
+    """Join words with commas, and with the conjunction ``last`` before the final one.
 
     >>> listed(["D65", "A", "FL11"]), listed(["A"])
     ('D65, A and FL11', 'A')

@@ -1,7 +1,12 @@
-"""Each condition's leaders, measured on pixels, and the winner's leads over its rivals."""
+"""Measuring each condition's best runs on pixels, and finding the winner's margins over its rivals.
+
+A search ranks its candidates by an error that is predicted from the scenes' statistics. Only the leaders,
+which are each design's best candidates and the baselines, are then simulated on the test scenes' pixels.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 from cfa.errors import warn
 from cfa.patterns.pattern import Pattern
@@ -9,7 +14,7 @@ from designer.judging.found_pattern import FoundPattern
 from designer.judging.ranking import Run
 from designer.judging.rounds import Folds
 from designer.judging.verdict import Standing
-from designer.judging.verdict_on_limits import missed_limits
+from designer.judging.verdict_on_limits import designs_that_miss
 from designer.planning.conditions.condition import Condition
 from designer.planning.pattern_lookup import warn_if_blind
 from designer.scoring.comparison import Margin
@@ -18,28 +23,35 @@ from designer.scoring.demosaickers.base import FitRequest
 from designer.scoring.demosaickers.linear import LinearDemosaicker
 from designer.scoring.score import Score, fit_and_score, over_rounds
 
-_SHOWN = 4
+_BASELINES_SHOWN = 3
 
 
 @dataclass(frozen=True)
 class Leader:
-    """A row of the leaderboard. ``stand_ins`` are what each fold found in its place."""
+    """A row of the leaderboard: a run that has been measured on pixels.
+
+    found_pattern: its pattern, with the scores that were predicted from statistics.
+    stand_ins: under cross-validation, the pattern that each fold found in its place. Otherwise empty.
+    score: its measurements on the test scenes.
+    """
 
     run: Run
-    found: FoundPattern
+    found_pattern: FoundPattern
     stand_ins: Sequence[FoundPattern]
     score: Score
 
     @property
     def pattern(self) -> Pattern:
-        return self.found.pattern
+        return self.found_pattern.pattern
 
 
 @dataclass(frozen=True)
 class JudgedCondition:
-    """One condition of a sweep. ``measured`` are its leaders and its simplest near-winner.
+    """One condition of a sweep, with its ranking and its measured runs. It is one section of the report.
 
-    ``finalists`` have their scores with a network.
+    standing: the ranking of all its runs, and the verdict.
+    measured: the leaders, and the simplest candidate that is nearly as good as the winner.
+    finalists: the few leaders that were also scored with a network, each with that score.
     """
 
     condition: Condition
@@ -49,33 +61,47 @@ class JudgedCondition:
 
     @property
     def leaders(self) -> Sequence[Leader]:
-        by_id = {leader.run.run_id: leader for leader in self.measured}
-        return [by_id[run.run_id] for run in self.standing.leaders]
+        """The rows of the leaderboard, in its order."""
+        by_run_id = {leader.run.run_id: leader for leader in self.measured}
+        return [by_run_id[run.run_id] for run in self.standing.leaders]
 
     @property
     def winner(self) -> Leader:
-        return next(filter(self.is_winner, self.leaders))
+        return next(leader for leader in self.leaders if self.is_winner(leader))
 
     def is_winner(self, leader: Leader) -> bool:
         return self.standing.winner is not None and leader.run.run_id == self.standing.winner.run_id
 
     @property
     def shown(self) -> list[Leader]:
-        """The winner, the baselines that it is compared with, and the next best baselines."""
-        compared = [margin.baseline for margin in self.standing.margins]
-        compared += [self.standing.choice.name] if self.standing.choice else []
-        baselines = [leader for leader in self.leaders if leader.run.role == "baseline"]
-        chosen = sorted(baselines, key=lambda leader: leader.run.name not in compared)
-        chosen = [each for n, each in enumerate(chosen, 1) if n < _SHOWN or each.run.name in compared]
-        return [self.winner, *(leader for leader in baselines if any(leader is other for other in chosen))]
+        """The leaders that the report's pictures show: the winner, and then a few baselines.
 
-    def with_metrics(self, more: Mapping[str, Mapping[str, float]]) -> "JudgedCondition":
-        """Add metrics to runs, by their ids."""
-        runs = {
-            r.run_id: replace(r, metrics={**more.get(r.run_id, {}), **r.metrics}) for r in self.standing.runs
-        }
+        Every baseline that the verdict names is there. The next best fill any places that are left.
+        """
+        names_in_verdict = {margin.baseline for margin in self.standing.margins}
+        if self.standing.choice:
+            names_in_verdict.add(self.standing.choice.name)
+        baselines = [leader for leader in self.leaders if leader.run.role == "baseline"]
+        places_left = _BASELINES_SHOWN - sum(leader.run.name in names_in_verdict for leader in baselines)
+
+        shown = [self.winner]
+        for baseline in baselines:
+            if baseline.run.name in names_in_verdict:
+                shown.append(baseline)
+            elif places_left > 0:
+                shown.append(baseline)
+                places_left -= 1
+        return shown
+
+    def with_metrics(self, metrics_by_run_id: Mapping[str, Mapping[str, float]]) -> Self:
+        """Return a copy whose runs have further metrics. A metric that a run already has keeps its value."""
+        runs = {}
+        for run in self.standing.runs:
+            new_metrics = metrics_by_run_id.get(run.run_id, {})
+            runs[run.run_id] = replace(run, metrics={**new_metrics, **run.metrics})
         measured = [replace(leader, run=runs[leader.run.run_id]) for leader in self.measured]
-        return replace(self, standing=replace(self.standing, runs=list(runs.values())), measured=measured)
+        standing = replace(self.standing, runs=list(runs.values()))
+        return replace(self, standing=standing, measured=measured)
 
 
 def judge(
@@ -84,92 +110,187 @@ def judge(
     folds: Folds | None,
     context: ScoringContext,
 ) -> list[JudgedCondition]:
-    rows = [
-        (condition, run, found_by(run), folds.stand_ins(run, standing) if folds else ())
-        for condition, standing in standings.items()
-        for run in standing.measured
-    ]
-    requests = [_request(found, others, condition) for condition, _, found, others in rows]
-    leaders = [
-        Leader(*row[1:], scored) for row, scored in zip(rows, fit_and_score(requests, context), strict=True)
-    ]
+    """Measure each condition's leaders on the test scenes, and compare its winner with the baselines.
+
+    It warns of a winner that cannot separate the channels, and of a design that misses its limits.
+
+    Parameters
+    ----------
+    standings
+        Each condition's ranking by training error, with no margins yet.
+    found_by
+        Returns a run's pattern.
+    folds
+        What the folds' searches found, or None without cross-validation.
+    context
+        The sweep's scenes and workers.
+    """
+    leaders = _measure_leaders(standings, found_by, folds, context)
     sections = []
     for condition, standing in standings.items():
-        section = JudgedCondition(
-            condition, standing, [each for each in leaders if each.run.condition == condition.label]
-        )
-        more = (
-            {run.run_id: folds.test_metrics(run, condition) for run in standing.candidates} if folds else {}
-        )
-        for leader in section.measured:
-            warn_if_blind(leader.pattern)
-            more[leader.run.run_id] = _tested(leader, condition, context) | leader.score.measured
-        section = replace(section, standing=replace(standing, margins=_margins(section))).with_metrics(more)
-        sections.append(_with_baselines_lead(section.with_metrics(leads_of(section.standing))))
-        if standing.inseparable:
-            warn(f"under {condition.label}, {standing.inseparable}")
-        for missed in missed_limits(standing):
-            warn(f"{condition.label}: {missed}")
-    return _with_highlights(sections, context)
+        measured = [leader for leader in leaders if leader.run.condition == condition.label]
+        section = JudgedCondition(condition, standing, measured)
+        test_metrics = _test_metrics(section, folds, context)
+        section = _with_winners_margins(section).with_metrics(test_metrics)
+        section = section.with_metrics(_lead_metrics(section.standing))
+        sections.append(_with_winning_baselines_margin(section))
+        _warn_of_faults(condition, standing)
+    return _with_margins_under_highlights(sections, context)
 
 
-def _request(found: FoundPattern, stand_ins: Sequence[FoundPattern], condition: Condition) -> FitRequest:
-    return FitRequest(found.pattern, condition, stand_ins=[stand_in.pattern for stand_in in stand_ins])
+class _UnmeasuredLeader(NamedTuple):
+    run: Run
+    found_pattern: FoundPattern
+    stand_ins: Sequence[FoundPattern]
 
 
-def leads_of(standing: Standing) -> dict[str, dict[str, float]]:
-    """Return each measured run's lead as a metric, by its id."""
-    return {run.run_id: {"lead_db": db} for run in standing.runs if (db := standing.lead(run)) is not None}
+def _measure_leaders(
+    standings: Mapping[Condition, Standing],
+    found_by: Callable[[Run], FoundPattern],
+    folds: Folds | None,
+    context: ScoringContext,
+) -> list[Leader]:
+    """Fit a linear demosaicker to the leaders of every condition, and score them all in one batch."""
+    unmeasured = []
+    requests = []
+    for condition, standing in standings.items():
+        for run in standing.measured:
+            found_pattern = found_by(run)
+            stand_ins = folds.stand_ins(run, standing) if folds else ()
+            unmeasured.append(_UnmeasuredLeader(run, found_pattern, stand_ins))
+            requests.append(_fit_request(found_pattern.pattern, stand_ins, condition))
+    scores = fit_and_score(requests, context)
+    return [
+        Leader(leader.run, leader.found_pattern, leader.stand_ins, score)
+        for leader, score in zip(unmeasured, scores, strict=True)
+    ]
 
 
-def _tested(leader: Leader, condition: Condition, context: ScoringContext) -> dict[str, float]:
-    """Return what the test statistics say of a leader, over all the rounds."""
-    tolerance, by_round = context.tolerance, []
-    rounds = zip(
-        leader.stand_ins or [leader.found], leader.score.in_rounds, context.dataset.rounds, strict=True
-    )
-    for found, fitted, scenes in rounds:
-        by_round.append(dict(found.metrics))
-        if "objective_loss" in found.metrics:  # A known pattern's worker has done this for it.
-            assert isinstance(fitted, LinearDemosaicker)
-            models = scenes.under(condition)
-            by_round[-1] |= tolerance.metrics(
-                found.pattern, fitted.filters, models.train, models.test, found.made
-            )
-    return over_rounds(by_round, condition, context.split)
+def _fit_request(pattern: Pattern, stand_ins: Sequence[FoundPattern], condition: Condition) -> FitRequest:
+    return FitRequest(pattern, condition, stand_ins=[stand_in.pattern for stand_in in stand_ins])
 
 
-def _margins(section: JudgedCondition) -> list[Margin]:
-    """Compare with the real Bayer, its best dyes, and the best baseline on the test scenes.
+def _test_metrics(
+    section: JudgedCondition, folds: Folds | None, context: ScoringContext
+) -> dict[str, dict[str, float]]:
+    """Return, by run id, the leaders' scores on the test scenes, and any candidate's out-of-fold error."""
+    metrics_by_run_id = {}
+    if folds:
+        for run in section.standing.candidates:
+            metrics_by_run_id[run.run_id] = folds.test_metrics(run, section.condition)
+    for leader in section.measured:
+        warn_if_blind(leader.pattern)
+        predicted = _predicted_test_metrics(leader, section.condition, context)
+        metrics_by_run_id[leader.run.run_id] = predicted | leader.score.measured
+    return metrics_by_run_id
 
-    A baseline that misses a requirement is not counted as the best, unless all do.
+
+def _predicted_test_metrics(
+    leader: Leader, condition: Condition, context: ScoringContext
+) -> dict[str, float]:
+    """Return a leader's errors as the test scenes' statistics predict them, with its dyes exact and off.
+
+    They are averaged over the rounds: one for each fold, or a single one without cross-validation.
     """
-    standing, scores = section.standing, {leader.run.run_id: leader.score for leader in section.leaders}
-    fit = [run for run in standing.baselines if not run.miss] or standing.baselines
-    best = max(fit, key=lambda run: scores[run.run_id].measured["cpsnr"], default=None)
-    rivals = {run.run_id: run for run in (standing.real_bayer, standing.best_dyes, best) if run}
-    return [section.winner.score.lead_over(scores[key], run.name, run == best) for key, run in rivals.items()]
-
-
-def _with_baselines_lead(section: JudgedCondition) -> JudgedCondition:
-    standing, scores = section.standing, {leader.run.run_id: leader.score for leader in section.leaders}
-    choice, rival = standing.choice, standing.rival
-    if not (choice and rival) or choice in (standing.winner, rival):
-        return section
-    lead = scores[choice.run_id].lead_over(scores[rival.run_id], rival.name)
-    return replace(section, standing=replace(standing, baselines_lead=lead))
-
-
-def _with_highlights(sections: Sequence[JudgedCondition], context: ScoringContext) -> list[JudgedCondition]:
-    """Under noise, equal exposure makes a bright filter free. Measure each winner again without that gift."""
-    pairs = {}
-    for section in sections:
-        sensor, other = section.condition.sensor, section.condition.under_highlights()
-        if sensor.exposure == "equal" and not sensor.noiseless and (bayer := section.condition.real_bayer):
-            pairs[section.condition] = (
-                _request(section.winner.found, section.winner.stand_ins, other),
-                FitRequest(bayer, other),
+    round_patterns = leader.stand_ins or [leader.found_pattern]
+    rounds = zip(round_patterns, leader.score.in_rounds, context.dataset.rounds, strict=True)
+    metrics_by_round = []
+    for found_pattern, demosaicker, dataset in rounds:
+        metrics = dict(found_pattern.metrics)
+        # A pattern that was given, and not searched for, got its tolerance figures from its worker.
+        was_searched_for = "objective_loss" in metrics
+        if was_searched_for:
+            assert isinstance(demosaicker, LinearDemosaicker)
+            models = dataset.under(condition)
+            metrics |= context.tolerance.metrics(
+                found_pattern.pattern, demosaicker.filters, models.train, models.test, found_pattern.made
             )
-    scores = iter(fit_and_score([request for pair in pairs.values() for request in pair], context.aside))
-    leads = {c: next(scores).lead_over(next(scores), rival.pattern.name) for c, (_, rival) in pairs.items()}
-    return [replace(s, standing=replace(s.standing, highlights=leads.get(s.condition))) for s in sections]
+        metrics_by_round.append(metrics)
+    return over_rounds(metrics_by_round, condition, context.split)
+
+
+def _lead_metrics(standing: Standing) -> dict[str, dict[str, float]]:
+    """Return, by run id, each measured run's CPSNR over the rival's as the metric ``lead_db``."""
+    metrics_by_run_id = {}
+    for run in standing.runs:
+        lead_db = standing.lead(run)
+        if lead_db is not None:
+            metrics_by_run_id[run.run_id] = {"lead_db": lead_db}
+    return metrics_by_run_id
+
+
+def _scores_by_run_id(section: JudgedCondition) -> dict[str, Score]:
+    return {leader.run.run_id: leader.score for leader in section.leaders}
+
+
+def _with_winners_margins(section: JudgedCondition) -> JudgedCondition:
+    """Add the winner's margins over the real Bayer, Bayer with designed dyes, and the best baseline.
+
+    The best baseline has the highest CPSNR on the test scenes. One that misses a requirement does not
+    count, unless all do.
+    """
+    standing = section.standing
+    scores = _scores_by_run_id(section)
+    eligible = [run for run in standing.baselines if not run.miss] or standing.baselines
+    best_baseline = max(eligible, key=lambda run: scores[run.run_id].measured["cpsnr"], default=None)
+
+    # One baseline may fill two of these roles, and is then compared once.
+    rivals = {run.run_id: run for run in (standing.real_bayer, standing.best_dyes, best_baseline) if run}
+    margins: list[Margin] = []
+    for rival in rivals.values():
+        is_best = rival == best_baseline
+        margins.append(section.winner.score.lead_over(scores[rival.run_id], rival.name, is_best))
+    return replace(section, standing=replace(standing, margins=margins))
+
+
+def _with_winning_baselines_margin(section: JudgedCondition) -> JudgedCondition:
+    """If the pattern to take is a baseline other than the rival, add its margin over the rival."""
+    standing = section.standing
+    choice = standing.choice
+    rival = standing.rival
+    if choice is None or rival is None or choice in (standing.winner, rival):
+        return section
+    scores = _scores_by_run_id(section)
+    margin = scores[choice.run_id].lead_over(scores[rival.run_id], rival.name)
+    return replace(section, standing=replace(standing, baselines_lead=margin))
+
+
+def _warn_of_faults(condition: Condition, standing: Standing) -> None:
+    if standing.inseparable:
+        warn(f"under {condition.label}, {standing.inseparable}")
+    for sentence in designs_that_miss(standing):
+        warn(f"{condition.label}: {sentence}")
+
+
+def _with_margins_under_highlights(
+    sections: Sequence[JudgedCondition], context: ScoringContext
+) -> list[JudgedCondition]:
+    """Add each winner's margin over the real Bayer when both are exposed so that white just fills a pixel.
+
+    With noise and an equal exposure for all, a brighter filter gains signal and never pays for it by
+    saturating. This second margin has no such gift. Other conditions need none.
+    """
+    requests = []
+    bayer_names = {}
+    for section in sections:
+        sensor = section.condition.sensor
+        if sensor.exposure != "equal" or sensor.noiseless:
+            continue
+        bayer = section.condition.real_bayer
+        if bayer:
+            highlights = section.condition.under_highlights()
+            requests.append(_fit_request(section.winner.pattern, section.winner.stand_ins, highlights))
+            requests.append(FitRequest(bayer, highlights))
+            bayer_names[section.condition] = bayer.name
+    scores = iter(fit_and_score(requests, context.aside))
+
+    sections_with_margins = []
+    for section in sections:
+        margin = None
+        if section.condition in bayer_names:
+            winners_score = next(scores)
+            bayers_score = next(scores)
+            margin = winners_score.lead_over(bayers_score, bayer_names[section.condition])
+        standing = replace(section.standing, highlights=margin)
+        sections_with_margins.append(replace(section, standing=standing))
+    return sections_with_margins

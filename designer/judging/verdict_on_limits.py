@@ -1,80 +1,106 @@
-"""What a verdict says of the requirements: whether they are met, what they cost, and who misses them."""
+"""The verdict's sentences about the requirements: whether they are met, what they cost, and who misses them.
+
+Each function returns a list of sentences, which is empty if there is nothing to say.
+"""
 
 from cfa.scores.figures import FIGURES
 from designer.judging.compliance import checks, hardest_pair, in_brief, listed, worst_misses
 from designer.judging.ranking import TIE_DB, Ranking, Run, training_lead
 
-# Colour is much worse than a rival's past both this much ΔE2000 more, and this many times as much.
-_PLAIN_DIFFERENCE, _PLAIN_RATIO = 1.0, 1.3
+# Colour is much worse than a rival's if its ΔE2000 is larger both by this difference and by this factor.
+_MUCH_WORSE_DIFFERENCE = 1.0
+_MUCH_WORSE_FACTOR = 1.3
 
 
-def how_it_stands(run: Run, ranking: Ranking) -> list[str]:
-    """Say whether a pattern meets the requirements, and which signals it tells apart worst."""
-    protocol, lines = ranking.terms, []
-    if missed := worst_misses(run.metrics, protocol):
-        lines.append(f"It misses {missed}.")
-    elif own := checks(run.metrics, protocol):
-        required = listed(list(dict.fromkeys(check.figure.heading for check in own)))
-        lines.append(f"It meets every requirement: {required}, under {listed(protocol.lamps)}.")
-    if pair := hardest_pair(run.metrics, protocol):
-        needed = FIGURES["signal_electrons"].text(run.metrics["signal_electrons"])
-        lines.append(f"The hardest signals to tell apart are {listed([*pair])}, which need {needed}.")
-    return lines
+def requirements_met_or_missed(run: Run, ranking: Ranking) -> list[str]:
+    """Say whether a run meets the requirements, and which two signals it tells apart worst."""
+    protocol = ranking.terms
+    sentences = []
+
+    misses = worst_misses(run.metrics, protocol)
+    run_checks = checks(run.metrics, protocol)
+    if misses:
+        sentences.append(f"It misses {misses}.")
+    elif run_checks:
+        headings = list(dict.fromkeys(check.figure.heading for check in run_checks))
+        sentences.append(f"It meets every requirement: {listed(headings)}, under {listed(protocol.lamps)}.")
+
+    signals = hardest_pair(run.metrics, protocol)
+    if signals:
+        electrons = FIGURES["signal_electrons"].text(run.metrics["signal_electrons"])
+        sentences.append(f"The hardest signals to tell apart are {listed(signals)}, which need {electrons}.")
+    return sentences
 
 
-def what_they_cost(run: Run, ranking: Ranking) -> list[str]:
-    """Compare a pattern that meets the requirements with the best that a search found without them."""
-    if run.miss or (free := ranking.free) is None:
+def cost_of_requirements(run: Run, ranking: Ranking) -> list[str]:
+    """Say how many dB a run gives up to meet the requirements, and which of them hold it back.
+
+    The cost is taken against the free design, which is the best that a search found without them.
+    """
+    free_design = ranking.free
+    if run.miss or free_design is None:
         return []
-    if (cost := training_lead(free, run)) < TIE_DB:
+    cost_db = training_lead(free_design, run)
+    if cost_db < TIE_DB:
         return ["The requirements cost nothing: a design without them does no better."]
+
     binding = [check for check in checks(run.metrics, ranking.terms) if check.binds]
-    if not binding or run.role == "baseline":  # Given filters jump past a limit, and do not rest on it.
-        binding = [check for check in checks(free.metrics, ranking.terms) if check.is_missed]
-    said = f"The requirements cost {cost:.2f} dB in training, against the free design {free.name}."
-    return [said + f" What binds: {in_brief(binding, ranking.terms)}." * bool(binding)]
+    # Given filters jump past a limit, and do not rest on it. What the free design misses is named instead.
+    if not binding or run.role == "baseline":
+        binding = [check for check in checks(free_design.metrics, ranking.terms) if check.is_missed]
+
+    line = f"The requirements cost {cost_db:.2f} dB in training, against the free design {free_design.name}."
+    if binding:
+        line += f" What binds: {in_brief(binding, ranking.terms)}."
+    return [line]
 
 
-def missed_limits(ranking: Ranking) -> list[str]:
-    """Name each design of which no candidate keeps its limits, with the best that was reached."""
-    lines = []
-    for run in (run for run in ranking.design_bests if run.miss):
-        nobody = f"No candidate{f' of {run.design}' * (len(ranking.design_bests) > 1)} meets"
-        if missed := worst_misses(run.metrics, ranking.terms):
-            lines.append(
-                f"{nobody} every requirement. The best that was reached, by {run.name}, is {missed}."
+def designs_that_miss(ranking: Ranking) -> list[str]:
+    """Name each design of which no candidate keeps within the limits, and say how near its best came."""
+    sentences = []
+    for run in ranking.design_bests:
+        if not run.miss:
+            continue
+        subject = f"No candidate of {run.design}" if len(ranking.design_bests) > 1 else "No candidate"
+        misses = worst_misses(run.metrics, ranking.terms)
+        if misses:
+            sentences.append(
+                f"{subject} meets every requirement. The best that was reached, by {run.name}, is {misses}."
             )
-        else:
-            lines.append(
-                f"{nobody} max_snr10 {run.metrics['max_snr10']:,.0f}. "
+        else:  # The only limit that is not among the protocol's requirements is max_snr10.
+            sentences.append(
+                f"{subject} meets max_snr10 {run.metrics['max_snr10']:,.0f}. "
                 f"The best that was reached is {run.metrics['snr10_electrons']:,.0f} e⁻, by {run.name}."
             )
-    return lines
+    return sentences
 
 
-def passed_over(choice: Run, ranking: Ranking) -> list[str]:
-    """Say why a baseline with less error is not the pattern to take."""
-    known = min(ranking.baselines, key=lambda run: run.metrics["train_mse"], default=choice)
-    if training_lead(known, choice) < TIE_DB:
+def baseline_passed_over(choice: Run, ranking: Ranking) -> list[str]:
+    """If a baseline has less training error than ``choice``, the pattern to take, say what rules it out."""
+    best_baseline = min(ranking.baselines, key=lambda run: run.metrics["train_mse"], default=choice)
+    if training_lead(best_baseline, choice) < TIE_DB:
         return []
-    missed = worst_misses(known.metrics, ranking.terms, 1) or "max_snr10"
-    return [f"{known.name} has a lower training error, but misses {missed}."]
+    worst_miss = worst_misses(best_baseline.metrics, ranking.terms, most=1) or "max_snr10"
+    return [f"{best_baseline.name} has a lower training error, but misses {worst_miss}."]
 
 
-def poor_colour(run: Run, ranking: Ranking) -> list[str]:
-    """Warn of colour that no requirement holds, and that is much worse than the rival's."""
-    rival, required = ranking.real_bayer or ranking.rival, ranking.terms.requirements
+def poor_colour_warning(run: Run, ranking: Ranking) -> list[str]:
+    """Warn if a run's colour error is much worse than the rival's, in a figure that no requirement limits."""
+    rival = ranking.real_bayer or ranking.rival
+    if rival is None:
+        return []
     # Sweeps from before requirements have no skin ΔE, and keep their verdicts.
-    if rival is None or "skin_delta_e2000" not in run.metrics.keys() & rival.metrics:
+    if "skin_delta_e2000" not in run.metrics or "skin_delta_e2000" not in rival.metrics:
         return []
     for figure in (FIGURES["colorchecker_delta_e2000"], FIGURES["skin_delta_e2000"]):
-        ours, theirs = (each.metrics[figure.name] for each in (run, rival))
-        if figure.required_as not in required and ours > max(
-            theirs + _PLAIN_DIFFERENCE, _PLAIN_RATIO * theirs
-        ):
+        our_error = run.metrics[figure.name]
+        rivals_error = rival.metrics[figure.name]
+        tolerable_error = max(rivals_error + _MUCH_WORSE_DIFFERENCE, _MUCH_WORSE_FACTOR * rivals_error)
+        if figure.required_as not in ranking.terms.requirements and our_error > tolerable_error:
             return [
                 f"Beware: its colour is much worse than that of {rival.name}, with a {figure.heading} of "
-                f"{ours:.1f} against {theirs:.1f}. To forbid that, add --require {figure.required_as}=bayer, "
+                f"{our_error:.1f} against {rivals_error:.1f}. "
+                f"To forbid that, add --require {figure.required_as}=bayer, "
                 "or --require bayer for every figure."
             ]
     return []

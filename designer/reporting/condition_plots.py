@@ -1,48 +1,62 @@
-"""One condition's plots: convergence, error against noise, and the two Pareto fronts."""
+"""One condition's diagnostic plots: convergence, error against noise, and the two Pareto fronts."""
 
 import io
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from designer.judging.leaders import JudgedCondition
-from designer.reporting.canvas import figure, legend_below
-from designer.reporting.light_plots import plot_by_step
+from designer.judging.ranking import Run
+from designer.reporting.canvas import WINNER_STYLE, Axes, figure, legend_below
+from designer.reporting.level_plots import plot_cpsnr_by_level
+
+_MOST_CONVERGENCE_CURVES = 8
+# A search with fewer iterations than this has a marker at each.
+_FEW_ITERATIONS = 15
+_NOISE_SAMPLES = 7
 
 
-def section_plots(section: JudgedCondition) -> bytes:
-    content = io.BytesIO()
-    with figure(content, 2, 2, (10.5, 7.4)) as axes:
-        _convergence(axes[0], section)
-        (_against_levels if len(section.condition.sensor.steps) > 1 else _against_noise)(axes[1], section)
-        _front(axes[2], section, "distinct_filters", "distinct filters")
-        _front(axes[3], section, "gamma_l", "luminance gain γL")
-    return content.getvalue()
+def diagnostic_plots(section: JudgedCondition) -> bytes:
+    """Return a PNG of four plots: convergence, error against noise or light, and two Pareto fronts."""
+    png = io.BytesIO()
+    with figure(png, 2, 2, (10.5, 7.4)) as (top_left, top_right, bottom_left, bottom_right):
+        _plot_convergence(top_left, section)
+        if len(section.condition.sensor.steps) > 1:
+            top_right.set(title="Score at each level", ylabel="CPSNR in dB")
+            plot_cpsnr_by_level(top_right, section, reference_cpsnr={})
+        else:
+            _plot_error_against_noise(top_right, section)
+        _plot_pareto_front(bottom_left, section, "distinct_filters", "distinct filters")
+        _plot_pareto_front(bottom_right, section, "gamma_l", "luminance gain γL")
+    return png.getvalue()
 
 
-def _convergence(axes: Any, section: JudgedCondition) -> None:
+def _plot_convergence(axes: Axes, section: JudgedCondition) -> None:
+    """Plot the loss at each iteration of the searches that found the leaders."""
     axes.set(title="Convergence of each design's best", xlabel="iteration", ylabel="loss")
-    curves = [leader for leader in section.leaders if leader.found.history][:8]
-    for leader in curves:
-        axes.plot(
-            leader.found.history,
-            marker="o" if len(leader.found.history) < 15 else None,
-            markersize=3,
-            label=leader.run.name,
-        )
-    if not curves:
+    iterated = [leader for leader in section.leaders if leader.found_pattern.history]
+    if not iterated:
         axes.text(0.5, 0.5, "These searches do not iterate.", ha="center", transform=axes.transAxes)
         return
+
+    final_losses = []
+    for leader in iterated[:_MOST_CONVERGENCE_CURVES]:
+        losses = leader.found_pattern.history
+        marker = "o" if len(losses) < _FEW_ITERATIONS else None
+        axes.plot(losses, marker=marker, markersize=3, label=leader.run.name)
+        final_losses.append(losses[-1])
+
     # The first steps from a random start would flatten all the rest.
-    ends = [leader.found.history[-1] for leader in curves]
-    if min(ends) > 0:
-        axes.set_ylim(0.97 * min(ends), 1.6 * max(ends))
+    if min(final_losses) > 0:
+        axes.set_ylim(0.97 * min(final_losses), 1.6 * max(final_losses))
     axes.xaxis.get_major_locator().set_params(integer=True)
     legend_below(axes)
 
 
-def _against_noise(axes: Any, section: JudgedCondition) -> None:
+def _plot_error_against_noise(axes: Axes, section: JudgedCondition) -> None:
+    """Plot each shown pattern's predicted RMS error, with its demosaicker refitted at each read noise."""
     models = section.winner.score.context.dataset.under(section.condition)
     scenes = "training" if models.test is models.train else "test"
     axes.set(
@@ -50,50 +64,50 @@ def _against_noise(axes: Any, section: JudgedCondition) -> None:
         xlabel="read noise σ",
         ylabel=f"root of {scenes} MSE",
     )
-    levels = np.linspace(0, max(16, 1.5 * max(section.condition.sensor.noise)), 7)
-    errors = []
-    for level in levels:
-        sensor = section.condition.sensor.with_read_noise(level)
-        train, test = (replace(model, sensor=sensor) for model in (models.train, models.test))
-        tiles = (leader.pattern.tile for leader in section.shown)
-        errors.append([test.error(tile, train.fit(tile)) for tile in tiles])
-    for leader, curve in zip(section.shown, np.sqrt(np.maximum(errors, 0)).T, strict=True):
-        style = (
-            {"color": "black", "linewidth": 2.2, "zorder": 3}
-            if section.is_winner(leader)
-            else {"linewidth": 1.2}
-        )
-        axes.plot(levels, curve, label="winner" if section.is_winner(leader) else leader.run.name, **style)
+
+    sensor = section.condition.sensor
+    tiles = [leader.pattern.tile for leader in section.shown]
+    read_noises = np.linspace(0, max(16, 1.5 * max(sensor.noise)), _NOISE_SAMPLES)  # On the scale 0–255.
+    mse = []  # Read noises × patterns.
+    for read_noise in read_noises:
+        noisy_sensor = sensor.with_read_noise(read_noise)
+        train_model = replace(models.train, sensor=noisy_sensor)
+        test_model = replace(models.test, sensor=noisy_sensor)
+        mse.append([test_model.error(tile, train_model.fit(tile)) for tile in tiles])
+    rms_errors = np.sqrt(np.maximum(mse, 0))
+
+    for leader, curve in zip(section.shown, rms_errors.T, strict=True):
+        if section.is_winner(leader):
+            axes.plot(read_noises, curve, label="winner", **WINNER_STYLE)
+        else:
+            axes.plot(read_noises, curve, label=leader.run.name, linewidth=1.2)
     legend_below(axes)
 
 
-def _against_levels(axes: Any, section: JudgedCondition) -> None:
-    axes.set(title="Score at each level", ylabel="CPSNR in dB")
-    plot_by_step(axes, section, {})
-
-
-def _front(axes: Any, section: JudgedCondition, metric: str, label: str) -> None:
+def _plot_pareto_front(axes: Axes, section: JudgedCondition, metric: str, metric_label: str) -> None:
+    """Plot every run's training error against another metric, and ring the candidates on the front."""
     standing = section.standing
-    axes.set(title=f"Pareto front: error against {label}", xlabel=label, ylabel="training MSE")
-    for name, runs, style in (
-        (
-            "candidates",
-            standing.candidates,
-            {"marker": ".", "linestyle": "", "color": "tab:blue", "alpha": 0.4},
-        ),
-        ("baselines", standing.baselines, {"marker": "x", "linestyle": "", "color": "tab:gray"}),
-        ("front", standing.fronts[metric], {"marker": "o", "color": "tab:red", "fillstyle": "none"}),
-    ):
-        axes.plot(
-            [run.metrics[metric] for run in runs],
-            [run.metrics["train_mse"] for run in runs],
-            label=name,
-            **style,
-        )
-    errors = [run.metrics["train_mse"] for run in standing.runs]
-    if 0 < 3 * min(errors) < max(errors):  # A poor baseline would flatten all the rest.
+    axes.set(title=f"Pareto front: error against {metric_label}", xlabel=metric_label, ylabel="training MSE")
+
+    def plot_runs(label: str, runs: Sequence[Run], **style: Any) -> None:
+        values = [run.metrics[metric] for run in runs]
+        errors = [run.metrics["train_mse"] for run in runs]
+        axes.plot(values, errors, label=label, **style)
+
+    plot_runs("candidates", standing.candidates, marker=".", linestyle="", color="tab:blue", alpha=0.4)
+    plot_runs("baselines", standing.baselines, marker="x", linestyle="", color="tab:gray")
+    plot_runs("front", standing.fronts[metric], marker="o", color="tab:red", fillstyle="none")
+
+    all_errors = [run.metrics["train_mse"] for run in standing.runs]
+    if 0 < 3 * min(all_errors) < max(all_errors):  # A poor baseline would flatten all the rest.
         axes.set_yscale("log")
         axes.yaxis.set_major_formatter("{x:g}")
-        axes.yaxis.set_minor_formatter(lambda value, _: f"{value:g}" * (f"{value:e}"[0] in "235"))
+        axes.yaxis.set_minor_formatter(_minor_tick_label)
     axes.xaxis.get_major_locator().set_params(integer=metric == "distinct_filters")
     legend_below(axes)
+
+
+def _minor_tick_label(value: float, _position: int) -> str:
+    """Label a logarithmic axis only at 2, 3 and 5 times a power of ten."""
+    leading_digit = f"{value:e}"[0]
+    return f"{value:g}" if leading_digit in "235" else ""

@@ -1,4 +1,4 @@
-"""Rendering the templates. Every value is escaped, so a name that a user typed stays text."""
+"""Filling in the Jinja templates. Every value is escaped, so a name that a user typed stays text."""
 
 import base64
 from functools import cache
@@ -13,15 +13,16 @@ from cfa.patterns.pictures import filter_colours, png_bytes, tile_picture
 from designer.reporting.tables import (
     columns_of,
     filter_cells,
-    lamp_cells,
+    lamp_tables,
+    level_cells,
     metric_cells,
     protocol_cells,
     protocol_line,
-    step_cells,
 )
 
 
 def render(template: str, **values: Any) -> str:
+    """Return the text of a file in ``templates``, such as ``report.html``, filled in with ``values``."""
     return _environment().get_template(template).render(values)
 
 
@@ -34,25 +35,26 @@ def _environment() -> jinja2.Environment:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["inline"] = _inline
-    helpers = (
+    environment.filters["inline"] = _data_uri
+    template_functions = (
         columns_of,
         components,
         filter_cells,
         filter_colours,
         has_colour,
-        lamp_cells,
+        lamp_tables,
         metric_cells,
         protocol_cells,
         protocol_line,
-        step_cells,
+        level_cells,
         tile_picture,
         zip,
     )
-    environment.globals.update({helper.__name__: helper for helper in helpers})
+    environment.globals.update({function.__name__: function for function in template_functions})
     return environment
 
 
-def _inline(picture: Image.Image | bytes) -> str:
-    content = picture if isinstance(picture, bytes) else png_bytes(picture)
-    return "data:image/png;base64," + base64.b64encode(content).decode()
+def _data_uri(picture: Image.Image | bytes) -> str:
+    """Encode an image or a PNG's bytes as the ``src`` of an ``img``, so that a page needs no other file."""
+    png = picture if isinstance(picture, bytes) else png_bytes(picture)
+    return "data:image/png;base64," + base64.b64encode(png).decode()

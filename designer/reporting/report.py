@@ -1,136 +1,166 @@
-"""The report: one HTML file with every picture inside it."""
+"""A sweep's report: one HTML file with every picture inside it.
 
-import math
+This module draws the pictures, and ``templates/report.html`` lays them out.
+"""
+
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
+from PIL import Image
 
+from cfa.patterns.pattern import Pattern
 from cfa.scores.colour import ColourCalibration
 from cfa.scores.metrics import cpsnr
 from designer.judging.leaders import JudgedCondition, Leader
-from designer.reporting.condition_plots import section_plots
+from designer.reporting.condition_plots import diagnostic_plots
 from designer.reporting.contact_sheet import contact_sheet
-from designer.reporting.gallery import Strip, strips
+from designer.reporting.gallery import Strip, comparison_strips
 from designer.reporting.html import render
-from designer.reporting.light_plots import against_light, chart_picture, dye_plots, lead_over_range
+from designer.reporting.level_plots import lead_over_range, plots_across_conditions
+from designer.reporting.light_plots import chart_picture, dye_plots
 from designer.reporting.results import REPORT, Results
 from designer.reporting.spectra_plots import spectra_plots
 from designer.scoring.demosaickers.linear import LinearDemosaicker
 
-_MOST_CURVES = 10
+
+@dataclass(frozen=True)
+class _Plots:
+    """One condition's plots, each a PNG. One that does not apply to the condition is None.
+
+    diagnostics: convergence, error against noise, and the Pareto fronts.
+    leads: each shown pattern's lead over Bayer at each level of a range of light.
+    dye_curves: the shown patterns' transmittances, under an illuminant.
+    spectra: the error by wavelength and some estimated spectra, if the target is spectra.
+    """
+
+    diagnostics: bytes
+    leads: bytes | None
+    dye_curves: bytes | None
+    spectra: bytes | None
+
+
+@dataclass(frozen=True)
+class _FilterSensitivity:
+    """What it costs when one of a leader's filters is made wrongly, and its demosaicker stays as it is.
+
+    costs_db: the loss in training for each distinct filter. It is empty if the tolerance is 0.
+    deviation: in words, how far off a filter is taken to be.
+    """
+
+    leader: Leader
+    costs_db: Sequence[float]
+    deviation: str
+
+    @property
+    def most_sensitive(self) -> int | None:
+        """The number, from 1, of the filter that costs most."""
+        return int(np.argmax(self.costs_db)) + 1 if self.costs_db else None
+
+
+@dataclass(frozen=True)
+class _Chapter:
+    """All that the report shows of one condition.
+
+    strips: the zone plate and the hardest crops, as each shown pattern reconstructs them.
+    network_strips: such strips for the finalists, with LMMSE and with their networks.
+    charts: the true ColorChecker, and then each shown pattern's rendering of it.
+    rgb_patterns: the shown patterns, as RGB where that is possible, for drawing their Fourier carriers.
+    """
+
+    section: JudgedCondition
+    plots: _Plots
+    strips: Sequence[Strip]
+    network_strips: Sequence[Strip]
+    charts: Sequence[Image.Image]
+    rgb_patterns: Sequence[Pattern]
+    sensitivities: Sequence[_FilterSensitivity]
 
 
 def report_files(results: Results, sections: Sequence[JudgedCondition]) -> dict[str, bytes]:
+    """Return the contents of the HTML report and of the contact sheet, by their file names.
+
+    ``sections`` are the sweep's conditions with their measured leaders, from which the pictures are drawn.
+    """
     with ThreadPoolExecutor(1) as thread:  # Scenes are decoded while the plots are drawn.
-        cropped = thread.map(lambda section: strips([leader.score for leader in section.shown]), sections)
-        plots = [
-            {
-                "plots": section_plots(section),
-                "leads": lead_over_range(section),
-                **_spectral_parts(section),
-            }
-            for section in sections
-        ]
-        galleries = list(cropped)
-    parts = [
-        {
-            "section": section,
-            "orders": [_order(leader) for leader in _best_of_each_family(section)],
-            "strips": gallery,
-            "network_strips": _network_strips(section),
-            **drawn,
-        }
-        for section, gallery, drawn in zip(sections, galleries, plots, strict=True)
+        pending_galleries = thread.map(_strips_of_shown_patterns, sections)
+        plots_by_section = [_draw_plots(section) for section in sections]
+        galleries = list(pending_galleries)
+    chapters = [
+        _chapter(section, plots, strips)
+        for section, plots, strips in zip(sections, plots_by_section, galleries, strict=True)
     ]
-    return {
-        REPORT: render(
-            "report.html",
-            results=results,
-            parts=parts,
-            light_plots=_light_plots(sections),
-        ).encode(),
-        "contact-sheet.png": contact_sheet(sections, galleries),
-    }
+    light_plots = plots_across_conditions(sections)
+    page = render("report.html", results=results, chapters=chapters, light_plots=light_plots)
+    return {REPORT: page.encode(), "contact-sheet.png": contact_sheet(sections, galleries)}
 
 
 def plain_report(results: Results, reason: str) -> dict[str, bytes]:
-    """Return the verdicts and the leaderboards alone."""
+    """Return, by its file name, a report of only the verdicts and leaderboards.
+
+    It takes the full report's place when the pictures cannot be drawn, and ``reason`` says why.
+    """
     return {REPORT: render("plain.html", results=results, reason=reason).encode()}
 
 
-def _network_strips(section: JudgedCondition) -> list[Strip]:
-    """Show each finalist with LMMSE, and then each with its network."""
-    scores = [leader.score for leader in section.finalists]
-    return strips([each.linear for each in scores if each.linear] + scores) if scores else []
+def _strips_of_shown_patterns(section: JudgedCondition) -> list[Strip]:
+    return comparison_strips([leader.score for leader in section.shown])
 
 
-def _best_of_each_family(section: JudgedCondition) -> list[Leader]:
-    bests = {run.run_id for run in (section.standing.choice, *section.standing.family_bests.values()) if run}
-    return [leader for leader in section.leaders if leader.run.run_id in bests]
-
-
-def _order(leader: Leader) -> dict[str, Any]:
-    """Return the dB that each of a pattern's filters costs when it is off by its tolerance."""
-    pattern, context, fitted = leader.pattern, leader.score.context, leader.score.demosaicker
-    assert isinstance(fitted, LinearDemosaicker)
-    filters, model = fitted.filters, context.dataset.under(leader.score.case.condition).train
-    costs, exact = [], cpsnr(model.error(pattern.tile, filters))
-    if context.tolerance.amount:
-        costs = [
-            exact - cpsnr(off)
-            for off in context.tolerance.by_filter(pattern, filters, model, leader.found.made)
-        ]
-    return {
-        "leader": leader,
-        "costs": costs,
-        "most_sensitive": int(np.argmax(costs)) + 1 if costs else None,
-        "miss": context.tolerance.describe(leader.found.made),
-    }
-
-
-def _spectral_parts(section: JudgedCondition) -> dict[str, Any]:
-    """Return the shown patterns in RGB and, under an illuminant, their dye curves and ColorCheckers."""
-    patterns, sensor = [leader.pattern for leader in section.shown], section.condition.sensor
+def _draw_plots(section: JudgedCondition) -> _Plots:
+    diagnostics = diagnostic_plots(section)
+    leads = lead_over_range(section)
+    sensor = section.condition.sensor
     if sensor.light is None:
-        return {"in_rgb": patterns, "dyes": None, "charts": [], "spectra": None}
-    calibrations = [
-        ColourCalibration.of(pattern.tile, sensor) for pattern in patterns if section.condition.is_colour
-    ]
-    return {
-        "in_rgb": [sensor.light.as_rgb(pattern) if calibrations else pattern for pattern in patterns],
-        "dyes": dye_plots(
-            {pattern.name: pattern for pattern in patterns}, sensor.light, section.condition.real_bayer
-        ),
-        "charts": calibrations
-        and [chart_picture(calibrations[0], rendered=False), *map(chart_picture, calibrations)],
-        "spectra": spectra_plots(section) if sensor.target.is_spectra else None,
-    }
+        return _Plots(diagnostics, leads, dye_curves=None, spectra=None)
+    patterns_by_name = {leader.pattern.name: leader.pattern for leader in section.shown}
+    dye_curves = dye_plots(patterns_by_name, sensor.light, section.condition.real_bayer)
+    spectra = spectra_plots(section) if sensor.target.is_spectra else None
+    return _Plots(diagnostics, leads, dye_curves, spectra)
 
 
-def _light_plots(sections: Sequence[JudgedCondition]) -> dict[str, bytes]:
-    """Return a plot for each set of conditions that differ only in their electrons, by what they share."""
-    series: dict[tuple[tuple[str, str], ...], list[JudgedCondition]] = {}
-    counted = [section for section in sections if len(section.condition.sensor.electrons) == 1]
-    for section in sorted(counted, key=lambda section: section.condition.sensor.electrons):
-        others = tuple(word for word in section.condition.words if word[0] != "electrons")
-        series.setdefault(others, []).append(section)
-    plots = {}
-    for shared, steps in series.items():
-        if len(steps) > 1:
-            # Of a design's rows, the first is the one with the least training error.
-            by_name = [
-                {row.run.design or row.run.name: row.run.metrics["cpsnr"] for row in reversed(step.leaders)}
-                for step in steps
-            ]
-            shown = [row.run for step in steps for row in step.shown]
-            names = list(dict.fromkeys(run.design or run.name for run in shown))[:_MOST_CURVES]
-            scores = {name: [step.get(name, math.nan) for step in by_name] for name in names}
-            electrons = [step.condition.sensor.electrons[0] for step in steps]
-            real = steps[0].standing.real_bayer
-            reference = real.name if real and real.name in scores else names[0]
-            plots[" ".join(word for _, word in shared)] = against_light(
-                electrons, scores, [run.design or "" for run in shown], reference
-            )
-    return plots
+def _chapter(section: JudgedCondition, plots: _Plots, strips: Sequence[Strip]) -> _Chapter:
+    sensor = section.condition.sensor
+    patterns = [leader.pattern for leader in section.shown]
+    charts = []
+    if sensor.light is not None and section.condition.is_colour:
+        calibrations = [ColourCalibration.of(pattern.tile, sensor) for pattern in patterns]
+        charts.append(chart_picture(calibrations[0], rendered=False))
+        charts += [chart_picture(calibration) for calibration in calibrations]
+        patterns = [sensor.light.as_rgb(pattern) for pattern in patterns]
+    sensitivities = [_filter_sensitivity(leader) for leader in _choice_and_family_bests(section)]
+    return _Chapter(section, plots, strips, _network_strips(section), charts, patterns, sensitivities)
+
+
+def _network_strips(section: JudgedCondition) -> list[Strip]:
+    """Return strips that show each finalist with LMMSE, and then each with its network."""
+    if not section.finalists:
+        return []
+    network_scores = [finalist.score for finalist in section.finalists]
+    linear_scores = [score.linear for score in network_scores if score.linear]
+    return comparison_strips(linear_scores + network_scores)
+
+
+def _choice_and_family_bests(section: JudgedCondition) -> list[Leader]:
+    """Return the leaders whose filters are listed: the pattern to take, and the best of each family."""
+    standing = section.standing
+    run_ids = {run.run_id for run in standing.family_bests.values()}
+    if standing.choice:
+        run_ids.add(standing.choice.run_id)
+    return [leader for leader in section.leaders if leader.run.run_id in run_ids]
+
+
+def _filter_sensitivity(leader: Leader) -> _FilterSensitivity:
+    context = leader.score.context
+    tolerance = context.tolerance
+    parameters = leader.found_pattern.made
+    costs_db = []
+    if tolerance.amount:
+        demosaicker = leader.score.demosaicker
+        assert isinstance(demosaicker, LinearDemosaicker)
+        model = context.dataset.under(leader.score.case.condition).train
+        exact_cpsnr = cpsnr(model.error(leader.pattern.tile, demosaicker.filters))
+        mse_by_filter = tolerance.by_filter(leader.pattern, demosaicker.filters, model, parameters)
+        costs_db = [exact_cpsnr - cpsnr(mse) for mse in mse_by_filter]
+    return _FilterSensitivity(leader, costs_db, tolerance.describe(parameters))

@@ -1,10 +1,15 @@
-"""Leaderboards as rows of cells, for the terminal, CSV files and pages."""
+"""Results as rows of text cells, for the terminal, CSV files and HTML pages.
+
+Throughout, ``rows`` has the metrics of each pattern in the table, by their names in MLflow, and ``protocol``
+is the JSON record of how those patterns were scored.
+"""
 
 import csv
 import io
 import json
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,149 +21,242 @@ from cfa.scores.figures import COLUMNS, GAINS, REQUIRED, Figure, required_figure
 from designer.planning.conditions.protocol import ScoreProtocol
 from designer.scoring.comparison import FEWEST_IMAGES
 
-MISSES = "✗"
+# The mark of a run or a figure that misses a limit.
+MISS_MARK = "✗"
 
-_FEW_CHANNELS = 5
+# A filter with more channels than this is summarised by its peak and its pass bands.
+_MOST_CHANNELS_LISTED = 5
+_MOST_NAMES_LISTED = 8
+_FORMULA_PREFIXES = ("=", "+", "-", "@")
 
 
 def columns_of(
     rows: Sequence[Mapping[str, float]], protocol: Mapping[str, Any] | None = None
 ) -> list[Figure]:
-    """Return the figures that any row has. With a protocol, only those that matter under it."""
-    found = [figure for name, figure in COLUMNS.items() if any(name in row for row in rows)]
+    """Return a table's columns: the figures that any row has. With a protocol, only the key ones."""
+    columns = [figure for name, figure in COLUMNS.items() if any(name in row for row in rows)]
     if protocol is None:
-        return found
-    # The gains give way to the engineer's figures.
+        return columns
+    # Once an exposure is modelled, figures such as SNR10 take the place of the luminance and chroma gains.
     shows_gains = ScoreProtocol.read(protocol).exposure is None
-    return [figure for figure in found if figure.is_key or (figure.name in GAINS and shows_gains)]
+    return [figure for figure in columns if figure.is_key or (shows_gains and figure.name in GAINS)]
 
 
 def metric_cells(
     rows: Sequence[Mapping[str, float]], columns: Sequence[Figure] | None = None
 ) -> list[list[str]]:
-    """Return a row of headings, then each row's figures."""
-    columns = columns_of(rows) if columns is None else columns
-    body = [[f"{row[f.name]:z.{f.decimals}f}" if f.name in row else "" for f in columns] for row in rows]
-    return [[figure.heading for figure in columns], *body]
+    """Return a row of headings, and then each pattern's figures. By default every figure has a column."""
+    if columns is None:
+        columns = columns_of(rows)
+    cells = [[figure.heading for figure in columns]]
+    for metrics in rows:
+        cells.append([_number_cell(metrics.get(figure.name), figure.decimals) for figure in columns])
+    return cells
+
+
+def _number_cell(value: float | None, decimals: int) -> str:
+    return "" if value is None else f"{value:z.{decimals}f}"
 
 
 def filter_cells(pattern: Pattern) -> list[list[str]]:
-    """Return a row of headings, then what each distinct filter is made of, or else what it passes."""
+    """Return a row of headings, and then a row for each of a pattern's distinct filters.
+
+    A row says what the filter is made of, if its recipe is more than a letter, and then what it passes.
+    """
+    cells = _transmittance_cells(pattern)
+    has_recipes = any(len(recipe.name) > 1 or len(recipe.order) > 1 for recipe in pattern.recipes)
+    if not has_recipes:
+        return cells
+    recipe_column = ["made of", *(_recipe_text(recipe) for recipe in pattern.recipes)]
+    return [[recipe, *row] for recipe, row in zip(recipe_column, cells, strict=True)]
+
+
+def _transmittance_cells(pattern: Pattern) -> list[list[str]]:
     dyes, _ = pattern.distinct()
-    if any(len(recipe.name) > 1 or len(recipe.order) > 1 for recipe in pattern.recipes):
-        rows = [["made of"], *([_to_order(recipe)] for recipe in pattern.recipes)]
-    else:
-        rows = [[] for _ in range(1 + len(dyes))]
-    if len(pattern.channels) <= _FEW_CHANNELS:
-        values = [list(pattern.channels), *([f"{value:.3f}" for value in dye] for dye in dyes)]
-    else:
-        values = [["peak", "above half of it"]]
-        values += [[f"{dye.max():.3f}", _pass_bands(dye, pattern.channels)] for dye in dyes]
-    return [row + own for row, own in zip(rows, values, strict=True)]
+    if len(pattern.channels) > _MOST_CHANNELS_LISTED:
+        summaries = [[f"{dye.max():.3f}", _pass_bands(dye, pattern.channels)] for dye in dyes]
+        return [["peak", "above half of it"], *summaries]
+    cells = [list(pattern.channels)]
+    for dye in dyes:
+        cells.append([f"{transmittance:.3f}" for transmittance in dye])
+    return cells
 
 
 def _pass_bands(dye: Array, bands: Sequence[str]) -> str:
-    """Name the runs of bands in which a filter passes more than half of its peak.
+    """Name the ranges of bands in which a filter passes more than half of its peak.
 
     >>> _pass_bands(np.array([0.9, 0.5, 0.1, 0.8]), ["400nm", "500nm", "600nm", "700nm"])
     '400nm–500nm, 700nm'
     """
-    runs = np.flatnonzero(np.diff(dye > dye.max() / 2, prepend=False, append=False)).reshape(-1, 2)
-    return ", ".join("–".join(dict.fromkeys([bands[start], bands[stop - 1]])) for start, stop in runs)
+    passes = dye > dye.max() / 2
+    edges = np.flatnonzero(np.diff(passes, prepend=False, append=False))
+    ranges = []
+    for start, stop in edges.reshape(-1, 2):
+        first_band = bands[start]
+        last_band = bands[stop - 1]
+        ranges.append(first_band if first_band == last_band else f"{first_band}–{last_band}")
+    return ", ".join(ranges)
 
 
-def _to_order(recipe: Recipe) -> str:
-    """A recipe's name is rounded by more than its tolerance."""
-    sizes = [f"{key} {size:.4g}" for key, size in recipe.order.items() if size and not isinstance(size, str)]
-    return ", ".join(sizes) or recipe.name
-
-
-def step_cells(rows: Sequence[Mapping[str, float]], protocol: Mapping[str, Any]) -> list[list[str]]:
-    """Return a row of headings, then each row's CPSNR at each step; or nothing, without a range."""
-    scores = [scores_by_step(row, protocol) for row in rows]
-    steps = list(dict.fromkeys(step for row in scores for step in row))
-    body = [[f"{row[step]:.2f}" if step in row else "" for step in steps] for row in scores]
-    return [steps, *body] if steps else []
-
-
-def step_table(
-    names: Sequence[str], rows: Sequence[Mapping[str, float]], protocol: Mapping[str, Any]
-) -> list[str]:
-    """Return the same as lines for a terminal."""
-    named = [
-        [name, *row] for name, row in zip(["CPSNR at", *names], step_cells(rows, protocol), strict=False)
+def _recipe_text(recipe: Recipe) -> str:
+    """Write a recipe's quantities to four digits. Its name has them too, rounded past their tolerance."""
+    quantities = [
+        f"{name} {value:.4g}" for name, value in recipe.order.items() if value and not isinstance(value, str)
     ]
-    return aligned(named).splitlines()
+    return ", ".join(quantities) or recipe.name
 
 
-def lamp_cells(rows: Sequence[Mapping[str, float]], protocol: Mapping[str, Any]) -> list[list[list[str]]]:
-    """Return a table for each figure that is checked under lamps: headings, any limits, then each row.
+def level_cells(rows: Sequence[Mapping[str, float]], protocol: Mapping[str, Any]) -> list[list[str]]:
+    """Return a row of headings, and then each pattern's CPSNR at each level of light and binning mode.
 
-    A table's first cell is the figure's heading, and a figure that misses its limit is marked.
+    The result is empty if the condition has only one level.
     """
-    terms = ScoreProtocol.read(protocol)
-    lamps, required, tables = terms.lamps, terms.requirements, []
-    for name in {**REQUIRED, **required} if lamps else ():
-        figure = required_figure(name)
-        each = figure.by_lamp(lamps, len(lamps))
-        each = each if all(one.name in row for one in each for row in rows) else [figure]
-        if not all(one.name in row for one in each for row in rows):
-            continue
-        limits = required.get(name, [math.inf] * len(each))
-        table = [[figure.heading, *(lamps if each != [figure] else ["any lamp"])]]
-        table.append([f"{most:.{figure.decimals}f}" if most < math.inf else "" for most in limits])
-        for row in rows:
-            values = zip((row[one.name] for one in each), limits, strict=True)
-            table.append([f"{MISSES * (value > most)}{value:.{figure.decimals}f}" for value, most in values])
-        tables.append(table)
-    return tables
+    scores_by_pattern = [scores_by_step(metrics, protocol) for metrics in rows]
+    levels = list(dict.fromkeys(level for scores in scores_by_pattern for level in scores))
+    if not levels:
+        return []
+    cells = [levels]
+    for scores in scores_by_pattern:
+        cells.append([f"{scores[level]:.2f}" if level in scores else "" for level in levels])
+    return cells
 
 
-def lamp_table(
+def level_lines(
     names: Sequence[str], rows: Sequence[Mapping[str, float]], protocol: Mapping[str, Any]
 ) -> list[str]:
-    """Return the same side by side, as lines for a terminal."""
-    if not (tables := lamp_cells(rows, protocol)):
+    """Return a terminal's table of the named patterns' CPSNR at each level. One level needs no table."""
+    cells = level_cells(rows, protocol)
+    if not cells:
         return []
+    first_column = ["CPSNR at", *names]
+    named_rows = [[name, *row] for name, row in zip(first_column, cells, strict=True)]
+    return aligned(named_rows).splitlines()
+
+
+@dataclass(frozen=True)
+class LampTable:
+    """One figure, such as SNR10, of several patterns under each lamp, as text.
+
+    lamps: the columns' headings. A figure that no lamp changes has the single column "any lamp".
+    limits: the limit in each column, which is blank if there is none.
+    values: patterns × columns. A value that misses its limit begins with ``MISS_MARK``.
+    """
+
+    heading: str
+    lamps: Sequence[str]
+    limits: Sequence[str]
+    values: Sequence[Sequence[str]]
+
+
+def lamp_tables(rows: Sequence[Mapping[str, float]], protocol: Mapping[str, Any]) -> list[LampTable]:
+    """Return a table for each figure that a requirement can limit, and that every pattern has."""
+    terms = ScoreProtocol.read(protocol)
+    if not terms.lamps:
+        return []
+    # The built-in figures come first, whether they are required or not, and then any of a plug-in's.
+    requirements = dict.fromkeys([*REQUIRED, *terms.requirements])
+    tables = [_lamp_table(requirement, rows, terms) for requirement in requirements]
+    return [table for table in tables if table]
+
+
+def _lamp_table(
+    requirement: str, rows: Sequence[Mapping[str, float]], terms: ScoreProtocol
+) -> LampTable | None:
+    def is_in_every_row(column: Figure) -> bool:
+        return all(column.name in metrics for metrics in rows)
+
+    figure = required_figure(requirement)
+    columns = figure.by_lamp(terms.lamps, len(terms.lamps))
+    if all(is_in_every_row(column) for column in columns):
+        lamps = terms.lamps
+    elif is_in_every_row(figure):
+        columns = [figure]
+        lamps = ["any lamp"]
+    else:
+        return None
+
+    limits = terms.requirements.get(requirement, [math.inf] * len(columns))
+    limit_cells = [f"{limit:.{figure.decimals}f}" if limit < math.inf else "" for limit in limits]
+    value_cells = []
+    for metrics in rows:
+        cells = []
+        for column, limit in zip(columns, limits, strict=True):
+            value = metrics[column.name]
+            mark = MISS_MARK if value > limit else ""
+            cells.append(f"{mark}{value:.{figure.decimals}f}")
+        value_cells.append(cells)
+    return LampTable(figure.heading, lamps, limit_cells, value_cells)
+
+
+def lamp_lines(
+    names: Sequence[str], rows: Sequence[Mapping[str, float]], protocol: Mapping[str, Any]
+) -> list[str]:
+    """Return a terminal's table of the named patterns' figures under each lamp, or no lines without lamps."""
+    tables = lamp_tables(rows, protocol)
+    if not tables:
+        return []
+    # Each figure's table is laid out alone, and then becomes one wide column of the whole.
     columns = [["", "under", "limit", *names]]
-    for (heading, *lamps), *body in tables:
-        columns.append([f" {heading}", *(f" {line}" for line in aligned([lamps, *body], 0).split("\n"))])
-    lines = aligned(list(zip(*columns, strict=True)), len(columns)).splitlines()
+    for table in tables:
+        body = aligned([table.lamps, table.limits, *table.values], text_columns=0).split("\n")
+        columns.append([f" {line}" for line in (table.heading, *body)])
+    side_by_side = list(zip(*columns, strict=True))
+    lines = aligned(side_by_side, text_columns=len(columns)).splitlines()
+    # Where nothing is required, the row of limits has only its label.
     return [line for line in lines if line != "limit"]
 
 
 def aligned(rows: Sequence[Sequence[str]], text_columns: int = 1) -> str:
-    """Lay out cells in columns: the first few to the left, figures to the right. Nothing is cut."""
+    """Lay out rows of cells as text. The first ``text_columns`` align left, and the others right.
+
+    >>> print(aligned([["pattern", "dB"], ["bayer", "39.5"]]))
+    pattern    dB
+    bayer    39.5
+    """
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    padded = (
-        [
-            c.ljust(w) if i < text_columns else c.rjust(w)
-            for i, (c, w) in enumerate(zip(row, widths, strict=True))
-        ]
-        for row in rows
-    )
-    return "\n".join("  ".join(cells).rstrip() for cells in padded)
+    lines = []
+    for row in rows:
+        padded_cells = []
+        for column, (cell, width) in enumerate(zip(row, widths, strict=True)):
+            padded_cells.append(cell.ljust(width) if column < text_columns else cell.rjust(width))
+        lines.append("  ".join(padded_cells).rstrip())
+    return "\n".join(lines)
 
 
 def csv_text(rows: Iterable[Sequence[Any]]) -> str:
-    """Return CSV in which no text cell can be taken for a spreadsheet formula."""
-    content = io.StringIO()
-    csv.writer(content, lineterminator="\n").writerows(
-        [
-            f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(tuple("=+-@")) else cell
-            for cell in row
-        ]
-        for row in rows
-    )
-    return content.getvalue()
+    """Return rows of cells as CSV, in which no text cell can be taken for a spreadsheet formula."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    for row in rows:
+        writer.writerow([_quoted_if_formula(cell) for cell in row])
+    return text.getvalue()
+
+
+def _quoted_if_formula(cell: object) -> object:
+    if isinstance(cell, str) and cell.lstrip().startswith(_FORMULA_PREFIXES):
+        return f"'{cell}"
+    return cell
 
 
 def protocol_cells(protocol: Mapping[str, Any]) -> dict[str, str]:
-    """Return a protocol's values as text."""
-    return {key: _text(value) for key, value in protocol.items() if value is not None}
+    """Return each of a protocol's values as short text, by its key. Those that are None are left out."""
+    return {key: _value_text(value) for key, value in protocol.items() if value is not None}
+
+
+def _value_text(value: object) -> str:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    if isinstance(value, list) and all(isinstance(item, str) for item in value):
+        if len(value) <= _MOST_NAMES_LISTED:
+            return ", ".join(value)
+        return f"{value[0]} to {value[-1]} ({len(value)})"
+    return json.dumps(value)
 
 
 def protocol_line(protocol: Mapping[str, Any]) -> str:
+    """Summarise a protocol in two lines: the scenes with their split, and how they were scored."""
     terms = ScoreProtocol.read(protocol)
     spectra = f"; {terms.spectra}" if terms.spectra else ""
     return (
@@ -168,18 +266,13 @@ def protocol_line(protocol: Mapping[str, Any]) -> str:
     )
 
 
-def _text(value: Any) -> str:
-    if isinstance(value, list) and all(isinstance(item, str) for item in value):
-        return ", ".join(value) if len(value) <= 8 else f"{value[0]} to {value[-1]} ({len(value)})"
-    if isinstance(value, float):
-        return f"{value:.10g}"
-    return value if isinstance(value, str) else json.dumps(value)
-
-
 def folds_hint(protocol: Mapping[str, Any]) -> str:
-    """Return a further line where folds would give the interval that too few held-out scenes cannot."""
+    """Advise ``--folds`` if the test scenes are too few for a confidence interval, and all would be enough.
+
+    The advice begins with a line break, so that it can be appended. Without any, the result is empty.
+    """
     terms = ScoreProtocol.read(protocol)
-    scenes = terms.scenes_to_fold
-    if not terms.test_scenes < FEWEST_IMAGES <= scenes:
-        return ""
-    return f"\nSo few test scenes say little. Add --folds {scenes}, and every scene counts."
+    scene_count = terms.scenes_to_fold
+    if terms.test_scenes < FEWEST_IMAGES <= scene_count:
+        return f"\nSo few test scenes say little. Add --folds {scene_count}, and every scene counts."
+    return ""

@@ -1,0 +1,175 @@
+"""The verdict's sentences that compare a pattern with the baselines.
+
+A function that returns a list of sentences returns an empty one if there is nothing to say.
+"""
+
+from dataclasses import replace
+from pathlib import Path
+
+from cfa.patterns.catalogue import CATALOGUE
+from cfa.scores.figures import FIGURES, Figure, scores_by_step
+from cfa.scores.metrics import cpsnr
+from designer.judging.compliance import worst_misses
+from designer.judging.ranking import TIE_DB, Ranking, Run, training_lead
+from designer.scoring.comparison import FEWEST_IMAGES, Margin, gap_in_words
+
+# An exposure longer than Bayer's by at least this many stops is pointed out.
+_NOTABLE_STOPS = 0.5
+# Two designs that sit at one limit differ by up to this share of it.
+_TIE_SHARE = 0.002
+_MOST_FOLDS_ADVISED = 5
+
+
+def margin_sentence(margin: Margin, ranking: Ranking) -> str:
+    """Write a margin over a baseline as a sentence, which also says what dyes and cells the baseline has."""
+    sentence = str(replace(margin, baseline=_baseline_in_full(margin.baseline, ranking)))
+    top_scorer = max(ranking.baselines, key=lambda run: run.metrics.get("cpsnr", 0), default=None)
+    if top_scorer and top_scorer.miss and top_scorer.name != margin.baseline:
+        return sentence.replace("best baseline", "best baseline within the limits")
+    return sentence
+
+
+def _baseline_in_full(name: str, ranking: Ranking) -> str:
+    protocol = ranking.terms
+    dyes = protocol.dyes or "model"
+    if name in CATALOGUE and protocol.dyes == "model":
+        name += " with our model dyes, which nobody sells"
+    elif name == protocol.real_bayer and dyes != "model":
+        name += f" with the dyes of {Path(dyes).name}"
+    if protocol.cell:
+        name += f", in {protocol.cell}×{protocol.cell} cells"
+    return name
+
+
+def shortfalls(run: Run, rival: Run, ranking: Ranking) -> list[str]:
+    """Say where a run is worse than a rival, or else in what it was compared and found no worse.
+
+    They are compared at each level of light, in the visible and the NIR, and in figures such as SNR10.
+    """
+    leads_by_level = _leads_by_level(run, rival, ranking)
+    figures = [
+        figure
+        for figure in FIGURES.values()
+        if figure.tie and figure.name in run.metrics and figure.name in rival.metrics
+    ]
+
+    worse = [f"at {level} ({lead:+.2f} dB)" for level, lead in leads_by_level.items() if lead < -TIE_DB]
+    for band in ("visible", "NIR"):
+        metric = f"measured_mse_{band.lower()}"
+        # Without an NIR channel neither run has the metric, and the defaults tie.
+        lead = cpsnr(run.metrics.get(metric, 1)) - cpsnr(rival.metrics.get(metric, 1))
+        if lead < -TIE_DB:
+            worse.append(f"in the {band} ({lead:+.2f} dB)")
+    for figure in figures:
+        our_value = run.metrics[figure.name]
+        rivals_value = rival.metrics[figure.name]
+        if _is_notably_worse(figure, our_value, rivals_value):
+            values = f"{figure.text(our_value)} against {figure.text(rivals_value)}"
+            worse.append(f"in {figure.heading} ({values})")
+    if worse:
+        return [f"Worse than {rival.name} {', '.join(worse)}."]
+
+    compared = []
+    if leads_by_level:
+        compared.append("at any level")
+    if figures:
+        compared.append("in " + " or ".join(figure.heading for figure in figures))
+    if compared:
+        return [f"No worse than {rival.name} {', or '.join(compared)}."]
+    return []
+
+
+def _leads_by_level(run: Run, rival: Run, ranking: Ranking) -> dict[str, float]:
+    """Return a run's CPSNR less the rival's, in dB, by the title of each level that both were scored at."""
+    our_scores = scores_by_step(run.metrics, ranking.protocol)
+    rivals_scores = scores_by_step(rival.metrics, ranking.protocol)
+    return {level: our_scores[level] - rivals_scores[level] for level in our_scores if level in rivals_scores}
+
+
+def _is_notably_worse(figure: Figure, our_value: float, rivals_value: float) -> bool:
+    # ``better`` is +1 if more is better and -1 if less is, so a positive shortfall is always bad.
+    shortfall = figure.better * (rivals_value - our_value)
+    return shortfall > max(figure.tie or 0, _TIE_SHARE * abs(rivals_value))
+
+
+def longer_exposure_warning(winner: Run | None, ranking: Ranking) -> list[str]:
+    """Say so if, exposed for the highlights, the winner needs a notably longer exposure than Bayer."""
+    bayer = ranking.real_bayer
+    winners_stops = winner.metrics.get("headroom_stops", 0) if winner else 0
+    bayers_stops = bayer.metrics.get("headroom_stops", 0) if bayer else 0
+    extra_stops = winners_stops - bayers_stops
+    if ranking.terms.exposure == "highlights" and extra_stops >= _NOTABLE_STOPS:
+        factor = 2**extra_stops
+        return [f"The winner needs {factor:.1f} times Bayer's exposure. To count that, give --full-well."]
+    return []
+
+
+def baseline_ties_or_wins(winner: Run, ranking: Ranking) -> list[str]:
+    """Say so if the best baseline ties with the winner in training, or beats it only on the test scenes."""
+    best_baseline = min(ranking.baselines, key=lambda run: run.metrics["train_mse"], default=None)
+    if best_baseline is None:
+        return []
+    lead_db = training_lead(winner, best_baseline)
+    if abs(lead_db) < TIE_DB:
+        return [f"A tie: the winner has the training error of {best_baseline.name}."]
+    if lead_db < 0:  # That baseline misses a limit, which another sentence says.
+        return []
+    return [
+        f"A baseline wins on the test scenes, which never choose: {margin.baseline}."
+        for margin in ranking.margins
+        if margin.is_best_baseline and margin.db < -TIE_DB and not margin.is_tie
+    ]
+
+
+def option_without_new_dyes(choice: Run, ranking: Ranking) -> list[str]:
+    """Name the best other layout of the real Bayer's dyes, and compare it with the pattern to take."""
+    bayer = ranking.real_bayer
+    rearranged = ranking.rearranged
+    if bayer is None or rearranged is None:
+        return []
+    if rearranged == choice:
+        return [f"It needs no new material: it has the dyes of {bayer.name} in another layout."]
+
+    against_bayer = f"{gap_in_words(training_lead(rearranged, bayer))} {bayer.name}"
+    if ranking.misses(rearranged):
+        worst_miss = worst_misses(rearranged.metrics, ranking.terms, most=1) or "max_snr10"
+        return [
+            f"{rearranged.name} needs no new material, and in training is {against_bayer}. "
+            f"But it misses {worst_miss}."
+        ]
+    against_choice = f"{gap_in_words(training_lead(rearranged, choice))} {choice.name}"
+    return [
+        f"With no new material, the choice is {rearranged.name}: "
+        f"the dyes of {bayer.name} in another layout. "
+        f"In training it is {against_bayer}, and {against_choice}."
+    ]
+
+
+def why_designed_dyes_lose(ranking: Ranking) -> list[str]:
+    """Explain it if Bayer's layout does worse with designed dyes than with the real ones."""
+    bayer = ranking.real_bayer
+    designed = ranking.best_dyes
+    if bayer is None or designed is None or "new_filters" not in bayer.metrics:
+        return []
+    gap_db = training_lead(bayer, designed)
+    if gap_db >= TIE_DB:
+        if ranking.misses(bayer):
+            reason = f"it is held to limits that {bayer.name} misses"
+        else:
+            reason = designed.handicap or "its search ended in a poorer minimum"
+        return [f"{designed.name} is {gap_db:.2f} dB behind {bayer.name} in training, since {reason}."]
+    return []
+
+
+def how_to_settle(margin: Margin, ranking: Ranking) -> str:
+    """Say how many test scenes would settle a margin that may be chance, and whether folds would help."""
+    if margin.low is None:  # There were too few scenes even for an interval.
+        scenes_needed = f"at least {margin.images_to_settle}"
+    else:
+        scenes_needed = f"about {margin.images_to_settle:,}, if the lead holds"
+    advice = f"To settle the lead over {margin.baseline}, score on more scenes: {scenes_needed}."
+
+    scene_count = ranking.terms.scenes_to_fold
+    if scene_count >= FEWEST_IMAGES:
+        advice += f" With --folds {min(scene_count, _MOST_FOLDS_ADVISED)}, all {scene_count} of yours count."
+    return advice
