@@ -30,14 +30,17 @@ CONDITIONS = (
 
 @dataclass(frozen=True)
 class Component:
-    """The part of a pattern at one frequency ±ω. ``wave`` is rows × columns × (L, C1, C2)."""
+    """The part of a pattern at one spatial frequency ±ω.
+
+    ``wave`` is that part at each pixel, as rows × columns × 3: the luminance L, then chrominances C1 and C2.
+    """
 
     carrier: Carrier
     wave: Array
 
     @property
     def luminance(self) -> float:
-        """RMS amplitude over the tile."""
+        """The luminance's RMS amplitude over the tile."""
         return float(np.sqrt(np.mean(self.wave[:, :, 0] ** 2)))
 
     @property
@@ -49,30 +52,44 @@ class Component:
 def components(pattern: Pattern) -> list[Component]:
     """Return the pattern's Fourier components: the origin, then every carrier that is not negligible."""
     spectrum = np.fft.fft2(opponent_tile(pattern), axes=(0, 1), norm="forward")
-    found = []
+    significant = []
     for carrier in carriers_of(pattern.shape):
         wave = (np.exp(1j * carrier.angles())[:, :, None] * spectrum[carrier.cycles]).real
-        component = Component(carrier, 2 * wave if carrier.has_quadrature else wave)
-        if not carrier.distance or max(component.luminance, component.chrominance) > NEGLIGIBLE:
-            found.append(component)
-    return found
+        if carrier.has_quadrature:
+            wave = 2 * wave  # The conjugate term at −ω adds as much again.
+        component = Component(carrier, wave)
+        is_origin = carrier.distance == 0
+        if is_origin or max(component.luminance, component.chrominance) > NEGLIGIBLE:
+            significant.append(component)
+    return significant
 
 
 def conditions_met(pattern: Pattern) -> tuple[bool, ...]:
-    """Return whether the pattern meets each of :data:`CONDITIONS`."""
+    """Return whether the pattern meets each of Condat's seven :data:`CONDITIONS`, in their order."""
     origin, *modulated = components(pattern)
-    chroma = [part.carrier for part in (origin, *modulated) if part.chrominance > NEGLIGIBLE]
+    chroma_carriers = [part.carrier for part in (origin, *modulated) if part.chrominance > NEGLIGIBLE]
+    gamma_l = luminance_gain(pattern)
+    larger_gain, smaller_gain = chroma_gains(pattern)
+
     waves = opponent_tile(pattern).reshape(-1, 3)
-    products = waves.T @ waves / len(waves)
-    gamma_l, (larger, smaller) = luminance_gain(pattern), chroma_gains(pattern)
-    single = len(chroma) == 1 and chroma[0].has_quadrature
-    on_edge = single and chroma[0].on_nyquist_edge
+    inner_products = waves.T @ waves / len(waves)
+    largest_cross_product = np.abs(np.triu(inner_products, 1)).max()
+
+    has_uniform_luminance = all(part.luminance <= NEGLIGIBLE for part in modulated)
+    is_orthogonal = bool(largest_cross_product <= NEGLIGIBLE)
+    has_one_carrier = len(chroma_carriers) == 1 and chroma_carriers[0].has_quadrature
+    has_equal_gains = smaller_gain > NEGLIGIBLE and larger_gain - smaller_gain <= NEGLIGIBLE
+    is_bright = gamma_l >= BALANCED_GAIN - NEGLIGIBLE
+    is_on_edge = has_one_carrier and chroma_carriers[0].on_nyquist_edge
+    has_best_gain = is_on_edge and math.isclose(
+        smaller_gain, best_gain(chroma_carriers[0], gamma_l), abs_tol=NEGLIGIBLE
+    )
     return (
-        all(part.luminance <= NEGLIGIBLE for part in modulated),
-        bool(np.abs(np.triu(products, 1)).max() <= NEGLIGIBLE),
-        single,
-        smaller > NEGLIGIBLE and larger - smaller <= NEGLIGIBLE,
-        gamma_l >= BALANCED_GAIN - NEGLIGIBLE,
-        on_edge,
-        on_edge and math.isclose(smaller, best_gain(chroma[0], gamma_l), abs_tol=NEGLIGIBLE),
+        has_uniform_luminance,
+        is_orthogonal,
+        has_one_carrier,
+        has_equal_gains,
+        is_bright,
+        is_on_edge,
+        has_best_gain,
     )

@@ -10,6 +10,7 @@ from cfa.patterns.pattern import Pattern
 from cfa.patterns.single_carrier import BALANCED_GAIN, Carrier, best_phase, carrier_tile
 from cfa.patterns.tiles import RGB
 
+# Rows are separated by "/". W is white, or clear, and I passes only NIR.
 _GRIDS = {
     "bayer": "RG/GB",
     "grbg": "GR/BG",
@@ -41,6 +42,7 @@ _GRIDS = {
 # These are other patterns shifted or in cells, or made for cars, and are compared only when they are named.
 _VARIANTS = ("grbg", "gbrg", "bggr", "nona", "quad-rgbw", "rccg", "ryycy", "ryyb")
 
+# Rows × columns × (R, G, B).
 _HIRAKAWA: list[list[tuple[float, float, float]]] = [
     [(0, 1, 0.5), (1, 0, 0.5)],
     [(0.5, 1, 0), (0.5, 0, 1)],
@@ -50,23 +52,26 @@ _HIRAKAWA: list[list[tuple[float, float, float]]] = [
 
 
 def _condat(name: str, period: int, cycles: int, gamma_l: float) -> Pattern:
-    carrier = Carrier((period, 2), (cycles, 1))
+    """Return Condat's pattern of ``period`` rows and 2 columns, with ``cycles`` of its carrier down them."""
+    carrier = Carrier(shape=(period, 2), cycles=(cycles, 1))
     return Pattern(carrier_tile(carrier, best_phase(carrier), gamma_l), RGB, name)
 
 
-CATALOGUE = {
-    pattern.name: pattern
-    for pattern in (
-        *(Pattern.from_letters(grid, name) for name, grid in _GRIDS.items()),
-        Pattern.from_letters("RG/GB", "bayer-no-hot-mirror").with_nir(),
-        Pattern(_HIRAKAWA, RGB, "hirakawa-2x4"),
-        _condat("condat-2x3", 3, 1, BALANCED_GAIN),
-        _condat("condat-2x3-bright", 3, 1, 2 / math.sqrt(3)),
-        _condat("condat-2x8", 8, 3, BALANCED_GAIN),
-    )
-}
+_PATTERNS = (
+    *(Pattern.from_letters(grid, name) for name, grid in _GRIDS.items()),
+    Pattern.from_letters("RG/GB", "bayer-no-hot-mirror").with_nir(),
+    Pattern(_HIRAKAWA, RGB, "hirakawa-2x4"),
+    _condat("condat-2x3", period=3, cycles=1, gamma_l=BALANCED_GAIN),
+    _condat("condat-2x3-bright", period=3, cycles=1, gamma_l=2 / math.sqrt(3)),
+    _condat("condat-2x8", period=8, cycles=3, gamma_l=BALANCED_GAIN),
+)
+CATALOGUE = {pattern.name: pattern for pattern in _PATTERNS}
 
 
 def known_patterns(channels: tuple[str, ...]) -> list[Pattern]:
-    """Return the catalogue's patterns on these channels, without their variants."""
-    return [p for p in CATALOGUE.values() if p.channels == channels and p.name not in _VARIANTS]
+    """Return the catalogue's patterns on these channels, without variants such as a shifted Bayer."""
+    return [
+        pattern
+        for pattern in CATALOGUE.values()
+        if pattern.channels == channels and pattern.name not in _VARIANTS
+    ]

@@ -1,5 +1,6 @@
-"""Palettes: the only filters that a factory can make."""
+"""Palettes: fixed sets of filters, such as a factory's stock, from which a tile is laid out."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -21,11 +22,24 @@ COLOUR_LETTERS = {
     "ir": "I",
     "nir": "I",
 }
+_MOST_FOR_ANNEALING = 64
 
 
 @dataclass(frozen=True, eq=False)
 class Palette:
-    """Named filters, dyes × channels. With ``has_silicon`` they are a whole camera's sensitivities."""
+    """A set of named filters, or dyes. A layout is rows × columns of indices into them.
+
+    Attributes
+    ----------
+    names
+        Each dye's name.
+    filters
+        Dyes × channels: their transmittances.
+    channels
+        The channels' names.
+    has_silicon
+        Whether the curves are a whole camera's sensitivities, which include the silicon's response.
+    """
 
     names: tuple[str, ...]
     filters: Array
@@ -34,24 +48,28 @@ class Palette:
 
     @property
     def is_catalogue(self) -> bool:
-        """Whether it is a list to choose from, too long for annealing."""
-        return len(self.names) > 64
+        """Whether the palette has too many dyes for annealing, and so is a list to choose a few from."""
+        return len(self.names) > _MOST_FOR_ANNEALING
 
     def only(self, kept: Sequence[int]) -> "Palette":
-        return replace(self, names=tuple(self.names[n] for n in kept), filters=self.filters[list(kept)])
+        """Return the palette of just the dyes with these indices."""
+        names = tuple(self.names[index] for index in kept)
+        return replace(self, names=names, filters=self.filters[list(kept)])
 
     def spell(self, layout: Indices) -> str:
         """Write a layout of dyes as ``RG/GB``, with spaces between longer names."""
-        gap = "" if all(len(name) == 1 for name in self.names) else " "
-        return "/".join(gap.join(self.names[dye] for dye in row) for row in layout)
+        separator = "" if all(len(name) == 1 for name in self.names) else " "
+        rows = [separator.join(self.names[dye] for dye in row) for row in layout]
+        return "/".join(rows)
 
     def pattern(self, layout: Indices, name: str) -> Pattern:
-        """Return a layout of these filters, which keep their names."""
+        """Return the pattern of a layout. Each filter's recipe names its dye as the part to order."""
 
-        def part(row: int, column: int) -> Recipe:
-            return Recipe(self.names[layout[row, column]], {"part": self.names[layout[row, column]]})
+        def recipe_at(row: int, column: int) -> Recipe:
+            dye_name = self.names[layout[row, column]]
+            return Recipe(dye_name, {"part": dye_name})
 
-        return Pattern(self.filters[layout], self.channels, name).described(part)
+        return Pattern(self.filters[layout], self.channels, name).described(recipe_at)
 
     def in_order(self, shape: Shape) -> Pattern:
         """Return the dyes laid out one after another, row by row."""
@@ -59,9 +77,10 @@ class Palette:
         return self.pattern(layout, f"palette-in-order-{format_shape(shape)}")
 
     def binary_tree(self) -> Pattern | None:
-        """Return the layout of Miao and Qi (2006), if there are 4, 8, 16 or more dyes in such steps.
+        """Return the dyes in the binary-tree layout of Miao and Qi (2006).
 
         Each branching halves its pixels: first as a chequerboard, then by rows, and so on at twice the pitch.
+        The result is None unless the number of dyes is a power of two, from 4 up.
 
         >>> four = Palette(tuple("ABCD"), np.eye(4), tuple("abcd"))
         >>> four.spell(four.binary_tree().tile.argmax(axis=2))
@@ -70,17 +89,24 @@ class Palette:
         depth = len(self.names).bit_length() - 1
         if depth < 2 or len(self.names) != 2**depth:
             return None
-        y, x = np.indices((2 ** -(-depth // 2),) * 2)
-        layout = np.zeros_like(y)
+        side = 2 ** math.ceil(depth / 2)
+        rows, columns = np.indices((side, side))
+        layout = np.zeros_like(rows)
         for branching in range(depth):
-            down, across = y >> branching // 2, x >> branching // 2
-            layout = 2 * layout + (down if branching % 2 else down + across) % 2
+            pitch = 2 ** (branching // 2)
+            is_chequerboard = branching % 2 == 0
+            stripe = rows // pitch
+            if is_chequerboard:
+                stripe += columns // pitch
+            layout = 2 * layout + stripe % 2
         return self.pattern(layout, "binary-tree")
 
 
 def is_letters(text: str) -> bool:
+    """Return whether the text consists of the filter letters R, G, B, C, M, Y, W and I, in either case."""
     return bool(text) and set(text.upper()) <= set(LETTERS)
 
 
 def is_four_letters(text: str) -> bool:
+    """Return whether the text is four filter letters, such as ``RGGB``."""
     return len(text) == 4 and is_letters(text)
