@@ -14,6 +14,8 @@ ExposureName = Literal["equal", "highlights"]
 
 
 class Exposure(Protocol):
+    """A rule that sets the exposure from a pattern's filters."""
+
     @property
     def is_scale_free(self) -> bool:
         """Whether darkening all the filters alike costs nothing."""
@@ -25,12 +27,20 @@ class Exposure(Protocol):
         """Return the derivative of the gain's logarithm by each of ``whites``."""
 
     def signal_per_electron(self, electrons: float, clear: float) -> float:
-        """Return one electron on the scale 0–255. ``clear`` is an unfiltered pixel's white, over 255."""
+        """Return the signal of one electron, on the scale 0–255.
+
+        Parameters
+        ----------
+        electrons
+            The amount of light, as the electrons that white gives. Each rule says in which pixel.
+        clear
+            An unfiltered pixel's signal from white, over 255.
+        """
 
 
 @dataclass(frozen=True)
 class EqualExposure:
-    """Every pattern gets the same light. White gives the electrons in an unfiltered pixel.
+    """The same exposure for every pattern. ``electrons`` are those from white in an unfiltered pixel.
 
     >>> EqualExposure().signal_per_electron(765, clear=3)
     1.0
@@ -50,7 +60,9 @@ class EqualExposure:
 
 @dataclass(frozen=True)
 class HighlightExposure:
-    """White gives 255, and the electrons, in the brightest filter. Of two as bright, the first counts.
+    """The exposure at which white gives 255 in the brightest filter, which then holds the ``electrons``.
+
+    Of two filters that are equally bright, the first counts.
 
     >>> HighlightExposure().signal_per_electron(510, clear=3)
     0.5
@@ -59,7 +71,8 @@ class HighlightExposure:
     is_scale_free = True
 
     def gain(self, whites: Array) -> float:
-        return 1 / (float(whites.max()) or 1)
+        brightest = float(whites.max())
+        return 1 / brightest if brightest else 1.0
 
     def log_slope(self, whites: Array) -> Array:
         slope = np.zeros(whites.shape)
@@ -72,15 +85,25 @@ class HighlightExposure:
 
 @dataclass(frozen=True)
 class FullWell:
-    """The longest exposure, shortened until the brightest filter just fills its well.
+    """The longest exposure, shortened if need be until the brightest filter just fills its well.
 
-    255 stands for the well, or in dim light for what that exposure gives:
-    so dim light is :class:`EqualExposure`, and bright light :class:`HighlightExposure`.
-    ``longest`` is that exposure's gain, and ``well`` is in units of 255.
+    A signal of 255 stands for the well, or in dim light for what the longest exposure gives. So dim light
+    is exposed as by :class:`EqualExposure`, and bright light as by :class:`HighlightExposure`.
 
-    >>> dim, bright = (FullWell.of(electrons, full_well=1000, clear=1) for electrons in (100, 100_000))
-    >>> dim.gain(np.array([0.25])), bright.gain(np.array([0.25]))
-    (1.0, 4.0)
+    Attributes
+    ----------
+    longest
+        The gain of the longest exposure.
+    well
+        The signal of a full well, over 255.
+
+    Examples
+    --------
+    >>> whites = np.array([0.25])
+    >>> FullWell.of(electrons=100, full_well=1000, clear=1).gain(whites)
+    1.0
+    >>> FullWell.of(electrons=100_000, full_well=1000, clear=1).gain(whites)
+    4.0
     """
 
     longest: float
@@ -89,14 +112,29 @@ class FullWell:
 
     @classmethod
     def of(cls, electrons: float, full_well: float, clear: float) -> Self:
-        unit = min(electrons / clear, full_well)
-        return cls(electrons / clear / unit, full_well / unit)
+        """Return the exposure for an amount of light.
+
+        Parameters
+        ----------
+        electrons
+            What white gives in an unfiltered pixel, over the longest exposure.
+        full_well
+            The electrons that a pixel holds.
+        clear
+            An unfiltered pixel's signal from white, over 255.
+        """
+        electrons_at_255 = min(electrons / clear, full_well)
+        return cls(longest=electrons / clear / electrons_at_255, well=full_well / electrons_at_255)
 
     def gain(self, whites: Array) -> float:
-        return min(self.longest, self.well * HighlightExposure().gain(whites))
+        gain_that_fills_well = self.well * HighlightExposure().gain(whites)
+        return min(self.longest, gain_that_fills_well)
 
     def log_slope(self, whites: Array) -> Array:
-        return HighlightExposure().log_slope(whites) * (self.gain(whites) < self.longest)
+        is_shortened = self.gain(whites) < self.longest
+        if is_shortened:
+            return HighlightExposure().log_slope(whites)
+        return np.zeros(whites.shape)
 
     def signal_per_electron(self, electrons: float, clear: float) -> float:
         return 255 * clear * self.longest / electrons

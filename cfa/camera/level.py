@@ -1,4 +1,8 @@
-"""The ways in which one sensor is used, each with its own demosaicker, and their average error."""
+"""The ways in which one sensor is used, and how their errors are averaged.
+
+A *mode* is one binning of the pixels. A *step* is an amount of light in one mode. A *level* is a step under
+one lamp and with one read noise. Each level has its own demosaicker.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -10,56 +14,94 @@ from numpy.typing import ArrayLike
 from cfa.camera.exposure import EXPOSURES, Exposure
 from cfa.patterns.tiles import Array, Pixels
 
-_STRIP = 32
+_STRIP_ROWS = 32
 _LEAST_ERROR = 1e-10
 
 
 class Step(NamedTuple):
-    """An amount of light and a mode. Each is None where the sensor does not state it or has only one mode."""
+    """An amount of light and a binning mode, at which scores are reported.
+
+    Attributes
+    ----------
+    electrons
+        What white gives. None where the sensor does not state it.
+    binning
+        The side of the square of pixels that is read as one value. None where the sensor has only one mode.
+    """
 
     electrons: float | None = None
     binning: int | None = None
 
     @property
     def name(self) -> str:
-        """What a metric's name ends in, such as ``100e_bin2``."""
-        parts = [f"{self.electrons:.10g}e"] if self.electrons else []
-        return "_".join(parts + [f"bin{self.binning}"] * bool(self.binning))
+        """The step as the ending of a metric's name, such as ``100e_bin2``."""
+        words = []
+        if self.electrons:
+            words.append(f"{self.electrons:.10g}e")
+        if self.binning:
+            words.append(f"bin{self.binning}")
+        return "_".join(words)
 
     @property
     def title(self) -> str:
-        """The same for people.
+        """The step as a heading for people.
 
         >>> Step(1000).title, Step(None, 1).title, Step(60, 2).title
         ('1,000 e⁻', 'full', '60 e⁻ binned 2×2')
         """
-        parts = [f"{self.electrons:,.10g} e⁻"] if self.electrons else []
-        mode = "full" if self.binning == 1 else f"binned {self.binning}×{self.binning}"
-        return " ".join(parts + [mode] * bool(self.binning))
+        words = []
+        if self.electrons:
+            words.append(f"{self.electrons:,.10g} e⁻")
+        if self.binning == 1:
+            words.append("full")
+        elif self.binning:
+            words.append(f"binned {self.binning}×{self.binning}")
+        return " ".join(words)
 
     @property
     def parts(self) -> list["Step"]:
-        """The steps that it counts towards: itself, its light in any mode, and its mode in any light."""
-        wider = (self, Step(self.electrons), Step(None, self.binning))
-        return [step for step in dict.fromkeys(wider) if any(step)]
+        """The averages that this step counts towards: itself, its light in any mode, its mode in any light.
+
+        >>> [part.name for part in Step(60, 2).parts]
+        ['60e_bin2', '60e', 'bin2']
+        """
+        in_any_mode = Step(self.electrons, None)
+        in_any_light = Step(None, self.binning)
+        distinct = dict.fromkeys((self, in_any_mode, in_any_light))
+        return [step for step in distinct if step.electrons or step.binning]
 
 
 def steps_in(record: Mapping[str, Any]) -> list[Step]:
     """Return the steps of a sensor's record or a protocol, by mode and then dimmest first."""
-    amounts, modes = (np.atleast_1d(record.get(key, [None])).tolist() for key in ("electrons", "binning"))
-    return [Step(amount, mode if modes[1:] else None) for mode in modes for amount in amounts]
+    amounts = np.atleast_1d(record.get("electrons", [None])).tolist()
+    modes = np.atleast_1d(record.get("binning", [None])).tolist()
+    if len(modes) == 1:  # A step does not name the only mode.
+        modes = [None]
+    return [Step(amount, mode) for mode in modes for amount in amounts]
 
 
 @dataclass(frozen=True)
 class Level:
-    """A light, how much of it, and how the pixels are read. Signals are on the scale 0–255.
+    """One way to use a sensor: a light, how much of it, and how the pixels are read.
 
-    light: its number among the sensor's lights.
-    noise: standard deviation of the read noise.
-    shot: variance added for each unit of signal.
-    electrons: what white gives, if the noise was stated that way.
-    binning: the side of the square of pixels that is read as one value, their mean, with one read noise.
-    has_modes: whether its sensor has other levels with another binning.
+    Signals are on the scale 0–255.
+
+    Attributes
+    ----------
+    light
+        The lamp's index among the sensor's lights.
+    noise
+        The standard deviation of the read noise.
+    shot
+        The variance added for each unit of signal.
+    exposure
+        The rule that sets the gain on every signal.
+    electrons
+        What white gives, if the noise was stated that way.
+    binning
+        The side of the square of pixels that is read as one value, their mean, with one read noise.
+    has_modes
+        Whether the sensor has other levels with another binning.
     """
 
     light: int = 0
@@ -72,29 +114,38 @@ class Level:
 
     @property
     def step(self) -> str:
-        """Names the amount of light and the mode. Levels of one step differ only in lamp or read noise."""
+        """The name of this level's amount of light and mode. Levels that share it differ in lamp or noise."""
         return Step(self.electrons, self.binning if self.has_modes else None).name
 
     @property
     def value_noise(self) -> tuple[float, float]:
-        """``noise`` and ``shot`` of one raw value, where those are of one pixel."""
-        return self.noise / self.binning**2, self.shot / self.binning**2
+        """The read noise and the shot factor of one raw value, which is the mean of its binned pixels."""
+        pixels = self.binning**2
+        return self.noise / pixels, self.shot / pixels
 
     def read_out(self, signal: Pixels, normal: Pixels) -> Pixels:
-        """Add this level's noise, by scaling the standard normal samples ``normal``."""
-        raw, (noise, shot) = np.empty_like(signal), self.value_noise
-        for top in range(0, len(signal), _STRIP):
-            rows = slice(top, top + _STRIP)
-            spread = np.sqrt(noise**2 + shot * np.maximum(signal[rows], 0)) if shot else np.float32(noise)
-            raw[rows] = signal[rows] + spread * normal[rows]
+        """Return a raw image with read and shot noise: signal + √(noise² + shot · signal) · normal.
+
+        ``normal`` has one standard normal sample for each value of ``signal``.
+        """
+        noise, shot = self.value_noise
+        raw = np.empty_like(signal)
+        for top in range(0, len(signal), _STRIP_ROWS):
+            rows = slice(top, top + _STRIP_ROWS)
+            deviation = np.sqrt(noise**2 + shot * np.maximum(signal[rows], 0)) if shot else np.float32(noise)
+            raw[rows] = signal[rows] + deviation * normal[rows]
         return raw
 
 
 def shares(levels: Sequence[Level], errors: ArrayLike) -> Array:
-    """Return each level's weight in the average error, which is also the average's derivative by its error.
+    """Return each level's weight in the average error, given each level's squared error.
 
     Errors are averaged as they are within a step, and in dB over the steps, where a plain mean would see only
-    the dimmest light.
+    the dimmest light. With S steps, and T_s the sum of the n_s errors of step s:
+
+        average = (Π_s T_s / n_s) ^ (1/S)        weight of a level of step s = average / (S · T_s)
+
+    The weighted errors add up to the average, and each weight is also its derivative by that error.
 
     >>> shares([Level(noise=1), Level(noise=4)], [2, 8]).tolist()
     [0.5, 0.5]
@@ -104,8 +155,9 @@ def shares(levels: Sequence[Level], errors: ArrayLike) -> Array:
     steps = list(dict.fromkeys(level.step for level in levels))
     if len(steps) == 1:
         return np.full(len(levels), 1 / len(levels))
-    step = np.array([steps.index(level.step) for level in levels])
-    totals = np.maximum(np.bincount(step, np.asarray(errors, float)), _LEAST_ERROR)
-    average = np.exp(np.log(totals / np.bincount(step)).mean())
-    weights: Array = average / (len(steps) * totals[step])
+    step_of_level = np.array([steps.index(level.step) for level in levels])
+    step_totals = np.maximum(np.bincount(step_of_level, np.asarray(errors, float)), _LEAST_ERROR)
+    step_means = step_totals / np.bincount(step_of_level)
+    average = np.exp(np.log(step_means).mean())
+    weights: Array = average / (len(steps) * step_totals[step_of_level])
     return weights

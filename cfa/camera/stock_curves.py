@@ -9,51 +9,65 @@ from cfa.camera.illuminants import led, named_illuminant
 from cfa.errors import InputError
 from cfa.patterns.bands import Curves
 
-IR_CUT, TRAFFIC_LIGHTS = "ir-cut", "traffic-lights"
+IR_CUT = "ir-cut"
+TRAFFIC_LIGHTS = "traffic-lights"
 
 # The edge of the cut in the published colour curves of Sony's IMX428, in nm: its middle and logistic scale.
-_CUT_AT, _CUT_SCALE = 660, 7
+_CUT_AT = 660
+_CUT_SCALE = 7
 # Each class's LEDs: their width at half maximum, and their peaks, in nm.
 _LEDS = {"red": (18, (617, 625, 633)), "amber": (16, (587, 592, 597)), "green": (30, (498, 505, 512))}
-_WHITES = ("LED-B3", "LED-B5", "A")
+# The CIE illuminants of the white class: two LEDs, and A for a halogen lamp.
+_WHITE_LAMPS = ("LED-B3", "LED-B5", "A")
 
 
 def is_stock(name: str) -> bool:
+    """Return whether a name is ``traffic-lights``, ``ir-cut``, or a cut with its edge, as ``ir-cut-650``."""
     return re.fullmatch(rf"{IR_CUT}(-\d+)?|{TRAFFIC_LIGHTS}", name) is not None
 
 
 def stock_curves(name: str) -> Curves:
-    """Return the curves of a name for which :func:`is_stock` holds.
+    """Return the curves of a stock name: an IR cut's transmittance, or the power of each traffic light.
 
-    >>> [float(stock_curves(name).on(("650nm", "660nm"))[0, 1].round(2)) for name in ("ir-cut", "ir-cut-650")]
-    [0.5, 0.2]
+    >>> bands = ("650nm", "660nm")
+    >>> stock_curves("ir-cut").on(bands).round(2).tolist()
+    [[0.8, 0.5]]
+    >>> stock_curves("ir-cut-650").on(bands).round(2).tolist()
+    [[0.5, 0.2]]
     """
     return _traffic_lights() if name == TRAFFIC_LIGHTS else _ir_cut(name)
 
 
 def _ir_cut(name: str) -> Curves:
-    half = int(name.removeprefix(IR_CUT).lstrip("-") or _CUT_AT)
-    if not 600 <= half <= 720:
+    """Return a logistic edge that passes half at the wavelength in the name, or at the usual one."""
+    stated_edge = name.removeprefix(IR_CUT).lstrip("-")
+    edge = int(stated_edge) if stated_edge else _CUT_AT
+    if not 600 <= edge <= 720:
         raise InputError(f'"{name}" must pass half at 600 to 720 nm, as {IR_CUT}-650 does at 650.')
-    nm = np.r_[200, 500:820:2, 2600].astype(float)
-    return Curves((f"an IR cut at {half} nm",), nm, special.expit((half - nm) / _CUT_SCALE).round(6)[None])
+    wavelengths = np.r_[200, 500:820:2, 2600].astype(float)
+    transmittance = special.expit((edge - wavelengths) / _CUT_SCALE).round(6)
+    return Curves((f"an IR cut at {edge} nm",), wavelengths, transmittance[None])
 
 
 def _traffic_lights() -> Curves:
-    nm = np.arange(380.0, 781, 2)
-    sources = {
-        f"{kind}: {peak} nm": led(nm, peak, width) for kind, (width, peaks) in _LEDS.items() for peak in peaks
-    }
-    for name in _WHITES:
-        lamp = named_illuminant(name, nm)
-        sources[f"white: {name}"] = np.interp(nm, lamp.wavelengths, lamp.values[0] / lamp.values.max())
+    """Return the power of red, amber, green and white sources, each named as ``class: source``."""
+    visible_nm = np.arange(380.0, 781, 2)
+    sources = {}
+    for colour, (width, peaks) in _LEDS.items():
+        for peak in peaks:
+            sources[f"{colour}: {peak} nm"] = led(visible_nm, peak, width)
+    for name in _WHITE_LAMPS:
+        lamp = named_illuminant(name, visible_nm)
+        relative_power = lamp.values[0] / lamp.values.max()
+        sources[f"white: {name}"] = np.interp(visible_nm, lamp.wavelengths, relative_power)
     visible = np.array(list(sources.values()))
 
     # The LEDs are dark in the NIR, and the halogen lamp goes on as a black body.
-    nir_nm = np.arange(nm[-1] + 10, 2601, 10)
+    nir_nm = np.arange(visible_nm[-1] + 10, 2601, 10)
     nir = np.zeros((len(sources), len(nir_nm)))
     halogen = list(sources).index("white: A")
     black_body = named_illuminant("A", nir_nm)
-    continued = np.interp(np.r_[nm[-1], nir_nm], black_body.wavelengths, black_body.values[0])
-    nir[halogen] = visible[halogen, -1] * continued[1:] / continued[0]
-    return Curves(tuple(sources), np.r_[nm, nir_nm], np.hstack([visible, nir]).round(6))
+    at_last_visible = np.interp(visible_nm[-1], black_body.wavelengths, black_body.values[0])
+    in_nir = np.interp(nir_nm, black_body.wavelengths, black_body.values[0])
+    nir[halogen] = visible[halogen, -1] * in_nir / at_last_visible
+    return Curves(tuple(sources), np.r_[visible_nm, nir_nm], np.hstack([visible, nir]).round(6))

@@ -11,17 +11,27 @@ from cfa.errors import InputError
 from cfa.patterns.bands import NIR_FROM, covers_colour, wavelengths_of
 from cfa.patterns.tiles import RGB, RGB_NIR, Array, Channels, Pixels, format_channels
 
-SRGB, SRGB_AND_NIR = "srgb", "srgb+nir"
+SRGB = "srgb"
+SRGB_AND_NIR = "srgb+nir"
 
-# As a share of a light's photons.
+# A sensor with less than this share of a light's photons in the NIR counts as getting none.
 _LEAST_NIR = 1e-4
 
 
 @dataclass(frozen=True)
 class Target:
-    """``matrix``, channels × bands, makes the target of a reflectance. Without one it is the scene itself.
+    """What the demosaicker estimates at each pixel, such as sRGB or a spectrum.
 
-    ``is_linear`` says that the target is linear light whatever the scenes are.
+    Attributes
+    ----------
+    name
+        A key of ``TARGETS``, or "channels" for the scenes' own channels.
+    channels
+        The names of the estimate's channels.
+    matrix
+        Channels × bands: turns a reflectance into the target. With None, the target is the scene itself.
+    is_linear
+        Whether the target is linear light, whatever the scenes are.
     """
 
     name: str
@@ -31,7 +41,7 @@ class Target:
 
     @property
     def is_srgb(self) -> bool:
-        """Whether a photograph is its own truth."""
+        """Whether the target is linear sRGB, so that an RGB photograph is its own ground truth."""
         return self.name == SRGB
 
     @property
@@ -40,7 +50,7 @@ class Target:
         return self.matrix is not None and bool(wavelengths_of(self.channels))
 
     def of_pixels(self, scene: Pixels) -> Pixels:
-        """Return the truth for a scene on the bands, unclipped."""
+        """Return the ground truth of a scene, rows × columns × bands, in the target's channels, unclipped."""
         if self.matrix is None:
             return scene
         truth: Pixels = scene @ self.matrix.T.astype(np.float32)
@@ -51,7 +61,7 @@ class Target:
         return self if self.matrix is None else replace(self, matrix=self.matrix @ to_spectra)
 
     def for_display(self, image: Pixels, linear_scenes: bool) -> Pixels:
-        """Return an estimate or its truth as a screen is to get it."""
+        """Return an estimate or its truth ready for a screen: with sRGB's gamma, if it is linear light."""
         return apply_gamma(image) if self.is_linear or linear_scenes else image
 
 
@@ -61,34 +71,42 @@ def own_channels(channels: Channels) -> Target:
 
 
 def srgb(light: Light) -> Target:
-    """Return the reflectance's linear sRGB under D65, scaled so that white is white."""
+    """Return the target that is a reflectance's linear sRGB under D65, scaled so that white is white."""
+    _check_covers_colour(light)
+    return Target(SRGB, RGB, light.to_srgb, is_linear=True)
+
+
+def _check_covers_colour(light: Light) -> None:
     if not covers_colour(light.bands):
         raise InputError(
             f"colour needs bands from 450 nm or below to 650 or above, and the scenes have "
             f"{format_channels(light.bands)}. For the bands themselves, give --target spectra."
         )
-    return Target(SRGB, RGB, light.to_srgb, is_linear=True)
 
 
 def srgb_and_nir(light: Light) -> Target:
-    """Return sRGB, and the NIR's reflectance, weighted by the photons of all the lights that are sensed."""
-    srgb(light)  # It refuses bands that leave colour out.
+    """Return the target of linear sRGB and one NIR channel.
+
+    That channel is the mean reflectance in the NIR, weighted by the sensed photons of all the lights.
+    """
+    _check_covers_colour(light)
     if not light.in_nir.any():
         raise InputError(
             f"{SRGB_AND_NIR} needs bands from {NIR_FROM} nm up, and the scenes have "
             f"{format_channels(light.bands)}. Give RGB+NIR pairs, or cubes that reach the NIR."
         )
-    nir = light.photons.sum(axis=0) * light.in_nir
-    if nir.sum() < _LEAST_NIR:
+    nir_photons = light.photons.sum(axis=0) * light.in_nir
+    if nir_photons.sum() < _LEAST_NIR:
         raise InputError(
             f"{SRGB_AND_NIR} needs NIR, and the sensor gets none from {' or '.join(light.names)}. "
             "Use another illuminant, or a cut filter that passes some."
         )
-    return Target(SRGB_AND_NIR, RGB_NIR, np.vstack([light.to_srgb, nir / nir.sum()]), is_linear=True)
+    matrix = np.vstack([light.to_srgb, nir_photons / nir_photons.sum()])
+    return Target(SRGB_AND_NIR, RGB_NIR, matrix, is_linear=True)
 
 
 def spectra(light: Light) -> Target:
-    """Return the reflectance in each band."""
+    """Return the target that is the reflectance in each band."""
     if light.is_lifted:
         raise InputError(
             "the target spectra needs reflectance cubes. Photographs hold no spectra: "
@@ -101,5 +119,8 @@ TARGETS: dict[str, Callable[[Light], Target]] = {SRGB: srgb, SRGB_AND_NIR: srgb_
 
 
 def target_of(name: str | None, light: Light | None, channels: Channels) -> Target:
-    """Return the named target, or the usual one, for patterns on ``channels``."""
-    return TARGETS[name or SRGB](light) if light else own_channels(channels)
+    """Return the named target under a light, by default sRGB. Without a light it is the ``channels``."""
+    if light is None:
+        return own_channels(channels)
+    make_target = TARGETS[name or SRGB]
+    return make_target(light)
