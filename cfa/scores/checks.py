@@ -1,4 +1,4 @@
-"""One limit's result. Sweeps, comparisons and reviews all read theirs here, from a pattern's metrics."""
+"""Checks of a pattern's metrics against its limits. Sweeps, comparisons and reviews all use these."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -16,9 +16,18 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class Check:
-    """A figure beside the most that it may be. A figure that was not measured is NaN, and misses.
+    """One figure of a camera, beside the most that it may be.
 
-    ``lamp`` is the index of the lamp among those of the requirements. It is None for ``max_snr10``.
+    Attributes
+    ----------
+    figure
+        What is limited.
+    lamp
+        The lamp's index among those of the requirements. It is None for ``max_snr10``.
+    value
+        The camera's figure. One that was not measured is NaN, and misses its limit.
+    limit
+        The largest value allowed.
     """
 
     figure: Figure
@@ -33,11 +42,12 @@ class Check:
 
     @property
     def is_missed(self) -> bool:
+        """Whether the figure is above its limit by more than rounding."""
         return self.ratio > 1 + _ROUNDING
 
     @property
     def binds(self) -> bool:
-        """Whether the figure rests on its limit."""
+        """Whether the figure meets its limit within 0.5%, so that the limit probably held the design back."""
         return self.ratio >= _AT_THE_LIMIT and not self.is_missed
 
 
@@ -66,7 +76,10 @@ def lamp_checks(
 
 
 def max_snr10_check(metrics: Mapping[str, float]) -> Check | None:
-    """Return the check of SNR10 in the mean over a design's own light, if its metrics have that limit."""
+    """Return the check of SNR10 against ``max_snr10``, or None if the metrics hold no such limit.
+
+    This SNR10 is the mean over the lights that the camera was designed for.
+    """
     if MAX_SNR10 not in metrics:
         return None
     figure = FIGURES["snr10_electrons"]

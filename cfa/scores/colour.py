@@ -1,4 +1,9 @@
-"""The figures of a sensor's datasheet: colour error, the light that it needs, and highlight headroom."""
+"""The colour-correction matrix, and the datasheet figures that follow from it.
+
+Those are the colour error, the light that a camera needs (SNR10), its dynamic range and its headroom.
+
+In names, ``by_x`` is the derivative of a figure by x, and has the shape of x. "Pixels" are those of one tile.
+"""
 
 import math
 from collections.abc import Callable
@@ -20,210 +25,389 @@ from cfa.patterns.tiles import Array, Channels, cell_means, in_whole_cells
 from cfa.scores.figures import FIGURES
 from cfa.scores.measured import Measured
 
+# SNR10 is the light at which a grey of this reflectance has this signal-to-noise ratio in luminance.
 GREY = 0.18
 SNR = 10
+# The variance that gives that ratio, where white is 1.
+_ALLOWED_VARIANCE = (GREY / SNR) ** 2
+# Noise is stated over the area of 2×2 pixels, so that tiles of any size compare.
+_NEIGHBOURHOOD = 4
 
-_TO_LAB = np.array([[0, 116, 0], [500, -500, 0], [0, 200, -200]])
+# The patches are the ColorChecker's, to which the matrix is fitted, and then the skin tones.
+CHART = slice(24)
+SKIN = slice(24, None)
+
+# From the cube roots of X, Y and Z, each over white's, to L*, a* and b*.
+_CUBE_ROOTS_TO_LAB = np.array([[0, 116, 0], [500, -500, 0], [0, 200, -200]])
 # The matrix is fitted for the photon noise of so many electrons from white in the brightest filter. The
 # first hardly moves it. With spare filters it takes the second, a real full well, to keep the matrix from
 # playing nearly equal ones against each other.
-_ELECTRONS, _ELECTRONS_WITH_SPARE_FILTERS = 100_000, 10_000
-_NEIGHBOURHOOD = 4
-_SIGNAL = (GREY / SNR) ** 2
-# The patches are the ColorChecker's, to which the matrix is fitted, and then the skin tones.
-CHART, SKIN = slice(24), slice(24, None)
+_ELECTRONS = 100_000
+_ELECTRONS_WITH_SPARE_FILTERS = 10_000
 # A patch's ΔE2000 depends on three numbers, so central differences give its slope in the same call.
+# The seven nudges are none, then R, G and B up, and then R, G and B down.
 _NUDGE = 1e-6
 _NUDGES = _NUDGE * np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])[:, None, None]
 
 
 class _Patches(NamedTuple):
-    """An error e in a ColorChecker patch's linear sRGB, ``truth``, counts as eᵀ metric e."""
+    """The ColorChecker's patches, followed by the skin tones.
+
+    Attributes
+    ----------
+    reflectances
+        Patches × bands.
+    truth
+        Patches × 3: their linear sRGB.
+    lab_metric
+        24 × 3 × 3: Q = Jᵀ J, with J the Jacobian of CIELAB by linear sRGB at each ColorChecker patch.
+        A small error e in linear sRGB has the squared length eᵀ Q e in CIELAB.
+    """
 
     reflectances: Array
     truth: Array
-    metric: Array
+    lab_metric: Array
+
+
+class _TileResponse:
+    """What each pixel of a tile senses under each of a sensor's lights, after crosstalk and exposure.
+
+    Attributes
+    ----------
+    white
+        Lights × pixels: the signal from a perfect white.
+    signals
+        Lights × patches × pixels: the signal from each of the ``reflectances``.
+    """
+
+    def __init__(self, tile: Array, sensor: Sensor, binning: int, reflectances: Array) -> None:
+        self._tile = tile
+        self._optics = sensor.optics
+        self._reflectances = reflectances
+        # SNR10 is reached in light that fills no well.
+        self._exposure = EqualExposure() if sensor.full_well else sensor.levels[0].exposure
+
+        bands = tile.shape[2]
+        photons = sensor.whites(bands)
+        self._photons = photons / photons.sum(axis=1, keepdims=True)
+        exposed = [self._exposure.gain(tile @ lamp) * lamp for lamp in self._photons]
+        self._exposed_photons = np.array(exposed)[:, None]  # Lights × 1 × bands.
+        self._filters = cell_means(in_whole_cells(sensor.optics.leaked(tile), binning), binning)
+
+        response = self._filters.reshape(-1, bands) * self._exposed_photons  # Lights × pixels × bands.
+        self.white: Array = response.sum(axis=2)
+        self.signals: Array = reflectances @ response.mT
+
+    def pull_back(self, by_white: Array, by_signals: Array) -> Array:
+        """Turn a figure's derivatives by ``white`` and ``signals`` into its gradient by the tile."""
+        by_response = by_signals.mT @ self._reflectances + by_white[:, :, None]
+        by_filters = by_response * self._exposed_photons  # Lights × pixels × bands.
+        by_tile = self._optics.leaked(by_filters.sum(axis=0).reshape(self._tile.shape))
+
+        # The filters also set each light's exposure, which scales all its signals.
+        by_log_gains = by_filters.reshape(len(self._photons), -1) @ self._filters.ravel()
+        for by_log_gain, lamp in zip(by_log_gains, self._photons, strict=True):
+            log_gain_by_white = self._exposure.log_slope(self._tile @ lamp)
+            by_tile = by_tile + by_log_gain * log_gain_by_white[:, :, None] * lamp
+        return by_tile
+
+
+class _MatrixFit:
+    """The matrix from a tile's pixels to linear sRGB that keeps white neutral, fitted under each light.
+
+    It is least squares in CIELAB, linearised at each ColorChecker patch p:
+
+        minimise   Σ_p (M s_p − t_p)ᵀ Q_p (M s_p − t_p) + trace(Q_p M N_p Mᵀ)    subject to   M w = 1
+
+    ====  ===============  ==========================================================================
+    M     3 × pixels       ``matrix``
+    s_p   pixels           each pixel's signal from the patch
+    t_p   3                the patch's true linear sRGB
+    Q_p   3 × 3            the metric of CIELAB at the patch
+    w     pixels           each pixel's signal from white
+    N_p   pixels × pixels  photon noise, ν · max(w) · diag(s_p), where ν = (pixels / 4) / electrons
+    ====  ===============  ==========================================================================
+
+    With three Lagrange multipliers λ, the optimum solves one symmetric linear system of 3 · pixels + 3
+    unknowns:
+
+        Σ_p Q_p M (s_p s_pᵀ + N_p) + λ wᵀ = Σ_p Q_p t_p s_pᵀ        M w = 1
+
+    Every array has the lights along a first axis, besides those above.
+    """
+
+    def __init__(self, white: Array, signals: Array, patches: _Patches) -> None:
+        self._white = white
+        self._signals = signals
+        self._chart_signals = signals[:, CHART]
+        self._chart_truth = patches.truth[CHART]
+        self._lab_metric = patches.lab_metric
+        self._brightest = white.max(axis=1)[:, None, None]
+
+        independent_filters = np.linalg.matrix_rank(self._chart_signals, rtol=1e-6)[:, None, None]
+        electrons = np.where(independent_filters > 3, _ELECTRONS_WITH_SPARE_FILTERS, _ELECTRONS)
+        self._noise_scale = white.shape[1] / _NEIGHBOURHOOD / electrons  # ν
+
+        self._system = self._build_system()
+        weighted_truth = (self._lab_metric @ self._chart_truth[:, :, None])[:, :, 0]  # Q_p t_p
+        self.matrix, self._multipliers = self._solve(weighted_truth.T @ self._chart_signals, white_maps_to=1)
+
+    def _build_system(self) -> Array:
+        """Return the system's matrix for each light. Its unknowns are M, row by row, and then λ."""
+        lights, pixels = self._white.shape
+        chart = self._chart_signals
+        variances = np.maximum(chart, 1e-9) * self._brightest * self._noise_scale
+        moments = chart[..., None] * chart[:, :, None] + variances[..., None] * np.eye(pixels)
+
+        # The sum over the patches of the Kronecker products Q_p ⊗ (s_p s_pᵀ + N_p).
+        products = self._lab_metric.reshape(-1, 9).T @ moments.reshape(lights, -1, pixels**2)
+        hessian = products.reshape(-1, 3, 3, pixels, pixels).swapaxes(2, 3).reshape(lights, 3 * pixels, -1)
+        # I ⊗ wᵀ, which takes the rows of M to M w.
+        constraint = (np.eye(3)[:, :, None] * self._white[:, None, None]).reshape(lights, 3, -1)
+
+        unknowns = 3 * pixels + 3
+        system = np.zeros((lights, unknowns, unknowns))
+        system[:, :-3, :-3] = hessian
+        system[:, -3:, :-3] = constraint
+        system[:, :-3, -3:] = constraint.mT
+        is_blind = ~self._white.any(axis=1)
+        system[is_blind] = np.eye(unknowns)  # A blind camera gets a matrix of zeros.
+        return system
+
+    def _solve(self, right_side: Array, white_maps_to: float) -> tuple[Array, Array]:
+        """Return the matrix, lights × 3 × pixels, and the multipliers, lights × 1 × 3, for a right side."""
+        lights = len(self._system)
+        stacked = np.hstack([right_side.reshape(lights, -1), np.full((lights, 3), white_maps_to)])
+        solution = np.linalg.solve(self._system, stacked[:, :, None])
+        return solution[:, :-3].reshape(lights, 3, -1), solution[:, -3:].mT
+
+    def pull_back(
+        self, by_matrix: Array, by_white: Array | float, by_signals: Array | float
+    ) -> tuple[Array, Array]:
+        """Return a figure's total derivatives by w and by s, given its partial ones by M, w and s.
+
+        M follows w and s through the system. That is symmetric, so the adjoint A, 3 × pixels, with its own
+        multipliers μ, takes one more solve:
+
+            Σ_p Q_p A (s_p s_pᵀ + N_p) + μ wᵀ = ∂f/∂M        A w = 0
+
+        Differentiating the system then gives, with v_p = ν · diag(Aᵀ Q_p M) for the photon noise:
+
+            df/ds_p = ∂f/∂s_p − Aᵀ Q_p (M s_p − t_p) − Mᵀ Q_p A s_p − max(w) · v_p
+            df/dw   = ∂f/∂w − Aᵀ λ − Mᵀ μ,   less Σ_p s_pᵀ v_p at the brightest pixel
+        """
+        chart = self._chart_signals
+        adjoint, adjoint_multipliers = self._solve(by_matrix, white_maps_to=0)
+        weighted_matrix = self._lab_metric @ self.matrix[:, None]  # Q_p M
+        noise_slopes = np.sum(adjoint[:, None] * weighted_matrix, axis=2) * self._noise_scale  # v_p
+
+        residuals = chart @ self.matrix.mT - self._chart_truth
+        through_residuals = (self._lab_metric @ residuals[..., None])[..., 0] @ adjoint
+        through_signals = ((chart @ adjoint.mT)[:, :, None] @ weighted_matrix)[:, :, 0]
+        total_by_signals = by_signals + np.zeros(self._signals.shape)
+        total_by_signals[:, CHART] -= through_residuals + through_signals + noise_slopes * self._brightest
+
+        through_constraint = (self._multipliers @ adjoint + adjoint_multipliers @ self.matrix)[:, 0]
+        total_by_white = by_white - through_constraint
+        every_light = np.arange(len(self._white))
+        brightest_pixels = self._white.argmax(axis=1)
+        total_by_white[every_light, brightest_pixels] -= np.sum(chart * noise_slopes, axis=(1, 2))
+        return total_by_white, total_by_signals
 
 
 @dataclass(frozen=True)
 class ColourCalibration:
-    """One camera, with a matrix from its tile's pixels to linear sRGB. Each array is by light first.
+    """A camera's colour-correction matrix under each light, and the figures that follow from it.
 
-    ``white`` is each pixel's signal from white, where 1 stands for the sensor's ``electrons``.
-    ``signals`` are those from the patches, whose linear sRGB is ``truth`` under any light.
+    Attributes
+    ----------
+    white
+        Lights × pixels: each pixel's signal from white, where 1 stands for the sensor's ``electrons``.
+    signals
+        Lights × patches × pixels: each pixel's signal from the ColorChecker and the skin tones.
+    matrix
+        Lights × 3 × pixels: from a tile's pixels to linear sRGB.
+    truth
+        Patches × 3: their linear sRGB, which is the same under any light.
+    pull_back
+        Turns a figure's derivatives by ``matrix``, ``white`` and ``signals`` into its gradient by the tile.
     """
 
     white: Array
     signals: Array
     matrix: Array
     truth: Array
-    # Takes a figure's derivatives by ``matrix``, ``white`` and ``signals`` to its gradient by the tile.
     pull_back: Callable[[Array, Array | float, Array | float], Array] = field(repr=False)
 
     @classmethod
     def of(cls, tile: Array, sensor: Sensor, binning: int = 1) -> Self:
-        """Fit the matrix that keeps white white, by least squares in CIELAB linearised at each patch.
+        """Fit the matrix that keeps white neutral, and renders the ColorChecker best in CIELAB.
 
-        With ``binning``, a cell's mean takes the place of a pixel, and there is no ``pull_back``.
+        Parameters
+        ----------
+        tile
+            Rows × columns × bands: the transmittances.
+        sensor
+            It gives the lights, the exposure and the crosstalk.
+        binning
+            Above 1, a cell's mean takes the place of a pixel, and ``pull_back`` must not be used.
         """
-        patches, truth, metric = _patches(sensor.light.bands if sensor.light else None)
-        photons = sensor.whites(tile.shape[2])
-        photons = photons / photons.sum(axis=1, keepdims=True)
-        # SNR10 is reached in light that fills no well.
-        exposure = EqualExposure() if sensor.full_well else sensor.levels[0].exposure
-        exposed = np.array([exposure.gain(tile @ each) * each for each in photons])[:, None]
-        filters = cell_means(in_whole_cells(sensor.optics.leaked(tile), binning), binning)
-        response = filters.reshape(-1, tile.shape[2]) * exposed
-        white, signals, (lights, pixels, _) = response.sum(axis=2), patches @ response.mT, response.shape
-        chart, brightest = signals[:, CHART], white.max(axis=1)[:, None, None]
-
-        has_spare = np.linalg.matrix_rank(chart, rtol=1e-6)[:, None, None] > len(SRGB_TO_XYZ)
-        noisiness = pixels / _NEIGHBOURHOOD / np.where(has_spare, _ELECTRONS_WITH_SPARE_FILTERS, _ELECTRONS)
-        variances = np.maximum(chart, 1e-9) * brightest * noisiness
-        moments = chart[..., None] * chart[:, :, None] + variances[..., None] * np.eye(pixels)
-        blocks = metric.reshape(-1, 9).T @ moments.reshape(lights, -1, pixels**2)
-        system = np.zeros((lights, 3 * pixels + 3, 3 * pixels + 3))
-        system[:, :-3, :-3] = (
-            blocks.reshape(-1, 3, 3, pixels, pixels).swapaxes(2, 3).reshape(lights, 3 * pixels, -1)
-        )
-        system[:, -3:, :-3] = (np.eye(3)[:, :, None] * white[:, None, None]).reshape(lights, 3, -1)
-        system[:, :-3, -3:] = system[:, -3:, :-3].mT
-        system[~white.any(axis=1)] = np.eye(3 * pixels + 3)  # A blind camera gets a matrix of zeros.
-
-        def solved(by_matrix: Array, by_white: float) -> tuple[Array, Array]:
-            known = np.hstack([by_matrix.reshape(lights, -1), np.full((lights, 3), by_white)])
-            solution = np.linalg.solve(system, known[:, :, None])
-            return solution[:, :-3].reshape(lights, 3, -1), solution[:, -3:].mT
-
-        matrix, multipliers = solved((metric @ truth[CHART, :, None])[:, :, 0].T @ chart, 1)
+        patches = _patches(sensor.light.bands if sensor.light else None)
+        response = _TileResponse(tile, sensor, binning, patches.reflectances)
+        fit = _MatrixFit(response.white, response.signals, patches)
 
         def pull_back(by_matrix: Array, by_white: Array | float, by_signals: Array | float) -> Array:
-            """The system is symmetric, so its adjoint is one more solve."""
-            adjoint, more = solved(by_matrix, 0)
-            weighted = metric @ matrix[:, None]
-            by_variances = np.sum(adjoint[:, None] * weighted, axis=2) * noisiness
-            by_signals = by_signals + np.zeros(signals.shape)
-            by_signals[:, CHART] -= (
-                (metric @ (chart @ matrix.mT - truth[CHART])[..., None])[..., 0] @ adjoint
-                + ((chart @ adjoint.mT)[:, :, None] @ weighted)[:, :, 0]
-                + by_variances * brightest
-            )
-            by_white = by_white - (multipliers @ adjoint + more @ matrix)[:, 0]
-            by_white[np.arange(lights), white.argmax(axis=1)] -= np.sum(chart * by_variances, axis=(1, 2))
-            slopes = (by_signals.mT @ patches + by_white[:, :, None]) * exposed
-            slope = sensor.optics.leaked(slopes.sum(axis=0).reshape(tile.shape))
-            for by_log_gain, each in zip(slopes.reshape(lights, -1) @ filters.ravel(), photons, strict=True):
-                slope = slope + by_log_gain * exposure.log_slope(tile @ each)[:, :, None] * each
-            return slope
+            total_by_white, total_by_signals = fit.pull_back(by_matrix, by_white, by_signals)
+            return response.pull_back(total_by_white, total_by_signals)
 
-        return cls(white, signals, matrix, truth, pull_back)
+        return cls(response.white, response.signals, fit.matrix, patches.truth, pull_back)
 
     @property
     def rendered(self) -> Array:
-        """Lights × patches × linear sRGB."""
+        """Lights × patches × 3: the linear sRGB that the camera gives each patch."""
         return self.signals @ self.matrix.mT
 
     def colour_error(self, patches: slice = CHART) -> Measured:
-        """Return the mean ΔE2000 of these patches under each light."""
-        errors, slopes = self._differences
+        """Return the mean ΔE2000 of the ``CHART`` or ``SKIN`` patches under each light, with its gradient."""
+        errors, slopes = self._delta_e_and_slopes
 
         def gradient(weights: Array) -> Array:
+            patch_count = len(self.truth[patches])
             by_rendered = np.zeros(slopes.shape)
-            by_rendered[:, patches] = slopes[:, patches] * weights[:, None, None] / len(self.truth[patches])
-            return self.pull_back(by_rendered.mT @ self.signals, 0, by_rendered @ self.matrix)
+            by_rendered[:, patches] = slopes[:, patches] * weights[:, None, None] / patch_count
+            by_matrix = by_rendered.mT @ self.signals
+            by_signals = by_rendered @ self.matrix
+            return self.pull_back(by_matrix, 0, by_signals)
 
         return Measured(errors[:, patches].mean(axis=1), gradient)
 
     def snr10(self, read_noise: float) -> Measured:
-        """Return each light's N at which 18% grey has a luminance SNR of 10, over the area of 2×2 pixels.
+        """Return SNR10 under each light, with its gradient. ``read_noise`` is in electrons.
 
-        With luminance weights m, the variance is (Σ m² · 0.18 · white · N + Σ m² · read²) · pixels / 4.
+        SNR10 is the number N of electrons from white at which 18% grey has a luminance SNR of 10, over the
+        area of 2×2 pixels. With m each pixel's weight in the luminance, that has the signal 0.18 N and the
+        variance shot · N + read, where
+
+            shot = (pixels / 4) · Σ m² · 0.18 · white        read = (pixels / 4) · Σ m² · read_noise²
+
+        So N is the positive root of (0.18 / 10)² N² = shot · N + read.
         """
-        luminance, area = LUMINANCE @ self.matrix, self.white.shape[1] / _NEIGHBOURHOOD
-        energy = area * luminance**2
-        shot, read = GREY * np.sum(energy * self.white, axis=1), read_noise**2 * energy.sum(axis=1)
-        root = np.sqrt(shot**2 + 4 * _SIGNAL * read)
+        luminance_weights = LUMINANCE @ self.matrix
+        noise_gains = self._neighbourhoods * luminance_weights**2
+        shot = GREY * np.sum(noise_gains * self.white, axis=1)
+        read = read_noise**2 * noise_gains.sum(axis=1)
+        root = np.sqrt(shot**2 + 4 * _ALLOWED_VARIANCE * read)
+        electrons = (shot + root) / (2 * _ALLOWED_VARIANCE)
 
         def gradient(weights: Array) -> Array:
             by_read = (weights / np.maximum(root, 1e-300))[:, None]
-            by_shot = (weights[:, None] + shot[:, None] * by_read) / (2 * _SIGNAL)
-            by_luminance = 2 * area * luminance * (by_shot * GREY * self.white + by_read * read_noise**2)
-            return self.pull_back(LUMINANCE[:, None] * by_luminance[:, None], by_shot * GREY * energy, 0)
+            by_shot = (weights[:, None] + shot[:, None] * by_read) / (2 * _ALLOWED_VARIANCE)
+            by_noise_gains = by_shot * GREY * self.white + by_read * read_noise**2
+            by_luminance_weights = 2 * self._neighbourhoods * luminance_weights * by_noise_gains
+            by_matrix = LUMINANCE[:, None] * by_luminance_weights[:, None]
+            by_white = by_shot * GREY * noise_gains
+            return self.pull_back(by_matrix, by_white, 0)
 
-        return Measured((shot + root) / (2 * _SIGNAL), gradient)
+        return Measured(electrons, gradient)
 
     def dynamic_range(self, read_noise: float, full_well: float) -> Array:
-        """Return each light's stops of grey, from a luminance SNR of 1 to the first full well."""
-        energy = self.white.shape[1] / _NEIGHBOURHOOD * (LUMINANCE @ self.matrix) ** 2
-        shot, read = np.sum(energy * self.white, axis=1), read_noise**2 * energy.sum(axis=1)
-        stops: Array = np.log2(
-            full_well / self.white.max(axis=1) / ((shot + np.sqrt(shot**2 + 4 * read)) / 2)
-        )
+        """Return the stops of grey from a luminance SNR of 1 to the first full well, under each light.
+
+        ``read_noise`` and ``full_well`` are in electrons.
+        """
+        noise_gains = self._neighbourhoods * (LUMINANCE @ self.matrix) ** 2
+        shot = np.sum(noise_gains * self.white, axis=1)
+        read = read_noise**2 * noise_gains.sum(axis=1)
+        dimmest = (shot + np.sqrt(shot**2 + 4 * read)) / 2  # The root of N² = shot · N + read.
+        brightest = full_well / self.white.max(axis=1)
+        stops: Array = np.log2(brightest / dimmest)
         return stops
 
+    @property
+    def _neighbourhoods(self) -> float:
+        """The tile's area, in units of 2×2 pixels."""
+        pixels: int = self.white.shape[1]
+        return pixels / _NEIGHBOURHOOD
+
     @cached_property
-    def _differences(self) -> tuple[Array, Array]:
-        """Each patch's ΔE2000, and its derivative by the rendered colour."""
+    def _delta_e_and_slopes(self) -> tuple[Array, Array]:
+        """ΔE2000 as lights × patches, and its derivative by the rendered sRGB as lights × patches × 3."""
         from skimage import color
 
-        shown = np.concatenate(
-            [np.broadcast_to(self.truth, self.rendered.shape)[None], self.rendered + _NUDGES]
-        )
-        lab = color.xyz2lab(shown @ color.rgb2xyz(np.eye(3)))
-        found = color.deltaE_ciede2000(lab[:1], lab[1:])
-        return found[0], np.moveaxis(found[1:4] - found[4:], 0, 2) / (2 * _NUDGE)
+        rendered = self.rendered
+        truth = np.broadcast_to(self.truth, rendered.shape)
+        truth_then_nudged = np.concatenate([truth[None], rendered + _NUDGES])
+        srgb_to_xyz = color.rgb2xyz(np.eye(3))
+        lab = color.xyz2lab(truth_then_nudged @ srgb_to_xyz)
+        errors = color.deltaE_ciede2000(lab[:1], lab[1:])
+        nudged_up = errors[1:4]
+        nudged_down = errors[4:]
+        return errors[0], np.moveaxis(nudged_up - nudged_down, 0, 2) / (2 * _NUDGE)
 
 
 def snr10(tile: Array, sensor: Sensor, binning: int = 1) -> float:
-    """Return the electrons that a pixel needs for an SNR of 10: the mean over the sensor's lights.
+    """Return the electrons from white that a pixel needs for an SNR of 10 in grey: the mean over the lights.
 
     A binned value has its whole cell's electrons and one read noise, and the area is that of 2×2 values.
     """
-    return (
-        float(ColourCalibration.of(tile, sensor, binning).snr10(sensor.read_noise).values.mean()) / binning**2
-    )
+    calibration = ColourCalibration.of(tile, sensor, binning)
+    electrons_in_a_value = float(calibration.snr10(sensor.read_noise).values.mean())
+    return electrons_in_a_value / binning**2
 
 
 def colour_figures(tile: Array, sensor: Sensor) -> dict[str, float]:
-    """Return SNR10 and the colour errors, each the mean over the sensor's lights."""
+    """Return SNR10 and the colour errors by their metrics' names, each the mean over the sensor's lights."""
     calibration = ColourCalibration.of(tile, sensor)
-    found = {"snr10_electrons": calibration.snr10(sensor.read_noise)}
+    figures = {"snr10_electrons": calibration.snr10(sensor.read_noise)}
     if sensor.light:  # Without spectra, three filters make no colour error.
-        found["colorchecker_delta_e2000"] = calibration.colour_error(CHART)
-        found["skin_delta_e2000"] = calibration.colour_error(SKIN)
-    return {name: float(measured.values.mean()) for name, measured in found.items()}
+        figures["colorchecker_delta_e2000"] = calibration.colour_error(CHART)
+        figures["skin_delta_e2000"] = calibration.colour_error(SKIN)
+    return {name: float(measured.values.mean()) for name, measured in figures.items()}
 
 
 def engineers_figures(pattern: Pattern, bayer: Pattern, sensor: Sensor) -> dict[str, float]:
-    """Return the same, with the headroom, the dynamic range and the binned modes' SNR10."""
+    """Return a pattern's datasheet figures by their metrics' names, each the mean over the sensor's lights.
+
+    They are SNR10 in each binning mode, the colour errors, the stops of headroom over ``bayer``, and the
+    dynamic range if the sensor has a full well. A pattern that passes no light has none.
+    """
     whites = sensor.whites(len(pattern.channels))
-    if not (pattern.tile @ whites.T).any():
+    senses_lamp = (pattern.tile @ whites.T).any(axis=(0, 1))
+    if not senses_lamp.any():
         return {}
-    stops = [math.log2((bayer.tile @ white).max() / (pattern.tile @ white).max()) for white in whites]
-    figures = colour_figures(pattern.tile, sensor) | {"headroom_stops": float(np.mean(stops))}
-    if sensor.full_well and (pattern.tile @ whites.T).any(axis=(0, 1)).all():
-        stops = (
-            ColourCalibration.of(pattern.tile, sensor)
-            .dynamic_range(sensor.read_noise, sensor.full_well)
-            .tolist()
-        )
-        figures["dynamic_range_stops"] = float(np.mean(stops))
-    for mode in (mode for mode in sensor.binning if mode > 1):
-        figures[FIGURES["snr10_electrons"].at(Step(None, mode)).name] = snr10(pattern.tile, sensor, mode)
+
+    headrooms = [math.log2((bayer.tile @ white).max() / (pattern.tile @ white).max()) for white in whites]
+    figures = colour_figures(pattern.tile, sensor)
+    figures["headroom_stops"] = float(np.mean(headrooms))
+    if sensor.full_well and senses_lamp.all():
+        calibration = ColourCalibration.of(pattern.tile, sensor)
+        ranges = calibration.dynamic_range(sensor.read_noise, sensor.full_well)
+        figures["dynamic_range_stops"] = float(np.mean(ranges))
+    for binning in sensor.binning:
+        if binning > 1:
+            binned_figure = FIGURES["snr10_electrons"].at(Step(None, binning))
+            figures[binned_figure.name] = snr10(pattern.tile, sensor, binning)
     return figures
 
 
 def chart_reflectances(bands: Channels | None) -> Array:
-    """Return the ColorChecker as 4 × 6 × these bands or, without any, in linear sRGB."""
+    """Return the ColorChecker's reflectances as 4 × 6 × bands, or its linear sRGB if ``bands`` is None."""
     return _patches(bands).reflectances[CHART].reshape(4, 6, -1)
 
 
 @cache
 def _patches(bands: Channels | None) -> _Patches:
-    """Return the patches on these bands or, without any, in RGB."""
-    measured = (colour_data.colour_checker(), colour_data.skin_tones())
-    patches = np.vstack([held_beyond(each, bands or VISIBLE) for each in measured])
-    truth = patches @ Light.of(["E"], bands or VISIBLE, np.ones((1, patches.shape[1]))).to_srgb.T
-    relative = SRGB_TO_XYZ / SRGB_TO_XYZ.sum(axis=1, keepdims=True)
-    slopes = _TO_LAB @ ((truth[CHART] @ relative.T)[:, :, None] ** (-2 / 3) / 3 * relative)
-    return _Patches(patches if bands else truth, truth, slopes.mT @ slopes)
+    """Return the patches on these bands. Without any, their linear sRGB stands for their reflectances."""
+    sampled_bands = bands or VISIBLE
+    chart = held_beyond(colour_data.colour_checker(), sampled_bands)
+    skin = held_beyond(colour_data.skin_tones(), sampled_bands)
+    reflectances = np.vstack([chart, skin])
+    # The map to sRGB is the same under any lamp, so a flat one serves.
+    to_srgb = Light.of(["E"], sampled_bands, np.ones((1, len(sampled_bands)))).to_srgb
+    truth = reflectances @ to_srgb.T
+
+    to_relative_xyz = SRGB_TO_XYZ / SRGB_TO_XYZ.sum(axis=1, keepdims=True)
+    relative_xyz = truth[CHART] @ to_relative_xyz.T
+    cube_root_slopes = relative_xyz[:, :, None] ** (-2 / 3) / 3
+    lab_jacobians = _CUBE_ROOTS_TO_LAB @ (cube_root_slopes * to_relative_xyz)
+    return _Patches(reflectances if bands else truth, truth, lab_jacobians.mT @ lab_jacobians)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from statistics import geometric_mean
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,34 +10,52 @@ from cfa.camera.family import TRANSMITTANCES, Family
 from cfa.demosaicking.error_model import ErrorModel
 from cfa.demosaicking.lmmse import weighted_error
 from cfa.patterns.pattern import Pattern
-from cfa.patterns.tiles import Array
+from cfa.patterns.tiles import Array, first_pixels
 
+# The number of mis-made tiles for which a demosaicker is refitted.
 DRAWS = 16
 
 
 @dataclass(frozen=True)
 class FilterParameters:
-    """A pattern's tile as parameters of the family that makes it."""
+    """A pattern as the family that makes it, and a ``tile`` of rows × columns × that family's parameters."""
 
     family: Family
     tile: Array
 
 
+class _Misses(NamedTuple):
+    """Each distinct filter's parameters, filters × parameters: as designed, too low and too high."""
+
+    family: Family
+    designed: Array
+    too_low: Array
+    too_high: Array
+
+
 @dataclass(frozen=True)
 class Tolerance:
-    """Every parameter of every filter is too high or too low. Pixels that share a filter share its error.
+    """A model of manufacture in which every parameter of every filter comes out either too high or too low.
 
-    A filter that is ``made`` by a family misses as that says. Any other misses each transmittance by
-    ``amount``, within [0, 1].
+    Pixels that share a filter share its error. The methods' ``made`` gives the family that makes the filters,
+    which then miss as that family says. With None, each transmittance misses by ``amount``, within [0, 1].
+
+    Attributes
+    ----------
+    amount
+        The size of a miss.
+    seed
+        Seeds the draws of which way each parameter misses.
     """
 
     amount: float
     seed: int
 
     def describe(self, made: FilterParameters | None) -> str:
-        return (
-            made.family.describe_miss(self.amount) if made else f"each transmittance off by ±{self.amount:g}"
-        )
+        """Say in words how the filters miss, for a report."""
+        if made:
+            return made.family.describe_miss(self.amount)
+        return f"each transmittance off by ±{self.amount:g}"
 
     def metrics(
         self,
@@ -46,59 +65,107 @@ class Tolerance:
         test: ErrorModel,
         made: FilterParameters | None = None,
     ) -> dict[str, float]:
-        """Return the mean test error with the given demosaicker, and with one refitted to the filters.
+        """Return the mean test error of mis-made filters: with the demosaicker unchanged, and refitted.
 
         The first is quadratic in the curves, so its mean over all signs is exact, or to second order in a
         family. The second is sampled, in opposite pairs of seeded signs, which cancels the first-order part
-        of the sampling error.
+        of the sampling error. With an ``amount`` of 0 there are no metrics.
+
+        Parameters
+        ----------
+        pattern
+            The design.
+        filters
+            The linear demosaicker's kernels, as fitted for the design. They are not the colour filters.
+        train, test
+            The error models on which a demosaicker is refitted, and scored.
+        made
+            The family that makes the colour filters, if any.
         """
         if not self.amount:
             return {}
-        layout, (family, _, low, high) = pattern.distinct()[1], self._limits(pattern, made)
-        mean, spreads = self._spreads(pattern, filters, test, made)
-        signs = np.random.default_rng(self.seed).choice([-1, 1], (DRAWS // 2, *low.shape))
-        drawn = [family.curves(np.where(sign > 0, high, low))[layout] for sign in (*signs, *-signs)]
+        _, layout = pattern.distinct()
+        mean_curves, added_errors = self._mean_curves_and_added_errors(pattern, filters, test, made)
+        unchanged = _mean_error(test, mean_curves[layout], filters, pattern, added_errors.sum(axis=1))
+
+        misses = self._misses(pattern, made)
+        signs = np.random.default_rng(self.seed).choice([-1, 1], (DRAWS // 2, *misses.too_low.shape))
+        refitted_errors = []
+        for sign in np.concatenate([signs, -signs]):
+            parameters = np.where(sign > 0, misses.too_high, misses.too_low)
+            tile = misses.family.curves(parameters)[layout]
+            refitted_errors.append(test.error(tile, train.fit(tile)))
         return {
-            "tolerance_mse_unchanged": _error(test, mean[layout], filters, pattern, spreads.sum(axis=1)),
-            "tolerance_mse_refitted": float(np.mean([test.error(tile, train.fit(tile)) for tile in drawn])),
+            "tolerance_mse_unchanged": unchanged,
+            "tolerance_mse_refitted": float(np.mean(refitted_errors)),
         }
 
     def by_filter(
         self, pattern: Pattern, filters: Array, model: ErrorModel, made: FilterParameters | None = None
     ) -> Array:
-        """Return the error under the given demosaicker when only one distinct filter misses, for each."""
-        dyes, layout = pattern.distinct()
-        mean, spreads = self._spreads(pattern, filters, model, made)
-        tiles = (np.where(alone[:, None], mean, dyes)[layout] for alone in np.eye(len(dyes), dtype=bool))
-        return np.array(
-            [_error(model, tile, filters, pattern, own) for tile, own in zip(tiles, spreads.T, strict=True)]
-        )
+        """Return, for each distinct colour filter, the mean error when it alone misses.
 
-    def _limits(self, pattern: Pattern, made: FilterParameters | None) -> tuple[Family, Array, Array, Array]:
-        """Return the family, and each distinct filter's parameters: as meant, too low and too high."""
+        ``filters`` are the linear demosaicker's kernels, which stay unchanged.
+        """
+        dyes, layout = pattern.distinct()
+        mean_curves, added_errors = self._mean_curves_and_added_errors(pattern, filters, model, made)
+        errors = []
+        for index in range(len(dyes)):
+            curves = dyes.copy()
+            curves[index] = mean_curves[index]
+            errors.append(_mean_error(model, curves[layout], filters, pattern, added_errors[:, index]))
+        return np.array(errors)
+
+    def _misses(self, pattern: Pattern, made: FilterParameters | None) -> _Misses:
         dyes, layout = pattern.distinct()
         if made is None:
-            return TRANSMITTANCES, dyes, np.maximum(dyes - self.amount, 0), np.minimum(dyes + self.amount, 1)
-        meant = made.tile[np.unravel_index(np.unique(layout, return_index=True)[1], layout.shape)]
-        return made.family, meant, *made.family.missed(meant, self.amount)
+            too_low = np.maximum(dyes - self.amount, 0)
+            too_high = np.minimum(dyes + self.amount, 1)
+            return _Misses(TRANSMITTANCES, dyes, too_low, too_high)
+        designed = made.tile[first_pixels(layout)]
+        too_low, too_high = made.family.missed(designed, self.amount)
+        return _Misses(made.family, designed, too_low, too_high)
 
-    def _spreads(
-        self, pattern: Pattern, filters: Array, model: ErrorModel, made: FilterParameters | None
+    def _mean_curves_and_added_errors(
+        self, pattern: Pattern, kernels: Array, model: ErrorModel, made: FilterParameters | None
     ) -> tuple[Array, Array]:
-        """Return each distinct filter's mean curve, and the error that its swings add, as steps × filters."""
-        (dyes, layout), (family, meant, *limits) = pattern.distinct(), self._limits(pattern, made)
-        alone = np.eye(meant.shape[1], dtype=bool)
-        # filters × the parameter that misses × bands
-        low, high = (family.curves(np.where(alone, each[:, None], meant[:, None])) for each in limits)
-        swings, spreads, each_dye = (high - low) / 2, [], np.arange(len(dyes))
+        """Split the misses into a shift of each filter's mean curve, and the error of swinging about it.
+
+        Under fixed kernels the error is quadratic in the curves, with the curvature H. Parameter j swings a
+        curve by ±d_j, independently of the others, so on average the swings add Σ_j d_jᵀ H d_j.
+
+        Returns
+        -------
+        mean_curves
+            Filters × bands.
+        added_errors
+            The sensor's steps × filters.
+        """
+        dyes, layout = pattern.distinct()
+        misses = self._misses(pattern, made)
+        # The curves are filters × the one parameter that misses × bands.
+        is_missing = np.eye(misses.designed.shape[1], dtype=bool)
+        designed = misses.designed[:, None]
+        low_curves = misses.family.curves(np.where(is_missing, misses.too_low[:, None], designed))
+        high_curves = misses.family.curves(np.where(is_missing, misses.too_high[:, None], designed))
+        swings = (high_curves - low_curves) / 2
+        shifts = (low_curves + high_curves) / 2 - dyes[:, None]
+
+        every_dye = np.arange(len(dyes))
+        added_errors = []
         for step in model.sensor.steps:
-            curvature = model.curvature(pattern.tile, filters, step, layout).reshape(2 * dyes.shape)
-            spreads.append(np.sum(swings @ curvature[each_dye, :, each_dye] * swings, axis=(1, 2)))
-        return dyes + ((low + high) / 2 - dyes[:, None]).sum(axis=1), np.array(spreads)
+            curvature = model.curvature(pattern.tile, kernels, step, layout).reshape(*dyes.shape, *dyes.shape)
+            within_each_dye = curvature[every_dye, :, every_dye]  # Filters × bands × bands.
+            added_errors.append(np.sum((swings @ within_each_dye) * swings, axis=(1, 2)))
+        return dyes + shifts.sum(axis=1), np.array(added_errors)
 
 
-def _error(model: ErrorModel, tile: Array, filters: Array, meant: Pattern, spreads: Array) -> float:
-    """Return a tile's error, with a spread added at each step before the steps are averaged in dB."""
-    covariances = model.covariance_by_step(tile, filters, meant.tile).values()
-    errors = spreads + np.array([weighted_error(covariance, model.weights) for covariance in covariances])
+def _mean_error(
+    model: ErrorModel, tile: Array, kernels: Array, design: Pattern, added_errors: Array
+) -> float:
+    """Return a tile's error under the design's kernels, plus each step's added error, averaged in dB."""
+    covariances = model.covariance_by_step(tile, kernels, design.tile).values()
+    errors = added_errors + np.array(
+        [weighted_error(covariance, model.weights) for covariance in covariances]
+    )
     return geometric_mean(np.maximum(errors, 1e-10).tolist())

@@ -18,37 +18,49 @@ def weight_matrix(
     nir_weight: float | None = None,
     bands: Sequence[str] | None = None,
 ) -> Array | None:
-    """Build W from the ways to state it, or return None if all channels count alike.
+    """Build the error weights W, channels × channels, or return None if no weights are stated.
 
-    weights: W itself, which excludes the others.
-    chroma_weight: what chrominance error counts for, where luminance error counts for 1.
-    nir_weight: NIR's share of the error, from 0 to 1.
-    bands: the only channels to reconstruct, by name or by number from 1.
+    Parameters
+    ----------
+    channels
+        The names of the estimate's channels.
+    weights
+        W itself, which excludes the three shorthands below.
+    chroma_weight
+        What chrominance error counts for, where luminance error counts for 1.
+    nir_weight
+        NIR's share of the error, from 0 to 1.
+    bands
+        The only channels to reconstruct, by name or by number from 1.
 
+    Examples
+    --------
     >>> weight_matrix(("R", "G", "B", "NIR"), nir_weight=0.5).diagonal().round(3).tolist()
     [0.5, 0.5, 0.5, 1.5]
     """
-    shorthand = (chroma_weight, nir_weight, bands) != (None, None, None)
+    has_shorthand = chroma_weight is not None or nir_weight is not None or bands is not None
     if weights is not None:
-        if shorthand:
+        if has_shorthand:
             raise InputError("weights is the whole matrix: leave out chroma_weight, nir_weight and bands.")
-        return _checked(weights, len(channels))
-    if not shorthand:
+        return _checked_matrix(weights, len(channels))
+    if not has_shorthand:
         return None
+
     matrix = np.eye(len(channels))
     if chroma_weight is not None:
         if channels[:3] != RGB:
             raise InputError("chroma_weight needs scenes with R, G and B. Use bands or weights.")
         matrix[:3, :3] = OPPONENT.T @ np.diag([1, chroma_weight, chroma_weight]) @ OPPONENT
     if nir_weight is not None and "NIR" in channels:
-        nir = channels.index("NIR")
-        visible = np.trace(matrix) - 1
+        nir_index = channels.index("NIR")
+        visible_weight = np.trace(matrix) - 1
         matrix *= 1 - nir_weight
-        matrix[nir, nir] = visible * nir_weight
+        matrix[nir_index, nir_index] = visible_weight * nir_weight
     if bands is not None:
-        wanted = np.isin(np.arange(len(channels)), [_band_index(band, channels) for band in bands])
-        matrix *= np.outer(wanted, wanted)
-    return _checked(matrix.tolist(), len(channels))
+        wanted_indices = [_band_index(band, channels) for band in bands]
+        is_wanted = np.isin(np.arange(len(channels)), wanted_indices)
+        matrix *= np.outer(is_wanted, is_wanted)
+    return _checked_matrix(matrix.tolist(), len(channels))
 
 
 def _band_index(band: str, channels: Channels) -> int:
@@ -60,7 +72,7 @@ def _band_index(band: str, channels: Channels) -> int:
     raise unknown("band", band, channels)
 
 
-def _checked(rows: Sequence[Sequence[float]], size: int) -> Array:
+def _checked_matrix(rows: Sequence[Sequence[float]], size: int) -> Array:
     if len(rows) != size or any(len(row) != size for row in rows):
         raise InputError(f"weights must be a {size}×{size} matrix, one row and column for each channel.")
     matrix = np.array(rows, dtype=np.float64)
