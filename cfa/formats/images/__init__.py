@@ -1,5 +1,8 @@
 """Reading image files with all their bits and bands: a module for each format, and the rules that they share.
 
-Use what a file says about itself. Where it is silent and one reading is clearly likelier, take it and say
-so once. Otherwise refuse, and name the flag that settles it. EXIF orientation is ignored.
+Start at ``reader.py``. It picks a format's module, which describes the file as a ``Contents``.
+
+Every format follows one rule: use what a file says about itself. Where it is silent and one interpretation is
+clearly likelier, take that, and tell the user once. Otherwise refuse the file, and name the flag that settles
+the matter. EXIF orientation is ignored.
 """

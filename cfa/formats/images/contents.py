@@ -1,4 +1,4 @@
-"""What a user may say about files, and what each format's module says about one."""
+"""What all image formats share: the user's flags, a file's description, size limits and errors."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -16,47 +16,64 @@ MAX_PIXELS = 120_000_000
 MAX_SAMPLES = 500_000_000
 MAX_CHANNELS = 64
 
+# An array of a file's values, in the file's own type and scale.
 Stored = NDArray[Any]
 
 
 class UnreadableError(InputError):
-    """A file that may be sound, but gives no image here. Among others that do, it is only left out."""
+    """A file may be undamaged, but holds no image that can be read here.
+
+    In a folder with other files that can be read, such a file is only left out.
+    """
 
 
 @dataclass(frozen=True)
 class Reading:
-    """The flags that settle what a file leaves open."""
+    """The user's flags on how to read image files. They settle what a file does not say about itself.
+
+    white_level: the stored value that is white.
+    variable: the name of the image, in a file that holds several arrays.
+    band_axis: which of three axes holds the bands.
+    band_order: the names of the bands, in the order in which they are stored.
+    wavelengths: the wavelength of each band, in nm.
+    span: the shortest and the longest wavelength to keep, in nm.
+    light: the light under which cubes of radiance were taken, as its wavelengths and its power at each.
+    keeps_highlights: whether values above white stay as they are, and are not clipped.
+    """
 
     white_level: float | None = None
     variable: str | None = None
     band_axis: int | None = None
     band_order: tuple[str, ...] | None = None
     wavelengths: tuple[float, ...] | None = None
-    # Only the bands from the first of these wavelengths to the second are kept.
     span: tuple[float, float] | None = None
-    # The wavelengths and the power of the light under which cubes of radiance were taken.
     light: tuple[tuple[float, ...], tuple[float, ...]] | None = None
-    # Values above white stay as they are.
     keeps_highlights: bool = False
 
 
+# No flags: a file is read as it describes itself.
 AS_IT_SAYS = Reading()
 
 
 @dataclass(frozen=True)
 class Contents:
-    """A file's array, not yet decoded. What the file does not say is None or empty.
+    """The description of a file's image, and a way to decode it. What the file does not say is None or empty.
 
-    band_axis: which axis of three holds the bands.
-    alpha: whether the last band is alpha. A TIFF's NIR is often ``tagged`` so.
-    white: the stored value that is white. With ``fixed_white`` no flag can change it.
-    wavelengths: in nm.
-    linear: the values are linear light, though they are a photograph's.
-    radiance: the values are light from the scene, in energy or in photons, and not its reflectance.
-    profile: a colour space other than sRGB, which is not converted.
+    shape, dtype: those of the image's array.
+    load: decodes the file, and returns that array.
+    band_axis: which of three axes holds the bands.
+    alpha: whether the last band is alpha. ``tagged`` is in doubt, since a TIFF's NIR is often tagged so.
+    white: the stored value that is white.
+    fixed_white: whether no flag can change ``white``.
+    wavelengths: the wavelength of each band, in nm.
+    labels: the name of each band.
+    lossy: whether the file's compression loses detail.
+    linear: whether the values are linear light, though they are a photograph's.
+    radiance: the unit, if the values are light from the scene and not its reflectance.
+    profile: the name of a colour space other than sRGB, which is not converted.
     applied: the tags that changed the meaning of the numbers.
     notes: what was guessed, for the user to read.
-    companions: other files that hold its data.
+    companions: other files that hold the image's data.
     """
 
     shape: tuple[int, ...]
@@ -78,16 +95,23 @@ class Contents:
 
 
 def check_size(rows: int, columns: int, bands: int = 1) -> None:
-    if rows * columns > MAX_PIXELS or rows * columns * bands > MAX_SAMPLES:
+    """Raise an InputError if an image of this size is empty, or too large to read."""
+    pixels = rows * columns
+    samples = pixels * bands
+    if pixels > MAX_PIXELS or samples > MAX_SAMPLES:
         raise InputError(
             f"{columns}×{rows} pixels in {bands} bands is past the limit of {MAX_PIXELS // 10**6} megapixels "
             f"and {MAX_SAMPLES // 10**6} million samples. Crop it"
         )
-    if not rows * columns * bands > 0:
+    if samples <= 0:
         raise InputError("it has no pixels")
 
 
-def library(module: str, purpose: str) -> ModuleType:
+def import_decoder(module: str, purpose: str) -> ModuleType:
+    """Import a library of the ``formats`` extra, or raise an UnreadableError that says how to install it.
+
+    ``purpose`` goes into that message, as in "reading HDF5".
+    """
     try:
         return import_extra(module, purpose, "formats")
     except InputError as error:
@@ -96,16 +120,20 @@ def library(module: str, purpose: str) -> ModuleType:
 
 @contextmanager
 def blaming(path: Path | str) -> Iterator[None]:
-    """Begin every error with the file's name."""
+    """Turn any error inside the block into an InputError whose message begins with the file's name."""
     try:
         yield
     except InputError as error:
-        raise type(error)(f"{path}: {error}" + "." * (str(error)[-1] not in '."?')) from None
+        message = str(error)
+        if message[-1] not in '."?':
+            message += "."
+        raise type(error)(f"{path}: {message}") from None
     except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
         raise InputError(f"{path}: {error.strerror}.") from None
     except MemoryError:
         raise InputError(f"{path}: there is not enough memory to read it. Crop it.") from None
-    except (NotImplementedError, LookupError, TypeError, AttributeError) as error:  # No decoder's verdict.
+    except (NotImplementedError, LookupError, TypeError, AttributeError) as error:
+        # These come from code that did not expect such a file. No decoder has found it damaged.
         raise InputError(
             f"{path}: it is in a form that is not read ({first_line(error)}). Convert it."
         ) from None

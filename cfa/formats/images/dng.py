@@ -1,4 +1,4 @@
-"""A DNG or a CFA TIFF as a frame, by its own tags.
+"""Reading a DNG or a CFA TIFF as a frame, by its own tags.
 
 LibRaw misreads tiles that are not 6×6 or two columns wide, and odd margins. So it is left only the DNGs that
 are demosaicked already, unless they are JPEG XL, and any mosaic that tifffile cannot decode.
@@ -15,78 +15,110 @@ import tifffile
 from cfa.errors import InputError
 from cfa.formats.images import libraw
 from cfa.formats.images.contents import Stored, check_size
-from cfa.formats.images.dng_opcodes import Opcode, correct, mend, opcodes_in
-from cfa.formats.images.dng_tags import TAGS, Tags, raw_tags
-from cfa.formats.images.frame import Frame, balance_of, is_rgb, to_srgb_of
-from cfa.formats.tags import Tag, named, sorted_out
-from cfa.patterns.tiles import RGB, Array, Indices, Pixels, repeat
+from cfa.formats.images.dng_colour import white_balance_and_matrix
+from cfa.formats.images.dng_opcodes import Opcode, apply_opcode, fix_bad_pixels, parse_opcodes
+from cfa.formats.images.dng_tags import TAGS, RawTags, raw_tags
+from cfa.formats.images.frame import Frame
+from cfa.formats.tags import Tag, sorted_out
+from cfa.patterns.tiles import Indices, Pixels, repeat
 
-# The colour temperatures of EXIF's light sources, by their codes.
-_KELVIN = {1: 5500, 2: 4200, 3: 2850, 4: 5500, 9: 5500, 10: 6500, 11: 7500, 12: 6400, 13: 5050, 14: 4150}
-_KELVIN |= {15: 3500, 16: 2900, 17: 2850, 18: 4870, 19: 6770, 20: 5500}
-_KELVIN |= {21: 6504, 22: 7500, 23: 5000, 24: 3200}
 _JPEG_XL = 52546
 
 
 def read_dng(path: Path) -> Frame | None:
-    """Return the frame, or None if the file has no raw image."""
+    """Decode a file's raw image, or return None if it has none.
+
+    The frame's values are those of the active area. Its ``signal`` applies the opcodes of lists 2 and 3, and
+    then the default crop.
+    """
     with tifffile.TiffFile(path) as file:
-        if (tags := raw_tags(file)) is None:
+        tags = raw_tags(file)
+        if tags is None:
             return None
         check_size(tags.page.imagelength, tags.page.imagewidth)
-        if tags.whole("CFALayout", 1) != [1] or tags.whole("SubTileBlockSize", 1, 1) != [1, 1]:
-            raise InputError(
-                "its pixels are staggered or stored in blocks. Convert it with Adobe's DNG Converter"
-            )
-        opcodes = _opcodes(tags)
-        is_own = tags.is_mosaic or tags.page.samplesperpixel == 1 or tags.page.compression == _JPEG_XL
-        frame = _levelled(_stored(path, tags, opcodes), tags) if is_own else libraw.read_any(path)
-        planes = _plane_numbers(tags) if tags.is_mosaic else None
-        later = [
-            each for each in opcodes if each.stage > 1 and each.is_applied and not _is_libraws(each, tags)
-        ]
+        _check_plain_grid(tags)
+        opcodes = _read_opcodes(tags)
+
+        if _is_left_to_libraw(tags):
+            frame = libraw.read_any(path)
+        else:
+            frame = _frame_with_levels(_read_active_area(path, tags, opcodes), tags)
+
         rows, columns = tags.crop
         if tags.layout:
-            tile = np.roll([list(row) for row in tags.layout], (-rows.start, -columns.start), (0, 1))
-            frame = replace(frame, layout=tuple(map("".join, tile)))
-        finish = partial(
-            _finished, later, planes, np.s_[rows.start : rows.stop, columns.start : columns.stop]
+            frame = replace(frame, layout=_layout_from(tags.layout, rows.start, columns.start))
+        correct_and_crop = partial(
+            _correct_and_crop,
+            opcodes=[opcode for opcode in opcodes if _is_for_signal(opcode, tags)],
+            plane_tile=_plane_tile(tags) if tags.is_mosaic else None,
+            crop=np.s_[rows.start : rows.stop, columns.start : columns.stop],
         )
-        return replace(frame, finish=finish, notes=frame.notes + described(tags)[1])
+        _, notes = sort_tags_and_opcodes(tags)
+        return replace(frame, correct_and_crop=correct_and_crop, notes=frame.notes + notes)
 
 
-def described(tags: Tags) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """Return the tags and opcodes that are applied, and a note that names the others."""
-    opcodes = {
-        f"{each.name} of OpcodeList{each.stage}": Tag("a correction")
-        if each.is_applied and (tags.is_mosaic or each.stage > 1)
-        else named("a correction")
-        for each in _opcodes(tags)
-    }
-    return sorted_out(TAGS | opcodes, [*tags.present, *opcodes])
+def sort_tags_and_opcodes(tags: RawTags) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Return the names of a file's tags and opcodes that are applied, and a note that names any others."""
+    opcode_tags = {}
+    for opcode in _read_opcodes(tags):
+        # List 1 fixes bad pixels, which is done only in a mosaic.
+        is_applied = opcode.is_supported and (tags.is_mosaic or opcode.stage > 1)
+        opcode_tags[f"{opcode.name} of OpcodeList{opcode.stage}"] = Tag("a correction", is_applied)
+    return sorted_out(TAGS | opcode_tags, [*tags.effective_names, *opcode_tags])
 
 
-def _opcodes(tags: Tags) -> list[Opcode]:
-    lists = {stage: tags.tag(f"OpcodeList{stage}") for stage in (1, 2, 3)}
-    return [each for stage, tag in lists.items() if tag for each in opcodes_in(stage, bytes(tag.value))]
+def _check_plain_grid(tags: RawTags) -> None:
+    if tags.integers("CFALayout", 1) != [1] or tags.integers("SubTileBlockSize", 1, 1) != [1, 1]:
+        raise InputError(
+            "its pixels are staggered or stored in blocks. Convert it with Adobe's DNG Converter"
+        )
 
 
-def _is_libraws(opcode: Opcode, tags: Tags) -> bool:
-    """LibRaw undoes the curve of a lossy DNG as it decodes it."""
-    return (
+def _is_left_to_libraw(tags: RawTags) -> bool:
+    is_demosaicked = not tags.is_mosaic and tags.page.samplesperpixel != 1
+    return is_demosaicked and tags.page.compression != _JPEG_XL
+
+
+def _read_opcodes(tags: RawTags) -> list[Opcode]:
+    opcodes: list[Opcode] = []
+    for stage in (1, 2, 3):
+        tag = tags.tag(f"OpcodeList{stage}")
+        if tag:
+            opcodes.extend(parse_opcodes(stage, bytes(tag.value)))
+    return opcodes
+
+
+def _is_for_signal(opcode: Opcode, tags: RawTags) -> bool:
+    """Return whether an opcode is to be applied after the values are scaled from black to white."""
+    if opcode.stage == 1 or not opcode.is_supported:
+        return False
+    # LibRaw undoes the curve of a lossy DNG as it decodes it.
+    is_applied_by_libraw = (
         opcode.name == "MapPolynomial"
         and tags.page.compression == tifffile.COMPRESSION.JPEG_LOSSY
         and not tags.is_mosaic
     )
+    return not is_applied_by_libraw
 
 
-def _plane_numbers(tags: Tags) -> Indices:
-    return np.array([[tags.planes.find(letter) for letter in row] for row in tags.layout or ["?"]])
+def _layout_from(layout: tuple[str, ...], top: int, left: int) -> tuple[str, ...]:
+    """Return the layout of a crop that begins at row ``top`` and column ``left``."""
+    letters = [list(row) for row in layout]
+    shifted = np.roll(letters, (-top, -left), axis=(0, 1))
+    return tuple("".join(row) for row in shifted)
 
 
-def _stored(path: Path, tags: Tags, opcodes: Sequence[Opcode]) -> Stored:
-    """Return the active area in linear counts, with its bad pixels mended."""
-    rows, columns = tags.area
+def _plane_tile(tags: RawTags) -> Indices:
+    """Return the number of each filter's colour plane in one tile, or -1 where the colour is unknown."""
+    plane_colours = tags.plane_colours
+    layout = tags.layout or ("?",)
+    return np.array([list(map(plane_colours.find, letters)) for letters in layout])
+
+
+def _read_active_area(path: Path, tags: RawTags, opcodes: Sequence[Opcode]) -> Stored:
+    """Return the active area in linear counts, with its bad pixels fixed."""
+    rows, columns = tags.active_area
+    active_area = np.s_[rows.start : rows.stop, columns.start : columns.stop]
     try:
         values = tags.page.asarray()
     except Exception as error:  # Decoders share no narrower base.
@@ -95,70 +127,64 @@ def _stored(path: Path, tags: Tags, opcodes: Sequence[Opcode]) -> Stored:
                 f"it is a DNG with compression {tags.page.compression:d}, which is not read. "
                 "Convert it with Adobe's DNG Converter"
             ) from error
-        # LibRaw has applied the table already.
-        return libraw.read_stored(path)[rows.start : rows.stop, columns.start : columns.stop]
+        # LibRaw has applied the linearisation table already.
+        return libraw.read_whole_mosaic(path)[active_area]
+
     for axis, name in enumerate(("RowInterleaveFactor", "ColumnInterleaveFactor")):
-        if (fields := tags.whole(name, 1)[0]) > 1:
-            values = values.take(
-                np.argsort(np.argsort(np.arange(values.shape[axis]) % fields, stable=True)), axis
-            )
+        field_count = tags.integers(name, 1)[0]
+        if field_count > 1:
+            values = _deinterleave(values, axis, field_count)
+
     for opcode in opcodes:
-        if opcode.stage == 1 and opcode.is_applied:
-            mend(values, opcode, np.roll(_plane_numbers(tags), (rows.start, columns.start), (0, 1)))
-    values = values[rows.start : rows.stop, columns.start : columns.stop]
-    table = tags.numbers("LinearizationTable").astype(np.float32)
-    return table.take(values, mode="clip") if len(table) else values
+        if opcode.stage == 1 and opcode.is_supported:
+            # The tile begins at the active area's corner, and the opcode counts from the stored image's.
+            plane_tile = np.roll(_plane_tile(tags), (rows.start, columns.start), axis=(0, 1))
+            fix_bad_pixels(values, opcode, plane_tile)
+
+    values = values[active_area]
+    linearisation = tags.numbers("LinearizationTable").astype(np.float32)
+    if len(linearisation):
+        return linearisation.take(values, mode="clip")
+    return values
 
 
-def _levelled(values: Stored, tags: Tags) -> Frame:
+def _deinterleave(values: Stored, axis: int, field_count: int) -> Stored:
+    """Put rows or columns back in order. With two fields, lines 0, 2, 4… are stored before lines 1, 3, 5…"""
+    field_of_line = np.arange(values.shape[axis]) % field_count
+    lines_as_stored = np.argsort(field_of_line, stable=True)
+    return values.take(np.argsort(lines_as_stored), axis)
+
+
+def _frame_with_levels(values: Stored, tags: RawTags) -> Frame:
+    """Return a frame of these values, with the black and white levels and the colour data of the tags."""
     black = tags.numbers("BlackLevel", 0)
     if values.ndim == 3:  # It is demosaicked already, and each plane may have a black of its own.
-        planes = black.reshape(-1, values.shape[2]).mean(axis=0) if len(black) > 1 else black
-        values, white = values - planes.astype(np.float32), _white(tags) - planes.max()
-        return Frame(values, white, 0, (), *_colours(tags))
-    black = black.reshape(tags.whole("BlackLevelRepeatDim", 1, 1) if len(black) > 1 else (1, 1))
-    deltas = tags.numbers("BlackLevelDeltaV", 0)[:, None], tags.numbers("BlackLevelDeltaH", 0)
-    if any(delta.any() for delta in deltas):
-        black = repeat(black, values.shape) + deltas[0] + deltas[1]
-    return Frame(values, _white(tags), black, tags.layout, *_colours(tags)).with_true_white()
+        if len(black) > 1:
+            black = black.reshape(-1, values.shape[2]).mean(axis=0)
+        above_black = values - black.astype(np.float32)
+        white = _white_level(tags) - black.max()
+        balance, to_srgb = white_balance_and_matrix(tags)
+        return Frame(above_black, white, black=0, balance=balance, to_srgb=to_srgb)
+
+    black_tile_shape = tags.integers("BlackLevelRepeatDim", 1, 1) if len(black) > 1 else [1, 1]
+    black = black.reshape(black_tile_shape)
+    row_deltas = tags.numbers("BlackLevelDeltaV", 0)[:, None]
+    column_deltas = tags.numbers("BlackLevelDeltaH", 0)
+    if row_deltas.any() or column_deltas.any():
+        black = repeat(black, values.shape) + row_deltas + column_deltas
+    balance, to_srgb = white_balance_and_matrix(tags)
+    frame = Frame(values, _white_level(tags), black, tags.layout, balance, to_srgb)
+    return frame.with_true_white()
 
 
-def _white(tags: Tags) -> float:
-    full = 1 if tags.page.dtype.kind == "f" else 2**tags.page.bitspersample - 1
-    return float(tags.numbers("WhiteLevel", full)[0])
+def _white_level(tags: RawTags) -> float:
+    full_scale = 1 if tags.page.dtype.kind == "f" else 2**tags.page.bitspersample - 1
+    return float(tags.numbers("WhiteLevel", full_scale)[0])
 
 
-def _colours(tags: Tags) -> tuple[Array | None, Array | None]:
-    """Return the frame's ``balance`` and ``to_srgb``, by the matrix whose light is nearest to D65."""
-    has_rgb = is_rgb(tags.layout) or tags.page.samplesperpixel == len(RGB)
-    if not has_rgb or sorted(tags.planes) != sorted(RGB):
-        return None, None
-    order, from_xyz = [tags.planes.index(colour) for colour in RGB], None
-    known = [n for n in (1, 2, 3) if len(tags.numbers(f"ColorMatrix{n}")) == 9]
-    if known:
-        lights = {n: _KELVIN.get(tags.whole(f"CalibrationIlluminant{n}", 0)[0], 4000) for n in known}
-        from_xyz = _matrix(tags, min(known, key=lambda n: abs(1 / lights[n] - 1 / 6504)))[order]
-    neutral, white = tags.numbers("AsShotNeutral"), tags.numbers("AsShotWhiteXY")
-    if len(neutral) == 3:
-        neutral = neutral[order]
-    elif len(white) == 2 and from_xyz is not None:
-        neutral = from_xyz @ np.append(white, 1 - white.sum())
-    if len(neutral) != 3 or not neutral.all():
-        return None, None
-    return balance_of(1 / neutral), None if from_xyz is None else to_srgb_of(from_xyz)
-
-
-def _matrix(tags: Tags, number: int) -> Array:
-    """From XYZ to the camera's planes. A calibration counts only if it was made for this profile."""
-    ours, theirs = (getattr(tags.tag(f"{n}CalibrationSignature"), "value", "") for n in ("Camera", "Profile"))
-    own = tags.numbers(f"CameraCalibration{number}", *np.eye(3).flat) if ours == theirs else np.eye(3)
-    model = tags.numbers(f"ColorMatrix{number}").reshape(3, 3)
-    return np.diag(tags.numbers("AnalogBalance", 1, 1, 1)) @ own.reshape(3, 3) @ model
-
-
-def _finished(
-    opcodes: Sequence[Opcode], planes: Indices | None, crop: tuple[slice, slice], signal: Pixels
+def _correct_and_crop(
+    signal: Pixels, opcodes: Sequence[Opcode], plane_tile: Indices | None, crop: tuple[slice, slice]
 ) -> Pixels:
     for opcode in opcodes:
-        correct(signal, opcode, planes)
+        apply_opcode(signal, opcode, plane_tile)
     return signal[crop]

@@ -1,4 +1,4 @@
-"""ENVI: a text header beside a file of bare samples.
+"""Reading ENVI cubes: a text header beside a file of bare samples.
 
 The ``spectral`` package refuses a header that leaves out its byte order, as real ones do, so it is read here.
 """
@@ -10,20 +10,20 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 
 from cfa.errors import InputError
-from cfa.files import read_text
 from cfa.formats.images.calibration import RadiometricCalibration
 from cfa.formats.images.contents import Contents, Reading, Stored, UnreadableError
+from cfa.formats.images.envi_header import EnviHeader, SampleLayout
 from cfa.formats.tags import Tag, named, sorted_out
-from cfa.patterns.bands import in_nanometres, wavelengths_within
+from cfa.patterns.bands import wavelengths_within
 
 DATA_SUFFIXES = (".raw", ".img", ".dat", ".bil", ".bip", ".bsq", ".bin", ".cube")
 
-_NOT_DATA = (
+_NOT_DATA_SUFFIXES = (
     ".hdr",
     ".png",
     ".jpg",
@@ -37,20 +37,10 @@ _NOT_DATA = (
     ".sta",
     ".json",
 )
-_FIELD = re.compile(r"^[ \t]*([^;=\n]+?)[ \t]*=[ \t]*(?:\{([^}]*)\}|(.*))", re.MULTILINE)
-_TYPES = {1: "u1", 2: "i2", 3: "i4", 4: "f4", 5: "f8", 12: "u2", 13: "u4", 14: "i8", 15: "u8"}
-_BAND_AXIS = {"bsq": 0, "bil": 1, "bip": 2}
-_NANOMETRES = {
-    "millimeters": 1e6,
-    "mm": 1e6,
-    "centimeters": 1e7,
-    "cm": 1e7,
-    "meters": 1e9,
-    "m": 1e9,
-    "angstroms": 0.1,
-}
+_Item = TypeVar("_Item")
 
 # From NV5's "ENVI Header Files".
+# A ``Tag`` is applied to the numbers; a ``named`` one is only warned of.
 TAGS = {
     "bbl": Tag("bad bands, which are left out"),
     "data gain values": Tag("a factor on each band"),
@@ -68,159 +58,179 @@ TAGS = {
 
 
 def header_beside(data: Path) -> Path | None:
-    names = (stem + suffix for stem in (data.name, data.stem) for suffix in (".hdr", ".HDR"))
-    return next((path for path in map(data.with_name, names) if path.is_file()), None)
+    """Return the header of a data file, such as ``cube.raw.hdr`` or ``cube.hdr``, or None if it has none."""
+    for stem in (data.name, data.stem):
+        for suffix in (".hdr", ".HDR"):
+            header_path = data.with_name(stem + suffix)
+            if header_path.is_file():
+                return header_path
+    return None
 
 
 def open_envi(path: Path, _: Reading) -> Contents:
+    """Describe the cube whose header is at ``path``.
+
+    A cube of raw counts is converted to reflectance, if a white reference lies beside it.
+    """
     if re.match("(dark|white)ref", path.name, re.IGNORECASE):
         raise UnreadableError("its name is that of a dark or white reference. If it is a scene, rename it")
-    found = _opened(path)
-    dark, white = (_reference(path, kind) for kind in ("dark", "white"))
-    if white is None or found.dtype.kind == "f" or found.white:
-        return found
-    references = {each: _opened(each) for each in (white, dark) if each}
+    cube = _open_cube(path)
+    dark_path = _find_reference(path, "dark")
+    white_path = _find_reference(path, "white")
+    is_calibrated = cube.dtype.kind == "f" or bool(cube.white)
+    if white_path is None or is_calibrated:
+        return cube
+
+    references = {white_path: _open_cube(white_path)}
+    if dark_path:
+        references[dark_path] = _open_cube(dark_path)
+    reference_names = [header_path.name for header_path in references]
+    reference_data_paths = [reference.companions[0] for reference in references.values()]
+
+    def load_reflectance() -> Stored:
+        """Return (raw − dark) / (white − dark), or 0 where white is not above dark."""
+        band_axis = cube.band_axis or 0
+        raw = np.moveaxis(cube.load(), band_axis, 2)
+        white = _mean_line(references[white_path], white_path, raw.shape)
+        dark = _mean_line(references[dark_path], dark_path, raw.shape) if dark_path else np.float32(0)
+        reflectance = np.zeros(raw.shape, np.float32)
+        np.divide(raw - dark, white - dark, out=reflectance, where=white > dark)
+        return np.moveaxis(reflectance, 2, band_axis)
+
     return replace(
-        found,
+        cube,
         dtype=np.dtype(np.float32),
-        load=lambda: _reflectance(found, references),
+        load=load_reflectance,
         white=1,
-        applied=(*found.applied, *(each.name for each in references)),
-        companions=(*found.companions, *references, *(each.companions[0] for each in references.values())),
+        applied=(*cube.applied, *reference_names),
+        companions=(*cube.companions, *references, *reference_data_paths),
     )
 
 
-def _reference(scene: Path, kind: str) -> Path | None:
-    """Specim's cameras save WHITEREF_NAME beside NAME. One for a whole folder may have no name."""
-    headers = {each.name.casefold(): each for each in scene.parent.iterdir()}
-    return headers.get(f"{kind}ref_{scene.name}".casefold()) or headers.get(f"{kind}ref.hdr")
+def _find_reference(scene: Path, kind: str) -> Path | None:
+    """Return the header of a scene's "dark" or "white" reference, or None if it has none.
+
+    Specim's cameras save WHITEREF_NAME beside NAME. A reference for a whole folder may have no NAME.
+    """
+    paths_by_name = {path.name.casefold(): path for path in scene.parent.iterdir()}
+    for_this_scene = paths_by_name.get(f"{kind}ref_{scene.name}".casefold())
+    return for_this_scene or paths_by_name.get(f"{kind}ref.hdr")
 
 
-def _reflectance(scene: Contents, references: dict[Path, Contents]) -> Stored:
-    """Return (raw − dark) / (white − dark). A line scanner's references are averaged over their lines."""
-    raw, levels = np.moveaxis(scene.load(), scene.band_axis or 0, 2), []
-    for path, each in references.items():
-        values = np.moveaxis(each.load(), each.band_axis or 0, 2).astype(np.float32)
-        if values.shape[1:] != raw.shape[1:]:
-            raise InputError(
-                f"its reference {path.name} has other samples or bands. Move that away, or mend it"
-            )
-        levels.append(values.mean(axis=0))
-    white, dark = (*levels, np.float32(0))[:2]
-    reflectance = np.divide(raw - dark, white - dark, out=np.zeros(raw.shape, np.float32), where=white > dark)
-    return np.moveaxis(reflectance, 2, scene.band_axis or 0)
+def _mean_line(reference: Contents, path: Path, scene_shape: tuple[int, ...]) -> Stored:
+    """Return samples × bands: a line scanner's reference, averaged over its lines."""
+    values = np.moveaxis(reference.load(), reference.band_axis or 0, 2).astype(np.float32)
+    if values.shape[1:] != scene_shape[1:]:
+        raise InputError(f"its reference {path.name} has other samples or bands. Move that away, or mend it")
+    return values.mean(axis=0)
 
 
-def _opened(path: Path) -> Contents:
-    with path.open("rb") as file:
-        if b"ENVI" not in file.read(64).replace(b"\0", b""):
-            raise UnreadableError(
-                "it is not an ENVI header. If it is a Radiance picture, convert it to OpenEXR"
-            )
-    text = read_text(path, any_code_page=True)
-    fields = {" ".join(key.lower().split()): (many or one).strip() for key, many, one in _FIELD.findall(text)}
-
-    def whole(key: str, default: str = "") -> int:
-        if not (value := fields.get(key, default)).isdecimal():
-            raise InputError(f'its "{key}" is missing, or not a whole number')
-        return int(value)
-
-    def listed(key: str) -> list[str]:
-        return [item.strip() for item in fields.get(key, "").split(",") if item.strip()]
-
-    def numbers(key: str) -> list[float]:
-        try:
-            return [float(item) for item in listed(key)]
-        except ValueError:
-            raise InputError(f'its "{key}" must be numbers') from None
-
-    if whole("data type") not in _TYPES:
-        raise InputError(f"its data type {fields['data type']} is not one of real numbers")
-    if (interleave := fields.get("interleave", "").lower()) not in _BAND_AXIS:
-        raise InputError('its "interleave" must be bsq, bil or bip')
-    dtype = np.dtype((">" if whole("byte order", "0") else "<") + _TYPES[whole("data type")])
-    sides = [whole("lines"), whole("samples")]
-    sides.insert(_BAND_AXIS[interleave], whole("bands"))
-    data, offset = _data_beside(path), whole("header offset", "0")
-
+def _open_cube(path: Path) -> Contents:
+    """Describe a cube by its header alone, with its gains applied and its bad bands left out."""
+    header = EnviHeader.read(path)
+    layout = header.sample_layout()
+    data_path = _data_beside(path)
+    offset = header.integer("header offset", "0")
     for key in ("major frame offsets", "minor frame offsets"):
-        if any(numbers(key)):
+        if any(header.numbers(key)):
             raise InputError(f'its "{key}" are not read. Save it again without them')
-    is_reflectance = "data reflectance gain values" in fields
-    calibration = RadiometricCalibration(
-        numbers(f"data {'reflectance ' * is_reflectance}gain values") or (1,),
-        numbers(f"data {'reflectance ' * is_reflectance}offset values") or (0,),
-        numbers("data ignore value"),
-    )
-    axis, flags = _BAND_AXIS[interleave], numbers("bbl") or [1] * whole("bands")
-    if len(flags) != sides[axis] or not any(flags):
-        raise InputError(f'its "bbl" must have a 0 or a 1 for each of its {sides[axis]} bands, and some 1')
-    good = np.flatnonzero(flags)
-    if len(calibration.gains) == len(flags):  # A bad band's gain may be anything.
-        calibration = replace(calibration, gains=np.where(flags, calibration.gains, 1).tolist())
-    if not all(0 < scale < math.inf for scale in numbers("reflectance scale factor")):
-        raise InputError('its "reflectance scale factor" must be a number above 0')
+
+    has_reflectance_gains = "data reflectance gain values" in header.fields
+    calibration = _read_calibration(header, has_reflectance_gains)
+    is_band_good = _read_good_band_flags(header, layout.bands)
+    good_bands = np.flatnonzero(is_band_good)
+    bad_band_count = layout.bands - len(good_bands)
+    if len(calibration.gains) == layout.bands:  # A bad band's gain may be anything.
+        calibration = replace(calibration, gains=np.where(is_band_good, calibration.gains, 1).tolist())
+    reflectance_scale = _read_reflectance_scale(header)
 
     def load() -> Stored:
-        values = calibration.of(
-            _samples(data, dtype, sides, offset, whole("file compression", "0")), axis, path
+        is_gzipped = bool(header.integer("file compression", "0"))
+        values = calibration.apply(
+            _read_samples(data_path, layout, offset, is_gzipped), layout.band_axis, path
         )
-        return values if all(flags) else values.take(good, axis)
+        if bad_band_count:
+            return values.take(good_bands, layout.band_axis)
+        return values
 
-    def of_good(each: Sequence[Any]) -> tuple[Any, ...]:
-        return tuple(each[band] for band in good.tolist()) if len(each) == len(flags) else tuple(each)
-
-    applied, notes = sorted_out(TAGS, fields)
-    if "byte order" not in fields and dtype.itemsize > 1:
+    applied, notes = sorted_out(TAGS, header.fields)
+    if "byte order" not in header.fields and layout.dtype.itemsize > 1:
         notes += ('little-endian is assumed. If it is not, add "byte order = 1" to the header.',)
-    if not all(flags):
-        notes += (f'{len(flags) - len(good)} of its bands are marked as bad in "bbl", and are left out.',)
-    wavelengths = _wavelengths(
-        listed("wavelength") or listed("wavelengths"), fields.get("wavelength units", "").lower()
-    )
+    if bad_band_count:
+        notes += (f'{bad_band_count} of its bands are marked as bad in "bbl", and are left out.',)
+
+    shape = list(layout.shape)
+    shape[layout.band_axis] = len(good_bands)
+    band_names = header.strings("band names")
+    wavelengths = header.wavelengths() or wavelengths_within(band_names)
+    is_radiance = "solar irradiance" in header.fields and not has_reflectance_gains
     return Contents(
-        tuple(len(good) if n == axis else side for n, side in enumerate(sides)),
-        calibration.dtype(dtype),
-        load,
-        axis,
-        white=None if is_reflectance else next(iter(numbers("reflectance scale factor")), 0) or None,
-        wavelengths=of_good(wavelengths or wavelengths_within(listed("band names"))),
-        labels=of_good(listed("band names")),
-        radiance="energy" if "solar irradiance" in fields and not is_reflectance else "",
+        shape=tuple(shape),
+        dtype=calibration.calibrated_dtype(layout.dtype),
+        load=load,
+        band_axis=layout.band_axis,
+        white=None if has_reflectance_gains else reflectance_scale,
+        wavelengths=_keep_good_bands(wavelengths, is_band_good),
+        labels=_keep_good_bands(band_names, is_band_good),
+        radiance="energy" if is_radiance else "",
         applied=applied,
         notes=notes,
-        companions=(data,),
+        companions=(data_path,),
     )
 
 
-def _samples(data: Path, dtype: np.dtype[Any], sides: list[int], offset: int, is_gzipped: int) -> Stored:
-    needed = offset + math.prod(sides) * dtype.itemsize
-    with gzip.open(data) if is_gzipped else data.open("rb") as file:
-        content = file.read(needed)
-    if len(content) < needed:
-        raise InputError(f"it describes {needed} bytes, and {data.name} has only {len(content)}")
-    return np.frombuffer(content, dtype, offset=offset).reshape(sides)
-
-
-def _wavelengths(listed: list[str], unit: str) -> tuple[float, ...]:
-    if unit in ("index", "ghz", "mhz"):
-        return ()
-    if unit == "wavenumber":
-        return in_nanometres([1e7 / float(each) for each in listed])
-    return in_nanometres(
-        [float(each) * _NANOMETRES[unit] for each in listed] if unit in _NANOMETRES else listed
+def _read_calibration(header: EnviHeader, has_reflectance_gains: bool) -> RadiometricCalibration:
+    prefix = "data reflectance" if has_reflectance_gains else "data"
+    return RadiometricCalibration(
+        gains=header.numbers(f"{prefix} gain values") or (1,),
+        offsets=header.numbers(f"{prefix} offset values") or (0,),
+        missing=header.numbers("data ignore value"),
     )
 
 
-def _data_beside(header: Path) -> Path:
-    suffixes = ("", *DATA_SUFFIXES, *map(str.upper, DATA_SUFFIXES))
-    usual = [header.with_name(header.stem + suffix) for suffix in suffixes]
-    others = [
-        path
-        for path in header.parent.glob(f"{glob.escape(header.stem)}.*")
-        if path.suffix.lower() not in _NOT_DATA
-    ]
-    for path in usual + others * (len(others) == 1):
+def _read_good_band_flags(header: EnviHeader, bands: int) -> list[bool]:
+    """Return whether each band is good, from the bad-band list "bbl", in which 0 marks a bad one."""
+    flags = header.numbers("bbl") or [1] * bands
+    if len(flags) != bands or not any(flags):
+        raise InputError(f'its "bbl" must have a 0 or a 1 for each of its {bands} bands, and some 1')
+    return [bool(flag) for flag in flags]
+
+
+def _read_reflectance_scale(header: EnviHeader) -> float | None:
+    """Return the stored value that is a reflectance of 1, or None if the header does not say."""
+    scales = header.numbers("reflectance scale factor")
+    if not all(0 < scale < math.inf for scale in scales):
+        raise InputError('its "reflectance scale factor" must be a number above 0')
+    return scales[0] if scales else None
+
+
+def _keep_good_bands(items: Sequence[_Item], is_band_good: list[bool]) -> tuple[_Item, ...]:
+    """Return the items of the good bands. A list without one item for each band is returned whole."""
+    if len(items) != len(is_band_good):
+        return tuple(items)
+    return tuple(item for item, is_good in zip(items, is_band_good, strict=True) if is_good)
+
+
+def _read_samples(data_path: Path, layout: SampleLayout, offset: int, is_gzipped: bool) -> Stored:
+    """Read the array that begins ``offset`` bytes into the data file."""
+    needed_bytes = offset + math.prod(layout.shape) * layout.dtype.itemsize
+    with gzip.open(data_path) if is_gzipped else data_path.open("rb") as file:
+        content = file.read(needed_bytes)
+    if len(content) < needed_bytes:
+        raise InputError(f"it describes {needed_bytes} bytes, and {data_path.name} has only {len(content)}")
+    return np.frombuffer(content, layout.dtype, offset=offset).reshape(layout.shape)
+
+
+def _data_beside(header_path: Path) -> Path:
+    """Return a header's data file: one with a usual suffix, or else the only other one with its stem."""
+    stem = header_path.stem
+    usual_suffixes = ("", *DATA_SUFFIXES, *map(str.upper, DATA_SUFFIXES))
+    candidates = [header_path.with_name(stem + suffix) for suffix in usual_suffixes]
+    same_stem = header_path.parent.glob(f"{glob.escape(stem)}.*")
+    possible_data = [path for path in same_stem if path.suffix.lower() not in _NOT_DATA_SUFFIXES]
+    if len(possible_data) == 1:
+        candidates += possible_data
+    for path in candidates:
         if path.is_file():
             return path
-    raise UnreadableError(f"its data file, such as {header.stem}.raw or {header.stem}.img, is missing")
+    raise UnreadableError(f"its data file, such as {stem}.raw or {stem}.img, is missing")

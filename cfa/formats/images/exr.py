@@ -1,23 +1,31 @@
-"""OpenEXR: RGB, or a channel for each wavelength.
+"""Reading OpenEXR: RGB, or a channel for each wavelength.
 
 Spectral channels are named as in A. Fichet, R. Pacanowski and A. Wilkie, "An OpenEXR Layout for Spectral
 Images", JCGT 2021, such as ``T.550,5nm``, or simply by their wavelength, such as ``w550nm``.
 """
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from cfa.formats.images.contents import Contents, Reading, Stored, UnreadableError, library
-from cfa.formats.images.profiles import primaries_name
+from cfa.formats.images.contents import Contents, Reading, Stored, UnreadableError, import_decoder
+from cfa.formats.images.profiles import describe_primaries
 from cfa.formats.tags import Tag, named, sorted_out
 from cfa.patterns.bands import in_nanometres, wavelengths_within
 from cfa.patterns.tiles import RGB
 
-_SPECTRAL = re.compile(r"(T\.|S0\.|[A-Za-z_]*\.?)(\d+(?:[,.]\d+)?(?:[eE][+-]?\d+)?) ?[nuµ]m")
+# Its groups are the layer and the wavelength. The layer T is reflectance, and S0 is emitted light.
+_SPECTRAL_CHANNEL = re.compile(r"(T\.|S0\.|[A-Za-z_]*\.?)(\d+(?:[,.]\d+)?(?:[eE][+-]?\d+)?) ?[nuµ]m")
+# A range of wavelengths, such as 400-410nm, or a bare number, such as 550.
+_BAND_CHANNEL = re.compile(r"[\d.]+-[\d.]+nm|\d{3,4}")
+# With these values an attribute changes nothing.
+_NO_EFFECT_VALUES = ("0.0", "lin_rec709_scene")
 
 # From OpenEXR's standard attributes, and from that layout.
+# A ``Tag`` is applied to the numbers; a ``named`` one is only warned of.
 TAGS = {
     "emissiveUnits": Tag("the values are radiance"),
     "adoptedNeutral": named("a white point"),
@@ -30,60 +38,102 @@ TAGS = {
 
 
 def open_exr(path: Path, _: Reading) -> Contents:
-    exr = library("OpenEXR", "reading OpenEXR")
+    """Describe an OpenEXR file's first part, as bands × rows × columns of float32.
+
+    The bands are its spectral channels if it has any, or else one layer's RGB and alpha, or its only channel.
+    """
+    exr = import_decoder("OpenEXR", "reading OpenEXR")
     with exr.File(str(path), header_only=True) as file:
-        first, last = file.header()["dataWindow"]
-        names = [channel.name for channel in file.header()["channels"]]
-        header, parts = dict(file.header()), len(file.parts)
+        header = dict(file.header())
+        (left, top), (right, bottom) = header["dataWindow"]
+        channels = [channel.name for channel in header["channels"]]
+        part_count = len(file.parts)
     if "deep" in str(header.get("type", "")).lower():
         raise UnreadableError("it is a deep OpenEXR image. Flatten it")
-    present = [key for key in TAGS if key in header and str(header[key]) not in ("0.0", "lin_rec709_scene")]
-    applied, notes = sorted_out(
-        TAGS, present + [name.partition(".")[0] for name in names if "." in name] + ["parts"] * (parts > 1)
-    )
-    primaries = np.ravel(header["chromaticities"]) if "chromaticities" in header else None
-    columns, rows = (int(high) - int(low) + 1 for low, high in zip(first, last, strict=True))
+    rows = int(bottom) - int(top) + 1
+    columns = int(right) - int(left) + 1
+    applied, notes = sorted_out(TAGS, _tag_names(header, channels, part_count))
 
-    layers: dict[str, dict[float, str]] = {}
-    for match in filter(None, map(_SPECTRAL.fullmatch, names)):
-        layers.setdefault(match[1], {})[float(match[2].replace(",", "."))] = match[0]
-    # Reflectance comes before emitted light.
-    spectrum = layers.get("T.") or layers.get("S0.") or next(iter(layers.values()), {})
-    if not spectrum and (
-        ranged := [name for name in names if re.fullmatch(r"[\d.]+-[\d.]+nm|\d{3,4}", name)]
-    ):
-        spectrum = dict(zip(wavelengths_within(ranged), ranged, strict=False))
-    prefixes = [name[:-1] for name in names if name[-2:] in ("R", ".R")]
-    colours = sorted(
-        (p for p in prefixes if all(p + c in names for c in RGB)),
-        key=lambda p: (bool(p), "Combined" not in p),
-    )
-    if spectrum:
-        chosen = [spectrum[wavelength] for wavelength in sorted(spectrum)]
-    elif colours:
-        chosen = [colours[0] + channel for channel in (*RGB, "A") if colours[0] + channel in names]
-    elif len(names) == 1:
-        chosen = names
+    channel_by_wavelength = _spectral_channels(channels)
+    wavelengths = sorted(channel_by_wavelength)
+    is_spectral = bool(wavelengths)
+    rgb_prefixes = _rgb_layer_prefixes(channels)
+    if is_spectral:
+        chosen = [channel_by_wavelength[wavelength] for wavelength in wavelengths]
+    elif rgb_prefixes:
+        prefix = rgb_prefixes[0]
+        chosen = [prefix + letter for letter in (*RGB, "A") if prefix + letter in channels]
+        if prefix and len(rgb_prefixes) > 1:
+            notes += (f"its layer {prefix.removesuffix('.')} is read.",)
+    elif len(channels) == 1:
+        chosen = channels
     else:
-        raise UnreadableError(f"its channels, {', '.join(names[:8])}, are neither R, G and B nor wavelengths")
+        listed = ", ".join(channels[:8])
+        raise UnreadableError(f"its channels, {listed}, are neither R, G and B nor wavelengths")
+
+    profile = ""
+    if "chromaticities" in header and not is_spectral:
+        white_first = np.roll(np.ravel(header["chromaticities"]), 2)  # OpenEXR lists white's x and y last.
+        profile = describe_primaries(white_first)
 
     def load() -> Stored:
         with exr.File(str(path), separate_channels=True) as file:
-            return np.stack(
-                [file.channels()[name].pixels for name in chosen], dtype=np.float32, casting="unsafe"
-            )
+            planes = [file.channels()[name].pixels for name in chosen]
+            return np.stack(planes, dtype=np.float32, casting="unsafe")
 
     return Contents(
-        (len(chosen), rows, columns),
-        np.dtype(np.float32),
-        load,
-        0,
-        "yes" if not spectrum and len(chosen) > len(RGB) else "no",
-        wavelengths=in_nanometres(sorted(spectrum)),
-        linear=not spectrum and bool(colours),
-        radiance="energy" if spectrum and chosen[0].startswith("S0.") else "",
-        profile="" if primaries is None or spectrum else primaries_name(np.roll(primaries, 2)),
+        shape=(len(chosen), rows, columns),
+        dtype=np.dtype(np.float32),
+        load=load,
+        band_axis=0,
+        alpha="yes" if not is_spectral and len(chosen) > len(RGB) else "no",
+        wavelengths=in_nanometres(wavelengths),
+        linear=not is_spectral and bool(rgb_prefixes),
+        radiance="energy" if is_spectral and chosen[0].startswith("S0.") else "",
+        profile=profile,
         applied=applied,
-        notes=notes
-        + ((f"its layer {colours[0][:-1]} is read.",) if colours[1:] and colours[0] and not spectrum else ()),
+        notes=notes,
     )
+
+
+def _tag_names(header: Mapping[str, Any], channels: list[str], part_count: int) -> list[str]:
+    """Return what to look up in :data:`TAGS`: the attributes with an effect, the layers, and "parts"."""
+    names = [name for name in TAGS if name in header and str(header[name]) not in _NO_EFFECT_VALUES]
+    names += [channel.partition(".")[0] for channel in channels if "." in channel]
+    if part_count > 1:
+        names.append("parts")
+    return names
+
+
+def _spectral_channels(channels: list[str]) -> dict[float, str]:
+    """Return the channels of one spectral layer by their wavelengths, or nothing if there is none."""
+    layers: dict[str, dict[float, str]] = {}
+    for channel in channels:
+        match = _SPECTRAL_CHANNEL.fullmatch(channel)
+        if match:
+            layer, number = match.groups()
+            wavelength = float(number.replace(",", "."))
+            layers.setdefault(layer, {})[wavelength] = channel
+    if layers:
+        # Reflectance comes before emitted light.
+        first_layer = next(iter(layers.values()))
+        return layers.get("T.") or layers.get("S0.") or first_layer
+
+    bands = [channel for channel in channels if _BAND_CHANNEL.fullmatch(channel)]
+    if not bands:
+        return {}
+    return dict(zip(wavelengths_within(bands), bands, strict=False))
+
+
+def _rgb_layer_prefixes(channels: list[str]) -> list[str]:
+    """Return the prefix, such as "diffuse.", of each layer that has R, G and B.
+
+    The unnamed layer, whose prefix is empty, comes first. Next is a renderer's "Combined" pass.
+    """
+    prefixes = []
+    for channel in channels:
+        if channel == "R" or channel.endswith(".R"):
+            prefix = channel.removesuffix("R")
+            if all(prefix + letter in channels for letter in RGB):
+                prefixes.append(prefix)
+    return sorted(prefixes, key=lambda prefix: (prefix != "", "Combined" not in prefix))

@@ -1,4 +1,4 @@
-"""One raw exposure, with what its file says about it."""
+"""One raw exposure, with the black and white levels, filter layout and colour data from its file."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -10,19 +10,26 @@ from cfa.formats.images.contents import Stored
 from cfa.patterns.srgb import SRGB_TO_XYZ
 from cfa.patterns.tiles import RGB, Array, Pixels, repeat
 
-# Linear sRGB to CIE XYZ (IEC 61966-2-1).
-_LEAST_CLIP, _FEWEST_CLIPPED = 0.6, 8
+# A frame's peak is taken for the sensor's clipping level only if it is this far from black to white,
+_LEAST_CLIPPING_LEVEL = 0.6
+# and is reached by this many pixels in each of two colours,
+_FEWEST_CLIPPED_PIXELS = 8
+# whose white-balance gains differ by this factor.
+_LEAST_GAIN_RATIO = 1.05
 
 
 @dataclass(frozen=True)
 class Frame:
-    """``values`` is rows × columns, or rows × columns × RGB from a camera that has demosaicked already.
+    """One raw exposure, and what is needed to turn its values into a signal.
 
-    layout: the rows of its tile's letters, from the top left of the signal.
-    black: a tile of levels, or one level.
-    balance: the gains of R, G and B that make grey equal, the least being 1.
-    to_srgb: from the balanced colours to linear sRGB.
-    finish: corrects and crops the signal, before its white balance.
+    values: rows × columns, or rows × columns × RGB from a camera that has demosaicked already.
+    white: the white level, on the scale of ``values``.
+    black: the black level on that scale, as one number or as a tile that repeats over the frame.
+    layout: the filter tile as rows of letters, such as ("RG", "GB"), from the top left of the cropped signal.
+    balance: the white balance, as the gains of R, G and B that make grey equal. The least of them is 1.
+    to_srgb: the 3 × 3 colour-correction matrix, from the balanced colours to linear sRGB.
+    notes: what was guessed or left out, for the user to read.
+    correct_and_crop: a function that is applied to the signal before its white balance.
     """
 
     values: Stored
@@ -32,65 +39,90 @@ class Frame:
     balance: Array | None = None
     to_srgb: Array | None = None
     notes: tuple[str, ...] = ()
-    finish: Callable[[Pixels], Pixels] | None = None
+    correct_and_crop: Callable[[Pixels], Pixels] | None = None
 
     def with_true_white(self) -> "Frame":
-        """Lower the white level to where the sensor is seen to clip, since blown white would turn pink.
+        """Return the frame with its white level lowered to where the sensor is seen to clip, if it is.
 
-        That is a high value which many pixels reach and none passes, in two colours of unequal gain.
+        Blown highlights would otherwise turn pink. The sign of clipping is a high value that many pixels
+        reach and none passes, in two colours of unequal gain.
         """
-        peak, black = float(self.values.max()), float(np.max(self.black))
-        if (
-            self.balance is None
-            or not self.layout
-            or not _LEAST_CLIP * (self.white - black) < peak - black < self.white - black
-        ):
+        peak = float(self.values.max())
+        black = float(np.max(self.black))
+        if self.balance is None or not self.layout:
             return self
-        rows, columns = len(self.layout), len(self.layout[0])
-        clipped = [
-            self.balance[RGB.index(self.layout[y][x])]
-            for y, x in np.ndindex(rows, columns)
-            if np.count_nonzero(self.values[y::rows, x::columns] == peak) >= _FEWEST_CLIPPED
-        ]
-        if not clipped or max(clipped) < 1.05 * min(clipped):
+        full_range = self.white - black
+        is_just_below_white = _LEAST_CLIPPING_LEVEL * full_range < peak - black < full_range
+        if not is_just_below_white:
+            return self
+
+        tile_rows = len(self.layout)
+        tile_columns = len(self.layout[0])
+        clipped_gains = []
+        for row, column in np.ndindex(tile_rows, tile_columns):
+            samples = self.values[row::tile_rows, column::tile_columns]
+            if np.count_nonzero(samples == peak) >= _FEWEST_CLIPPED_PIXELS:
+                colour = self.layout[row][column]
+                clipped_gains.append(self.balance[RGB.index(colour)])
+        if not clipped_gains or max(clipped_gains) < _LEAST_GAIN_RATIO * min(clipped_gains):
             return self
         note = f"it clips at {peak:g}, below its white level of {self.white:g}, so that is taken as white."
         return replace(self, white=peak, notes=(*self.notes, note))
 
     def signal(self, balanced: bool = False) -> Pixels:
-        """Return the values from black at 0 to white at 255. Balanced ones are clipped at white."""
-        black = np.atleast_2d(self.black)
-        if (span := self.white - float(black.max())) <= 0:
-            raise InputError(
-                f"its white level, {self.white:g}, is not above its black level, {black.max():g}"
-            )
-        signal = self.values.astype(np.float32)
-        signal -= (
-            repeat(black.astype(np.float32), (len(signal), signal.shape[1])) if black.size > 1 else black
-        )
-        signal *= np.float32(255 / span)
-        signal = self.finish(signal) if self.finish else signal
+        """Return the values scaled from black at 0 to white at 255, corrected and cropped.
+
+        With ``balanced``, the frame's white balance is applied, if it has one, and then a clip at white.
+        """
+        signal = self._scaled_to_255()
+        if self.correct_and_crop:
+            signal = self.correct_and_crop(signal)
         if not balanced or self.balance is None:
             return signal
+
         if self.layout:
-            gains = self.balance[[[RGB.index(letter) for letter in row] for row in self.layout]]
-            signal *= repeat(gains.astype(np.float32), (len(signal), signal.shape[1]))
+            channel_tile = [list(map(RGB.index, letters)) for letters in self.layout]
+            gain_tile = self.balance[channel_tile].astype(np.float32)
+            signal *= repeat(gain_tile, (signal.shape[0], signal.shape[1]))
         else:
             signal *= self.balance
         return np.minimum(signal, 255, out=signal)
 
+    def _scaled_to_255(self) -> Pixels:
+        black = np.atleast_2d(self.black)
+        full_range = self.white - float(black.max())
+        if full_range <= 0:
+            raise InputError(
+                f"its white level, {self.white:g}, is not above its black level, {black.max():g}"
+            )
+        signal = self.values.astype(np.float32)
+        if black.size > 1:
+            signal -= repeat(black.astype(np.float32), (signal.shape[0], signal.shape[1]))
+        else:
+            signal -= black
+        signal *= np.float32(255 / full_range)
+        return signal
+
 
 def is_rgb(layout: tuple[str, ...]) -> bool:
+    """Return whether a layout has the filters R, G and B, and no others."""
     return set("".join(layout)) == set(RGB)
 
 
-def balance_of(gains: Array) -> Array | None:
-    return gains / gains.min() if np.isfinite(gains).all() and gains.min() > 0 else None
+def normalise_white_balance(gains: Array) -> Array | None:
+    """Return the gains scaled so that the least is 1, or None unless all are finite and positive."""
+    if np.isfinite(gains).all() and gains.min() > 0:
+        return gains / gains.min()
+    return None
 
 
-def to_srgb_of(from_xyz: Array) -> Array | None:
-    """Turn a camera's response to XYZ into the matrix that keeps balanced grey as it is."""
-    from_srgb = from_xyz @ SRGB_TO_XYZ
-    if np.linalg.matrix_rank(from_srgb) < len(RGB):
+def colour_correction_matrix(xyz_to_camera: Array) -> Array | None:
+    """Return the 3 × 3 matrix from a camera's white-balanced RGB to linear sRGB, which keeps grey as it is.
+
+    ``xyz_to_camera`` is 3 × 3: the camera's response to CIE XYZ. If it is singular, the result is None.
+    """
+    srgb_to_camera = xyz_to_camera @ SRGB_TO_XYZ  # That matrix is from IEC 61966-2-1.
+    if np.linalg.matrix_rank(srgb_to_camera) < len(RGB):
         return None
-    return np.linalg.inv(from_srgb / from_srgb.sum(axis=1, keepdims=True))
+    response_to_white = srgb_to_camera.sum(axis=1, keepdims=True)
+    return np.linalg.inv(srgb_to_camera / response_to_white)

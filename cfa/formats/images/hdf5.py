@@ -1,4 +1,4 @@
-"""HDF5: the datasets in every group, and the lists of numbers among the attributes."""
+"""Reading HDF5: the datasets in every group, and the lists of numbers among the attributes."""
 
 import re
 from collections.abc import Mapping
@@ -9,11 +9,14 @@ from typing import Any
 import numpy as np
 
 from cfa.formats.images.calibration import RadiometricCalibration
-from cfa.formats.images.contents import Stored, library
+from cfa.formats.images.contents import Stored, import_decoder
 from cfa.formats.images.variables import Variable
 from cfa.formats.tags import Tag, named, sorted_out
 
+_LONGEST_OCTAVE_RANGE = 100_000
+
 # HDF5 gives attributes no meaning. These are the CF conventions', NetCDF's and NEON's.
+# A ``Tag`` is applied to the numbers; a ``named`` one is only warned of.
 TAGS = {
     "scale_factor": Tag("a factor"),
     "add_offset": Tag("added after the factor"),
@@ -33,47 +36,26 @@ TAGS = {
 
 
 def hdf5_variables(path: Path, column_major: bool = False) -> list[Variable]:
-    """A dataset whose values lie in another file is left out, since that could be any file."""
-    h5py = library("h5py", "reading HDF5")
+    """List a file's datasets, and those attributes that are lists of numbers. No dataset is decoded yet.
+
+    A dataset whose values lie in another file is left out, since that could be any file.
+
+    Parameters
+    ----------
+    column_major
+        Whether the datasets are stored with their axes reversed, as MATLAB stores them.
+    """
+    h5py = import_decoder("h5py", "reading HDF5")
     variables = []
 
-    def visit(name: str, node: Any) -> None:
+    def visit(location: str, node: Any) -> None:
         if isinstance(node, h5py.Dataset) and not (node.external or node.is_virtual):
-            is_octaves = "OCTAVE_NEW_FORMAT" in node.parent.attrs
-            own = name.removesuffix("/value").replace("/value/", "/") if is_octaves else name
-            if is_octaves and node.dtype.names == ("base", "limit", "increment"):
-                variables.append(Variable.holding(own, _octave_range(*node[()].tolist())))
-            elif node.shape:
-                variables.append(described(own, name, node, column_major or is_octaves))
+            variable = _dataset_variable(path, location, node, column_major)
+            if variable is not None:
+                variables.append(variable)
         for key, values in node.attrs.items():
             if isinstance(values, np.ndarray) and values.ndim == 1:
-                variables.append(Variable.holding(f"{name}/{key}".lstrip("/"), values))
-
-    def described(own: str, name: str, node: Any, is_turned: bool) -> Variable:
-        shape, dtype = node.shape[::-1] if is_turned else node.shape, node.dtype
-        if dtype.kind not in "uif":
-            return Variable(
-                own, shape, dtype, partial(load, name, is_turned, dtype, RadiometricCalibration())
-            )
-        is_unsigned = "true" in str(node.attrs.get("_Unsigned")).lower() and dtype.kind == "i"
-        stored = np.dtype(dtype.str.replace("i", "u")) if is_unsigned else dtype
-        calibration = _calibration(node.attrs, 2 ** (8 * dtype.itemsize) if is_unsigned else None)
-        is_radiance = re.search(r"W.*sr", str(node.attrs.get("units", "")))
-        return Variable(
-            own,
-            shape,
-            calibration.dtype(stored),
-            partial(load, name, is_turned, stored, calibration),
-            *sorted_out(TAGS, node.attrs),
-            radiance="energy" if is_radiance else "",
-        )
-
-    def load(name: str, is_turned: bool, dtype: np.dtype[Any], calibration: RadiometricCalibration) -> Stored:
-        with h5py.File(path, "r", locking=False) as file:
-            stored = file[name][()].view(dtype)
-        count = max(len(calibration.gains), len(calibration.offsets))
-        axis = next((axis for axis in (-1, 0, 1)[: stored.ndim] if stored.shape[axis] == count), 0)
-        return calibration.of(stored, axis, path).T if is_turned else calibration.of(stored, axis, path)
+                variables.append(Variable.from_array(f"{location}/{key}".lstrip("/"), values))
 
     with h5py.File(path, "r", locking=False) as file:
         visit("", file)
@@ -81,34 +63,97 @@ def hdf5_variables(path: Path, column_major: bool = False) -> list[Variable]:
     return variables
 
 
-def _calibration(attributes: Mapping[str, Any], modulus: int | None) -> RadiometricCalibration:
-    """With a ``modulus``, the attributes that are stored values wrap round as the data do."""
+def _dataset_variable(path: Path, location: str, dataset: Any, column_major: bool) -> Variable | None:
+    """Describe the h5py dataset at ``location`` in the file, or return None if it is a scalar."""
+    name = location
+    if "OCTAVE_NEW_FORMAT" in dataset.parent.attrs:
+        # Octave makes a group of each variable, and keeps the numbers in a member called "value".
+        name = location.removesuffix("/value").replace("/value/", "/")
+        column_major = True
+        if dataset.dtype.names == ("base", "limit", "increment"):
+            return Variable.from_array(name, _octave_range(*dataset[()].tolist()))
+    if not dataset.shape:
+        return None
+
+    shape = dataset.shape[::-1] if column_major else dataset.shape
+    dtype = dataset.dtype
+    load = partial(_load_dataset, path, location, column_major)
+    if dtype.kind not in "uif":
+        return Variable(name, shape, dtype, partial(load, dtype, RadiometricCalibration()))
+
+    modulus = None
+    if dtype.kind == "i" and "true" in str(dataset.attrs.get("_Unsigned")).lower():
+        dtype = np.dtype(dtype.str.replace("i", "u"))
+        modulus = 2 ** (8 * dtype.itemsize)
+    calibration = _read_calibration(dataset.attrs, modulus)
+    applied, notes = sorted_out(TAGS, dataset.attrs)
+    is_watts_per_steradian = re.search(r"W.*sr", str(dataset.attrs.get("units", "")))
+    return Variable(
+        name,
+        shape,
+        calibration.calibrated_dtype(dtype),
+        load=partial(load, dtype, calibration),
+        applied=applied,
+        notes=notes,
+        radiance="energy" if is_watts_per_steradian else "",
+    )
+
+
+def _load_dataset(
+    path: Path, location: str, column_major: bool, dtype: np.dtype[Any], calibration: RadiometricCalibration
+) -> Stored:
+    h5py = import_decoder("h5py", "reading HDF5")
+    with h5py.File(path, "r", locking=False) as file:
+        stored = file[location][()].view(dtype)
+    band_count = max(len(calibration.gains), len(calibration.offsets))
+    values = calibration.apply(stored, _axis_of_length(stored.shape, band_count), path)
+    return values.T if column_major else values
+
+
+def _axis_of_length(shape: tuple[int, ...], length: int) -> int:
+    """Return an axis of this length, trying the last, the first and the second. If none has it, return 0."""
+    for axis in (-1, 0, 1)[: len(shape)]:
+        if shape[axis] == length:
+            return axis
+    return 0
+
+
+def _read_calibration(attributes: Mapping[str, Any], modulus: int | None) -> RadiometricCalibration:
+    """Return the gains, offsets and missing values that a dataset's attributes state.
+
+    ``modulus`` is 2 to the number of bits, if signed integers stand for unsigned ones. The attributes that
+    are stored values then wrap round as the data do.
+    """
 
     def numbers(*keys: str) -> list[float]:
-        return [
-            value
-            for key in keys
-            if key in attributes
-            for value in np.ravel(attributes[key]).astype(float).tolist()
-        ]
+        values = []
+        for key in keys:
+            if key in attributes:
+                values += np.ravel(attributes[key]).astype(float).tolist()
+        return values
 
-    def stored(*keys: str) -> list[float]:
+    def stored_values(*keys: str) -> list[float]:
         return [value % modulus if modulus else value for value in numbers(*keys)]
 
-    # NEON's factor divides, though its name is all but the conventions'.
-    divisors = [
-        each if each < 1 else 1 / each for each in numbers("Scale_Factor", "reflectance_scale_factor")
-    ]
-    low, high = (
-        stored("valid_range") or (*stored("valid_min"), -np.inf)[:1] + (*stored("valid_max"), np.inf)[:1]
-    )
+    # NEON's Scale_Factor divides, though the CF conventions' scale_factor multiplies.
+    white_scales = numbers("Scale_Factor", "reflectance_scale_factor")
+    gains_from_white = [scale if scale < 1 else 1 / scale for scale in white_scales]
+
+    valid_range = stored_values("valid_range")
+    if valid_range:
+        least, greatest = valid_range
+    else:
+        least = next(iter(stored_values("valid_min")), -np.inf)
+        greatest = next(iter(stored_values("valid_max")), np.inf)
     return RadiometricCalibration(
-        numbers("scale_factor") or divisors or (1,),
-        numbers("add_offset") or (0,),
-        stored("_FillValue", "missing_value", "Data_Ignore_Value"),
-        (low, high),
+        gains=numbers("scale_factor") or gains_from_white or (1,),
+        offsets=numbers("add_offset") or (0,),
+        missing=stored_values("_FillValue", "missing_value", "Data_Ignore_Value"),
+        valid=(least, greatest),
     )
 
 
 def _octave_range(first: float, last: float, step: float) -> Stored:
-    return first + step * np.arange(min(int((last - first) / step + 1e-9) + 1, 100_000) if step else 0)
+    """Expand Octave's ``first:step:last``, which it saves as just those three numbers."""
+    count = int((last - first) / step + 1e-9) + 1 if step else 0
+    return first + step * np.arange(min(count, _LONGEST_OCTAVE_RANGE))

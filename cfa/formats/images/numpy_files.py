@@ -1,4 +1,4 @@
-"""NPY and NPZ. Neither is ever unpickled."""
+"""Reading NumPy's NPY and NPZ files. Neither is ever unpickled."""
 
 import zipfile
 from functools import partial
@@ -12,26 +12,35 @@ from cfa.formats.images.variables import Variable
 
 
 def open_npy(path: Path, _: Reading) -> Contents:
+    """Describe an NPY file's array from its header."""
     with path.open("rb") as file:
-        return Contents(*_header(file), partial(np.load, path))
+        shape, dtype = _read_shape_and_dtype(file)
+    return Contents(shape, dtype, load=partial(np.load, path))
 
 
 def npz_variables(path: Path) -> list[Variable]:
+    """List the arrays in an NPZ archive from their headers."""
     variables = []
     with zipfile.ZipFile(path) as archive:
-        for name in (name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")):
-            with archive.open(f"{name}.npy") as member:
-                variables.append(Variable(name, *_header(member), partial(_member, path, name)))
+        for member_name in archive.namelist():
+            if not member_name.endswith(".npy"):
+                continue
+            with archive.open(member_name) as member:
+                shape, dtype = _read_shape_and_dtype(member)
+            name = member_name.removesuffix(".npy")
+            variables.append(Variable(name, shape, dtype, load=partial(_load_member, path, name)))
     return variables
 
 
-def _header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
-    is_first = np.lib.format.read_magic(file) == (1, 0)
-    read = np.lib.format.read_array_header_1_0 if is_first else np.lib.format.read_array_header_2_0
-    shape, _, dtype = read(file)
+def _read_shape_and_dtype(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
+    version = np.lib.format.read_magic(file)
+    if version == (1, 0):
+        shape, _, dtype = np.lib.format.read_array_header_1_0(file)
+    else:
+        shape, _, dtype = np.lib.format.read_array_header_2_0(file)
     return shape, dtype
 
 
-def _member(path: Path, name: str) -> Stored:
+def _load_member(path: Path, name: str) -> Stored:
     with np.load(path) as archive:
         return archive[name]

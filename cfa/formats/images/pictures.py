@@ -1,4 +1,4 @@
-"""PNG, JPEG, WebP and BMP through Pillow, and PPM and PGM."""
+"""Reading ordinary pictures: PNG, JPEG, WebP and BMP through Pillow, and PPM and PGM."""
 
 import warnings
 import zlib
@@ -12,80 +12,114 @@ from PIL import Image
 
 from cfa.errors import InputError
 from cfa.formats.images.contents import MAX_PIXELS, Contents, Reading, Stored
-from cfa.formats.images.profiles import ColourSpace, png_chunks, png_pixel_data, space_of
+from cfa.formats.images.profiles import ColourSpace, colour_space_of, png_colour_chunks, png_pixel_data
 
-_PNG_WIDTH, _PNG_DEPTH, _PNG_COLOUR_TYPE, _PNG_INTERLACE = 16, 24, 25, 28
+_PNG_SIGNATURE = b"\x89PNG"
+# The offsets of the header's fields, in bytes from the start of a PNG file.
+_PNG_WIDTH = 16
+_PNG_DEPTH = 24
+_PNG_COLOUR_TYPE = 25
+_PNG_INTERLACE = 28
+# PNG's colour types: grey without and with alpha, and RGB.
+_PNG_GREY_TYPES = (0, 4)
+_PNG_RGB_TYPE = 2
+# The fields from depth to interlace: 8 bits, RGB, the standard compression and filters, and no interlacing.
+_PLAIN_RGB_FIELDS = bytes([8, _PNG_RGB_TYPE, 0, 0, 0])
 
 
 def open_picture(path: Path, _: Reading) -> Contents:
+    """Describe a PNG, JPEG, WebP or BMP file, as rows × columns × channels: grey or RGB, and any alpha."""
     with path.open("rb") as file:
-        start = file.read(2**16)
-    is_png = start.startswith(b"\x89PNG")
-    with _open(path) as image:
+        first_bytes = file.read(2**16)
+    is_png = first_bytes.startswith(_PNG_SIGNATURE)
+    with _open_with_pillow(path) as image:
         # Pillow opens 16-bit grey with alpha as RGBA, so a PNG's own header is asked.
-        is_grey = start[_PNG_COLOUR_TYPE] in (0, 4) if is_png else image.mode in ("1", "L")
-        mode = ("L" if is_grey else "RGB") + "A" * image.has_transparency_data
+        is_grey = first_bytes[_PNG_COLOUR_TYPE] in _PNG_GREY_TYPES if is_png else image.mode in ("1", "L")
+        mode = "L" if is_grey else "RGB"  # Pillow's modes have a letter for each channel.
+        if image.has_transparency_data:
+            mode += "A"
         shape = (image.height, image.width, len(mode))
-        lossy = image.format in ("JPEG", "MPO") or (image.format == "WEBP" and b"VP8L" not in start)
-        chunks = png_chunks(start) if is_png else {}
-        space = ColourSpace() if is_grey else space_of(image.info, chunks)
-    is_deep = is_png and start[_PNG_DEPTH] == 16
-    load = partial(_deep_png, path) if is_deep else partial(_converted, path, mode)
-    if is_png and not is_deep and start[_PNG_COLOUR_TYPE] == 2 and mode == "RGB":
-        load = partial(_plain_png, path)
+        is_lossy_webp = image.format == "WEBP" and b"VP8L" not in first_bytes
+        is_lossy = image.format in ("JPEG", "MPO") or is_lossy_webp
+        chunks = png_colour_chunks(first_bytes) if is_png else {}
+        space = ColourSpace() if is_grey else colour_space_of(image.info, chunks)
+
+    is_16_bit = is_png and first_bytes[_PNG_DEPTH] == 16
+    if is_16_bit:
+        load = partial(_decode_16_bit_png, path)
+    elif is_png and first_bytes[_PNG_COLOUR_TYPE] == _PNG_RGB_TYPE and mode == "RGB":
+        load = partial(_decode_rgb_png, path)
+    else:
+        load = partial(_decode_with_pillow, path, mode)
     return Contents(
-        shape,
-        np.dtype("u2" if is_deep else "u1"),
-        load,
-        2,
-        "yes" if "A" in mode else "no",
-        lossy=lossy,
-        linear=space.linear,
-        profile=space.other,
-        applied=() if space.other else tuple(chunks),
+        shape=shape,
+        dtype=np.dtype("u2" if is_16_bit else "u1"),
+        load=load,
+        band_axis=2,
+        alpha="yes" if "A" in mode else "no",
+        lossy=is_lossy,
+        linear=space.is_linear,
+        profile=space.unlike_srgb,
+        applied=() if space.unlike_srgb else tuple(chunks),
     )
 
 
 def open_netpbm(path: Path, _: Reading) -> Contents:
+    """Describe a PPM or PGM file, as rows × columns × channels. Its stated maximum is white."""
     with netpbmfile.NetpbmFile(path) as file:
-        shape, dtype, white = (file.height, file.width, file.depth), file.dtype, file.maxval
-    return Contents(shape, dtype, lambda: netpbmfile.imread(path).reshape(shape), 2, white=white)
+        shape = (file.height, file.width, file.depth)
+        return Contents(
+            shape=shape,
+            dtype=file.dtype,
+            load=lambda: netpbmfile.imread(path).reshape(shape),
+            band_axis=2,
+            white=file.maxval,
+        )
 
 
 def starts_in_colour(path: Path) -> bool:
-    """Return whether this is an 8-bit RGB PNG with colour in its first rows. Only those are read.
+    """Return whether a file is an 8-bit RGB PNG with colour in its first rows. Only those rows are read.
 
     PNG's filters treat each channel alike, so grey pixels give three equal bytes whatever the filter.
     """
     with path.open("rb") as file:
-        start = file.read(2**17)
-    if not start.startswith(b"\x89PNG") or start[_PNG_DEPTH : _PNG_INTERLACE + 1] != bytes([8, 2, 0, 0, 0]):
+        first_bytes = file.read(2**17)
+    if not first_bytes.startswith(_PNG_SIGNATURE):
+        return False
+    if first_bytes[_PNG_DEPTH : _PNG_INTERLACE + 1] != _PLAIN_RGB_FIELDS:
         return False
     try:
-        filtered = zlib.decompressobj().decompress(png_pixel_data(start), 2**20)
+        filtered = zlib.decompressobj().decompress(png_pixel_data(first_bytes), 2**20)
     except zlib.error:
         return False
-    line = 1 + 3 * int.from_bytes(start[_PNG_WIDTH : _PNG_WIDTH + 4])
-    rows = np.frombuffer(filtered, np.uint8, len(filtered) // line * line).reshape(-1, line)
-    return bool((rows[:, 1::3] != rows[:, 2::3]).any())
+
+    width = int.from_bytes(first_bytes[_PNG_WIDTH : _PNG_WIDTH + 4])
+    row_size = 1 + 3 * width  # A row's first byte names its filter.
+    whole_rows = len(filtered) // row_size
+    rows = np.frombuffer(filtered, np.uint8, whole_rows * row_size).reshape(-1, row_size)
+    red = rows[:, 1::3]
+    green = rows[:, 2::3]
+    return bool((red != green).any())
 
 
-def _plain_png(path: Path) -> Stored:
-    """This takes half of Pillow's time."""
+def _decode_rgb_png(path: Path) -> Stored:
+    # This takes half of Pillow's time.
     return np.asarray(imagecodecs.spng_decode(path.read_bytes()))
 
 
-def _deep_png(path: Path) -> Stored:
-    """Pillow would drop the low byte."""
+def _decode_16_bit_png(path: Path) -> Stored:
+    # Pillow would drop the low byte.
     return np.atleast_3d(imagecodecs.png_decode(path.read_bytes()))
 
 
-def _converted(path: Path, mode: str) -> Stored:
-    with _open(path) as image:
-        return np.atleast_3d(np.asarray(image if image.mode == mode else image.convert(mode)))
+def _decode_with_pillow(path: Path, mode: str) -> Stored:
+    with _open_with_pillow(path) as image:
+        converted = image if image.mode == mode else image.convert(mode)
+        return np.atleast_3d(np.asarray(converted))
 
 
-def _open(path: Path) -> Image.Image:
+def _open_with_pillow(path: Path) -> Image.Image:
+    """Open a picture without decoding it. One that is too large, or is CMYK, is refused."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", Image.DecompressionBombWarning)

@@ -12,6 +12,7 @@ from cfa.errors import InputError, unknown
 from cfa.formats.images.contents import Contents, Reading, Stored, UnreadableError
 from cfa.patterns.bands import in_nanometres
 
+# The usual names for a list of wavelengths, but not for a list of bandwidths.
 _WAVELENGTH_NAME = re.compile(r"^(?!.*width).*(wave|lambda|band|wl|wvl|cent(er|re)|nm$)", re.IGNORECASE)
 _MOST_WAVELENGTHS = 10_000
 # Smaller arrays are tables, such as a colour matrix for each light.
@@ -20,21 +21,32 @@ _LEAST_SIDE = 8
 
 @dataclass(frozen=True)
 class Variable:
+    """A named array in a MAT, HDF5 or NPZ file. ``load`` decodes it.
+
+    ``name`` may be a path, such as ``scene/data/photons``. The other fields are as in :class:`Contents`.
+    """
+
     name: str
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     load: Callable[[], Stored]
-    # These three are as in Contents.
     applied: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     radiance: Literal["", "energy", "photons"] = ""
 
     @classmethod
-    def holding(cls, name: str, values: Stored) -> Self:
+    def from_array(cls, name: str, values: Stored) -> Self:
+        """Return a variable for values that are decoded already."""
         return cls(name, values.shape, values.dtype, values.copy)
 
     @property
+    def base_name(self) -> str:
+        """The last part of its name, without the groups or structs that hold it."""
+        return self.name.rpartition("/")[2]
+
+    @property
     def size(self) -> int:
+        """Its number of elements."""
         return math.prod(self.shape)
 
     @property
@@ -47,43 +59,66 @@ class Variable:
 
 
 def image_among(variables: Sequence[Variable], reading: Reading, is_frame: bool = False) -> Contents:
-    """Return the cube or, for a raw frame, the matrix."""
+    """Choose the image among a file's variables, and describe it.
+
+    It is the variable that ``reading`` names, or else the largest that is shaped like an image. That one must
+    be at least twice the size of the next.
+
+    Parameters
+    ----------
+    is_frame
+        Whether a raw frame is wanted, of rows × columns. Otherwise the image has three axes.
+    """
     numeric = [variable for variable in variables if variable.dtype.kind in "uif"]
-    shaped = [
-        v for v in numeric if len(v.sides) == (2 if is_frame else 3) and sorted(v.sides)[-2] >= _LEAST_SIDE
-    ]
-    images = sorted(shaped, key=lambda v: -v.size)
-    notes = []
     if reading.variable:
-        wanted = reading.variable.lstrip("/")
-        images = [v for v in numeric if wanted in (v.name, v.name.rpartition("/")[2])]
-        if not images:
-            raise unknown("variable", wanted, [variable.name for variable in numeric])
-    if not images:
+        candidates = _with_name(numeric, reading.variable.lstrip("/"))
+    else:
+        axis_count = 2 if is_frame else 3
+        candidates = [variable for variable in numeric if _is_shaped_like_image(variable, axis_count)]
+        candidates.sort(key=lambda variable: -variable.size)
+    if not candidates:
+        wanted_shape = "rows × columns" if is_frame else "rows × columns × bands"
         held = ", ".join(map(str, variables[:8])) or "nothing"
-        raise UnreadableError(
-            f"it has no array of rows × columns{'' if is_frame else ' × bands'}, but {held}"
-        )
-    image, *others = images
-    if others and 2 * others[0].size > image.size:
-        raise InputError(f"{image} and {others[0]} could each be the image. Choose one with --variable")
-    if others:
-        notes.append(f"{image.name} is read, as the largest of its images. For another, give --variable.")
-    wavelengths = () if is_frame else _wavelengths(numeric, image)
+        raise UnreadableError(f"it has no array of {wanted_shape}, but {held}")
+
+    image = candidates[0]
+    notes = image.notes
+    if len(candidates) > 1:
+        runner_up = candidates[1]
+        if 2 * runner_up.size > image.size:
+            raise InputError(f"{image} and {runner_up} could each be the image. Choose one with --variable")
+        notes += (f"{image.name} is read, as the largest of its images. For another, give --variable.",)
     return Contents(
-        image.sides,
-        image.dtype,
-        lambda: image.load().reshape(image.sides),
-        wavelengths=wavelengths,
+        shape=image.sides,
+        dtype=image.dtype,
+        load=lambda: image.load().reshape(image.sides),
+        wavelengths=() if is_frame else _find_wavelengths(numeric, image),
         radiance=image.radiance,
         applied=image.applied,
-        notes=(*image.notes, *notes),
+        notes=notes,
     )
 
 
-def _wavelengths(variables: Sequence[Variable], image: Variable) -> tuple[float, ...]:
-    lists = [
-        v for v in variables if len(v.sides) == 1 and v.size in image.sides and v.size <= _MOST_WAVELENGTHS
-    ]
-    named = [v for v in lists if _WAVELENGTH_NAME.search(v.name.rpartition("/")[2])]
-    return next(filter(None, (in_nanometres(v.load().ravel().tolist()) for v in named)), ())
+def _with_name(variables: Sequence[Variable], name: str) -> list[Variable]:
+    matches = [variable for variable in variables if name in (variable.name, variable.base_name)]
+    if not matches:
+        raise unknown("variable", name, [variable.name for variable in variables])
+    return matches
+
+
+def _is_shaped_like_image(variable: Variable, axis_count: int) -> bool:
+    """Return whether it has this many axes, of which two are long enough for rows and columns."""
+    sides = sorted(variable.sides)
+    return len(sides) == axis_count and sides[-2] >= _LEAST_SIDE
+
+
+def _find_wavelengths(variables: Sequence[Variable], image: Variable) -> tuple[float, ...]:
+    """Return, in nm, the first list that is named like wavelengths and is as long as an axis of the image."""
+    for variable in variables:
+        is_short_list = len(variable.sides) == 1 and variable.size <= _MOST_WAVELENGTHS
+        fits_image = variable.size in image.sides
+        if is_short_list and fits_image and _WAVELENGTH_NAME.search(variable.base_name):
+            wavelengths = in_nanometres(variable.load().ravel().tolist())
+            if wavelengths:
+                return wavelengths
+    return ()
