@@ -1,1 +1,1 @@
-"""The papers' published results, computed again. One module for each paper."""
+"""Computing again the papers' published results, one module for each, and the network's trained trunks."""

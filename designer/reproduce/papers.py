@@ -1,7 +1,8 @@
-"""Choosing a paper, and writing its plots and tables."""
+"""``cfa reproduce``: repeating one paper's experiments, and writing the plots and tables."""
 
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import threadpoolctl
 
@@ -12,11 +13,18 @@ from designer.progress import Progress, job_count, silent
 from designer.reproduce import condat, lu_vetterli, rgb_nir
 from designer.reproduce.study import Reproduction, Study
 
-# Each paper's module, and the settings that stand unless the user gives others.
+
+class _Paper(NamedTuple):
+    """The function that repeats a paper's experiments, and spec keys that the user may replace."""
+
+    reproduce: Callable[[Study], Reproduction]
+    default_settings: Mapping[str, Any]
+
+
 _PAPERS = {
-    "condat": (condat.reproduce, {"test": "same", "border": 5, "margin": 4}),
-    "lu-vetterli": (lu_vetterli.reproduce, {"test": "same", "margin": 8}),
-    "rgb-nir": (rgb_nir.reproduce, {"images": "sentinel-2", "margin": 4}),
+    "condat": _Paper(condat.reproduce, {"test": "same", "border": 5, "margin": 4}),
+    "lu-vetterli": _Paper(lu_vetterli.reproduce, {"test": "same", "margin": 8}),
+    "rgb-nir": _Paper(rgb_nir.reproduce, {"images": "sentinel-2", "margin": 4}),
 }
 
 
@@ -28,13 +36,31 @@ def reproduce(
     progress: Progress = silent,
     **scenes: Any,
 ) -> tuple[Reproduction, list[Path]]:
-    """Compute a paper's figures, and return them with the paths of their plots and tables."""
-    compute, defaults = _PAPERS[paper]
-    spec = Spec().overridden({**defaults, "perceptual": False, "folds": 0, **scenes}).anchored(Path())
+    """Repeat a paper's experiments, and write their plots and tables.
+
+    Parameters
+    ----------
+    paper
+        "condat", "lu-vetterli" or "rgb-nir".
+    out
+        The folder for the files. The default is ``reproduced/PAPER``.
+    jobs
+        The number of worker processes.
+    **scenes
+        Spec keys that replace the paper's, such as ``images`` and ``seed``.
+
+    Returns
+    -------
+    The computed figures beside the paper's, and the paths of the files that were written.
+    """
+    chosen = _PAPERS[paper]
+    settings = {**chosen.default_settings, "perceptual": False, "folds": 0, **scenes}
+    spec = Spec().overridden(settings).anchored(Path())
     study = Study(spec, open_scenes(spec), job_count(jobs), progress)
-    folder = Path(out or f"reproduced/{paper}")
     with threadpoolctl.threadpool_limits(1):
-        found = compute(study)
-    for name, content in found.files.items():
+        reproduction = chosen.reproduce(study)
+
+    folder = Path(out or f"reproduced/{paper}")
+    for name, content in reproduction.files.items():
         write_whole(folder / name, content)
-    return found, [folder / name for name in found.files]
+    return reproduction, [folder / name for name in reproduction.files]

@@ -1,4 +1,4 @@
-"""What a reproduction works on, and what it yields."""
+"""The input of a paper's reproduction (``Study``), and its result (``Reproduction``)."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -22,7 +22,11 @@ from designer.scoring.demosaickers.kinds import DemosaickerChoice
 
 @dataclass(frozen=True)
 class PaperFigure:
-    """A computed figure, beside the paper's where it prints one."""
+    """One number that was computed here, beside the paper's value for it.
+
+    paper: the published value, or None if the paper prints none.
+    decimals: how many decimals to show.
+    """
 
     name: str
     paper: float | None
@@ -32,7 +36,13 @@ class PaperFigure:
 
 @dataclass(frozen=True)
 class Reproduction:
-    """``notes`` say how far the two columns can be compared. ``files`` are plots and tables, by name."""
+    """The results of repeating one paper's experiments.
+
+    figures: the computed numbers, beside the published ones.
+    protocol: the JSON record of how the patterns were scored.
+    notes: sentences on how far the computed and the published numbers can be compared.
+    files: the contents of the plots and tables, by file name.
+    """
 
     title: str
     figures: Sequence[PaperFigure]
@@ -43,14 +53,21 @@ class Reproduction:
 
 @dataclass(frozen=True)
 class Study:
-    """Scenes under one paper's protocol."""
+    """The scenes and the settings with which a paper's experiments are repeated.
+
+    spec: the paper's settings, with any that the user has replaced.
+    split: the training and test scenes.
+    jobs: the number of worker processes.
+    progress: the function that is told how far the work has come.
+    """
 
     spec: Spec
     split: Split
     jobs: int
     progress: Progress
 
-    def require(self, channels: Channels) -> None:
+    def require_channels(self, channels: Channels) -> None:
+        """Raise an InputError unless the scenes have exactly these channels."""
         if self.split.channels != channels:
             raise InputError(
                 f"{self.spec.scenes.train}: this paper needs scenes of {', '.join(channels)}, "
@@ -58,22 +75,23 @@ class Study:
             )
 
     def condition(self, channels: Channels) -> Condition:
+        """Return the spec's first condition (its sensor, margin and weights) for patterns of ``channels``."""
         return expand_conditions(self.spec, channels, self.split.channels)[0]
 
-    def model(self, channels: Channels, largest: Shape) -> ErrorModel:
-        """Return the noiseless error on the training scenes, for tiles up to ``largest``."""
+    def error_model(self, channels: Channels, largest_tile: Shape) -> ErrorModel:
+        """Return the model of the noiseless error on the training scenes, for tiles up to a given size."""
         condition = self.condition(channels)
-        check_sizes(self.split, largest, condition.margin, self.spec.score.border)
-        radius = radius_needed(largest, condition.margin, Sensor())
-        return gather(self.split, [condition], radius, self.jobs, self.progress).under(condition).train
+        check_sizes(self.split, largest_tile, condition.margin, self.spec.score.border)
+        radius = radius_needed(largest_tile, condition.margin, Sensor())
+        dataset = gather(self.split, [condition], radius, self.jobs, self.progress)
+        return dataset.under(condition).train
 
     def score(self, patterns: Sequence[Pattern], demosaicker: str = "lmmse", **settings: Any) -> Evaluation:
+        """Fit a demosaicker of the named kind to each pattern, and score it on the test scenes.
+
+        ``settings`` replace keys of the spec, as in ``noise=(0, 2, 5)``.
+        """
         spec = self.spec.overridden(settings)
-        return score_cameras(
-            [*map(Camera, patterns)],
-            DemosaickerChoice.of(demosaicker, {}),
-            spec,
-            self.split,
-            self.jobs,
-            self.progress,
-        )
+        cameras = [Camera(pattern) for pattern in patterns]
+        choice = DemosaickerChoice.of(demosaicker, {})
+        return score_cameras(cameras, choice, spec, self.split, self.jobs, self.progress)
