@@ -1,4 +1,8 @@
-"""What each route does: the queue, this machine's journals and the store, seen as one list of sweeps."""
+"""The work behind each of the service's routes.
+
+A sweep may be in the service's queue, in a journal on this machine, and in the MLflow store. The routes show
+those three as one list of sweeps.
+"""
 
 import shutil
 import tempfile
@@ -18,7 +22,7 @@ from designer.jobs.review import find_rival, review_camera
 from designer.planning.specs.spec import Spec
 from designer.planning.specs.spec_files import parse_document
 from designer.planning.sweeps.manifest import new_sweep_id
-from designer.planning.sweeps.plan import make_plan
+from designer.planning.sweeps.plan import SweepPlan, make_plan
 from designer.progress import job_count, silent
 from designer.reporting.results import REPORT, Results
 from designer.reporting.review import Review
@@ -29,160 +33,199 @@ from designer.running.lookup import as_it_stands, not_stored
 from designer.scoring.demosaickers.kinds import kind_named
 from designer.service.dispatcher import MAX_QUEUE, Dispatcher
 from designer.service.queue import Job
-from designer.service.runner import Site
+from designer.service.runner import ServiceSettings
 from objectives.settings import Settings
 from tracking.errors import MissingError
 from tracking.records import Status, StoredSweep
 from tracking.store import Store
 
+# The largest sweep that the service accepts.
 MAX_RUNS = 5000
 # A network of 3,200 steps takes about as long as this many 4×4 candidates.
 RUNS_IN_A_NETWORK = 500
 
+# What names a camera in a request, such as a sweep's id, a catalogue name or a path. It may hold no NUL.
+_CameraSource = Annotated[str, Field(min_length=1, max_length=1000, pattern=r"^[^\x00]*$")]
 
-_Source = Annotated[str, Field(min_length=1, max_length=1000, pattern=r"^[^\x00]*$")]
 
+class _ReviewRequest(Settings):
+    """The body of ``POST /reviews``: a camera, its rival, and spec keys that change the condition."""
 
-class _Review(Settings):
-    source: _Source
-    against: _Source | None = None
+    source: _CameraSource
+    against: _CameraSource | None = None
     demosaicker: str | None = None
     settings: dict[str, Any] = Field(default_factory=dict)
 
 
-class _Comparison(Settings):
-    patterns: list[_Source] = Field(max_length=16)
+class _ComparisonRequest(Settings):
+    """The body of ``POST /comparisons``: the cameras, and spec keys that change the condition."""
+
+    patterns: list[_CameraSource] = Field(max_length=16)
     settings: dict[str, Any] = Field(default_factory=dict)
     as_exported: bool = False
 
 
 @dataclass(frozen=True)
-class _Sweep:
-    """What is known of one sweep, in at least one place. It is ``early`` until the store has it."""
+class _SweepRecords:
+    """The records of one sweep, of which at least one exists.
+
+    job: its entry in the service's queue, until it has finished.
+    journal: its journal on this machine, while the store does not have the sweep yet.
+    stored: its record in the store.
+    """
 
     job: Job | None
-    early: LocalSweep | None
+    journal: LocalSweep | None
     stored: StoredSweep | None
 
     @property
     def name(self) -> str:
-        if known := self.stored or self.early:
-            return known.name
-        assert self.job is not None
-        return str(self.job.spec["name"])
+        if self.stored:
+            return self.stored.name
+        if self.journal:
+            return self.journal.name
+        return str(self.required_job.spec["name"])
 
     @property
     def status(self) -> Status:
-        """The queue does not know when the command line has resumed one of its sweeps, or finished it."""
-        seen = self.stored.current_status if self.stored else self.early.status if self.early else None
-        if seen and (self.job is None or seen in ("finished", "running")):
-            return seen
-        assert self.job is not None
+        """The queue's status, unless the store or the journal shows the sweep running or finished.
+
+        The queue does not know when the command line has resumed one of its sweeps, or finished it.
+        """
+        if self.stored:
+            recorded_status = self.stored.current_status
+        elif self.journal:
+            recorded_status = self.journal.status
+        else:
+            return self.required_job.status
+        if self.job is None or recorded_status in ("finished", "running"):
+            return recorded_status
         return self.job.status
+
+    @property
+    def error(self) -> str | None:
+        """Why the sweep stopped, if the queue or the journal can say."""
+        if self.job:
+            return self.job.error
+        if self.journal:
+            return self.journal.advice
+        return None
+
+    @property
+    def required_job(self) -> Job:
+        """The job of a sweep that has neither of the other two records."""
+        assert self.job is not None
+        return self.job
 
 
 class Operations:
-    def __init__(self, site: Site, store: Store, dispatcher: Dispatcher) -> None:
-        self._site, self._store, self._dispatcher = site, store, dispatcher
+    """A method for each route. Bad input raises an InputError, and any other refusal an HTTPException."""
+
+    def __init__(self, settings: ServiceSettings, store: Store, dispatcher: Dispatcher) -> None:
+        self._settings = settings
+        self._store = store
+        self._dispatcher = dispatcher
 
     def submit(self, body: bytes, is_json: bool) -> str:
-        """Check a spec as the command line does, queue it, and return its id."""
-        text, root = decode_text(body, "the spec"), self._site.data_root
+        """Check a spec as the command line does, queue it, and return the new sweep's id.
+
+        The ``body`` is read as TOML, unless ``is_json`` is set or it begins with a brace.
+        """
+        root = self._settings.data_root
+        text = decode_text(body, "the spec")
         document = parse_document(text, is_json or text.lstrip().startswith("{"))
         spec = Spec.parse(document).anchored(root, confined=True)
         plan = make_plan(spec, root=root)
-        size = plan.searched
-        training = round(sum(budget.cost for budget in plan.networks) * RUNS_IN_A_NETWORK)
-        if size + training > MAX_RUNS:
-            folds = ", counting those of its folds" if plan.split.folds else ""
-            more = (
-                f" and train {len(plan.networks)} networks, which count as {training} more"
-                if training
-                else ""
-            )
-            raise InputError(
-                f"this sweep would make {size} runs{folds}{more}, and the service's limit is {MAX_RUNS}."
-            )
+        _check_sweep_size(plan)
+
         job = Job(sweep_id=new_sweep_id(), spec=spec.model_dump(mode="json"), expected_runs=plan.size)
-        if not self._dispatcher.submit(job):
+        is_queued = self._dispatcher.submit(job)
+        if not is_queued:
             message = f"the queue is full: it holds {MAX_QUEUE} sweeps. Try again when one has finished."
             raise HTTPException(429, message, {"Retry-After": "30"})
         return job.sweep_id
 
     def compare(self, body: bytes) -> dict[str, Any]:
-        """Score the patterns of a request as the command line does, within the data root."""
-        request = _Comparison.parse(parse_document(decode_text(body, "the request"), True))
-        uri, root = self._site.tracking_uri, self._site.data_root
-        found = compare_cameras(
-            [
-                camera
-                for each in request.patterns
-                for camera in find_cameras(each, uri, root, sweeps_first=True)
-            ],
-            request.settings,
-            as_exported=request.as_exported,
-            jobs=self._site.jobs,
-            root=root,
+        """Score a request's patterns as ``cfa compare`` does, within the data root, and return its JSON."""
+        request = _ComparisonRequest.parse(_parse_json_body(body))
+        root = self._settings.data_root
+        cameras = []
+        for source in request.patterns:
+            cameras += find_cameras(source, self._settings.tracking_uri, root, sweeps_first=True)
+        comparison = compare_cameras(
+            cameras, request.settings, as_exported=request.as_exported, jobs=self._settings.jobs, root=root
         )
-        return found.to_json()
+        return comparison.to_json()
 
     def review(self, body: bytes, wants_page: bool) -> tuple[Review, bytes]:
-        """Review a request's camera as the command line does, within the data root."""
-        request, site = _Review.parse(parse_document(decode_text(body, "the request"), True)), self._site
+        """Review a request's camera as ``cfa review`` does, within the data root.
+
+        Return the review, and its HTML page, which is drawn only if ``wants_page`` is set.
+        """
+        request = _ReviewRequest.parse(_parse_json_body(body))
         if request.demosaicker and kind_named(request.demosaicker).IS_SLOW:
             raise InputError(
                 f"demosaicker: a {request.demosaicker} takes too long for a request. Use cfa review."
             )
-        ours = one_camera(request.source, site.tracking_uri, sweeps_first=True, root=site.data_root)
-        rival = (
-            find_rival(request.against, ours, site.tracking_uri, site.data_root) if request.against else None
-        )
-        resources = Resources(self._store.location, job_count(site.jobs), site.scheduler, silent)
+        tracking_uri = self._settings.tracking_uri
+        root = self._settings.data_root
+        camera = one_camera(request.source, tracking_uri, sweeps_first=True, root=root)
+        rival = find_rival(request.against, camera, tracking_uri, root) if request.against else None
+        jobs = job_count(self._settings.jobs)
+        resources = Resources(self._store.location, jobs, self._settings.scheduler, silent)
         return review_camera(
-            ours, rival, request.settings, request.demosaicker, resources, wants_page, site.data_root
+            camera, rival, request.settings, request.demosaicker, resources, wants_page, root
         )
 
-    def listing(self) -> list[dict[str, str]]:
-        """Return every sweep, newest first, those from the command line too."""
+    def list_sweeps(self) -> list[dict[str, str]]:
+        """Return the id, name and status of every sweep, newest first, those from the command line too."""
         jobs = {job.sweep_id: job for job in self._dispatcher.queue.jobs()}
-        local = local_sweeps(self._store.location)
-        early = {sweep.sweep_id: sweep for sweep in not_stored(self._store, local)}
-        stored = {sweep.sweep_id: as_it_stands(sweep, local) for sweep in self._store.sweeps()}
-        sweeps = {
-            key: _Sweep(jobs.get(key), early.get(key), stored.get(key))
-            for key in sorted({*jobs, *early, *stored}, reverse=True)
-        }
-        return [{"sweep_id": key, "name": s.name, "status": s.status} for key, s in sweeps.items()]
+        all_journals = local_sweeps(self._store.location)
+        journals = {sweep.sweep_id: sweep for sweep in not_stored(self._store, all_journals)}
+        stored = {sweep.sweep_id: as_it_stands(sweep, all_journals) for sweep in self._store.sweeps()}
+
+        listing = []
+        for sweep_id in sorted({*jobs, *journals, *stored}, reverse=True):  # Ids sort by time.
+            sweep = _SweepRecords(jobs.get(sweep_id), journals.get(sweep_id), stored.get(sweep_id))
+            listing.append({"sweep_id": sweep_id, "name": sweep.name, "status": sweep.status})
+        return listing
 
     def describe(self, sweep_id: str) -> dict[str, Any]:
+        """Return a sweep's status and its results so far as JSON, with the ``error`` if it has failed."""
         sweep = self._find(sweep_id)
-        job, status = sweep.job, sweep.status
+        status = sweep.status
         if sweep.stored:
             results = read_results(self._store, sweep.stored)
-        elif sweep.early:
-            results = sweep.early.results()
-        else:
-            assert job is not None
-            results = Results(sweep_id, sweep.name, status, [], [], job.expected_runs)
-        error = job.error if job else sweep.early and sweep.early.advice
-        return replace(results, status=status).to_json() | (
-            {"error": error} if error and status == "failed" else {}
-        )
+        elif sweep.journal:
+            results = sweep.journal.results()
+        else:  # It has not begun.
+            results = Results(sweep_id, sweep.name, status, [], [], sweep.required_job.expected_runs)
+
+        description = replace(results, status=status).to_json()
+        if status == "failed" and sweep.error:
+            return description | {"error": sweep.error}
+        return description
 
     def cancel(self, sweep_id: str) -> dict[str, Any]:
+        """Cancel a sweep, and describe it. Answer 409 if it has ended, or another process is running it."""
         self._dispatcher.cancel(sweep_id)
-        described = self.describe(sweep_id)
-        if described["status"] == "running":
+        description = self.describe(sweep_id)
+        status = description["status"]
+        if status == "running":
             raise HTTPException(409, f"{sweep_id} is being run by another process. Stop it there.")
-        if described["status"] != "cancelled":
-            raise HTTPException(409, f"{sweep_id} cannot be cancelled: it has already {described['status']}.")
-        return described
+        if status != "cancelled":
+            raise HTTPException(409, f"{sweep_id} cannot be cancelled: it has already {status}.")
+        return description
 
     def report(self, sweep_id: str) -> bytes:
-        return self._store.sweep_file(self._finished(sweep_id), REPORT)
+        """Return a finished sweep's HTML report."""
+        return self._store.sweep_file(self._require_finished(sweep_id), REPORT)
 
-    def archive(self, sweep_id: str, pitch: float | None, sensor_size: str | None, simplest: bool) -> bytes:
-        self._finished(sweep_id)
+    def export_zip(
+        self, sweep_id: str, pitch: float | None, sensor_size: str | None, simplest: bool
+    ) -> bytes:
+        """Return a ZIP of the files that ``cfa export`` writes for a finished sweep, given the same flags."""
+        self._require_finished(sweep_id)
         with tempfile.TemporaryDirectory() as folder:
             out = Path(folder) / "winners"
             export(
@@ -191,29 +234,55 @@ class Operations:
                 pitch=pitch,
                 sensor_size=sensor_size,
                 simplest=simplest,
-                tracking_uri=self._site.tracking_uri,
+                tracking_uri=self._settings.tracking_uri,
             )
-            return Path(shutil.make_archive(str(out), "zip", out)).read_bytes()
+            archive = shutil.make_archive(str(out), "zip", out)
+            return Path(archive).read_bytes()
 
-    def _find(self, sweep_id: str) -> _Sweep:
-        # The store last: a job leaves the queue, and a journal this machine, only after the store has it all.
+    def _find(self, sweep_id: str) -> _SweepRecords:
+        """Return a sweep's records, or answer 404 if it has none."""
+        # The store is asked last. A job leaves the queue, and a journal this machine, only after the store
+        # has the whole sweep, so in this order a sweep that is just finishing cannot be missed.
         job = self._dispatcher.queue.get(sweep_id)
-        local = [sweep for sweep in local_sweeps(self._store.location) if sweep.sweep_id == sweep_id]
+        journals = [sweep for sweep in local_sweeps(self._store.location) if sweep.sweep_id == sweep_id]
         try:
             stored = self._store.sweep(sweep_id)
         except MissingError as error:
             raise HTTPException(404, str(error)) from None
         if stored:
-            return _Sweep(job, None, as_it_stands(stored, local))
-        early = next((sweep for sweep in local if not sweep.was_stored), None)
-        if job is None and early is None:
-            raise HTTPException(404, f"there is no sweep {sweep_id}.")
-        return _Sweep(job, early, None)
+            return _SweepRecords(job, journal=None, stored=as_it_stands(stored, journals))
 
-    def _finished(self, sweep_id: str) -> StoredSweep:
+        # If the store once had the sweep and now lacks it, a user has removed it, and its journal is ignored.
+        journal = next((sweep for sweep in journals if not sweep.was_stored), None)
+        if job is None and journal is None:
+            raise HTTPException(404, f"there is no sweep {sweep_id}.")
+        return _SweepRecords(job, journal, stored=None)
+
+    def _require_finished(self, sweep_id: str) -> StoredSweep:
+        """Return the store's record of a finished sweep, or answer 409 if it has not finished."""
         sweep = self._find(sweep_id)
-        if sweep.stored is None or sweep.stored.status != "finished":
-            is_stopped = sweep.status in ("failed", "cancelled") and (sweep.stored or sweep.early)
-            way_out = f" To continue: cfa sweep --resume {sweep_id}" if is_stopped else ""
-            raise HTTPException(409, f"{sweep_id} has not finished: its status is {sweep.status}.{way_out}")
-        return sweep.stored
+        if sweep.stored is not None and sweep.stored.status == "finished":
+            return sweep.stored
+        message = f"{sweep_id} has not finished: its status is {sweep.status}."
+        has_begun = bool(sweep.stored or sweep.journal)
+        if has_begun and sweep.status in ("failed", "cancelled"):
+            message += f" To continue: cfa sweep --resume {sweep_id}"
+        raise HTTPException(409, message)
+
+
+def _parse_json_body(body: bytes) -> Any:
+    return parse_document(decode_text(body, "the request"), True)
+
+
+def _check_sweep_size(plan: SweepPlan) -> None:
+    """Raise an InputError if a sweep's searches and networks together cost more than :data:`MAX_RUNS`."""
+    search_runs = plan.searched
+    network_runs = round(sum(budget.cost for budget in plan.networks) * RUNS_IN_A_NETWORK)
+    if search_runs + network_runs <= MAX_RUNS:
+        return
+    work = f"make {search_runs} runs"
+    if plan.split.folds:
+        work += ", counting those of its folds"
+    if network_runs:
+        work += f" and train {len(plan.networks)} networks, which count as {network_runs} more"
+    raise InputError(f"this sweep would {work}, and the service's limit is {MAX_RUNS}.")
