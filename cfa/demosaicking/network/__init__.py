@@ -1,1 +1,1 @@
-"""A small network that corrects the linear demosaicker. Only ``model`` and ``training`` need PyTorch."""
+"""A small network that corrects the linear demosaicker. ``budget`` and ``inference`` need no PyTorch."""

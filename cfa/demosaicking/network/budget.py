@@ -1,4 +1,4 @@
-"""How much training a network gets, which is the same for every pattern compared, and what comes of it."""
+"""A network's size and length of training, which are the same for every pattern compared, and its result."""
 
 from dataclasses import dataclass
 from importlib.util import find_spec
@@ -6,6 +6,7 @@ from importlib.util import find_spec
 from cfa.errors import missing_extra
 from cfa.patterns.tiles import Array
 
+# The defaults. A network that starts from a pretrained trunk needs far fewer steps.
 STEPS = 3200
 STEPS_FROM_TRUNK = 450
 WIDTH = 48
@@ -14,7 +15,19 @@ BLOCKS = 4
 
 @dataclass(frozen=True)
 class Budget:
-    """``width`` is the channels of each convolution, and each of the ``blocks`` has two convolutions."""
+    """How large a network is, and how long it is trained.
+
+    Attributes
+    ----------
+    steps
+        The steps of the optimiser.
+    width
+        The channels of each convolution.
+    blocks
+        The residual blocks, each of two convolutions.
+    from_trunk
+        Whether training starts from pretrained convolutions, and not from random ones.
+    """
 
     steps: int = STEPS
     width: int = WIDTH
@@ -28,14 +41,22 @@ class Budget:
         >>> Budget().cost, Budget(2 * STEPS, 2 * WIDTH).cost
         (1.0, 8.0)
         """
-        return self.steps / STEPS * max(0.25, (self.width / WIDTH) ** 2 * self.blocks / BLOCKS)
+        relative_size = (self.width / WIDTH) ** 2 * self.blocks / BLOCKS
+        return self.steps / STEPS * max(0.25, relative_size)
 
 
 @dataclass(frozen=True)
 class Trained:
-    """``curve`` has rows of a step, and the gain in dB over the linear demosaicker in the steps before it.
+    """A trained network, and how much it gains over the linear demosaicker.
 
-    ``checked_gain`` is that gain at the end, on patches of the training scenes that were never drawn.
+    Attributes
+    ----------
+    onnx
+        The content of its ``demosaicker.onnx``.
+    curve
+        Points × 2: the number of a step, and the mean gain in dB in the steps since the point before.
+    checked_gain
+        The gain in dB at the end, on patches of the training scenes that were never drawn.
     """
 
     onnx: bytes
@@ -44,6 +65,6 @@ class Trained:
 
 
 def require_training() -> None:
-    """Say what to install, without the seconds that importing PyTorch takes."""
+    """Raise an error that names any missing extra, without the seconds that importing PyTorch takes."""
     if not all(find_spec(module) for module in ("torch", "onnx", "onnxruntime")):
         raise missing_extra("training a network", "network")

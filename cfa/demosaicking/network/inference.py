@@ -13,65 +13,85 @@ from cfa.patterns.tiles import Array, Pixels, format_shape
 FORMAT = "cfa-network/1"
 FILE = "demosaicker.onnx"
 
+# The rows and columns of the image that are reconstructed in one run.
 _REGION = (512, 1024)
 
 
 def require_runtime() -> Any:
+    """Return the module ``onnxruntime``, or raise an error that says how to install it."""
     return import_extra("onnxruntime", "the network demosaicker", "onnx")
 
 
 def file_of(binning: int, modes: Iterable[int]) -> str:
-    """Name a mode's file. The first mode's is the plain one."""
+    """Return the name of one readout mode's file. Of the binnings ``modes``, the least has the plain name."""
     return FILE if binning == min(modes) else f"demosaicker-binning-{binning}.onnx"
 
 
 class Network:
-    """The content of a ``demosaicker.onnx``. ``source`` names it in errors."""
+    """A trained demosaicker, ready to run.
+
+    Parameters
+    ----------
+    content
+        The bytes of a ``demosaicker.onnx``. They are first read, and refused if damaged, when it is used.
+    source
+        What errors call the file.
+    threads
+        How many threads one run may use.
+    """
 
     def __init__(self, content: bytes, source: str = FILE, threads: int = 1) -> None:
-        self.content, self.source, self._threads = content, source, threads
-        self._others: dict[int, Network] = {}
+        self.content = content
+        self.source = source
+        self._threads = threads
+        self._copies_by_threads: dict[int, Network] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A session cannot be pickled, so a worker opens its own."""
+        """Pickle the content alone. A session cannot be pickled, so a worker opens its own."""
         return Network, (self.content, self.source, self._threads)
 
     def on_threads(self, threads: int) -> "Network":
-        """Return the same network on so many threads. It is kept, because a session's first run is slow."""
-        if threads != self._threads and threads not in self._others:
-            self._others[threads] = Network(self.content, self.source, threads)
-        return self._others.get(threads, self)
+        """Return this network on so many threads. The copy is kept, because a session's first run is slow."""
+        if threads == self._threads:
+            return self
+        if threads not in self._copies_by_threads:
+            self._copies_by_threads[threads] = Network(self.content, self.source, threads)
+        return self._copies_by_threads[threads]
 
     @cached_property
     def tile(self) -> Array:
-        """The pattern that it was trained for."""
-        return np.array(json.loads(self._session.get_modelmeta().custom_metadata_map["tile"]))
+        """The tile that it was trained for: rows × columns × channels."""
+        metadata = self._session.get_modelmeta().custom_metadata_map
+        return np.array(json.loads(metadata["tile"]))
 
     def demosaic(self, raw: Pixels, level: int = 0) -> Pixels:
-        """Reconstruct every pixel of a raw image, without clipping."""
+        """Return rows × columns × channels, unclipped, for a raw image taken at the level of this number."""
         image = np.empty((*raw.shape, self._channels), np.float32)
         for top, strip in self.strips(raw, level):
             image[top : top + len(strip)] = strip
         return image
 
     def strips(self, raw: Pixels, level: int = 0) -> Iterator[tuple[int, Pixels]]:
-        """Yield the same image a strip at a time, each after the number of its first row.
+        """Yield the demosaicked image in strips, each as the number of its first row and its pixels.
 
         The model reads as far around a region as it needs, so regions join without seams.
         """
-        shape = self.tile.shape[:2]
-        if raw.shape[0] < shape[0] or raw.shape[1] < shape[1]:
+        height, width = raw.shape[:2]
+        tile_shape = self.tile.shape[:2]
+        if height < tile_shape[0] or width < tile_shape[1]:
             raise InputError(
-                f"a {format_shape(raw.shape)} image is smaller than the {format_shape(shape)} tile."
+                f"a {format_shape(raw.shape)} image is smaller than the {format_shape(tile_shape)} tile."
             )
         inputs = {"raw": np.ascontiguousarray(raw, np.float32), "level": np.array(level, np.int64)}
-        for top in range(0, raw.shape[0], _REGION[0]):
-            parts = []
-            for left in range(0, raw.shape[1], _REGION[1]):
-                bottom, right = np.minimum(np.add((top, left), _REGION), raw.shape)
+        region_rows, region_columns = _REGION
+        for top in range(0, height, region_rows):
+            bottom = min(top + region_rows, height)
+            images = []
+            for left in range(0, width, region_columns):
+                right = min(left + region_columns, width)
                 region = np.array([top, left, bottom, right], np.int64)
-                parts.append(self._session.run(None, inputs | {"region": region})[0])
-            yield top, np.concatenate(parts, axis=1)
+                images.append(self._session.run(None, inputs | {"region": region})[0])
+            yield top, np.concatenate(images, axis=1)
 
     @property
     def _channels(self) -> int:

@@ -13,104 +13,153 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from cfa.demosaicking.network.budget import Budget
-from cfa.demosaicking.network.scales import LEAST_CONTRAST, MEAN_SIDE, Scales
+from cfa.demosaicking.network.scales import LEAST_CONTRAST, MEAN_SIDE, MID_GREY, Scales
 from cfa.patterns.tiles import Shape
+
+# A block's second convolution starts this much smaller than its first, so that the block changes little.
+_SECOND_KERNEL_SIZE = 0.3
+_PLACES_SIZE = 0.3
 
 
 class Model(nn.Module):
-    """A convolution's weights are kept as a matrix, outputs × (3 × 3 × inputs), since Muon takes matrices.
+    """The network that corrects one camera's linear estimate.
 
-    ``places`` tells it which filters it is under, and at which of the sensor's levels.
-    ``gains`` scale each channel by its place in the tile, in each block and before the last convolution.
-    They fit a trunk to a large tile sooner than twice the steps would. A tile of one place has none.
+    Images are patches × channels × rows × columns, on the scale 0–255. The convolutions work on *folded*
+    images, of half the rows and columns. Each one's weights are kept as a matrix, outputs × (3 × 3 × inputs),
+    since Muon takes matrices.
+
+    Attributes
+    ----------
+    scales
+        The fixed maps of :class:`Scales`, by name. They are not trained.
+    first, last
+        The convolutions from the features, and to the correction.
+    inner, biases
+        Two convolutions for each residual block, and their biases.
+    places
+        Levels × width × the folded tile's rows × columns. It is added after the first convolution, and tells
+        the network which filters it is under, and at which of the sensor's levels.
+    gains
+        Width × the folded tile's rows × columns, for each block and for the last convolution. They scale each
+        channel by its place in the tile, and fit a trunk to a large tile sooner than twice the steps would.
+        There are none without a trunk, or if the folded tile has only one place.
     """
 
     def __init__(self, scales: Scales, tile: Shape, levels: int, budget: Budget, seed: int) -> None:
         super().__init__()
         generator = torch.Generator().manual_seed(seed)
+        width = budget.width
 
-        def kernel(inputs: int, gain: float = 1) -> nn.Parameter:
-            size = 9 * inputs
-            return nn.Parameter(torch.randn(budget.width, size, generator=generator) * gain / math.sqrt(size))
+        def random_kernel(inputs: int, size: float = 1) -> nn.Parameter:
+            fan_in = 9 * inputs
+            return nn.Parameter(torch.randn(width, fan_in, generator=generator) * size / math.sqrt(fan_in))
 
-        self.scales = nn.ParameterDict(
-            {
-                name: nn.Parameter(torch.tensor(value, dtype=torch.float32), requires_grad=False)
-                for name, value in vars(scales).items()
-                if value is not None
-            }
-        )
+        fixed_maps = {}
+        for name, values in vars(scales).items():
+            if values is not None:
+                fixed_maps[name] = nn.Parameter(
+                    torch.tensor(values, dtype=torch.float32), requires_grad=False
+                )
+        self.scales = nn.ParameterDict(fixed_maps)
+
+        self.inner = nn.ParameterList()
+        for _ in range(budget.blocks):
+            self.inner.append(random_kernel(width))
+            self.inner.append(random_kernel(width, _SECOND_KERNEL_SIZE))
+        self.biases = nn.Parameter(torch.zeros(len(self.inner), width))
+
+        # The features are the four pixels' detail, their colour, their contrast, and any innovation.
         components = scales.detail.shape[1]
-        self.inner = nn.ParameterList(kernel(budget.width, gain) for gain in (1, 0.3) * budget.blocks)
-        self.biases = nn.Parameter(torch.zeros(len(self.inner), budget.width))
-        self.first = kernel(5 * components + 1 + 4 * (scales.innovation is not None))
+        feature_count = 4 * components + components + 1
+        if scales.innovation is not None:
+            feature_count += 4
+        self.first = random_kernel(feature_count)
         # With the last layer at zero, training starts from the linear result.
-        self.last = nn.Parameter(torch.zeros(4 * components, 9 * budget.width))
-        folded = [math.lcm(side, 2) // 2 for side in tile]
-        self.places = nn.Parameter(0.3 * torch.randn(levels, budget.width, *folded, generator=generator))
-        gains = budget.blocks + 1 if budget.from_trunk and math.prod(folded) > 1 else 0
-        self.gains = nn.ParameterList(torch.ones(budget.width, *folded) for _ in range(gains))
+        self.last = nn.Parameter(torch.zeros(4 * components, 9 * width))
+
+        folded_tile = [math.lcm(side, 2) // 2 for side in tile]
+        self.places = nn.Parameter(
+            _PLACES_SIZE * torch.randn(levels, width, *folded_tile, generator=generator)
+        )
+        self.gains = nn.ParameterList()
+        if budget.from_trunk and math.prod(folded_tile) > 1:
+            self.gains.extend(torch.ones(width, *folded_tile) for _ in range(budget.blocks + 1))
 
     def forward(
         self, estimate: Tensor, raw: Tensor, level: int, dtype: torch.dtype = torch.float32
     ) -> Tensor:
-        """Return the corrected estimate. Only the convolutions are in ``dtype``."""
-        scales = {name: value[level] for name, value in self.scales.items()}
+        """Return the corrected estimate at one of the sensor's levels. Only convolutions are in ``dtype``."""
+        scales = {name: by_level[level] for name, by_level in self.scales.items()}
         return self.corrected(estimate, raw, scales, self.places[level], dtype)
 
     def corrected(
         self, estimate: Tensor, raw: Tensor, scales: Mapping[str, Tensor], places: Tensor, dtype: torch.dtype
     ) -> Tensor:
-        """The same with the scales and places of one level, which may be another camera's."""
-        local = _local_mean(estimate)
-        detail = _mixed(scales["detail"], estimate - local)
+        """Return the corrected estimate, given one level's scales and places, which may be any camera's."""
+        local_colour = _local_mean(estimate)
+        detail = _mix_channels(scales["detail"], estimate - local_colour)
         power = _local_mean(functional.avg_pool2d(detail.square().mean(1, keepdim=True), 2))
         contrast = (power + LEAST_CONTRAST**2).sqrt()
         features = [
             functional.pixel_unshuffle(detail, 2) / contrast,
-            _mixed(scales["colour"], functional.avg_pool2d(local, 2) - 128),
+            _mix_channels(scales["colour"], functional.avg_pool2d(local_colour, 2) - MID_GREY),
             contrast.log() / 2,
         ]
         if "innovation" in scales:
-            both = torch.cat([raw, estimate], 1) * _repeated(scales["innovation"], raw)
-            features.append(functional.pixel_unshuffle(both.sum(1, keepdim=True), 2))
+            terms = torch.cat([raw, estimate], 1) * _tiled_over(scales["innovation"], raw)
+            features.append(functional.pixel_unshuffle(terms.sum(1, keepdim=True), 2))
 
-        layout = torch.channels_last
-        hidden = _convolved(torch.cat(features, 1).to(dtype=dtype, memory_format=layout), self.first)
+        output = self._convolutions(_for_convolution(torch.cat(features, 1), dtype), places)
+        correction = functional.pixel_shuffle(output.float() * (power / contrast), 2)
+        return estimate + _mix_channels(scales["correction"], correction)
 
-        def spread(table: Tensor) -> Tensor:
-            return _repeated(table, contrast).to(dtype=dtype, memory_format=layout)
+    def _convolutions(self, features: Tensor, places: Tensor) -> Tensor:
+        """Run the first convolution, the residual blocks and the last convolution, on folded images."""
 
-        def gained(images: Tensor, number: int) -> Tensor:
-            return images * spread(self.gains[number]) if self.gains else images
+        def tiled(table: Tensor) -> Tensor:
+            return _for_convolution(_tiled_over(table, features), features.dtype)
 
-        hidden = hidden + spread(places)
-        for block, one in enumerate(range(0, len(self.inner), 2)):
-            between = _convolved(hidden, self.inner[one], self.biases[one]).relu_()
-            hidden = hidden + _convolved(gained(between, block), self.inner[one + 1], self.biases[one + 1])
-        correction = _convolved(gained(hidden, -1), self.last).float() * (power / contrast)
-        return estimate + _mixed(scales["correction"], functional.pixel_shuffle(correction, 2))
+        def with_gains(images: Tensor, number: int) -> Tensor:
+            return images * tiled(self.gains[number]) if self.gains else images
+
+        hidden = _convolve(features, self.first)
+        hidden = hidden + tiled(places)
+        for block in range(len(self.inner) // 2):
+            first = 2 * block
+            second = first + 1
+            activations = _convolve(hidden, self.inner[first], self.biases[first]).relu_()
+            hidden = hidden + _convolve(
+                with_gains(activations, block), self.inner[second], self.biases[second]
+            )
+        return _convolve(with_gains(hidden, -1), self.last)
 
 
 def as_kernel(matrix: Tensor) -> Tensor:
+    """Return a view of a convolution's matrix as outputs × inputs × 3 × 3."""
     return matrix.view(len(matrix), 3, 3, -1).permute(0, 3, 1, 2)
 
 
-def _convolved(images: Tensor, matrix: Tensor, bias: Tensor | None = None) -> Tensor:
-    bias = None if bias is None else bias.to(images.dtype)
+def _for_convolution(images: Tensor, dtype: torch.dtype) -> Tensor:
+    return images.to(dtype=dtype, memory_format=torch.channels_last)
+
+
+def _convolve(images: Tensor, matrix: Tensor, bias: Tensor | None = None) -> Tensor:
+    if bias is not None:
+        bias = bias.to(images.dtype)
     return functional.conv2d(images, as_kernel(matrix.to(images.dtype)), bias, padding=1)
 
 
-def _mixed(matrix: Tensor, images: Tensor) -> Tensor:
+def _mix_channels(matrix: Tensor, images: Tensor) -> Tensor:
     return torch.einsum("kc,nchw->nkhw", matrix, images)
 
 
 def _local_mean(images: Tensor) -> Tensor:
-    return functional.avg_pool2d(images, MEAN_SIDE, 1, MEAN_SIDE // 2, count_include_pad=False)
+    return functional.avg_pool2d(images, MEAN_SIDE, stride=1, padding=MEAN_SIDE // 2, count_include_pad=False)
 
 
-def _repeated(table: Tensor, like: Tensor) -> Tensor:
-    rows, columns = like.shape[2:]
-    return table.repeat(1, -(-rows // table.shape[1]), -(-columns // table.shape[2]))[
-        None, :, :rows, :columns
-    ]
+def _tiled_over(table: Tensor, images: Tensor) -> Tensor:
+    """Repeat a table, channels × tile rows × tile columns, to the size of one of these images."""
+    rows, columns = images.shape[2:]
+    tiles_down = math.ceil(rows / table.shape[1])
+    tiles_across = math.ceil(columns / table.shape[2])
+    return table.repeat(1, tiles_down, tiles_across)[None, :, :rows, :columns]

@@ -2,7 +2,7 @@
 
 K. Jordan et al., "Muon: an optimizer for hidden layers in neural networks", 2024.
 
-PyTorch's own always works in bfloat16. On a processor without that type it took a quarter of each step.
+PyTorch's own Muon always works in bfloat16. On a processor without that type it took a quarter of each step.
 """
 
 import math
@@ -17,21 +17,36 @@ _ROUNDS = 5
 
 
 class Muon:
+    """An optimiser for matrices, with Nesterov momentum and decoupled weight ``decay``.
+
+    ``averages`` is its state: the running average of each matrix's gradient.
+    """
+
     def __init__(self, matrices: Sequence[Tensor], decay: float, momentum: float) -> None:
-        self._matrices, self._decay, self._momentum = matrices, decay, momentum
+        self._matrices = matrices
+        self._decay = decay
+        self._momentum = momentum
         self.averages = [torch.zeros_like(matrix) for matrix in matrices]
 
     def step(self, rate: float) -> None:
+        """Move each matrix against its ``grad``, at this learning rate."""
         with torch.no_grad():
             for matrix, average in zip(self._matrices, self.averages, strict=True):
-                assert matrix.grad is not None
-                average.lerp_(matrix.grad, 1 - self._momentum)
-                direction = _orthogonal(matrix.grad.lerp(average, self._momentum))
-                tallness = math.sqrt(max(1, len(matrix) / matrix.shape[1]))
-                matrix.mul_(1 - rate * self._decay).sub_(direction, alpha=rate * tallness)
+                gradient = matrix.grad
+                if gradient is None:
+                    raise ValueError("a matrix has no gradient to step against")
+                average.lerp_(gradient, 1 - self._momentum)
+                look_ahead = gradient.lerp(average, self._momentum)
+                direction = _orthogonalised(look_ahead)
+
+                rows, columns = matrix.shape
+                shape_factor = math.sqrt(max(1, rows / columns))
+                matrix.mul_(1 - rate * self._decay)
+                matrix.sub_(direction, alpha=rate * shape_factor)
 
 
-def _orthogonal(matrix: Tensor) -> Tensor:
+def _orthogonalised(matrix: Tensor) -> Tensor:
+    """Return about U Vᵀ for the matrix U S Vᵀ, by the Newton–Schulz iteration."""
     matrix = matrix / matrix.norm().clamp(min=1e-7)
     for _ in range(_ROUNDS):
         gram = matrix @ matrix.T

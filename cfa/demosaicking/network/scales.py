@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import ndimage
@@ -14,6 +14,8 @@ from cfa.patterns.tiles import Array, Pixels, Shape
 MEAN_SIDE = 5
 # Contrast below this share of the usual is not scaled up further.
 LEAST_CONTRAST = 0.1
+# This is taken from the local colour, to centre it on zero.
+MID_GREY = 128.0
 
 # Spectra are smooth, so many bands are handled as their strongest components.
 _MOST_COMPONENTS = 8
@@ -21,13 +23,19 @@ _MOST_COMPONENTS = 8
 
 @dataclass(frozen=True)
 class Scales:
-    """Each has an entry for every level of the sensor. With C output channels and K components, that is:
+    """The fixed linear maps before and after the network, for C output channels and K components of them.
 
-    detail: K × C, whitens the estimate's detail.
-    colour: K × C, brings its local mean to about ±1.
-    correction: C × K, a square root of the linear demosaicker's error covariance.
-    innovation: (1 + C) × tile rows × tile columns. Applied to the raw value and the estimate, it
-        gives what the estimate leaves unexplained of the raw value. That is nothing without noise.
+    Attributes
+    ----------
+    detail
+        Levels × K × C. It whitens the estimate's detail.
+    colour
+        Levels × K × C. It brings the estimate's local mean to about ±1.
+    correction
+        Levels × C × K: a square root of the linear demosaicker's error covariance.
+    innovation
+        Levels × (1 + C) × tile rows × tile columns. Applied to a pixel's raw value and its estimate, it gives
+        what the estimate leaves unexplained of the raw value. Without noise nothing is, and this is None.
     """
 
     detail: Array
@@ -37,39 +45,73 @@ class Scales:
 
     @classmethod
     def of(cls, batches: Sequence[Batch], tile: Shape, noiseless: bool, axes: Array | None = None) -> Self:
-        """Measure a batch for each of the sensor's levels.
+        """Measure the scales on one batch of patches for each of the sensor's levels.
 
-        Along given ``axes``, each level gets its own sizes. The principal axes are those of all the levels.
+        If ``axes``, C × K, are given, they are the components, and each level gets its own sizes along them.
+        Otherwise the components are the principal axes of all the levels together, which share their sizes.
         """
-        maps = [_maps(batches, None)] * len(batches) if axes is None else [_maps([b], axes) for b in batches]
-        detail, colour, correction = map(np.stack, zip(*maps, strict=True))
-        innovation = None if noiseless else np.stack([_innovation(batch, tile) for batch in batches])
-        return cls(detail, colour, correction, innovation)
+        if axes is None:
+            maps_by_level = [_channel_maps(batches, None)] * len(batches)
+        else:
+            maps_by_level = [_channel_maps([batch], axes) for batch in batches]
+        innovation = None
+        if not noiseless:
+            innovation = np.stack([_innovation_weights(batch, tile) for batch in batches])
+        return cls(
+            detail=np.stack([maps.detail for maps in maps_by_level]),
+            colour=np.stack([maps.colour for maps in maps_by_level]),
+            correction=np.stack([maps.correction for maps in maps_by_level]),
+            innovation=innovation,
+        )
 
 
-def _maps(batches: Sequence[Batch], axes: Array | None) -> tuple[Array, Array, Array]:
-    truth, estimate, _ = map(np.concatenate, zip(*batches, strict=True))
-    local = ndimage.uniform_filter(estimate, MEAN_SIDE, axes=(2, 3))
-    error_axes, error_sizes = _components(truth - estimate, axes)
-    axes, sizes = _components(estimate - local, axes)
-    detail = (axes / np.maximum(sizes, max(0.01 * sizes[0], 1e-3))).T
-    return detail, axes.T / (64 * np.sqrt(truth.shape[1])), error_axes * error_sizes
+class _ChannelMaps(NamedTuple):
+    """Three of the fields of :class:`Scales`, for one level."""
+
+    detail: Array
+    colour: Array
+    correction: Array
 
 
-def _components(images: Pixels, given: Array | None) -> tuple[Array, Array]:
+def _channel_maps(batches: Sequence[Batch], given_axes: Array | None) -> _ChannelMaps:
+    truth = np.concatenate([batch.truth for batch in batches])
+    estimate = np.concatenate([batch.estimate for batch in batches])
+    local_mean = ndimage.uniform_filter(estimate, MEAN_SIDE, axes=(2, 3))
+    error_axes, error_sizes = _components(truth - estimate, given_axes)
+    detail_axes, detail_sizes = _components(estimate - local_mean, given_axes)
+
+    least_size = max(0.01 * detail_sizes[0], 1e-3)  # A component that hardly varies is not blown up.
+    channels = truth.shape[1]
+    return _ChannelMaps(
+        detail=(detail_axes / np.maximum(detail_sizes, least_size)).T,
+        colour=detail_axes.T / (64 * np.sqrt(channels)),
+        correction=error_axes * error_sizes,
+    )
+
+
+def _components(images: Pixels, given_axes: Array | None) -> tuple[Array, Array]:
     """Return the given or the strongest principal axes as columns, and the root mean square along each."""
     pixels = np.moveaxis(images, 1, 3).reshape(-1, images.shape[1]).astype(np.float64)
-    if given is not None:
-        return given, np.sqrt(np.mean((pixels @ given) ** 2, axis=0))
+    if given_axes is not None:
+        return given_axes, np.sqrt(np.mean((pixels @ given_axes) ** 2, axis=0))
     axes, powers, _ = np.linalg.svd(pixels.T @ pixels / len(pixels), hermitian=True)
     return axes[:, :_MOST_COMPONENTS], np.sqrt(powers[:_MOST_COMPONENTS])
 
 
-def _innovation(batch: Batch, tile: Shape) -> Array:
-    both = np.moveaxis(np.concatenate([batch.raw, batch.estimate], axis=1), 1, 3).astype(np.float64)
-    weights, power = np.ones((both.shape[3], *tile)), 0.0
+def _innovation_weights(batch: Batch, tile: Shape) -> Array:
+    """Return (1 + C) × tile rows × tile columns: the weights of a raw value's residual, at unit size.
+
+    At each place in the tile, the raw value is regressed on the estimate's C channels by least squares.
+    """
+    raw_and_estimate = np.concatenate([batch.raw, batch.estimate], axis=1)
+    samples = np.moveaxis(raw_and_estimate, 1, 3).astype(np.float64)
+    terms = samples.shape[3]
+    weights = np.ones((terms, *tile))
+    residual_power = 0.0
     for y, x in np.ndindex(tile):
-        pixels = both[:, y :: tile[0], x :: tile[1]].reshape(-1, both.shape[3])
-        weights[1:, y, x] = -np.linalg.lstsq(pixels[:, 1:], pixels[:, 0], rcond=1e-4)[0]
-        power += np.mean((pixels @ weights[:, y, x]) ** 2) / np.prod(tile)
-    return weights / (np.sqrt(power) + 0.3)
+        at_place = samples[:, y :: tile[0], x :: tile[1]].reshape(-1, terms)
+        coefficients = np.linalg.lstsq(at_place[:, 1:], at_place[:, 0], rcond=1e-4)[0]
+        weights[1:, y, x] = -coefficients
+        residuals = at_place @ weights[:, y, x]
+        residual_power += np.mean(residuals**2) / np.prod(tile)
+    return weights / (np.sqrt(residual_power) + 0.3)
