@@ -1,4 +1,8 @@
-"""What a camera that has shipped can still change: a gain for each filter, and a matrix after its kernels."""
+"""White balance for a camera whose kernels are fixed: a gain for each filter, and a colour matrix after them.
+
+A *flat response* here is the tile's rows × columns × bands: each raw value from each band of a flat white.
+``meant`` is the flat response that the kernels were fitted for, and ``actual`` is the one that they now meet.
+"""
 
 from dataclasses import dataclass
 from functools import cache
@@ -19,7 +23,17 @@ _RIDGE = 1e-5
 
 @dataclass(frozen=True, eq=False)
 class Balance:
-    """``layout`` has the number of each raw value's filter, and ``matrix`` is outputs × outputs."""
+    """The gains that come before a demosaicker's kernels, and the colour-correction matrix that follows them.
+
+    Attributes
+    ----------
+    layout
+        The tile's rows × columns: the number of each raw value's filter.
+    gains
+        One for each filter.
+    matrix
+        Output channels × output channels, or None for no correction.
+    """
 
     layout: Indices
     gains: Array
@@ -27,63 +41,91 @@ class Balance:
 
     @classmethod
     def of_whites(cls, layout: Indices, meant: Array, actual: Array) -> Self:
-        """Return the gains that make white what it was meant to be. Each is the tile's raw values × bands."""
-        wanted, found = (by_filter(layout, each.sum(axis=2)) for each in (meant, actual))
-        gains = np.divide(wanted, found, out=np.full(len(found), np.inf), where=found > 0)
-        return cls(layout, np.where(wanted > 0, np.minimum(gains, _MOST_GAIN * gains.min()), 1))
+        """Return the gains that give each filter the signal from white that it was meant to have."""
+        meant_white = by_filter(layout, meant.sum(axis=2))
+        actual_white = by_filter(layout, actual.sum(axis=2))
+        gains = np.full(len(actual_white), np.inf)
+        np.divide(meant_white, actual_white, out=gains, where=actual_white > 0)
+        limited_gains = np.minimum(gains, _MOST_GAIN * gains.min())
+        return cls(layout, np.where(meant_white > 0, limited_gains, 1))
 
     @classmethod
     def of_colours(
         cls, layout: Indices, meant: Array, actual: Array, filters: Array, bands: Channels
     ) -> Self:
-        """Return those gains, and the matrix that best gives measured reflectances their meant colours.
+        """Return the gains that balance white, and the matrix that best restores the other colours.
 
-        It is fitted by least squares through the linear ``filters``, and keeps white as it was.
+        Let F and G be what the linear kernels ``filters`` make of each band, as outputs × bands: F as was
+        meant, and G now, after the gains. Over measured reflectances s, the matrix I + Δ solves
+
+            minimise   E‖(I + Δ) G s − F s‖² + ridge ‖Δ‖²    subject to   (I + Δ) G 1 = F 1
+
+        The constraint keeps white as it was.
         """
         gains = cls.of_whites(layout, meant, actual).gains
-        wanted, found = (flat_response(filters, each) for each in (meant, gains[layout][:, :, None] * actual))
+        meant_colours = flat_response(filters, meant)
+        colours = flat_response(filters, gains[layout][:, :, None] * actual)
         moment = reflectances_moment(bands)
-        gram = found @ moment @ found.T
-        if not gram.any():  # Filters that give only black have no colours to correct.
+        gram = colours @ moment @ colours.T
+        if not gram.any():  # Kernels that give only black have no colours to correct.
             return cls(layout, gains)
-        gram += _RIDGE * gram.diagonal().mean() * np.eye(len(gram))
-        change = np.linalg.solve(gram, found @ moment @ (wanted - found).T).T
-        white = found.sum(axis=1)
-        along = np.linalg.solve(gram, white)
-        change += np.outer(wanted.sum(axis=1) - white - change @ white, along) / (along @ white)
-        return cls(layout, gains, np.eye(len(gram)) + change)
+        identity = np.eye(len(gram))
+        gram += _RIDGE * gram.diagonal().mean() * identity
+        change = np.linalg.solve(gram, colours @ moment @ (meant_colours - colours).T).T
+
+        # Meet the constraint by a step in the direction that costs the other colours least.
+        white = colours.sum(axis=1)
+        white_error = meant_colours.sum(axis=1) - white - change @ white
+        direction = np.linalg.solve(gram, white)
+        change += np.outer(white_error, direction) / (direction @ white)
+        return cls(layout, gains, identity + change)
 
     def folded_into(self, filters: Array) -> Array:
-        """Return linear filters that do the work of the gains, the given filters and the matrix."""
-        filters = filters * _over_window(self.gains[self.layout], filters)
-        return filters if self.matrix is None else np.einsum("dc,yxcij->yxdij", self.matrix, filters)
+        """Return linear kernels that do the work of the gains, the given kernels and the matrix, in one."""
+        with_gains = filters * _repeated_over_window(self.gains[self.layout], filters)
+        if self.matrix is None:
+            return with_gains
+        with_matrix: Array = np.einsum("dc,yxcij->yxdij", self.matrix, with_gains)
+        return with_matrix
 
 
 def read_out_layout(pattern: Pattern, binning: int) -> Indices:
-    """Return the number of the filter behind each of a mode's raw values."""
-    return in_whole_cells(pattern.distinct()[1], binning)[::binning, ::binning]
+    """Return the number of the filter behind each raw value of a tile, when it is read with this binning."""
+    _, layout = pattern.distinct()
+    return in_whole_cells(layout, binning)[::binning, ::binning]
 
 
 def by_filter(layout: Indices, values: Array) -> Array:
-    """Return the mean of each filter's values."""
+    """Return the mean of ``values`` under each filter. They have the shape of ``layout``."""
     means: Array = np.bincount(layout.ravel(), values.ravel()) / np.bincount(layout.ravel())
     return means
 
 
-def _over_window(values: Array, filters: Array) -> Array:
-    margin = (filters.shape[3] - filters.shape[0]) // 2
-    return np.pad(values, [(margin, margin)] * 2 + [(0, 0)] * (values.ndim - 2), "wrap")
-
-
 def flat_response(filters: Array, response: Array) -> Array:
-    """Return outputs × bands: what the filters make of a flat scene, in the mean over the tile."""
-    return np.tensordot(filters.mean(axis=(0, 1)), _over_window(response, filters), 2)
+    """Return output channels × bands: what linear kernels make of each band of a flat scene.
+
+    ``response`` is the tile's rows × columns × bands. The result is the mean over the tile's pixels.
+    """
+    mean_kernels = filters.mean(axis=(0, 1))
+    return np.tensordot(mean_kernels, _repeated_over_window(response, filters), 2)
 
 
 @cache
 def reflectances_moment(bands: Channels) -> Array:
-    """They end at 780 nm, so they cannot say how the NIR goes with colour. It is taken to vary on its own."""
-    measured, is_nir = measured_reflectances(bands), np.array(wavelengths_of(bands)) >= NIR_FROM
-    mean = measured.mean(axis=0)
-    moment: Array = np.cov(measured.T) * (is_nir[:, None] == is_nir) + np.outer(mean, mean)
+    """Return E[s sᵀ], bands × bands, over the measured reflectances s.
+
+    They end at 780 nm, so they cannot say how the NIR goes with colour. It is taken to vary on its own.
+    """
+    reflectances = measured_reflectances(bands)
+    is_nir = np.array(wavelengths_of(bands)) >= NIR_FROM
+    on_same_side = is_nir[:, None] == is_nir
+    mean = reflectances.mean(axis=0)
+    moment: Array = np.cov(reflectances.T) * on_same_side + np.outer(mean, mean)
     return moment
+
+
+def _repeated_over_window(by_tile_pixel: Array, filters: Array) -> Array:
+    """Repeat an array whose first two axes are the tile's, so that it covers the kernels' window."""
+    margin = (filters.shape[3] - filters.shape[0]) // 2
+    padding = [(margin, margin)] * 2 + [(0, 0)] * (by_tile_pixel.ndim - 2)
+    return np.pad(by_tile_pixel, padding, "wrap")

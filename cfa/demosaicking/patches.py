@@ -16,50 +16,74 @@ from cfa.patterns.tiles import Array, Pixels, Shape, in_whole_cells
 # Pixels in half precision, as a pool holds them, or in single precision.
 HalfPrecisionPixels = NDArray[np.floating[Any]]
 
+# The side of the part of a patch that a demosaicker is trained on, in pixels.
 SIDE = 48
+# The most memory that a pool takes.
 MAX_BYTES = 256 * 2**20
 
 # The linear demosaicker sees this far past a patch, so that its estimate there is as it is inside an image.
 _CONTEXT = 8
-_WHOLE = SIDE + 2 * _CONTEXT
-_BLOCK = 3 * _WHOLE
+_SIDE_WITH_CONTEXT = SIDE + 2 * _CONTEXT
+# A scene that is too large to keep is sampled in square blocks of this side.
+_BLOCK_SIDE = 3 * _SIDE_WITH_CONTEXT
 _MOST_CHECKS = 48
-_MORE_DETAILED_OF = 2
+# Each patch that is drawn is the most detailed of so many random ones.
+_CANDIDATES = 2
+_BYTES_PER_VALUE = 2
 
 
 def scenes_to_sample(count: int, channels: int, seed: int) -> list[int]:
-    """Return the scenes to read: all of them, unless there is no room for a block of each."""
-    room = max(1, MAX_BYTES // (2 * channels * _BLOCK**2))
-    return sorted(np.random.default_rng([seed, 2]).permutation(count)[:room].tolist())
+    """Return the numbers of the scenes to read: all ``count``, unless a block of each would not fit."""
+    block_bytes = _BYTES_PER_VALUE * channels * _BLOCK_SIDE**2
+    most_scenes = max(1, MAX_BYTES // block_bytes)
+    shuffled = np.random.default_rng([seed, 2]).permutation(count)
+    return sorted(shuffled[:most_scenes].tolist())
 
 
 class PatchPool:
-    """Blocks of each scene, in half precision. The channels before the sensor come first, the truth last.
+    """A sample of the training scenes, held in half precision, from which random patches are drawn.
 
-    ``checks`` are the top-left patches of some blocks, and no patch that is drawn overlaps them.
+    A patch is rows × columns × channels. The channels that reach the sensor come first, and the true ones
+    last. Where those are the same image, they are held once.
+
+    Parameters
+    ----------
+    scenes
+        Pairs of a focused image and its truth, each rows × columns × channels.
+    count
+        How many pairs there are. Each gets an equal share of ``MAX_BYTES``.
+    seed
+        It decides which blocks of a large scene are kept.
     """
 
     def __init__(self, scenes: Iterable[tuple[Pixels, Pixels]], count: int, seed: int) -> None:
-        """``scenes`` yields ``count`` pairs of a focused image and its truth."""
         rng = np.random.default_rng([seed, 3])
-        self._scenes = [_blocks(focused, truth, MAX_BYTES // count, rng) for focused, truth in scenes]
-        roomy = [scene for scene, blocks in enumerate(self._scenes) if min(blocks[0].shape[:2]) >= _BLOCK]
-        self._checked = roomy[:_MOST_CHECKS]
+        self._blocks_by_scene = [
+            _sample_blocks(focused, truth, MAX_BYTES // count, rng) for focused, truth in scenes
+        ]
+        large_scenes = [
+            scene
+            for scene, blocks in enumerate(self._blocks_by_scene)
+            if min(blocks[0].shape[:2]) >= _BLOCK_SIDE
+        ]
+        self._scenes_with_checks = large_scenes[:_MOST_CHECKS]
 
     @property
     def checks(self) -> list[HalfPrecisionPixels]:
-        return [self._scenes[scene][0][:_WHOLE, :_WHOLE] for scene in self._checked]
+        """Patches held out to check a fit: the top left of some blocks. No drawn patch overlaps them."""
+        first_blocks = [self._blocks_by_scene[scene][0] for scene in self._scenes_with_checks]
+        return [block[:_SIDE_WITH_CONTEXT, :_SIDE_WITH_CONTEXT] for block in first_blocks]
 
     @property
     def nbytes(self) -> int:
-        return sum(block.nbytes for blocks in self._scenes for block in blocks)
+        return sum(block.nbytes for blocks in self._blocks_by_scene for block in blocks)
 
     def draw(self, count: int, rng: np.random.Generator) -> Pixels:
         """Return random patches in single precision: patches × rows × columns × channels."""
         patches = self.choose(count, rng)
         drawn = np.empty((count, *patches[0].shape), np.float32)
         for number, patch in enumerate(patches):
-            drawn[number] = _widened(patch)
+            drawn[number] = _in_single_precision(patch)
         return drawn
 
     def choose(self, count: int, rng: np.random.Generator) -> list[HalfPrecisionPixels]:
@@ -69,7 +93,7 @@ class PatchPool:
         """
         patches = []
         for _ in range(count):
-            candidates = [self._random_patch(rng) for _ in range(_MORE_DETAILED_OF)]
+            candidates = [self._random_patch(rng) for _ in range(_CANDIDATES)]
             patch = max(candidates, key=_detail)
             direction = rng.choice([1, -1])
             quarter_turns = int(rng.integers(4))
@@ -77,20 +101,20 @@ class PatchPool:
         return patches
 
     def _random_patch(self, rng: np.random.Generator) -> HalfPrecisionPixels:
-        scene = int(rng.integers(len(self._scenes)))
-        number = int(rng.integers(len(self._scenes[scene])))
-        block = self._scenes[scene][number]
-        has_check = number == 0 and scene in self._checked
+        scene = int(rng.integers(len(self._blocks_by_scene)))
+        number = int(rng.integers(len(self._blocks_by_scene[scene])))
+        block = self._blocks_by_scene[scene][number]
+        has_check = number == 0 and scene in self._scenes_with_checks
         while True:
-            top, left = rng.integers(np.array(block.shape[:2]) - _WHOLE + 1)
+            top, left = rng.integers(np.array(block.shape[:2]) - _SIDE_WITH_CONTEXT + 1)
             if not has_check or max(top, left) >= SIDE:
-                return block[top : top + _WHOLE, left : left + _WHOLE]
+                return block[top : top + _SIDE_WITH_CONTEXT, left : left + _SIDE_WITH_CONTEXT]
 
 
 class PatchScene(NamedTuple):
     """Patches side by side as one wide scene, which a camera can shoot at any of its levels.
 
-    ``focused`` is rows × columns × channels, and ``truth`` is that of a :class:`Batch`.
+    ``focused`` is rows × columns × channels. ``truth`` is patches × channels × rows × columns.
     """
 
     focused: Pixels
@@ -98,7 +122,7 @@ class PatchScene(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """Patches as they are, as the linear demosaicker gives them, and as the sensor read them.
+    """Training patches: their true values, the linear demosaicker's estimate, and the raw values.
 
     Each is patches × channels × rows × columns, with the tile's first filter at the top left.
     """
@@ -110,8 +134,9 @@ class Batch(NamedTuple):
 
 @dataclass(frozen=True)
 class Simulator:
-    """A pattern on a sensor, with its linear demosaicker for each of the sensor's levels.
+    """A camera that shoots training patches: a pattern on a sensor, with its linear demosaicker.
 
+    ``filters`` is levels × rows × columns × output channels × window rows × window columns.
     A binned mode is simulated on scenes whose cells are averaged already, so its ``pattern`` is of cells.
     """
 
@@ -121,17 +146,23 @@ class Simulator:
 
     @classmethod
     def of_mode(cls, pattern: Pattern, sensor: Sensor, filters: Array, binning: int) -> Self:
-        """Only a cell's rim leaks out of it. That it leaks the cell's mean is close enough to train on."""
-        alone, levels = sensor.in_mode(binning)
-        cells = replace(pattern, tile=in_whole_cells(pattern.tile, binning)[::binning, ::binning])
-        rim = np.divide(sensor.optics.crosstalk, binning).tolist()
-        return cls(cells, replace(alone, crosstalk=rim), np.stack(list(filters[levels])))
+        """Return the simulator of one readout mode, given the kernels of all the sensor's levels."""
+        mode_sensor, mode_levels = sensor.in_mode(binning)
+        tile_of_cells = in_whole_cells(pattern.tile, binning)[::binning, ::binning]
+        # Only a cell's rim leaks out of it. That it leaks the cell's mean is close enough to train on.
+        cell_crosstalk = np.divide(sensor.optics.crosstalk, binning).tolist()
+        return cls(
+            replace(pattern, tile=tile_of_cells),
+            replace(mode_sensor, crosstalk=cell_crosstalk),
+            np.stack(list(filters[mode_levels])),
+        )
 
     def response(self, level: int) -> Array:
+        """Return the tile's rows × columns × focused channels: each pixel's signal for a unit of each."""
         return self.sensor.response(self.pattern.tile, level)
 
     def shoot(self, patches: Pixels, level: int, rng: np.random.Generator) -> Batch:
-        """Mosaic and demosaic patches from :meth:`Pool.draw` at one level."""
+        """Mosaic and demosaic patches from :meth:`PatchPool.draw` at one level."""
         return self.shoot_scene(self.side_by_side(list(patches)), level, rng)
 
     def side_by_side(self, patches: Sequence[HalfPrecisionPixels]) -> PatchScene:
@@ -139,15 +170,17 @@ class Simulator:
         bands = self.response(0).shape[2]
         outputs = self.filters.shape[3]
         (top, left), (rows, columns) = self._frame
-        bottom = top + _WHOLE
-        right = left + _WHOLE
+        bottom = top + _SIDE_WITH_CONTEXT
+        right = left + _SIDE_WITH_CONTEXT
 
         focused = np.empty((rows, len(patches), columns, bands), np.float32)
         truth = np.empty((len(patches), SIDE, SIDE, outputs), np.float32)
         for number, patch in enumerate(patches):
-            values = _widened(patch)
+            values = _in_single_precision(patch)
             focused[top:bottom, number, left:right] = values[..., :bands]
             truth[number] = values[_CONTEXT:-_CONTEXT, _CONTEXT:-_CONTEXT, -outputs:]
+
+        # Repeat the edges: left, right, top and bottom.
         focused[top:bottom, :, :left] = focused[top:bottom, :, left, None]
         focused[top:bottom, :, right:] = focused[top:bottom, :, right - 1, None]
         focused[:top] = focused[top]
@@ -159,8 +192,8 @@ class Simulator:
         count = len(scene.truth)
         (top, left), (rows, columns) = self._frame
         normal = np.zeros((rows, count, columns), np.float32)
-        samples = rng.standard_normal((count, _WHOLE, _WHOLE), dtype=np.float32)
-        normal[top : top + _WHOLE, :, left : left + _WHOLE] = samples.swapaxes(0, 1)
+        samples = rng.standard_normal((count, _SIDE_WITH_CONTEXT, _SIDE_WITH_CONTEXT), dtype=np.float32)
+        normal[top : top + _SIDE_WITH_CONTEXT, :, left : left + _SIDE_WITH_CONTEXT] = samples.swapaxes(0, 1)
 
         noise = None if self.sensor.noiseless else normal.reshape(rows, -1)
         raw = self.sensor.capture(scene.focused, self.pattern, level, noise, is_averaged=True)
@@ -175,7 +208,9 @@ class Simulator:
         """
         tile = np.array(self.pattern.shape)
         start = -_CONTEXT % tile
-        size = start + _WHOLE + -(start + _WHOLE) % tile
+        end = start + _SIDE_WITH_CONTEXT
+        to_next_tile = -end % tile
+        size = end + to_next_tile
         return (int(start[0]), int(start[1])), (int(size[0]), int(size[1]))
 
     def _cut_apart(self, image: Pixels) -> Pixels:
@@ -186,37 +221,45 @@ class Simulator:
         return patches.copy().transpose(0, 3, 1, 2)
 
 
-def _widened(patch: HalfPrecisionPixels) -> Pixels:
+def _in_single_precision(patch: HalfPrecisionPixels) -> Pixels:
     """Return a patch in single precision. A table converts half precision faster than NumPy does."""
     if patch.dtype != np.float16:
         return patch.astype(np.float32, copy=False)
     # No index is out of range, and "wrap" is the mode that spends least time on checking.
-    return _half_precision_values().take(patch.view(np.uint16).astype(np.intp, order="C"), mode="wrap")
+    bit_patterns = patch.view(np.uint16).astype(np.intp, order="C")
+    return _half_precision_values().take(bit_patterns, mode="wrap")
 
 
 @cache
 def _half_precision_values() -> Pixels:
+    """Return the value of every half-precision number, by its bit pattern."""
     return np.arange(2**16, dtype=np.uint16).view(np.float16).astype(np.float32)
 
 
-def _blocks(focused: Pixels, truth: Pixels, room: int, rng: np.random.Generator) -> list[HalfPrecisionPixels]:
+def _sample_blocks(
+    focused: Pixels, truth: Pixels, room: int, rng: np.random.Generator
+) -> list[HalfPrecisionPixels]:
     """Return a scene whole if it fits into ``room`` bytes, or else as many blocks of it as do."""
-    layers = [truth] if focused is truth else [focused, truth]
-    most_pixels = room // (2 * sum(layer.shape[2] for layer in layers))
+    images = [truth] if focused is truth else [focused, truth]
+    channels = sum(image.shape[2] for image in images)
+    most_pixels = room // (_BYTES_PER_VALUE * channels)
     rows, columns = truth.shape[:2]
     corners = [(0, 0)]
     if rows * columns > most_pixels:
-        rows = min(rows, _BLOCK)
-        columns = min(columns, _BLOCK)
-        grid = np.array(truth.shape[:2]) // (rows, columns)
-        cells = rng.permutation(grid.prod())[: max(1, most_pixels // (rows * columns))]
-        corners = [(cell // grid[1] * rows, cell % grid[1] * columns) for cell in cells]
+        rows = min(rows, _BLOCK_SIDE)
+        columns = min(columns, _BLOCK_SIDE)
+        blocks_down = truth.shape[0] // rows
+        blocks_across = truth.shape[1] // columns
+        count = max(1, most_pixels // (rows * columns))
+        chosen = rng.permutation(blocks_down * blocks_across)[:count]
+        corners = [(block // blocks_across * rows, block % blocks_across * columns) for block in chosen]
 
-    up_to_a_patch = [(0, max(0, _WHOLE - rows)), (0, max(0, _WHOLE - columns)), (0, 0)]
+    # A scene that is smaller than a patch is mirrored until it fills one.
+    padding = [(0, max(0, _SIDE_WITH_CONTEXT - rows)), (0, max(0, _SIDE_WITH_CONTEXT - columns)), (0, 0)]
     blocks: list[HalfPrecisionPixels] = []
     for top, left in corners:
-        parts = [layer[top : top + rows, left : left + columns].astype(np.float16) for layer in layers]
-        blocks.append(np.pad(np.dstack(parts), up_to_a_patch, "symmetric"))
+        parts = [image[top : top + rows, left : left + columns].astype(np.float16) for image in images]
+        blocks.append(np.pad(np.dstack(parts), padding, "symmetric"))
     return blocks
 
 
