@@ -1,4 +1,4 @@
-"""Each result is appended to a local file before it goes to MLflow, so a crash or outage loses none."""
+"""The local file that gets each result before MLflow does, so a crash or outage loses none."""
 
 import json
 import threading
@@ -11,18 +11,21 @@ from designer.workers.work import Record
 class Journal:
     """Results by key, one line of JSON each. Only their places in the file are held in memory.
 
-    Its format is versioned with the sweep's manifest.
+    Opening it reads the results that are there already, or makes the file. Its format is versioned with the
+    sweep's manifest.
     """
 
     def __init__(self, path: Path) -> None:
         self._file = path.open("a+b", buffering=0)
         self._lock = threading.Lock()
-        self._places: dict[str, tuple[int, int]] = {}
+        self._start_and_length: dict[str, tuple[int, int]] = {}
         self._end = 0
         with path.open("rb") as lines:
             for line in lines:
                 try:
-                    self._note(json.loads(line[: line.index(b"\n")])["key"], len(line))
+                    end_of_line = line.index(b"\n")
+                    key = json.loads(line[:end_of_line])["key"]
+                    self._index_next_line(key, len(line))
                 except (ValueError, KeyError, TypeError):
                     break  # A line that a crash tore. It and what follows are computed again.
         self._file.truncate(self._end)
@@ -34,10 +37,10 @@ class Journal:
         self._file.close()
 
     def __contains__(self, key: str) -> bool:
-        return key in self._places
+        return key in self._start_and_length
 
     def __getitem__(self, key: str) -> Record:
-        start, length = self._places[key]
+        start, length = self._start_and_length[key]
         with self._lock:
             self._file.seek(start)
             record: Record = json.loads(self._file.read(length))
@@ -45,21 +48,26 @@ class Journal:
         return record
 
     def append(self, key: str, record: Record) -> None:
-        line = rest = (
-            json.dumps({"key": key, **record}, default=lambda array: array.tolist()).encode() + b"\n"
-        )
+        """Write a result at the end of the file. Arrays in it become lists."""
+        text = json.dumps({"key": key, **record}, default=lambda array: array.tolist())
+        line = text.encode() + b"\n"
         with self._lock:
-            while rest:
-                rest = rest[self._file.write(rest) :]
-            self._note(key, len(line))
+            unwritten = line
+            while unwritten:  # An unbuffered file may take only a part at a time.
+                count = self._file.write(unwritten)
+                unwritten = unwritten[count:]
+            self._index_next_line(key, len(line))
 
-    def _note(self, key: str, length: int) -> None:
-        self._places[key] = (self._end, length)
+    def _index_next_line(self, key: str, length: int) -> None:
+        self._start_and_length[key] = (self._end, length)
         self._end += length
 
 
 class OptionalJournal:
-    """A journal that only saves time after a stop. Without a file, or on a full disk, it keeps nothing."""
+    """A journal that work can go on without, since it only saves time when stopped work is run again.
+
+    If it is given None, it keeps nothing. After a failed write, as on a full disk, it keeps nothing more.
+    """
 
     def __init__(self, journal: Journal | None) -> None:
         self._journal = journal

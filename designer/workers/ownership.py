@@ -1,4 +1,4 @@
-"""What may be done in a process that runs nothing but us, as a command does and a notebook does not."""
+"""Shortcuts that are safe only if the whole process is ours: in the ``cfa`` command, but not a notebook."""
 
 import atexit
 import gc
@@ -9,7 +9,10 @@ _is_ours = False
 
 
 def take() -> None:
-    """Declare this process ours. Searching the libraries for garbage, above all at exit, costs a second."""
+    """Declare that this process runs nothing else. That allows forking, and makes garbage collection rare.
+
+    Searching the libraries for garbage, above all at exit, costs a second.
+    """
     global _is_ours
     _is_ours = True
     gc.set_threshold(20_000)
@@ -17,10 +20,10 @@ def take() -> None:
 
 
 def may_fork() -> bool:
-    """A forked worker is spared seconds of imports. But it would inherit another thread's locks as they are.
+    """Return whether workers can safely be forked from this process now.
 
-    PyTorch has threads that Python does not count, and a plug-in may have loaded it.
+    A forked worker is spared seconds of imports. But it would inherit another thread's locks as they are.
     """
-    return (
-        _is_ours and sys.platform == "linux" and threading.active_count() == 1 and "torch" not in sys.modules
-    )
+    # PyTorch has threads that Python does not count, and a plug-in may have loaded it.
+    has_one_thread = threading.active_count() == 1 and "torch" not in sys.modules
+    return _is_ours and sys.platform == "linux" and has_one_thread

@@ -14,11 +14,13 @@ Record = dict[str, Any]
 
 
 class Input(Hashable, Protocol):
-    """Something large that comes from this machine's files, such as a scene. It reads as ``nbytes``."""
+    """Something large that comes from this machine's files, such as a scene."""
 
-    def read(self) -> Any: ...
+    def read(self) -> Any:
+        """Load the content. It must give its size as ``nbytes``, as an array does."""
 
 
+# How an item gets an input's content: from the file, or from the copy that its worker was sent.
 Read = Callable[[Input], Any]
 
 
@@ -34,6 +36,7 @@ class Work(Protocol):
 
 
 def read_here(source: Input) -> Any:
+    """Load an input from this machine's own files."""
     return source.read()
 
 
@@ -44,19 +47,30 @@ class Failure:
     reason: str
 
 
+_LONGEST_REASON = 1000
 WORKER_DIED = Failure("its worker died each time that it was tried")
 
 
-def carry_out(work: Work, shared: Any, read: Read = read_here) -> Record | Failure:
-    """Never raises: a failure costs this item only."""
+def carry_out(
+    work: Work,
+    shared: Any,
+    read:
+    # How an item gets an input's content: from the file, or from the copy that its worker was sent.
+    Read = read_here,
+) -> Record | Failure:
+    """Run an item on one thread. An exception is returned as a ``Failure``, so it costs this item only."""
     _use_one_thread()
     try:
         return work.run(shared, read)
     except Exception as error:
-        return Failure(f"{type(error).__name__}: {first_line(error)}"[:1000])
+        reason = f"{type(error).__name__}: {first_line(error)}"
+        return Failure(reason[:_LONGEST_REASON])
 
 
 @cache
 def _use_one_thread() -> None:
-    """Threaded BLAS is slower on matrices this small, and its rounding depends on the thread count."""
+    """Limit BLAS to one thread, once in each process.
+
+    Threaded BLAS is slower on matrices this small, and its rounding depends on the thread count.
+    """
     threadpoolctl.threadpool_limits(1)
