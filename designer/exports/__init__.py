@@ -1,1 +1,1 @@
-"""The files that a winner leaves in."""
+"""The files that a finished design is exported as: its tile, dyes and masks, in one folder."""

@@ -9,33 +9,46 @@ from cfa.patterns.recipe import PLACE_COLUMNS, letter_of
 from designer.reporting.html import render
 from designer.reporting.tables import csv_text
 
+_PICTURE_SIZE = 512
+
 
 def tile_files(pattern: Pattern) -> dict[str, bytes]:
+    """Return the contents of the files that describe a tile, by name. In them, filters count from 1."""
     dyes, layout = pattern.distinct()
-    pixels = [(row, column, *pattern.tile[row, column].tolist()) for row, column in np.ndindex(pattern.shape)]
-    numbered = [(index, *dye) for index, dye in enumerate(dyes.tolist(), 1)]
+    pixel_rows = [
+        (row, column, *pattern.tile[row, column].tolist()) for row, column in np.ndindex(pattern.shape)
+    ]
+    filter_rows = [(number, *dye) for number, dye in enumerate(dyes.tolist(), 1)]
     return {
         "pattern.json": format_pattern(pattern).encode(),
-        "tile.csv": csv_text([("row", "column", *pattern.channels), *pixels]).encode(),
-        "tile.png": png_bytes(tile_picture(pattern, 512)),
+        "tile.csv": csv_text([("row", "column", *pattern.channels), *pixel_rows]).encode(),
+        "tile.png": png_bytes(tile_picture(pattern, _PICTURE_SIZE)),
         "tile.svg": render("tile.svg", pattern=pattern).encode(),
-        "filters.csv": csv_text([("index", *pattern.channels), *numbered]).encode(),
+        "filters.csv": csv_text([("index", *pattern.channels), *filter_rows]).encode(),
         "recipe.csv": csv_text(recipe_rows(pattern)).encode(),
         "layout.csv": csv_text((layout + 1).tolist()).encode(),
     }
 
 
 def recipe_rows(pattern: Pattern) -> list[list[str | float]]:
-    """Return a heading, and a row for each distinct filter. One with no recipe is ordered by its curve."""
+    """Return the table of ``recipe.csv``: a heading, and a row for each distinct filter.
+
+    A row has the filter's letter, its share of the tile, its pixels, and its *order*: what to ask a supplier
+    for. For filters that have no recipes, the order is the transmittance in each channel.
+    """
     dyes, layout = pattern.distinct()
-    orders = [each.order for each in pattern.recipes] or [
-        dict(zip(pattern.channels, dye, strict=True)) for dye in dyes.tolist()
-    ]
-    keys = list(dict.fromkeys(key for order in orders for key in order))
-    rows: list[list[str | float]] = [[*PLACE_COLUMNS, *keys]]
-    for index, order in enumerate(orders):
-        pixels = " ".join(f"r{row}c{column}" for row, column in np.argwhere(layout == index))
-        rows.append(
-            [letter_of(index), float(np.mean(layout == index)), pixels, *(order.get(key, "") for key in keys)]
-        )
+    orders = [recipe.order for recipe in pattern.recipes]
+    if not orders:
+        orders = [dict(zip(pattern.channels, dye, strict=True)) for dye in dyes.tolist()]
+    order_columns: list[str] = []
+    for order in orders:
+        order_columns += [key for key in order if key not in order_columns]
+
+    rows: list[list[str | float]] = [[*PLACE_COLUMNS, *order_columns]]
+    for dye, order in enumerate(orders):
+        is_under_dye = layout == dye
+        share = float(np.mean(is_under_dye))
+        pixels = " ".join(f"r{row}c{column}" for row, column in np.argwhere(is_under_dye))
+        order_cells = [order.get(key, "") for key in order_columns]
+        rows.append([letter_of(dye), share, pixels, *order_cells])
     return rows
