@@ -1,4 +1,4 @@
-"""What can be wrong with a store."""
+"""The errors of a store, and the translation of other libraries' exceptions into them."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -6,6 +6,8 @@ from http.client import IncompleteRead
 
 from cfa.errors import InputError, first_line
 from tracking.passwords import scrubbed
+
+_LONGEST_CAUSE = 200
 
 
 class TrackingError(RuntimeError):
@@ -18,27 +20,52 @@ class MissingError(InputError):
 
 @contextmanager
 def blaming_store(name: str, uri: str) -> Iterator[None]:
-    """Turn the many exceptions of MLflow, SQLAlchemy, drivers and the network into one.
+    """Turn the exceptions of MLflow, SQLAlchemy, database drivers and the network into ``TrackingError``.
 
-    Python's own, such as a ``KeyError``, are bugs, and pass.
+    Python's own exceptions, such as a ``KeyError``, are bugs, and pass unchanged.
+
+    Parameters
+    ----------
+    name
+        What the message calls the store.
+    uri
+        The store's URI. Any password in it is kept out of the message and the traceback.
     """
     try:
         yield
     except (InputError, TrackingError):
         raise
     except Exception as error:
-        if type(error).__module__ == "builtins" and not isinstance(error, OSError | ImportError):
+        if _is_bug(error):
             raise
-        cause = "the server does not answer" if _is_unanswered(error) else first_line(error)
-        if isinstance(error, ModuleNotFoundError):
-            cause = f'it needs the Python package "{error.name}"'
-        message = f"cannot use the store at {name}: {scrubbed(cause, uri)[:200].rstrip('.')}."
-        raise TrackingError(message) from (error if scrubbed(uri, uri) == uri else None)
+        cause = scrubbed(_cause_in_words(error), uri)[:_LONGEST_CAUSE].rstrip(".")
+        message = f"cannot use the store at {name}: {cause}."
+        has_password = scrubbed(uri, uri) != uri
+        if has_password:
+            raise TrackingError(message) from None
+        raise TrackingError(message) from error
+
+
+def _is_bug(error: Exception) -> bool:
+    is_built_in = type(error).__module__ == "builtins"
+    return is_built_in and not isinstance(error, OSError | ImportError)
+
+
+def _cause_in_words(error: Exception) -> str:
+    if isinstance(error, ModuleNotFoundError):
+        return f'it needs the Python package "{error.name}"'
+    if _is_unanswered(error):
+        return "the server does not answer"
+    return first_line(error)
 
 
 def _is_unanswered(error: BaseException | None) -> bool:
-    """MLflow wraps what the network raises: for no connection, or one that ends before the answer does."""
+    """Return whether a request got no connection, or one that ended before the answer did.
+
+    MLflow wraps what the network raises, so the whole chain of exceptions is searched.
+    """
     if error is None:
         return False
-    is_cut = isinstance(error, ConnectionResetError | IncompleteRead)
-    return is_cut or "ConnectionPool(" in str(error) or _is_unanswered(error.__context__)
+    was_cut_off = isinstance(error, ConnectionResetError | IncompleteRead)
+    could_not_connect = "ConnectionPool(" in str(error)
+    return was_cut_off or could_not_connect or _is_unanswered(error.__context__)

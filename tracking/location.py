@@ -1,4 +1,4 @@
-"""Where a store is, and the environment that MLflow needs. Nothing here imports it."""
+"""Where a store is: reading a tracking URI, and finding the store's folder. Nothing here imports MLflow."""
 
 import hashlib
 import os
@@ -13,62 +13,81 @@ import platformdirs
 
 from cfa.errors import InputError, first_line
 from tracking.errors import TrackingError
+from tracking.mlflow_settings import missing_variables
 from tracking.passwords import without_password
 
-_SQLITE = re.compile(r"sqlite(?:\+\w+)?:///([^?]*)(\?.*)?", re.DOTALL)
-_SQL_SERVER = re.compile(r"(postgresql|mysql|mssql)(\+\w+)?://")
-_NO_SCHEME = re.compile(r".*:\d+/?|[^/\\:@]{2,}:.*@.*")
-_DATABASE = "mlflow.db"
-
-_DEFAULTS = {
-    "MLFLOW_DISABLE_TELEMETRY": "true",
-    "MLFLOW_MODEL_CATALOG_URI": "",
-    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
-    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
-    "MLFLOW_LOGGING_LEVEL": "CRITICAL",
-    # MLflow's own settings wait four minutes for a server that is down.
-    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "1",
-    "MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR": "1",
-    "MLFLOW_HTTP_REQUEST_TIMEOUT": "20",
-    "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
-}
+_SQLITE_URI = re.compile(r"sqlite(?:\+\w+)?:///(?P<path>[^?]*)(?P<query>\?.*)?", re.DOTALL)
+_SQLITE_SCHEME = re.compile(r"sqlite(\+\w+)?://")
+_SQL_SERVER_SCHEME = re.compile(r"(postgresql|mysql|mssql)(\+\w+)?://")
+# Such as "host:5000" or "ann:secret@host".
+_ADDRESS_WITHOUT_SCHEME = re.compile(r".*:\d+/?|[^/\\:@]{2,}:.*@.*")
+_DATABASE_NAME = "mlflow.db"
 
 
 def prepare_environment() -> None:
-    """Set what MLflow reads when it is imported, except what the user has set."""
-    for name, value in _DEFAULTS.items():
-        os.environ.setdefault(name, value)
+    """Put our defaults for MLflow into ``os.environ`` for good, except those that the user has set.
+
+    This is only for a process that is ours, and that uses MLflow directly. A ``Store`` does not need it.
+    """
+    os.environ.update(missing_variables())
 
 
 @dataclass(frozen=True)
 class Location:
-    """A store's URI and, if it is a SQLite file on this machine, its path."""
+    """Where a store is.
+
+    Attributes
+    ----------
+    uri
+        The tracking URI that MLflow is given. It may hold a password, so show ``str(location)`` instead.
+    database
+        The file's absolute path, if the store is a SQLite file on this machine.
+    """
 
     uri: str = field(repr=False)
     database: Path | None
 
     @classmethod
     def of(cls, tracking_uri: str | None = None) -> Self:
-        """Use the argument, else ``MLFLOW_TRACKING_URI``, else ``mlruns``. A folder holds SQLite."""
+        """Locate the store that the argument names, or else ``MLFLOW_TRACKING_URI``, or else ``mlruns``.
+
+        It may be a server's or a database's URI, a ``.db`` file, or a folder, which holds a SQLite file.
+
+        Raises
+        ------
+        InputError
+            If the URI is malformed.
+        """
         given = tracking_uri or os.environ.get("MLFLOW_TRACKING_URI") or "mlruns"
-        query = ""
-        _refuse_mistakes(given)
-        if sqlite := _SQLITE.fullmatch(given):
-            database, query = Path(unquote(sqlite[1])), sqlite[2] or ""
-            if "uri=true" in query.lower() and sqlite[1].startswith("file:"):
-                return cls(given, Path(unquote(sqlite[1].removeprefix("file:"))).resolve())
-            # Release 0.1.0 took the query for a part of the file's name.
-            if query and (misnamed := Path(unquote(sqlite[1] + query))).is_file() and not database.exists():
-                database, query = misnamed, ""
-        elif given.startswith("file:"):
-            database = _database_in(file_path(given))
-        elif "://" in given or given == "databricks":
+        _refuse_malformed(given)
+        if sqlite_match := _SQLITE_URI.fullmatch(given):
+            return cls._of_sqlite_uri(given, sqlite_match["path"], sqlite_match["query"] or "")
+        if given.startswith("file:"):
+            return cls._of_database(_database_in(file_path(given)))
+        if "://" in given or given == "databricks":
             return cls(given.rstrip("/"), None)
-        elif _NO_SCHEME.fullmatch(given) and not Path(given).exists():
-            meant = without_password(f"http://{given}")
-            raise InputError(f"the tracking URI has no scheme. Did you mean {meant}?")
-        else:
-            database = Path(given) if given.endswith(".db") else _database_in(Path(given))
+        if _ADDRESS_WITHOUT_SCHEME.fullmatch(given) and not Path(given).exists():
+            suggestion = without_password(f"http://{given}")
+            raise InputError(f"the tracking URI has no scheme. Did you mean {suggestion}?")
+        if given.endswith(".db"):
+            return cls._of_database(Path(given))
+        return cls._of_database(_database_in(Path(given)))
+
+    @classmethod
+    def _of_sqlite_uri(cls, uri: str, quoted_path: str, query: str) -> Self:
+        # SQLite's own form, as in sqlite:///file:runs.db?uri=true, goes to MLflow unchanged.
+        if "uri=true" in query.lower() and quoted_path.startswith("file:"):
+            database = Path(unquote(quoted_path.removeprefix("file:")))
+            return cls(uri, database.resolve())
+        database = Path(unquote(quoted_path))
+        # Release 0.1.0 took the query for a part of the file's name.
+        misnamed_database = Path(unquote(quoted_path + query))
+        if query and misnamed_database.is_file() and not database.exists():
+            return cls._of_database(misnamed_database)
+        return cls._of_database(database, query)
+
+    @classmethod
+    def _of_database(cls, database: Path, query: str = "") -> Self:
         database = database.expanduser().resolve()
         return cls(sqlite_uri(database) + query, database)
 
@@ -78,17 +97,19 @@ class Location:
 
     @property
     def is_server(self) -> bool:
+        """Whether the store is an MLflow tracking server, reached over HTTP."""
         return self.uri.startswith(("http://", "https://"))
 
     @property
     def is_sql(self) -> bool:
-        """Whether MLflow's client opens a database itself, with no server in between."""
-        return bool(self.database or _SQL_SERVER.match(self.uri))
+        """Whether MLflow's client opens a database itself, with no tracking server in between."""
+        return bool(self.database or _SQL_SERVER_SCHEME.match(self.uri))
 
     @property
     def workspace(self) -> str | None:
-        """The MLflow workspace in use. A database has workspaces only if they are switched on."""
-        if self.is_sql and os.environ.get("MLFLOW_ENABLE_WORKSPACES", "").lower() not in ("true", "1"):
+        """The MLflow workspace in use, if any. A database has workspaces only if they are switched on."""
+        has_workspaces_on = os.environ.get("MLFLOW_ENABLE_WORKSPACES", "").lower() in ("true", "1")
+        if self.is_sql and not has_workspaces_on:
             return None
         return os.environ.get("MLFLOW_WORKSPACE", "").strip() or None
 
@@ -96,15 +117,20 @@ class Location:
     def home(self) -> Path:
         """The folder on this machine for the store's journals and queue, and a database's artifacts."""
         if self.database:
-            return _own_folder(self.database.parent)
-        state = os.environ.get("CFA_STATE_DIR") or platformdirs.user_state_dir("cfa-designer")
-        return Path(state).absolute() / hashlib.sha256(str(self).encode()).hexdigest()[:16]
+            return _folder_clear_of_file_store(self.database.parent)
+        state_folder = os.environ.get("CFA_STATE_DIR") or platformdirs.user_state_dir("cfa-designer")
+        store_digest = hashlib.sha256(str(self).encode()).hexdigest()[:16]
+        return Path(state_folder).absolute() / store_digest
 
     def artifact_folder(self, sweep_id: str) -> Path:
+        """Return the folder for a sweep's artifacts, when no server or workspace chooses one."""
         return self.home / "artifacts" / sweep_id
 
     def check_reachable(self) -> None:
-        """Fail in seconds where a server is down or silent. Any answer will do, even a refusal."""
+        """Raise ``TrackingError`` within seconds if the store is a server that is down or silent.
+
+        Any answer will do, even a refusal.
+        """
         if not self.is_server:
             return
         import requests
@@ -112,18 +138,30 @@ class Location:
         try:
             requests.get(f"{self.uri}/health", timeout=5)
         except requests.exceptions.SSLError:
-            pass  # It is there. MLflow has its own settings for certificates.
+            pass  # The server is there. MLflow has its own settings for certificates.
         except requests.RequestException:
             raise TrackingError(f"cannot reach the tracking server at {self}. Is it running?") from None
 
 
-def _refuse_mistakes(uri: str) -> None:
+def sqlite_uri(database: Path) -> str:
+    """Return a SQLite file's URI. The path is quoted: a bare ``?`` or ``%`` would open another file."""
+    return "sqlite:///" + quote(database.as_posix(), safe="/:")
+
+
+def file_path(uri: str) -> Path:
+    """Return the path that a ``file:`` URI names."""
+    return Path(url2pathname(urlsplit(uri).path))
+
+
+def _refuse_malformed(uri: str) -> None:
     if uri.startswith("postgres://"):
         raise InputError('the tracking URI must begin with "postgresql://", not "postgres://".')
-    sqlite = _SQLITE.fullmatch(uri)
-    if re.match(r"sqlite(\+\w+)?://", uri) and (not sqlite or sqlite[1] in ("", ":memory:")):
+    if not _SQLITE_SCHEME.match(uri):
+        return
+    sqlite_match = _SQLITE_URI.fullmatch(uri)
+    if not sqlite_match or sqlite_match["path"] in ("", ":memory:"):
         raise InputError(f"{without_password(uri)} names no file. Use three slashes: sqlite:///runs.db")
-    if sqlite and sqlite[2]:
+    if sqlite_match["query"]:
         from sqlalchemy import create_engine, exc
 
         try:
@@ -132,24 +170,24 @@ def _refuse_mistakes(uri: str) -> None:
             raise InputError(f"{without_password(uri)}: {first_line(error)}.") from None
 
 
-def sqlite_uri(database: Path) -> str:
-    """Quote the path: a bare ``?`` or ``%`` in it would open another file."""
-    return "sqlite:///" + quote(database.as_posix(), safe="/:")
-
-
-def file_path(uri: str) -> Path:
-    return Path(url2pathname(urlsplit(uri).path))
-
-
 def _database_in(folder: Path) -> Path:
+    """Return the path of a folder's database: the one that is there, or where a new one belongs."""
     folder = folder.expanduser().resolve()
-    return (folder if (folder / _DATABASE).exists() else _own_folder(folder)) / _DATABASE
+    if (folder / _DATABASE_NAME).exists():
+        return folder / _DATABASE_NAME
+    return _folder_clear_of_file_store(folder) / _DATABASE_NAME
 
 
-def _own_folder(folder: Path) -> Path:
-    """Keep out of MLflow's old file store, which takes every folder inside it for an experiment."""
-    beside = folder.parent / f"{folder.name}-cfa"
+def _folder_clear_of_file_store(folder: Path) -> Path:
+    """Return ``folder`` or, if it is one of MLflow's old file stores, the folder ``NAME-cfa`` beside it.
+
+    A file store takes every folder inside it for an experiment. Once either folder has our journals,
+    that folder stays the choice.
+    """
     if (folder / "journals").is_dir():
         return folder
+    sibling = folder.parent / f"{folder.name}-cfa"
     is_file_store = any(folder.glob("[0-9]*/meta.yaml")) or any(folder.glob(".trash/*/meta.yaml"))
-    return beside if is_file_store or (beside / "journals").is_dir() else folder
+    if is_file_store or (sibling / "journals").is_dir():
+        return sibling
+    return folder
