@@ -4,7 +4,7 @@ The searches start while the store is still opening, which takes seconds, or min
 """
 
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -22,19 +22,22 @@ from tracking.records import Status
 
 JOURNAL = "journal.jsonl"
 
+# How far a sweep got towards the store: still opening it, cancelled before it opened, or in it.
 Stage = Literal["opening", "cancelled", "stored"]
 
-_OPENING = "opening.json"
-# Whoever tries the lock takes this one first, so that a look at the lock never passes for a running sweep.
-_LOCK, _TURN = "lock", "lock-turn"
+_OPENING_NOTE = "opening.json"
+# The process that runs the sweep holds this lock.
+_RUNNING_LOCK = "lock"
+# Whoever tries that lock takes this one first, so that a mere look at it never passes for a running sweep.
+_TURN_LOCK = "lock-turn"
 # A process that has just been killed holds its lock until the system has cleared it away.
 _SECONDS_TO_DIE = 2
 
 
-class _Opening(BaseModel, frozen=True):
-    """How far the store's opening got. Release 0.2.0 and earlier kept no such note.
+class _OpeningNote(BaseModel, frozen=True):
+    """A file that says how far the store's opening got. Release 0.2.0 and earlier kept no such note.
 
-    ``database`` is a SQLite file's name: those in one folder share their sweeps' folders.
+    ``database`` is the name of the sweep's SQLite file. Databases in one folder share their sweeps' folders.
     """
 
     format: Literal["cfa-opening/1"] = "cfa-opening/1"
@@ -44,7 +47,10 @@ class _Opening(BaseModel, frozen=True):
 
 @dataclass(frozen=True)
 class LocalSweep:
-    """An unfinished sweep. If it ``was_stored`` and the store lacks it, a user has removed it."""
+    """An unfinished sweep, as its folder on this machine shows it.
+
+    ``was_stored`` says that it reached the store. If the store lacks it even so, a user has removed it.
+    """
 
     manifest: Manifest
     status: Status
@@ -60,7 +66,7 @@ class LocalSweep:
 
     @property
     def advice(self) -> str:
-        """Say why the store does not have it, and what to do."""
+        """A message that says why the store does not have the sweep, and what to do."""
         if self.status == "running":
             return f"sweep {self.sweep_id} is running, and is still opening the store. Try again in a moment."
         return (
@@ -75,17 +81,24 @@ class LocalSweep:
 
 
 def local_sweeps(location: Location) -> list[LocalSweep]:
-    """Return the unfinished sweeps, newest first. A finished one has no journal.
+    """Return a store's unfinished sweeps on this machine, newest first. A finished one has no journal.
 
     Call this before asking the store, or a sweep that arrives there in between is found in neither.
     """
     journals = sorted(sweep_folder(location, "").glob(f"*/{JOURNAL}"), reverse=True)
-    return [sweep for path in journals if (sweep := _read(location, path.parent))]
+    sweeps = [_read_folder(location, journal.parent) for journal in journals]
+    return [sweep for sweep in sweeps if sweep is not None]
+
+
+def is_in_workspace(manifest: Manifest, location: Location) -> bool:
+    """Return whether a sweep belongs to the MLflow workspace in use. One with no record of that does."""
+    return manifest.workspace in (None, location.workspace or "default")
 
 
 def note_stage(location: Location, sweep_id: str, stage: Stage) -> None:
-    note = _Opening(stage=stage, database=_database_name(location))
-    write_whole(sweep_folder(location, sweep_id) / _OPENING, note.model_dump_json().encode())
+    """Record in a sweep's folder how far it has got towards the store."""
+    note = _OpeningNote(stage=stage, database=_database_name(location))
+    write_whole(sweep_folder(location, sweep_id) / _OPENING_NOTE, note.model_dump_json().encode())
 
 
 @contextmanager
@@ -93,33 +106,46 @@ def locked(folder: Path) -> Iterator[None]:
     """Hold a sweep's lock, which the system releases however this process ends."""
     folder.mkdir(parents=True, exist_ok=True)
     try:
-        with FileLock(folder / _TURN):
-            held = FileLock(folder / _LOCK).acquire(timeout=_SECONDS_TO_DIE)
+        with FileLock(folder / _TURN_LOCK):
+            held_lock = FileLock(folder / _RUNNING_LOCK).acquire(timeout=_SECONDS_TO_DIE)
     except Timeout:
         raise InputError(f"{folder.name} is still running in another process. Stop it first.") from None
-    with held:
+    with held_lock:
         yield
 
 
-def _read(location: Location, folder: Path) -> LocalSweep | None:
+def _read_folder(location: Location, folder: Path) -> LocalSweep | None:
+    """Return the sweep in a folder, or None if it is damaged, or is of another workspace or database."""
     try:
         manifest = Manifest.kept_here(location, folder.name)
     except (InputError, OSError):  # One damaged folder must not keep every other sweep from being read.
         return None
-    if manifest is None or manifest.workspace not in (None, location.workspace or "default"):
+    if manifest is None or not is_in_workspace(manifest, location):
         return None
-    is_running, opening = _is_locked(folder), _Opening()
-    with suppress(OSError, ValidationError):
-        opening = _Opening.model_validate_json((folder / _OPENING).read_bytes())
-    if opening.database not in (None, _database_name(location)):
+    is_running = _is_locked(folder)
+    note = _read_opening_note(folder)
+    if note.database not in (None, _database_name(location)):
         return None
-    status: Status = "running" if is_running else "cancelled" if opening.stage == "cancelled" else "failed"
-    return LocalSweep(manifest, status, opening.stage == "stored")
+    status: Status
+    if is_running:
+        status = "running"
+    elif note.stage == "cancelled":
+        status = "cancelled"
+    else:
+        status = "failed"
+    return LocalSweep(manifest, status, was_stored=note.stage == "stored")
+
+
+def _read_opening_note(folder: Path) -> _OpeningNote:
+    try:
+        return _OpeningNote.model_validate_json((folder / _OPENING_NOTE).read_bytes())
+    except (OSError, ValidationError):
+        return _OpeningNote()
 
 
 def _is_locked(folder: Path) -> bool:
     try:
-        with FileLock(folder / _TURN), FileLock(folder / _LOCK, timeout=0):
+        with FileLock(folder / _TURN_LOCK), FileLock(folder / _RUNNING_LOCK, timeout=0):
             return False
     except Timeout:
         return True

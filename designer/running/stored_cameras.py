@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Literal
 
 from cfa.patterns.pattern import Pattern
 from cfa.scores.checks import MAX_SNR10
@@ -19,13 +20,32 @@ from objectives.palettes import AS_GIVEN
 from tracking.records import StoredRun, StoredSweep
 from tracking.store import Store
 
-_MOST_CHEAPER = 3
+_CHEAPER_CAMERAS_TO_LIST = 3
+
+# What makes a camera costly to manufacture, and the metric that counts each, the most important first.
+_Cost = Literal["new filters", "filters", "tile"]
+_COST_METRICS: dict[_Cost, str] = {
+    "new filters": "new_filters",
+    "filters": "distinct_filters",
+    "tile": "tile_pixels",
+}
 
 
 def read_camera(
     store: Store, sweep: StoredSweep, manifest: Manifest, run: StoredRun, source: str, fitted: bool = True
 ) -> Camera:
-    """Return a run's camera. If ``fitted``, it has its demosaickers, from the sweep's statistics."""
+    """Return a run's camera: its pattern, the condition that it was made for, and its provenance.
+
+    Parameters
+    ----------
+    sweep, manifest
+        The run's sweep, and that sweep's manifest.
+    source
+        What messages are to call the camera.
+    fitted
+        Whether to give it its demosaickers too: LMMSE kernels, fitted on the sweep's stored statistics,
+        and its network, if the sweep trained one.
+    """
     group = group_of(run)
     protocol = ScoreProtocol.read(manifest.protocol(group))
     family = run.tags.get("family")
@@ -35,88 +55,101 @@ def read_camera(
         sweep_id=sweep.sweep_id,
         family=family,
         tolerance=tolerance_in_words(run.metrics, family, protocol, run.tags.get("tolerance")),
-        cheaper=_cheaper_than(run, _runs_beside(store, sweep, run)),
+        cheaper=_cheaper_cameras(run, _runs_beside(store, sweep, run)),
     )
-    made_for = manifest.condition(group).with_limit_of(run.metrics)
-    camera = Camera(store.pattern(run.run_id), source, made_for, run_id=run.run_id, provenance=provenance)
+    condition = manifest.condition(group).with_limit_of(run.metrics)
+    camera = Camera(store.pattern(run.run_id), source, condition, run_id=run.run_id, provenance=provenance)
     if not fitted:
         return camera
 
-    lmmse = LinearDemosaicker.of(
-        camera.pattern, manifest.training_model(store, sweep, group), protocol.linear
-    )
+    training_model = manifest.training_model(store, sweep, group)
+    lmmse = LinearDemosaicker.of(camera.pattern, training_model, protocol.linear)
     demosaickers: dict[str, FittedDemosaicker] = {LMMSE: lmmse}
     fitted_on = {LMMSE: manifest.designed_on}
-    saved = SavedFiles(
-        f"run {run.run_id}", lambda name: store.file(run.run_id, name), manifest.protocol(group)
-    )
-    if "network_cpsnr" in run.metrics and (network := NetworkDemosaicker.load(saved, lmmse)):
-        demosaickers["network"] = network
-        # Under folds a network saw only two thirds of these, so this errs on the safe side.
-        fitted_on["network"] = manifest.designed_on
+    if "network_cpsnr" in run.metrics:
+        saved_files = SavedFiles(
+            f"run {run.run_id}", lambda name: store.file(run.run_id, name), manifest.protocol(group)
+        )
+        network = NetworkDemosaicker.load(saved_files, lmmse)
+        if network:
+            demosaickers["network"] = network
+            # Under folds a network saw only two thirds of these scenes, so this errs on the safe side.
+            fitted_on["network"] = manifest.designed_on
     provenance = provenance.model_copy(update={"kernels_fitted_on": fitted_on})
     return replace(camera, demosaickers=demosaickers, provenance=provenance)
 
 
 def patterns_beside(store: Store, run_id: str) -> dict[str, str]:
-    """Return the ids of the runs under the same condition of the same sweep, by their patterns' names.
+    """Return the ids of the runs under the same condition of the same sweep as this run, by name.
 
-    A user may rename a run in MLflow, which leaves its tag ``pattern`` as it was.
+    A user may rename a run in MLflow, which leaves its tag ``pattern`` as it was. Both names are keys.
     """
     run = store.find_run(run_id)
-    beside = _runs_beside(store, store.sweep_of(run), run)
-    by_run_name = {other.name: other.run_id for other in beside}
-    return by_run_name | {_name_of(other): other.run_id for other in beside}
+    peers = _runs_beside(store, store.sweep_of(run), run)
+    by_run_name = {peer.name: peer.run_id for peer in peers}
+    by_pattern_name = {_pattern_name(peer): peer.run_id for peer in peers}
+    return by_run_name | by_pattern_name
 
 
 def layout_as_given(store: Store, run_id: str) -> Pattern | None:
-    """Return the user's own layout, if the run rearranges its filters."""
+    """Return the layout that the user gave, if this run rearranges that layout's filters."""
     run = store.find_run(run_id)
-    for other in _runs_beside(store, store.sweep_of(run), run):
-        if other.role == "baseline" and _name_of(other) == AS_GIVEN and other.run_id != run_id:
-            return store.pattern(other.run_id)
+    for peer in _runs_beside(store, store.sweep_of(run), run):
+        if peer.role == "baseline" and _pattern_name(peer) == AS_GIVEN and peer.run_id != run_id:
+            return store.pattern(peer.run_id)
     return None
 
 
 def _runs_beside(store: Store, sweep: StoredSweep, run: StoredRun) -> list[StoredRun]:
-    """Return the runs that succeeded under the same condition."""
-    same_group = (other for other in store.runs(sweep) if group_of(other) == group_of(run))
-    return [other for other in same_group if "train_mse" in other.metrics]
+    """Return the runs that succeeded under the same condition as this run, which is among them."""
+    same_condition = [peer for peer in store.runs(sweep) if group_of(peer) == group_of(run)]
+    return [peer for peer in same_condition if "train_mse" in peer.metrics]
 
 
-def _name_of(run: StoredRun) -> str:
+def _pattern_name(run: StoredRun) -> str:
     return run.tags.get("pattern", run.name)
 
 
-def _cheaper_than(run: StoredRun, others: Sequence[StoredRun]) -> tuple[CheaperCamera, ...]:
-    """Return the best few runs that keep their limits, cost no more in anything, and less in something."""
-    costs = _costs(run)
+def _cheaper_cameras(run: StoredRun, peers: Sequence[StoredRun]) -> tuple[CheaperCamera, ...]:
+    """Return the best few of the peers that keep the limits and are cheaper to make than this run."""
     cheaper = []
-    for other in others:
-        savings = {what: costs[what] - cost for what, cost in _costs(other).items() if what in costs}
-        if not savings or min(savings.values()) < 0 or max(savings.values()) == 0:
+    for peer in peers:
+        saving = _main_saving(run, peer)
+        if saving is None or _misses_a_limit(run, peer):
             continue
-        if miss_of(other.metrics) or _misses_max_snr10_of(run, other):
+        behind_db = _lead_db(run, peer)
+        cheaper.append(
+            CheaperCamera(name=_pattern_name(peer), run_id=peer.run_id, behind_db=behind_db, saving=saving)
+        )
+    cheaper.sort(key=lambda camera: camera.behind_db)
+    return tuple(cheaper[:_CHEAPER_CAMERAS_TO_LIST])
+
+
+def _main_saving(run: StoredRun, peer: StoredRun) -> _Cost | None:
+    """Return the first cost in which the peer is cheaper, or None if there is none or it is dearer in any."""
+    savings: list[_Cost] = []
+    for cost, metric in _COST_METRICS.items():
+        if metric not in run.metrics or metric not in peer.metrics:
             continue
-        saving = next(what for what, saved in savings.items() if saved > 0)
-        described = {"name": _name_of(other), "run_id": other.run_id, "saving": saving}
-        cheaper.append(CheaperCamera.model_validate(described | {"behind_db": _lead(run, other)}))
-    return tuple(sorted(cheaper, key=lambda camera: camera.behind_db)[:_MOST_CHEAPER])
+        if peer.metrics[metric] > run.metrics[metric]:
+            return None
+        if peer.metrics[metric] < run.metrics[metric]:
+            savings.append(cost)
+    return savings[0] if savings else None
 
 
-def _costs(run: StoredRun) -> dict[str, float]:
-    metrics = {"new filters": "new_filters", "filters": "distinct_filters", "tile": "tile_pixels"}
-    return {what: run.metrics[name] for what, name in metrics.items() if name in run.metrics}
-
-
-def _misses_max_snr10_of(run: StoredRun, other: StoredRun) -> bool:
+def _misses_a_limit(run: StoredRun, peer: StoredRun) -> bool:
+    """Return whether the peer misses one of its own limits, or this run's ``max_snr10``."""
+    if miss_of(peer.metrics):
+        return True
     if MAX_SNR10 not in run.metrics:
         return False
-    return bool(miss_of({**other.metrics, MAX_SNR10: run.metrics[MAX_SNR10]}))
+    under_runs_limit = {**peer.metrics, MAX_SNR10: run.metrics[MAX_SNR10]}
+    return bool(miss_of(under_runs_limit))
 
 
-def _lead(run: StoredRun, other: StoredRun) -> float:
-    """Return the lead in dB on the test scenes if both were measured there, and otherwise in training."""
-    if "cpsnr" in run.metrics and "cpsnr" in other.metrics:
-        return run.metrics["cpsnr"] - other.metrics["cpsnr"]
-    return cpsnr(run.metrics["train_mse"]) - cpsnr(other.metrics["train_mse"])
+def _lead_db(run: StoredRun, peer: StoredRun) -> float:
+    """Return the run's lead in CPSNR: on the test scenes if both were measured there, else in training."""
+    if "cpsnr" in run.metrics and "cpsnr" in peer.metrics:
+        return run.metrics["cpsnr"] - peer.metrics["cpsnr"]
+    return cpsnr(run.metrics["train_mse"]) - cpsnr(peer.metrics["train_mse"])
