@@ -11,7 +11,7 @@ Progress = Callable[[str, int, int], None]
 
 
 def silent(stage: str, done: int, total: int) -> None:
-    """Report nothing."""
+    """Ignore a report of progress. It is the default ``Progress``."""
 
 
 def job_count(jobs: int | None) -> int:

@@ -28,7 +28,11 @@ from designer.scoring.demosaickers.linear import LMMSE, NPZ, LinearDemosaicker
 from designer.scoring.provenance import Provenance, tolerance_in_words
 
 FORMAT = "cfa-export/1"
-_RECORD, _CONDITION, _PROVENANCE, _MASKS = "export.json", "condition.json", "provenance.json", "masks.gds"
+_RECORD = "export.json"
+_CONDITION = "condition.json"
+_PROVENANCE = "provenance.json"
+_MASKS = "masks.gds"
+# What the datasheet says of each file, by a name or a glob.
 _FILE_NOTES = {
     "recipe.csv": "the order, to every digit. Its rows A, B, … are the filters 1, 2, …",
     "dyes.csv": "each filter's transmittance by wavelength",
@@ -83,7 +87,7 @@ def export_files(
     files[_RECORD] = json.dumps({"format": FORMAT, **record}, indent=2, ensure_ascii=False).encode()
     files[_PROVENANCE] = camera.provenance.model_dump_json().encode()
     files[_MASKS] = camera.masks
-    written = [name for name, content in files.items() if content]
+    written = [file_name for file_name, content in files.items() if content]
     files["datasheet.html"] = _datasheet(camera, record, margins, written).encode()
     return files
 
@@ -109,59 +113,68 @@ def _datasheet(
 
 
 def is_export(folder: Path) -> bool:
+    """Return whether a folder holds an exported camera."""
     return (folder / NPZ).is_file()
 
 
 def read_export(folder: Path, source: str, root: Path | None = None) -> Camera:
-    """Return an export's camera. Only its ``demosaicker.npz`` must be there."""
+    """Return an export's camera. Only its ``demosaicker.npz`` must be there.
+
+    ``source`` is what the user called it. With a ``root``, a file or link that leads out of that is refused.
+    """
 
     def read(name: str) -> bytes | None:
         path = confine(folder / name, root)
         return path.read_bytes() if path.is_file() else None
 
     if not is_export(folder):
-        inner = next(iter(sorted(folder.glob(f"*/{NPZ}"))), None)
-        hint = (
-            f"It holds several: choose one, such as {inner.parent}." if inner else "Make one with cfa export."
-        )
+        in_subfolders = sorted(folder.glob(f"*/{NPZ}"))
+        hint = "Make one with cfa export."
+        if in_subfolders:
+            hint = f"It holds several: choose one, such as {in_subfolders[0].parent}."
         raise InputError(f"{folder}: not an export, since it has no {NPZ}. {hint}")
 
     content = read(_RECORD)
-    with _naming_damage(folder / _RECORD):
-        record = _Record() if content is None else _Record.model_validate(_parsed(content))
+    with _reporting_damage_to(folder / _RECORD):
+        record = _Record() if content is None else _Record.model_validate(_parse_json(content))
     saved = SavedFiles(str(folder), read, record.protocol)
-    demosaickers = _demosaickers(saved)
+    demosaickers = _load_demosaickers(saved)
     pattern = read_pattern(folder / "pattern.json") if read("pattern.json") else demosaickers[LMMSE].pattern
-    made_for = _made_for(saved, record).with_limit_of(record.metrics)
-    provenance = _provenance(saved, record, list(demosaickers))
+    made_for = _load_condition(saved, record).with_limit_of(record.metrics)
+    provenance = _load_provenance(saved, record, list(demosaickers))
     return Camera(pattern, source, made_for, demosaickers, provenance=provenance, masks=read(_MASKS))
 
 
-def _demosaickers(saved: SavedFiles) -> dict[str, FittedDemosaicker]:
+def _load_demosaickers(saved: SavedFiles) -> dict[str, FittedDemosaicker]:
     lmmse = LinearDemosaicker.load(saved)
     demosaickers: dict[str, FittedDemosaicker] = {LMMSE: lmmse}
     for name, kind in KINDS.items():
-        if name != LMMSE and kind.FILES and (demosaicker := kind.load(saved, lmmse)):
+        if name == LMMSE or not kind.FILES:
+            continue
+        if demosaicker := kind.load(saved, lmmse):
             demosaickers[name] = demosaicker
     return demosaickers
 
 
-def _made_for(saved: SavedFiles, record: _Record) -> DesignCondition:
-    if (content := saved.read(_CONDITION)) is not None:
-        with _naming_damage(Path(saved.place, _CONDITION)):
-            return DesignCondition.from_record(_parsed(content))
+def _load_condition(saved: SavedFiles, record: _Record) -> DesignCondition:
+    """Read the condition that the camera was made for. An older export has it only in its record."""
+    content = saved.read(_CONDITION)
+    if content is not None:
+        with _reporting_damage_to(Path(saved.place, _CONDITION)):
+            return DesignCondition.from_record(_parse_json(content))
     if saved.read(_RECORD) is None:
         return DesignCondition()
-    with _naming_damage(Path(saved.place, _RECORD)):
+    with _reporting_damage_to(Path(saved.place, _RECORD)):
         return older_condition(record.condition, record.protocol)
 
 
-def _provenance(saved: SavedFiles, record: _Record, kinds: Sequence[str]) -> Provenance:
-    """Releases up to 0.4.0 wrote no file for it, and their record says a part."""
-    if (content := saved.read(_PROVENANCE)) is not None:
-        with _naming_damage(Path(saved.place, _PROVENANCE)):
-            return Provenance.model_validate(_parsed(content))
-    with _naming_damage(Path(saved.place, _RECORD)):
+def _load_provenance(saved: SavedFiles, record: _Record, kinds: Sequence[str]) -> Provenance:
+    """Read where the camera comes from. Releases up to 0.4.0 kept only a part of that, in the record."""
+    content = saved.read(_PROVENANCE)
+    if content is not None:
+        with _reporting_damage_to(Path(saved.place, _PROVENANCE)):
+            return Provenance.model_validate(_parse_json(content))
+    with _reporting_damage_to(Path(saved.place, _RECORD)):
         protocol = ScoreProtocol.read(record.protocol)
         scenes = SeenScenes(split_digest=protocol.scenes_hash or None)
         return Provenance(
@@ -174,12 +187,13 @@ def _provenance(saved: SavedFiles, record: _Record, kinds: Sequence[str]) -> Pro
         )
 
 
-def _parsed(content: bytes) -> Any:
+def _parse_json(content: bytes) -> Any:
     return json.loads(decode_text(content, "it"))
 
 
 @contextmanager
-def _naming_damage(file: Path) -> Iterator[None]:
+def _reporting_damage_to(file: Path) -> Iterator[None]:
+    """Turn any failure to parse a file into an input error that names it."""
     try:
         yield
     except InputError as error:

@@ -12,38 +12,51 @@ from designer.scoring.demosaickers.kinds import KINDS
 
 
 def inventory() -> dict[str, list[dict[str, Any]]]:
+    """Return what ``cfa list`` shows: under each heading, the names with their descriptions."""
     return {
-        "patterns": [
-            {"name": name, "description": f"{brief(pattern)} on {', '.join(pattern.channels)}"}
-            for name, pattern in CATALOGUE.items()
-        ]
-        + [{"name": NIKON, "description": "RG/GB with that camera's measured curves, under an illuminant"}],
-        "objectives": [_plugin("objective", name) for name in plugins.names("objective")],
-        "searches": [_plugin("search", name) for name in plugins.names("search")],
-        "families": [_plugin("family", name) for name in plugins.names("family")],
-        "requirements": [_plugin("requirement", name) for name in plugins.names("requirement")],
+        "patterns": _patterns(),
+        "objectives": _plugins("objective"),
+        "searches": _plugins("search"),
+        "families": _plugins("family"),
+        "requirements": _plugins("requirement"),
         "demosaickers": [{"name": name, "description": _summary(kind)} for name, kind in KINDS.items()],
-        "presets": [
-            {
-                "name": name,
-                "description": (PRESETS / f"{name}.toml").read_text("utf-8").splitlines()[0].lstrip("# "),
-            }
-            for name in preset_names()
-        ],
+        "presets": [{"name": name, "description": _preset_summary(name)} for name in preset_names()],
     }
 
 
-def _summary(kind: type) -> str:
-    return (kind.__doc__ or "").partition("\n")[0]
+def _patterns() -> list[dict[str, Any]]:
+    entries = []
+    for name, pattern in CATALOGUE.items():
+        entries.append({"name": name, "description": f"{brief(pattern)} on {', '.join(pattern.channels)}"})
+    entries.append(
+        {"name": NIKON, "description": "RG/GB with that camera's measured curves, under an illuminant"}
+    )
+    return entries
+
+
+def _preset_summary(name: str) -> str:
+    """Return the comment on the first line of a preset's file."""
+    lines = (PRESETS / f"{name}.toml").read_text("utf-8").splitlines()
+    return lines[0].lstrip("# ")
+
+
+def _summary(described: type) -> str:
+    """Return the first line of a class's docstring."""
+    return (described.__doc__ or "").partition("\n")[0]
+
+
+def _plugins(kind: str) -> list[dict[str, Any]]:
+    return [_plugin(kind, name) for name in plugins.names(kind)]
 
 
 def _plugin(kind: str, name: str) -> dict[str, Any]:
+    """Describe a plug-in and list its settings. One that fails to load is described by its error."""
     try:
-        found = plugins.load(kind, name)
+        plugin_class = plugins.load(kind, name)
     except InputError as error:
         return {"name": name, "description": str(error), "settings": []}
     return {
         "name": name,
-        "description": _summary(found),
-        "settings": list(getattr(found, "model_fields", ())),
+        "description": _summary(plugin_class),
+        "settings": list(getattr(plugin_class, "model_fields", ())),
     }

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -25,16 +25,18 @@ from objectives.palettes import AS_GIVEN
 from search.free import FREE
 from tracking.records import Role
 
+# A candidate whose training error is within this of the winner's about equals it.
 NEAR_DB = 0.05
 # A gap that rounds to 0.00 dB is a tie.
 TIE_DB = 0.005
-_FEW_BASELINES = 3
+_BASELINES_IN_SHORTLIST = 3
 
 
 def miss_of(metrics: Mapping[str, float]) -> float:
-    """Return the share by which a pattern passes the limit that it misses most, or 0 if it misses none."""
+    """Return the share by which a pattern exceeds the limit that it misses most, or 0 if it misses none."""
     ratio = metrics.get(RATIO, 0.0)
-    if (mean_snr10 := max_snr10_check(metrics)) and mean_snr10.is_missed:
+    mean_snr10 = max_snr10_check(metrics)
+    if mean_snr10 and mean_snr10.is_missed:
         ratio = max(ratio, mean_snr10.ratio)
     return max(ratio - 1, 0.0)
 
@@ -98,7 +100,7 @@ class Run(RemembersOrigin):
 
     @property
     def miss(self) -> float:
-        """By what share it passes the limit that it misses most, or 0 if it keeps them all or has none."""
+        """By what share it exceeds the limit that it misses most, or 0 if it keeps them all or has none."""
         return miss_of(self.metrics)
 
     @property
@@ -112,11 +114,26 @@ class Run(RemembersOrigin):
 
 @dataclass(frozen=True)
 class Ranking:
-    """The ranking under one condition. ``runs`` are those that succeeded, in planned order.
+    """A sweep's runs under one condition, and which of them lead.
 
-    ``highlights`` is the winner's margin over Bayer when both are exposed for the highlights instead.
-    ``baselines_lead`` is the margin over the rival of a baseline that wins.
-    ``winners_file`` is the text of the winner's pattern file, so that ``asdict`` still gives JSON.
+    Attributes
+    ----------
+    condition, protocol
+        The condition's label, and its record of how the runs were scored.
+    runs
+        The candidates and baselines that succeeded, in planned order.
+    margins
+        The winner's margins over the baselines in the verdict. The first is over the rival.
+    highlights
+        The winner's margin over Bayer when both are exposed for the highlights instead.
+    network
+        How the finalists rank with a network each, if that was tried.
+    winners_file
+        The text of the winner's pattern file. It is text so that ``asdict`` still gives JSON.
+    baselines_are_named
+        Whether the user chose the baselines.
+    baselines_lead
+        If a baseline wins, its margin over the rival.
     """
 
     condition: str
@@ -136,15 +153,20 @@ class Ranking:
 
     @cached_property
     def pattern(self) -> Pattern | None:
-        """The winner's."""
+        """The winner's pattern, if there is a winner."""
         return parse_pattern(self.winners_file, Path("pattern.json")) if self.winners_file else None
 
     @property
     def outputs(self) -> Channels:
         """The channels that are reconstructed."""
         target = self.terms.target if self.terms.illuminant else ""
-        own = self.terms.outputs or (self.pattern.channels if self.pattern else ())
-        return {SRGB: RGB, SRGB_AND_NIR: RGB_NIR}.get(target, tuple(own))
+        if target == SRGB:
+            return RGB
+        if target == SRGB_AND_NIR:
+            return RGB_NIR
+        if self.terms.outputs:
+            return tuple(self.terms.outputs)
+        return tuple(self.pattern.channels) if self.pattern else ()
 
     @property
     def candidates(self) -> list[Run]:
@@ -155,18 +177,25 @@ class Ranking:
         return [run for run in self.runs if run.role == "baseline"]
 
     def baseline(self, name: str | None) -> Run | None:
+        """Return the baseline with this name, if there is one."""
         return next((run for run in self.baselines if run.name == name), None)
+
+    def _first_baseline_among(self, names: Iterable[str | None]) -> Run | None:
+        for name in names:
+            if run := self.baseline(name):
+                return run
+        return None
 
     @property
     def real_bayer(self) -> Run | None:
         """The camera to beat: the user's own layout, the one that can be bought, or any Bayer."""
         names = (AS_GIVEN, self.terms.real_bayer, "bayer", "bayer-no-hot-mirror")
-        return next(filter(None, map(self.baseline, names)), None)
+        return self._first_baseline_among(names)
 
     @property
     def best_dyes(self) -> Run | None:
         """The layout that can be bought, with dyes as free as the designs'."""
-        return next(filter(None, map(self.baseline, BEST_DYES_NAMES)), None)
+        return self._first_baseline_among(BEST_DYES_NAMES)
 
     @cached_property
     def winner(self) -> Run | None:
@@ -184,11 +213,12 @@ class Ranking:
         """
         if self.winner is None:
             return None
-        best = min(
-            (run for run in self.baselines if not self.misses(run)), key=_train_mse, default=self.winner
-        )
-        is_unfit = self.winner.metrics.get(RATIO, 0) > 1
-        return best if is_unfit or training_lead(best, self.winner) >= TIE_DB else self.winner
+        within_limits = [run for run in self.baselines if not self.misses(run)]
+        best_baseline = min(within_limits, key=_train_mse, default=self.winner)
+        winner_misses_requirements = self.winner.metrics.get(RATIO, 0) > 1
+        if winner_misses_requirements or training_lead(best_baseline, self.winner) >= TIE_DB:
+            return best_baseline
+        return self.winner
 
     def misses(self, run: Run) -> bool:
         """Whether it misses a limit. A baseline is held to the winner's ``max_snr10``."""
@@ -205,8 +235,11 @@ class Ranking:
     @property
     def rearranged(self) -> Run | None:
         """The best baseline that beats the real Bayer with its dyes: within the limits, if any is."""
-        real, same = self.real_bayer, (run for run in self.baselines if run.metrics.get("new_filters") == 0)
-        better = (run for run in same if real and training_lead(run, real) >= TIE_DB)
+        real_bayer = self.real_bayer
+        if real_bayer is None:
+            return None
+        with_same_dyes = [run for run in self.baselines if run.metrics.get("new_filters") == 0]
+        better = [run for run in with_same_dyes if training_lead(run, real_bayer) >= TIE_DB]
         return min(better, key=lambda run: (self.misses(run), _train_mse(run)), default=None)
 
     @property
@@ -215,78 +248,85 @@ class Ranking:
         return self.baseline(self.margins[0].baseline) if self.margins else None
 
     def lead(self, run: Run, metric: str = "cpsnr") -> float | None:
+        """Return a run's value of a metric less the rival's, or None if either lacks it."""
         if self.rival is None or metric not in run.metrics or metric not in self.rival.metrics:
             return None
         return run.metrics[metric] - self.rival.metrics[metric]
 
     @cached_property
     def simplest(self) -> Run | None:
-        """Of those that about equal the winner in training: the fewest filters, then the least tile."""
-        miss, least = _rank(self.winner) if self.winner else (0, 0)
+        """Of the candidates that about equal the winner, that with the fewest filters, then pixels."""
+        if self.winner is None:
+            return None
+        winners_mse = _train_mse(self.winner)
+        highest_mse = max(winners_mse, winners_mse * 10 ** (NEAR_DB / 10))
+        worst_rank = (self.winner.miss, highest_mse)
+        near_winner = [run for run in self.candidates if _rank(run) <= worst_rank]
         return min(
-            (
-                run
-                for run in self.candidates
-                if _rank(run) <= (miss, max(least, least * 10 ** (NEAR_DB / 10)))
-            ),
+            near_winner,
             key=lambda run: (run.metrics["distinct_filters"], run.area, _train_mse(run)),
             default=None,
         )
 
     @cached_property
     def design_bests(self) -> list[Run]:
+        """The best candidate of each design, chosen as the winner is."""
         return [min(runs, key=_rank) for runs in self._by_design]
 
     @property
     def family_bests(self) -> dict[str | None, Run]:
-        """The best of each way to make filters."""
-        return {run.family: run for run in reversed(sorted(self.design_bests, key=_rank))}  # noqa: C413 (Ties.)
+        """The best candidate of each way to make filters. Of two that tie, it is the earlier."""
+        best_first = sorted(self.design_bests, key=_rank)
+        # A better run comes later, and so replaces a worse one of its family.
+        return {run.family: run for run in reversed(best_first)}
 
     @cached_property
     def objective_bests(self) -> list[Run]:
         """Each design's best by its own objective, which need not be the one with the least error."""
-        return [
-            min(
-                runs,
-                key=_rank
-                if all(map(minimises_error, runs))
-                else lambda run: (run.miss, run.metrics["objective_loss"]),
-            )
-            for runs in self._by_design
-        ]
+        bests = []
+        for runs in self._by_design:
+            objective_is_error = all(minimises_error(run) for run in runs)
+            bests.append(min(runs, key=_rank if objective_is_error else _rank_by_objective))
+        return bests
 
     @cached_property
     def leaders(self) -> list[Run]:
         """The best of each design and every baseline: the winner, and then by training error."""
-        rows = self.design_bests + self.objective_bests + self.baselines
-        return sorted({run.run_id: run for run in rows}.values(), key=self.place)
+        runs = self.design_bests + self.objective_bests + self.baselines
+        without_repeats = {run.run_id: run for run in runs}
+        return sorted(without_repeats.values(), key=self.place)
 
     def place(self, run: Run) -> tuple[bool, bool, float]:
-        """The pattern to take comes first, and then the winner, even where another ties with it."""
+        """Return a run's sort key: the pattern to take, then the winner, then the rest by training error."""
         return run != self.choice, run != self.winner, _train_mse(run)
 
     @property
     def measured(self) -> list[Run]:
         """The runs that are scored on pixels: the leaders, and the simplest."""
-        return self.leaders + [run for run in [self.simplest] if run and run not in self.leaders]
+        runs = list(self.leaders)
+        if self.simplest and self.simplest not in runs:
+            runs.append(self.simplest)
+        return runs
 
     @property
     def shortlist(self) -> list[Run]:
         """The leaderboard with only the best few baselines, and those in the verdict or named by the user."""
         if self.baselines_are_named:
             return self.leaders
-        best = sorted(self.baselines, key=_train_mse)[:_FEW_BASELINES]
+        best = sorted(self.baselines, key=_train_mse)[:_BASELINES_IN_SHORTLIST]
         named = {self.terms.real_bayer or "bayer", *(margin.baseline for margin in self.margins)}
-        best += filter(None, [self.choice, self.rearranged])
+        best += [run for run in (self.choice, self.rearranged) if run]
         return [run for run in self.leaders if run.role != "baseline" or run in best or run.name in named]
 
     @cached_property
     def fronts(self) -> dict[str, list[Run]]:
         """The candidates on the Pareto fronts of training error against few filters, and against high γL."""
-        fit = [run for run in self.candidates if run.metrics.get(RATIO, 0) <= 1]
+        eligible = [run for run in self.candidates if run.metrics.get(RATIO, 0) <= 1]
         return {
-            "distinct_filters": pareto_front(fit, _train_mse, lambda run: run.metrics["distinct_filters"]),
-            "gamma_l": pareto_front(fit, _train_mse, lambda run: -round(run.metrics["gamma_l"], 2)),
+            "distinct_filters": pareto_front(
+                eligible, _train_mse, lambda run: run.metrics["distinct_filters"]
+            ),
+            "gamma_l": pareto_front(eligible, _train_mse, lambda run: -round(run.metrics["gamma_l"], 2)),
         }
 
     @cached_property
@@ -298,7 +338,12 @@ class Ranking:
 
 
 def _rank(run: Run) -> tuple[float, float]:
+    """Return the key that chooses a winner: the least miss of a limit, and then the least training error."""
     return run.miss, _train_mse(run)
+
+
+def _rank_by_objective(run: Run) -> tuple[float, float]:
+    return run.miss, run.metrics["objective_loss"]
 
 
 def training_lead(run: Run, other: Run) -> float:
@@ -311,4 +356,5 @@ def _train_mse(run: Run) -> float:
 
 
 def minimises_error(run: Run) -> bool:
+    """Return whether a candidate's objective was the training error itself."""
     return math.isclose(run.metrics["objective_loss"], _train_mse(run), rel_tol=1e-4, abs_tol=1e-6)

@@ -1,4 +1,4 @@
-"""Asking a pair every question of the review."""
+"""Measuring a camera against its rival on every question of a review."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,7 +14,12 @@ from designer.reviewing.under_lamps import lamp_trials, lamps, signals
 
 @dataclass(frozen=True)
 class Assessment:
-    """All that a review measures. ``lead`` is over all the levels, and ``checks`` is of every limit."""
+    """All that a review measures.
+
+    lead: our CPSNR against the rival's, over all the levels of light.
+    checks: our result for every limit.
+    answers: the findings on each question, such as lamps, optics and manufacture.
+    """
 
     lead: SceneFinding
     checks: Sequence[Check]

@@ -19,6 +19,8 @@ _LOGARITHMIC_UNITS = ("stops", "dB")
 
 
 class Outcome(StrEnum):
+    """How our camera compares with its rival on one figure."""
+
     BETTER = "better"
     WORSE = "worse"
     TIE = "too close"
@@ -27,7 +29,10 @@ class Outcome(StrEnum):
 
 @dataclass(frozen=True)
 class Finding:
-    """A figure that is exact for each camera. ``condition`` says where it holds, such as under which lamp."""
+    """One figure's value for our camera and for its rival, with no sampling error.
+
+    ``condition`` says in words where it holds, such as under which lamp.
+    """
 
     figure: Figure
     condition: str
@@ -92,14 +97,19 @@ class SceneFinding(Finding):
 
     @classmethod
     def of(cls, name: str, condition: str, scores: Sequence[Score], metric: str | None = None) -> Self:
-        """``scores`` are ours and the rival's. ``metric`` names the figure at one step of the light."""
+        """Compare two cameras on the figure ``name``, scene by scene.
+
+        ``scores`` are ours and the rival's. ``metric`` is the figure's key in them, if that is not ``name``:
+        at one step of a range of light, for instance.
+        """
         ours, rivals = (scored.by_scene(metric or name) for scored in scores)
         margin = Margin.between(ours, rivals, scores[1].case.camera.pattern.name, is_best=False)
         return cls(REVIEWED[name], condition, fmean(ours), fmean(rivals), margin)
 
     @property
     def outcome(self) -> Outcome:
-        low, high = self.margin.low, self.margin.high
+        low = self.margin.low
+        high = self.margin.high
         if low is None or high is None:
             # Only two cameras that give the same pictures can tie on so few scenes.
             return Outcome.TIE if self.margin.db == 0 else Outcome.TOO_FEW_SCENES
@@ -119,8 +129,9 @@ class SceneFinding(Finding):
 
 @dataclass(frozen=True)
 class Answer:
-    """One with no findings was left out, and its note says why.
+    """The findings, notes and pictures that answer one question of a review, such as "Resolution".
 
+    If it has no findings, the question was left out, and a note says why.
     ``pictures`` are by title, each as the truth, ours and the rival's.
     """
 

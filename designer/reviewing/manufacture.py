@@ -1,4 +1,4 @@
-"""The question of the factory: what seeded samples of the process make of each figure."""
+"""A review's question of manufacture: how each figure varies over seeded samples of the process."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -24,8 +24,9 @@ from designer.workers.work import Read, Record
 from objectives.limits import Requirements
 from objectives.settings import Settings
 
+# The figure of the CPSNR that a sample loses. Until `_of_samples` converts them, its values are MSEs.
 _LOST = "process_loss_db"
-_BATCH = 128
+_SAMPLES_PER_BATCH = 128
 
 
 class Spreads(Settings):
@@ -46,13 +47,15 @@ class Spreads(Settings):
             "common_spread": f"{100 * self.common_spread:g}% in a thickness common to all",
             "shift_spread": f"{self.shift_spread:g} nm in each curve",
         }
-        return ", ".join(
-            text + " (assumed)" * (key not in self.model_fields_set) for key, text in words.items()
-        )
+        phrases = []
+        for key, phrase in words.items():
+            is_given = key in self.model_fields_set
+            phrases.append(phrase if is_given else f"{phrase} (assumed)")
+        return ", ".join(phrases)
 
 
 @dataclass(frozen=True)
-class _Inspect:
+class _MeasureSamples:
     """The work of judging samples of one camera's filters, on the test scenes' statistics.
 
     ``kernels`` were fitted for the filters as they were meant to be.
@@ -69,32 +72,33 @@ class _Inspect:
         return {"samples": [self._figures(sample) for sample in self.samples]}
 
     def _figures(self, sample: Pattern) -> dict[str, list[float]]:
+        # Each sample is calibrated: its gains and colour matrix are folded into the fixed kernels.
         uses = WhiteBalanced.of(self.kernels, sample, self.test.sensor).uses
         filters = by_level([balance.folded_into(self.kernels.filters[level]) for level, balance in uses])
         figures = {_LOST: [max(self.test.error(sample.tile, filters), 1e-10)]}
         if self.colour:
-            figures |= {
-                name: values.tolist() for name, values in self.colour.worst_cases(sample.tile).items()
-            }
+            for name, by_lamp in self.colour.worst_cases(sample.tile).items():
+                figures[name] = by_lamp.tolist()
         return figures
 
 
-def _inspected(
+def _measure_samples(
     pair: Pair, colour: Requirements | None, samples: Sequence[Sequence[Pattern]]
 ) -> list[dict[str, Array]]:
     """Return each camera's figures, as samples × lamps."""
     context = pair.context
     test = context.dataset.under(pair.condition).test
     protocol = (context.dataset.digest, pair.condition.digest, pair.condition.stated.record)
-    work: dict[str, _Inspect] = {}
+    work: dict[str, _MeasureSamples] = {}
     keys_by_camera = []
-    for camera, own_samples in zip(pair.cameras, samples, strict=True):
+    for camera, camera_samples in zip(pair.cameras, samples, strict=True):
         keys = []
-        for first in range(0, len(own_samples), _BATCH):
-            batch = own_samples[first : first + _BATCH]
+        for first in range(0, len(camera_samples), _SAMPLES_PER_BATCH):
+            batch = camera_samples[first : first + _SAMPLES_PER_BATCH]
             tiles = [sample.tile.tobytes() for sample in batch]
-            keys.append(f"sampling/{camera.lmmse.key((protocol, tiles))}")
-            work[keys[-1]] = _Inspect(camera.lmmse, test, colour, batch)
+            key = f"sampling/{camera.lmmse.key((protocol, tiles))}"
+            work[key] = _MeasureSamples(camera.lmmse, test, colour, batch)
+            keys.append(key)
         keys_by_camera.append(keys)
 
     batches = {}
@@ -104,8 +108,13 @@ def _inspected(
 
     figures_by_camera = []
     for keys in keys_by_camera:
-        rows = [row for key in keys for row in batches[key]]
-        figures_by_camera.append({name: np.array([row[name] for row in rows]) for name in rows[0]})
+        by_sample = []
+        for key in keys:
+            by_sample += batches[key]
+        figures = {}
+        for name in by_sample[0]:
+            figures[name] = np.array([sample[name] for sample in by_sample])
+        figures_by_camera.append(figures)
     return figures_by_camera
 
 
@@ -113,14 +122,16 @@ def manufacture(pair: Pair, spreads: Spreads, colour: ColourFigures) -> Answer:
     """Return each figure's spread over samples of the process, under the same lamps as the review's."""
     if pair.condition.sensor.light is None:
         return Answer.left_out("Manufacture", "filters have no curves without an illuminant")
-    if not (count := spreads.samples):
+    count = spreads.samples
+    if not count:
         return Answer.left_out("Manufacture", "--samples is 0")
-    process, seed = spreads.process, pair.context.spec.seed
+    process = spreads.process
+    seed = pair.context.spec.seed
     # Each camera's list has its pattern as meant, and then its samples. Ours ends in the process's extremes.
-    made = [[pattern, *process.samples(pattern, count, seed)] for pattern in pair.patterns]
-    made[0] += process.extremes(pair.patterns[0])
-    inspected = _inspected(pair, colour.measured, made)
-    ours, rivals = (_of_samples(figures, count) for figures in inspected)
+    patterns_by_camera = [[pattern, *process.samples(pattern, count, seed)] for pattern in pair.patterns]
+    patterns_by_camera[0] += process.extremes(pair.patterns[0])
+    figures_by_camera = _measure_samples(pair, colour.measured, patterns_by_camera)
+    ours, rivals = (_of_samples(figures, count) for figures in figures_by_camera)
 
     findings: list[Finding] = []
     for name in ours:
@@ -138,9 +149,12 @@ def manufacture(pair: Pair, spreads: Spreads, colour: ColourFigures) -> Answer:
         findings.append(finding_of("process_yield", "in %", [_yield(ours, limits), _yield(rivals, limits)]))
     else:
         notes.append("The yield is left out, since no requirement is a number, as in --require snr10=700.")
-    growths = {
-        name: (values[1 + count :] / values[0]).max(axis=1) - 1 for name, values in inspected[0].items()
-    }
+
+    growths = {}
+    for name, values in figures_by_camera[0].items():
+        as_meant = values[0]
+        at_extremes = values[1 + count :]
+        growths[name] = (at_extremes / as_meant).max(axis=1) - 1
     return Answer("Manufacture", findings, notes + _most_sensitive(growths))
 
 
@@ -177,12 +191,16 @@ def _yield(sampled: Mapping[str, Array], limits: Sequence[_Limit]) -> float:
 
 
 def _most_sensitive(growths: Mapping[str, Array]) -> list[str]:
-    """``growths`` has the share by which each figure grows in each of the process's extremes."""
+    """Return a note on the filter whose error raises a figure most, unless that is by under 0.5%.
+
+    ``growths`` has the share by which each figure grows in each of the process's extremes, filter by filter.
+    """
     name = max(growths, key=lambda name: growths[name].max())
-    share, number = growths[name].max(), growths[name].argmax() // len(EXTREMES)
+    growth = growths[name].max()
+    filter_number = growths[name].argmax() // len(EXTREMES) + 1
     figure = "the MSE" if name == _LOST else _figure(name).heading
-    said = f"an error of two standard deviations in it raises {figure} by {share:.0%}"
-    return [f"Our filter {number + 1} matters most: {said}."] if share >= 0.005 else []
+    effect = f"an error of two standard deviations in it raises {figure} by {growth:.0%}"
+    return [f"Our filter {filter_number} matters most: {effect}."] if growth >= 0.005 else []
 
 
 def _figure(name: str) -> Figure:

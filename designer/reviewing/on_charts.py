@@ -8,50 +8,75 @@ from cfa.camera.gamma import apply_gamma
 from cfa.camera.sensor import Sensor
 from cfa.patterns.pictures import zone_plate
 from cfa.patterns.srgb import LUMINANCE
-from cfa.patterns.tiles import RGB, Pixels
+from cfa.patterns.tiles import RGB, Array, Pixels
 from cfa.scores import charts
 from cfa.scores.colour import chart_reflectances
 from designer.reviewing.findings import Answer, finding_of
 from designer.reviewing.pair import Pair
 
-_EDGE, _PLATE = 128, 240
+# The charts' sides, in pixels after binning.
+_EDGE_SIDE = 128
+_ZONE_PLATE_SIDE = 240
 _AMPLE_ELECTRONS = 1e9
 
 
 def resolution(pair: Pair) -> Answer:
-    """Luminance is sRGB's or, for other bands, their mean."""
-    findings, is_rgb = [], pair.condition.outputs[:3] == RGB
+    """Measure both cameras' MTF50 in luminance, on a grey slanted edge at each of several angles."""
+    side = _EDGE_SIDE * pair.condition.sensor.binning[0]
+    is_rgb = pair.condition.outputs[:3] == RGB
+    findings = []
     for title, degrees in charts.EDGES.items():
-        _, *both = _of_grey(pair, charts.slanted_edge(_EDGE * pair.condition.sensor.binning[0], degrees))
-        luminances = (each[:, :, :3] @ LUMINANCE if is_rgb else each.mean(axis=2) for each in both)
-        findings.append(finding_of("mtf50", title, [charts.mtf50(each, degrees) for each in luminances]))
+        _, *estimates = _photograph_grey(pair, charts.slanted_edge(side, degrees))
+        mtf50s = [charts.mtf50(_luminance(estimate, is_rgb), degrees) for estimate in estimates]
+        findings.append(finding_of("mtf50", title, mtf50s))
     return Answer("Resolution", findings)
 
 
+def _luminance(picture: Pixels, is_rgb: bool) -> Array:
+    """Return sRGB's luminance or, for other bands, their mean."""
+    if is_rgb:
+        return picture[:, :, :3] @ LUMINANCE
+    return picture.mean(axis=2)
+
+
 def moire(pair: Pair) -> Answer:
+    """Measure the false colour in both cameras' pictures of a grey zone plate."""
     binning = pair.condition.sensor.binning[0]
-    _, *both = pictures = _of_grey(pair, zone_plate(_PLATE).repeat(binning, axis=0).repeat(binning, axis=1))
-    shown = {"A grey zone plate, with Nyquist at its sides": pictures}
+    plate = zone_plate(_ZONE_PLATE_SIDE).repeat(binning, axis=0).repeat(binning, axis=1)
+    truth, *estimates = _photograph_grey(pair, plate)
+    pictures = {"A grey zone plate, with Nyquist at its sides": [truth, *estimates]}
     if pair.condition.outputs[:3] != RGB:
-        return Answer("Moiré", notes=["False colour is left out, since the target has none."], pictures=shown)
-    values = [charts.false_colour(pair.for_display(each)) for each in both]
-    return Answer("Moiré", [finding_of("false_colour", "", values)], pictures=shown)
+        return Answer(
+            "Moiré", notes=["False colour is left out, since the target has none."], pictures=pictures
+        )
+    false_colours = [charts.false_colour(pair.for_display(estimate)) for estimate in estimates]
+    return Answer("Moiré", [finding_of("false_colour", "", false_colours)], pictures=pictures)
 
 
 def highlights(pair: Pair) -> Answer:
-    condition, sensor = pair.condition, pair.condition.sensor
+    """Measure both cameras' mean ΔE2000 on a ColorChecker that is over-exposed by one stop, and by two."""
+    condition = pair.condition
+    sensor = condition.sensor
     if not condition.is_colour:
         return Answer.left_out("Highlights", "the target is not colour")
     if not sensor.full_well:
         return Answer.left_out("Highlights", "nothing clips without --full-well")
-    colours = 255 * chart_reflectances(sensor.light.bands if sensor.light else None).clip(0)
-    chart, findings, pictures = charts.patches(colours, sensor.binning[0]), [], {}
-    chart = chart if sensor.light or condition.linear else apply_gamma(chart)
+
+    bands = sensor.light.bands if sensor.light else None
+    colours = 255 * chart_reflectances(bands).clip(0)
+    chart = charts.patches(colours, sensor.binning[0])
+    if not (sensor.light or condition.linear):
+        chart = apply_gamma(chart)
+
+    findings = []
+    pictures = {}
     for stops, title in ((1, "1 stop over"), (2, "2 stops over")):
-        truth, *both = pictures[f"The chart, {title}"] = pair.photographs(
-            chart, in_ample_light(sensor, stops)
-        )
-        errors = [charts.patch_errors(*map(pair.for_display, (truth, each))).mean() for each in both]
+        truth, *estimates = pair.photographs(chart, in_ample_light(sensor, stops))
+        pictures[f"The chart, {title}"] = [truth, *estimates]
+        errors = [
+            charts.patch_errors(pair.for_display(truth), pair.for_display(estimate)).mean()
+            for estimate in estimates
+        ]
         findings.append(finding_of("highlight_delta_e2000", title, errors))
     return Answer("Highlights", findings, pictures=pictures)
 
@@ -61,5 +86,7 @@ def in_ample_light(sensor: Sensor, stops: float) -> Sensor:
     return replace(sensor, electrons=(_AMPLE_ELECTRONS,), over_exposure=stops)
 
 
-def _of_grey(pair: Pair, grey: Pixels) -> list[Pixels]:
-    return pair.photographs(np.dstack([grey] * len(pair.condition.channels)), pair.condition.sensor)
+def _photograph_grey(pair: Pair, grey: Pixels) -> list[Pixels]:
+    """Return the truth, our picture and the rival's of a grey chart, which is rows × columns."""
+    chart = np.dstack([grey] * len(pair.condition.channels))
+    return pair.photographs(chart, pair.condition.sensor)

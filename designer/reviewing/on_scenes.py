@@ -1,7 +1,6 @@
 """The questions that the test scenes answer: the levels of light, worse optics, and smaller kernels."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +12,7 @@ from cfa.scores.figures import FIGURES
 from designer.reviewing.findings import Answer, Finding, LimitFinding, Outcome, SceneFinding, finding_of
 from designer.reviewing.pair import Pair, Trials, TrialScores
 
+# What each trial adds to the sensor's own colour fringes, in pixels, and to its crosstalk.
 _MORE_FRINGES = (0.5, 1.0, 1.5)
 _MORE_CROSSTALK = (0.05, 0.1, 0.2)
 
@@ -28,7 +28,7 @@ def levels_of_light(pair: Pair, lead: SceneFinding, mean_snr10: LimitFinding | N
     findings += [
         SceneFinding.of(name, "", pair.scores) for name in ("delta_e2000", "ssim") if name in measured
     ]
-    findings += _measured(pair, "measured_mse_nir", "dynamic_range_stops")
+    findings += _findings_if_measured(pair, "measured_mse_nir", "dynamic_range_stops")
     if mean_snr10:
         findings.append(mean_snr10)
     notes = []
@@ -38,33 +38,41 @@ def levels_of_light(pair: Pair, lead: SceneFinding, mean_snr10: LimitFinding | N
 
 
 def worse_lenses(pair: Pair) -> Trials:
-    """Axial and lateral colour grow together. Bands with no wavelength can have neither."""
-    own = pair.condition.sensor
-    with suppress(InputError):
+    """Return trials of both cameras behind lenses with more and more axial and lateral colour.
+
+    There are none if the bands have no wavelengths, since such bands can have neither aberration.
+    """
+    sensor = pair.condition.sensor
+    trials = {}
+    try:
         wavelengths_for(pair.condition.channels)
-        return {
-            f"fringes +{more:g} px": pair.behind(
-                replace(own, axial_colour=own.axial_colour + more, lateral_colour=own.lateral_colour + more)
+        for extra in _MORE_FRINGES:
+            worse = replace(
+                sensor, axial_colour=sensor.axial_colour + extra, lateral_colour=sensor.lateral_colour + extra
             )
-            for more in _MORE_FRINGES
-        }
-    return {}
+            trials[f"fringes +{extra:g} px"] = pair.behind(worse)
+    except InputError:
+        return {}
+    return trials
 
 
 def more_crosstalk(pair: Pair) -> Trials:
-    own = pair.condition.sensor
-    return {
-        f"crosstalk +{more:g}": pair.behind(
-            replace(own, crosstalk=np.minimum(np.add(own.optics.crosstalk, more), MAX_CROSSTALK).tolist())
-        )
-        for more in _MORE_CROSSTALK
-    }
+    """Return trials of both cameras on sensors with more and more crosstalk."""
+    sensor = pair.condition.sensor
+    trials = {}
+    for extra in _MORE_CROSSTALK:
+        crosstalk = np.minimum(np.add(sensor.optics.crosstalk, extra), MAX_CROSSTALK)
+        trials[f"crosstalk +{extra:g}"] = pair.behind(replace(sensor, crosstalk=crosstalk.tolist()))
+    return trials
 
 
 def optics(lead: SceneFinding, lenses: TrialScores, crosstalk: TrialScores) -> Answer:
     """Return the lead in each trial of worse optics. ``lead`` is that with the condition's own."""
-    findings, fates = [], []
-    for trials in filter(None, (lenses, crosstalk)):
+    findings = []
+    fates = []
+    for trials in (lenses, crosstalk):
+        if not trials:
+            continue
         steps = [SceneFinding.of("cpsnr", title, scores) for title, scores in trials.items()]
         findings += steps
         fates.append(fate_of_lead(steps))
@@ -90,7 +98,7 @@ def fate_of_lead(steps: Sequence[SceneFinding]) -> str:
 
 def demosaicker(pair: Pair, smaller: TrialScores) -> Answer:
     """Return the demosaicker's cost, and the lead with each of the ``smaller`` kernels."""
-    findings = _measured(pair, "multiplies_per_pixel", "lines_of_memory")
+    findings = _findings_if_measured(pair, "multiplies_per_pixel", "lines_of_memory")
     notes = []
     for title, scores in smaller.items():
         findings.append(SceneFinding.of("cpsnr", title, scores))
@@ -99,7 +107,8 @@ def demosaicker(pair: Pair, smaller: TrialScores) -> Answer:
     return Answer("The demosaicker", findings, notes or ["No smaller one of its kind is tried."])
 
 
-def _measured(pair: Pair, *names: str) -> list[Finding]:
+def _findings_if_measured(pair: Pair, *names: str) -> list[Finding]:
+    """Return a finding for each of these figures that was measured for both cameras."""
     ours, rivals = (scored.measured for scored in pair.scores)
     return [
         finding_of(name, "", [ours[name], rivals[name]]) for name in names if name in ours and name in rivals

@@ -17,16 +17,18 @@ from designer.scoring.fit import FitSetup, fit
 from designer.scoring.score import Case, Score, score
 from designer.scoring.shot import Shot
 
-# By a trial's title: ours and the rival's.
+# A trial puts both cameras under one changed condition. By its title: our case or score, and the rival's.
 Trials = Mapping[str, Sequence[Case]]
 TrialScores = Mapping[str, Sequence[Score]]
 
 
 @dataclass(frozen=True)
 class Pair:
-    """``scores`` are ours and the rival's under the review's condition, with the demosaicker ``kind``.
+    """Our camera and its rival, ready to be measured alike.
 
-    ``smaller`` has both again with cheaper kernels of that kind.
+    scores: ours and the rival's, under the review's condition.
+    kind: the kind of demosaicker that both use.
+    smaller: trials of both with cheaper kernels of that kind.
     """
 
     scores: Sequence[Score]
@@ -37,10 +39,24 @@ class Pair:
     def of(
         cls, ours: Camera, rival: Pattern, setup: FitSetup, condition: Condition, context: ScoringContext
     ) -> Self:
-        """Fit the kernels that they lack as ``setup`` says, and score both under ``condition``."""
+        """Fit the demosaickers that the two cameras lack, and score both.
+
+        Parameters
+        ----------
+        ours
+            The camera under review. If it has a demosaicker of the chosen kind, that is kept.
+        rival
+            The rival's pattern, whose demosaicker is always fitted.
+        setup
+            The kind of demosaicker, and the condition and scenes on which to fit.
+        condition, context
+            The condition and scenes on which to score.
+        """
         kind = setup.choice.name
-        our_request, rivals_request = setup.request(ours.pattern), setup.request(rival)
-        requests = [rivals_request] if kind in ours.demosaickers else [our_request, rivals_request]
+        our_request = setup.request(ours.pattern)
+        rivals_request = setup.request(rival)
+        is_ours_fitted = kind in ours.demosaickers
+        requests = [rivals_request] if is_ours_fitted else [our_request, rivals_request]
         our_smaller = setup.choice.kind.smaller(our_request)
         rivals_smaller = setup.choice.kind.smaller(rivals_request)
         titles = [title for title in our_smaller if title in rivals_smaller]
@@ -49,7 +65,7 @@ class Pair:
 
         # All are fitted at once, so that the workers share them out.
         cameras = fit(requests, setup.context, kind)
-        if kind in ours.demosaickers:
+        if is_ours_fitted:
             cameras.insert(0, ours)
         cases = [Case(camera, condition, recalibrates=True) for camera in cameras]
         full_size, *smaller = (cases[first : first + 2] for first in range(0, len(cases), 2))
@@ -78,20 +94,33 @@ class Pair:
 
     def measure(self, *groups: Trials) -> list[TrialScores]:
         """Score every group of trials at once, so that each scene is read once."""
-        cases = [case for trials in groups for both in trials.values() for case in both]
-        scores = iter(score(cases, replace(self.context.aside, progress=self.context.progress), self.kind))
-        return [{title: [next(scores), next(scores)] for title in trials} for trials in groups]
+        cases: list[Case] = []
+        for trials in groups:
+            for ours_and_rivals in trials.values():
+                cases += ours_and_rivals
+        context = replace(self.context.aside, progress=self.context.progress)
+        scores = iter(score(cases, context, self.kind))
+
+        # The scores come in the order of the cases: two for each trial.
+        scores_by_group: list[TrialScores] = []
+        for trials in groups:
+            scores_by_group.append({title: [next(scores), next(scores)] for title in trials})
+        return scores_by_group
 
     def photographs(self, chart: Pixels, sensor: Sensor) -> list[Pixels]:
-        """Return the truth and both pictures of a chart, without noise, at a sensor's best level.
+        """Return the truth, our picture and the rival's of a chart, without noise, at a sensor's best level.
 
-        The chart has the patterns' channels, and all are in the sensor's own terms: see :meth:`for_display`.
+        That level has the sensor's first lamp and binning mode, its most light and its least noise.
+        The chart is rows × columns × the patterns' channels, on the scale 0–255. No gamma is removed from it,
+        and the pictures are not encoded for a screen: :meth:`for_display` does that.
         """
-        light = sensor.light and replace(sensor.light.only(0), to_spectra=np.eye(len(sensor.light.bands)))
+        light = sensor.light
+        if light:  # The chart is in the light's bands already.
+            light = replace(light.only(0), to_spectra=np.eye(len(light.bands)))
         sensor = replace(sensor, light=light, binning=sensor.binning[:1])
         sensor = replace(sensor, electrons=sensor.electrons[-1:], noise=(min(sensor.noise),))
         condition = replace(self.condition, sensor=sensor, linear=False)
-        shot = Shot(chart, condition.channels, condition, 0, 0, is_clean=True)
+        shot = Shot(chart, condition.channels, condition, seed=0, index=0, is_clean=True)
         pictures = [shot.truth_in(sensor.binning[0])]
         for camera in self.cameras:
             demosaicker = WhiteBalanced.of(camera.demosaickers[self.kind], camera.pattern, sensor)
@@ -99,4 +128,5 @@ class Pair:
         return pictures
 
     def for_display(self, picture: Pixels) -> Pixels:
+        """Encode one of the :meth:`photographs` for a screen."""
         return self.condition.sensor.target.for_display(picture, self.condition.linear)

@@ -15,7 +15,9 @@ from designer.reviewing.findings import Answer, Finding, Outcome, SceneFinding, 
 from designer.reviewing.on_charts import in_ample_light
 from designer.reviewing.pair import Pair, Trials, TrialScores
 
-LAMPS, _SIGNALS = "Lamps", "Signals"
+LAMPS = "Lamps"
+_SIGNALS = "Signals"
+# A difference in ΔE2000 that is plain to see.
 _PLAIN_DIFFERENCE = 3
 # A signal's photons, in stops from those of white.
 _BRIGHTNESSES = np.arange(-5, 4, 2)
@@ -32,7 +34,7 @@ def lamps(pair: Pair, colour: ColourFigures, scores: TrialScores) -> Answer:
     """Return the lead, the engineer's figures and the chart under each lamp. ``scores`` are the trials'."""
     if not colour.sensors:
         return Answer.left_out(LAMPS, "there is no illuminant. Add --illuminant D65")
-    of_filters = [finding for finding in colour.findings if not _is_of_signals(finding)]
+    filter_findings = [finding for finding in colour.findings if not _is_of_signals(finding)]
     findings: list[Finding] = []
     pictures = {}
     worst_patches = []
@@ -40,19 +42,31 @@ def lamps(pair: Pair, colour: ColourFigures, scores: TrialScores) -> Answer:
         findings.append(SceneFinding.of("cpsnr", lamp, scores.get(lamp, pair.scores)))
         if colour.measured is None or lamp not in colour.measured.lamps:
             continue
-        findings += [finding for finding in of_filters if finding.condition == lamp]
+        findings += [finding for finding in filter_findings if finding.condition == lamp]
         chart = patches(255 * chart_reflectances(pair.condition.channels), sensor.binning[0])
-        truth, *estimates = pictures[f"The chart under {lamp}"] = pair.photographs(chart, sensor)
+        truth, *estimates = pair.photographs(chart, sensor)
+        pictures[f"The chart under {lamp}"] = [truth, *estimates]
+        # ΔE2000, as cameras × patches. Ours is the first.
         errors = np.array([_patch_errors(pair, truth, estimate) for estimate in estimates])
         findings.append(finding_of("shipped_delta_e2000", lamp, errors.mean(axis=1).tolist()))
         findings.append(finding_of("worst_patch_delta_e2000", lamp, errors.max(axis=1).tolist()))
         findings += _nir_leak(pair, lamp, sensor)
-        patch = colour_data.colour_checker().names[errors[0].argmax()].partition(" (")[0]
-        worst_patches.append(f"{patch} under {lamp}")
-    findings += [finding for finding in of_filters if not finding.condition]
+        worst_patches.append(f"{_patch_name(int(errors[0].argmax()))} under {lamp}")
+    findings += [finding for finding in filter_findings if not finding.condition]
 
+    return Answer(LAMPS, findings, _notes_on_lamps(pair, colour, findings, worst_patches), pictures)
+
+
+def _patch_name(index: int) -> str:
+    """Return the name of a patch of the ColorChecker, without the detail in brackets."""
+    return colour_data.colour_checker().names[index].partition(" (")[0]
+
+
+def _notes_on_lamps(
+    pair: Pair, colour: ColourFigures, findings: Sequence[Finding], worst_patches: Sequence[str]
+) -> list[str]:
     notes = [f"Our worst patch is {listed(worst_patches)}."] if worst_patches else []
-    notes += _remedy(pair, findings)
+    notes += _advice_to_refit(pair, findings)
     if _kernels_spoil_colour(findings):
         notes.append(
             "The kernels give far worse colour than the filters could. Fit them on more colourful scenes."
@@ -64,18 +78,20 @@ def lamps(pair: Pair, colour: ColourFigures, scores: TrialScores) -> Answer:
         notes.append(
             f"The CIE's tables of {listed(colour.lacking)} lack some of the bands. Give your own as --lamps."
         )
-    return Answer(LAMPS, findings, notes, pictures)
+    return notes
 
 
 def signals(pair: Pair, colour: ColourFigures) -> Answer:
     """Return the light that the signals need, and a picture of each source from dim to clipped."""
     measured = colour.measured
-    if measured is None or (sources := measured.signals) is None:
+    if measured is None or measured.signals is None:
         return Answer.left_out(_SIGNALS, "no --signals are given")
+    sources = measured.signals
     notes = []
     for whose, pattern in zip(("Our", "The rival's"), pair.patterns, strict=True):
-        needed = sources.by_classes(sources.electrons(pattern.tile, measured.sensor).values)
-        hardest = max(needed, key=needed.__getitem__)
+        electrons = sources.electrons(pattern.tile, measured.sensor)
+        electrons_by_pair = sources.by_classes(electrons.values)
+        hardest = max(electrons_by_pair, key=lambda classes: electrons_by_pair[classes])
         notes.append(f"{whose} hardest pair is {listed(hardest)}.")
 
     # A source is drawn as the reflectance that would send its photons under the first lamp.
@@ -87,8 +103,11 @@ def signals(pair: Pair, colour: ColourFigures) -> Answer:
     counts = np.bincount(sources.members)
     classes = [f"{count} {name}" for name, count in zip(sources.classes, counts, strict=True)]
     title = f"From the left, {listed(classes)}; each row is two stops brighter"
-    pictures = {title: pair.photographs(chart, in_ample_light(sensor, 0) if sensor.full_well else sensor)}
-    return Answer(_SIGNALS, list(filter(_is_of_signals, colour.findings)), notes, pictures)
+    if sensor.full_well:
+        sensor = in_ample_light(sensor, stops=0)
+    pictures = {title: pair.photographs(chart, sensor)}
+    findings = [finding for finding in colour.findings if _is_of_signals(finding)]
+    return Answer(_SIGNALS, findings, notes, pictures)
 
 
 def _is_of_signals(finding: Finding) -> bool:
@@ -118,8 +137,11 @@ def _kernels_spoil_colour(findings: Sequence[Finding]) -> bool:
     return bool(as_shipped) and min(as_shipped) > max(at_best) + _PLAIN_DIFFERENCE
 
 
-def _remedy(pair: Pair, findings: Sequence[Finding]) -> list[str]:
-    """How kernels mix more than three filters depends on the lamp, and no matrix after them undoes it."""
+def _advice_to_refit(pair: Pair, findings: Sequence[Finding]) -> list[str]:
+    """Advise fitting kernels for the lamps under which ours loses, if it has none for any of them.
+
+    How kernels mix more than three filters depends on the lamp, and no matrix after them undoes it.
+    """
     light = pair.cameras[0].lmmse.sensor.light
     leads = [finding for finding in findings if isinstance(finding, SceneFinding)]
     lost = [lead.condition for lead in leads if lead.outcome is Outcome.WORSE]

@@ -53,7 +53,7 @@ class Camera:
 
     @property
     def lmmse(self) -> LinearDemosaicker:
-        """A camera with any demosaicker has this one."""
+        """Its linear demosaicker. Every camera has one, except a bare pattern."""
         demosaicker = self.demosaickers[LMMSE]
         assert isinstance(demosaicker, LinearDemosaicker)
         return demosaicker

@@ -25,7 +25,19 @@ from search.base import Candidate, Problem, Task
 class TaskResult:
     """A candidate with its scores, or the reason that there is none.
 
-    ``curves`` is its tile as transmittances by pixel, where the search's own is in parameters or in cells.
+    Attributes
+    ----------
+    candidate
+        What the search found, or None if it failed.
+    metrics
+        The scores that the scenes' statistics predict, by name.
+    error
+        Why it failed, if it did.
+    finished_at
+        Seconds since the epoch.
+    curves
+        Rows × columns × channels: each pixel's transmittances. It is None if the candidate's tile holds
+        those already, and not a family's parameters or one filter for each cell.
     """
 
     candidate: Candidate | None
@@ -36,29 +48,37 @@ class TaskResult:
 
     @classmethod
     def from_record(cls, record: Record) -> Self:
-        found = record["candidate"]
-        candidate = found and Candidate(
-            np.array(found["tile"]),
-            found["loss"],
-            tuple(found["history"]),
-            found["details"],
-            tuple(map(tuple, found["table"])),
-        )
+        """Read a result back from the plain data of its :attr:`record`."""
+        candidate = None
+        if saved := record["candidate"]:
+            table = tuple(tuple(row) for row in saved["table"])
+            candidate = Candidate(
+                np.array(saved["tile"]), saved["loss"], tuple(saved["history"]), saved["details"], table
+            )
         curves = None if record.get("curves") is None else np.array(record["curves"])
         return cls(candidate, record["metrics"], record["error"], record["finished_at"], curves)
 
     @property
     def record(self) -> Record:
-        return {**vars(self), "candidate": self.candidate and vars(self.candidate)}
+        """The result as plain data, for the journal."""
+        candidate = vars(self.candidate) if self.candidate else None
+        return {**vars(self), "candidate": candidate}
 
     @property
     def tile(self) -> Array | None:
-        return self.candidate.tile if self.candidate and self.curves is None else self.curves
+        """Each pixel's transmittances, rows × columns × channels, or None if the task failed."""
+        if self.curves is not None:
+            return self.curves
+        return self.candidate.tile if self.candidate else None
 
 
 @dataclass(frozen=True)
 class ScoreKnown:
-    """Score a known pattern. ``models`` picks among those that the workers share."""
+    """The work of scoring a known pattern, such as a baseline, from the scenes' statistics.
+
+    ``models`` is the index of its condition's error models, among those that the workers share.
+    With a ``tolerance``, it is also scored with filters that are off by that much.
+    """
 
     models: int
     pattern: Pattern
@@ -68,17 +88,21 @@ class ScoreKnown:
     def run(self, shared: Sequence[ErrorModels], read: Read) -> Record:
         models = shared[self.models]
         filters = models.train.fit(self.pattern.tile)
-        metrics = predicted_metrics(self.pattern, filters, models) | models.required_figures(
-            self.pattern.tile
-        )
+        metrics = predicted_metrics(self.pattern, filters, models)
+        metrics |= models.required_figures(self.pattern.tile)
         if self.tolerance:
             metrics |= self.tolerance.metrics(self.pattern, filters, models.train, models.test)
-        return TaskResult(Candidate(self.pattern.tile, metrics["train_mse"]), metrics).record
+        candidate = Candidate(self.pattern.tile, metrics["train_mse"])
+        return TaskResult(candidate, metrics).record
 
 
 @dataclass(frozen=True)
 class RunTask:
-    """Run one task of a search, and score what it finds."""
+    """The work of running one task of a search, and scoring the candidate that it finds.
+
+    ``models`` is the index of its condition's error models, among those that the workers share.
+    The search minimises ``objective`` over ``space``, on tiles that hold the parameters of ``family``.
+    """
 
     models: int
     channels: Channels
@@ -89,24 +113,38 @@ class RunTask:
     inputs = ()
 
     def run(self, shared: Sequence[ErrorModels], read: Read) -> Record:
-        models, start = shared[self.models], time.perf_counter()
-        model = models.train.in_cells().in_family(self.family)
-        problem = Problem(self.objective, self.space, model, models.requirements)
-        found = self.task.run(problem)
-        seconds = time.perf_counter() - start
-        if not all(math.isfinite(loss) for loss in (found.loss, *found.history)):
+        """Return the record of a :class:`TaskResult`. A task that is not tracked as a run gets no scores."""
+        models = shared[self.models]
+        started_at = time.perf_counter()
+        search_model = models.train.in_cells().in_family(self.family)
+        problem = Problem(self.objective, self.space, search_model, models.requirements)
+        candidate = self.task.run(problem)
+        search_seconds = time.perf_counter() - started_at
+        if not all(math.isfinite(loss) for loss in (candidate.loss, *candidate.history)):
             raise ArithmeticError("the objective's loss is not a finite number")
         if not self.task.tracked:
-            return TaskResult(found).record
-        curves = None if type(self.family) is Family else np.clip(self.family.curves(found.tile), 0, 1)
-        if (cell := models.train.sensor.cell) > 1:
-            curves = in_cells_of(found.tile if curves is None else curves, cell)
-        pattern = Pattern(found.tile if curves is None else curves, self.channels).smallest_period()
-        metrics = predicted_metrics(pattern, models.train.fit(pattern.tile), models)
-        metrics |= {"objective_loss": float(found.loss), "search_seconds": seconds}
+            return TaskResult(candidate).record
+
+        curves = self._curves_by_pixel(candidate.tile, models.train.sensor.cell)
+        tile = candidate.tile if curves is None else curves
+        pattern = Pattern(tile, self.channels).smallest_period()
+        filters = models.train.fit(pattern.tile)
+        metrics = predicted_metrics(pattern, filters, models)
+        metrics["objective_loss"] = float(candidate.loss)
+        metrics["search_seconds"] = search_seconds
         # A condition without limits may still have lamps, under which its figures are logged.
         limits = replace(problem.limits or Limits(), requirements=models.requirements)
         metrics |= limits.metrics(pattern.tile, models.train.sensor)
         if problem.limits:
-            metrics["objective_loss"] = problem.unlimited().loss(found.tile)
-        return TaskResult(found, metrics, curves=curves).record
+            metrics["objective_loss"] = problem.unlimited().loss(candidate.tile)
+        return TaskResult(candidate, metrics, curves=curves).record
+
+    def _curves_by_pixel(self, tile: Array, cell: int) -> Array | None:
+        """Turn a search's tile into each pixel's transmittances. Return None if it holds those already."""
+        curves = None
+        holds_parameters = type(self.family) is not Family
+        if holds_parameters:
+            curves = np.clip(self.family.curves(tile), 0, 1)
+        if cell > 1:
+            curves = in_cells_of(tile if curves is None else curves, cell)
+        return curves

@@ -10,22 +10,48 @@ from scipy import special
 
 Item = TypeVar("Item")
 
+# With fewer test images than this, a margin gets no interval.
 FEWEST_IMAGES = 3
+# A difference in CPSNR of less than this does not matter in practice.
 TIE_DB = 0.1
+_MOST_IMAGES = 99_999
 
 
 def gap_in_words(db: float) -> str:
-    """Say a lead the right way round.
+    """Put a difference in dB into words: "over" if it is a lead, and "behind" if it is not.
 
     >>> gap_in_words(1.294), gap_in_words(-1.294), gap_in_words(-0.001)
     ('+1.29 dB over', '1.29 dB behind', '+0.00 dB over')
     """
-    return f"{-db:.2f} dB behind" if round(db, 2) < 0 else f"{db:+z.2f} dB over"
+    if round(db, 2) < 0:
+        return f"{-db:.2f} dB behind"
+    return f"{db:+z.2f} dB over"
+
+
+def _t_quantile(images: int) -> float:
+    """Return Student's t for a two-sided 95% interval on the mean of so many images."""
+    return float(special.stdtrit(images - 1, 0.975))
 
 
 @dataclass(frozen=True)
 class Margin:
-    """The winner's CPSNR less a baseline's, in dB, with a paired 95% t interval over the test images."""
+    """The winner's CPSNR less a baseline's, in dB, with a paired 95% t interval over the test images.
+
+    With d the difference on each of n images, and s the standard deviation of d, the interval is
+
+        mean(d) ± t(0.975, n − 1) · s / √n
+
+    Attributes
+    ----------
+    baseline, is_best_baseline
+        The baseline's name, and whether it is the best of the baselines.
+    db
+        The mean difference.
+    low, high
+        The ends of the interval, or None if there are too few images for one.
+    images
+        The number of test images.
+    """
 
     baseline: str
     is_best_baseline: bool
@@ -36,61 +62,86 @@ class Margin:
 
     @classmethod
     def between(cls, winner: Sequence[float], other: Sequence[float], baseline: str, is_best: bool) -> Self:
-        gaps = np.subtract(winner, other)
-        mean = float(gaps.mean())
-        if len(gaps) < FEWEST_IMAGES:
-            return cls(baseline, is_best, mean, None, None, len(gaps))
-        reach = float(special.stdtrit(len(gaps) - 1, 0.975) * gaps.std(ddof=1) / np.sqrt(len(gaps)))
-        return cls(baseline, is_best, mean, mean - reach, mean + reach, len(gaps))
+        """Return the margin between two patterns' scores on the same images. ``other`` is the baseline's."""
+        differences = np.subtract(winner, other)
+        images = len(differences)
+        mean = float(differences.mean())
+        if images < FEWEST_IMAGES:
+            return cls(baseline, is_best, mean, None, None, images)
+        half_width = float(_t_quantile(images) * differences.std(ddof=1) / np.sqrt(images))
+        return cls(baseline, is_best, mean, mean - half_width, mean + half_width, images)
 
     @property
     def is_tie(self) -> bool:
         """Whether the whole interval is too near zero to matter."""
-        return self.low is not None and self.high is not None and -TIE_DB < self.low <= self.high < TIE_DB
+        if self.low is None or self.high is None:
+            return False
+        return -TIE_DB < self.low <= self.high < TIE_DB
 
     @property
     def is_open(self) -> bool:
         """Whether more test images could change who leads."""
-        return self.low is None or self.high is None or (self.low < 0 < self.high and not self.is_tie)
+        if self.low is None or self.high is None:
+            return True
+        return self.low < 0 < self.high and not self.is_tie
 
     @property
     def images_to_settle(self) -> int:
         """How many images like these would leave zero out of the interval, or show a tie."""
         if self.low is None or self.high is None:
             return FEWEST_IMAGES
-        spread = (self.high - self.low) / 2 * np.sqrt(self.images) / special.stdtrit(self.images - 1, 0.975)
-        room = max(abs(self.db), TIE_DB - abs(self.db))
+        half_width = (self.high - self.low) / 2
+        standard_deviation = half_width * np.sqrt(self.images) / _t_quantile(self.images)
+        # A narrower interval than this either leaves out zero, or lies within ±TIE_DB.
+        needed_half_width = max(abs(self.db), TIE_DB - abs(self.db))
 
-        def settles(count: int) -> bool:
-            return bool(special.stdtrit(count - 1, 0.975) * spread / np.sqrt(count) < room)
+        def settles(images: int) -> bool:
+            return bool(_t_quantile(images) * standard_deviation / np.sqrt(images) < needed_half_width)
 
-        return bisect_left(range(99_999), True, self.images + 1, key=settles)
+        return bisect_left(range(_MOST_IMAGES), True, lo=self.images + 1, key=settles)
 
     def turned(self, name: str) -> Self:
-        """Return the baseline's margin over the one with this name."""
-        low, high = (None if end is None else -end for end in (self.high, self.low))
+        """Return the same comparison from the other side: the baseline's margin over the winner, ``name``."""
+        low = None if self.high is None else -self.high
+        high = None if self.low is None else -self.low
         return replace(self, baseline=name, is_best_baseline=False, db=-self.db, low=low, high=high)
 
     def __str__(self) -> str:
+        sentence = f"{gap_in_words(self.db)} {self.baseline}"
+        if self.is_best_baseline:
+            sentence += ", the best baseline"
+        if self.low is None or self.high is None:
+            images_are = "images are" if self.images > 1 else "image is"
+            return f"{sentence}: {self.images} test {images_are} too few to tell."
+
         is_behind = round(self.db, 2) < 0
-        said = self.turned(self.baseline) if is_behind else self
-        over = f"{gap_in_words(self.db)} {self.baseline}{', the best baseline' * self.is_best_baseline}"
-        if said.low is None or said.high is None:
-            return f"{over}: {self.images} test image{'s are' if self.images > 1 else ' is'} too few to tell."
-        sign = "" if is_behind else "+"
-        interval = f"{over} (95% interval {said.low:{sign}z.2f} to {said.high:{sign}z.2f})"
+        if is_behind:  # The interval is of how far behind it is.
+            sentence += f" (95% interval {-self.high:z.2f} to {-self.low:z.2f})"
+        else:
+            sentence += f" (95% interval {self.low:+z.2f} to {self.high:+z.2f})"
         if self.is_tie:
-            return f"{interval}: no practical difference."
-        return (
-            f"{interval}: {self.images} test images are too few to tell." if self.is_open else f"{interval}."
-        )
+            return f"{sentence}: no practical difference."
+        if self.is_open:
+            return f"{sentence}: {self.images} test images are too few to tell."
+        return f"{sentence}."
 
 
 @dataclass(frozen=True)
 class NetworkCheck:
-    """The finalists with a network each. The orders are by CPSNR on ``split``, best first.
+    """Whether a sweep's finalists keep their order when each gets a network in place of LMMSE.
 
-    ``cpsnr`` has each one's score there with LMMSE, and with its network.
+    Attributes
+    ----------
+    split
+        The scenes on which they were scored, in words.
+    steps
+        The training steps of each network.
+    margins
+        The winner's margins over the baselines, all with networks.
+    linear_order, network_order
+        The finalists' names by their CPSNR on those scenes, best first: with LMMSE, and with networks.
+    cpsnr
+        By name, two scores in dB: with LMMSE, and with the network.
     """
 
     split: str
@@ -102,19 +153,24 @@ class NetworkCheck:
 
     @classmethod
     def from_json(cls, saved: Mapping[str, Any]) -> Self:
-        return cls(**{**saved, "margins": [Margin(**margin) for margin in saved["margins"]]})
+        margins = [Margin(**margin) for margin in saved["margins"]]
+        return cls(**{**saved, "margins": margins})
 
     def lines(self) -> list[str]:
-        first = self.network_order[0]
+        """Return the verdict's sentences on the networks."""
+        leader = self.network_order[0]
+        baselines = [margin.baseline for margin in self.margins]
         if self.linear_order != self.network_order:
             outcome = "the order changes"
-        elif first in (margin.baseline for margin in self.margins):
-            outcome = f"{first} leads on those scenes, as it does with LMMSE"
+        elif leader in baselines:
+            outcome = f"{leader} leads on those scenes, as it does with LMMSE"
         else:
             outcome = "the order holds"
-        scores = (
-            f"{name} {self.cpsnr[name][0]:.2f} → {self.cpsnr[name][1]:.2f}" for name in self.network_order
-        )
+
+        scores = []
+        for name in self.network_order:
+            with_lmmse, with_network = self.cpsnr[name]
+            scores.append(f"{name} {with_lmmse:.2f} → {with_network:.2f}")
         return [
             f"With a network of {self.steps} steps each ({self.split}), {outcome}.",
             f"CPSNR there, LMMSE → network: {'; '.join(scores)}.",

@@ -14,6 +14,20 @@ from designer.workers.work_runner import InProcess, WorkRunner
 
 @dataclass(frozen=True)
 class ScoringContext:
+    """What fitting and scoring need besides the cameras.
+
+    Attributes
+    ----------
+    spec
+        The settings, such as the seed and the border that scores leave out.
+    dataset
+        The training and test scenes, with their statistics.
+    runner
+        What carries out the work: this process, or a sweep's workers.
+    progress
+        It is told how far each stage has come.
+    """
+
     spec: Spec
     dataset: Dataset
     runner: WorkRunner
@@ -22,18 +36,21 @@ class ScoringContext:
     @classmethod
     def of(cls, plan: SweepPlan, jobs: int, progress: Progress) -> Self:
         """Read a plan's scenes, for work in this process."""
-        dataset = gather(plan.split, [group.condition for group in plan.groups], plan.radius, jobs, progress)
+        conditions = [group.condition for group in plan.groups]
+        dataset = gather(plan.split, conditions, plan.radius, jobs, progress)
         return cls(plan.spec, dataset, InProcess(jobs), progress)
 
     @property
     def split(self) -> Split:
+        """Which scenes are for training, and which for testing."""
         return self.dataset.split
 
     @property
     def tolerance(self) -> Tolerance:
+        """How far the filters may be off when they are made, with the seed for sampling that."""
         return Tolerance(self.spec.score.tolerance, self.spec.seed)
 
     @property
     def aside(self) -> Self:
-        """The same for a score on the side: without SSIM and ΔE2000, and in silence."""
+        """A copy for secondary scores, which skips SSIM and ΔE2000 and reports no progress."""
         return replace(self, spec=self.spec.overridden({"perceptual": False}), progress=silent)

@@ -35,22 +35,23 @@ def fit(requests: Sequence[FitRequest], context: ScoringContext, kind: str = LMM
         return []
     requests = [request._replace(condition=request.condition.without_clipping()) for request in requests]
     cameras = _fit_once(requests, context, kind)
-    by_fold = []
+    cameras_by_fold = []
     for number, dataset in enumerate(context.dataset.folds):
         in_fold = [_in_fold(request, number) for request in requests]
-        by_fold.append(_fit_once(in_fold, replace(context, dataset=dataset), kind))
-    return [replace(camera, folds=[fold[index] for fold in by_fold]) for index, camera in enumerate(cameras)]
+        cameras_by_fold.append(_fit_once(in_fold, replace(context, dataset=dataset), kind))
+    return [replace(camera, folds=folds) for camera, *folds in zip(cameras, *cameras_by_fold, strict=True)]
 
 
 def _in_fold(request: FitRequest, fold: int) -> FitRequest:
+    """Return the request for the pattern that a fold designed, if the folds designed their own."""
     return request._replace(pattern=request.stand_ins[fold]) if request.stand_ins else request
 
 
 def _fit_once(requests: Sequence[FitRequest], context: ScoringContext, kind: str) -> list[Camera]:
-    starts = LinearDemosaicker.fit(requests, (), context)
-    fitted: Sequence[FittedDemosaicker] = starts
+    lmmses = LinearDemosaicker.fit(requests, (), context)
+    fitted: Sequence[FittedDemosaicker] = lmmses
     if kind != LMMSE:
-        fitted = kind_named(kind).fit(requests, starts, context)
+        fitted = kind_named(kind).fit(requests, lmmses, context)
     scenes = SeenScenes.training_scenes_of(context.dataset)
     provenance = Provenance(kernels_fitted_on={LMMSE: scenes, kind: scenes})
     return [
@@ -58,8 +59,8 @@ def _fit_once(requests: Sequence[FitRequest], context: ScoringContext, kind: str
             request.pattern,
             request.pattern.name,
             made_for=request.condition.stated,
-            demosaickers={LMMSE: start, kind: demosaicker},
+            demosaickers={LMMSE: lmmse, kind: demosaicker},
             provenance=provenance,
         )
-        for request, start, demosaicker in zip(requests, starts, fitted, strict=True)
+        for request, lmmse, demosaicker in zip(requests, lmmses, fitted, strict=True)
     ]

@@ -23,12 +23,13 @@ class CheaperCamera(BaseModel, frozen=True):
 
 
 class Provenance(BaseModel, frozen=True):
-    """A bare pattern has none of these.
+    """The scenes that a camera has seen, and the run that it comes from. A bare pattern has neither.
 
     filters_designed_on: the scenes that chose the pattern.
     kernels_fitted_on: the scenes of each demosaicker, by its kind.
     run_id, sweep_id, family: the run that found the pattern, and the way in which its filters are made.
     tolerance: how far off the filters may be, in the datasheet's words.
+    cheaper: the other runs of its sweep that cost less to make.
     pitch, sensor_size: the die of its masks, in µm and in rows and columns of pixels.
     """
 
@@ -44,13 +45,18 @@ class Provenance(BaseModel, frozen=True):
     sensor_size: tuple[int, int] | None = None
 
     def fitted_on(self, kind: str) -> SeenScenes:
+        """Return the scenes that fitted one kind of demosaicker. They are empty if there is no record."""
         return self.kernels_fitted_on.get(kind, SeenScenes())
 
 
 def tolerance_in_words(
     metrics: Mapping[str, float], family: str | None, protocol: ScoreProtocol, tagged: str | None = None
 ) -> str:
-    """Say how far a run's filters were taken to be off. Runs of 0.3.0 and earlier have no tag for it."""
+    """Say how far a run's filters were taken to be off, or nothing if its tolerance was not scored.
+
+    ``tagged`` is the run's own tag with these words. Runs of 0.3.0 and earlier have none, so their words
+    are made from the ``family`` of their filters and their ``protocol``.
+    """
     if "tolerance_mse_unchanged" not in metrics:
         return ""
     if tagged:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cfa.errors import InputError
+from cfa.patterns.pattern import Pattern
 from cfa.scenes.split import Split
 from cfa.scores.colour import engineers_figures
 from designer.planning.conditions.condition import Condition
@@ -40,10 +41,20 @@ class Case(NamedTuple):
 
 @dataclass(frozen=True)
 class Score:
-    """A case, measured on each test scene.
+    """A camera's scores under a condition, measured on each test scene.
 
-    ``demosaicker`` is the camera's own as it serves the condition, and ``in_rounds`` has each round's.
-    Beside a demosaicker that is not linear, ``linear`` may have the same camera's score with LMMSE.
+    Attributes
+    ----------
+    case, context
+        The camera with the condition, and the scenes.
+    demosaicker
+        The camera's demosaicker, with any white balance that the condition needs.
+    in_rounds
+        The demosaicker that was measured in each fold of a cross-validation, or else the only one.
+    per_image
+        The metrics on each test scene.
+    linear
+        The same camera's score with LMMSE, if its demosaicker is not linear and that was asked for.
     """
 
     case: Case
@@ -56,15 +67,17 @@ class Score:
     @cached_property
     def measured(self) -> Scores:
         """The means over the test scenes, the demosaicker's cost, and any engineer's figures."""
-        condition, pattern = self.case.condition, self.case.camera.pattern
+        condition = self.case.condition
+        pattern = self.case.camera.pattern
         metrics = mean_scores(self.per_image)
         if self.demosaicker.is_known:
             metrics["multiplies_per_pixel"], metrics["lines_of_memory"] = self.demosaicker.cost
-        if condition.is_camera and (bayer := condition.bayer):
+        bayer = condition.bayer if condition.is_camera else None
+        if bayer:
             metrics |= engineers_figures(pattern, bayer, condition.sensor)
-        if condition.dyes and (real := condition.real_bayer):
-            gaps = np.abs(pattern.distinct()[0][:, None] - real.distinct()[0]).max(axis=2)
-            metrics["new_filters"] = int(np.sum(gaps.min(axis=1) > 1e-6))
+        real_bayer = condition.real_bayer if condition.dyes else None
+        if real_bayer:
+            metrics["new_filters"] = _count_new_filters(pattern, real_bayer)
         metrics |= self._limited_figures()
         if self.linear:
             metrics["lmmse_cpsnr"] = mean_scores(self.linear.per_image)["cpsnr"]
@@ -80,11 +93,14 @@ class Score:
 
     @property
     def predicted(self) -> Scores:
-        """Statistics predict the error only of a linear demosaicker that was fitted on this context."""
-        condition, dataset = self.case.condition, self.context.dataset
-        is_fitted_here = self.case.camera.provenance.fitted_on(LMMSE) == SeenScenes.training_scenes_of(
-            dataset
-        )
+        """The pattern's size and gains, and the errors that the scenes' statistics predict.
+
+        The errors are there only for a linear demosaicker that was fitted on this context's training scenes.
+        """
+        condition = self.case.condition
+        dataset = self.context.dataset
+        fitted_on = self.case.camera.provenance.fitted_on(LMMSE)
+        is_fitted_here = fitted_on == SeenScenes.training_scenes_of(dataset)
         if not (
             is_fitted_here
             and isinstance(self.demosaicker, LinearDemosaicker)
@@ -103,10 +119,20 @@ class Score:
         return metrics
 
     def lead_over(self, other: "Score", name: str, is_best: bool = False) -> Margin:
+        """Return the margin in CPSNR over a baseline's score. ``is_best`` says that no baseline is better."""
         return Margin.between(self.by_scene("cpsnr"), other.by_scene("cpsnr"), name, is_best)
 
     def by_scene(self, metric: str) -> list[float]:
+        """Return one metric's value on each test scene."""
         return [scores[metric] for scores in self.per_image]
+
+
+def _count_new_filters(pattern: Pattern, existing: Pattern) -> int:
+    """Count the filters of a pattern that an existing pattern does not have."""
+    filters, _ = pattern.distinct()
+    existing_filters, _ = existing.distinct()
+    distances = np.abs(filters[:, None] - existing_filters).max(axis=2)  # Filters × existing filters.
+    return int(np.sum(distances.min(axis=1) > 1e-6))
 
 
 def score(cases: Sequence[Case], context: ScoringContext, kind: str = LMMSE) -> list[Score]:
@@ -137,7 +163,7 @@ def score_beside_linear(cases: Sequence[Case], context: ScoringContext, kind: st
     if all(isinstance(case.camera.demosaickers[kind], LinearDemosaicker) for case in cases):
         return scores
     with_lmmse = score(cases, context.aside)
-    scores = [replace(own, linear=linear) for own, linear in zip(scores, with_lmmse, strict=True)]
+    scores = [replace(scored, linear=linear) for scored, linear in zip(scores, with_lmmse, strict=True)]
     for scored in scores:
         scored.case.camera.demosaickers[kind].warn_of_score(scored.measured)
     return scores
@@ -151,6 +177,9 @@ def fit_and_score(requests: Sequence[FitRequest], context: ScoringContext, kind:
 
 
 def over_rounds(by_round: Sequence[Mapping[str, float]], condition: Condition, split: Split) -> Scores:
-    """Return the figures of the test statistics over all the test scenes, from those of each round."""
+    """Average the metrics that depend on the test scenes over the rounds of a cross-validation."""
     names = [name for name in by_round[0] if name in condition.tested]
-    return {name: split.mean([metrics[name] for metrics in by_round]) for name in names}
+    means = {}
+    for name in names:
+        means[name] = split.mean([metrics[name] for metrics in by_round])
+    return means

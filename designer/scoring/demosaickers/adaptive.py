@@ -33,8 +33,12 @@ from designer.scoring.demosaickers.training_patches import TrainingPatches
 from designer.workers.work import Read, Record
 from objectives.settings import Settings
 
-FORMAT, FILE = "cfa-adaptive/1", "adaptive.npz"
-MOST_OUTPUTS, MOST_BYTES = 4, 8_000_000
+FORMAT = "cfa-adaptive/1"
+FILE = "adaptive.npz"
+# The most channels that it estimates, and the largest size of all its tables of kernels.
+MOST_OUTPUTS = 4
+MOST_BYTES = 8_000_000
+_BYTES_PER_TAP = 2
 
 _SIDES = range(1, LINES + 1, 2)
 
@@ -57,6 +61,7 @@ class AdaptiveDemosaicker(FittedDemosaicker):
     """Small integer kernels chosen by the local edge, which cfa train also writes as C.
 
     ``kernels`` has the tables of each of the sensor's levels.
+    ``counts`` says how a signal becomes an integer.
     """
 
     kernels: Sequence[Kernels]
@@ -76,16 +81,18 @@ class AdaptiveDemosaicker(FittedDemosaicker):
 
     @classmethod
     def check(cls, request: FitRequest) -> None:
-        pattern, condition, side = request.pattern, request.condition, request.settings.kernel
+        """Refuse a kernel that misses a channel or needs too large a table, and name a size that works."""
+        pattern = request.pattern
+        condition = request.condition
+        side = request.settings.kernel
         if not cls.serves_target(condition):
             raise InputError(
                 f"the adaptive demosaicker gives colour and NIR, not {format_channels(condition.outputs)}. "
                 "Use lmmse or network."
             )
-        places = sum(read_out_layout(pattern, level.binning).size for level in condition.sensor.levels)
-        table_bytes = {n: 2 * CLASSES * places * len(condition.outputs) * n**2 for n in _SIDES}
-        wide_enough = [n for n in _SIDES if _sees_every_channel(pattern, condition, n)]
-        usable = [n for n in wide_enough if table_bytes[n] <= MOST_BYTES]
+        table_bytes = {size: _table_bytes(pattern, condition, size) for size in _SIDES}
+        wide_enough = [size for size in _SIDES if _sees_every_channel(pattern, condition, size)]
+        usable = [size for size in wide_enough if table_bytes[size] <= MOST_BYTES]
         if side in usable:
             return
         if side in wide_enough:
@@ -94,7 +101,8 @@ class AdaptiveDemosaicker(FittedDemosaicker):
         else:
             cause = "is too small: in places it does not see every channel"
         if usable:
-            way_out = f"Use --kernel {min(usable, key=lambda n: abs(n - side))}."
+            nearest_usable = min(usable, key=lambda size: abs(size - side))
+            way_out = f"Use --kernel {nearest_usable}."
         else:
             way_out = "No size works: use fewer levels of light, a smaller tile, or another demosaicker."
         raise InputError(f"a {side}×{side} kernel for {pattern.name} {cause}. {way_out}")
@@ -111,41 +119,28 @@ class AdaptiveDemosaicker(FittedDemosaicker):
     def fit(
         cls, requests: Sequence[FitRequest], starts: Sequence[LinearDemosaicker], context: ScoringContext
     ) -> list[Self]:
-        """Requests that differ only in the kernel's side share one pass over the scenes."""
-        seed = context.spec.seed
-        passes: dict[str, _FitMode] = {}
-        passes_by_request = []
-        for request, start in zip(requests, starts, strict=True):
-            condition, settings = request.condition, request.settings
-            names = []
-            for mode in condition.sensor.binning:
-                name = start.key(
-                    (FORMAT, context.dataset.digest, seed, condition.digest, settings.bits, mode)
-                )
-                sides = {settings.kernel, *(passes[name].sides if name in passes else ())}
-                patches = TrainingPatches(context.split, condition, mode, seed)
-                passes[name] = _FitMode(start, patches, settings.bits, sorted(sides))
-                names.append(name)
-            passes_by_request.append(names)
+        """Fit the kernels of each request on patches of the training scenes.
 
-        keys = {name: f"fitting/{name}/{one.sides}" for name, one in passes.items()}
-        results = {}
-        for key, result in context.runner.do({keys[name]: one for name, one in passes.items()}, 1):
-            results[key] = result
-            context.progress("fitting", len(results), len(passes))
-
+        Each binning mode takes one pass over the scenes.
+        Requests that differ only in the kernel's side share it.
+        """
+        passes, pass_names_by_request = _plan_passes(requests, starts, context)
+        results = _run_passes(passes, context)
         demosaickers = []
-        for request, start, names in zip(requests, starts, passes_by_request, strict=True):
+        for request, lmmse, pass_names in zip(requests, starts, pass_names_by_request, strict=True):
             side = str(request.settings.kernel)
-            modes = [_decoded(base64.b64decode(results[keys[name]][side])) for name in names]
-            kernels = [level for mode in modes for level in mode.kernels]
-            counts = modes[0].counts
+            tables_by_mode = [_from_npz(base64.b64decode(results[name][side])) for name in pass_names]
+            kernels = []
+            for tables in tables_by_mode:
+                kernels += tables.kernels
+            counts = tables_by_mode[0].counts
             demosaickers.append(
-                cls(start.pattern, start.sensor, start.linear, start.filters, kernels, counts)
+                cls(lmmse.pattern, lmmse.sensor, lmmse.linear, lmmse.filters, kernels, counts)
             )
         return demosaickers
 
     def stages(self, level: int, balance: Balance | None = None) -> Stages:
+        """Return the settings of the firmware's stages around the kernels, at a level and a white balance."""
         return Stages.of(
             self.counts.bits, self.kernels[level].gains, len(self.sensor.target.channels), balance
         )
@@ -158,12 +153,11 @@ class AdaptiveDemosaicker(FittedDemosaicker):
         well: float | None = None,
         balance: Balance | None = None,
     ) -> Strips:
-        """Every stage is the firmware's own."""
-        step = np.float32(self.counts.peak / (2**self.counts.bits - 1))
-        for top, strip in self.kernels[level].strips(
-            *self.counts.taken(raw, self.stages(level, balance), well)
-        ):
-            yield top, strip * step
+        """Demosaic in integers, stage for stage as the firmware does, and yield strips on the scale 0–255."""
+        signal_per_count = np.float32(self.counts.peak / (2**self.counts.bits - 1))
+        raw_counts, stages = self.counts.taken(raw, self.stages(level, balance), well)
+        for top, strip in self.kernels[level].strips(raw_counts, stages):
+            yield top, strip * signal_per_count
 
     def strips(self, raw: Pixels, level: int, threads: int) -> Strips:
         return self.developed(raw, level)
@@ -188,31 +182,29 @@ class AdaptiveDemosaicker(FittedDemosaicker):
 
     @classmethod
     def load(cls, saved: SavedFiles, lmmse: LinearDemosaicker) -> Self | None:
-        if (content := saved.read(FILE)) is None:
+        content = saved.read(FILE)
+        if content is None:
             return None
         try:
-            kernels, counts = _decoded(content)
+            kernels, counts = _from_npz(content)
         except Exception:  # Damage to an archive raises whatever its zip, zlib or NumPy reader meets first.
             raise InputError(
                 f'{saved.place}/{FILE}: damaged, or not in the format "{FORMAT}". Train it again.'
             ) from None
-        layouts = [read_out_layout(lmmse.pattern, level.binning).tolist() for level in lmmse.sensor.levels]
-        sizes = {(len(level.gains), *level.taps.shape[1:]) for level in kernels}
-        are_alike = len(sizes) == 1 and kernels[0].taps.shape[1] == len(lmmse.sensor.target.channels)
-        if layouts != [level.highlights.layout.tolist() for level in kernels] or not are_alike:
+        if not _are_for_same_camera(kernels, lmmse):
             raise InputError(f"{saved.place}/{FILE} was fitted for another camera than that of its export.")
         return cls(lmmse.pattern, lmmse.sensor, lmmse.linear, lmmse.filters, kernels, counts)
 
     @cached_property
     def _file(self) -> bytes:
-        return _encoded(self.kernels, self.counts)
+        return _to_npz(self.kernels, self.counts)
 
 
 @dataclass(frozen=True)
 class _FitMode:
-    """The work of fitting the levels of one mode. Its result has the tables of each of the ``sides``."""
+    """The work of fitting the kernels of every level in one binning mode, at each of several ``sides``."""
 
-    start: LinearDemosaicker
+    lmmse: LinearDemosaicker
     patches: TrainingPatches
     bits: int
     sides: Sequence[int]
@@ -222,39 +214,99 @@ class _FitMode:
         return (self.patches,)
 
     def run(self, shared: object, read: Read) -> Record:
-        start, condition, mode = self.start, self.patches.condition, self.patches.binning
-        pattern, sensor = start.pattern, condition.sensor
-        whites = [sensor.raw_whites(pattern.tile, n) for n in range(len(sensor.levels))]
-        counts = Counts.of(self.bits, [each.sum(axis=2) for each in whites])
-        pixels = sum(math.prod(scene.shape[:2]) for scene in self.patches.split.train) // mode**2
-        simulator = Simulator.of_mode(pattern, sensor, start.filters, mode)
+        """Return, by the kernel's side, an ``.npz`` of the tables in base64."""
+        pattern = self.lmmse.pattern
+        sensor = self.patches.condition.sensor
+        binning = self.patches.binning
+        all_levels = range(len(sensor.levels))
+        # The scale of the counts is set by every mode's whites, so that all the modes share it.
+        whites_by_band = [sensor.raw_whites(pattern.tile, level) for level in all_levels]
+        counts = Counts.of(self.bits, [whites.sum(axis=2) for whites in whites_by_band])
+        training_pixels = sum(math.prod(scene.shape[:2]) for scene in self.patches.split.train) // binning**2
+        simulator = Simulator.of_mode(pattern, sensor, self.lmmse.filters, binning)
         with threadpoolctl.threadpool_limits(1):
-            highlights = [HighlightRecovery.of(pattern, sensor, n, LINES) for n in range(len(whites))]
-            own = sensor.in_mode(mode)[1]
-            levels = list(zip(highlights[own], whites[own], strict=True))
+            highlights = [HighlightRecovery.of(pattern, sensor, level, LINES) for level in all_levels]
+            _, of_mode = sensor.in_mode(binning)
+            levels = list(zip(highlights[of_mode], whites_by_band[of_mode], strict=True))
             pool = read(self.patches)
-            by_side = fitting.fit(levels, simulator, pool, pixels, self.sides, counts, self.patches.seed)
+            by_side = fitting.fit(
+                levels, simulator, pool, training_pixels, self.sides, counts, self.patches.seed
+            )
         return {
-            str(side): base64.b64encode(_encoded(kernels, counts)).decode()
+            str(side): base64.b64encode(_to_npz(kernels, counts)).decode()
             for side, kernels in by_side.items()
         }
 
 
+def _plan_passes(
+    requests: Sequence[FitRequest], lmmses: Sequence[LinearDemosaicker], context: ScoringContext
+) -> tuple[dict[str, _FitMode], list[list[str]]]:
+    """Return the passes over the scenes by name, and for each request the name of its pass in each mode."""
+    seed = context.spec.seed
+    passes: dict[str, _FitMode] = {}
+    names_by_request = []
+    for request, lmmse in zip(requests, lmmses, strict=True):
+        condition = request.condition
+        bits = request.settings.bits
+        names = []
+        for binning in condition.sensor.binning:
+            name = lmmse.key((FORMAT, context.dataset.digest, seed, condition.digest, bits, binning))
+            sides = {request.settings.kernel}
+            if name in passes:
+                sides.update(passes[name].sides)
+            patches = TrainingPatches(context.split, condition, binning, seed)
+            passes[name] = _FitMode(lmmse, patches, bits, sorted(sides))
+            names.append(name)
+        names_by_request.append(names)
+    return passes, names_by_request
+
+
+def _run_passes(passes: Mapping[str, _FitMode], context: ScoringContext) -> dict[str, Record]:
+    """Carry out the passes on the context's workers, and return each one's result by its name."""
+    name_by_key = {f"fitting/{name}/{fit_mode.sides}": name for name, fit_mode in passes.items()}
+    work = {key: passes[name] for key, name in name_by_key.items()}
+    results = {}
+    for key, result in context.runner.do(work, 1):
+        results[name_by_key[key]] = result
+        context.progress("fitting", len(results), len(passes))
+    return results
+
+
+def _table_bytes(pattern: Pattern, condition: Condition, side: int) -> int:
+    """Return the tables' size: a kernel for each level, pixel of the tile, class of edge and channel."""
+    pixels = sum(read_out_layout(pattern, level.binning).size for level in condition.sensor.levels)
+    return _BYTES_PER_TAP * CLASSES * pixels * len(condition.outputs) * side**2
+
+
 def _sees_every_channel(pattern: Pattern, condition: Condition, side: int) -> bool:
-    """Whether each window's filters tell as many channels apart as the whole tile's do."""
-    dyes, layout = pattern.distinct()[0], read_out_layout(pattern, condition.sensor.binning[0])
-    windows = sliding_window_view(np.pad(layout, (0, side - 1), "wrap"), (side, side)).reshape(
-        layout.size, -1
-    )
-    needed = min(np.linalg.matrix_rank(dyes), len(condition.outputs))
-    return bool((np.linalg.matrix_rank(dyes[windows]) >= needed).all())
+    """Whether the filters in every side × side window tell as many channels apart as the whole tile's do."""
+    filters, _ = pattern.distinct()
+    layout = read_out_layout(pattern, condition.sensor.binning[0])
+    wrapped = np.pad(layout, (0, side - 1), "wrap")
+    windows = sliding_window_view(wrapped, (side, side)).reshape(layout.size, -1)
+    needed_rank = min(np.linalg.matrix_rank(filters), len(condition.outputs))
+    rank_by_window = np.linalg.matrix_rank(filters[windows])
+    return bool((rank_by_window >= needed_rank).all())
 
 
-def _encoded(kernels: Sequence[Kernels], counts: Counts) -> bytes:
+def _are_for_same_camera(kernels: Sequence[Kernels], lmmse: LinearDemosaicker) -> bool:
+    """Whether saved kernels are of one size, and have a linear demosaicker's layouts and channels."""
+    expected_layouts = [
+        read_out_layout(lmmse.pattern, level.binning).tolist() for level in lmmse.sensor.levels
+    ]
+    layouts = [level.highlights.layout.tolist() for level in kernels]
+    sizes = {(len(level.gains), *level.taps.shape[1:]) for level in kernels}
+    if layouts != expected_layouts or len(sizes) != 1:
+        return False
+    return bool(kernels[0].taps.shape[1] == len(lmmse.sensor.target.channels))
+
+
+def _to_npz(kernels: Sequence[Kernels], counts: Counts) -> bytes:
     content = io.BytesIO()
-    arrays = {
-        f"{level}.{key}": value for level, each in enumerate(kernels) for key, value in each.arrays.items()
-    }
+    arrays = {}
+    for level, level_kernels in enumerate(kernels):
+        for name, array in level_kernels.arrays.items():
+            arrays[f"{level}.{name}"] = array
     np.savez(content, format=FORMAT, levels=len(kernels), bits=counts.bits, peak=counts.peak, **arrays)
     return content.getvalue()
 
@@ -264,12 +316,13 @@ class _Tables(NamedTuple):
     counts: Counts
 
 
-def _decoded(content: bytes) -> _Tables:
+def _from_npz(content: bytes) -> _Tables:
     with np.load(io.BytesIO(content)) as saved:
         if saved["format"] != FORMAT:
             raise ValueError(saved["format"])
-        levels = [
-            {key.partition(".")[2]: saved[key] for key in saved if key.startswith(f"{level}.")}
-            for level in range(saved["levels"])
-        ]
-        return _Tables([*map(Kernels.from_arrays, levels)], Counts(int(saved["bits"]), float(saved["peak"])))
+        kernels = []
+        for level in range(saved["levels"]):
+            prefix = f"{level}."
+            arrays = {key.removeprefix(prefix): saved[key] for key in saved if key.startswith(prefix)}
+            kernels.append(Kernels.from_arrays(arrays))
+        return _Tables(kernels, Counts(int(saved["bits"]), float(saved["peak"])))

@@ -20,6 +20,7 @@ from designer.scoring.context import ScoringContext
 from designer.scoring.shot import Shot
 from objectives.settings import Settings
 
+# An image from top to bottom, in parts: the number of each strip's first row, and its pixels.
 Strips = Iterator[tuple[int, Pixels]]
 
 
@@ -41,7 +42,11 @@ class FitRequest(NamedTuple):
 
 @dataclass(frozen=True)
 class SavedFiles:
-    """An export or a run. ``read`` returns one of its files, or None. ``place`` names it in errors."""
+    """The files of an export or a run, from which a demosaicker is loaded.
+
+    ``read(name)`` returns a file's bytes, or None if it is missing.
+    ``place`` names the export or run in errors. ``protocol`` is its record of how it was fitted and scored.
+    """
 
     place: str
     read: Callable[[str], bytes | None]
@@ -50,7 +55,11 @@ class SavedFiles:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Demosaicker(ABC):
-    """It serves one pattern at each level of one sensor. If ``linear``, it takes and gives linear light."""
+    """Turns one pattern's raw images into pictures, at each level of one sensor.
+
+    A level is one way to use the sensor: a light, its amount, and a readout. If ``linear`` is set, the raw
+    values and the pictures are in linear light.
+    """
 
     pattern: Pattern
     sensor: Sensor
@@ -58,9 +67,18 @@ class Demosaicker(ABC):
 
     @abstractmethod
     def developed(self, raw: Pixels, level: int, threads: int = 1, well: float | None = None) -> Strips:
-        """Yield the image of a raw one, unclipped, in strips, each after the number of its first row.
+        """Demosaic a raw image, and yield the picture in strips, unclipped.
 
-        Raw values that have clipped at ``well`` are guessed first.
+        Parameters
+        ----------
+        raw
+            Rows × columns.
+        level
+            The index of the sensor's level at which it was taken.
+        threads
+            How many threads may be used.
+        well
+            The raw value of a full well. If it is given, values that clipped there are estimated first.
         """
 
     @property
@@ -71,7 +89,7 @@ class Demosaicker(ABC):
     @property
     @abstractmethod
     def content(self) -> bytes:
-        """Differs for any two of one pattern and sensor that give different images."""
+        """Bytes for a cache key. They differ between any two that give different images of one raw image."""
 
     @property
     def is_known(self) -> bool:
@@ -80,24 +98,26 @@ class Demosaicker(ABC):
 
     def key(self, protocol: object) -> str:
         """Return a name for a cache entry that depends on this demosaicker and on ``protocol``."""
-        return hashlib.sha256(
-            repr(protocol).encode() + self.pattern.tile.tobytes() + self.content
-        ).hexdigest()
+        identity = repr(protocol).encode() + self.pattern.tile.tobytes() + self.content
+        return hashlib.sha256(identity).hexdigest()
 
     def demosaic(self, raw: Pixels, level: int = 0, threads: int = 1, well: float | None = None) -> Pixels:
+        """Return a raw image's whole picture, rows × columns × channels, unclipped. See :meth:`developed`."""
         image = np.empty((*raw.shape, len(self.sensor.target.channels)), np.float32)
         for top, strip in self.developed(raw, level, threads, well):
             image[top : top + len(strip)] = strip
         return image
 
     def strips_of(self, shot: Shot, level: int, threads: int = 1) -> Strips:
-        """Take a scene's raw image, and yield its reconstruction, clipped."""
-        raw, sensor = shot.raw(self.pattern, level), shot.condition.sensor
+        """Take a scene's raw image, demosaic it, and yield the picture in strips, clipped to 0–255."""
+        raw = shot.raw(self.pattern, level)
+        sensor = shot.condition.sensor
         well = None if sensor.over_exposure is None else sensor.well(level)
         for top, strip in self.developed(raw, level, threads, well):
             yield top, np.clip(strip, 0, 255, out=strip)
 
     def estimate(self, shot: Shot, level: int = 0) -> Pixels:
+        """Take a scene's raw image, demosaic it, and return the whole picture, clipped to 0–255."""
         return np.concatenate([strip for _, strip in self.strips_of(shot, level)])
 
 
@@ -129,6 +149,7 @@ class FittedDemosaicker(Demosaicker):
 
     @classmethod
     def serves_target(cls, condition: Condition) -> bool:
+        """Return whether it can estimate the channels that a condition asks for."""
         return True
 
     @classmethod
@@ -154,7 +175,7 @@ class FittedDemosaicker(Demosaicker):
 
     @abstractmethod
     def strips(self, raw: Pixels, level: int, threads: int) -> Strips:
-        """Yield the image of a raw one that is white-balanced as it was fitted, and has no clipped value."""
+        """Apply the kernels alone, to a raw image whose white balance and highlights are corrected."""
 
     @abstractmethod
     def files(self) -> dict[str, bytes]:
@@ -194,7 +215,11 @@ class FittedDemosaicker(Demosaicker):
         well: float | None = None,
         balance: Balance | None = None,
     ) -> Strips:
-        """A ``balance`` makes up for another light, exposure or set of filters."""
+        """Restore clipped highlights, balance white, demosaic, correct colour, and yield strips.
+
+        ``balance`` has the gains and colour matrix that make up for another light, exposure or filters.
+        The other parameters are those of :meth:`Demosaicker.developed`.
+        """
         gains = balance.gains[balance.layout] if balance else 1.0
         if well is not None:
             whites = self.sensor.raw_whites(self.pattern.tile, level).sum(axis=2) / gains
@@ -203,4 +228,7 @@ class FittedDemosaicker(Demosaicker):
             raw = raw * repeat(np.asarray(gains, np.float32), (len(raw), raw.shape[1]))
         matrix = balance.matrix if balance else None
         for top, strip in self.strips(raw, level, threads):
-            yield top, strip if matrix is None else strip @ matrix.T.astype(np.float32)
+            if matrix is None:
+                yield top, strip
+            else:
+                yield top, strip @ matrix.T.astype(np.float32)

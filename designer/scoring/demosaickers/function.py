@@ -46,36 +46,35 @@ class FunctionDemosaicker(FittedDemosaicker):
     def fit(
         cls, requests: Sequence[FitRequest], starts: Sequence[LinearDemosaicker], context: ScoringContext
     ) -> list[Self]:
-        """It learns nothing. The linear filters only calibrate its white balance under other lamps."""
+        """Wrap each request's function. The linear filters only calibrate white balance under other lamps."""
         return [
             cls(start.pattern, start.sensor, start.linear, start.filters, request.settings.function)
             for request, start in zip(requests, starts, strict=True)
         ]
 
     def strips(self, raw: Pixels, level: int, threads: int) -> Strips:
-        """The function knows only the pattern, so the exposure's gain is divided out of what it gets."""
+        """Call the function on a whole raw image. It knows no exposure, so that gain is divided out."""
         binning = self.sensor.levels[level].binning
-        read_out = replace(
-            self.pattern, tile=in_whole_cells(self.pattern.tile, binning)[::binning, ::binning]
-        )
+        binned_tile = in_whole_cells(self.pattern.tile, binning)[::binning, ::binning]
+        binned_pattern = replace(self.pattern, tile=binned_tile)
         signal = raw / np.float32(self.sensor.gain(self.pattern.tile, level))
-        yield 0, self._checked(self.function(signal, read_out), raw.shape)
+        yield 0, self._checked(self.function(signal, binned_pattern), raw.shape)
 
     def _checked(self, result: ArrayLike, raw_shape: tuple[int, ...]) -> Pixels:
-        whose = f"the demosaicker {_name_of(self.function)}, for {self.pattern.name},"
+        subject = f"the demosaicker {_name_of(self.function)}, for {self.pattern.name},"
         channels = self.sensor.target.channels
-        wanted = (*raw_shape, len(channels))
+        expected_shape = (*raw_shape, len(channels))
         image = np.asarray(result)
         if image.dtype.kind not in "uif":
-            raise InputError(f"{whose} returned {type(result).__name__}, and not an array of real numbers.")
-        if image.shape != wanted:
+            raise InputError(f"{subject} returned {type(result).__name__}, and not an array of real numbers.")
+        if image.shape != expected_shape:
             raise InputError(
-                f"{whose} returned the shape {image.shape}. It must be {wanted}: "
+                f"{subject} returned the shape {image.shape}. It must be {expected_shape}: "
                 f"the raw image's rows and columns, and {format_channels(channels)}."
             )
         if not np.isfinite(image).all():
             row, column, _ = np.argwhere(~np.isfinite(image))[0]
-            raise InputError(f"{whose} returned NaN or an infinity, first at row {row}, column {column}.")
+            raise InputError(f"{subject} returned NaN or an infinity, first at row {row}, column {column}.")
         return image.astype(np.float32)
 
     @property

@@ -24,6 +24,7 @@ KINDS: dict[str, type[FittedDemosaicker]] = {
 
 
 def kind_named(name: str) -> type[FittedDemosaicker]:
+    """Return the class of a kind of demosaicker, such as ``lmmse``. An unknown name is an input error."""
     if name == FUNCTION:  # Only Python can give one, so it is not listed.
         return FunctionDemosaicker
     if name not in KINDS:
@@ -42,13 +43,14 @@ def as_kind(demosaicker: str | DemosaicFunction, keywords: Mapping[str, Any]) ->
 
 def firmware_kind_for(condition: Condition) -> str | None:
     """Name the kind that a camera would run under this condition, if any serves its target."""
-    return next(
-        (name for name, kind in KINDS.items() if kind.IS_FIRMWARE and kind.serves_target(condition)), None
-    )
+    for name, kind in KINDS.items():
+        if kind.IS_FIRMWARE and kind.serves_target(condition):
+            return name
+    return None
 
 
 def without_demosaicker_settings(keywords: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the keywords that state the condition."""
+    """Return a command's keywords without those that set up a demosaicker, such as ``kernel``."""
     of_any_kind = {key for name in (*KINDS, FUNCTION) for key in kind_named(name).SETTINGS.model_fields}
     return {key: value for key, value in keywords.items() if key not in of_any_kind}
 
@@ -63,14 +65,16 @@ class DemosaickerChoice:
     @classmethod
     def of(cls, name: str, keywords: Mapping[str, Any]) -> Self:
         """Take a kind's settings from among a command's keywords. Another kind's setting is an error."""
-        own_keys = kind_named(name).SETTINGS.model_fields.keys()
+        settings_class = kind_named(name).SETTINGS
+        accepted_keys = settings_class.model_fields.keys()
         given = {key: value for key, value in keywords.items() if value is not None}
-        for other, kind in KINDS.items():
-            if misplaced := given.keys() & kind.SETTINGS.model_fields.keys() - own_keys:
-                raise InputError(f"{min(misplaced)} has no meaning without --demosaicker {other}.")
-        return cls(
-            name, kind_named(name).SETTINGS.parse({key: given[key] for key in given.keys() & own_keys})
-        )
+        other_keys = given.keys() - accepted_keys
+        for kind_name, kind in KINDS.items():
+            misplaced = other_keys & kind.SETTINGS.model_fields.keys()
+            if misplaced:
+                raise InputError(f"{min(misplaced)} has no meaning without --demosaicker {kind_name}.")
+        settings = settings_class.parse({key: given[key] for key in given.keys() & accepted_keys})
+        return cls(name, settings)
 
     @property
     def kind(self) -> type[FittedDemosaicker]:
@@ -82,4 +86,5 @@ class DemosaickerChoice:
         return FitRequest(pattern, condition, self.settings, stand_ins)
 
     def protocol(self, condition: Condition) -> dict[str, Any]:
+        """Return the keys that record this choice in a score's protocol."""
         return {"demosaicker": self.name, **self.kind.protocol(self.settings, condition)}

@@ -2,7 +2,6 @@
 
 import io
 import json
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Self
@@ -24,12 +23,17 @@ LMMSE = "lmmse"
 FORMAT = "cfa-demosaicker/1"
 # The first format's filters read every pixel, and under a light give sRGB. Any others are in the second.
 _WIDER_FORMAT = "cfa-demosaicker/2"
-NPZ, _MAT = "demosaicker.npz", "demosaicker.mat"
+NPZ = "demosaicker.npz"
+_MAT = "demosaicker.mat"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LinearDemosaicker(FittedDemosaicker):
-    """The best linear filters, fitted in closed form. Statistics predict their error."""
+    """The best linear filters, fitted in closed form. Statistics predict their error.
+
+    A level's filters are tile rows × tile columns × channels × window rows × window columns: a kernel for
+    each channel at each pixel of the tile. The window is the tile and ``margin`` pixels on each side of it.
+    """
 
     margin: int
 
@@ -38,7 +42,7 @@ class LinearDemosaicker(FittedDemosaicker):
 
     @classmethod
     def of(cls, pattern: Pattern, model: ErrorModel, linear: bool) -> Self:
-        """``linear`` says that the model's scenes had their gamma removed."""
+        """Fit a pattern's filters on an error model. ``linear`` says that its scenes have no gamma."""
         is_linear = linear or model.sensor.target.is_linear
         return cls(pattern, model.sensor, is_linear, cls._filters(pattern, model), model.margin)
 
@@ -46,7 +50,7 @@ class LinearDemosaicker(FittedDemosaicker):
     def fit(
         cls, requests: Sequence[FitRequest], starts: Sequence[Any], context: ScoringContext
     ) -> list[Self]:
-        """It needs no start."""
+        """Fit one for each request from the training scenes' statistics. ``starts`` is not used."""
         return [
             cls.of(request.pattern, context.dataset.under(request.condition).train, request.condition.linear)
             for request in requests
@@ -61,11 +65,12 @@ class LinearDemosaicker(FittedDemosaicker):
 
     @property
     def cost(self) -> tuple[float, int]:
-        return math.prod(self.filters[0].shape[2:]), self.filters[0].shape[3]
+        channels, window_rows, window_columns = self.filters[0].shape[2:]
+        return channels * window_rows * window_columns, window_rows
 
     @property
     def content(self) -> bytes:
-        return b"".join(repr(each.shape).encode() + each.tobytes() for each in self.filters)
+        return b"".join(repr(kernels.shape).encode() + kernels.tobytes() for kernels in self.filters)
 
     @classmethod
     def smaller(cls, request: FitRequest) -> dict[str, FitRequest]:
@@ -76,12 +81,23 @@ class LinearDemosaicker(FittedDemosaicker):
         }
 
     def files(self) -> dict[str, bytes]:
-        sensor, light, modes = self.sensor, self.sensor.light, self.sensor.binning
-        levels = sensor.in_mode(modes[0])[0].levels
-        arrays: dict[str, Any] = {
-            "format": FORMAT,
-            **{_key(mode, modes): np.stack(list(self.filters[sensor.in_mode(mode)[1]])) for mode in modes},
-            "noise": np.array([level.noise for level in levels], float),
+        arrays = self._arrays_to_save()
+        npz = io.BytesIO()
+        np.savez(npz, **arrays)
+        return {NPZ: npz.getvalue(), _MAT: _matlab_file(arrays)}
+
+    def _arrays_to_save(self) -> dict[str, Any]:
+        """Return the filters of each binning mode, and the pattern and sensor that they were fitted for."""
+        sensor = self.sensor
+        modes = sensor.binning
+        arrays: dict[str, Any] = {"format": FORMAT}
+        for mode in modes:
+            _, levels_of_mode = sensor.in_mode(mode)
+            arrays[_filters_key(mode, modes)] = np.stack(list(self.filters[levels_of_mode]))
+
+        first_mode, _ = sensor.in_mode(modes[0])
+        arrays |= {
+            "noise": np.array([level.noise for level in first_mode.levels], float),
             "sensor": json.dumps(sensor.record),
             "margin": self.margin,
             "tile": self.pattern.tile,
@@ -91,53 +107,66 @@ class LinearDemosaicker(FittedDemosaicker):
         if "exposure" in sensor.record:
             arrays["exposure"] = sensor.exposure
         if sensor.electrons:
-            arrays["electrons"] = np.array([level.electrons for level in levels], float)
-        if light:
-            arrays |= {
-                "illuminants": np.array(light.names),
-                "photons": light.photons,
-                "to_srgb": light.to_srgb,
-            }
+            arrays["electrons"] = np.array([level.electrons for level in first_mode.levels], float)
+        if sensor.light:
+            arrays["illuminants"] = np.array(sensor.light.names)
+            arrays["photons"] = sensor.light.photons
+            arrays["to_srgb"] = sensor.light.to_srgb
         if modes != (1,):
-            arrays |= {"format": _WIDER_FORMAT, "binning": np.array(modes, float)}
+            arrays["format"] = _WIDER_FORMAT
+            arrays["binning"] = np.array(modes, float)
         if "target" in sensor.record:
-            arrays |= {"format": _WIDER_FORMAT, "outputs": np.array(sensor.target.channels)}
-        npz, mat = io.BytesIO(), io.BytesIO()
-        np.savez(npz, **arrays)
-        texts = arrays.keys() & {"channels", "illuminants", "outputs"}
-        savemat(
-            mat, arrays | {key: arrays[key].astype(object) for key in texts} | {"margin": float(self.margin)}
-        )
-        return {NPZ: npz.getvalue(), _MAT: mat.getvalue()}
+            arrays["format"] = _WIDER_FORMAT
+            arrays["outputs"] = np.array(sensor.target.channels)
+        return arrays
 
     @classmethod
     def load(cls, saved: SavedFiles, lmmse: Any = None) -> Self:
+        """Read ``demosaicker.npz``, which must be there. ``lmmse`` is not used."""
         try:
             with np.load(io.BytesIO(saved.read(NPZ) or b"")) as arrays:
                 if arrays["format"] in (FORMAT, _WIDER_FORMAT):
-                    pattern = Pattern(arrays["tile"], tuple(arrays["channels"].tolist()))
-                    sensor = _sensor(arrays)
-                    filters = [each for mode in sensor.binning for each in arrays[_key(mode, sensor.binning)]]
-                    return cls(
-                        pattern, sensor, bool(arrays["linear"]), by_level(filters), int(arrays["margin"])
-                    )
+                    return cls._from_arrays(arrays)
         except Exception:  # Damage to an archive raises whatever its zip, zlib or NumPy reader meets first.
             pass
         raise InputError(f'{saved.place}/{NPZ}: damaged, or not in the format "{FORMAT}". Export it again.')
 
+    @classmethod
+    def _from_arrays(cls, arrays: Mapping[str, Any]) -> Self:
+        pattern = Pattern(arrays["tile"], tuple(arrays["channels"].tolist()))
+        sensor = _saved_sensor(arrays)
+        filters: list[Array] = []
+        for mode in sensor.binning:
+            filters.extend(arrays[_filters_key(mode, sensor.binning)])
+        return cls(pattern, sensor, bool(arrays["linear"]), by_level(filters), int(arrays["margin"]))
 
-def _key(binning: int, modes: tuple[int, ...]) -> str:
+
+def _matlab_file(arrays: Mapping[str, Any]) -> bytes:
+    """Return the arrays as a MAT-file, with names in cell arrays and the margin as a double."""
+    variables = dict(arrays)
+    for key in arrays.keys() & {"channels", "illuminants", "outputs"}:
+        variables[key] = arrays[key].astype(object)
+    variables["margin"] = float(arrays["margin"])
+    file = io.BytesIO()
+    savemat(file, variables)
+    return file.getvalue()
+
+
+def _filters_key(binning: int, modes: tuple[int, ...]) -> str:
     return "filters" if binning == modes[0] else f"filters_binning_{binning}"
 
 
-def _sensor(saved: Mapping[str, Any]) -> Sensor:
-    light, channels = None, tuple(saved["channels"].tolist())
+def _saved_sensor(saved: Mapping[str, Any]) -> Sensor:
+    channels = tuple(saved["channels"].tolist())
+    light = None
     if "photons" in saved:
         names = tuple(saved["illuminants"].tolist())
         light = Light(names, channels, saved["photons"], saved["to_srgb"], np.eye(len(channels)))
     if "sensor" in saved:
         record = json.loads(str(saved["sensor"]))
     else:  # Releases up to 0.2.0 wrote only each level's noise, and the exposure.
-        noise = saved["noise"][: len(saved["noise"]) // (len(light.names) if light else 1)]
+        lamps = len(light.names) if light else 1
+        levels_per_lamp = len(saved["noise"]) // lamps
+        noise = saved["noise"][:levels_per_lamp]
         record = {"noise": noise, "exposure": str(saved.get("exposure", "equal"))}
     return Sensor.from_record(record, light, channels)

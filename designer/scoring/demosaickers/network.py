@@ -23,8 +23,15 @@ from designer.scoring.demosaickers.network_training import train_networks
 class NetworkDemosaicker(FittedDemosaicker):
     """A small network, trained for the pattern. It needs the network extra.
 
-    ``trained_with`` has the protocol's record of its training.
-    ``curve`` is its training's, the mean of the modes'. One that was loaded has none.
+    Attributes
+    ----------
+    networks
+        One network for each binning mode.
+    trained_with
+        The settings of its training, under the protocol's keys, such as ``network_steps``.
+    curve
+        Its learning curve, averaged over the modes: rows of a step, and the gain in dB over LMMSE.
+        It is None for a network that was loaded from files.
     """
 
     networks: Mapping[int, Network]
@@ -48,22 +55,23 @@ class NetworkDemosaicker(FittedDemosaicker):
     def fit(
         cls, requests: Sequence[FitRequest], starts: Sequence[LinearDemosaicker], context: ScoringContext
     ) -> list[Self]:
-        """All the requests have the same settings."""
-        training = requests[0].settings
+        """Train a network for each request and binning mode. All the requests must have the same settings."""
+        settings = requests[0].settings
         conditions = [request.condition for request in requests]
-        trained = train_networks(list(zip(starts, conditions, strict=True)), training, context)
+        trained_by_request = train_networks(list(zip(starts, conditions, strict=True)), settings, context)
         demosaickers = []
-        for start, condition, modes in zip(starts, conditions, trained, strict=True):
-            if (gain := min(mode.checked_gain for mode in modes.values())) < 0:
+        for lmmse, condition, trained_by_mode in zip(starts, conditions, trained_by_request, strict=True):
+            least_gain_db = min(trained.checked_gain for trained in trained_by_mode.values())
+            if least_gain_db < 0:
                 warn(
-                    f"the network of {start.pattern.name} is {-gain:.2f} dB worse than "
+                    f"the network of {lmmse.pattern.name} is {-least_gain_db:.2f} dB worse than "
                     "LMMSE on training patches that it never saw. Give it more --steps or more scenes."
                 )
-            networks = {binning: Network(mode.onnx) for binning, mode in modes.items()}
-            curve = np.mean([mode.curve for mode in modes.values()], axis=0)
-            protocol = cls.protocol(training, condition)
+            networks = {mode: Network(trained.onnx) for mode, trained in trained_by_mode.items()}
+            curve = np.mean([trained.curve for trained in trained_by_mode.values()], axis=0)
+            protocol = cls.protocol(settings, condition)
             demosaickers.append(
-                cls(start.pattern, start.sensor, start.linear, start.filters, networks, protocol, curve)
+                cls(lmmse.pattern, lmmse.sensor, lmmse.linear, lmmse.filters, networks, protocol, curve)
             )
         return demosaickers
 
@@ -86,16 +94,23 @@ class NetworkDemosaicker(FittedDemosaicker):
         tile = in_whole_cells(self.pattern.tile, mode)[::mode, ::mode]
         if network.tile.shape != tile.shape or not np.allclose(network.tile, tile):
             raise InputError(f"{network.source} was trained for another pattern than that of its export.")
-        return network.strips(raw, level - self.sensor.in_mode(mode)[1].start)
+        # A network numbers only the levels of its own mode.
+        _, levels_of_mode = self.sensor.in_mode(mode)
+        return network.strips(raw, level - levels_of_mode.start)
 
     def files(self) -> dict[str, bytes]:
-        return {file_of(mode, self.sensor.binning): each.content for mode, each in self.networks.items()}
+        return {
+            file_of(mode, self.sensor.binning): network.content for mode, network in self.networks.items()
+        }
 
     @classmethod
     def load(cls, saved: SavedFiles, lmmse: LinearDemosaicker) -> Self | None:
-        names = {mode: file_of(mode, lmmse.sensor.binning) for mode in lmmse.sensor.binning}
-        files = ((mode, saved.read(name), f"{saved.place}/{name}") for mode, name in names.items())
-        networks = {mode: Network(content, source) for mode, content, source in files if content is not None}
+        networks = {}
+        for mode in lmmse.sensor.binning:
+            name = file_of(mode, lmmse.sensor.binning)
+            content = saved.read(name)
+            if content is not None:
+                networks[mode] = Network(content, f"{saved.place}/{name}")
         if not networks:
             return None
         trained_with = {key: value for key, value in saved.protocol.items() if key.startswith("network_")}
@@ -109,8 +124,10 @@ class NetworkDemosaicker(FittedDemosaicker):
 
 
 def warn_if_worse(name: str, metrics: Mapping[str, float]) -> None:
-    if (loss := metrics["lmmse_cpsnr"] - metrics["cpsnr"]) >= 0.01:
+    """Warn if the network of the pattern ``name`` has a lower CPSNR on the test scenes than its LMMSE."""
+    loss_db = metrics["lmmse_cpsnr"] - metrics["cpsnr"]
+    if loss_db >= 0.01:
         warn(
-            f"the network of {name} is {loss:.2f} dB worse than LMMSE on the test scenes, "
+            f"the network of {name} is {loss_db:.2f} dB worse than LMMSE on the test scenes, "
             "so it says little of what a network can do. Give it more --steps or more scenes."
         )

@@ -32,6 +32,7 @@ class SpectralDemosaicker(LinearDemosaicker):
 
     @staticmethod
     def _filters(pattern: Pattern, model: ErrorModel) -> Array:
+        """Fit the filters for the first level, and scale them to each other level's gain."""
         gains = [model.sensor.gain(pattern.tile, level) for level in range(len(model.sensor.levels))]
         filters = fit_spectral(pattern, model)[0]
         return np.stack([filters * (gains[0] / gain) for gain in gains])

@@ -22,16 +22,20 @@ class TrainingPatches:
     seed: int
 
     def read(self) -> PatchPool:
-        split, condition, seed = self.split, self.condition, self.seed
-        chosen = scenes_to_sample(len(split.train), len(split.channels) + len(condition.channels), seed)
+        """Read the sampled scenes one at a time, and return a pool of their patches, each with its truth."""
+        channels_per_pixel = len(self.split.channels) + len(self.condition.channels)
+        chosen = scenes_to_sample(len(self.split.train), channels_per_pixel, self.seed)
         shots = (
-            Shot(_up_to_white(split.train[index]), split.channels, condition, seed, index) for index in chosen
+            Shot(_up_to_white(self.split.train[index]), self.split.channels, self.condition, self.seed, index)
+            for index in chosen
         )
-        pairs = ((cell_means(shot.focused, self.binning), shot.truth_in(self.binning)) for shot in shots)
-        return PatchPool(pairs, len(chosen), seed)
+        focused_and_true = (
+            (cell_means(shot.focused, self.binning), shot.truth_in(self.binning)) for shot in shots
+        )
+        return PatchPool(focused_and_true, len(chosen), self.seed)
 
 
 def _up_to_white(scene: Scene) -> Pixels:
-    """Highlights are kept only to score an over-exposure. A fit sees the scene as it does without one."""
+    """Read a scene, clipped at white. Brighter highlights are kept only to score an over-exposure."""
     pixels = scene.read()
     return np.minimum(pixels, 255) if scene.reading.keeps_highlights else pixels

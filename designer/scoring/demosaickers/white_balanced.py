@@ -16,7 +16,8 @@ from designer.scoring.demosaickers.base import Demosaicker, FittedDemosaicker, S
 class WhiteBalanced(Demosaicker):
     """Fixed kernels on a sensor that they were not fitted for.
 
-    For each level of that sensor, ``uses`` has the nearest level of ``fitted``, and the balance for it.
+    For each level of that sensor, ``uses`` has the index of the level of ``fitted`` whose kernels serve it,
+    and the gains and colour matrix that go around those kernels.
     """
 
     fitted: FittedDemosaicker
@@ -24,25 +25,28 @@ class WhiteBalanced(Demosaicker):
 
     @classmethod
     def of(cls, fitted: FittedDemosaicker, pattern: Pattern, sensor: Sensor, calibrated: bool = True) -> Self:
-        """Serve another sensor, or filters that came out otherwise in the same layout.
+        """Calibrate a demosaicker for another sensor, or for filters that came out otherwise in its layout.
 
-        Unless it is ``calibrated``, it makes up only for the exposure.
+        ``pattern`` and ``sensor`` are those that take the raw images now. If ``calibrated`` is false,
+        it makes up only for the exposure, and not for any change of colour.
         """
-        own = fitted.sensor
+        fitted_sensor = fitted.sensor
         uses = []
         for number, level in enumerate(sensor.levels):
-            lamp = _nearest_lamp(own, sensor, level.light)
-            nearest = own.nearest_level(level.binning, lamp, level.noise, level.electrons)
+            lamp = _nearest_lamp(fitted_sensor, sensor, level.light)
+            nearest = fitted_sensor.nearest_level(level.binning, lamp, level.noise, level.electrons)
             layout = read_out_layout(fitted.pattern, level.binning)
-            meant = own.raw_whites(fitted.pattern.tile, nearest)
-            actual = sensor.raw_whites(pattern.tile, number)
+            fitted_whites = fitted_sensor.raw_whites(fitted.pattern.tile, nearest)
+            actual_whites = sensor.raw_whites(pattern.tile, number)
             if not calibrated:
-                gain = own.gain(pattern.tile, nearest) / sensor.gain(pattern.tile, number)
+                gain = fitted_sensor.gain(pattern.tile, nearest) / sensor.gain(pattern.tile, number)
                 balance = Balance(layout, np.full(layout.max() + 1, gain))
-            elif own.light and not own.target.is_spectra:
-                balance = Balance.of_colours(layout, meant, actual, fitted.filters[nearest], own.light.bands)
+            elif fitted_sensor.light and not fitted_sensor.target.is_spectra:
+                balance = Balance.of_colours(
+                    layout, fitted_whites, actual_whites, fitted.filters[nearest], fitted_sensor.light.bands
+                )
             else:
-                balance = Balance.of_whites(layout, meant, actual)
+                balance = Balance.of_whites(layout, fitted_whites, actual_whites)
             uses.append((nearest, balance))
         return cls(pattern, sensor, fitted.linear, fitted, tuple(uses))
 
@@ -73,12 +77,13 @@ def serving(fitted: FittedDemosaicker, pattern: Pattern, sensor: Sensor, recalib
     A new lamp is always calibrated for. Any other change is, only if the camera ``recalibrates``.
     """
     bands = pattern.tile.shape[2]
-    known, met = fitted.sensor.whites(bands), sensor.whites(bands)
-    has_same_lamps = known.shape == met.shape and np.allclose(known, met)
+    fitted_lamps = fitted.sensor.whites(bands)
+    actual_lamps = sensor.whites(bands)
+    has_same_lamps = fitted_lamps.shape == actual_lamps.shape and np.allclose(fitted_lamps, actual_lamps)
     has_same_filters = np.array_equal(fitted.pattern.tile, pattern.tile)
     if has_same_lamps and has_same_filters and _electronics(fitted.sensor) == _electronics(sensor):
         return fitted
-    has_new_lamp = not all(np.isclose(known, lamp).all(axis=1).any() for lamp in met)
+    has_new_lamp = not all(np.isclose(fitted_lamps, lamp).all(axis=1).any() for lamp in actual_lamps)
     return WhiteBalanced.of(fitted, pattern, sensor, calibrated=recalibrates or has_new_lamp)
 
 
@@ -89,9 +94,9 @@ def _electronics(sensor: Sensor) -> dict[str, object]:
     return record
 
 
-def _nearest_lamp(own: Sensor, other: Sensor, lamp: int) -> int:
-    """Return which of its own lights is most like one of another sensor's."""
-    if not (own.light and other.light):
+def _nearest_lamp(fitted_sensor: Sensor, new_sensor: Sensor, lamp: int) -> int:
+    """Return the index of the fitted sensor's lamp whose spectrum is nearest to the new sensor's ``lamp``."""
+    if not (fitted_sensor.light and new_sensor.light):
         return 0
-    distances = np.abs(own.light.photons - other.light.photons[lamp]).sum(axis=1)
+    distances = np.abs(fitted_sensor.light.photons - new_sensor.light.photons[lamp]).sum(axis=1)
     return int(distances.argmin())
