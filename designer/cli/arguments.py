@@ -158,7 +158,8 @@ def _add_mosaic_arguments(command: ArgumentList) -> None:
 
 
 def _add_demosaic_arguments(command: ArgumentList) -> None:
-    command.add_argument("export", metavar="EXPORT_DIR")
+    command.add_argument("export", metavar="CAMERA", help="an export's folder, a sweep or a run")
+    flags.add_store_flag(command)
     command.add_argument("raw", metavar="RAW")
     command.add_argument(
         "--out", required=True, metavar="IMAGE", help="a .png, .tiff or .npy file, a cube, or a Bayer .dng"
