@@ -194,7 +194,7 @@ class Ranking:
 
     @property
     def best_dyes(self) -> Run | None:
-        """The layout that can be bought, with dyes as free as the designs'."""
+        """The baseline with the standard layout, Bayer or RGB-IR, and dyes that a search designed for it."""
         return self._first_baseline_among(BEST_DYES_NAMES)
 
     @cached_property
@@ -209,7 +209,8 @@ class Ranking:
     def choice(self) -> Run | None:
         """The pattern to take: the winner, unless a baseline within the limits has less training error.
 
-        A baseline that meets the requirements is taken too if no candidate does.
+        If the winner misses a requirement, the best baseline within the limits is taken whatever its error.
+        Missing only ``max_snr10``, which is a limit but not a requirement, does not have that effect.
         """
         if self.winner is None:
             return None
@@ -229,7 +230,7 @@ class Ranking:
 
     @property
     def free(self) -> Run | None:
-        """The best that a search found without the requirements."""
+        """The best that a search found with the requirements lifted. Any ``max_snr10`` still applied."""
         return min((run for run in self.candidates if run.start == FREE), key=_train_mse, default=None)
 
     @property
@@ -291,7 +292,7 @@ class Ranking:
 
     @cached_property
     def leaders(self) -> list[Run]:
-        """The best of each design and every baseline: the winner, and then by training error."""
+        """The best of each design and every baseline, sorted by :meth:`place`. A baseline may be first."""
         runs = self.design_bests + self.objective_bests + self.baselines
         without_repeats = {run.run_id: run for run in runs}
         return sorted(without_repeats.values(), key=self.place)
@@ -320,7 +321,10 @@ class Ranking:
 
     @cached_property
     def fronts(self) -> dict[str, list[Run]]:
-        """The candidates on the Pareto fronts of training error against few filters, and against high γL."""
+        """The candidates on the Pareto fronts of training error against few filters, and against high γL.
+
+        Those that miss a requirement are left out. Those that miss only ``max_snr10`` are not.
+        """
         eligible = [run for run in self.candidates if run.metrics.get(RATIO, 0) <= 1]
         return {
             "distinct_filters": pareto_front(

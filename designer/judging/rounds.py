@@ -123,10 +123,15 @@ def _is_measured_as_simplest(run: Run, standing: Standing) -> bool:
 
 
 def _choose_by_same_rule(run: Run, standing: Standing, fold_standing: Standing) -> Run:
-    """Return the run that is to ``fold_standing`` what ``run`` is to ``standing``."""
+    """Return a fold's simplest, least-error or best-by-objective run, whichever ``run`` is in the sweep.
+
+    ``fold_standing`` holds only the contenders: one baseline, one design's candidates, or for the simplest,
+    all the candidates.
+    """
     if _is_measured_as_simplest(run, standing) and fold_standing.simplest:
         return fold_standing.simplest
     is_chosen_by_training_error = run.role == "baseline" or run in standing.design_bests
     if is_chosen_by_training_error:
+        # A baseline is never a winner, but it is then the only leader.
         return fold_standing.winner or fold_standing.leaders[0]
     return fold_standing.objective_bests[0]

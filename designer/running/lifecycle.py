@@ -318,7 +318,10 @@ def _pattern_of(active: _ActiveSweep, run: Run, key: str) -> FoundPattern:
 
 @contextmanager
 def _resumable(sweep_id: str) -> Iterator[None]:
-    """Turn whatever stops a sweep into ``SweepInterrupt`` or ``SweepError``, which carry its id."""
+    """Turn Ctrl-C into ``SweepInterrupt``, and a store, system or input error into ``SweepError``.
+
+    Both carry the sweep's id. Any other exception passes unchanged.
+    """
     try:
         yield
     except KeyboardInterrupt:

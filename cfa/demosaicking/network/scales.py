@@ -19,6 +19,10 @@ MID_GREY = 128.0
 
 # Spectra are smooth, so many bands are handled as their strongest components.
 _MOST_COMPONENTS = 8
+# A local mean that is this far from mid-grey in every channel, on the scale 0–255, is scaled to length 1.
+_COLOUR_SPREAD = 64
+# This is added to the raw residual's root mean square, so that a residual near zero is not blown up.
+_RESIDUAL_FLOOR = 0.3
 
 
 @dataclass(frozen=True)
@@ -84,7 +88,7 @@ def _channel_maps(batches: Sequence[Batch], given_axes: Array | None) -> _Channe
     channels = truth.shape[1]
     return _ChannelMaps(
         detail=(detail_axes / np.maximum(detail_sizes, least_size)).T,
-        colour=detail_axes.T / (64 * np.sqrt(channels)),
+        colour=detail_axes.T / (_COLOUR_SPREAD * np.sqrt(channels)),
         correction=error_axes * error_sizes,
     )
 
@@ -114,4 +118,4 @@ def _innovation_weights(batch: Batch, tile: Shape) -> Array:
         weights[1:, y, x] = -coefficients
         residuals = at_place @ weights[:, y, x]
         residual_power += np.mean(residuals**2) / np.prod(tile)
-    return weights / (np.sqrt(residual_power) + 0.3)
+    return weights / (np.sqrt(residual_power) + _RESIDUAL_FLOOR)

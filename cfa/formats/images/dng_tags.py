@@ -151,7 +151,7 @@ class RawTags:
 
 
 def raw_tags(file: tifffile.TiffFile) -> RawTags | None:
-    """Return the tags of a file's main raw image, or None if it has no raw image."""
+    """Return the tags of a file's main raw image, or None if none is in or under its first four pages."""
     pages = []
     for top_page in file.pages[:4]:
         page = top_page.aspage()
