@@ -14,7 +14,7 @@ from search.base import Problem
 _COST_OF_SIMPLICITY = 2e-4
 # A brighter pattern may cost only what rounding does.
 _COST_OF_BRIGHTNESS = 1e-9
-# Filters this close count as one. The boldest simplification is tried first.
+# Filters this close count as one (see merge_filters). The boldest simplification is tried first.
 _MERGING_TOLERANCES = (0.15, 0.03, 0.003, 0)
 
 
@@ -80,8 +80,9 @@ def merge_filters(tile: Array, threshold: float, criterion: Literal["maxclust", 
     tile
         Rows × columns × channels.
     threshold, criterion
-        As in SciPy's ``fcluster``: the most clusters for "maxclust", or the largest distance within a
-        cluster for "distance".
+        As in SciPy's ``fcluster``: the most clusters for "maxclust", or for "distance" the largest Ward
+        distance at which two clusters merge. For clusters of m and n pixels, that is √(2mn / (m + n))
+        times the Euclidean distance between their means, so large clusters must be closer to merge.
     """
     filters = tile.reshape(-1, tile.shape[2])
     if len(filters) == 1:

@@ -139,7 +139,7 @@ class Tolerance:
         mean_curves
             Filters × bands.
         added_errors
-            The sensor's steps × filters.
+            The sensor's steps × filters. A step is one amount of light in one binning mode.
         """
         dyes, layout = pattern.distinct()
         misses = self._misses(pattern, made)

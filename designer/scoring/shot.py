@@ -30,6 +30,7 @@ class Shot:
     ----------
     truth
         Rows × columns × the target's channels: what a perfect demosaicker would give.
+        Behind a lens it keeps the diffraction at 550 nm, which a demosaicker is not asked to undo.
     focused
         The image that the lens casts on the filters.
     """

@@ -247,7 +247,7 @@ class Operations:
         journals = [sweep for sweep in local_sweeps(self._store.location) if sweep.sweep_id == sweep_id]
         try:
             stored = self._store.sweep(sweep_id)
-        except MissingError as error:
+        except MissingError as error:  # It is in MLflow's bin. An id that the store lacks gives None.
             raise HTTPException(404, str(error)) from None
         if stored:
             return _SweepRecords(job, journal=None, stored=as_it_stands(stored, journals))

@@ -31,6 +31,7 @@ def as_iset_scene(variables: list[Variable]) -> list[Variable]:
     illuminant = _find(variables, "(.*/)?illuminant(/data(/photons)?)?")
     wavelengths = _find(variables, "(.*/)?wave")
     # An illuminant is a spectrum for each pixel, or one for the whole scene.
+    # A variable's sides are its shape without the axes of length one.
     if illuminant and wavelengths and illuminant.sides in (cube.sides, cube.sides[2:]):
         cube = _divide_by_illuminant(cube, illuminant, wavelengths)
     remaining = [variable for variable in variables if variable is not source and variable is not illuminant]

@@ -98,7 +98,7 @@ def _space_in_family(chosen: ChosenFamily, objective: Objective, domain: SearchD
     floor = objective.min_transmittance
     ceiling = objective.max_transmittance
     family = chosen.settings.family(np.array(wavelengths), floor, ceiling)
-    if family is None:
+    if family is None:  # The settings leave the curves to the objective, as smooth dyes do.
         return space
     lower, upper = family.bounds(floor, ceiling, len(wavelengths))
     return replace(space, lower=lower, upper=upper, shares=None, family=family)

@@ -58,6 +58,7 @@ class LinearDemosaicker(FittedDemosaicker):
 
     @staticmethod
     def _filters(pattern: Pattern, model: ErrorModel) -> Array:
+        """Fit the LMMSE kernels of each level. The spectral demosaicker overrides this with its own."""
         return model.fit(pattern.tile)
 
     def strips(self, raw: Pixels, level: int, threads: int) -> Strips:
@@ -70,10 +71,12 @@ class LinearDemosaicker(FittedDemosaicker):
 
     @property
     def content(self) -> bytes:
+        """The kernels' shapes and taps, as bytes for a cache key."""
         return b"".join(repr(kernels.shape).encode() + kernels.tobytes() for kernels in self.filters)
 
     @classmethod
     def smaller(cls, request: FitRequest) -> dict[str, FitRequest]:
+        """Return requests for cheaper versions with narrower windows, by title, for a review to score."""
         return {
             f"margin {margin}": request._replace(condition=replace(request.condition, margin=margin))
             for margin in (4, 2)
@@ -161,7 +164,8 @@ def _saved_sensor(saved: Mapping[str, Any]) -> Sensor:
     light = None
     if "photons" in saved:
         names = tuple(saved["illuminants"].tolist())
-        light = Light(names, channels, saved["photons"], saved["to_srgb"], np.eye(len(channels)))
+        to_spectra = np.eye(len(channels))  # It is not saved, so scenes are taken as reflectance cubes.
+        light = Light(names, channels, saved["photons"], saved["to_srgb"], to_spectra)
     if "sensor" in saved:
         record = json.loads(str(saved["sensor"]))
     else:  # Releases up to 0.2.0 wrote only each level's noise, and the exposure.
