@@ -19,7 +19,7 @@ from cfa.scenes.scene import Scene
 from cfa.scenes.statistics import Statistics
 
 # Part of every key: a change to the statistics or to this layout leaves old entries unread.
-_FORMAT = "cfa-statistics/3"
+_FORMAT = "cfa-statistics/4"
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,8 @@ class Survey:
         Its brightest value, on the scale 0–255.
     by_rule
         Whether it had no natural white, so that a percentile was taken as white.
+    whole_digest
+        For a part of an image: identifies the pixels of the whole. Otherwise it is ``digest``.
     """
 
     statistics: Statistics
@@ -45,6 +47,7 @@ class Survey:
     files_digest: str
     peak: float
     by_rule: bool
+    whole_digest: str
 
 
 def cache_folder() -> Path:
@@ -85,13 +88,15 @@ def survey(scene: Scene, radius: int, linear: bool = False, threads: int = 1) ->
 def _measure(scene: Scene, radius: int, linear: bool, threads: int, files_digest: str) -> Survey:
     pixels, _, by_rule = scene.decode()
     peak = peak_of(scene, pixels)
+    whole_digest = _hash_pixels(replace(scene, part="whole").framed(pixels))
     pixels = scene.framed(pixels)
-    digest = _hash_pixels(pixels)
+    digest = whole_digest if scene.part == "whole" else _hash_pixels(pixels)
     if scene.reading.keeps_highlights:  # One lamp would outweigh the rest of its scene in a fit.
         pixels = np.minimum(pixels, 255)
     if linear:
         pixels = remove_gamma(pixels)
-    return Survey(Statistics.of_image(pixels, radius, threads), digest, files_digest, peak, by_rule)
+    statistics = Statistics.of_image(pixels, radius, threads)
+    return Survey(statistics, digest, files_digest, peak, by_rule, whole_digest)
 
 
 def _hash_file(path: Path) -> bytes:
@@ -114,7 +119,12 @@ def _load_entry(entry: Path, radius: int, files_digest: str) -> Survey:
     with entry.open("rb") as file, np.load(file) as saved:
         statistics = Statistics(saved["correlation"], saved["mean"]).within(radius)
         return Survey(
-            statistics, str(saved["digest"]), files_digest, float(saved["peak"]), bool(saved["by_rule"])
+            statistics,
+            digest=str(saved["digest"]),
+            files_digest=files_digest,
+            peak=float(saved["peak"]),
+            by_rule=bool(saved["by_rule"]),
+            whole_digest=str(saved["whole_digest"]),
         )
 
 
@@ -127,4 +137,5 @@ def _save_entry(entry: Path, measured: Survey) -> None:
             digest=measured.digest,
             peak=measured.peak,
             by_rule=measured.by_rule,
+            whole_digest=measured.whole_digest,
         )

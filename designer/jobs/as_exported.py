@@ -65,8 +65,8 @@ def like_export(
 ) -> LikeExport:
     """Find the scenes on which an export's kernels were fitted, so that other patterns are fitted there too.
 
-    The scenes are looked for by their content: first among those to be scored on, and then in the
-    folder where the export had them.
+    The scenes are looked for by their content: first among those to be scored on, and then as the
+    export read them: in its own folder, and in that of ``--images``.
 
     Parameters
     ----------
@@ -111,16 +111,24 @@ def _find_training_scenes(
     export: Camera, patterns: Sequence[Pattern], scoring: FitSetup, jobs: int, root: Path | None
 ) -> tuple[Dataset, Sequence[Scene] | None]:
     """Return the scenes of an export's kernels, or None, after the dataset that holds them."""
-    kind, at_hand = scoring.choice.name, scoring.context.dataset
+    kind = scoring.choice.name
+    at_hand = scoring.context.dataset
     fitted_on = export.provenance.fitted_on(kind)
     if (scenes := fitted_on.find_in(at_hand)) or export.made_for.spec is None:
         return at_hand, scenes
-    with suppress(InputError):  # They may have been moved or deleted.
-        # An older record knows its scenes only together with its test scenes.
-        spec = spec_for(kind, {"test": "same"} if fitted_on.ids else {}, export, root)
-        plan = plan_for(patterns, spec, open_scenes(spec, root))
-        original = ScoringContext.of(plan, jobs, scoring.context.progress).dataset
-        return original, fitted_on.find_in(original)
+
+    own_scenes = export.made_for.spec.scenes
+    own_reading = {key: value for key, value in own_scenes if key != "train" and value is not None}
+    # The part of a single scene, and any scene of an older record, is known only in its own split.
+    needs_own_split = fitted_on.ids is None or any(scene_id.part != "whole" for scene_id in fitted_on.ids)
+    split_settings = {} if needs_own_split else {"test": "same", "folds": None}
+    for folder in dict.fromkeys([own_scenes.train, scoring.context.spec.scenes.train]):
+        with suppress(InputError):  # They may have been moved or deleted.
+            spec = spec_for(kind, {"images": folder} | own_reading | split_settings, export, root)
+            plan = plan_for(patterns, spec, open_scenes(spec, root))
+            original = ScoringContext.of(plan, jobs, scoring.context.progress).dataset
+            if scenes := fitted_on.find_in(original):
+                return original, scenes
     return at_hand, None
 
 

@@ -31,7 +31,7 @@ from tracking.store import Store
 
 
 def export(
-    source: str | Results | Run | None = None,
+    source: str | Results | Run | Camera | None = None,
     *,
     out: str | Path,
     pitch: float | None = None,
@@ -45,7 +45,7 @@ def export(
     Parameters
     ----------
     source
-        A sweep or a run. By default, the latest sweep.
+        A sweep or a run, or the camera of one. By default, the latest sweep.
     out
         The folder of a single camera. Several get a folder each inside it, named after their conditions.
     pitch, sensor_size
@@ -79,6 +79,10 @@ def export(
     if isinstance(source, Results):
         source = source.sweep_id
     elif isinstance(source, Run):
+        source = source.run_id
+    elif isinstance(source, Camera):
+        if source.run_id is None:
+            raise InputError(f"{source.source} is no run of a sweep. To export it, use train.")
         source = source.run_id
     if pitch is not None:
         Die.of(pitch, sensor_size)  # A mistake shows before the store is opened.

@@ -11,6 +11,7 @@ from pydantic import Field
 
 from cfa.errors import InputError
 from cfa.files import write_whole
+from cfa.formats.pattern_file import parse_pattern
 from cfa.patterns.pattern import Pattern
 from cfa.scenes.split import Split
 from designer.jobs.as_exported import as_exported_protocol, like_export, misfit
@@ -27,6 +28,7 @@ from designer.planning.scenes.seen_scenes import SeenScenes
 from designer.planning.specs.spec import Spec
 from designer.planning.sweeps.baselines import usual_rival
 from designer.progress import Progress, job_count, silent
+from designer.reporting.next_commands import NextCommands
 from designer.reporting.recommendation import Reviewed
 from designer.reporting.review import Review
 from designer.reporting.review_page import review_page
@@ -35,7 +37,7 @@ from designer.reviewing.decision import Evidence
 from designer.reviewing.manufacture import Spreads
 from designer.reviewing.pair import Pair
 from designer.running.lifecycle import Resources
-from designer.running.stored_cameras import layout_as_given, patterns_beside
+from designer.running.stored_cameras import patterns_beside
 from designer.scoring.camera import Camera
 from designer.scoring.context import ScoringContext
 from designer.scoring.demosaickers.function import DemosaicFunction
@@ -46,6 +48,7 @@ from designer.workers.work_runner import OnWorkers
 from objectives.settings import Settings
 from tracking.errors import TrackingError
 from tracking.location import Location
+from tracking.passwords import without_password
 from tracking.store import Store
 
 WORTHWHILE_DB = 0.25
@@ -132,13 +135,28 @@ def review(
     if against is not None:
         rival = find_rival(against, ours, store_of(against, tracking_uri) or our_store)
 
+    flags = {
+        **settings,
+        "against": _as_typed(against, rival) if rival else None,
+        "demosaicker": demosaicker if isinstance(demosaicker, str) else None,
+        "worthwhile": None if worthwhile == WORTHWHILE_DB else worthwhile,
+        "unseen": unseen,
+        "tracking_uri": without_password(tracking_uri) if tracking_uri else None,
+    }
+    commands = NextCommands(_as_typed(wanted, ours), flags)
     kind, typed = as_kind(demosaicker or _usual_kind(ours), settings)
     typed |= {"worthwhile": worthwhile, "unseen": unseen}
     with lending_plugins_of([source], typed):
-        finished, page = review_camera(ours, rival, typed, kind, resources, wants_page=bool(report))
+        finished, page = review_camera(ours, rival, typed, kind, resources, bool(report), commands=commands)
     if report:
         write_whole(Path(report), page)
     return finished
+
+
+def _as_typed(given: CameraLike | None, camera: Camera) -> str:
+    """Return what a command would call a camera. One that exists only in Python needs a file first."""
+    is_only_in_python = not isinstance(given, str | Path | Camera) and not camera.run_id
+    return "PATTERN_FILE" if is_only_in_python else camera.source
 
 
 def find_rival(
@@ -167,8 +185,26 @@ def review_camera(
     resources: Resources,
     wants_page: bool,
     root: Path | None = None,
+    commands: NextCommands | None = None,
 ) -> tuple[Review, bytes]:
-    """Return the review, and its page if that is wanted or logged. A ``root`` confines every path."""
+    """Return the review, and its page if that is wanted or logged.
+
+    Parameters
+    ----------
+    ours, rival
+        The two cameras. None stands for the usual rival.
+    settings, demosaicker
+        The user's keywords, and the kind of demosaicker to judge. None is the camera's usual kind.
+    resources
+        The store, the cores and the display of progress.
+    wants_page
+        Whether the caller needs the page.
+    root
+        If given, it confines every path.
+    commands
+        Writes the commands that the review suggests. By default, they keep the ``settings``.
+    """
+    commands = commands or NextCommands(ours.source, settings)
     typed = dict(settings)
     spreads = Spreads.parse({key: typed.pop(key) for key in Spreads.model_fields if key in typed})
     terms = OrderTerms.parse({key: typed.pop(key) for key in OrderTerms.model_fields if key in typed})
@@ -180,7 +216,7 @@ def review_camera(
     choice = choose_demosaicker(kind, typed, ours)
     spec = spec_for(kind, typed, ours, root)
     split = open_scenes(spec, root)
-    rival = rival or _usual_rival(ours, spec, split, resources.location)
+    rival = rival or _usual_rival(ours, spec, split)
     plan = shared_plan([ours, rival], spec, split)
     condition, patterns = plan.groups[0].condition, plan.groups[0].baselines
     ours = replace(ours, pattern=patterns[0])
@@ -203,7 +239,7 @@ def review_camera(
         pair = Pair.of(kernels.ours, patterns[1], kernels.setup, condition, kernels.scoring)
         protocol = protocol_with(kernels.setup.choice, kernels.scoring, condition) | spreads.model_dump()
         finished = Review(
-            _reviewed(ours, rival, pair),
+            _reviewed(ours, rival, pair, commands),
             condition.label,
             as_exported_protocol(protocol) if kernels.are_exported else protocol,
             assess(pair, spreads),
@@ -221,9 +257,11 @@ def _usual_kind(camera: Camera) -> str:
     return firmware[0] if firmware else LMMSE
 
 
-def _usual_rival(ours: Camera, spec: Spec, split: Split, location: Location) -> Camera:
-    pattern = layout_as_given(Store(location), ours.run_id) if ours.run_id else None
-    if pattern is None:
+def _usual_rival(ours: Camera, spec: Spec, split: Split) -> Camera:
+    """Return the layout that the user gave to be improved, or else the camera that can be bought."""
+    if ours.provenance.layout_as_given:
+        pattern = parse_pattern(ours.provenance.layout_as_given, Path("provenance.json"))
+    else:
         (group,) = shared_plan([ours], spec, split).groups
         pattern = usual_rival(group.baselines[0], group.condition)
     return Camera(pattern, pattern.name)
@@ -231,8 +269,9 @@ def _usual_rival(ours: Camera, spec: Spec, split: Split, location: Location) -> 
 
 def _refuse_early(choice: DemosaickerChoice, condition: Condition, patterns: list[Pattern]) -> None:
     """Raise, before any scene is read, for a kernel that does not fit or a limit that cannot be checked."""
-    for pattern in patterns:
-        choice.kind.check(choice.request(pattern, condition))
+    our_request, rivals_request = (choice.request(pattern, condition) for pattern in patterns)
+    choice.kind.check(our_request)
+    choice.kind.check(choice.kind.enlarged_to_fit(rivals_request))
     try:
         condition.limits().check(patterns[0].tile, condition.sensor)
     except InputError as error:
@@ -269,6 +308,7 @@ def _kernels_to_judge(
     jobs: int,
     root: Path | None,
 ) -> _Kernels:
+    """Keep an export's own kernels, unless it has none of the chosen kind or the flags rule them out."""
     anew = _Kernels(replace(ours, demosaickers={}), setup, setup.context)
     if (own := ours.demosaickers.get(setup.choice.name)) is None:
         return anew
@@ -282,7 +322,9 @@ def _kernels_to_judge(
 
 
 def _evidence(kernels: _Kernels, condition: Condition, terms: OrderTerms) -> Evidence:
-    kind, dataset, provenance = kernels.setup.choice.name, kernels.scoring.dataset, kernels.ours.provenance
+    kind = kernels.setup.choice.name
+    dataset = kernels.scoring.dataset
+    provenance = kernels.ours.provenance
     if kernels.are_exported:
         kernels_saw_scenes = _saw_test_scenes(provenance.fitted_on(kind), dataset)
     else:
@@ -306,12 +348,13 @@ def _saw_test_scenes(seen: SeenScenes, dataset: Dataset) -> bool | None:
     return None if scenes is None else bool(scenes)
 
 
-def _reviewed(ours: Camera, rival: Camera, pair: Pair) -> Reviewed:
+def _reviewed(ours: Camera, rival: Camera, pair: Pair, commands: NextCommands) -> Reviewed:
+    """Return the cameras' names, whether ours needs a filter maker, and its sweep's cheaper cameras."""
     name, rivals_name = (pattern.name for pattern in pair.patterns)
     if name == rivals_name:
         name, rivals_name = ours.source, rival.source
     has_new_filters = pair.scores[0].measured.get("new_filters") != 0
     needs_maker = bool(pair.condition.sensor.light) and has_new_filters and not ours.pattern.recipes
     return Reviewed(
-        name, rivals_name, ours.source, list(ours.demosaickers), needs_maker, ours.provenance.cheaper
+        name, rivals_name, commands, list(ours.demosaickers), needs_maker, ours.provenance.cheaper
     )

@@ -1,5 +1,6 @@
 """Fitting one pattern's demosaicker, and exporting the camera."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Unpack
@@ -114,6 +115,7 @@ def _train(
     spec = _as_one_camera(spec_for(demosaicker, settings, heir_of))
     if heir_of is None:
         warn_of_dropped_sensor(given, settings)
+        _warn_of_dropped_limits(given, settings)
     plan = plan_for([given.pattern], spec, open_scenes(spec))
     if len(plan.groups) > 1:
         raise InputError(
@@ -139,6 +141,15 @@ def _train(
     files = export_files(camera, record, under_lamps=under_lamps)
     write_folder(out, {Path(name): content for name, content in files.items()}, force)
     return Evaluation([scored])
+
+
+def _warn_of_dropped_limits(given: Camera, settings: Mapping[str, Any]) -> None:
+    has_limits = "requirements" in given.made_for.settings
+    if has_limits and not settings.keys() & {"require", "requirements"}:
+        warn(
+            f"{given.source} has limits, which the new export leaves out, so its review will not check them. "
+            "To keep them, add --inherit."
+        )
 
 
 def _as_one_camera(spec: Spec) -> Spec:

@@ -1,12 +1,12 @@
 """A review's decision and its evidence, in words."""
 
-import shlex
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from designer.judging.compliance import against_limit, listed
 from designer.planning.conditions.protocol import ScoreProtocol
+from designer.reporting.next_commands import NextCommands
 from designer.reviewing.assessment import Assessment
 from designer.reviewing.decision import Decision, Evidence, Gap
 from designer.reviewing.findings import Answer, Finding, LimitFinding, Outcome, SceneFinding, SpreadFinding
@@ -23,7 +23,7 @@ _SAVINGS = {"new filters": "fewer new dyes", "filters": "fewer filters", "tile":
 class Reviewed:
     """What the sentences say of the two cameras.
 
-    source: what to type for ours in a command.
+    commands: writes the commands that supply what is missing.
     exported_kinds: the kinds of demosaicker that ours has, if it is an export.
     needs_maker: whether its filters are curves for which nobody has a recipe yet.
     cheaper: the cheaper cameras of its sweep.
@@ -31,7 +31,7 @@ class Reviewed:
 
     name: str
     rival: str
-    source: str = ""
+    commands: NextCommands = field(default_factory=NextCommands)
     exported_kinds: Sequence[str] = ()
     needs_maker: bool = False
     cheaper: Sequence[CheaperCamera] = ()
@@ -107,7 +107,7 @@ def _too_few_scenes(cameras: Reviewed, lead: Margin, protocol: ScoreProtocol, wo
             lead, db=lead.db - worthwhile, low=lead.low - worthwhile, high=lead.high - worthwhile
         )
         needed = f"about {excess.images_to_settle:,}"
-    command = _command("review", cameras, "--test MORE_SCENES")
+    command = cameras.commands.review(test="MORE_SCENES")
     return [headline, f"Telling takes {needed} test scenes: {command}."]
 
 
@@ -141,13 +141,11 @@ def _how_to_fill(gap: Gap, cameras: Reviewed, evidence: Evidence) -> str:
     """Say what is missing, with the command that supplies it."""
     match gap:
         case Gap.FIRMWARE if evidence.firmware in cameras.exported_kinds:
-            command = _command("review", cameras, f"--demosaicker {evidence.firmware}")
+            command = cameras.commands.review(demosaicker=evidence.firmware)
             return f"The firmware's demosaicker is not judged here: {command}."
         case Gap.FIRMWARE:
-            command = _command("train", cameras, f"--demosaicker {evidence.firmware} --out firmware-camera")
-            return (
-                f"The firmware's demosaicker is not judged here: {command}, then cfa review firmware-camera."
-            )
+            commands = cameras.commands.train_and_review(str(evidence.firmware), "firmware-camera")
+            return f"The firmware's demosaicker is not judged here: {commands}."
         case Gap.EXPORTED_KERNELS:
             return (
                 "The export's own kernels are not judged here, "
@@ -155,27 +153,23 @@ def _how_to_fill(gap: Gap, cameras: Reviewed, evidence: Evidence) -> str:
                 "Leave those flags out, or give them to cfa train and review the new export."
             )
         case Gap.REAL_SPECTRA:
-            command = _command("review", cameras, f"--images CUBES --folds {_MOST_FOLDS}")
+            command = cameras.commands.review(images="CUBES", folds=_MOST_FOLDS)
             return (
                 f"It needs scenes with real spectra, such as reflectance cubes, that it never saw: {command}."
             )
         case Gap.UNSEEN_SCENES:
-            return f"It needs scenes that it never saw: {_command('review', cameras, '--test NEW_SCENES')}."
+            return f"It needs scenes that it never saw: {cameras.commands.review(test='NEW_SCENES')}."
         case Gap.RECORD_OF_SCENES:
             return "It has no record of its scenes. If the test scenes are new to it, add --unseen."
         case Gap.EQUAL_RIVAL:
-            command = _command("review", cameras, "--images THOSE_SCENES --test NEW_SCENES")
+            command = cameras.commands.review(images="THOSE_SCENES", test="NEW_SCENES")
             return f"The rival must be fitted on the scenes of our kernels, which were not found: {command}."
 
 
 def _cheaper_camera(other: CheaperCamera, cameras: Reviewed) -> str:
     place = f"only {other.behind_db:.2f} dB behind" if other.behind_db > 0 else "no worse"
-    command = _command("review", cameras, f"--against {shlex.quote(other.name)}")
+    command = cameras.commands.review(against=other.name)
     return f"In its sweep, {other.name} has {_SAVINGS[other.saving]} and was {place}: {command}."
-
-
-def _command(name: str, cameras: Reviewed, flags: str) -> str:
-    return f"cfa {name} {shlex.quote(cameras.source or cameras.name)} {flags}"
 
 
 def basis_of(evidence: Evidence, record: Mapping[str, Any]) -> str:

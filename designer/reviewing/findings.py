@@ -102,7 +102,7 @@ class SceneFinding(Finding):
         ``scores`` are ours and the rival's. ``metric`` is the figure's key in them, if that is not ``name``:
         at one step of a range of light, for instance.
         """
-        ours, rivals = (scored.by_scene(metric or name) for scored in scores)
+        ours, rivals = (scored.by_distinct_scene(metric or name) for scored in scores)
         margin = Margin.between(ours, rivals, scores[1].case.camera.pattern.name, is_best=False)
         return cls(REVIEWED[name], condition, fmean(ours), fmean(rivals), margin)
 

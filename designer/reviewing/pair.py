@@ -7,6 +7,7 @@ from typing import Self
 import numpy as np
 
 from cfa.camera.sensor import Sensor
+from cfa.errors import inform
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Pixels
 from designer.planning.conditions.condition import Condition
@@ -54,7 +55,9 @@ class Pair:
         """
         kind = setup.choice.name
         our_request = setup.request(ours.pattern)
-        rivals_request = setup.request(rival)
+        rivals_request = setup.choice.kind.enlarged_to_fit(setup.request(rival))
+        if rivals_request.settings != our_request.settings:
+            inform(f"{rival.name} gets a wider kernel than ours, which would not show it every channel.")
         is_ours_fitted = kind in ours.demosaickers
         requests = [rivals_request] if is_ours_fitted else [our_request, rivals_request]
         our_smaller = setup.choice.kind.smaller(our_request)
@@ -88,7 +91,7 @@ class Pair:
         return [camera.pattern for camera in self.cameras]
 
     def behind(self, sensor: Sensor) -> list[Case]:
-        """Return both as they ship, on a sensor that they were not made for."""
+        """Return both on another sensor, with the same kernels but new gains and a new colour matrix."""
         condition = replace(self.condition, sensor=sensor)
         return [Case(camera, condition, recalibrates=True) for camera in self.cameras]
 

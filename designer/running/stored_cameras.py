@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Literal
 
-from cfa.patterns.pattern import Pattern
+from cfa.formats.pattern_file import format_pattern
 from cfa.scores.checks import MAX_SNR10
 from cfa.scores.metrics import cpsnr
 from designer.judging.ranking import miss_of
 from designer.planning.conditions.protocol import ScoreProtocol
+from designer.planning.scenes.seen_scenes import SeenScenes
 from designer.planning.sweeps.manifest import Manifest
 from designer.running.from_store import group_of
 from designer.scoring.camera import Camera
@@ -49,13 +51,15 @@ def read_camera(
     group = group_of(run)
     protocol = ScoreProtocol.read(manifest.protocol(group))
     family = run.tags.get("family")
+    peers = _runs_beside(store, sweep, run)
     provenance = Provenance(
-        filters_designed_on=manifest.designed_on,
+        filters_designed_on=_scenes_that_chose(run, manifest),
         run_id=run.run_id,
         sweep_id=sweep.sweep_id,
         family=family,
         tolerance=tolerance_in_words(run.metrics, family, protocol, run.tags.get("tolerance")),
-        cheaper=_cheaper_cameras(run, _runs_beside(store, sweep, run)),
+        cheaper=_cheaper_cameras(run, peers),
+        layout_as_given=_layout_as_given(store, run, peers),
     )
     condition = manifest.condition(group).with_limit_of(run.metrics)
     camera = Camera(store.pattern(run.run_id), source, condition, run_id=run.run_id, provenance=provenance)
@@ -91,12 +95,19 @@ def patterns_beside(store: Store, run_id: str) -> dict[str, str]:
     return by_run_name | by_pattern_name
 
 
-def layout_as_given(store: Store, run_id: str) -> Pattern | None:
-    """Return the layout that the user gave, if this run rearranges that layout's filters."""
-    run = store.find_run(run_id)
-    for peer in _runs_beside(store, store.sweep_of(run), run):
-        if peer.role == "baseline" and _pattern_name(peer) == AS_GIVEN and peer.run_id != run_id:
-            return store.pattern(peer.run_id)
+def _scenes_that_chose(run: StoredRun, manifest: Manifest) -> SeenScenes:
+    """Return the sweep's training scenes. A baseline from a file may have been designed on others too."""
+    named_baselines = manifest.spec["score"].get("baselines") or ()
+    has_files = any(Path(name).is_absolute() for name in named_baselines)
+    was_searched_for = "objective_loss" in run.metrics
+    return replace(manifest.designed_on, may_be_more=has_files and not was_searched_for)
+
+
+def _layout_as_given(store: Store, run: StoredRun, peers: Sequence[StoredRun]) -> str | None:
+    """Return the pattern file of the layout that the user gave, if this run rearranges its filters."""
+    for peer in peers:
+        if peer.role == "baseline" and _pattern_name(peer) == AS_GIVEN and peer.run_id != run.run_id:
+            return format_pattern(store.pattern(peer.run_id))
     return None
 
 

@@ -30,6 +30,7 @@ class Provenance(BaseModel, frozen=True):
     run_id, sweep_id, family: the run that found the pattern, and the way in which its filters are made.
     tolerance: how far off the filters may be, in the datasheet's words.
     cheaper: the other runs of its sweep that cost less to make.
+    layout_as_given: the text of the user's own pattern file, if this camera rearranges its filters.
     pitch, sensor_size: the die of its masks, in µm and in rows and columns of pixels.
     """
 
@@ -41,6 +42,7 @@ class Provenance(BaseModel, frozen=True):
     family: str | None = None
     tolerance: str = ""
     cheaper: tuple[CheaperCamera, ...] = ()
+    layout_as_given: str | None = None
     pitch: float | None = None
     sensor_size: tuple[int, int] | None = None
 

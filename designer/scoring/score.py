@@ -1,9 +1,11 @@
 """The one way to score a camera under a condition. It never fits: a camera is judged as it is."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -120,7 +122,16 @@ class Score:
 
     def lead_over(self, other: "Score", name: str, is_best: bool = False) -> Margin:
         """Return the margin in CPSNR over a baseline's score. ``is_best`` says that no baseline is better."""
-        return Margin.between(self.by_scene("cpsnr"), other.by_scene("cpsnr"), name, is_best)
+        return Margin.between(
+            self.by_distinct_scene("cpsnr"), other.by_distinct_scene("cpsnr"), name, is_best
+        )
+
+    def by_distinct_scene(self, metric: str) -> list[float]:
+        """Return one metric's value on each test scene. Copies are no new evidence, so they count once."""
+        values_by_content = defaultdict(list)
+        for scene, value in zip(self.context.split.test, self.by_scene(metric), strict=True):
+            values_by_content[self.context.dataset.ids[scene].pixels].append(value)
+        return [fmean(values) for values in values_by_content.values()]
 
     def by_scene(self, metric: str) -> list[float]:
         """Return one metric's value on each test scene."""

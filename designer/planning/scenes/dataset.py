@@ -207,7 +207,7 @@ def gather(
         _warn_of_misread_scenes(list(surveys), condition)
 
     ids = {
-        scene: SceneId(survey.digest[:16], survey.files_digest[:16], scene.part)
+        scene: SceneId(survey.digest[:16], survey.files_digest[:16], scene.part, survey.whole_digest[:16])
         for scene, survey in surveys.items()
     }
     white_by_rule = sum(survey.by_rule for survey in surveys.values())

@@ -1,7 +1,7 @@
 """The scenes that a camera's filters or kernels have seen, known by their content."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 from cfa.scenes.identity import SceneId
@@ -20,10 +20,13 @@ class SeenScenes:
     split_digest
         One digest of the training and test scenes together, which is all that releases up to 0.4.0
         recorded. It identifies the scenes only when the very same split is read again.
+    may_be_more
+        Whether others were seen, of which there is no record.
     """
 
     ids: tuple[SceneId, ...] | None = None
     split_digest: str | None = None
+    may_be_more: bool = False
 
     @classmethod
     def training_scenes_of(cls, dataset: Dataset) -> Self:
@@ -33,7 +36,7 @@ class SeenScenes:
     def completed_from(self, dataset: Dataset) -> Self:
         """Return this record with any missing ``ids`` filled in, if it was made on this very dataset."""
         if self.ids is None and self.split_digest == dataset.digest:
-            return self.training_scenes_of(dataset)
+            return replace(self.training_scenes_of(dataset), may_be_more=self.may_be_more)
         return self
 
     def test_scenes_in(self, dataset: Dataset) -> list[Scene] | None:
@@ -45,6 +48,8 @@ class SeenScenes:
         for scene in dataset.split.test:
             if any(dataset.ids[scene].overlaps(seen_id) for seen_id in seen_ids):
                 seen_test_scenes.append(scene)
+        if self.may_be_more and not seen_test_scenes:
+            return None
         return seen_test_scenes
 
     def find_in(self, dataset: Dataset) -> Sequence[Scene] | None:

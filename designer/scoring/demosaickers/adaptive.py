@@ -108,6 +108,15 @@ class AdaptiveDemosaicker(FittedDemosaicker):
         raise InputError(f"a {side}×{side} kernel for {pattern.name} {cause}. {way_out}")
 
     @classmethod
+    def enlarged_to_fit(cls, request: FitRequest) -> FitRequest:
+        for side in _SIDES:
+            if side >= request.settings.kernel and _sees_every_channel(
+                request.pattern, request.condition, side
+            ):
+                return request._replace(settings=request.settings.model_copy(update={"kernel": side}))
+        return request
+
+    @classmethod
     def smaller(cls, request: FitRequest) -> dict[str, FitRequest]:
         side = request.settings.kernel - 2
         if side <= 1 or not _sees_every_channel(request.pattern, request.condition, side):

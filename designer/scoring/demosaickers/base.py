@@ -167,6 +167,11 @@ class FittedDemosaicker(Demosaicker):
         return {}
 
     @classmethod
+    def enlarged_to_fit(cls, request: FitRequest) -> FitRequest:
+        """Return the request with the least larger size that its pattern needs. Most kinds need none."""
+        return request
+
+    @classmethod
     @abstractmethod
     def fit(
         cls, requests: Sequence[FitRequest], starts: Sequence[Any], context: ScoringContext

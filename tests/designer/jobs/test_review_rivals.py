@@ -7,6 +7,7 @@ import pytest
 from mlflow import MlflowClient
 
 import designer
+from cfa import InputError
 
 QUICK = {"samples": 0, "jobs": 1}
 SCORE = {"test": "same", "margin": 2, "perceptual": False, "tolerance": 0, "jobs": 1}
@@ -26,6 +27,18 @@ def test_the_users_own_layout_is_the_rival_after_its_run_is_renamed(store, thumb
     own_layout = standing.baseline("layout-as-given")
     client_of(store).update_run(own_layout.run_id, name="what we have today")
     assert rivals_cpsnr(designer.review(**QUICK)) == pytest.approx(own_layout.metrics["cpsnr"])
+    designer.export(designer.camera(standing.winner), out="design")
+    assert rivals_cpsnr(designer.review("design", **QUICK)) == pytest.approx(own_layout.metrics["cpsnr"])
+
+
+def test_a_rival_that_needs_a_wider_kernel_gets_one(adaptive_export):
+    review = designer.review(adaptive_export, against="RGGG/GGGG/GGBG/GGGG", **QUICK)
+    assert "adaptive kernels of its export" in review.basis
+
+
+def test_a_camera_of_no_run_is_not_exported():
+    with pytest.raises(InputError, match="use train"):
+        designer.export(designer.camera("bayer"), out="design")
 
 
 def test_a_run_of_the_same_sweep_is_found_by_its_name(store, thumbnails):

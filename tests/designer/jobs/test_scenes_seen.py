@@ -64,3 +64,32 @@ def test_compare_names_only_the_camera_whose_filters_saw_a_test_scene(folded_swe
     assert notes_on_seen_scenes(new_scenes) == []
     (note,) = notes_on_seen_scenes(shutil.copytree(thumbnails, "copy"))
     assert "moved" in note and "cmy" not in note
+
+
+def test_a_baseline_from_a_file_may_have_seen_any_scenes(folded_sweep, thumbnails, new_scenes):
+    given = {"palette": "RGB", "layout": "RG/GB", "margin": 2, "perceptual": False, "jobs": 1}
+    uri = str(Path("other-store").absolute())
+    sweep = designer.design(images=new_scenes, baselines=["design/pattern.json"], tracking_uri=uri, **given)
+    (baseline,) = sweep.standings[0].baselines
+    assert designer.review(baseline, test=thumbnails, **QUICK).saw_scenes is None
+    assert designer.review(baseline, test="same", **QUICK).saw_scenes is True
+
+
+def test_copies_of_a_test_scene_count_once(thumbnails, new_scenes):
+    Path("copies").mkdir()
+    for number in range(3):
+        shutil.copy(new_scenes / "coffee-2.png", f"copies/{number}.png")
+    review = designer.review("bayer", against="RG/GR", images=thumbnails, test="copies", margin=2, **QUICK)
+    assert review.decision == "undecided" and "1 test scene is too few" in review.recommendation
+
+
+def test_a_camera_of_one_scene_finds_its_part_again_and_knows_it_in_any_format(photos, new_scenes):
+    for folder, suffix in (("one", "png"), ("as-tiff", "tiff")):
+        Path(folder).mkdir()
+        with Image.open(photos / "coffee-1.png") as image:
+            image.save(f"{folder}/scene.{suffix}")
+    designer.train("bayer", out="camera", demosaicker="lmmse", images="one", margin=2, jobs=1)
+    assert designer.review("camera", test="as-tiff", **QUICK).kernels_saw_scenes is True
+    shutil.move("one", "moved")
+    review = designer.review("camera", images="moved", test=new_scenes, **QUICK)
+    assert "equal_rival" not in review.to_json()["missing"]

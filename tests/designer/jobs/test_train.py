@@ -218,3 +218,10 @@ def test_the_trunks_training_resumes_to_the_same_file(photos):
     assert not Path("parts.npz").exists()
     train_trunk(photos, Path("parts.npz"), course)
     np.testing.assert_equal(dict(np.load("parts.npz")), dict(np.load("whole.npz")))
+
+
+def test_training_without_inherit_warns_that_the_limits_are_left_out(thumbnails):
+    keys = {"demosaicker": "lmmse", "images": thumbnails, "illuminant": "D65", "margin": 2, "jobs": 1}
+    designer.train("bayer", out="limited", require="snr10=10", perceptual=False, **keys)
+    with pytest.warns(UserWarning, match="has limits, which the new export leaves out"):
+        designer.train("limited", out="unlimited", perceptual=False, **keys)
