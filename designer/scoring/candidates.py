@@ -135,7 +135,7 @@ class RunTask:
         # A condition without limits may still have lamps, under which its figures are logged.
         limits = replace(problem.limits or Limits(), requirements=models.requirements)
         metrics |= limits.metrics(pattern.tile, models.train.sensor)
-        if problem.limits:
+        if problem.limits:  # The logged loss has no penalty for a missed limit.
             metrics["objective_loss"] = problem.unlimited().loss(candidate.tile)
         return TaskResult(candidate, metrics, curves=curves).record
 

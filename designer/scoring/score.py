@@ -86,6 +86,7 @@ class Score:
         return metrics
 
     def _limited_figures(self) -> Scores:
+        """Return the figures that the condition's limits are checked against, such as SNR10."""
         condition = self.case.condition
         limits = Limits(requirements=condition.requirements)
         # Flags may have taken away the light that an inherited max_snr10 needs. Only a review must check it.
@@ -164,6 +165,7 @@ def score(cases: Sequence[Case], context: ScoringContext, kind: str = LMMSE) -> 
 
 
 def _serving(case: Case, kind: str) -> Demosaicker:
+    """Return the camera's demosaicker, white-balanced if it was fitted for another pattern or sensor."""
     camera = case.camera
     return serving(camera.demosaickers[kind], camera.pattern, case.condition.sensor, case.recalibrates)
 
