@@ -17,6 +17,7 @@ GROUPS = {
     "full-size": photographs.full_size,
     "many-scenes": photographs.many_scenes,
     "requirements": cameras.requirements,
+    "yield": cameras.min_yield,
     "lens": cameras.lens,
     "review": cameras.review,
     "adaptive-review": cameras.adaptive_review,

@@ -45,6 +45,15 @@ def requirements(images: str) -> Iterator[Line]:
     yield scaling("Twelve limits and traffic lights, against max_snr10 alone", *np.median(rounds, axis=0))
 
 
+def min_yield(images: str) -> Iterator[Line]:
+    """Whole commands with twelve limits, each with a new store and an empty cache."""
+    command = ["design", *_flags(_imx428(images)), "--layout", "AB/CD/BA/DC", "--max-transmittance", "0.9"]
+    command += ["--require", "bayer", "--lamps", LAMPS]
+    yield scaling(
+        "A yield of 95%, against the limits alone", _alone(*command, "--yield", "0.95"), _alone(*command)
+    )
+
+
 def lens(images: str) -> Iterator[Line]:
     """Medians of three rounds of whole commands on the cubes. The memory includes the workers'."""
     command = ["design", *_flags(_imx428(images)), "--tile", "4x2", "--max-transmittance", "0.9"]

@@ -14,12 +14,13 @@ from cfa.camera.sensor import Sensor
 from cfa.demosaicking.error_model import ErrorModel
 from cfa.errors import InputError
 from cfa.patterns.tiles import Array, cell_means, in_cells_of
-from cfa.scores.checks import MAX_SNR10, Check, lamp_checks, max_snr10_check
+from cfa.scores.checks import MAX_SNR10, Check, lamp_checks, max_snr10_check, yield_check
 from cfa.scores.colour import ColourCalibration, colour_figures, snr10
-from cfa.scores.figures import FIGURES, RATIO, required_figure
+from cfa.scores.figures import FIGURES, RATIO, YIELD, required_figure
 from cfa.scores.measured import Measured
 from cfa.scores.signals import Signals
-from objectives.requirements import LitTile, Requirement
+from objectives.manufacture import Manufacture
+from objectives.requirements import LitTile, Requirement, log_ratio
 
 # A pattern that senses nothing has no figures. It counts as missing each limit by this much, in logarithms.
 _EXCESS_WHEN_DARK = 20.0
@@ -40,14 +41,17 @@ class Requirements:
     reported
         The figures that are logged under each lamp, by name. Those with a limit are among them.
     limits
-        ``limits[name]`` is the largest value allowed under each lamp, or one value if no lamp changes the
+        ``limits[name]`` is the worst value allowed under each lamp, or one value if no lamp changes the
         figure.
+    manufacture
+        The process and the limits on its parts, if a yield is required.
     """
 
     sensor: Sensor
     signals: Signals | None
     reported: Mapping[str, Requirement]
     limits: Mapping[str, Array] = field(default_factory=dict)
+    manufacture: Manufacture | None = None
 
     @property
     def lamps(self) -> tuple[str, ...]:
@@ -67,7 +71,7 @@ class Requirements:
         worst_by_name = {}
         for name, requirement in self.reported.items():
             values = requirement.measure(lit).values
-            worst_by_name[name] = values.reshape(len(values), -1).max(axis=1)
+            worst_by_name[name] = required_figure(name).worst(values.reshape(len(values), -1), axis=1)
             covers_every_lamp = len(values) in (1, len(self.lamps)) and not np.isnan(values).any()
             if name in self.limits and not covers_every_lamp:
                 raise InputError(
@@ -79,13 +83,13 @@ class Requirements:
         """Return the metrics to log for a tile, by name.
 
         They are each figure under the worst lamp and under every lamp, the electrons needed to tell classes
-        of signals apart, the largest ratio of a figure to its limit, and the colour figures on ``own``,
+        of signals apart, the largest ratio of a figure to its limit, any yield, and the figures on ``own``,
         which is the design's own sensor with the lights that it was designed for.
         """
         metrics = {}
         for name, values in self.worst_cases(tile).items():
             figure = required_figure(name)
-            metrics[figure.name] = float(values.max())
+            metrics[figure.name] = float(figure.worst(values, axis=0))
             lamp_figures = figure.by_lamp(self.lamps, len(values))
             for lamp_figure, value in zip(lamp_figures, values.tolist(), strict=True):
                 metrics[lamp_figure.name] = value
@@ -95,20 +99,52 @@ class Requirements:
                 metrics[FIGURES["signal_electrons"].between(*classes).name] = needed
         if self.limits:
             if _senses_every_lamp(tile, self.sensor):
-                metrics[RATIO] = max(check.ratio for check in self.checks_in(metrics))
+                metrics[RATIO] = max(check.ratio for check in self._lamp_checks(metrics))
+                metrics |= self._yield_metrics(tile, metrics[RATIO])
             else:
                 metrics[RATIO] = float(np.exp(_EXCESS_WHEN_DARK))
+        if "dynamic_range" in self.reported and own.full_well:
+            ranges = ColourCalibration.of(tile, own).dynamic_range(own.read_noise, own.full_well)
+            metrics["dynamic_range_stops"] = float(ranges.mean())
         return metrics | colour_figures(tile, own)
 
+    def _yield_metrics(self, tile: Array, ratio_as_designed: float) -> dict[str, float]:
+        """Return the yield, the parts that each limit loses, and a ratio that is above 1 if too few pass."""
+        if self.manufacture is None or self.manufacture.min_yield is None:
+            return {}
+        measured = self.manufacture.yield_of(tile, may_stop_early=True)
+        ratio_of_parts = min(measured.ratio_for(self.manufacture.min_yield), float(np.exp(_EXCESS_WHEN_DARK)))
+        metrics = {YIELD: 100 * measured.share, RATIO: max(ratio_as_designed, ratio_of_parts)}
+        for name, shares in measured.shares_lost.items():
+            lamp_figures = required_figure(name).by_lamp(self.lamps, len(shares))
+            for lamp_figure, share in zip(lamp_figures, shares.tolist(), strict=True):
+                if share:
+                    metrics[lamp_figure.parts_lost.name] = 100 * share
+        return metrics
+
     def checks_in(self, metrics: Mapping[str, float]) -> list[Check]:
-        """Compare the figures that :meth:`metrics` returned with their limits."""
+        """Compare the figures that :meth:`metrics` returned with their limits, and last any yield."""
+        checks = self._lamp_checks(metrics)
+        if self.manufacture and self.manufacture.min_yield:
+            checks.append(yield_check(metrics, self.manufacture.min_yield))
+        return checks
+
+    def _lamp_checks(self, metrics: Mapping[str, float]) -> list[Check]:
         limits = {name: limit.tolist() for name, limit in self.limits.items()}
         return lamp_checks(metrics, self.lamps, limits)
 
     def excesses(self, tile: Array) -> list[Measured]:
-        """Return log(figure / limit) for each figure that has a limit, flattened over its lamps and cases."""
+        """Return log(figure / limit) for each figure that has a limit, flattened over its lamps and cases.
+
+        While a design is being centred, the constraints on its parts follow.
+        """
         lit = LitTile(tile, self.sensor, self.signals)
-        return [_log_ratio(self.reported[name].measure(lit), limit) for name, limit in self.limits.items()]
+        excesses = []
+        for name, limits in self.limits.items():
+            excesses.append(_flat_log_ratio(name, self.reported[name].measure(lit), limits))
+        if self.manufacture and self.manufacture.deviations is not None:
+            excesses += self.manufacture.excesses(tile)
+        return excesses
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,7 +210,8 @@ class Limits:
 
         excesses = self.requirements.excesses(curves) if self.requirements else []
         if self.max_snr10:
-            excesses.append(_log_ratio(_mean_snr10(curves, model.sensor), np.array([self.max_snr10])))
+            mean_snr10 = _mean_snr10(curves, model.sensor)
+            excesses.append(_flat_log_ratio("snr10", mean_snr10, np.array([self.max_snr10])))
         values = np.concatenate([excess.values for excess in excesses])
 
         sensor = self.requirements.sensor if self.requirements else model.sensor
@@ -212,11 +249,8 @@ def _senses_every_lamp(tile: Array, sensor: Sensor) -> bool:
     return bool(white_signals.any(axis=(0, 1)).all())
 
 
-def _log_ratio(figure: Measured, limits: Array) -> Measured:
+def _flat_log_ratio(name: str, figure: Measured, limits: Array) -> Measured:
     """Return log(figure / limit), flattened. The figure is lamps or lamps × cases; the limits are by lamp."""
-    values = np.maximum(figure.values, 1e-300)
-
-    def gradient(weights: Array) -> Array:
-        return figure.gradient(weights.reshape(values.shape) / values)
-
-    return Measured(np.log(values.T / limits).T.ravel(), gradient)
+    shape = figure.values.shape
+    excess = log_ratio(name, figure, limits if len(shape) == 1 else limits[:, None])
+    return Measured(excess.values.ravel(), lambda weights: excess.gradient(weights.reshape(shape)))

@@ -1,5 +1,6 @@
-"""The figures that a design can be required to keep within a limit. Of each, less is better."""
+"""The figures that a design can be required to keep within a limit."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,6 +11,7 @@ from cfa.camera.sensor import Sensor
 from cfa.patterns.bands import wavelengths_of
 from cfa.patterns.tiles import Array
 from cfa.scores.colour import CHART, SKIN, ColourCalibration
+from cfa.scores.figures import required_figure
 from cfa.scores.measured import Measured
 from cfa.scores.signals import Signals
 
@@ -47,7 +49,7 @@ class LitTile:
     @property
     def photons(self) -> Array:
         """Lamps × bands: each band's share of what an unfiltered pixel gets from white."""
-        return self.sensor.whites(self.tile.shape[2])
+        return self.sensor.whites(self.tile.shape[-1])
 
     @property
     def wavelengths(self) -> Array:
@@ -97,33 +99,91 @@ class Requirement(ABC):
         """
 
 
-class Snr10(Requirement):
+class _StackedRequirement(Requirement):
+    """A built-in requirement, which can also measure a stack of tiles in one call."""
+
+
+class Snr10(_StackedRequirement):
     """The electrons at which 18% grey has a luminance SNR of 10."""
 
     def measure(self, lit: LitTile) -> Measured:
         return lit.calibration.snr10(lit.sensor.read_noise)
 
 
-class ChartError(Requirement):
+class ChartError(_StackedRequirement):
     """The ColorChecker's mean ΔE2000 after the best matrix."""
 
     def measure(self, lit: LitTile) -> Measured:
         return lit.calibration.colour_error(CHART)
 
 
-class SkinError(Requirement):
+class SkinError(_StackedRequirement):
     """The mean ΔE2000 of four skin tones, through the ColorChecker's matrix."""
 
     def measure(self, lit: LitTile) -> Measured:
         return lit.calibration.colour_error(SKIN)
 
 
-class SignalLight(Requirement):
+class WorstPatchError(_StackedRequirement):
+    """The largest ΔE2000 of the ColorChecker's patches after the best matrix."""
+
+    def measure(self, lit: LitTile) -> Measured:
+        return lit.calibration.patch_errors(CHART)
+
+
+class DynamicRange(_StackedRequirement):
+    """The stops from a luminance SNR of 1 to the first full well. More is better."""
+
+    def measure(self, lit: LitTile) -> Measured:
+        assert lit.sensor.full_well, "this figure is measured only where there is a full well"
+        return lit.calibration.range_by_pixel(lit.sensor.read_noise, lit.sensor.full_well)
+
+
+class SignalLight(_StackedRequirement):
     """The electrons needed to tell the classes of --signals apart."""
 
     def measure(self, lit: LitTile) -> Measured:
         assert lit.signals is not None, "this figure is measured only where signals are given"
         return lit.signals.electrons(lit.tile, lit.sensor)
+
+
+def measure_parts(requirement: Requirement, lit: LitTile) -> Measured:
+    """Measure a stack of tiles, parts × rows × columns × bands. The values are parts × lamps × cases."""
+    part_count = len(lit.tile)
+    if isinstance(requirement, _StackedRequirement):
+        stacked = requirement.measure(lit)
+    else:
+        stacked = _one_by_one(requirement, lit)
+    lamp_count = len(stacked.values) // part_count
+
+    def gradient(weights: Array) -> Array:
+        return stacked.gradient(weights.reshape(stacked.values.shape))
+
+    return Measured(stacked.values.reshape(part_count, lamp_count, -1), gradient)
+
+
+def _one_by_one(requirement: Requirement, lit: LitTile) -> Measured:
+    """Measure each tile of a stack alone, as a plug-in expects, and join the results lamp after lamp."""
+    figures = [requirement.measure(LitTile(tile, lit.sensor, lit.signals)) for tile in lit.tile]
+
+    def gradient(weights: Array) -> Array:
+        weights_by_tile = np.split(weights, len(figures))
+        return np.array([figure.gradient(own) for figure, own in zip(figures, weights_by_tile, strict=True)])
+
+    return Measured(np.concatenate([figure.values for figure in figures]), gradient)
+
+
+def log_ratio(name: str, figure: Measured, limits: Array) -> Measured:
+    """Return the logarithm of a requirement's ratio to its limits, which is above 0 where one is missed.
+
+    ``limits`` must broadcast against the figure's values, whose shape the result has.
+    """
+    description = required_figure(name)
+    if description.unit == "stops":
+        slope = -description.better * math.log(2)
+        return Measured(slope * (figure.values - limits), lambda weights: figure.gradient(slope * weights))
+    values = np.maximum(figure.values, 1e-300)
+    return Measured(np.log(values / limits), lambda weights: figure.gradient(weights / values))
 
 
 def check_requirement(requirement: Requirement, lit: LitTile) -> None:

@@ -10,8 +10,11 @@ import pytest
 from scipy import optimize
 
 import designer
+from cfa.scores.colour import CHART, SKIN, ColourCalibration
 from designer.scoring.demosaickers.linear import LinearDemosaicker
 from designer.scoring.demosaickers.white_balanced import WhiteBalanced
+from search.base import Problem, best_of, solve
+from search.centring import centre
 from tests.support import ALL_LIGHT, NM, designed, group_and_model, in_db, sampled, write_curves
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*keep the model dyes")
@@ -106,6 +109,65 @@ def test_designs_that_meet_requirements(camera, design, require, least):
     tile = designed(group.designs[0], model, requirements)
     assert in_db(model.loss(tile)) >= least - 0.05
     assert requirements.metrics(tile, model.sensor).get("requirement_ratio", 0) <= 1
+
+
+def parts_by_hand(tile, count, seed):
+    """The process as its definition has it, with no help from the product."""
+    rng = np.random.default_rng(seed)
+    filters, layout = np.unique(tile.reshape(-1, len(NM)), axis=0, return_inverse=True)
+    parts = []
+    for _ in range(count):
+        thickness = (1 + 0.03 * rng.normal()) * (1 + 0.02 * rng.normal(size=(len(filters), 1)))
+        shifted = [np.interp(NM - 2 * rng.normal(), NM, curve) for curve in filters]
+        parts.append((shifted**thickness)[layout.reshape(tile.shape[:2])])
+    return np.array(parts)
+
+
+def figures_of(parts, sensor):
+    """Return parts × five figures × lamps. The range is negated, so that less is better in all."""
+    figures = []
+    for batch in np.split(parts, 20):
+        camera = ColourCalibration.of(batch, sensor)
+        by_light = [
+            camera.snr10(2.5).values,
+            camera.colour_error(CHART).values,
+            camera.colour_error(SKIN).values,
+            camera.patch_errors(CHART).values.max(axis=1),
+            -camera.dynamic_range(2.5, 10000),
+        ]
+        figures.append(np.reshape(by_light, (5, len(batch), -1)).swapaxes(0, 1))
+    return np.concatenate(figures)
+
+
+@pytest.mark.parametrize(
+    ("require", "figure_count", "least"),
+    [
+        (["snr10=750,delta_e=3.3,skin_delta_e=3.5"], 3, 32.76),
+        (TWELVE, 3, 32.68),
+        ([*TWELVE, "dynamic_range=bayer,worst_delta_e=bayer"], 5, 32.65),
+    ],
+    ids=["numbers", "twelve", "twenty"],
+)
+def test_centred_designs_and_their_yields(camera, require, figure_count, least):
+    table = {"layout": "AB/CD/BA/DC", "max_transmittance": 0.9, "search": "gradient", "restarts": 2}
+    group, model = group_and_model(table, require=require, min_yield=0.95, **camera)
+    (design,) = group.designs
+    needs = group.condition.requirements
+    problem = Problem(design.objective, design.space, model.in_family(design.family), needs)
+    tile = design.pattern(centre(best_of(solve(design.search, problem)), problem).tile, "").tile
+
+    limits = np.array([[750], [3.3], [3.5]])
+    if "bayer" in require:
+        bayers_parts = parts_by_hand(group.condition.real_bayer.tile, 2000, seed=1)
+        limits = np.percentile(figures_of(bayers_parts, needs.sensor), 95, axis=0)[:figure_count]
+    figures = figures_of(parts_by_hand(tile, 2000, seed=2), needs.sensor)[:, :figure_count]
+    by_hand = (figures <= limits).all(axis=(1, 2)).mean()
+    logged = needs.metrics(tile, model.sensor)
+    print(f"{in_db(model.loss(tile)):.3f} dB, {by_hand:.1%} by hand, {logged['process_yield']:.1f}% logged")
+    assert in_db(model.loss(tile)) >= least - 0.05
+    assert by_hand >= 0.93
+    assert logged["process_yield"] == pytest.approx(100 * by_hand, abs=3)
+    assert logged["requirement_ratio"] <= 1
 
 
 @pytest.mark.parametrize(

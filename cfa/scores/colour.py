@@ -44,10 +44,10 @@ _CUBE_ROOTS_TO_LAB = np.array([[0, 116, 0], [500, -500, 0], [0, 200, -200]])
 # playing nearly equal ones against each other.
 _ELECTRONS = 100_000
 _ELECTRONS_WITH_SPARE_FILTERS = 10_000
-# A patch's ΔE2000 depends on three numbers, so central differences give its slope in the same call.
-# The seven nudges are none, then R, G and B up, and then R, G and B down.
+# A patch's ΔE2000 depends on three numbers, so central differences give its slope in one call.
+# The six nudges are R, G and B up, and then R, G and B down.
 _NUDGE = 1e-6
-_NUDGES = _NUDGE * np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])[:, None, None]
+_NUDGES = _NUDGE * np.vstack([np.eye(3), -np.eye(3)])[:, None, None]
 
 
 class _Patches(NamedTuple):
@@ -246,21 +246,31 @@ class ColourCalibration:
         Parameters
         ----------
         tile
-            Rows × columns × bands: the transmittances.
+            Rows × columns × bands: the transmittances. Several tiles may be stacked along a first axis,
+            which is much quicker than one by one. The lights are then each tile's in turn.
         sensor
             It gives the lights, the exposure and the crosstalk.
         binning
             Above 1, a cell's mean takes the place of a pixel, and ``pull_back`` must not be used.
         """
         patches = _patches(sensor.light.bands if sensor.light else None)
-        response = _TileResponse(tile, sensor, binning, patches.reflectances)
-        fit = _MatrixFit(response.white, response.signals, patches)
+        tiles = tile.reshape(-1, *tile.shape[-3:])
+        responses = [_TileResponse(one_tile, sensor, binning, patches.reflectances) for one_tile in tiles]
+        white = np.concatenate([response.white for response in responses])
+        signals = np.concatenate([response.signals for response in responses])
+        fit = _MatrixFit(white, signals, patches)
 
         def pull_back(by_matrix: Array, by_white: Array | float, by_signals: Array | float) -> Array:
             total_by_white, total_by_signals = fit.pull_back(by_matrix, by_white, by_signals)
-            return response.pull_back(total_by_white, total_by_signals)
+            by_tile = zip(
+                np.split(total_by_white, len(tiles)), np.split(total_by_signals, len(tiles)), strict=True
+            )
+            gradients = [
+                response.pull_back(*totals) for response, totals in zip(responses, by_tile, strict=True)
+            ]
+            return np.reshape(gradients, tile.shape)
 
-        return cls(response.white, response.signals, fit.matrix, patches.truth, pull_back)
+        return cls(white, signals, fit.matrix, patches.truth, pull_back)
 
     @property
     def rendered(self) -> Array:
@@ -269,17 +279,29 @@ class ColourCalibration:
 
     def colour_error(self, patches: slice = CHART) -> Measured:
         """Return the mean ΔE2000 of the ``CHART`` or ``SKIN`` patches under each light, with its gradient."""
-        errors, slopes = self._delta_e_and_slopes
+        by_patch = self.patch_errors(patches)
+        patch_count = by_patch.values.shape[1]
 
         def gradient(weights: Array) -> Array:
-            patch_count = len(self.truth[patches])
-            by_rendered = np.zeros(slopes.shape)
-            by_rendered[:, patches] = slopes[:, patches] * weights[:, None, None] / patch_count
-            by_matrix = by_rendered.mT @ self.signals
-            by_signals = by_rendered @ self.matrix
-            return self.pull_back(by_matrix, 0, by_signals)
+            return self._pull_back_errors(
+                patches, self._slopes[:, patches] * weights[:, None, None] / patch_count
+            )
 
-        return Measured(errors[:, patches].mean(axis=1), gradient)
+        return Measured(by_patch.values.mean(axis=1), gradient)
+
+    def patch_errors(self, patches: slice = CHART) -> Measured:
+        """Return the ΔE2000 of the ``CHART`` or ``SKIN`` patches as lights × patches, with its gradient."""
+
+        def gradient(weights: Array) -> Array:
+            return self._pull_back_errors(patches, self._slopes[:, patches] * weights[:, :, None])
+
+        return Measured(self._errors[:, patches], gradient)
+
+    def _pull_back_errors(self, patches: slice, by_patches: Array) -> Array:
+        """Turn a derivative by some patches' rendered sRGB into a gradient by the tile."""
+        by_rendered = np.zeros(self._slopes.shape)
+        by_rendered[:, patches] = by_patches
+        return self.pull_back(by_rendered.mT @ self.signals, 0, by_rendered @ self.matrix)
 
     def snr10(self, read_noise: float) -> Measured:
         """Return SNR10 under each light, with its gradient. ``read_noise`` is in electrons.
@@ -292,20 +314,24 @@ class ColourCalibration:
 
         So N is the positive root of (0.18 / 10)² N² = shot · N + read.
         """
+        return self._light_needed(GREY, _ALLOWED_VARIANCE, read_noise)
+
+    def _light_needed(self, reflectance: float, variance: float, read_noise: float) -> Measured:
+        """Return the electrons from white at which a grey's luminance has this variance, where white is 1."""
         luminance_weights = LUMINANCE @ self.matrix
         noise_gains = self._neighbourhoods * luminance_weights**2
-        shot = GREY * np.sum(noise_gains * self.white, axis=1)
+        shot = reflectance * np.sum(noise_gains * self.white, axis=1)
         read = read_noise**2 * noise_gains.sum(axis=1)
-        root = np.sqrt(shot**2 + 4 * _ALLOWED_VARIANCE * read)
-        electrons = (shot + root) / (2 * _ALLOWED_VARIANCE)
+        root = np.sqrt(shot**2 + 4 * variance * read)
+        electrons = (shot + root) / (2 * variance)
 
         def gradient(weights: Array) -> Array:
             by_read = (weights / np.maximum(root, 1e-300))[:, None]
-            by_shot = (weights[:, None] + shot[:, None] * by_read) / (2 * _ALLOWED_VARIANCE)
-            by_noise_gains = by_shot * GREY * self.white + by_read * read_noise**2
+            by_shot = (weights[:, None] + shot[:, None] * by_read) / (2 * variance)
+            by_noise_gains = by_shot * reflectance * self.white + by_read * read_noise**2
             by_luminance_weights = 2 * self._neighbourhoods * luminance_weights * by_noise_gains
             by_matrix = LUMINANCE[:, None] * by_luminance_weights[:, None]
-            by_white = by_shot * GREY * noise_gains
+            by_white = by_shot * reflectance * noise_gains
             return self.pull_back(by_matrix, by_white, 0)
 
         return Measured(electrons, gradient)
@@ -315,13 +341,22 @@ class ColourCalibration:
 
         ``read_noise`` and ``full_well`` are in electrons.
         """
-        noise_gains = self._neighbourhoods * (LUMINANCE @ self.matrix) ** 2
-        shot = np.sum(noise_gains * self.white, axis=1)
-        read = read_noise**2 * noise_gains.sum(axis=1)
-        dimmest = (shot + np.sqrt(shot**2 + 4 * read)) / 2  # The root of N² = shot · N + read.
-        brightest = full_well / self.white.max(axis=1)
-        stops: Array = np.log2(brightest / dimmest)
+        stops: Array = self.range_by_pixel(read_noise, full_well).values.min(axis=1)
         return stops
+
+    def range_by_pixel(self, read_noise: float, full_well: float) -> Measured:
+        """Return lights × pixels: the stops from a luminance SNR of 1 until that pixel's well is full."""
+        dimmest = self._light_needed(reflectance=1, variance=1, read_noise=read_noise)
+        dimmest_electrons = np.maximum(dimmest.values, 1e-300)
+        white = np.maximum(self.white, 1e-12)
+        stops = np.log2(full_well / white / dimmest_electrons[:, None])
+
+        def gradient(weights: Array) -> Array:
+            through_dimmest = dimmest.gradient(weights.sum(axis=1) / dimmest_electrons)
+            through_brightest = self.pull_back(np.zeros(self.matrix.shape), weights / white, 0)
+            return -(through_dimmest + through_brightest) / math.log(2)
+
+        return Measured(stops, gradient)
 
     @property
     def _neighbourhoods(self) -> float:
@@ -330,19 +365,26 @@ class ColourCalibration:
         return pixels / _NEIGHBOURHOOD
 
     @cached_property
-    def _delta_e_and_slopes(self) -> tuple[Array, Array]:
-        """ΔE2000 as lights × patches, and its derivative by the rendered sRGB as lights × patches × 3."""
+    def _errors(self) -> Array:
+        """ΔE2000, as lights × patches."""
+        errors: Array = self._errors_of(self.rendered[None])[0]
+        return errors
+
+    @cached_property
+    def _slopes(self) -> Array:
+        """The derivative of ΔE2000 by the rendered sRGB, as lights × patches × 3."""
+        nudged_up, nudged_down = np.split(self._errors_of(self.rendered + _NUDGES), 2)
+        return np.moveaxis(nudged_up - nudged_down, 0, 2) / (2 * _NUDGE)
+
+    def _errors_of(self, renderings: Array) -> Array:
+        """Return ΔE2000 from the truth, for several renderings of lights × patches × linear sRGB."""
         from skimage import color
 
-        rendered = self.rendered
-        truth = np.broadcast_to(self.truth, rendered.shape)
-        truth_then_nudged = np.concatenate([truth[None], rendered + _NUDGES])
+        truth = np.broadcast_to(self.truth, renderings.shape[1:])
         srgb_to_xyz = color.rgb2xyz(np.eye(3))
-        lab = color.xyz2lab(truth_then_nudged @ srgb_to_xyz)
-        errors = color.deltaE_ciede2000(lab[:1], lab[1:])
-        nudged_up = errors[1:4]
-        nudged_down = errors[4:]
-        return errors[0], np.moveaxis(nudged_up - nudged_down, 0, 2) / (2 * _NUDGE)
+        lab = color.xyz2lab(np.concatenate([truth[None], renderings]) @ srgb_to_xyz)
+        errors: Array = color.deltaE_ciede2000(lab[:1], lab[1:])
+        return errors
 
 
 def snr10(tile: Array, sensor: Sensor, binning: int = 1) -> float:

@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 
 from cfa.camera.level import Step, steps_in
+from cfa.patterns.tiles import Array
 
 # The direction in which a figure is better.
 MORE = 1
 LESS = -1
 RATIO = "requirement_ratio"
+YIELD = "process_yield"
 
 _DIRECTION_SENTENCES = {MORE: "Higher is better.", LESS: "Lower is better.", 0: ""}
 # Units that are not written as ", in dB" is. A meaning in electrons already says so.
@@ -85,7 +87,33 @@ class Figure:
         >>> FIGURES["snr10_electrons"].text(1234.5), FIGURES["cpsnr"].text(-0.001)
         ('1,234 e⁻', '0.00 dB')
         """
-        return f"{value:z,.{self.decimals}f} {self.unit}".strip()
+        space = "" if self.unit == "%" else " "
+        return f"{value:z,.{self.decimals}f}{space}{self.unit}".strip()
+
+    def worst(self, values: Array, axis: int) -> Array:
+        """Return the worst of this figure's values along an axis."""
+        worst: Array = values.min(axis=axis) if self.better == MORE else values.max(axis=axis)
+        return worst
+
+    def ratio(self, values: Array | float, limits: Array | float) -> Array:
+        """Return how values stand against their limits: above 1 is a miss. Stops count as amounts of light.
+
+        >>> float(FIGURES["snr10_electrons"].ratio(900, 600))
+        1.5
+        >>> float(FIGURES["dynamic_range_stops"].ratio(11, 12))
+        2.0
+        """
+        if self.unit == "stops":
+            return np.asarray(np.exp2(self.better * np.subtract(limits, values)))
+        if self.better == MORE:
+            return np.asarray(limits / np.maximum(values, 1e-300))
+        return np.asarray(np.divide(values, limits))
+
+    @property
+    def parts_lost(self) -> "Figure":
+        """The figure of the manufactured parts that miss the limit on this one."""
+        meaning = f"The manufactured parts that miss the limit on {self.name}"
+        return Figure(f"parts_lost_{self.name}", "", meaning, "%", LESS, decimals=1, of=YIELD)
 
     def at(self, step: Step) -> "Figure":
         """Return this figure at one amount of light or binning mode, such as ``cpsnr_100e``."""
@@ -287,6 +315,14 @@ _TABLE = (
         required_as="skin_delta_e",
     ),
     Figure(
+        "worst_delta_e2000",
+        heading="worst ΔE",
+        meaning="The largest ΔE2000 among the ColorChecker's patches after the best matrix, without noise",
+        better=LESS,
+        tie=0.05,
+        required_as="worst_delta_e",
+    ),
+    Figure(
         "signal_electrons",
         heading="signals",
         meaning="Electrons from a signal at which its colour tells it from every other class",
@@ -302,6 +338,15 @@ _TABLE = (
         heading="of limit",
         meaning="The largest ratio of a required figure to its limit. Up to 1, every requirement is met",
         better=LESS,
+        is_key=True,
+    ),
+    Figure(
+        YIELD,
+        heading="yield",
+        meaning="The manufactured parts that meet every requirement",
+        unit="%",
+        better=MORE,
+        decimals=0,
         is_key=True,
     ),
     Figure(
@@ -322,6 +367,7 @@ _TABLE = (
         ),
         unit="stops",
         better=MORE,
+        required_as="dynamic_range",
     ),
     Figure(
         "gamma_l", heading="γL", meaning="Luminance gain: how bright the filters are", better=MORE, decimals=3
@@ -428,15 +474,7 @@ _REVIEWED = (
         better=LESS,
         tie=0.02,
     ),
-    Figure(
-        "process_yield",
-        heading="yield",
-        meaning="The samples that meet the numeric requirements",
-        unit="%",
-        better=MORE,
-        decimals=0,
-        tie=3,
-    ),
+    replace(FIGURES[YIELD], tie=3),
     replace(FIGURES["dynamic_range_stops"], heading="dynamic range", tie=0.03),
     replace(FIGURES["delta_e2000"], heading="scenes' ΔE2000"),
     replace(FIGURES["ssim"], heading="scenes' SSIM", tie=0.001),
@@ -447,6 +485,8 @@ REVIEWED = FIGURES | {figure.name: figure for figure in _REVIEWED}
 GAINS = ("gamma_l", "gamma_c1", "gamma_c2")
 # The figures that a spec can limit, by their names among its requirements.
 REQUIRED = {figure.required_as: figure for figure in _TABLE if figure.required_as}
+# Those that "--require bayer" limits, and that are measured under lamps even without a limit.
+USUAL_REQUIREMENTS = ("snr10", "delta_e", "skin_delta_e", "signals")
 
 
 def required_figure(name: str) -> Figure:
@@ -477,9 +517,11 @@ def figures_under(protocol: Mapping[str, Any]) -> dict[str, Figure]:
     variants += [FIGURES["psnr"].in_band(band) for band in bands]
 
     lamps = protocol.get("lamps", ())
-    for requirement in REQUIRED | protocol.get("requirements", {}):
+    for requirement in dict.fromkeys([*USUAL_REQUIREMENTS, *protocol.get("requirements", {})]):
         figure = required_figure(requirement)
         variants += [figure, *figure.by_lamp(lamps, len(lamps))]
+    for requirement, limits in protocol.get("part_limits", {}).items():
+        variants += [figure.parts_lost for figure in required_figure(requirement).by_lamp(lamps, len(limits))]
 
     for first, second in itertools.combinations(protocol.get("signal_classes", ()), 2):
         variants.append(FIGURES["signal_electrons"].between(first, second))

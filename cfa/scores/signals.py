@@ -60,12 +60,16 @@ class Signals:
 
         Against log N, the slope of log d² is between 1 and 2, so Newton's method needs few steps.
         ``tile`` is rows × columns × bands. The sensor gives the crosstalk and the read noise.
+        Several tiles may be stacked along a first axis. The lamps are then each tile's in turn.
         """
-        filters = sensor.optics.leaked(tile).reshape(-1, tile.shape[2])
-        responses = self.photons @ filters.T  # Lamps × sources × pixels.
+        tiles = tile.reshape(-1, *tile.shape[-3:])
+        filters = [sensor.optics.leaked(one_tile).reshape(-1, tile.shape[-1]) for one_tile in tiles]
+        responses = np.concatenate(
+            [self.photons @ pixels.T for pixels in filters]
+        )  # Lamps × sources × pixels.
         source = responses[:, self.pairs[0]]  # s, as lamps × pairs × pixels.
         rival = responses[:, self.pairs[1]]  # b
-        tiles_in_area = _NEIGHBOURHOOD / len(filters)
+        tiles_in_area = _NEIGHBOURHOOD / responses.shape[2]
         read_variance = max(sensor.read_noise**2, _LEAST_VARIANCE)
 
         electrons = np.full((*source.shape[:2], 1), 100.0)
@@ -92,8 +96,11 @@ class Signals:
             # Each is sources × pairs, and adds up the pairs in which a source has that role.
             as_source, as_rival = np.eye(responses.shape[1])[:, self.pairs].swapaxes(0, 1)
             by_responses = as_source @ by_source + as_rival @ by_rival
-            by_filters = (by_responses.mT @ self.photons).sum(axis=0)
-            return sensor.optics.leaked(by_filters.reshape(tile.shape))
+            gradients = []
+            for by_tiles_responses in np.split(by_responses, len(tiles)):
+                by_filters = (by_tiles_responses.mT @ self.photons).sum(axis=0)
+                gradients.append(sensor.optics.leaked(by_filters.reshape(tiles.shape[1:])))
+            return np.reshape(gradients, tile.shape)
 
         return Measured(electrons[:, :, 0], gradient)
 

@@ -111,8 +111,8 @@ def _add_review_arguments(command: ArgumentList) -> None:
         action="store_true",
         help="the test scenes are new to a camera that has no record of its own",
     )
-    flags.add_manufacture_flags(
-        command.add_argument_group("manufacture", "each spread is a standard deviation")
+    command.add_argument(
+        "--samples", type=int, metavar="N", help="seeded samples of the process (default 100)"
     )
     flags.add_condition_flags(command)
     flags.add_scheduler_flag(command)

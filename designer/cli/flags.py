@@ -35,6 +35,10 @@ def _parse_baselines(text: str) -> list[str]:
     return [] if text == "none" else parse_axis(text)
 
 
+def _parse_yield(text: str) -> str | None:
+    return None if text == "none" else text
+
+
 def _add_axis(group: ArgumentList, flag: str, metavar: str, help_text: str) -> None:
     group.add_argument(flag, type=parse_axis, metavar=metavar, help=help_text)
 
@@ -285,8 +289,9 @@ def _add_requirement_flags(group: ArgumentList) -> None:
         "--require",
         action="append",
         metavar="NAME=LIMIT",
-        help="an upper limit on snr10, delta_e, skin_delta_e or signals: a number, or bayer for the real "
-        "Bayer's own; --require bayer sets them all, and --require none drops them",
+        help="a limit on snr10, delta_e, skin_delta_e, signals, worst_delta_e or dynamic_range: a number, "
+        "bayer for the real Bayer's own, or 1.05*bayer; --require bayer sets the first four, "
+        "and --require none drops them all",
     )
     group.add_argument(
         "--lamps", metavar="A+B", help="each requirement holds under each of these (default: the illuminants)"
@@ -294,13 +299,18 @@ def _add_requirement_flags(group: ArgumentList) -> None:
     group.add_argument(
         "--signals", metavar="FILE", help='traffic-lights, or curves to tell apart, headed "class: name"'
     )
-
-
-def add_manufacture_flags(group: ArgumentList) -> None:
-    """Add the flags that say how much the filters vary in manufacture."""
-    group.add_argument("--samples", type=int, metavar="N", help="seeded samples of the process (default 100)")
     group.add_argument(
-        "--thickness-spread", type=float, metavar="SHARE", help="of each filter's thickness (default 0.02)"
+        "--yield",
+        dest="min_yield",
+        type=_parse_yield,
+        metavar="SHARE|none",
+        help="the share of manufactured parts that must meet every requirement, such as 0.95",
+    )
+    group.add_argument(
+        "--thickness-spread",
+        type=float,
+        metavar="SHARE",
+        help="the factory's standard deviation of each filter's thickness (default 0.02)",
     )
     group.add_argument(
         "--common-spread", type=float, metavar="SHARE", help="of a thickness common to all (default 0.03)"

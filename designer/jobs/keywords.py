@@ -86,6 +86,10 @@ class ConditionKeywords(SensorKeywords, ReadingKeywords, total=False):
     requirements: Annotated[Required | None, "Another name for require."]
     lamps: Annotated[Lamps | None, "The lamps under which the requirements must hold."]
     signals: Annotated[File | None, 'A curve file of the sources to tell apart, or "traffic-lights".']
+    min_yield: Annotated[Number | None, "The share of manufactured parts that must meet every requirement."]
+    thickness_spread: Annotated[Number, "The standard deviation of each filter's thickness, as a share."]
+    common_spread: Annotated[Number, "The same for a thickness that all the filters have in common."]
+    shift_spread: Annotated[Number, "The standard deviation of each curve's shift, in nm."]
 
 
 class NetworkKeywords(TypedDict, total=False):
@@ -109,9 +113,6 @@ class EvaluateKeywords(ScoringKeywords, total=False):
 
 class ReviewKeywords(ScoringKeywords, total=False):
     samples: Annotated[Count, "The seeded samples of the factory's process."]
-    thickness_spread: Annotated[Number, "The standard deviation of each filter's thickness, as a share."]
-    common_spread: Annotated[Number, "The same for a thickness that all the filters have in common."]
-    shift_spread: Annotated[Number, "The standard deviation of each curve's shift, in nm."]
 
 
 class DesignKeywords(ConditionKeywords, NetworkKeywords, total=False):

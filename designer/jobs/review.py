@@ -34,7 +34,7 @@ from designer.reporting.review import Review
 from designer.reporting.review_page import review_page
 from designer.reviewing.assessment import assess
 from designer.reviewing.decision import Evidence
-from designer.reviewing.manufacture import Spreads
+from designer.reviewing.manufacture import Sampling
 from designer.reviewing.pair import Pair
 from designer.running.lifecycle import Resources
 from designer.running.stored_cameras import patterns_beside
@@ -104,7 +104,7 @@ def review(
     scheduler
         The address of a Dask cluster, to work there in place of this machine.
     **settings
-        They override the camera's own condition, and state the factory's process.
+        They override the camera's own condition.
 
     Returns
     -------
@@ -206,7 +206,7 @@ def review_camera(
     """
     commands = commands or NextCommands(ours.source, settings)
     typed = dict(settings)
-    spreads = Spreads.parse({key: typed.pop(key) for key in Spreads.model_fields if key in typed})
+    sampling = Sampling.parse({key: typed.pop(key) for key in Sampling.model_fields if key in typed})
     terms = OrderTerms.parse({key: typed.pop(key) for key in OrderTerms.model_fields if key in typed})
     kind = demosaicker or _usual_kind(ours)
     if not kind_named(kind).SUITS_ANY_CONDITION:
@@ -237,12 +237,13 @@ def review_camera(
         pool.start(None)
         store = opening_store(resources.location) if ours.run_id else None
         pair = Pair.of(kernels.ours, patterns[1], kernels.setup, condition, kernels.scoring)
-        protocol = protocol_with(kernels.setup.choice, kernels.scoring, condition) | spreads.model_dump()
+        protocol = protocol_with(kernels.setup.choice, kernels.scoring, condition)
+        protocol |= sampling.model_dump() | spec.score.spreads
         finished = Review(
             _reviewed(ours, rival, pair, commands),
             condition.label,
             as_exported_protocol(protocol) if kernels.are_exported else protocol,
-            assess(pair, spreads),
+            assess(pair, sampling.samples),
             _evidence(kernels, condition, terms),
             terms.worthwhile,
         )

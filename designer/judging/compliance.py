@@ -8,11 +8,9 @@ import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
-from cfa.scores.checks import Check, lamp_checks
+from cfa.scores.checks import Check, lamp_checks, yield_check
 from cfa.scores.figures import FIGURES
 from designer.planning.conditions.protocol import ScoreProtocol
-
-_MOST_DECIMALS = 6
 
 
 def checks(metrics: Mapping[str, float], protocol: ScoreProtocol) -> list[Check]:
@@ -20,15 +18,34 @@ def checks(metrics: Mapping[str, float], protocol: ScoreProtocol) -> list[Check]
     return lamp_checks(metrics, protocol.lamps, protocol.requirements)
 
 
+def missed_yield(metrics: Mapping[str, float], protocol: ScoreProtocol) -> Check | None:
+    """Return the check of a run's yield, if a yield is required and the run misses it."""
+    if protocol.min_yield is None:
+        return None
+    check = yield_check(metrics, protocol.min_yield)
+    return check if check.is_missed else None
+
+
+def costliest_limit(metrics: Mapping[str, float], protocol: ScoreProtocol) -> str:
+    """Name the limit that loses the most parts, as in ``SNR10 under D65 (2.1%)``. Empty if none is lost."""
+    lost_by_check = {}
+    for check in checks(metrics, protocol):
+        lamp_count = len(protocol.requirements[check.figure.required_as])
+        lamp_figure = check.figure.by_lamp(protocol.lamps, lamp_count)[check.lamp or 0]
+        if lamp_figure.parts_lost.name in metrics:
+            lost_by_check[check] = metrics[lamp_figure.parts_lost.name]
+    if not lost_by_check:
+        return ""
+    costliest = max(lost_by_check, key=lambda check: lost_by_check[check])
+    return f"{in_brief([costliest], protocol)} ({lost_by_check[costliest]:.1f}%)"
+
+
 def against_limit(check: Check) -> str:
     """Write a figure beside its limit, such as ``3.70 against 3.30``.
 
     If a miss is so near that both would round to the same text, decimals are added until they differ.
     """
-    figure = check.figure
-    if check.is_missed:
-        while figure.decimals < _MOST_DECIMALS and figure.text(check.value) == figure.text(check.limit):
-            figure = replace(figure, decimals=figure.decimals + 1)
+    figure = replace(check.figure, decimals=check.decimals)
     return f"{figure.text(check.value)} against {figure.text(check.limit)}"
 
 
@@ -51,6 +68,8 @@ def in_brief(checks_to_name: Iterable[Check], protocol: ScoreProtocol) -> str:
 def worst_misses(metrics: Mapping[str, float], protocol: ScoreProtocol, most: int | None = None) -> str:
     """Name the requirements that a run misses, worst first, each under the lamp where it is missed most.
 
+    A missed yield comes last.
+
     Parameters
     ----------
     metrics
@@ -69,8 +88,12 @@ def worst_misses(metrics: Mapping[str, float], protocol: ScoreProtocol, most: in
     worst_by_figure: dict[str, Check] = {}
     for check in missed:
         worst_by_figure.setdefault(check.figure.name, check)
-    worst_checks = list(worst_by_figure.values())[:most]
-    return listed([f"{in_brief([check], protocol)} ({against_limit(check)})" for check in worst_checks])
+    phrases = [
+        f"{in_brief([check], protocol)} ({against_limit(check)})" for check in worst_by_figure.values()
+    ]
+    if check_of_yield := missed_yield(metrics, protocol):
+        phrases.append(f"the yield ({against_limit(check_of_yield)})")
+    return listed(phrases[:most])
 
 
 def hardest_pair(metrics: Mapping[str, float], protocol: ScoreProtocol) -> tuple[str, str] | None:

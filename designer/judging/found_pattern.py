@@ -11,6 +11,7 @@ from designer.planning.sweeps.designs import Design
 from designer.planning.sweeps.entries import Entry
 from designer.planning.sweeps.plan import Group, SweepPlan
 from designer.scoring.candidates import TaskResult
+from search.centring import CENTRED
 from search.free import FREE
 
 # These families' filters are ordered as transmittance curves, and not by their parameters.
@@ -82,6 +83,8 @@ def _candidate_name(pattern: Pattern, group: Group, design_index: int, entry: En
     description = group.designs[design_index].name or _size_and_dyes(pattern, group.condition.sensor.cell)
     if entry.name == FREE:  # This task searched without the requirements.
         description += " free"
+    elif entry.name == CENTRED:
+        description += " centred"
     if len(group.designs) > 1:
         return f"{description} #{design_index + 1}.{entry.number + 1}"
     return f"{description} #{entry.number + 1}"

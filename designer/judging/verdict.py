@@ -16,6 +16,7 @@ from designer.judging.ranking import NEAR_DB, TIE_DB, Ranking, Run, minimises_er
 from designer.judging.verdict_on_limits import (
     baseline_passed_over,
     cost_of_requirements,
+    cost_of_yield,
     designs_that_miss,
     poor_colour_warning,
     requirements_met_or_missed,
@@ -102,6 +103,7 @@ class Standing(Ranking):
             choices_margins = [self.baselines_lead] if self.baselines_lead else []
 
         sentences += cost_of_requirements(self.choice, self)
+        sentences += cost_of_yield(self.choice, self)
         sentences += baseline_passed_over(self.choice, self)
         sentences += designs_that_miss(self)
         sentences += option_without_new_dyes(self.choice, self)

@@ -3,8 +3,8 @@
 Each function returns a list of sentences, which is empty if there is nothing to say.
 """
 
-from cfa.scores.figures import FIGURES
-from designer.judging.compliance import checks, hardest_pair, in_brief, listed, worst_misses
+from cfa.scores.figures import FIGURES, YIELD
+from designer.judging.compliance import checks, costliest_limit, hardest_pair, in_brief, listed, worst_misses
 from designer.judging.ranking import TIE_DB, Ranking, Run, training_lead
 
 # Colour is much worse than a rival's if its ΔE2000 is larger both by this difference and by this factor.
@@ -24,6 +24,14 @@ def requirements_met_or_missed(run: Run, ranking: Ranking) -> list[str]:
     elif run_checks:
         headings = list(dict.fromkeys(check.figure.heading for check in run_checks))
         sentences.append(f"It meets every requirement: {listed(headings)}, under {listed(protocol.lamps)}.")
+
+    if protocol.min_yield and YIELD in run.metrics:
+        costliest = costliest_limit(run.metrics, protocol)
+        losses = f" The limit that loses the most is {costliest}." if costliest else ""
+        sentences.append(
+            f"{run.metrics[YIELD]:.1f}% of its manufactured parts meet every requirement, "
+            f"where {100 * protocol.min_yield:g}% must.{losses}"
+        )
 
     signals = hardest_pair(run.metrics, protocol)
     if signals:
@@ -53,6 +61,26 @@ def cost_of_requirements(run: Run, ranking: Ranking) -> list[str]:
     if binding:
         line += f" What binds: {in_brief(binding, ranking.terms)}."
     return [line]
+
+
+def cost_of_yield(run: Run, ranking: Ranking) -> list[str]:
+    """Say how many dB a run gives up for its yield, against the best that meets the limits as designed."""
+    protocol = ranking.terms
+    if protocol.min_yield is None or run.miss:
+        return []
+    as_designed = [
+        candidate
+        for candidate in ranking.candidates
+        if not any(check.is_missed for check in checks(candidate.metrics, protocol))
+    ]
+    uncentred = min([run, *as_designed], key=lambda candidate: candidate.metrics["train_mse"])
+    cost_db = training_lead(uncentred, run)
+    if cost_db < TIE_DB:
+        return ["The yield costs nothing: no design that only meets the limits does better."]
+    return [
+        f"The yield costs {cost_db:.2f} dB in training, against {uncentred.name}, "
+        f"of whose parts {uncentred.metrics[YIELD]:.0f}% pass."
+    ]
 
 
 def designs_that_miss(ranking: Ranking) -> list[str]:

@@ -11,8 +11,7 @@ from designer.planning import plugins
 _REPLACED_BY = {"test": ("folds",), "folds": ("test",), "demosaicker": ("kernel", "bits")}
 # The flags of cfa review that cfa train does not take.
 _OF_REVIEW_ONLY = ("against", "worthwhile", "unseen", "samples")
-# The flags of cfa review that an export does not remember.
-_NOT_IN_AN_EXPORT = (*_OF_REVIEW_ONLY, "thickness_spread", "common_spread", "shift_spread")
+_FLAG_BY_KEYWORD = {"train": "images", "requirements": "require", "min_yield": "yield"}
 _SWITCHES_THAT_ARE_DEFAULTS = ("--perceptual", "--no-unseen")
 
 
@@ -45,10 +44,10 @@ class NextCommands:
 
     def train_and_review(self, demosaicker: str, folder: str) -> str:
         """Return the commands that export the camera with this demosaicker, and review that export."""
-        not_for_training = (*_NOT_IN_AN_EXPORT, "demosaicker", "folds")
+        not_for_training = (*_OF_REVIEW_ONLY, "demosaicker", "folds")
         condition = {key: value for key, value in self.typed.items() if key not in not_for_training}
         training = _command("train", self.source, {"demosaicker": demosaicker, "out": folder} | condition)
-        rest = {key: value for key, value in self.typed.items() if key in _NOT_IN_AN_EXPORT}
+        rest = {key: value for key, value in self.typed.items() if key in _OF_REVIEW_ONLY}
         if "against" in rest and "tracking_uri" in self.typed:
             rest["tracking_uri"] = self.typed["tracking_uri"]
         return f"{training}, then {_command('review', folder, rest)}"
@@ -63,7 +62,7 @@ def _command(name: str, source: str, keywords: Mapping[str, object]) -> str:
 
 def _as_flag(key: str, value: object) -> list[str]:
     """Return the words that give a keyword on the command line."""
-    flag = {"train": "images", "requirements": "require"}.get(key, key).replace("_", "-")
+    flag = _FLAG_BY_KEYWORD.get(key, key).replace("_", "-")
     if value is None:
         return []
     if isinstance(value, bool):

@@ -16,6 +16,7 @@ from designer.scoring.provenance import CheaperCamera
 
 _MOST_NAMED = 4
 _MOST_FOLDS = 5
+_LOW_YIELD = 90  # Per cent.
 _SAVINGS = {"new filters": "fewer new dyes", "filters": "fewer filters", "tile": "a smaller tile"}
 
 
@@ -45,7 +46,33 @@ def recommendation_of(
     protocol: Mapping[str, Any],
     worthwhile: float,
 ) -> list[str]:
-    """Return the decision with its reason, then what is missing, and then what else a buyer should know."""
+    """Return the decision with its reason, then what is missing, and then what else a buyer should know.
+
+    A low yield is named in the first sentence.
+    """
+    first, *rest = _sentences(decision, cameras, assessment, evidence, protocol, worthwhile)
+    yields = assessment.yields
+    # A required yield is low only if it is missed, and then it may be the very reason that is given.
+    if isinstance(yields, LimitFinding):
+        is_low = yields.check.is_missed and _worst_miss(assessment.answers) is not yields
+    else:
+        is_low = yields is not None and yields.ours < _LOW_YIELD
+    if yields and is_low:
+        first = (
+            f"{first.removesuffix('.')}; only {yields.ours:.0f}% of its manufactured parts meet every "
+            f"requirement, against {yields.rivals:.0f}% for {cameras.rival}."
+        )
+    return [first, *rest]
+
+
+def _sentences(
+    decision: Decision,
+    cameras: Reviewed,
+    assessment: Assessment,
+    evidence: Evidence,
+    protocol: Mapping[str, Any],
+    worthwhile: float,
+) -> list[str]:
     lead = assessment.lead
     if decision is Decision.REJECT:
         return [f"Do not order {cameras.name}: it misses {_misses(assessment.answers)}."]
@@ -70,13 +97,22 @@ def recommendation_of(
     return sentences + [_cheaper_camera(other, cameras) for other in as_good[:1]]
 
 
-def _misses(answers: Sequence[Answer]) -> str:
+def _missed(answers: Sequence[Answer]) -> list[LimitFinding]:
     findings = [finding for answer in answers for finding in answer.findings]
-    missed = [
-        finding for finding in findings if isinstance(finding, LimitFinding) and finding.check.is_missed
-    ]
-    worst = max(missed, key=lambda finding: finding.check.ratio)
-    if worst.check.lamp is None:
+    return [finding for finding in findings if isinstance(finding, LimitFinding) and finding.check.is_missed]
+
+
+def _worst_miss(answers: Sequence[Answer]) -> LimitFinding:
+    """Return the limit that is missed most. A miss in the design itself comes before one of the yield."""
+    return max(_missed(answers), key=lambda finding: (not finding.check.is_of_yield, finding.check.ratio))
+
+
+def _misses(answers: Sequence[Answer]) -> str:
+    missed = _missed(answers)
+    worst = _worst_miss(answers)
+    if worst.check.is_of_yield:
+        what = "the yield"
+    elif worst.check.lamp is None:
         what = "max_snr10"
     elif worst.condition:
         what = f"{worst.figure.heading} under {worst.condition}"

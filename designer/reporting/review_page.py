@@ -56,7 +56,7 @@ def _wrapped(paragraphs: Sequence[str]) -> str:
 
 def _finding_cells(finding: Finding) -> list[str]:
     """Return three cells: our value, the rival's, and a detail that depends on the kind of finding."""
-    decimals = finding.figure.decimals
+    decimals = finding.check.decimals if isinstance(finding, LimitFinding) else finding.figure.decimals
 
     def formatted(value: float) -> str:
         return f"{value:z,.{decimals}f}"

@@ -7,7 +7,6 @@ is the JSON record of how those patterns were scored.
 import csv
 import io
 import json
-import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -17,7 +16,8 @@ import numpy as np
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.recipe import Recipe
 from cfa.patterns.tiles import Array
-from cfa.scores.figures import COLUMNS, GAINS, REQUIRED, Figure, required_figure, scores_by_step
+from cfa.scores.checks import Check
+from cfa.scores.figures import COLUMNS, GAINS, USUAL_REQUIREMENTS, Figure, required_figure, scores_by_step
 from designer.planning.conditions.protocol import ScoreProtocol
 from designer.scoring.comparison import FEWEST_IMAGES
 
@@ -153,8 +153,8 @@ def lamp_tables(rows: Sequence[Mapping[str, float]], protocol: Mapping[str, Any]
     terms = ScoreProtocol.read(protocol)
     if not terms.lamps:
         return []
-    # The built-in figures come first, whether they are required or not, and then any of a plug-in's.
-    requirements = dict.fromkeys([*REQUIRED, *terms.requirements])
+    # The usual figures come first, whether they are required or not, and then any others.
+    requirements = dict.fromkeys([*USUAL_REQUIREMENTS, *terms.requirements])
     tables = [_lamp_table(requirement, rows, terms) for requirement in requirements]
     return [table for table in tables if table]
 
@@ -175,17 +175,25 @@ def _lamp_table(
     else:
         return None
 
-    limits = terms.requirements.get(requirement, [math.inf] * len(columns))
-    limit_cells = [f"{limit:.{figure.decimals}f}" if limit < math.inf else "" for limit in limits]
-    value_cells = []
-    for metrics in rows:
-        cells = []
-        for column, limit in zip(columns, limits, strict=True):
-            value = metrics[column.name]
-            mark = MISS_MARK if value > limit else ""
-            cells.append(f"{mark}{value:.{figure.decimals}f}")
-        value_cells.append(cells)
+    limits = terms.requirements.get(requirement, [None] * len(columns))
+    cells_by_column = []
+    for column, limit in zip(columns, limits, strict=True):
+        cells_by_column.append(_lamp_column(figure, [metrics[column.name] for metrics in rows], limit))
+    limit_cells, *value_cells = zip(*cells_by_column, strict=True)
     return LampTable(figure.heading, lamps, limit_cells, value_cells)
+
+
+def _lamp_column(figure: Figure, values: Sequence[float], limit: float | None) -> list[str]:
+    """Return the cell of a limit, and then of each value. They have enough decimals to show every miss."""
+    if limit is None:
+        return ["", *(f"{value:.{figure.decimals}f}" for value in values)]
+    checks = [Check(figure, 0, value, limit) for value in values]
+    decimals = max((check.decimals for check in checks), default=figure.decimals)
+    cells = [f"{limit:.{decimals}f}"]
+    for check in checks:
+        mark = MISS_MARK if check.is_missed else ""
+        cells.append(f"{mark}{check.value:.{decimals}f}")
+    return cells
 
 
 def lamp_lines(

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from cfa.scores.checks import Check
+from cfa.scores.figures import YIELD
 from designer.reviewing import on_charts, on_scenes
 from designer.reviewing.colour_figures import ColourFigures
-from designer.reviewing.findings import Answer, SceneFinding
-from designer.reviewing.manufacture import Spreads, manufacture
+from designer.reviewing.findings import Answer, Finding, SceneFinding
+from designer.reviewing.manufacture import manufacture
 from designer.reviewing.pair import Pair
 from designer.reviewing.under_lamps import lamp_trials, lamps, signals
 
@@ -25,9 +26,15 @@ class Assessment:
     checks: Sequence[Check]
     answers: Sequence[Answer]
 
+    @property
+    def yields(self) -> Finding | None:
+        """Our yield and the rival's, if they were measured."""
+        findings = (finding for answer in self.answers for finding in answer.findings)
+        return next((finding for finding in findings if finding.figure.name == YIELD), None)
 
-def assess(pair: Pair, spreads: Spreads) -> Assessment:
-    """Measure a camera and its rival. ``spreads`` state the process that makes their filters."""
+
+def assess(pair: Pair, samples: int) -> Assessment:
+    """Measure a camera and its rival. ``samples`` of the process give each figure's spread."""
     colour = ColourFigures.of(pair.condition, pair.patterns)
     lead = SceneFinding.of("cpsnr", "overall", pair.scores)
     under_lamps, behind_lenses, with_crosstalk, smaller = pair.measure(
@@ -41,7 +48,7 @@ def assess(pair: Pair, spreads: Spreads) -> Assessment:
         on_charts.resolution(pair),
         on_charts.moire(pair),
         on_charts.highlights(pair),
-        manufacture(pair, spreads, colour),
+        manufacture(pair, samples, colour),
         on_scenes.demosaicker(pair, smaller),
     ]
     return Assessment(lead, colour.checks, answers)

@@ -38,6 +38,11 @@ class ColourFigures:
     mean_snr10: LimitFinding | None
     checks: Sequence[Check]
 
+    @property
+    def required_yield(self) -> Check | None:
+        """Our result for ``min_yield``, if that is a limit."""
+        return next((check for check in self.checks if check.is_of_yield), None)
+
     @classmethod
     def of(cls, condition: Condition, patterns: Sequence[Pattern]) -> Self:
         """``patterns`` are ours and the rival's."""
@@ -54,6 +59,8 @@ class ColourFigures:
         ours, rivals = (limits.check(pattern.tile, condition.sensor) for pattern in patterns)
         mean_snr10 = None
         for check, rivals_check in zip(ours, rivals, strict=True):
+            if check.is_of_yield:
+                continue
             if check.lamp is None:
                 mean_snr10 = LimitFinding(check.figure, OWN_LIGHT, check.value, rivals_check.value, check)
                 continue

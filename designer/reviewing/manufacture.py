@@ -1,27 +1,25 @@
 """A review's question of manufacture: how each figure varies over seeded samples of the process."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 from pydantic import Field
 
-from cfa.camera.process import EXTREMES, Process
+from cfa.camera.process import EXTREMES
 from cfa.demosaicking.error_model import ErrorModel, by_level
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Array
-from cfa.scores.figures import REVIEWED, Figure, required_figure
+from cfa.scores.figures import MORE, REVIEWED, YIELD, Figure, required_figure
 from designer.judging.compliance import listed
-from designer.planning.conditions.condition import Condition
-from designer.planning.specs.requirement_settings import BAYER, in_force
 from designer.reviewing.colour_figures import ColourFigures
-from designer.reviewing.findings import Answer, Finding, LimitFinding, SpreadFinding, finding_of
+from designer.reviewing.findings import Answer, Finding, LimitFinding, SpreadFinding
 from designer.reviewing.pair import Pair
 from designer.scoring.demosaickers.linear import LinearDemosaicker
 from designer.scoring.demosaickers.white_balanced import WhiteBalanced
 from designer.workers.work import Read, Record
 from objectives.limits import Requirements
+from objectives.manufacture import TO_MEASURE
 from objectives.settings import Settings
 
 # The figure of the CPSNR that a sample loses. Until `_of_samples` converts them, its values are MSEs.
@@ -29,29 +27,10 @@ _LOST = "process_loss_db"
 _SAMPLES_PER_BATCH = 128
 
 
-class Spreads(Settings):
-    """The standard deviations of the process. We found none published, so the defaults are assumptions."""
+class Sampling(Settings):
+    """How many samples of the process give each figure's percentiles. The yield has parts of its own."""
 
     samples: int = Field(default=100, ge=0, le=10_000)
-    thickness_spread: float = Field(default=0.02, ge=0, le=0.2)
-    common_spread: float = Field(default=0.03, ge=0, le=0.2)
-    shift_spread: float = Field(default=2.0, ge=0, le=20)
-
-    @property
-    def process(self) -> Process:
-        return Process(self.thickness_spread, self.common_spread, self.shift_spread)
-
-    def __str__(self) -> str:
-        words = {
-            "thickness_spread": f"{100 * self.thickness_spread:g}% in each filter's thickness",
-            "common_spread": f"{100 * self.common_spread:g}% in a thickness common to all",
-            "shift_spread": f"{self.shift_spread:g} nm in each curve",
-        }
-        phrases = []
-        for key, phrase in words.items():
-            is_given = key in self.model_fields_set
-            phrases.append(phrase if is_given else f"{phrase} (assumed)")
-        return ", ".join(phrases)
 
 
 @dataclass(frozen=True)
@@ -118,14 +97,48 @@ def _measure_samples(
     return figures_by_camera
 
 
-def manufacture(pair: Pair, spreads: Spreads, colour: ColourFigures) -> Answer:
-    """Return each figure's spread over samples of the process, under the same lamps as the review's."""
+def manufacture(pair: Pair, count: int, colour: ColourFigures) -> Answer:
+    """Return both cameras' yields, and each figure's spread over ``count`` samples of the process."""
     if pair.condition.sensor.light is None:
         return Answer.left_out("Manufacture", "filters have no curves without an illuminant")
-    count = spreads.samples
-    if not count:
+    if not count and colour.required_yield is None:
         return Answer.left_out("Manufacture", "--samples is 0")
-    process = spreads.process
+    yields, notes_on_yield = _yields(pair, colour)
+    spreads, notes_on_spreads = _spreads(pair, count, colour) if count else ([], [])
+    return Answer("Manufacture", spreads + yields, notes_on_spreads + notes_on_yield)
+
+
+def _yields(pair: Pair, colour: ColourFigures) -> tuple[list[Finding], list[str]]:
+    """Return the finding of both cameras' yields against the same limits, and notes on it."""
+    parts = pair.condition.manufacture
+    if parts is None:
+        return [], ["The yield is left out, since there is no requirement. Add one, such as --require bayer."]
+    ours, rivals = (parts.yield_of(pattern.tile) for pattern in pair.patterns)
+    figure = REVIEWED[YIELD]
+    finding = Finding(figure, "in %", 100 * ours.share, 100 * rivals.share)
+    if colour.required_yield:
+        check = replace(colour.required_yield, value=finding.ours)
+        finding = LimitFinding(figure, finding.condition, finding.ours, finding.rivals, check)
+
+    notes = [
+        f"The yield is of {TO_MEASURE.count:,} parts, for which bayer is what 95% of Bayer's parts reach."
+    ]
+    shares_lost = ours.shares_lost
+    costliest = max(shares_lost, key=lambda name: shares_lost[name].max())
+    if shares_lost[costliest].any():
+        limit = required_figure(costliest).heading
+        if len(shares_lost[costliest]) > 1 and parts.sensor.light:
+            limit += f" under {parts.sensor.light.names[shares_lost[costliest].argmax()]}"
+        notes.append(
+            f"The limit that loses the most of ours is {limit} ({shares_lost[costliest].max():.1%})."
+        )
+    return [finding], notes
+
+
+def _spreads(pair: Pair, count: int, colour: ColourFigures) -> tuple[list[Finding], list[str]]:
+    """Return each figure's percentiles over the samples, under the review's lamps, and notes on them."""
+    score_settings = pair.condition.spec.score
+    process = score_settings.process
     seed = pair.context.spec.seed
     # Each camera's list has its pattern as meant, and then its samples. Ours ends in the process's extremes.
     patterns_by_camera = [[pattern, *process.samples(pattern, count, seed)] for pattern in pair.patterns]
@@ -135,27 +148,29 @@ def manufacture(pair: Pair, spreads: Spreads, colour: ColourFigures) -> Answer:
 
     findings: list[Finding] = []
     for name in ours:
-        our_5th, our_95th = np.percentile(ours[name].max(axis=1), [5, 95]).tolist()
-        rivals_5th, rivals_95th = np.percentile(rivals[name].max(axis=1), [5, 95]).tolist()
-        findings.append(
-            SpreadFinding(_figure(name), "95th percentile", our_95th, rivals_95th, our_5th, rivals_5th)
-        )
-    notes = [f"{count} samples, with standard deviations of {spreads}."]
+        figure = _figure(name)
+        our_good, our_bad = _good_and_bad(figure, ours[name])
+        rivals_good, rivals_bad = _good_and_bad(figure, rivals[name])
+        findings.append(SpreadFinding(figure, "95th percentile", our_bad, rivals_bad, our_good, rivals_good))
+    notes = [f"{count} samples, with standard deviations of {score_settings.process_in_words}."]
     if colour.measured:
         lamps = colour.measured.lamps
         under = f"the worst of {listed(lamps)}" if len(lamps) > 1 else lamps[0]
         notes.append(f"Each figure of colour is under {under}.")
-    if limits := _numeric_limits(pair.condition, colour):
-        findings.append(finding_of("process_yield", "in %", [_yield(ours, limits), _yield(rivals, limits)]))
-    else:
-        notes.append("The yield is left out, since no requirement is a number, as in --require snr10=700.")
 
     growths = {}
     for name, values in figures_by_camera[0].items():
         as_meant = values[0]
         at_extremes = values[1 + count :]
-        growths[name] = (at_extremes / as_meant).max(axis=1) - 1
-    return Answer("Manufacture", findings, notes + _most_sensitive(growths))
+        growths[name] = _figure(name).ratio(at_extremes, as_meant).max(axis=1) - 1
+    return findings, notes + _most_sensitive(growths)
+
+
+def _good_and_bad(figure: Figure, values: Array) -> list[float]:
+    """Return what the best 5% and the best 95% of samples reach, under the worst lamp: samples × lamps."""
+    percentiles = [95, 5] if figure.better == MORE else [5, 95]
+    reached: list[float] = np.percentile(figure.worst(values, axis=1), percentiles).tolist()
+    return reached
 
 
 def _of_samples(figures: Mapping[str, Array], count: int) -> dict[str, Array]:
@@ -163,31 +178,6 @@ def _of_samples(figures: Mapping[str, Array], count: int) -> dict[str, Array]:
     sampled = {name: values[1 : 1 + count] for name, values in figures.items()}
     sampled[_LOST] = 10 * np.log10(sampled[_LOST] / figures[_LOST][0])
     return sampled
-
-
-class _Limit(NamedTuple):
-    requirement: str
-    lamp: int
-    most: float
-
-
-def _numeric_limits(condition: Condition, colour: ColourFigures) -> list[_Limit]:
-    """Return the limits that are not the real Bayer's own figures, each with its column among the lamps."""
-    stated = in_force(condition.spec.requirements, has_signals=False)
-    lamps = colour.measured.lamps if colour.measured else ()
-    limits = []
-    for finding in colour.findings:
-        name = finding.figure.required_as
-        if isinstance(finding, LimitFinding) and stated.get(name, BAYER) != BAYER:
-            lamp = lamps.index(finding.condition) if finding.condition else 0
-            limits.append(_Limit(name, lamp, finding.check.limit))
-    return limits
-
-
-def _yield(sampled: Mapping[str, Array], limits: Sequence[_Limit]) -> float:
-    """Return the percentage of the samples that meet all the limits."""
-    meets = [sampled[limit.requirement][:, limit.lamp] <= limit.most for limit in limits]
-    return 100 * float(np.all(meets, axis=0).mean())
 
 
 def _most_sensitive(growths: Mapping[str, Array]) -> list[str]:
@@ -199,7 +189,8 @@ def _most_sensitive(growths: Mapping[str, Array]) -> list[str]:
     growth = growths[name].max()
     filter_number = growths[name].argmax() // len(EXTREMES) + 1
     figure = "the MSE" if name == _LOST else _figure(name).heading
-    effect = f"an error of two standard deviations in it raises {figure} by {growth:.0%}"
+    verb = "narrows" if _figure(name).better == MORE else "raises"
+    effect = f"an error of two standard deviations in it {verb} {figure} by {growth:.0%}"
     return [f"Our filter {filter_number} matters most: {effect}."] if growth >= 0.005 else []
 
 

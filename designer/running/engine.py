@@ -23,7 +23,8 @@ from designer.scoring.candidates import RunTask, ScoreKnown, TaskResult
 from designer.workers.journal import Journal
 from designer.workers.pool import Finished, WorkerPool
 from designer.workers.work import Failure, Work
-from search.base import Candidate, Problem, Search, Task, solve
+from search.base import Candidate, Problem, Search, Task, best_of, solve
+from search.centring import CENTRED, centre
 from search.free import free_design
 from search.from_baseline import TakesStarts, best_found, from_baseline
 from search.local import LocalSearch
@@ -147,7 +148,8 @@ class _Dispatcher:
         finished_baselines = partial(_finished_baselines, self._journal, baseline_entries, group.condition)
         also_without_limits = group.has_limits and fold == 0
         for design_index, design in enumerate(group.designs):
-            rounds = _rounds_of(design, self._plan.spec.seed, finished_baselines, also_without_limits)
+            seed = self._plan.spec.seed
+            rounds = _rounds_of(design, seed, finished_baselines, group.has_min_yield, also_without_limits)
             self._ready_searches.append(_SearchState(fold, group_index, design_index, design, rounds))
 
     def _queue_next_round(self, search: _SearchState, candidates: list[Candidate | None] | None) -> None:
@@ -202,20 +204,25 @@ def _rounds_of(
     design: Design,
     seed: int,
     finished_baselines: Callable[[], list[Pattern] | None],
+    also_centred: bool,
     also_without_limits: bool,
 ) -> Rounds:
-    """Yield a design's rounds: its own search, a descent from the best baseline, and a search with no limits.
+    """Yield a design's rounds: its own search, and then a descent from the best baseline.
 
-    The last shows what the requirements cost.
+    If asked, the best result is then centred for the yield, and the search is repeated without the
+    requirements, to show what they cost.
     """
     best = yield from best_found(design.search.plan(design.objective, design.space, seed))
+    best_from_baseline = None
     local_search = _local_search_of(design)
     if local_search and design.space:
         baselines = finished_baselines()
         while baselines is None:
             yield None
             baselines = finished_baselines()
-        yield from from_baseline(local_search, design.space, baselines, best)
+        best_from_baseline = yield from best_found(from_baseline(local_search, design.space, baselines, best))
+    if also_centred and (start := best_of([best, best_from_baseline])):
+        yield [Task(CENTRED, partial(centre, start))]
     if also_without_limits and best:
         fresh_plan = design.search.plan(design.objective, design.space, seed)
         yield from free_design(fresh_plan, local_search, design.space, best)
@@ -256,5 +263,10 @@ def _work_item(models_index: int, design: Design, task: Task) -> RunTask:
 
 
 def _best_of_search(search: Search, seed: int, problem: Problem) -> Candidate:
-    """Run a whole search on one worker, and return the candidate with the lowest loss."""
-    return min(solve(search, problem, seed), key=lambda candidate: candidate.loss)
+    """Run a whole search on one worker, and return the candidate with the lowest loss.
+
+    If a yield is required, it is centred as a design's is.
+    """
+    best = min(solve(search, problem, seed), key=lambda candidate: candidate.loss)
+    has_min_yield = problem.requirements and problem.requirements.manufacture
+    return centre(best, problem) if has_min_yield else best

@@ -1,6 +1,7 @@
 """Each requirement's figure and gradient, and the searches that must keep them."""
 
 import runpy
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -36,7 +37,33 @@ def required(photos, design=None, **keys):
 def test_every_gradient_equals_finite_differences(photos, name, keys):
     condition = required(photos, **{k: v() if callable(v) else v for k, v in keys.items()})[0].condition
     tile, needs = 0.7 * condition.bayer.tile + 0.2 * random_tile(2, 2, len(NM)), condition.requirements
-    check_requirement(EVERY[name](), LitTile(tile, needs.sensor, needs.signals))
+    sensor = needs.sensor
+    if name == "dynamic_range" and not sensor.full_well:
+        sensor = replace(sensor, full_well=5000, exposure="full-well")
+    check_requirement(EVERY[name](), LitTile(tile, sensor, needs.signals))
+
+
+@pytest.mark.parametrize("keys", [{}, {"crosstalk": 0.1, "cell": 2}])
+def test_the_gradient_through_the_process_equals_finite_differences(photos, keys):
+    """Every built-in requirement is measured on stacked parts, and the plug-in's part by part."""
+    limits = ["bayer", "dynamic_range=bayer", "worst_delta_e=bayer", {EXAMPLE: 2}]
+    with plugins.lending([EXAMPLE]):
+        group, model = required(
+            photos,
+            {"tile": "2x2", "family": "band-pass"},
+            require=limits,
+            full_well=5000,
+            min_yield=0.9,
+            **keys,
+        )
+    needs = group.condition.requirements
+    centring = Limits(None, replace(needs, manufacture=replace(needs.manufacture, deviations=2)))
+    model = model.in_cells().in_family(group.designs[0].family)
+    tile = np.array([[[455, 75], [535, 70]], [[560, 78], [610, 72]]], dtype=float)
+    values, gradient = centring.excess(tile, model)
+    weights = np.random.default_rng(0).random(len(values))
+    expected = finite_differences(lambda each: centring.excess(each, model).values @ weights, tile)
+    np.testing.assert_allclose(gradient(weights), expected, atol=1e-3 * np.abs(expected).max())
 
 
 def test_the_contract_catches_a_wrong_gradient(photos):

@@ -32,6 +32,7 @@ from cfa.scores.weights import weight_matrix
 from designer.planning.conditions.design_condition import DesignCondition
 from designer.planning.conditions.labels import LabelWords, label_words
 from designer.planning.conditions.lamp_limits import (
+    manufacture_of,
     max_snr10_in_electrons,
     requirements_of,
     setting_that_needs_lamps,
@@ -46,6 +47,7 @@ from designer.planning.specs.score_settings import ScoreSettings
 from designer.planning.specs.sensor_settings import is_curve_file
 from designer.planning.specs.spec import Spec
 from objectives.limits import Limits, Requirements
+from objectives.manufacture import Manufacture
 
 MAX_CONDITIONS = 200
 _LENS_KEYS = ("f_number", "pitch", "axial_colour", "lateral_colour")
@@ -110,6 +112,13 @@ class Condition:
             return Limits(None, self.requirements)
         max_snr10 = max_snr10_in_electrons(self.stated_max_snr10, self.sensor, self.real_bayer)
         return Limits(max_snr10, self.requirements)
+
+    @cached_property
+    def manufacture(self) -> Manufacture | None:
+        """The process with the limits on its parts, even if no yield is required. None without limits."""
+        if self.requirements is None or not self.requirements.limits or self.real_bayer is None:
+            return None
+        return manufacture_of(self.spec, self.requirements, self.real_bayer)
 
     @property
     def label(self) -> str:
@@ -257,6 +266,10 @@ class Condition:
         protocol: dict[str, Any] = {"lamps": list(requirements.lamps)}
         if requirements.limits:
             protocol["requirements"] = {name: limits.tolist() for name, limits in requirements.limits.items()}
+        if manufacture := requirements.manufacture:
+            protocol["min_yield"] = manufacture.min_yield
+            protocol["part_limits"] = {name: limits.tolist() for name, limits in manufacture.limits.items()}
+            protocol |= self.spec.score.spreads
         if requirements.signals:
             protocol["signals"] = str(self.spec.score.signals)
             protocol["signal_classes"] = list(requirements.signals.classes)

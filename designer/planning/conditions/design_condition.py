@@ -11,8 +11,8 @@ from cfa.formats.tables.table import Table
 from cfa.scores.checks import MAX_SNR10
 from designer.planning.specs.curve_files import FILE_KEYS, curve_files_in, map_sources
 from designer.planning.specs.fields import origin_if_curve_file
-from designer.planning.specs.requirement_settings import LimitSettings
-from designer.planning.specs.score_settings import SCORE_AXES
+from designer.planning.specs.requirement_settings import LimitSettings, drops_every_limit
+from designer.planning.specs.score_settings import SCORE_AXES, SPREAD_KEYS
 from designer.planning.specs.spec import KEYS_REPLACED_BY, Spec
 
 FORMAT = "cfa-condition/1"
@@ -101,7 +101,7 @@ class DesignCondition:
             keyword = "images" if key == "train" else key
             settings[keyword] = value
         settings["seed"] = spec.seed
-        for key in ("border", "bands", "weights", "lamps", "signals"):
+        for key in ("border", "bands", "weights", "lamps", "signals", "min_yield", *SPREAD_KEYS):
             settings[key] = getattr(spec.score, key)
         settings["requirements"] = spec.requirements or None
 
@@ -120,6 +120,8 @@ class DesignCondition:
         replaced = set(typed)
         for flag in typed:
             replaced.update(_SETTINGS_REPLACED_BY.get(flag, ()))
+        if drops_every_limit(typed):
+            replaced.add("min_yield")
         return {key: value for key, value in self.settings.items() if key not in replaced}
 
     def with_limit_of(self, metrics: Mapping[str, float]) -> Self:

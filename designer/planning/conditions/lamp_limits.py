@@ -1,6 +1,6 @@
 """From a spec's requirements, lamps and signals to the limits under one condition."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,22 +13,27 @@ from cfa.formats.tables.curve_source import CurveSource
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Array
 from cfa.scores.colour import snr10
-from cfa.scores.figures import FIGURES, as_ending
+from cfa.scores.figures import FIGURES, MORE, as_ending, required_figure
 from designer.planning import plugins
 from designer.planning.curves.lighting import light_of
 from designer.planning.curves.signal_file import read_signals
-from designer.planning.specs.requirement_settings import BAYER, built_in_requirements, in_force
+from designer.planning.specs.requirement_settings import in_force, multiple_of_bayer, usual_requirements
 from designer.planning.specs.spec import Spec
 from objectives.limits import Requirements
+from objectives.manufacture import TO_SET_LIMITS, Manufacture
 
 # A lamp with a smaller share of its photons in the visible, such as a NIR LED, shows no colours.
 _LEAST_VISIBLE_SHARE = 0.01
+# For a manufactured part, the limit "bayer" is what this percentage of the real Bayer's own parts reach.
+_BAYER_PERCENTILE = 95
 
 
 def setting_that_needs_lamps(spec: Spec) -> str | None:
     """Name, for a message, the first setting that asks for figures under lamps. None if no setting does."""
     if in_force(spec.requirements, has_signals=False):
         return "a requirement"
+    if spec.score.min_yield:
+        return "a yield"
     if spec.score.signals:
         return "signals"
     if spec.score.lamps:
@@ -59,25 +64,76 @@ def requirements_of(spec: Spec, sensor: Sensor, qe: Array | None, bayer: Pattern
             f"{setting} is for colour cameras, and this one's target is {sensor.target.name}.{way_out}"
         )
     stated_limits = _stated_limits(spec)
+    if "dynamic_range" in stated_limits and not sensor.full_well:
+        raise InputError("the requirement dynamic_range needs the pixel's full well. Add --full-well.")
 
     typed_lamps = spec.score.lamps
     light = light_of(typed_lamps, sensor.light.bands, qe) if typed_lamps else sensor.light
     light = _lamps_with_colour(light, are_typed=bool(typed_lamps))
     figures = figures_under_lamps(replace(sensor, light=light), spec.score.signals, qe, list(stated_limits))
 
-    bayer_figures = figures.worst_cases(bayer.tile)
+    limits = _limits_as_numbers(stated_limits, figures.worst_cases(bayer.tile))
+    requirements = replace(figures, limits=limits)
+    if spec.score.min_yield is None:
+        return requirements
+    return replace(requirements, manufacture=manufacture_of(spec, requirements, bayer))
+
+
+def manufacture_of(spec: Spec, requirements: Requirements, bayer: Pattern) -> Manufacture:
+    """Return a spec's process, with the limits that a manufactured part must meet.
+
+    A number is the same limit for a part as for the design. But hardly any of the real Bayer's own parts
+    meet its figures as designed, so for a part ``bayer`` is what 95% of them reach.
+
+    Parameters
+    ----------
+    spec
+        Gives the process, the limits as they were stated, and any ``min_yield``.
+    requirements
+        The same spec's requirements. They must have a limit.
+    bayer
+        The real Bayer camera.
+    """
+    if requirements.manufacture:
+        return requirements.manufacture
+    stated_limits = _stated_limits(spec)
+    limited = {name: requirements.reported[name] for name in requirements.limits}
+    manufacture = Manufacture(spec.score.process, requirements.sensor, requirements.signals, limited)
+
+    as_bayer = {name: limited[name] for name in limited if multiple_of_bayer(stated_limits[name])}
+    bayers_parts = (
+        replace(manufacture, requirements=as_bayer).figures(bayer.tile, TO_SET_LIMITS) if as_bayer else {}
+    )
+    reached = {}
+    for name, values in bayers_parts.items():
+        percentile = 100 - _BAYER_PERCENTILE if required_figure(name).better == MORE else _BAYER_PERCENTILE
+        reached[name] = np.percentile(values, percentile, axis=0)
+    limits = {**requirements.limits, **_limits_as_numbers(stated_limits, reached)}
+    return replace(manufacture, limits=limits, min_yield=spec.score.min_yield)
+
+
+def _limits_as_numbers(
+    stated_limits: Mapping[str, float | str], bayer_figures: Mapping[str, Array]
+) -> dict[str, Array]:
+    """Return the limit under each lamp, for those of the real Bayer's figures that have one."""
     limits = {}
-    for name in figures.reported:
-        if stated_limits.get(name) == BAYER:
-            limits[name] = _rounded_up(bayer_figures[name])
-        elif name in stated_limits:
-            limits[name] = np.full(len(bayer_figures[name]), stated_limits[name])
-    return replace(figures, limits=limits)
+    for name, figures in bayer_figures.items():
+        if name not in stated_limits:
+            continue
+        if multiple := multiple_of_bayer(stated_limits[name]):
+            limits[name] = _eased_by_a_hair(multiple * figures, required_figure(name).better)
+        else:
+            limits[name] = np.full(len(figures), stated_limits[name])
+    return limits
 
 
 def _stated_limits(spec: Spec) -> dict[str, float | str]:
     """Return the spec's limits under lamps, and refuse any that could not be measured or logged."""
     limits = in_force(spec.requirements, has_signals=bool(spec.score.signals))
+    if spec.score.min_yield and not limits:
+        raise InputError(
+            "a yield needs a requirement for the parts to meet. Add one, such as --require bayer."
+        )
     if "signals" in limits and not spec.score.signals:
         raise InputError(
             "the requirement signals needs its sources. Add --signals traffic-lights, or a file."
@@ -104,10 +160,10 @@ def figures_under_lamps(
     qe
         Bands: the silicon's quantum efficiency behind any cut filter, or None if it is flat.
     more
-        The names of requirements to measure besides the built-in ones.
+        The names of requirements to measure besides the usual ones.
     """
     assert sensor.light is not None
-    names = [*built_in_requirements(has_signals=bool(signals)), *more]
+    names = [*usual_requirements(has_signals=bool(signals)), *more]
     reported = {name: plugins.load("requirement", name)() for name in names}
     signal_spectra = read_signals(signals, sensor.light, qe) if signals else None
     return Requirements(sensor, signal_spectra, reported)
@@ -119,7 +175,8 @@ def max_snr10_in_electrons(limit: float | str, sensor: Sensor, bayer: Pattern | 
         raise InputError("max_snr10 is a figure of colour cameras, and this one estimates other channels.")
     if not (sensor.electrons or sensor.light):
         raise InputError("max_snr10 has no meaning without electrons or an illuminant. Add --electrons.")
-    return snr10(bayer.tile, sensor) if limit == BAYER else float(limit)
+    multiple = multiple_of_bayer(limit)
+    return multiple * snr10(bayer.tile, sensor) if multiple else float(limit)
 
 
 def shows_colours(light: Light) -> NDArray[np.bool_]:
@@ -152,9 +209,9 @@ def _lamps_with_colour(light: Light, are_typed: bool) -> Light:
     return light.select(list(index_by_ending.values()))
 
 
-def _rounded_up(figures: Array) -> Array:
-    """Raise Bayer's figures by a hair, and keep six digits, which are enough to store.
+def _eased_by_a_hair(figures: Array, better: int) -> Array:
+    """Make Bayer's figures worse by a hair, and keep six digits, which are enough to store.
 
-    The hair lets Bayer's own dyes meet the limit in any layout.
+    The hair lets Bayer's own dyes meet the limit in any layout. ``better`` is ``MORE`` or ``LESS``.
     """
-    return np.array([float(f"{figure * (1 + 1e-5):.6g}") for figure in figures])
+    return np.array([float(f"{figure * (1 - better * 1e-5):.6g}") for figure in figures])

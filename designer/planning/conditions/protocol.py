@@ -45,6 +45,7 @@ class ScoreProtocol:
     # The requirements. Each has a limit under each lamp, or one limit for all lamps.
     lamps: Sequence[str] = ()
     requirements: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    min_yield: float | None = None
     signal_classes: Sequence[str] = ()
 
     # The scenes and their split.

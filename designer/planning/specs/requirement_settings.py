@@ -1,9 +1,10 @@
 """A spec's ``[requirements]``, and the ``--require`` flags that change it.
 
 The table maps a requirement's name to its limit. A limit is a number, ``bayer`` for "no worse than the real
-Bayer camera", or ``none`` for no limit.
+Bayer camera", a multiple such as ``1.05*bayer``, or ``none`` for no limit.
 """
 
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from math import inf
@@ -11,16 +12,18 @@ from typing import Any
 
 from cfa.errors import InputError, unknown
 from cfa.scores.checks import MAX_SNR10
-from cfa.scores.figures import REQUIRED
+from cfa.scores.figures import REQUIRED, USUAL_REQUIREMENTS
 from designer.planning import plugins
 from designer.planning.specs.fields import as_list
 
 BAYER = "bayer"
 NONE = "none"
-# This name stands for every built-in requirement that the table does not name.
+# This name stands for each of the usual requirements that the table does not name.
 ALL = "all"
 
 LimitSettings = dict[str, float | str]
+
+_MULTIPLE_OF_BAYER = re.compile(r"(\d+\.?\d*|\.\d+) *[*×x] *bayer")
 
 
 def with_required(table: Mapping[str, float | str], given: Any) -> LimitSettings:
@@ -32,7 +35,7 @@ def with_required(table: Mapping[str, float | str], given: Any) -> LimitSettings
         The limits so far.
     given
         One change or a list of them. A change is another table, or a text with commas between its parts.
-        The part ``NAME=LIMIT`` sets one limit, ``bayer`` sets every built-in limit to Bayer's, and ``none``
+        The part ``NAME=LIMIT`` sets one limit, ``bayer`` sets the usual limits to Bayer's, and ``none``
         removes all limits.
 
     Examples
@@ -50,8 +53,8 @@ def with_required(table: Mapping[str, float | str], given: Any) -> LimitSettings
             elif limit == NONE:
                 limits = {}
             else:
-                # ALL takes over from the built-in limits. The others stay.
-                limits = {key: value for key, value in limits.items() if key not in REQUIRED}
+                # ALL takes over from the usual limits. The others stay.
+                limits = {key: value for key, value in limits.items() if key not in USUAL_REQUIREMENTS}
                 limits[ALL] = BAYER
     return limits
 
@@ -64,14 +67,32 @@ def in_force(table: Mapping[str, float | str], has_signals: bool) -> LimitSettin
     """
     limits: LimitSettings = {}
     if ALL in table:
-        limits = dict.fromkeys(built_in_requirements(has_signals), BAYER)
+        limits = dict.fromkeys(usual_requirements(has_signals), BAYER)
     limits.update(table)
     return {name: limit for name, limit in limits.items() if name not in (ALL, MAX_SNR10) and limit != NONE}
 
 
-def built_in_requirements(has_signals: bool) -> list[str]:
-    """Return the names of the built-in requirements, without ``signals`` if there are none to measure."""
-    return [name for name in REQUIRED if has_signals or name != "signals"]
+def usual_requirements(has_signals: bool) -> list[str]:
+    """Return the names that ``all`` stands for, without ``signals`` if there are none to measure."""
+    return [name for name in USUAL_REQUIREMENTS if has_signals or name != "signals"]
+
+
+def multiple_of_bayer(limit: float | str) -> float | None:
+    """Return by what a limit multiplies the real Bayer's figure, or None if it is no such limit.
+
+    >>> multiple_of_bayer("bayer"), multiple_of_bayer("1.05*bayer"), multiple_of_bayer(700.0)
+    (1.0, 1.05, None)
+    """
+    if limit == BAYER:
+        return 1.0
+    match = _MULTIPLE_OF_BAYER.fullmatch(str(limit))
+    return float(match[1]) if match else None
+
+
+def drops_every_limit(keywords: Mapping[str, Any]) -> bool:
+    """Return whether a command's keywords end in ``--require none``, which drops a yield too."""
+    changes = as_list(keywords.get("require") or ())
+    return bool(changes) and str(changes[-1]).rpartition(",")[2].strip().lower() == NONE
 
 
 def _assignments_in(change: Any) -> list[tuple[Any, Any]]:
@@ -113,18 +134,22 @@ def _plain_spelling(name: str) -> str:
 
 
 def _parse_limit(name: str, given: Any) -> float | str:
-    """Return ``bayer``, ``none`` or a finite number above 0, as the limit of the requirement ``name``."""
+    """Return ``bayer``, a multiple of it, ``none`` or a finite number above 0, as the limit of ``name``."""
     word = str(given).lower()
     if word in (BAYER, NONE):
         return word
     if name == ALL:
         raise InputError(f'all is "bayer" or "none", not {given!r:.60}.')
+    if multiple := multiple_of_bayer(word):
+        return f"{multiple:.10f}".rstrip("0").rstrip(".") + f"*{BAYER}"
     with suppress(TypeError, ValueError, OverflowError):
         if 0 < float(given) < inf and not isinstance(given, bool):
             return float(given)
 
     message = f'the limit of {name} must be a number above 0, or "bayer", not {given!r:.60}.'
     looks_like_a_file = str(given)[-1:].isalpha()
-    if name == "signals" and looks_like_a_file:
+    if BAYER in word:
+        message += " A multiple is written as 1.05*bayer."
+    elif name == "signals" and looks_like_a_file:
         message += " The signals themselves are --signals, or signals in [score]."
     raise InputError(message)

@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import astuple
 from typing import Annotated, Any
 
 from pydantic import Field, model_validator
 
+from cfa.camera.process import Process
 from cfa.demosaicking.window import MAX_MARGIN
 from cfa.errors import InputError
 from designer.planning.specs.fields import Axis, CurveSetting, Names
@@ -14,6 +16,7 @@ from objectives.settings import Settings
 
 # The keys of the section that a sweep may vary.
 SCORE_AXES = ("margin", "chroma_weight", "nir_weight")
+SPREAD_KEYS = ("thickness_spread", "common_spread", "shift_spread")
 
 # Such as "460:600" or "460nm:600nm".
 _WAVELENGTH_RANGE = re.compile(r"(\d+(?:\.\d+)?) ?(?:nm)?:(\d+(?:\.\d+)?) ?(?:nm)?")
@@ -46,6 +49,10 @@ class ScoreSettings(Settings):
         The lamps under which the requirements must hold. None means the sensor's illuminant.
     signals
         A curve file of lights or surfaces whose classes the camera must tell apart.
+    min_yield
+        The share of manufactured parts that must meet every requirement together.
+    thickness_spread, common_spread, shift_spread
+        The standard deviations of the factory's :attr:`process`. None takes the one that we assume.
     """
 
     margin: Axis[Annotated[int, Field(ge=0, le=MAX_MARGIN)]] = (8,)
@@ -59,6 +66,10 @@ class ScoreSettings(Settings):
     perceptual: bool = True
     lamps: Lights = None
     signals: CurveSetting | None = None
+    min_yield: float | None = Field(default=None, gt=0, lt=1)
+    thickness_spread: float | None = Field(default=None, ge=0, le=0.2)
+    common_spread: float | None = Field(default=None, ge=0, le=0.2)
+    shift_spread: float | None = Field(default=None, ge=0, le=20)
 
     @model_validator(mode="before")
     @classmethod
@@ -71,6 +82,33 @@ class ScoreSettings(Settings):
             if table.get(key) is None:
                 table.pop(key, None)
         return table
+
+    @property
+    def process(self) -> Process:
+        """How the filters vary in the factory."""
+        spreads = {
+            "thickness": self.thickness_spread,
+            "common": self.common_spread,
+            "shift": self.shift_spread,
+        }
+        return Process(**{name: spread for name, spread in spreads.items() if spread is not None})
+
+    @property
+    def spreads(self) -> dict[str, float]:
+        """The process by the keys that state it, with the assumed spreads filled in."""
+        return dict(zip(SPREAD_KEYS, astuple(self.process), strict=True))
+
+    @property
+    def process_in_words(self) -> str:
+        """The standard deviations of the process, each marked if it is only assumed."""
+        process = self.process
+        phrases = (
+            f"{100 * process.thickness:g}% in each filter's thickness",
+            f"{100 * process.common:g}% in a thickness common to all",
+            f"{process.shift:g} nm in each curve",
+        )
+        marks = ["" if getattr(self, key) is not None else " (assumed)" for key in SPREAD_KEYS]
+        return ", ".join(phrase + mark for phrase, mark in zip(phrases, marks, strict=True))
 
     @property
     def span(self) -> tuple[float, float] | None:

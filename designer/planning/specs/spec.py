@@ -19,7 +19,13 @@ from cfa.patterns.tiles import RGB, Channels
 from designer.planning.specs.anchoring import PathAnchor
 from designer.planning.specs.fields import Name, as_list
 from designer.planning.specs.python_values import as_text
-from designer.planning.specs.requirement_settings import NONE, LimitSettings, in_force, with_required
+from designer.planning.specs.requirement_settings import (
+    NONE,
+    LimitSettings,
+    drops_every_limit,
+    in_force,
+    with_required,
+)
 from designer.planning.specs.scene_settings import SceneSettings
 from designer.planning.specs.score_settings import ScoreSettings
 from designer.planning.specs.sensor_settings import SensorSettings
@@ -195,6 +201,8 @@ class Spec(Settings):
         for flag in settings:
             for key in KEYS_REPLACED_BY.get(flag, ()):
                 document["sensor"].pop(key, None)
+        if drops_every_limit(settings):
+            document["score"]["min_yield"] = None
         if "max_snr10" in settings and "snr10" in in_force(self.requirements, has_signals=False):
             document["requirements"]["snr10"] = NONE
 

@@ -66,6 +66,11 @@ class Group:
         return bool(self.condition.requirements and self.condition.requirements.limits)
 
     @property
+    def has_min_yield(self) -> bool:
+        """Whether a yield is required. If so, each design has one more run, which is centred for it."""
+        return self.condition.spec.score.min_yield is not None
+
+    @property
     def shapes(self) -> list[Shape]:
         """The largest tile of each design and then of each baseline, in pixels."""
         return [_largest_tile(member) for member in (*self.designs, *self.all_baselines)]
@@ -87,6 +92,8 @@ class SweepPlan:
             run_count += group.baseline_count
             run_count += sum(design.size for design in group.designs)
             if group.has_limits:
+                run_count += len(group.designs)
+            if group.has_min_yield:
                 run_count += len(group.designs)
         return run_count
 

@@ -13,7 +13,7 @@ from designer.planning import plugins
 from designer.planning.specs.scene_settings import READING_KEYS
 from designer.planning.specs.sensor_settings import SensorSettings
 from designer.planning.specs.spec import SECTION_OF, NetworkSettings
-from designer.reviewing.manufacture import Spreads
+from designer.reviewing.manufacture import Sampling
 from designer.scoring.demosaickers.kinds import KINDS
 from tests.support import ROOT
 
@@ -37,7 +37,7 @@ KEYS = {
     "evaluate": SCORING | {"palette", "layout"},
     "compare": SCORING,
     "train": SCORING,
-    "review": SCORING | set(Spreads.model_fields),
+    "review": SCORING | set(Sampling.model_fields),
     "mosaic": {*SensorSettings.model_fields, *READING_KEYS},
 }
 
