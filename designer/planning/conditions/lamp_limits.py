@@ -65,7 +65,10 @@ def requirements_of(spec: Spec, sensor: Sensor, qe: Array | None, bayer: Pattern
         )
     stated_limits = _stated_limits(spec)
     if "dynamic_range" in stated_limits and not sensor.full_well:
-        raise InputError("the requirement dynamic_range needs the pixel's full well. Add --full-well.")
+        raise InputError(
+            "the requirement dynamic_range needs the pixel's full well. "
+            "Add --full-well, or --require dynamic_range=none."
+        )
 
     typed_lamps = spec.score.lamps
     light = light_of(typed_lamps, sensor.light.bands, qe) if typed_lamps else sensor.light

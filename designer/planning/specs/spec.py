@@ -12,7 +12,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from cfa.demosaicking.network.budget import BLOCKS, STEPS, STEPS_FROM_TRUNK, WIDTH, Budget
-from cfa.errors import InputError, unknown
+from cfa.errors import InputError, inform, unknown
 from cfa.formats.images.contents import Reading
 from cfa.patterns.palette import is_four_letters
 from cfa.patterns.tiles import RGB, Channels
@@ -201,6 +201,9 @@ class Spec(Settings):
         for flag in settings:
             for key in KEYS_REPLACED_BY.get(flag, ()):
                 document["sensor"].pop(key, None)
+        loses_full_well = any(self.sensor.full_well) and "full_well" not in {*document["sensor"], *settings}
+        if loses_full_well and document["requirements"].pop("dynamic_range", NONE) != NONE:
+            inform("The limit on dynamic_range is dropped, since your flags replace the full well.")
         if drops_every_limit(settings):
             document["score"]["min_yield"] = None
         if "max_snr10" in settings and "snr10" in in_force(self.requirements, has_signals=False):

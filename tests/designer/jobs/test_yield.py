@@ -10,6 +10,7 @@ from cfa import InputError
 from cfa.camera.process import Process
 from cfa.scores.colour import ColourCalibration
 from designer.cli.parser import build_parser
+from designer.planning.specs.spec import Spec
 from tests.support import NM, group_and_model
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*IR cut")
@@ -120,3 +121,11 @@ def test_a_mistake_names_its_cause(thumbnails, flags, cause):
     del options["command"]
     with pytest.raises(InputError, match=re.escape(cause)):
         designer.design(images=thumbnails, **options)
+
+
+def test_flags_that_replace_a_specs_full_well_or_limits_drop_what_needs_them():
+    sensor = {"illuminant": "D65", "electrons": 3000, "full_well": 5000}
+    spec = Spec().overridden(sensor | {"require": "bayer,dynamic_range=bayer", "min_yield": 0.9})
+    assert spec.overridden({"exposure": "highlights"}).requirements == {"all": "bayer"}
+    assert spec.overridden({"full_well": 900}).requirements == spec.requirements
+    assert spec.overridden({"require": "none"}).score.min_yield is None

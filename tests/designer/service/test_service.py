@@ -1,5 +1,6 @@
 """The real server, on loopback."""
 
+import contextlib
 import html
 import io
 import json
@@ -94,7 +95,8 @@ def test_a_comparison_and_a_review_equal_the_command_lines_and_stay_in_the_data_
     assert compare().status_code == compare("bayer", jobs=9).status_code == 422
 
     body = {"source": "cmy", "settings": {"margin": 2, "images": "photos"}}
-    expected = cli("review", "cmy", "--margin", 2, "--images", "root/photos", "--json").json
+    with contextlib.chdir("root"):  # The commands that a review suggests repeat the paths as they were given.
+        expected = cli("review", "cmy", "--margin", 2, "--images", "photos", "--json").json
     assert client.post("/reviews", json=body).json() == expected
     page = client.post("/reviews?page=true", json=body).text
     assert expected["recommendation"] in " ".join(html.unescape(re.sub("<[^>]*>", " ", page)).split())
