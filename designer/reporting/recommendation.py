@@ -59,8 +59,8 @@ def recommendation_of(
         is_low = yields is not None and yields.ours < _LOW_YIELD
     if yields and is_low:
         first = (
-            f"{first.removesuffix('.')}; only {yields.ours:.0f}% of its manufactured parts meet every "
-            f"requirement, against {yields.rivals:.0f}% for {cameras.rival}."
+            f"{first.removesuffix('.')}; only {int(yields.ours)}% of its manufactured parts meet every "
+            f"requirement, against {int(yields.rivals)}% for {cameras.rival}."
         )
     return [first, *rest]
 
