@@ -4,8 +4,12 @@ import difflib
 import importlib
 import logging
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import ModuleType
+
+_IS_QUIET = ContextVar("is_quiet", default=False)
 
 
 class InputError(ValueError):
@@ -51,12 +55,24 @@ class CfaWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a :class:`CfaWarning`."""
-    warnings.warn(message, CfaWarning, stacklevel=2)
+    if not _IS_QUIET.get():
+        warnings.warn(message, CfaWarning, stacklevel=2)
 
 
 def inform(message: str) -> None:
     """Say something that is no cause for concern. A program sees it in the logger ``cfa``, at INFO."""
-    logging.getLogger("cfa").info(message)
+    if not _IS_QUIET.get():
+        logging.getLogger("cfa").info(message)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Silence :func:`warn` and :func:`inform` in this thread, while stored input is read a second time."""
+    token = _IS_QUIET.set(True)
+    try:
+        yield
+    finally:
+        _IS_QUIET.reset(token)
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
