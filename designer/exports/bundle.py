@@ -14,13 +14,13 @@ from cfa.errors import InputError
 from cfa.files import confine, decode_text
 from cfa.formats.pattern_file import read_pattern
 from designer.exports.dyes import dye_files
+from designer.exports.order import ORDER_TABLE, Order, order_files, order_page_values
 from designer.exports.tile import tile_files
 from designer.planning.conditions.design_condition import DesignCondition
 from designer.planning.conditions.older_records import older_condition
 from designer.planning.conditions.protocol import ScoreProtocol
 from designer.planning.scenes.seen_scenes import SeenScenes
 from designer.reporting.html import render
-from designer.reporting.light_plots import dye_plots
 from designer.scoring.camera import Camera
 from designer.scoring.demosaickers.base import FittedDemosaicker, SavedFiles
 from designer.scoring.demosaickers.kinds import KINDS
@@ -34,7 +34,8 @@ _PROVENANCE = "provenance.json"
 _MASKS = "masks.gds"
 # What the datasheet says of each file, by a name or a glob.
 _FILE_NOTES = {
-    "recipe.csv": "the order, to every digit. Its rows A, B, … are the filters 1, 2, …",
+    ORDER_TABLE: "the order's curves, with their lower and upper limits",
+    "recipe.csv": "the recipes, to every digit. Its rows A, B, … are the filters 1, 2, …",
     "dyes.csv": "each filter's transmittance by wavelength",
     "filters.csv": "a row of transmittances for each filter",
     "layout.csv": "the filter's number at each pixel of the tile",
@@ -42,7 +43,7 @@ _FILE_NOTES = {
     "tile.*": "the tile, pixel by pixel and as pictures",
     "isetcam.mat": "the filters, for ISETCam",
     **{glob: note for kind in KINDS.values() for glob, note in kind.FILE_NOTES.items()},
-    "*.json": "the pattern, its condition, its origin and its scores, for programs",
+    "*.json": "the pattern, its condition, its origin, its yield and its scores, for programs",
 }
 
 
@@ -87,28 +88,33 @@ def export_files(
     files[_RECORD] = json.dumps({"format": FORMAT, **record}, indent=2, ensure_ascii=False).encode()
     files[_PROVENANCE] = camera.provenance.model_dump_json().encode()
     files[_MASKS] = camera.masks
+    order = Order.of(camera)
+    files |= order_files(order)
     written = [file_name for file_name, content in files.items() if content]
-    files["datasheet.html"] = _datasheet(camera, record, margins, written).encode()
+    files["datasheet.html"] = _datasheet(camera, order, record, margins, written).encode()
     return files
 
 
 def _datasheet(
-    camera: Camera, record: Mapping[str, Any], margins: Sequence[str], files: Sequence[str]
+    camera: Camera,
+    order: Order | None,
+    record: Mapping[str, Any],
+    margins: Sequence[str],
+    files: Sequence[str],
 ) -> str:
     notes = {}
     for glob, note in _FILE_NOTES.items():
         if names := [name for name in files if fnmatch(name, glob)]:
             notes[", ".join(names)] = note
-    light = camera.lmmse.sensor.light
     return render(
         "datasheet.html",
         pattern=camera.pattern,
         provenance=camera.provenance,
-        curves=light and dye_plots({"": camera.pattern}, light),
         run=record,
         margins=margins,
         files=notes,
         protocol=record["protocol"],
+        **order_page_values(camera, order),
     )
 
 

@@ -12,6 +12,7 @@ from cfa.scores.checks import max_snr10_check
 from designer.exports.bundle import export_files
 from designer.exports.folder import write_folder
 from designer.exports.masks import Die
+from designer.jobs.cameras import lending_plugins_of
 from designer.judging.compliance import against_limit, worst_misses
 from designer.judging.origin import store_of
 from designer.judging.ranking import Run
@@ -75,6 +76,7 @@ def export(
     >>> (folder / "recipe.csv").is_file()
     True
     """
+    given = source
     location = Location.of(store_of(source, tracking_uri))
     if isinstance(source, Results):
         source = source.sweep_id
@@ -108,7 +110,8 @@ def export(
         camera = read_camera(store, sweep, manifest, store.find_run(run.run_id), run.name)
         die = Die.of(standing.terms.pitch if sensor_size and pitch is None else pitch, sensor_size)
         record = {"sweep_id": sweep.sweep_id, **vars(run), "protocol": standing.protocol}
-        camera_files = export_files(_with_masks(camera, die), record, _comparisons(store, standing, run))
+        with lending_plugins_of([given], {}):  # The order's yield may need them.
+            camera_files = export_files(_with_masks(camera, die), record, _comparisons(store, standing, run))
         files |= {folder / name: content for name, content in camera_files.items()}
     write_folder(Path(out), files, force)
     return [Path(out) / folder for folder in folders]

@@ -20,6 +20,7 @@ from designer.jobs.cameras import (
 )
 from designer.jobs.evaluate import Evaluation, PatternScore, plan_for, protocol_with
 from designer.jobs.keywords import ScoringKeywords, with_keywords
+from designer.planning.conditions.design_condition import DesignCondition
 from designer.planning.conditions.lamps import lamps_to_check
 from designer.planning.scenes.dataset import Dataset, open_scenes
 from designer.planning.specs.spec import Spec
@@ -129,6 +130,8 @@ def _train(
     context = ScoringContext.of(plan, workers, progress)
     record: dict[str, Any] = {"name": request.pattern.name, "condition": condition.label}
     (linear,) = fit([request], context)
+    # No file's name depends on the condition, and without one no yield is measured.
+    linear = replace(linear, made_for=DesignCondition())
     names = export_files(linear, record | {"metrics": {}, "protocol": condition.protocol})
     check_free(out, map(Path, names), force)
 

@@ -69,7 +69,7 @@ def _shade_photons(axes: Axes, light: Light) -> None:
 
 def _plot_dashed_dyes(axes: Axes, pattern: Pattern, light: Light) -> None:
     wavelengths = wavelengths_of(light.bands)
-    dyes, colours = _dyes_and_line_colours(pattern)
+    dyes, colours = dyes_and_line_colours(pattern)
     for dye, colour in zip(dyes, colours, strict=True):
         axes.plot(wavelengths, dye, color=colour, linewidth=0.9, linestyle="--", alpha=0.7)
 
@@ -77,7 +77,7 @@ def _plot_dashed_dyes(axes: Axes, pattern: Pattern, light: Light) -> None:
 def _plot_numbered_dyes(axes: Axes, pattern: Pattern, light: Light) -> None:
     """Plot a pattern's dyes, and if they are few, write each one's number above its peak."""
     wavelengths = wavelengths_of(light.bands)
-    dyes, colours = _dyes_and_line_colours(pattern)
+    dyes, colours = dyes_and_line_colours(pattern)
     # Dyes that are all clear in the NIR would share one peak there, so they are numbered in the visible.
     are_alike_in_nir = covers_colour(light.bands) and light.in_nir.any() and np.ptp(dyes[:, -1]) < 0.01
     bands_to_search = len(visible_part(light.bands)) if are_alike_in_nir else dyes.shape[1]
@@ -98,7 +98,7 @@ def _peak_band(dye: Array, bands_to_search: int) -> int:
     return int(np.median(bands_at_peak))
 
 
-def _dyes_and_line_colours(pattern: Pattern) -> tuple[Array, Array]:
+def dyes_and_line_colours(pattern: Pattern) -> tuple[Array, Array]:
     """Return the distinct dyes, dyes × bands, and an RGB colour in [0, 1] for each, dyes × 3."""
     dyes, _ = pattern.distinct()
     dyes_in_a_row = Pattern(dyes[None], pattern.channels)

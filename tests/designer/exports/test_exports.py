@@ -76,13 +76,15 @@ def test_the_masks_cover_each_pixel_once_on_its_filters_layer(tile):
     assert sorted(found) == [(y, x, layout[y % len(tile), x % tile.shape[1]]) for y, x in np.ndindex(7, 5)]
 
 
-def test_the_datasheet_is_one_page_with_scores_protocol_and_id(tile, finished, browser):
+def test_the_datasheet_is_the_order_and_a_page_with_scores_protocol_and_id(tile, finished, browser):
     winner, page = finished.winners[1], browser.new_page()
     page.goto(Path("winner/datasheet.html").absolute().as_uri())
     text = page.inner_text("body")
     assert winner.run_id in text and f"{winner.metrics['cpsnr']:.2f}" in text
     assert finished.standings[1].protocol["scenes_hash"] in text
-    assert len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) == 1
+    assert len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) == 2
+    order = page.inner_text(".order")
+    assert "no curves over wavelength" in order and winner.run_id not in order and "CPSNR" not in order
 
 
 def test_the_recipe_in_the_docs_equals_the_product(tile, photos):

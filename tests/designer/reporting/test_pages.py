@@ -100,4 +100,4 @@ def test_the_datasheet_serves_a_filter_maker_alone(browser, camera, width):
         r"\d+", (folder / "out/layout.csv").read_text()
     )
     assert set(page.locator(".swatch").all_inner_texts()) == set(page.locator(".layout td").all_inner_texts())
-    assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(prefer_css_page_size=True))) == 1
+    assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(prefer_css_page_size=True))) == 2
