@@ -112,6 +112,11 @@ def _add_review_arguments(command: ArgumentList) -> None:
         help="the test scenes are new to a camera that has no record of its own",
     )
     command.add_argument(
+        "--as-made",
+        metavar="FILE",
+        help="a part's measured curves: check them against an export's order, and review that part",
+    )
+    command.add_argument(
         "--samples", type=int, metavar="N", help="seeded samples of the process (default 100)"
     )
     flags.add_condition_flags(command)

@@ -32,6 +32,7 @@ from designer.reporting.next_commands import NextCommands
 from designer.reporting.recommendation import Reviewed
 from designer.reporting.review import Review
 from designer.reporting.review_page import review_page
+from designer.reviewing.as_made import MadePart, for_one_part
 from designer.reviewing.assessment import assess
 from designer.reviewing.decision import Evidence
 from designer.reviewing.manufacture import Sampling
@@ -69,6 +70,7 @@ def review(
     demosaicker: str | DemosaicFunction | None = None,
     worthwhile: float = WORTHWHILE_DB,
     unseen: bool = False,
+    as_made: str | Path | None = None,
     report: str | Path | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
@@ -93,6 +95,10 @@ def review(
         The least lead in dB that earns an order. The lead's whole interval must lie above it.
     unseen
         States that the test scenes are new to a camera that has no record of its scenes.
+    as_made
+        A curve file with the measured transmittance of each filter of one part. ``source`` must be an
+        export. Each curve is checked against the order's limits, and the part is reviewed with the
+        export's kernels.
     report
         A file for the HTML page.
     jobs
@@ -131,6 +137,7 @@ def review(
     ours = one_camera(wanted, our_store, sweeps_first=True)
     if isinstance(source, Camera) and source.run_id:  # It stands for its run, and needs no store.
         ours = replace(ours, run_id=None, demosaickers={})
+    part = None if as_made is None else MadePart.read(as_made, ours)
     rival = None
     if against is not None:
         rival = find_rival(against, ours, store_of(against, tracking_uri) or our_store)
@@ -147,7 +154,9 @@ def review(
     kind, typed = as_kind(demosaicker or _usual_kind(ours), settings)
     typed |= {"worthwhile": worthwhile, "unseen": unseen}
     with lending_plugins_of([source], typed):
-        finished, page = review_camera(ours, rival, typed, kind, resources, bool(report), commands=commands)
+        finished, page = review_camera(
+            ours, rival, typed, kind, resources, bool(report), commands=commands, part=part
+        )
     if report:
         write_whole(Path(report), page)
     return finished
@@ -186,6 +195,7 @@ def review_camera(
     wants_page: bool,
     root: Path | None = None,
     commands: NextCommands | None = None,
+    part: MadePart | None = None,
 ) -> tuple[Review, bytes]:
     """Return the review, and its page if that is wanted or logged.
 
@@ -203,6 +213,8 @@ def review_camera(
         If given, it confines every path.
     commands
         Writes the commands that the review suggests. By default, they keep the ``settings``.
+    part
+        One manufactured copy of our filters, to review in the place of the design.
     """
     commands = commands or NextCommands(ours.source, settings)
     typed = dict(settings)
@@ -213,6 +225,8 @@ def review_camera(
         raise InputError(f"a review cannot use the {kind} demosaicker.")
     if "over_exposure" in typed:
         raise InputError("a review cannot use over_exposure: it tries its own.")
+    if part:
+        ours = replace(ours, pattern=part.pattern)
     choice = choose_demosaicker(kind, typed, ours)
     spec = spec_for(kind, typed, ours, root)
     split = open_scenes(spec, root)
@@ -220,6 +234,8 @@ def review_camera(
     plan = shared_plan([ours, rival], spec, split)
     condition, patterns = plan.groups[0].condition, plan.groups[0].baselines
     ours = replace(ours, pattern=patterns[0])
+    if part:
+        condition = for_one_part(condition)
     _refuse_early(choice, condition, patterns)
 
     key = [condition.digest, kind, *(pattern.tile.tolist() for pattern in patterns)]
@@ -234,6 +250,8 @@ def review_camera(
         kernels = _kernels_to_judge(
             ours, patterns, FitSetup(choice, condition, context), typed, resources.jobs, root
         )
+        if part:
+            _require_exported(kernels, ours.source)
         pool.start(None)
         store = opening_store(resources.location) if ours.run_id else None
         pair = Pair.of(kernels.ours, patterns[1], kernels.setup, condition, kernels.scoring)
@@ -243,9 +261,10 @@ def review_camera(
             _reviewed(ours, rival, pair, commands),
             condition.label,
             as_exported_protocol(protocol) if kernels.are_exported else protocol,
-            assess(pair, sampling.samples),
+            assess(pair, sampling.samples, is_one_part=part is not None),
             _evidence(kernels, condition, terms),
             terms.worthwhile,
+            part,
         )
         page = review_page(finished, pair).encode() if wants_page or ours.run_id else b""
     if store and ours.run_id:
@@ -320,6 +339,17 @@ def _kernels_to_judge(
         return replace(anew, refitted_for=what)
     alike = like_export(ours, patterns, setup, jobs, root, for_its_sensor=True)
     return _Kernels(alike.export, alike.setup, alike.scoring, alike.has_same_scenes)
+
+
+def _require_exported(kernels: _Kernels, source: str) -> None:
+    """Refuse kernels that would be fitted to a measured part, which no shipped camera's are."""
+    if kernels.are_exported:
+        return
+    if kernels.refitted_for:
+        cause = f"your flags change the {kernels.refitted_for}. Leave those flags out."
+    else:
+        cause = f"it has no {kernels.setup.choice.name} kernels. Make them with cfa train."
+    raise InputError(f"as_made reviews a part with the kernels of {source}, but {cause}")
 
 
 def _evidence(kernels: _Kernels, condition: Condition, terms: OrderTerms) -> Evidence:

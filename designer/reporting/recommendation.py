@@ -75,7 +75,7 @@ def _sentences(
 ) -> list[str]:
     lead = assessment.lead
     if decision is Decision.REJECT:
-        return [f"Do not order {cameras.name}: it misses {_misses(assessment.answers)}."]
+        return [f"Do not order {cameras.name}: it misses {misses_in_words(assessment.answers)}."]
     if decision is Decision.KEEP:
         return [f"Keep {cameras.rival}: {cameras.name} {_why_not_worthwhile(lead, worthwhile)}."]
 
@@ -107,7 +107,8 @@ def _worst_miss(answers: Sequence[Answer]) -> LimitFinding:
     return max(_missed(answers), key=lambda finding: (not finding.check.is_of_yield, finding.check.ratio))
 
 
-def _misses(answers: Sequence[Answer]) -> str:
+def misses_in_words(answers: Sequence[Answer]) -> str:
+    """Name the limit that is missed most, and count the others. There must be one."""
     missed = _missed(answers)
     worst = _worst_miss(answers)
     if worst.check.is_of_yield:

@@ -4,7 +4,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from designer.reporting.acceptance import acceptance_of
 from designer.reporting.recommendation import Reviewed, basis_of, recommendation_of
+from designer.reviewing.as_made import MadePart
 from designer.reviewing.assessment import Assessment
 from designer.reviewing.decision import Decision, Evidence, decide
 from designer.reviewing.findings import Answer
@@ -35,6 +37,8 @@ class Review:
         The condition's label, and all that the scores depend on.
     worthwhile
         The least lead in dB that earns an order.
+    as_made
+        If a measured part was reviewed: its ``curves``, each beside the limits of the order.
 
     Examples
     --------
@@ -50,6 +54,7 @@ class Review:
     assessment: Assessment
     evidence: Evidence
     worthwhile: float
+    as_made: MadePart | None = None
 
     @property
     def name(self) -> str:
@@ -90,11 +95,15 @@ class Review:
     @property
     def decision(self) -> Decision:
         """One of the words ``order``, ``confirm``, ``undecided``, ``keep`` and ``reject``."""
+        if self.as_made and not self.as_made.is_within_limits:
+            return Decision.REJECT
         return decide(self.assessment.checks, self.assessment.lead, self.evidence.gaps, self.worthwhile)
 
     @property
     def sentences(self) -> list[str]:
         """The decision with its reason, then what is missing, and then what else a buyer should know."""
+        if self.as_made:
+            return acceptance_of(self.as_made, self.reviewed, self.assessment)
         return recommendation_of(
             self.decision, self.reviewed, self.assessment, self.evidence, self.protocol, self.worthwhile
         )
@@ -116,7 +125,7 @@ class Review:
 
     def to_json(self) -> dict[str, Any]:
         """Return what ``--json`` prints."""
-        return {
+        record = {
             "format": FORMAT,
             "name": self.name,
             "rival": self.rival,
@@ -133,6 +142,9 @@ class Review:
             "notes": {answer.question: list(answer.notes) for answer in self.answers if answer.notes},
             "protocol": dict(self.protocol),
         }
+        if self.as_made:
+            record["as_made"] = self.as_made.to_json()
+        return record
 
     def __repr__(self) -> str:
         return f"<Review: {self.sentences[0]}>"

@@ -12,6 +12,11 @@ from designer.reviewing.manufacture import manufacture
 from designer.reviewing.pair import Pair
 from designer.reviewing.under_lamps import lamp_trials, lamps, signals
 
+_OF_ONE_PART = (
+    "Left out, since this is one part as it was made. As in the order's yield, "
+    "its limit bayer is what 95% of Bayer's parts reach."
+)
+
 
 @dataclass(frozen=True)
 class Assessment:
@@ -33,13 +38,20 @@ class Assessment:
         return next((finding for finding in findings if finding.figure.name == YIELD), None)
 
 
-def assess(pair: Pair, samples: int) -> Assessment:
-    """Measure a camera and its rival. ``samples`` of the process give each figure's spread."""
+def assess(pair: Pair, samples: int, is_one_part: bool = False) -> Assessment:
+    """Measure a camera and its rival. ``samples`` of the process give each figure's spread.
+
+    With ``is_one_part``, our filters are one part's measured curves, to which no process applies.
+    """
     colour = ColourFigures.of(pair.condition, pair.patterns)
     lead = SceneFinding.of("cpsnr", "overall", pair.scores)
     under_lamps, behind_lenses, with_crosstalk, smaller = pair.measure(
         lamp_trials(pair, colour), on_scenes.worse_lenses(pair), on_scenes.more_crosstalk(pair), pair.smaller
     )
+    if is_one_part:
+        of_manufacture = Answer("Manufacture", notes=[_OF_ONE_PART])
+    else:
+        of_manufacture = manufacture(pair, samples, colour)
     answers = [
         on_scenes.levels_of_light(pair, lead, colour.mean_snr10),
         lamps(pair, colour, under_lamps),
@@ -48,7 +60,7 @@ def assess(pair: Pair, samples: int) -> Assessment:
         on_charts.resolution(pair),
         on_charts.moire(pair),
         on_charts.highlights(pair),
-        manufacture(pair, samples, colour),
+        of_manufacture,
         on_scenes.demosaicker(pair, smaller),
     ]
     return Assessment(lead, colour.checks, answers)
