@@ -29,6 +29,8 @@ from tracking.records import Role
 NEAR_DB = 0.05
 # A gap that rounds to 0.00 dB is a tie.
 TIE_DB = 0.005
+# Layouts of the same dyes often miss a limit alike. Misses within this share of the limit are a tie.
+_TIE_MISS = 0.001
 _BASELINES_IN_SHORTLIST = 3
 
 
@@ -223,10 +225,15 @@ class Ranking:
 
     def misses(self, run: Run) -> bool:
         """Whether it misses a limit. A baseline is held to the winner's ``max_snr10``."""
-        if run.role != "baseline" or self.winner is None:
-            return bool(run.miss)
-        limit = self.winner.metrics.get(MAX_SNR10, math.inf) * (1 + 1e-6)
-        return bool(run.miss) or run.metrics.get("snr10_electrons", math.inf) > limit
+        return bool(self._miss(run))
+
+    def _miss(self, run: Run) -> float:
+        """Return the share by which a run exceeds the limit that it misses most, or 0 if it misses none."""
+        if run.role != "baseline" or self.winner is None or MAX_SNR10 not in self.winner.metrics:
+            return run.miss
+        limit = self.winner.metrics[MAX_SNR10] * (1 + 1e-6)
+        snr10 = run.metrics.get("snr10_electrons", math.inf)
+        return max(run.miss, snr10 / limit - 1)
 
     @property
     def free(self) -> Run | None:
@@ -235,13 +242,16 @@ class Ranking:
 
     @property
     def rearranged(self) -> Run | None:
-        """The best baseline that beats the real Bayer with its dyes: within the limits, if any is."""
+        """Of the baselines that beat the real Bayer with its dyes: the best within limits, or the nearest."""
         real_bayer = self.real_bayer
         if real_bayer is None:
             return None
         with_same_dyes = [run for run in self.baselines if run.metrics.get("new_filters") == 0]
         better = [run for run in with_same_dyes if training_lead(run, real_bayer) >= TIE_DB]
-        return min(better, key=lambda run: (self.misses(run), _train_mse(run)), default=None)
+        within_limits = [run for run in better if not self.misses(run)]
+        least_miss = min((self._miss(run) for run in better), default=0.0)
+        nearest = [run for run in better if self._miss(run) <= least_miss + _TIE_MISS]
+        return min(within_limits or nearest, key=_train_mse, default=None)
 
     @property
     def rival(self) -> Run | None:

@@ -135,7 +135,7 @@ def option_without_new_dyes(choice: Run, ranking: Ranking) -> list[str]:
         worst_miss = worst_misses(rearranged.metrics, ranking.terms, most=1) or "max_snr10"
         return [
             f"{rearranged.name} needs no new material, and in training is {against_bayer}. "
-            f"But it misses {worst_miss}."
+            f"But it misses {worst_miss}. No other layout that beats {bayer.name} comes nearer."
         ]
     against_choice = f"{gap_in_words(training_lead(rearranged, choice))} {choice.name}"
     return [

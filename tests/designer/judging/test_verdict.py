@@ -124,3 +124,26 @@ def test_the_verdict_names_each_level_and_figure_at_which_the_winner_is_worse():
     assert Standing("", {"real_bayer": "nikon-d5100", "electrons": [100, 1000]}, runs, []).comparisons == [
         "Worse than nikon-d5100 at 100 e⁻ (-0.40 dB), in SNR10 (1,200 e⁻ against 900 e⁻)."
     ]
+
+
+@pytest.mark.parametrize(
+    ("metric", "far", "near", "chosen"),
+    [
+        ("requirement_ratio", 1.44, 1.01, "lukac"),
+        ("requirement_ratio", 1.0101, 1.01, "stripes"),
+        ("requirement_ratio", 1.0001, 1, "lukac"),
+        ("requirement_ratio", 1, 0.9, "stripes"),
+        ("snr10_electrons", 1440, 1010, "lukac"),
+    ],
+)
+def test_the_choice_with_no_new_material_is_the_best_within_the_limits_or_the_nearest(
+    metric, far, near, chosen
+):
+    same_dyes = {"new_filters": 0, "snr10_electrons": 1000}
+    runs = [
+        run_of("ours", "candidate", train_mse=5, max_snr10=1000, snr10_electrons=900),
+        run_of("bayer", "baseline", **same_dyes),
+        run_of("stripes", "baseline", train_mse=8, **same_dyes | {metric: far}),
+        run_of("lukac", "baseline", train_mse=9, **same_dyes | {metric: near}),
+    ]
+    assert Standing("", {}, runs, []).rearranged.name == chosen
