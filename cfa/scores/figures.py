@@ -17,6 +17,7 @@ MORE = 1
 LESS = -1
 RATIO = "requirement_ratio"
 YIELD = "process_yield"
+CHANNELS_SPANNED = "channels_spanned"
 
 _DIRECTION_SENTENCES = {MORE: "Higher is better.", LESS: "Lower is better.", 0: ""}
 # Units that are not written as ", in dB" is. A meaning in electrons already says so.
@@ -189,6 +190,13 @@ _TABLE = (
         heading="",
         meaning="Filters that the real Bayer does not have",
         better=LESS,
+        decimals=0,
+    ),
+    Figure(
+        CHANNELS_SPANNED,
+        heading="",
+        meaning="The rank of the filters: how many channels they can separate",
+        better=MORE,
         decimals=0,
     ),
     Figure("tile_pixels", heading="", meaning="Pixels in the tile", better=LESS, decimals=0),

@@ -10,8 +10,9 @@ from typing import NamedTuple, Self
 
 from cfa.errors import warn
 from cfa.patterns.pattern import Pattern
+from cfa.scores.figures import CHANNELS_SPANNED
 from designer.judging.found_pattern import FoundPattern
-from designer.judging.ranking import Run
+from designer.judging.ranking import Run, channels_spanned
 from designer.judging.rounds import Folds
 from designer.judging.verdict import Standing
 from designer.judging.verdict_on_limits import designs_that_miss
@@ -131,7 +132,9 @@ def judge(
         measured = [leader for leader in leaders if leader.run.condition == condition.label]
         section = JudgedCondition(condition, standing, measured)
         test_metrics = _test_metrics(section, folds, context)
-        section = _with_winners_margins(section).with_metrics(test_metrics)
+        section = section.with_metrics(test_metrics)
+        section = section.with_metrics(_filter_metrics(section))
+        section = _with_winners_margins(section)
         section = section.with_metrics(_lead_metrics(section.standing))
         sections.append(_with_winning_baselines_margin(section))
         _warn_of_faults(condition, standing)
@@ -209,6 +212,15 @@ def _predicted_test_metrics(
     return over_rounds(metrics_by_round, condition, context.split)
 
 
+def _filter_metrics(section: JudgedCondition) -> dict[str, dict[str, float]]:
+    """Return, by run id, what the verdict needs to know of each leader's filters."""
+    metrics_by_run_id = {}
+    for leader in section.measured:
+        metrics: dict[str, float] = {CHANNELS_SPANNED: channels_spanned(leader.pattern)}
+        metrics_by_run_id[leader.run.run_id] = metrics
+    return metrics_by_run_id
+
+
 def _lead_metrics(standing: Standing) -> dict[str, dict[str, float]]:
     """Return, by run id, each measured run's CPSNR over the rival's as the metric ``lead_db``."""
     metrics_by_run_id = {}
@@ -226,21 +238,33 @@ def _scores_by_run_id(section: JudgedCondition) -> dict[str, Score]:
 def _with_winners_margins(section: JudgedCondition) -> JudgedCondition:
     """Add the winner's margins over the real Bayer, Bayer with designed dyes, and the best baseline.
 
-    The best baseline has the highest CPSNR on the test scenes. One that misses a requirement does not
-    count, unless all do.
+    The first margin is over a baseline that can separate the channels, if any can.
     """
     standing = section.standing
     scores = _scores_by_run_id(section)
-    eligible = [run for run in standing.baselines if not run.miss] or standing.baselines
-    best_baseline = max(eligible, key=lambda run: scores[run.run_id].measured["cpsnr"], default=None)
+    best_baseline = _best_on_test_scenes(standing.baselines)
+    usual_rivals = [run for run in (standing.real_bayer, standing.best_dyes, best_baseline) if run]
+    leading_rivals = [run for run in usual_rivals if standing.separates(run)]
+    if not leading_rivals:
+        best_that_separates = _best_on_test_scenes(
+            [run for run in standing.baselines if standing.separates(run)]
+        )
+        if best_that_separates:
+            leading_rivals.append(best_that_separates)
 
     # One baseline may fill two of these roles, and is then compared once.
-    rivals = {run.run_id: run for run in (standing.real_bayer, standing.best_dyes, best_baseline) if run}
+    rivals = {run.run_id: run for run in (*leading_rivals, *usual_rivals)}
     margins: list[Margin] = []
     for rival in rivals.values():
         is_best = rival == best_baseline
         margins.append(section.winner.score.lead_over(scores[rival.run_id], rival.name, is_best))
     return replace(section, standing=replace(standing, margins=margins))
+
+
+def _best_on_test_scenes(baselines: Sequence[Run]) -> Run | None:
+    """Return the baseline with the highest CPSNR. One that misses a limit does not count, unless all do."""
+    eligible = [run for run in baselines if not run.miss] or baselines
+    return max(eligible, key=lambda run: run.metrics["cpsnr"], default=None)
 
 
 def _with_winning_baselines_margin(section: JudgedCondition) -> JudgedCondition:

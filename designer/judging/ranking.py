@@ -8,13 +8,15 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from cfa.camera.target import SRGB, SRGB_AND_NIR
 from cfa.errors import InputError
 from cfa.formats.pattern_file import parse_pattern
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import RGB, RGB_NIR, Channels
 from cfa.scores.checks import MAX_SNR10, max_snr10_check
-from cfa.scores.figures import RATIO
+from cfa.scores.figures import CHANNELS_SPANNED, RATIO
 from cfa.scores.metrics import cpsnr
 from designer.judging.origin import RemembersOrigin, store_of
 from designer.planning.conditions.protocol import ScoreProtocol
@@ -41,6 +43,16 @@ def miss_of(metrics: Mapping[str, float]) -> float:
     if mean_snr10 and mean_snr10.is_missed:
         ratio = max(ratio, mean_snr10.ratio)
     return max(ratio - 1, 0.0)
+
+
+def channels_spanned(pattern: Pattern) -> int:
+    """Return the rank of a pattern's filters, which is how many channels they can separate.
+
+    >>> channels_spanned(Pattern.from_letters("RG/GB")), channels_spanned(Pattern.from_letters("RG/GY"))
+    (3, 2)
+    """
+    filters = pattern.tile.reshape(-1, len(pattern.channels))  # Pixels × channels.
+    return int(np.linalg.matrix_rank(filters, rtol=1e-3))
 
 
 @dataclass(frozen=True)
@@ -170,6 +182,23 @@ class Ranking:
             return tuple(self.terms.outputs)
         return tuple(self.pattern.channels) if self.pattern else ()
 
+    @cached_property
+    def channels_to_separate(self) -> int:
+        """How many channels a pattern's filters must span: those whose error counts.
+
+        It is 0 for a spectral cube, which always has more bands than its filters span.
+        """
+        if self.terms.weights:
+            channel_count = int(np.linalg.matrix_rank(self.terms.weights))
+        else:
+            channel_count = len(self.outputs or self.terms.channels)
+        is_cube = channel_count > len(RGB_NIR)
+        return 0 if is_cube else channel_count
+
+    def separates(self, run: Run) -> bool:
+        """Whether a run's filters can separate the channels. Runs of 0.4.0 and earlier are taken to."""
+        return run.metrics.get(CHANNELS_SPANNED, math.inf) >= self.channels_to_separate
+
     @property
     def candidates(self) -> list[Run]:
         return [run for run in self.runs if run.role == "candidate"]
@@ -257,6 +286,13 @@ class Ranking:
     def rival(self) -> Run | None:
         """The baseline that leads are taken over: the verdict's first."""
         return self.baseline(self.margins[0].baseline) if self.margins else None
+
+    @property
+    def yardstick(self) -> Run | None:
+        """The baseline that figures are compared with: the real Bayer if it can do the job, or the rival."""
+        if self.real_bayer and self.separates(self.real_bayer):
+            return self.real_bayer
+        return self.rival or self.real_bayer
 
     def lead(self, run: Run, metric: str = "cpsnr") -> float | None:
         """Return a run's value of a metric less the rival's, or None if either lacks it."""

@@ -7,12 +7,17 @@ to take: the winner, unless a baseline beats it. The *rival* is the baseline tha
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
 from cfa.camera.light import LIFTED
-from cfa.patterns.tiles import RGB_NIR
 from cfa.scores.figures import RATIO
-from designer.judging.ranking import NEAR_DB, TIE_DB, Ranking, Run, minimises_error, training_lead
+from designer.judging.ranking import (
+    NEAR_DB,
+    TIE_DB,
+    Ranking,
+    Run,
+    channels_spanned,
+    minimises_error,
+    training_lead,
+)
 from designer.judging.verdict_on_limits import (
     baseline_passed_over,
     cost_of_requirements,
@@ -44,7 +49,7 @@ class Standing(Ranking):
         sentences = [margin_sentence(margin, self) for margin in self.margins]
         if self.winner:
             sentences += requirements_met_or_missed(self.winner, self)
-            rivals = {run.run_id: run for run in (self.real_bayer or self.rival, self.best_dyes) if run}
+            rivals = {run.run_id: run for run in (self.yardstick, self.best_dyes) if run}
             for rival in rivals.values():
                 sentences += shortfalls(self.winner, rival, self)
         if self.highlights:
@@ -62,17 +67,12 @@ class Standing(Ranking):
         """
         if self.pattern is None:
             return None
-        error_weights = self.terms.weights
-        channels_needed = np.linalg.matrix_rank(error_weights) if error_weights else len(self.outputs)
-        tile = self.pattern.tile
-        filters = tile.reshape(-1, tile.shape[2])  # Pixels × channels.
-        channels_spanned = np.linalg.matrix_rank(filters, rtol=1e-3)
-        is_cube = channels_needed > len(RGB_NIR)
-        if is_cube or channels_spanned >= channels_needed:
+        spanned = channels_spanned(self.pattern)
+        if spanned >= self.channels_to_separate:
             return None
         return (
-            f"the winner cannot separate the {channels_needed} channels: "
-            f"its filters span only {channels_spanned}, so it guesses the rest from the training scenes."
+            f"the winner cannot separate the {self.channels_to_separate} channels: "
+            f"its filters span only {spanned}, so it guesses the rest from the training scenes."
         )
 
     @property

@@ -114,7 +114,7 @@ def baseline_passed_over(choice: Run, ranking: Ranking) -> list[str]:
 
 def poor_colour_warning(run: Run, ranking: Ranking) -> list[str]:
     """Warn if a run's colour error is much worse than the rival's, in a figure that no requirement limits."""
-    rival = ranking.real_bayer or ranking.rival
+    rival = ranking.yardstick
     if rival is None:
         return []
     # Sweeps from before requirements have no skin ΔE, and keep their verdicts.

@@ -31,6 +31,7 @@ def margin_sentence(margin: Margin, ranking: Ranking) -> str:
 
 def _baseline_in_full(name: str, ranking: Ranking) -> str:
     protocol = ranking.terms
+    baseline = ranking.baseline(name)
     dyes = protocol.dyes or "model"
     if name in CATALOGUE and protocol.dyes == "model":
         name += " with our model dyes, which nobody sells"
@@ -38,6 +39,8 @@ def _baseline_in_full(name: str, ranking: Ranking) -> str:
         name += f" with the dyes of {Path(dyes).name}"
     if protocol.cell:
         name += f", in {protocol.cell}×{protocol.cell} cells"
+    if baseline and not ranking.separates(baseline):
+        name += f", whose filters cannot separate the {ranking.channels_to_separate} channels"
     return name
 
 

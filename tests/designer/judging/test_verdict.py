@@ -1,6 +1,8 @@
 import re
 
+import numpy as np
 import pytest
+from PIL import Image
 
 import designer
 from cfa import CfaWarning, read_pattern
@@ -147,3 +149,18 @@ def test_the_choice_with_no_new_material_is_the_best_within_the_limits_or_the_ne
         run_of("lukac", "baseline", train_mse=9, **same_dyes | {metric: near}),
     ]
     assert Standing("", {}, runs, []).rearranged.name == chosen
+
+
+def test_the_first_lead_is_over_a_rival_that_can_separate_the_nir(store, photos, tmp_path):
+    scenes = tmp_path / "scenes"
+    scenes.mkdir()
+    for photo in sorted(photos.glob("*.png"))[:2]:
+        visible = np.asarray(Image.open(photo))[:48, :48]
+        Image.fromarray(visible).save(scenes / f"{photo.stem}_rgb.png")
+        Image.fromarray(visible[::-1, :, 1]).save(scenes / f"{photo.stem}_nir.png")
+    keys = SMALL | {"baselines": ["bayer-no-hot-mirror", "rgb-ir-2x2"], "restarts": 1}
+    (standing,) = designer.design("rgb-nir", images=scenes, test="same", **keys).standings
+    assert [margin.baseline for margin in standing.margins] == ["rgb-ir-2x2", "bayer-no-hot-mirror"]
+    assert "bayer-no-hot-mirror, whose filters cannot separate the 4 channels" in standing.findings[1]
+    assert re.search("orse than rgb-ir-2x2 .*the (visible|NIR)", " ".join(standing.findings))
+    assert designer.results().standings[0].verdict() == standing.verdict()
