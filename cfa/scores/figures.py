@@ -375,6 +375,7 @@ _TABLE = (
         ),
         unit="stops",
         better=MORE,
+        tie=0.03,
         required_as="dynamic_range",
     ),
     Figure(
@@ -483,7 +484,7 @@ _REVIEWED = (
         tie=0.02,
     ),
     replace(FIGURES[YIELD], tie=3),
-    replace(FIGURES["dynamic_range_stops"], heading="dynamic range", tie=0.03),
+    replace(FIGURES["dynamic_range_stops"], heading="dynamic range"),
     replace(FIGURES["delta_e2000"], heading="scenes' ΔE2000"),
     replace(FIGURES["ssim"], heading="scenes' SSIM", tie=0.001),
     replace(FIGURES["multiplies_per_pixel"], heading="multiplies"),
@@ -506,6 +507,18 @@ def required_figure(name: str) -> Figure:
     )
 
 
+def lamps_in(protocol: Mapping[str, Any]) -> list[str]:
+    """Return the lamps under which figures are logged: those named to check, or else several illuminants.
+
+    >>> lamps_in({"illuminant": "D65+A"}), lamps_in({"illuminant": "D65"}), lamps_in({"lamps": ["A"]})
+    (['D65', 'A'], [], ['A'])
+    """
+    if protocol.get("lamps"):
+        return list(protocol["lamps"])
+    illuminants = str(protocol.get("illuminant")).split("+")
+    return illuminants if len(illuminants) > 1 else []
+
+
 def figures_under(protocol: Mapping[str, Any]) -> dict[str, Figure]:
     """Return every figure that a camera can have, by name: at each step, mode, band and lamp too.
 
@@ -524,8 +537,8 @@ def figures_under(protocol: Mapping[str, Any]) -> dict[str, Figure]:
     bands = protocol.get("outputs", protocol.get("channels", ()))
     variants += [FIGURES["psnr"].in_band(band) for band in bands]
 
-    lamps = protocol.get("lamps", ())
-    for requirement in dict.fromkeys([*USUAL_REQUIREMENTS, *protocol.get("requirements", {})]):
+    lamps = lamps_in(protocol)
+    for requirement in dict.fromkeys([*REQUIRED, *protocol.get("requirements", {})]):
         figure = required_figure(requirement)
         variants += [figure, *figure.by_lamp(lamps, len(lamps))]
     for requirement, limits in protocol.get("part_limits", {}).items():

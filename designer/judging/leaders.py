@@ -12,6 +12,7 @@ from cfa.errors import warn
 from cfa.patterns.pattern import Pattern
 from cfa.scores.figures import CHANNELS_SPANNED
 from designer.judging.found_pattern import FoundPattern
+from designer.judging.lamp_figures import figures_by_lamp
 from designer.judging.ranking import Run, channels_spanned
 from designer.judging.rounds import Folds
 from designer.judging.verdict import Standing
@@ -216,7 +217,8 @@ def _filter_metrics(section: JudgedCondition) -> dict[str, dict[str, float]]:
     """Return, by run id, what the verdict needs to know of each leader's filters."""
     metrics_by_run_id = {}
     for leader in section.measured:
-        metrics: dict[str, float] = {CHANNELS_SPANNED: channels_spanned(leader.pattern)}
+        metrics = figures_by_lamp(leader.pattern, section.condition)
+        metrics[CHANNELS_SPANNED] = channels_spanned(leader.pattern)
         metrics_by_run_id[leader.run.run_id] = metrics
     return metrics_by_run_id
 

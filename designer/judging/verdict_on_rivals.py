@@ -3,13 +3,15 @@
 A function that returns a list of sentences returns an empty one if there is nothing to say.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from cfa.patterns.catalogue import CATALOGUE
-from cfa.scores.figures import FIGURES, Figure, scores_by_step
+from cfa.scores.figures import FIGURES, Figure, lamps_in, required_figure, scores_by_step
 from cfa.scores.metrics import cpsnr
-from designer.judging.compliance import worst_misses
+from designer.judging.compliance import listed, worst_misses
 from designer.judging.ranking import TIE_DB, Ranking, Run, training_lead
 from designer.scoring.comparison import FEWEST_IMAGES, Margin, gap_in_words
 
@@ -44,42 +46,116 @@ def _baseline_in_full(name: str, ranking: Ranking) -> str:
     return name
 
 
+class _FigurePair(NamedTuple):
+    """One figure's values for a run and for its rival."""
+
+    figure: Figure
+    ours: float
+    rivals: float
+
+    @property
+    def is_notably_worse(self) -> bool:
+        # ``better`` is +1 if more is better and -1 if less is, so a positive shortfall is always bad.
+        shortfall = self.figure.better * (self.rivals - self.ours)
+        return shortfall > max(self.figure.tie or 0, _TIE_SHARE * abs(self.rivals))
+
+    @property
+    def ratio(self) -> float:
+        """The factor by which the run is worse. Below 1, it is better."""
+        return float(self.figure.ratio(self.ours, self.rivals))
+
+    def __str__(self) -> str:
+        return f"{self.figure.text(self.ours)} against {self.figure.text(self.rivals)}"
+
+
 def shortfalls(run: Run, rival: Run, ranking: Ranking) -> list[str]:
     """Say where a run is worse than a rival, or else in what it was compared and found no worse.
 
     They are compared at each level of light, in the visible and the NIR, and in figures such as SNR10.
+    A figure that can be required is compared under every lamp.
     """
     leads_by_level = _leads_by_level(run, rival, ranking)
-    figures = [
-        figure
-        for figure in FIGURES.values()
-        if figure.tie and figure.name in run.metrics and figure.name in rival.metrics
-    ]
-
     worse = [f"at {level} ({lead:+.2f} dB)" for level, lead in leads_by_level.items() if lead < -TIE_DB]
-    for band in ("visible", "NIR"):
-        metric = f"measured_mse_{band.lower()}"
-        # Without an NIR channel neither run has the metric, and the defaults tie.
-        lead = cpsnr(run.metrics.get(metric, 1)) - cpsnr(rival.metrics.get(metric, 1))
+    compared_overall = []
+    compared_by_lamp = []
+
+    for band, lead in _leads_by_band(run, rival).items():
+        compared_overall.append(f"the {band}")
         if lead < -TIE_DB:
             worse.append(f"in the {band} ({lead:+.2f} dB)")
-    for figure in figures:
-        our_value = run.metrics[figure.name]
-        rivals_value = rival.metrics[figure.name]
-        if _is_notably_worse(figure, our_value, rivals_value):
-            values = f"{figure.text(our_value)} against {figure.text(rivals_value)}"
-            worse.append(f"in {figure.heading} ({values})")
+
+    for figure in _figures_to_compare(ranking):
+        overall = _pair_of(figure, run, rival)
+        pairs_by_lamp = _pairs_by_lamp(figure, run, rival, ranking)
+        if len(pairs_by_lamp) > 1:
+            compared_by_lamp.append(figure.heading)
+        elif overall or pairs_by_lamp:
+            compared_overall.append(figure.heading)
+        if shortfall := _shortfall_in_figure(overall, pairs_by_lamp):
+            worse.append(f"in {figure.heading} {shortfall}")
     if worse:
         return [f"Worse than {rival.name} {', '.join(worse)}."]
 
     compared = []
     if leads_by_level:
         compared.append("at any level")
-    if figures:
-        compared.append("in " + " or ".join(figure.heading for figure in figures))
+    if compared_overall:
+        compared.append(f"in {listed(compared_overall, 'or')}")
+    if compared_by_lamp:
+        compared.append(f"under any lamp in {listed(compared_by_lamp, 'or')}")
     if compared:
         return [f"No worse than {rival.name} {', or '.join(compared)}."]
     return []
+
+
+def _figures_to_compare(ranking: Ranking) -> list[Figure]:
+    """Return the figures that have a tie, and then those of any plug-ins' requirements."""
+    figures = [figure for figure in FIGURES.values() if figure.tie]
+    required = [required_figure(name) for name in ranking.terms.requirements]
+    return list(dict.fromkeys(figures + required))
+
+
+def _pair_of(figure: Figure, run: Run, rival: Run) -> _FigurePair | None:
+    if figure.name not in run.metrics or figure.name not in rival.metrics:
+        return None
+    return _FigurePair(figure, run.metrics[figure.name], rival.metrics[figure.name])
+
+
+def _pairs_by_lamp(figure: Figure, run: Run, rival: Run, ranking: Ranking) -> dict[str, _FigurePair]:
+    """Return a figure's values under each lamp for which both runs have it, by the lamp's name."""
+    lamps = lamps_in(ranking.protocol)
+    pairs = {}
+    for lamp, lamp_figure in zip(lamps, figure.by_lamp(lamps, len(lamps)), strict=True):
+        if pair := _pair_of(lamp_figure, run, rival):
+            pairs[lamp] = pair
+    return pairs
+
+
+def _shortfall_in_figure(overall: _FigurePair | None, pairs_by_lamp: Mapping[str, _FigurePair]) -> str:
+    """Say under which lamps a figure is worse, with the worst one's values. Empty if it is no worse.
+
+    An example is ``under D65 and A (3.70 against 3.30 under A)``.
+    """
+    worse_lamps = [lamp for lamp, pair in pairs_by_lamp.items() if pair.is_notably_worse]
+    is_worse_overall = overall is not None and overall.is_notably_worse
+    if not worse_lamps:
+        return f"({overall})" if is_worse_overall else ""
+
+    worst_lamp = max(worse_lamps, key=lambda lamp: pairs_by_lamp[lamp].ratio)
+    worst_pair = pairs_by_lamp[worst_lamp]
+    if len(worse_lamps) == 1:
+        return f"under {worst_lamp} ({worst_pair})"
+    lamps = "every lamp" if len(worse_lamps) == len(pairs_by_lamp) else listed(worse_lamps)
+    return f"under {lamps} ({worst_pair} under {worst_lamp})"
+
+
+def _leads_by_band(run: Run, rival: Run) -> dict[str, float]:
+    """Return a run's lead over the rival in dB, in the visible and in the NIR. Empty without NIR."""
+    leads = {}
+    for band in ("visible", "NIR"):
+        if errors := _pair_of(FIGURES[f"measured_mse_{band.lower()}"], run, rival):
+            leads[band] = cpsnr(errors.ours) - cpsnr(errors.rivals)
+    return leads
 
 
 def _leads_by_level(run: Run, rival: Run, ranking: Ranking) -> dict[str, float]:
@@ -87,12 +163,6 @@ def _leads_by_level(run: Run, rival: Run, ranking: Ranking) -> dict[str, float]:
     our_scores = scores_by_step(run.metrics, ranking.protocol)
     rivals_scores = scores_by_step(rival.metrics, ranking.protocol)
     return {level: our_scores[level] - rivals_scores[level] for level in our_scores if level in rivals_scores}
-
-
-def _is_notably_worse(figure: Figure, our_value: float, rivals_value: float) -> bool:
-    # ``better`` is +1 if more is better and -1 if less is, so a positive shortfall is always bad.
-    shortfall = figure.better * (rivals_value - our_value)
-    return shortfall > max(figure.tie or 0, _TIE_SHARE * abs(rivals_value))
 
 
 def longer_exposure_warning(winner: Run | None, ranking: Ranking) -> list[str]:

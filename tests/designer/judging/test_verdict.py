@@ -6,8 +6,12 @@ from PIL import Image
 
 import designer
 from cfa import CfaWarning, read_pattern
+from cfa.scores.figures import figures_under
 from designer import Run
+from designer.judging.lamp_figures import figures_by_lamp
 from designer.judging.verdict import Standing
+from designer.planning.specs.spec import Spec
+from designer.planning.sweeps.plan import make_plan
 from designer.scoring.comparison import Margin, NetworkCheck
 from tests.support import SMALL
 
@@ -164,3 +168,40 @@ def test_the_first_lead_is_over_a_rival_that_can_separate_the_nir(store, photos,
     assert "bayer-no-hot-mirror, whose filters cannot separate the 4 channels" in standing.findings[1]
     assert re.search("orse than rgb-ir-2x2 .*the (visible|NIR)", " ".join(standing.findings))
     assert designer.results().standings[0].verdict() == standing.verdict()
+
+
+@pytest.mark.parametrize(
+    ("changes", "said"),
+    [
+        ({}, "No worse than bayer in the NIR, or under any lamp in SNR10 or range."),
+        ({"measured_mse_nir": 20}, "Worse than bayer in the NIR (-3.01 dB)."),
+        (
+            {"dynamic_range_stops_A": 10.3},
+            "Worse than bayer in range under A (10.30 stops against 11.00 stops).",
+        ),
+        (
+            {"snr10_electrons_D65": 1000, "snr10_electrons_FL11": 1200},
+            "Worse than bayer in SNR10 under D65 and FL11 (1,200 e⁻ against 900 e⁻ under FL11).",
+        ),
+    ],
+)
+@pytest.mark.parametrize("protocol", [{"lamps": ["D65", "A", "FL11"]}, {"illuminant": "D65+A+FL11"}])
+def test_a_shortfall_under_any_lamp_or_in_the_nir_is_named(protocol, changes, said):
+    figures = {"measured_mse_nir": 10}
+    for ending in ("", "_D65", "_A", "_FL11"):
+        figures |= {f"snr10_electrons{ending}": 900, f"dynamic_range_stops{ending}": 11}
+    runs = [run_of("ours", "candidate", **figures | changes), run_of("bayer", "baseline", **figures)]
+    assert Standing("", protocol, runs, []).comparisons == [said]
+
+
+def test_figures_without_a_limit_are_measured_under_each_illuminant(photos):
+    keys = {"images": photos, "illuminant": "D65+A", "electrons": 1000, "full_well": 10000}
+    (group,) = plan_with(keys).groups
+    figures = figures_by_lamp(group.condition.real_bayer, group.condition)
+    assert figures.keys() <= figures_under(group.condition.protocol).keys()
+    assert figures["dynamic_range_stops_A"] != figures["dynamic_range_stops_D65"]
+    assert figures["worst_delta_e2000_A"] > figures["colorchecker_delta_e2000_A"]
+
+
+def plan_with(keys):
+    return make_plan(Spec.parse({"design": [{"tile": "2x2"}]}).overridden(keys))
