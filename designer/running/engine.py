@@ -145,7 +145,9 @@ class _Dispatcher:
 
     def _prepare_searches(self, fold: int, group_index: int, baseline_entries: Sequence[Entry]) -> None:
         group = self._plan.groups[group_index]
-        finished_baselines = partial(_finished_baselines, self._journal, baseline_entries, group.condition)
+        start_count = group.baseline_count - len(group.added_baselines)
+        start_entries = baseline_entries[:start_count]
+        finished_baselines = partial(_finished_baselines, self._journal, start_entries, group.condition)
         also_without_limits = group.has_limits and fold == 0
         for design_index, design in enumerate(group.designs):
             seed = self._plan.spec.seed

@@ -197,6 +197,20 @@ def real_baselines(spec: Spec, condition: Condition) -> list[Pattern]:
     return [condition.fitted(nikon_d5100())]
 
 
+def unnamed_real_bayer(spec: Spec, named: Sequence[Pattern], condition: Condition) -> list[Pattern]:
+    """Return the real Bayer, if the user gave dyes and named baselines without it. Otherwise an empty list.
+
+    The user's own camera is the one to beat. But a spec that asks for no baselines at all gets none.
+    """
+    has_users_dyes = bool(condition.dyes and condition.dyes.own)
+    real_bayer = condition.real_bayer
+    if not spec.score.baselines or not has_users_dyes or real_bayer is None:
+        return []
+    if any(pattern.name == real_bayer.name for pattern in named):
+        return []
+    return [real_bayer.smallest_period()]
+
+
 def designed_baselines(spec: Spec, designs: Sequence[Design], condition: Condition) -> list[Design]:
     """Return a search for the best dyes in the standard layout, Bayer or RGB-IR, or else an empty list.
 

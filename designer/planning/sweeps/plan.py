@@ -23,6 +23,7 @@ from designer.planning.sweeps.baselines import (
     designed_baselines,
     known_baselines,
     real_baselines,
+    unnamed_real_bayer,
     warn_of_missing_cut,
 )
 from designer.planning.sweeps.designs import Design, expand_designs
@@ -43,6 +44,9 @@ class Group:
         Known layouts whose dyes are searched for. Only each search's best result is kept.
     real_baselines
         Cameras that can be bought, with their measured curves.
+    added_baselines
+        The real Bayer in the user's dyes, where the spec names only other baselines. No search starts from
+        it, since that could renumber the tasks of a sweep that 0.4.0 began without it.
     """
 
     condition: Condition
@@ -50,11 +54,12 @@ class Group:
     baselines: list[Pattern]
     designed_baselines: Sequence[Design] = ()
     real_baselines: Sequence[Pattern] = ()
+    added_baselines: Sequence[Pattern] = ()
 
     @property
     def all_baselines(self) -> list[Pattern | Design]:
         """The baselines of every kind. A stored run is known by its index here, so a new kind goes last."""
-        return [*self.baselines, *self.designed_baselines, *self.real_baselines]
+        return [*self.baselines, *self.designed_baselines, *self.real_baselines, *self.added_baselines]
 
     @property
     def baseline_count(self) -> int:
@@ -270,7 +275,10 @@ def _make_groups(spec: Spec, split: Split, root: Path | None) -> list[Group]:
                 baselines.append(baseline)
             elif baseline.channels not in designed_channels:
                 unranked_baselines[baseline.name] = baseline.channels
-        baselines = _usable_baselines(baselines, condition, split, spec)
+        baselines = _usable_baselines(
+            baselines, condition, split, spec, are_named=spec.score.baselines is not None
+        )
+        added_baselines = unnamed_real_bayer(spec, baselines, condition)
 
         warn_of_missing_cut(designs, condition)
         group = Group(
@@ -279,6 +287,7 @@ def _make_groups(spec: Spec, split: Split, root: Path | None) -> list[Group]:
             baselines=baselines,
             designed_baselines=designed_baselines(spec, designs, condition),
             real_baselines=real_baselines(spec, condition),
+            added_baselines=_usable_baselines(added_baselines, condition, split, spec, are_named=False),
         )
         groups.append(group)
 
@@ -317,12 +326,12 @@ def _with_sensor_cell(design: Design, condition: Condition) -> Design:
 
 
 def _usable_baselines(
-    baselines: list[Pattern], condition: Condition, split: Split, spec: Spec
+    baselines: list[Pattern], condition: Condition, split: Split, spec: Spec, are_named: bool
 ) -> list[Pattern]:
     """Leave out, with a warning, baselines that binning would mix, and default ones that are too large."""
     mixed = [baseline.name for baseline in baselines if condition.unbinnable(baseline)]
     too_large = []
-    if condition.sensor.cell > 1 and spec.score.baselines is None:
+    if condition.sensor.cell > 1 and not are_named:
         for baseline in baselines:
             try:
                 _check_tile_size(baseline.shape, 0, condition, split, spec)

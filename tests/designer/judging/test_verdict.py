@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,7 +14,7 @@ from designer.judging.verdict import Standing
 from designer.planning.specs.spec import Spec
 from designer.planning.sweeps.plan import make_plan
 from designer.scoring.comparison import Margin, NetworkCheck
-from tests.support import SMALL
+from tests.support import DYES, SMALL, write_curves
 
 
 def test_the_simplest_near_winner_has_the_fewest_filters_and_then_the_smallest_tile():
@@ -205,3 +206,23 @@ def test_figures_without_a_limit_are_measured_under_each_illuminant(photos):
 
 def plan_with(keys):
     return make_plan(Spec.parse({"design": [{"tile": "2x2"}]}).overridden(keys))
+
+
+@pytest.mark.filterwarnings("ignore:.*keep the model dyes", "ignore:.*no cut filter")
+@pytest.mark.parametrize(
+    ("named", "ranked"),
+    [
+        (["bayer-best-dyes", "rccb"], ["rccb", "bayer-best-dyes", "bayer"]),
+        (["bayer", "rccb"], ["bayer", "rccb"]),
+        ([], []),
+    ],
+)
+def test_with_dyes_the_real_bayer_is_a_rival_and_a_stopped_sweep_keeps_its_plan(photos, named, ranked):
+    dyes = write_curves("dyes.csv", R=DYES[0], G=DYES[1], B=DYES[2])
+    plan = plan_with({"images": photos, "illuminant": "D65", "dyes": dyes, "baselines": named})
+    (group,) = plan.groups
+    assert [baseline.name for baseline in group.all_baselines] == ranked
+
+    released_group = replace(group, added_baselines=())
+    assert group.all_baselines[: released_group.baseline_count] == released_group.all_baselines
+    assert plan.digest == replace(plan, groups=[released_group]).digest
