@@ -57,10 +57,28 @@ def cost_of_requirements(run: Run, ranking: Ranking) -> list[str]:
     if not binding or run.role == "baseline":
         binding = [check for check in checks(free_design.metrics, ranking.terms) if check.is_missed]
 
-    line = f"The requirements cost {cost_db:.2f} dB in training, against the free design {free_design.name}."
+    causes = []
     if binding:
-        line += f" What binds: {in_brief(binding, ranking.terms)}."
+        causes.append(in_brief(binding, ranking.terms))
+    subject = "The requirements"
+    if ranking.terms.min_yield and training_lead(_best_as_designed(run, ranking), run) >= TIE_DB:
+        subject = "The requirements and the yield together"
+        causes.append("the yield")
+
+    line = f"{subject} cost {cost_db:.2f} dB in training, against the free design {free_design.name}."
+    if causes:
+        line += f" What binds: {'; '.join(causes)}."
     return [line]
+
+
+def _best_as_designed(run: Run, ranking: Ranking) -> Run:
+    """Return the candidate with the least error that meets the limits at any yield, or ``run`` if better."""
+    as_designed = [
+        candidate
+        for candidate in ranking.candidates
+        if not any(check.is_missed for check in checks(candidate.metrics, ranking.terms))
+    ]
+    return min([run, *as_designed], key=lambda candidate: candidate.metrics["train_mse"])
 
 
 def cost_of_yield(run: Run, ranking: Ranking) -> list[str]:
@@ -68,12 +86,7 @@ def cost_of_yield(run: Run, ranking: Ranking) -> list[str]:
     protocol = ranking.terms
     if protocol.min_yield is None or run.miss:
         return []
-    as_designed = [
-        candidate
-        for candidate in ranking.candidates
-        if not any(check.is_missed for check in checks(candidate.metrics, protocol))
-    ]
-    uncentred = min([run, *as_designed], key=lambda candidate: candidate.metrics["train_mse"])
+    uncentred = _best_as_designed(run, ranking)
     cost_db = training_lead(uncentred, run)
     if cost_db < TIE_DB:
         return ["The yield costs nothing: no design that only meets the limits does better."]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from cfa.patterns.catalogue import CATALOGUE
 from cfa.scores.figures import FIGURES, Figure, lamps_in, required_figure, scores_by_step
 from cfa.scores.metrics import cpsnr
-from designer.judging.compliance import listed, worst_misses
+from designer.judging.compliance import against_limit, checks, listed, missed_yield, worst_misses
 from designer.judging.ranking import TIE_DB, Ranking, Run, training_lead
 from designer.scoring.comparison import FEWEST_IMAGES, Margin, gap_in_words
 
@@ -226,7 +226,11 @@ def why_designed_dyes_lose(ranking: Ranking) -> list[str]:
         return []
     gap_db = training_lead(bayer, designed)
     if gap_db >= TIE_DB:
-        if ranking.misses(bayer):
+        yield_check = missed_yield(bayer.metrics, ranking.terms)
+        misses_as_designed = any(check.is_missed for check in checks(bayer.metrics, ranking.terms))
+        if yield_check and not misses_as_designed:
+            reason = f"it is held to a yield that {bayer.name} misses ({against_limit(yield_check)})"
+        elif ranking.misses(bayer):
             reason = f"it is held to limits that {bayer.name} misses"
         else:
             reason = designed.handicap or "its search ended in a poorer minimum"

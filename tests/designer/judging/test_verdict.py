@@ -14,6 +14,7 @@ from designer.judging.verdict import Standing
 from designer.planning.specs.spec import Spec
 from designer.planning.sweeps.plan import make_plan
 from designer.scoring.comparison import Margin, NetworkCheck
+from search.free import FREE
 from tests.support import DYES, SMALL, write_curves
 
 
@@ -226,3 +227,23 @@ def test_with_dyes_the_real_bayer_is_a_rival_and_a_stopped_sweep_keeps_its_plan(
     released_group = replace(group, added_baselines=())
     assert group.all_baselines[: released_group.baseline_count] == released_group.all_baselines
     assert plan.digest == replace(plan, groups=[released_group]).digest
+
+
+def test_under_a_yield_the_verdict_says_what_is_the_yields_doing():
+    def run(name, role, error, passing, snr10=900):
+        ratio = 1 if passing >= 95 else 1.1
+        figures = {"process_yield": passing, "requirement_ratio": ratio, "snr10_electrons_A": snr10}
+        return run_of(name, role, train_mse=error, objective_loss=error, new_filters=0, **figures)
+
+    runs = [
+        run("centred", "candidate", 8, 96),
+        run("uncentred", "candidate", 7, 50, snr10=1000),
+        replace(run("free", "candidate", 4, 0, snr10=2000), start=FREE),
+        run("bayer", "baseline", 10, 82, snr10=1000),
+        run("bayer-best-dyes", "baseline", 11, 96),
+    ]
+    protocol = {"lamps": ["A"], "requirements": {"snr10": [1000]}, "min_yield": 0.95}
+    said = " ".join(Standing("", protocol, runs, []).findings)
+    assert "The requirements and the yield together cost 3.01 dB" in said
+    assert "What binds: SNR10; the yield. The yield costs 0.58 dB" in said
+    assert "since it is held to a yield that bayer misses (82% against 95%)." in said
