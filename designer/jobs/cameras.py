@@ -17,9 +17,8 @@ from designer.judging.origin import origin_of, store_of
 from designer.judging.ranking import Run
 from designer.planning import plugins
 from designer.planning.pattern_lookup import PatternLike, find_pattern, is_run_id, named_pattern
-from designer.planning.specs.fields import as_list
 from designer.planning.specs.python_values import plugins_in
-from designer.planning.specs.requirement_settings import ALL, NONE
+from designer.planning.specs.requirement_settings import ALL, NONE, drops_every_limit
 from designer.planning.specs.scene_settings import SceneSettings
 from designer.planning.specs.sensor_settings import SensorSettings
 from designer.planning.specs.spec import Spec
@@ -225,8 +224,7 @@ def _checkable(limits: Mapping[str, Any], typed: Mapping[str, Any], source: str)
     """Return a camera's limits. One whose plug-in is not here is an error, unless the flags drop them all."""
     known = {*plugins.names("requirement"), ALL, MAX_SNR10}
     missing = [name for name, limit in limits.items() if name not in known and limit != NONE]
-    flags = [flag for flag in as_list(typed.get("require")) if isinstance(flag, str)]
-    if missing and NONE not in ",".join(flags).lower().split(","):
+    if missing and not drops_every_limit(typed):
         name = missing[0]
         raise InputError(
             f'{source} must meet the requirement "{name}", which is not installed. Install it, '

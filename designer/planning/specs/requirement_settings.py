@@ -90,9 +90,9 @@ def multiple_of_bayer(limit: float | str) -> float | None:
 
 
 def drops_every_limit(keywords: Mapping[str, Any]) -> bool:
-    """Return whether a command's keywords end in ``--require none``, which drops a yield too."""
-    changes = as_list(keywords.get("require") or ())
-    return bool(changes) and str(changes[-1]).rpartition(",")[2].strip().lower() == NONE
+    """Return whether a command's keywords have ``--require none``, which drops an earlier yield too."""
+    texts = [change for change in as_list(keywords.get("require")) if isinstance(change, str)]
+    return any(part.strip().lower() == NONE for part in ",".join(texts).split(","))
 
 
 def _assignments_in(change: Any) -> list[tuple[Any, Any]]:

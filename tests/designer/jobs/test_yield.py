@@ -129,3 +129,4 @@ def test_flags_that_replace_a_specs_full_well_or_limits_drop_what_needs_them():
     assert spec.overridden({"exposure": "highlights"}).requirements == {"all": "bayer"}
     assert spec.overridden({"full_well": 900}).requirements == spec.requirements
     assert spec.overridden({"require": "none"}).score.min_yield is None
+    assert spec.overridden({"require": ["none", "max_snr10=900"]}).score.min_yield is None
