@@ -13,7 +13,7 @@ from cfa.patterns.pictures import filter_colours, png_bytes, tile_picture
 from designer.reporting.tables import (
     columns_of,
     filter_cells,
-    lamp_tables,
+    lamp_table_blocks,
     level_cells,
     metric_cells,
     protocol_cells,
@@ -42,7 +42,7 @@ def _environment() -> jinja2.Environment:
         filter_cells,
         filter_colours,
         has_colour,
-        lamp_tables,
+        lamp_table_blocks,
         metric_cells,
         protocol_cells,
         protocol_line,

@@ -26,6 +26,7 @@ MISS_MARK = "✗"
 
 # A filter with more channels than this is summarised by its peak and its pass bands.
 _MOST_CHANNELS_LISTED = 5
+_MOST_LAMP_COLUMNS = 14
 _MOST_NAMES_LISTED = 8
 _FORMULA_PREFIXES = ("=", "+", "-", "@")
 
@@ -159,6 +160,21 @@ def lamp_tables(rows: Sequence[Mapping[str, float]], protocol: Mapping[str, Any]
     return [table for table in tables if table]
 
 
+def lamp_table_blocks(
+    rows: Sequence[Mapping[str, float]], protocol: Mapping[str, Any]
+) -> list[list[LampTable]]:
+    """Return the :func:`lamp_tables` in blocks that are narrow enough to stand side by side on a screen."""
+    blocks: list[list[LampTable]] = []
+    columns_left = 0
+    for table in lamp_tables(rows, protocol):
+        if len(table.lamps) > columns_left:
+            blocks.append([])
+            columns_left = _MOST_LAMP_COLUMNS
+        blocks[-1].append(table)
+        columns_left -= len(table.lamps)
+    return blocks
+
+
 def _lamp_table(
     requirement: str, rows: Sequence[Mapping[str, float]], terms: ScoreProtocol
 ) -> LampTable | None:
@@ -200,9 +216,13 @@ def lamp_lines(
     names: Sequence[str], rows: Sequence[Mapping[str, float]], protocol: Mapping[str, Any]
 ) -> list[str]:
     """Return a terminal's table of the named patterns' figures under each lamp, or no lines without lamps."""
-    tables = lamp_tables(rows, protocol)
-    if not tables:
-        return []
+    lines = []
+    for tables in lamp_table_blocks(rows, protocol):
+        lines += _side_by_side(names, tables)
+    return lines
+
+
+def _side_by_side(names: Sequence[str], tables: Sequence[LampTable]) -> list[str]:
     # Each figure's table is laid out alone, and then becomes one wide column of the whole.
     columns = [["", "under", "limit", *names]]
     for table in tables:
