@@ -205,14 +205,27 @@ def choose_demosaicker(
 
 
 def spec_for(
-    demosaicker: str, typed: Mapping[str, Any], heir_of: Camera | None = None, root: Path | None = None
+    demosaicker: str,
+    typed: Mapping[str, Any],
+    heir_of: Camera | None = None,
+    root: Path | None = None,
+    keeps_every_limit: bool = False,
 ) -> Spec:
-    """Return the spec of the typed settings. They override the condition of ``heir_of``, or the defaults."""
+    """Return the spec of the typed settings. They override the condition of ``heir_of``, or the defaults.
+
+    Flags that replace the camera's full well drop its limit on the dynamic range. With ``keeps_every_limit``
+    that limit stays, and is then an error, since it cannot be checked.
+    """
     if "network" in typed:
         raise InputError('network is a setting of sweeps. To score with one, give demosaicker="network".')
     inherited = heir_of.made_for.left_by(typed) if heir_of else {}
     if heir_of and "requirements" in inherited:
         inherited["requirements"] = _checkable(inherited["requirements"], typed, heir_of.source)
+        has_full_well = "full_well" in {*inherited, *typed}
+        limits_range = inherited["requirements"].get("dynamic_range", NONE) != NONE
+        if limits_range and not has_full_well and not keeps_every_limit:
+            del inherited["requirements"]["dynamic_range"]
+            warn("the limit on dynamic_range is left out, since your flags replace the full well.")
     spec = Spec().overridden(inherited | without_demosaicker_settings(typed))
     spec = kind_named(demosaicker).suited(spec).anchored(root or Path(), confined=bool(root))
     for key in ("images", "test"):

@@ -25,6 +25,7 @@ from designer.judging.origin import store_of
 from designer.planning.conditions.condition import Condition
 from designer.planning.scenes.dataset import Dataset, open_scenes
 from designer.planning.scenes.seen_scenes import SeenScenes
+from designer.planning.specs.score_settings import SPREAD_KEYS
 from designer.planning.specs.spec import Spec
 from designer.planning.sweeps.baselines import usual_rival
 from designer.progress import Progress, job_count, silent
@@ -226,9 +227,11 @@ def review_camera(
     if "over_exposure" in typed:
         raise InputError("a review cannot use over_exposure: it tries its own.")
     if part:
+        if spreads := [key for key in SPREAD_KEYS if key in typed]:
+            raise InputError(f"as_made holds a part to its order, whose limits {spreads[0]} would change.")
         ours = replace(ours, pattern=part.pattern)
     choice = choose_demosaicker(kind, typed, ours)
-    spec = spec_for(kind, typed, ours, root)
+    spec = spec_for(kind, typed, ours, root, keeps_every_limit=True)
     split = open_scenes(spec, root)
     rival = rival or _usual_rival(ours, spec, split)
     plan = shared_plan([ours, rival], spec, split)

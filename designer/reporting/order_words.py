@@ -1,5 +1,6 @@
 """A filter's recipe, peak and edges, in words for its maker."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -66,17 +67,20 @@ def peak_in_words(curve: Array, limits: CurveLimits) -> str:
 
 
 def edges_in_words(curve: Array, limits: CurveLimits) -> str:
-    """Give the wavelengths at which a curve crosses half of its peak, leaving out the free bands."""
+    """Give the wavelengths at which a curve crosses half of its peak, or the free range in which it must."""
     rising = np.argsort(limits.wavelengths)
     wavelengths = limits.wavelengths[rising]
-    is_free = limits.is_free[rising]
     above_half = curve[rising] - np.where(limits.is_free, 0, curve).max() / 2
     edges = []
-    for band in np.flatnonzero(np.diff(above_half > 0)):
-        if is_free[band] and is_free[band + 1]:
+    for band, next_band in itertools.pairwise(np.flatnonzero(~limits.is_free[rising])):
+        if (above_half[band] > 0) == (above_half[next_band] > 0):
             continue
-        share_of_step = above_half[band] / (above_half[band] - above_half[band + 1])
-        crossing = wavelengths[band] + share_of_step * (wavelengths[band + 1] - wavelengths[band])
         direction = "falls" if above_half[band] > 0 else "rises"
-        edges.append(f"{direction} at {crossing:.0f} nm")
+        start = wavelengths[band]
+        end = wavelengths[next_band]
+        if next_band > band + 1:
+            edges.append(f"{direction} between {start:g} and {end:g} nm")
+        else:
+            share_of_step = above_half[band] / (above_half[band] - above_half[next_band])
+            edges.append(f"{direction} at {start + share_of_step * (end - start):.0f} nm")
     return ", ".join(edges) or "none"

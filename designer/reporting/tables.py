@@ -17,7 +17,16 @@ from cfa.patterns.pattern import Pattern
 from cfa.patterns.recipe import Recipe
 from cfa.patterns.tiles import Array
 from cfa.scores.checks import Check
-from cfa.scores.figures import COLUMNS, GAINS, USUAL_REQUIREMENTS, Figure, required_figure, scores_by_step
+from cfa.scores.figures import (
+    COLUMNS,
+    FIGURES,
+    GAINS,
+    USUAL_REQUIREMENTS,
+    YIELD,
+    Figure,
+    required_figure,
+    scores_by_step,
+)
 from designer.planning.conditions.protocol import ScoreProtocol
 from designer.scoring.comparison import FEWEST_IMAGES
 
@@ -157,6 +166,10 @@ def lamp_tables(rows: Sequence[Mapping[str, float]], protocol: Mapping[str, Any]
     # The usual figures come first, whether they are required or not, and then any others.
     requirements = dict.fromkeys([*USUAL_REQUIREMENTS, *terms.requirements])
     tables = [_lamp_table(requirement, rows, terms) for requirement in requirements]
+    if terms.min_yield and all(YIELD in metrics for metrics in rows):
+        yields = [metrics[YIELD] for metrics in rows]
+        limit, *cells = _lamp_column(FIGURES[YIELD], yields, 100 * terms.min_yield)
+        tables.append(LampTable("yield, %", ["all"], [limit], [[cell] for cell in cells]))
     return [table for table in tables if table]
 
 

@@ -135,7 +135,7 @@ def _stated_limits(spec: Spec) -> dict[str, float | str]:
     limits = in_force(spec.requirements, has_signals=bool(spec.score.signals))
     if spec.score.min_yield and not limits:
         raise InputError(
-            "a yield needs a requirement for the parts to meet. Add one, such as --require bayer."
+            "a yield needs a requirement for the parts to meet. Add --require bayer, or --yield none."
         )
     if "signals" in limits and not spec.score.signals:
         raise InputError(

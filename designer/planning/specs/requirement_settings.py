@@ -91,8 +91,14 @@ def multiple_of_bayer(limit: float | str) -> float | None:
 
 def drops_every_limit(keywords: Mapping[str, Any]) -> bool:
     """Return whether a command's keywords have ``--require none``, which drops an earlier yield too."""
-    texts = [change for change in as_list(keywords.get("require")) if isinstance(change, str)]
-    return any(part.strip().lower() == NONE for part in ",".join(texts).split(","))
+    for change in as_list(keywords.get("require")):
+        if isinstance(change, Mapping):
+            parts = [str(change.get(ALL, ""))]
+        else:
+            parts = str(change or "").replace(" ", "").split(",")
+        if any(part.lower() in (NONE, f"{ALL}={NONE}") for part in parts):
+            return True
+    return False
 
 
 def _assignments_in(change: Any) -> list[tuple[Any, Any]]:

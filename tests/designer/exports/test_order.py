@@ -156,3 +156,10 @@ def test_a_part_is_rejected_for_a_curve_or_for_a_requirement(export, cli):
     expected = snr10(muddy.reshape(2, 2, -1), sensor)
     assert figure(missed, "snr10_electrons")["value"] == pytest.approx(expected)
     assert figure(missed, "cpsnr")["value"] != pytest.approx(figure(good, "cpsnr")["value"], abs=0.01)
+
+
+def test_an_edge_among_free_bands_is_given_as_their_range():
+    wavelengths = np.array([450.0, 550, 650, 750, 850])
+    curve = np.array([0.8, 0, 0, 0.5, 0.8])
+    limits = CurveLimits.of(curve[None], wavelengths, Process(), photons=np.array([[1.0, 1, 1, 0, 1]]))
+    assert edges_in_words(curve, limits) == "falls at 500 nm, rises between 650 and 850 nm"

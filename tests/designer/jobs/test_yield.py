@@ -11,6 +11,7 @@ from cfa.camera.process import Process
 from cfa.scores.colour import ColourCalibration
 from designer.cli.parser import build_parser
 from designer.planning.specs.spec import Spec
+from designer.reporting.tables import lamp_tables
 from tests.support import NM, group_and_model
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*IR cut")
@@ -57,6 +58,12 @@ def test_a_design_is_centred_and_its_export_is_held_to_the_yield(store, thumbnai
     (check,) = [check for check in review.checks if check["figure"] == "process_yield"]
     assert (check["value"], check["limit"], check["passes"]) == (winner.metrics["process_yield"], 90, True)
     assert review.protocol["shift_spread"] == 3
+
+    with pytest.raises(InputError, match="holds a part to its order"):
+        designer.review("centred", as_made="centred/dyes.csv", shift_spread=10, jobs=1)
+    compared = designer.compare("centred", "bayer", thickness_spread=0.2, jobs=1)
+    (ours, _) = compared.results
+    assert lamp_tables([ours.metrics], ours.protocol)[-1].values[0][0].startswith("✗")
 
     rough = designer.review("centred", samples=0, thickness_spread=0.2, jobs=1)
     assert not rough.passes and "misses the yield" in rough.sentences[0]
@@ -128,5 +135,15 @@ def test_flags_that_replace_a_specs_full_well_or_limits_drop_what_needs_them():
     spec = Spec().overridden(sensor | {"require": "bayer,dynamic_range=bayer", "min_yield": 0.9})
     assert spec.overridden({"exposure": "highlights"}).requirements == {"all": "bayer"}
     assert spec.overridden({"full_well": 900}).requirements == spec.requirements
+    assert spec.overridden({"require": "all=none"}).score.min_yield is None
     assert spec.overridden({"require": "none"}).score.min_yield is None
     assert spec.overridden({"require": ["none", "max_snr10=900"]}).score.min_yield is None
+
+
+def test_without_its_full_well_a_range_is_left_out_of_scores_and_is_an_error_in_a_review(thumbnails):
+    keys = QUICK | {"images": thumbnails, "full_well": 5000, "require": "dynamic_range=9"}
+    designer.train("bayer", out="camera", demosaicker="lmmse", **keys)
+    with pytest.warns(UserWarning, match="dynamic_range is left out"):
+        designer.evaluate("camera", inherit=True, noise=3, jobs=1)
+    with pytest.raises(InputError, match="needs the pixel's full well"):
+        designer.review("camera", noise=3, jobs=1)
