@@ -110,3 +110,33 @@ def test_a_camera_reaches_a_picture_through_the_c_under_any_lamp(photos):
         "design", out="camera", demosaicker="lmmse", inherit=True, force=True, perceptual=False, jobs=1
     )
     assert not list(Path("camera").rglob("*.[ch]"))
+
+
+def test_the_c_replaces_neither_its_input_nor_its_picture_and_links_into_cpp():
+    scene = np.random.default_rng(0).random((48, 48, 4))
+    designer.train("rgb-ir-2x2", out="camera", images=[scene], test="same", kernel=3, **QUICK)
+    program = compiled("camera/firmware")
+    raw = b"P5 8# A comment may touch a number.\n8 255\n" + bytes(range(64))
+    Path("raw.pgm").write_bytes(raw)
+    Path("link.pgm").symlink_to("raw.pgm")
+    for outputs in (
+        ["./raw.pgm"],
+        ["link.pgm"],
+        ["a.ppm", "--nir", "./raw.pgm"],
+        ["a.ppm", "--nir", "./a.ppm"],
+    ):
+        done = subprocess.run([program, "raw.pgm", *outputs], capture_output=True, text=True, check=False)
+        assert done.returncode == 2 and "would replace" in done.stderr
+        assert Path("raw.pgm").read_bytes() == raw
+    for _ in range(2):  # An earlier result may be replaced.
+        subprocess.run([program, "raw.pgm", "a.ppm", "--nir", "a.pgm"], check=True)
+    piped = subprocess.run([program, "/dev/stdin", "/dev/stdout"], input=raw, capture_output=True, check=True)
+    assert piped.stdout == Path("a.ppm").read_bytes()
+
+    if not shutil.which("c++"):
+        pytest.skip("there is no C++ compiler, c++")
+    Path("user.cpp").write_text(
+        '#include "demosaicker.h"\nint main() { return cfa_start(0, -1, 0, 8, 8, 0); }'
+    )
+    subprocess.run(["cc", "-c", "camera/firmware/demosaicker.c"], check=True)
+    subprocess.run(["c++", "-Icamera/firmware", "user.cpp", "demosaicker.o"], check=True)

@@ -6,6 +6,10 @@
 
 #include "sizes.h"
 
+#ifdef __cplusplus
+extern "C" {
+#endif
+
 #define CFA_MAX ((INT32_C(1) << CFA_BITS) - 1) /* The largest raw value, and the largest result. */
 #define CFA_ONE 1024                           /* A gain of 1, and 1 in the matrix. */
 
@@ -54,5 +58,9 @@ void cfa_push(cfa_pipeline *p, const uint16_t *raw);
 /* Write the next line and return 1, or return 0 if it is not ready.
    The line has `width` pixels, each with its CFA_OUTPUTS results side by side. */
 int cfa_pull(cfa_pipeline *p, uint16_t *out);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

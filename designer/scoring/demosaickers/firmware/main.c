@@ -68,7 +68,38 @@ static long header_field(FILE *file)
     for (int in_comment = 0; c != EOF && (in_comment || c == '#' || isspace(c)); c = getc(file))
         in_comment = c == '#' || (in_comment && c != '\n' && c != '\r');
     for (; isdigit(c) && value < 100000000; c = getc(file)) value = value * 10 + (c - '0');
+    if (c == '#') /* A comment may follow a number at once. Its line break is then the space. */
+        while (c != EOF && c != '\n' && c != '\r') c = getc(file);
     return isspace(c) ? value : 0;
+}
+
+/* Whether `path` holds the same bytes as `file`, which is left at its start. C99 cannot tell whether two
+   names lead to one file, so a file is known by its content. */
+static int has_same_bytes(FILE *file, const char *path)
+{
+    if (fseek(file, 0, SEEK_SET)) return 0;
+    FILE *other = fopen(path, "r+b");
+    if (!other) return 0;
+    if (fseek(other, 0, SEEK_SET)) return 0; /* A pipe stays open: closing it would end its reader's input. */
+    int byte = getc(file), is_same = byte != EOF && byte == getc(other);
+    while (is_same && byte != EOF) {
+        byte = getc(file);
+        is_same = byte == getc(other);
+    }
+    fclose(other);
+    rewind(file);
+    return is_same;
+}
+
+/* Refuse a file for NIR that is the picture, whose header has just been written. */
+static void refuse_one_file_for_both(FILE *picture, const char *picture_path, const char *nir_path)
+{
+    if (fflush(picture) || ftell(picture) <= 0) return; /* A pipe or a device has nothing to lose. */
+    FILE *header = fopen(picture_path, "rb");
+    if (!header) return;
+    const int is_one_file = has_same_bytes(header, nir_path);
+    fclose(header);
+    if (is_one_file) fail(nir_path, "NIR would replace the picture");
 }
 
 /* The curve of sRGB, straight between the entries of its table. */
@@ -109,11 +140,11 @@ int main(int count, char **words)
     }
     if (!names[1]) explain(2);
     if (black >= white) fail("--black", "it must be below --white");
-    if (!strcmp(names[0], names[1]) || (names[2] && !strcmp(names[0], names[2])))
-        fail(names[0], "the result would replace it");
 
     FILE *in = fopen(names[0], "rb"), *out[2] = {NULL, NULL};
     if (!in) fail(names[0], "it cannot be opened");
+    for (int n = 1; n < 3 && names[n]; n++)
+        if (has_same_bytes(in, names[n])) fail(names[n], "it is the raw file or a copy, and the result would replace it");
     if (getc(in) != 'P' || getc(in) != '5') fail(names[0], "not a binary PGM file");
     const long width = header_field(in), height = header_field(in), largest = header_field(in);
     if (!width || !height || !largest || largest > 65535) fail(names[0], "its header is damaged");
@@ -126,6 +157,7 @@ int main(int count, char **words)
     /* A file has samples of two bytes only if its largest value is above 255. */
     const int sample = largest > 255 ? 2 : 1, is_wide = sample == 2 || CFA_BITS > 8;
     for (int n = 0; n < 2 && names[n + 1]; n++) {
+        if (n == 1) refuse_one_file_for_both(out[0], names[1], names[2]);
         if (!(out[n] = fopen(names[n + 1], "wb"))) fail(names[n + 1], "it cannot be written");
         written[n] = names[n + 1];
         fprintf(out[n], "P%d\n%ld %ld\n%ld\n", 6 - n, width, height, (long)CFA_MAX + (is_wide && CFA_BITS == 8));
