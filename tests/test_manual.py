@@ -61,6 +61,8 @@ def test_the_commands_run(page, inputs, store, cli, monkeypatch):
 
     def shortened(spec, *others, **keys):
         small = SHORT | ({"images": str(Path("photos").absolute())} if spec.scenes.train == "samples" else {})
+        if spec.sensor.cell != (1,):  # Centring 32 pixels takes a minute. The other presets keep their yield.
+            small |= {"min_yield": None}
         if any(design.get("each_once") for design in spec.design):
             return make_plan(spec.overridden(small | {"restarts": 1, "baselines": None}), *others, **keys)
         small |= {"baselines": ["rgb-ir-4x4"]} if spec.design[0].get("objective") == "rgb-nir" else {}

@@ -51,7 +51,8 @@ def test_a_camera_against_itself_is_equal_in_every_figure(photos):
     assert list(dict.fromkeys(check["question"] for check in found.checks)) == QUESTIONS
     assert all(check["value"] == check["rival"] and check["outcome"] == "too close" for check in found.checks)
     assert found.passes and "no practical difference" in found.recommendation
-    assert by_key(found)["process_yield", "in %"]["value"] == 100
+    # Three limits are Bayer's 95th percentiles. Each loses 5% of its parts, so together they lose up to 15%.
+    assert 85 <= by_key(found)["process_yield", "in %"]["value"] <= 95
     # A requirement holds only under the design's own lamp. The others are shown all the same.
     assert [by_key(found)["snr10_electrons", lamp]["passes"] for lamp in ("D65", "A")] == [True, None]
     assert "6 test scenes" in found.basis and "not recorded" in found.basis and "guessed" in found.basis
