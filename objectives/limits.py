@@ -98,7 +98,7 @@ class Requirements:
             for classes, needed in self.signals.by_classes(electrons).items():
                 metrics[FIGURES["signal_electrons"].between(*classes).name] = needed
         if self.limits:
-            if _senses_every_lamp(tile, self.sensor):
+            if senses_every_lamp(tile, self.sensor):
                 metrics[RATIO] = max(check.ratio for check in self._lamp_checks(metrics))
                 metrics |= self._yield_metrics(tile, metrics[RATIO])
             else:
@@ -179,7 +179,7 @@ class Limits:
             If a limit cannot be checked, as when no filter passes any of a lamp's light.
         """
         requirements = self.requirements
-        if requirements and requirements.limits and not _senses_every_lamp(tile, requirements.sensor):
+        if requirements and requirements.limits and not senses_every_lamp(tile, requirements.sensor):
             raise InputError(
                 "its limits cannot be checked: under one of the lamps no filter passes any light."
             )
@@ -204,8 +204,7 @@ class Limits:
         A vector of log(figure / limit) for every limit, lamp and case, which is above 0 where a limit is
         missed, and its gradient by ``tile``.
         """
-        # Only crosstalk tells a cell's pixels from one pixel.
-        cell_side = model.cell if model.sensor.crosstalk else 1
+        cell_side = cell_side_for_figures(model)
         curves = in_cells_of(model.made_of.curves(tile), cell_side)
 
         excesses = self.requirements.excesses(curves) if self.requirements else []
@@ -215,7 +214,7 @@ class Limits:
         values = np.concatenate([excess.values for excess in excesses])
 
         sensor = self.requirements.sensor if self.requirements else model.sensor
-        if not _senses_every_lamp(curves, sensor):
+        if not senses_every_lamp(curves, sensor):
             return Measured(np.full(len(values), _EXCESS_WHEN_DARK), lambda _: 0 * tile)
 
         def gradient(weights: Array) -> Array:
@@ -232,6 +231,11 @@ class Limits:
         return Measured(values, gradient)
 
 
+def cell_side_for_figures(model: ErrorModel) -> int:
+    """Return how many pixels a side must stand for each cell. Only crosstalk tells a cell from one pixel."""
+    return model.cell if model.sensor.crosstalk else 1
+
+
 def _mean_snr10(curves: Array, sensor: Sensor) -> Measured:
     """Return the mean, over the sensor's lights, of the electrons needed for an SNR of 10."""
     by_light = ColourCalibration.of(curves, sensor).snr10(sensor.read_noise)
@@ -243,7 +247,7 @@ def _mean_snr10(curves: Array, sensor: Sensor) -> Measured:
     return Measured(by_light.values.mean(keepdims=True), gradient)
 
 
-def _senses_every_lamp(tile: Array, sensor: Sensor) -> bool:
+def senses_every_lamp(tile: Array, sensor: Sensor) -> bool:
     """Return whether, under each of the sensor's lights, some pixel gets a signal from white."""
     white_signals = tile @ sensor.whites(tile.shape[2]).T  # Rows × columns × lamps.
     return bool(white_signals.any(axis=(0, 1)).all())

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cfa.camera.process import Errors, Parts, Process
 from cfa.camera.sensor import Sensor
@@ -59,9 +60,14 @@ class Yield:
         return worst
 
     @property
+    def passes(self) -> NDArray[np.bool_]:
+        """Whether each part meets every limit."""
+        return self.worst_ratios <= 1 + ROUNDING
+
+    @property
     def share(self) -> float:
         """The share of the parts that meet every limit."""
-        return float(np.mean(self.worst_ratios <= 1 + ROUNDING))
+        return float(self.passes.mean())
 
     @property
     def shares_lost(self) -> dict[str, Array]:

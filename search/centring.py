@@ -7,6 +7,7 @@ from statistics import NormalDist
 import numpy as np
 
 from cfa.patterns.tiles import Array, distinct_filters, in_cells_of, repeat
+from objectives.limits import cell_side_for_figures
 from objectives.manufacture import TO_CENTRE, TO_MEASURE, Manufacture, standard_error
 from objectives.spaces import Box, Space
 from search.base import Candidate, Problem
@@ -78,8 +79,7 @@ def _yield_to_aim_for(min_yield: float) -> float:
 def _yield_of(tile: Array, manufacture: Manufacture, problem: Problem) -> float:
     """Return the yield of a tile that is in the terms of the problem's space."""
     model = problem.model
-    cell_side = model.cell if model.sensor.crosstalk else 1  # Only crosstalk tells a cell from a pixel.
-    curves = in_cells_of(model.made_of.curves(tile), cell_side)
+    curves = in_cells_of(model.made_of.curves(tile), cell_side_for_figures(model))
     return manufacture.yield_of(curves, TO_CENTRE, may_stop_early=True).share
 
 

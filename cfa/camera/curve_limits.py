@@ -13,7 +13,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from cfa.camera.process import Process
+from cfa.camera.process import THINNEST, Process
 from cfa.patterns.tiles import Array
 
 # The ranges reach this many of the process's standard deviations to each side.
@@ -24,7 +24,6 @@ DECIMALS = 3
 # Whatever a filter passes at the free wavelengths changes its signal from white by less than this share.
 FREE_SHARE = 0.01
 
-_THINNEST = 0.01
 _ROUNDING = 1e-9
 
 
@@ -71,7 +70,7 @@ class CurveLimits:
         shift = DEVIATIONS * process.shift
         darkest, brightest = _extremes_within(shift, targets, wavelengths)
         lower = darkest ** (1 + thickness) - ALLOWANCE
-        upper = brightest ** max(1 - thickness, _THINNEST) + ALLOWANCE
+        upper = brightest ** max(1 - thickness, THINNEST) + ALLOWANCE
         steps = 10**DECIMALS
         lower = np.maximum(np.floor(lower * steps + _ROUNDING) / steps, 0)
         upper = np.minimum(np.ceil(upper * steps - _ROUNDING) / steps, 1)

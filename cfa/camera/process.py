@@ -16,7 +16,8 @@ from cfa.patterns.tiles import Array, Indices, distinct_filters
 # The corners of the process: errors of thickness and of shift, each in standard deviations.
 EXTREMES = ((2, 0), (-2, 0), (0, 2), (0, -2))
 
-_THINNEST = 0.01
+# No error makes a filter thinner than this share of its design.
+THINNEST = 0.01
 # The slope of a power below 1 is infinite at zero, so it is taken no lower than at this transmittance.
 _DARKEST_SLOPE_AT = 1e-4
 
@@ -56,7 +57,7 @@ class Errors(NamedTuple):
         A curve runs straight from band to band, and past its ends it keeps the value at that end.
         """
         _, layout = distinct_filters(tile)
-        thickness = np.maximum(self.thickness, _THINNEST)[:, layout, None]
+        thickness = np.maximum(self.thickness, THINNEST)[:, layout, None]
         below, above, weights_above = _neighbouring_bands(wavelengths, self.shift[:, layout])
         # These index the flattened tile, and have the shape of the result.
         first_bands = np.arange(0, tile.size, len(wavelengths)).reshape(*layout.shape, 1)

@@ -7,8 +7,7 @@ import numpy as np
 from cfa.camera.curve_limits import CurveLimits
 from cfa.camera.process import Errors, Process
 from cfa.errors import InputError
-from cfa.patterns.tiles import Array
-from cfa.scores.checks import ROUNDING
+from cfa.patterns.tiles import Array, distinct_filters
 from cfa.scores.figures import required_figure
 from designer.planning.conditions.ordered_curves import condition_without_scenes
 from designer.planning.specs.requirement_settings import in_force
@@ -54,8 +53,8 @@ class _EvenProcess(Process):
     """A factory that uses all of its tolerance: ``thickness`` and ``shift`` are the ends of even ranges."""
 
     def random_errors(self, tile: Array, wavelengths: Array, count: int, seed: int) -> Errors:
-        filter_count = len(np.unique(tile.reshape(-1, tile.shape[2]), axis=0))
-        draws = np.random.default_rng(seed).uniform(-1, 1, (2, count, filter_count))
+        filters, _ = distinct_filters(tile)
+        draws = np.random.default_rng(seed).uniform(-1, 1, (2, count, len(filters)))
         return Errors(1 + self.thickness * draws[0], self.shift * draws[1])
 
 
@@ -76,7 +75,7 @@ def measure_order_yield(camera: Camera, limits: CurveLimits) -> OrderYield:
         manufacture = condition_without_scenes(spec, camera.pattern, camera.lmmse.sensor).manufacture
         if manufacture is None or manufacture.sensor.light is None:
             return no_requirement
-        passes = manufacture.yield_of(tile, TO_MEASURE).worst_ratios <= 1 + ROUNDING
+        passes = manufacture.yield_of(tile, TO_MEASURE).passes
         even_process = _EvenProcess(limits.thickness, 0, limits.shift)
         yield_if_even = replace(manufacture, process=even_process).yield_of(tile).share
     except InputError:

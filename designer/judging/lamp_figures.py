@@ -9,6 +9,7 @@ from cfa.patterns.pattern import Pattern
 from cfa.scores.figures import lamps_in, required_figure
 from designer.planning.conditions.condition import Condition
 from designer.planning.conditions.lamp_limits import figures_under_lamps, shows_colours
+from objectives.limits import senses_every_lamp
 
 
 def figures_by_lamp(pattern: Pattern, condition: Condition) -> dict[str, float]:
@@ -20,8 +21,7 @@ def figures_by_lamp(pattern: Pattern, condition: Condition) -> dict[str, float]:
     sensor = condition.requirements.sensor if condition.requirements else condition.sensor
     if sensor.light is None or not condition.is_colour or not lamps_in(condition.protocol):
         return {}
-    white_signals = pattern.tile @ sensor.whites(len(pattern.channels)).T  # Rows × columns × lamps.
-    if not white_signals.any(axis=(0, 1)).all():
+    if not senses_every_lamp(pattern.tile, sensor):
         return {}
 
     unusual_requirements = ["worst_delta_e"]
