@@ -103,16 +103,21 @@ def manufacture_of(spec: Spec, requirements: Requirements, bayer: Pattern) -> Ma
     limited = {name: requirements.reported[name] for name in requirements.limits}
     manufacture = Manufacture(spec.score.process, requirements.sensor, requirements.signals, limited)
 
-    as_bayer = {name: limited[name] for name in limited if multiple_of_bayer(stated_limits[name])}
-    bayers_parts = (
-        replace(manufacture, requirements=as_bayer).figures(bayer.tile, TO_SET_LIMITS) if as_bayer else {}
-    )
-    reached = {}
-    for name, values in bayers_parts.items():
-        percentile = 100 - _BAYER_PERCENTILE if required_figure(name).better == MORE else _BAYER_PERCENTILE
-        reached[name] = np.percentile(values, percentile, axis=0)
-    limits = {**requirements.limits, **_limits_as_numbers(stated_limits, reached)}
+    relative_to_bayer = {name: limited[name] for name in limited if multiple_of_bayer(stated_limits[name])}
+    bayer_figures = _reached_by_most_parts(replace(manufacture, requirements=relative_to_bayer), bayer)
+    limits = {**requirements.limits, **_limits_as_numbers(stated_limits, bayer_figures)}
     return replace(manufacture, limits=limits, min_yield=spec.score.min_yield)
+
+
+def _reached_by_most_parts(manufacture: Manufacture, pattern: Pattern) -> dict[str, Array]:
+    """Return each requirement's figure under each lamp, as 95% of a pattern's parts reach or better it."""
+    if not manufacture.requirements:
+        return {}
+    reached = {}
+    for name, by_part in manufacture.figures(pattern.tile, TO_SET_LIMITS).items():
+        percentile = 100 - _BAYER_PERCENTILE if required_figure(name).better == MORE else _BAYER_PERCENTILE
+        reached[name] = np.percentile(by_part, percentile, axis=0)
+    return reached
 
 
 def _limits_as_numbers(
