@@ -6,7 +6,7 @@ import numpy as np
 
 from cfa.errors import InputError, warn
 from cfa.formats.images.contents import Stored, check_size
-from cfa.formats.packing import bytes_per_row, unpack
+from cfa.formats.packing import bytes_per_row, is_bit_stream, least_bytes_per_row, unpack, unpack_bit_stream
 from cfa.patterns.tiles import Shape, format_shape
 
 # How many times smoother the image must be before the user's size, or byte order, is doubted.
@@ -25,7 +25,8 @@ def read_dump(path: Path, size: Shape, dtype: str, stride: int | None) -> Stored
     dtype
         How samples are stored, such as "uint16" or "raw10".
     stride
-        The bytes from one row's start to the next, or None if rows are not padded.
+        The bytes from one row's start to the next, or None if rows are not padded. GenICam's rows
+        may then run together, or each may end on a whole byte or a whole group of samples.
     """
     check_size(*size)
     file_bytes = path.stat().st_size
@@ -58,15 +59,20 @@ def read_dump(path: Path, size: Shape, dtype: str, stride: int | None) -> Stored
 def _fits(file_bytes: int, shape: Shape, dtype: str, stride: int | None) -> bool:
     """Whether a file is as long as an image of this shape. Its last row need not be padded."""
     rows, columns = shape
-    row_bytes = bytes_per_row(columns, dtype)
-    stride = stride or row_bytes
-    return stride >= row_bytes and file_bytes in (rows * stride, (rows - 1) * stride + row_bytes)
+    row_sizes = (least_bytes_per_row(columns, dtype), bytes_per_row(columns, dtype))
+    if stride is None:
+        return file_bytes / rows in row_sizes or is_bit_stream(file_bytes, shape, dtype)
+    last_row_bytes = file_bytes - (rows - 1) * stride
+    return min(row_sizes) <= last_row_bytes <= stride and last_row_bytes in (stride, *row_sizes)
 
 
 def _wrong_size(file_bytes: int, size: Shape, dtype: str, stride: int | None) -> InputError:
     rows, columns = size
     row_bytes = bytes_per_row(columns, dtype)
     frame_bytes = rows * max(stride or 0, row_bytes)
+    unpadded_bytes = least_bytes_per_row(rows * columns, dtype)
+    if stride is None and is_bit_stream(unpadded_bytes, size, dtype):
+        frame_bytes = unpadded_bytes
     frames, leftover = divmod(file_bytes, frame_bytes)
     if frames > 1 and not leftover:
         hint = f"So it holds {frames} frames. Split it into a file for each, or check --size and --dtype"
@@ -81,7 +87,9 @@ def _wrong_size(file_bytes: int, size: Shape, dtype: str, stride: int | None) ->
 
 def _as_image(content: Stored, shape: Shape, dtype: str, stride: int | None) -> Stored:
     rows, columns = shape
-    stride = stride or bytes_per_row(columns, dtype)
+    if stride is None and is_bit_stream(len(content), shape, dtype):
+        return unpack_bit_stream(content, shape, dtype)
+    stride = stride or len(content) // rows
     with_last_row_padded = np.pad(content, (0, rows * stride - len(content)))
     return unpack(with_last_row_padded.reshape(rows, stride), dtype, columns)
 

@@ -3,6 +3,7 @@
 A ``dtype`` here is the user's word for that, such as "uint16", "uint16be", "raw10" or "BayerRG12p".
 """
 
+import math
 import re
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from numpy.typing import DTypeLike
 
 from cfa.errors import InputError
 from cfa.formats.images.contents import Stored
+from cfa.patterns.tiles import Shape
 
 
 class Packing(NamedTuple):
@@ -55,12 +57,32 @@ def bytes_per_row(columns: int, dtype: str) -> int:
     return groups * packing.bytes_per_group
 
 
+def least_bytes_per_row(columns: int, dtype: str) -> int:
+    """Return the bytes that hold a row's samples. GenICam may leave out the rest of a row's last group."""
+    if not _is_genicam(dtype):
+        return bytes_per_row(columns, dtype)
+    return math.ceil(columns * _packing_or_plain(dtype).bits / 8)
+
+
+def is_bit_stream(byte_count: int, shape: Shape, dtype: str) -> bool:
+    """Return whether so many bytes are a GenICam frame whose rows run together, even inside a byte."""
+    pixels = math.prod(shape)
+    sizes = (least_bytes_per_row(pixels, dtype), bytes_per_row(pixels, dtype))
+    is_in_padded_rows = byte_count == shape[0] * least_bytes_per_row(shape[1], dtype)
+    return _is_genicam(dtype) and byte_count in sizes and not is_in_padded_rows
+
+
+def unpack_bit_stream(content: Stored, shape: Shape, dtype: str) -> Stored:
+    """Return rows × columns of samples from a flat uint8 array in which the rows run together."""
+    return unpack(content[None], dtype, math.prod(shape)).reshape(shape)
+
+
 def unpack(rows: Stored, dtype: str, columns: int | None = None) -> Stored:
     """Return the samples in a uint8 array of rows × bytes: the first ``columns`` of each row, or else all."""
     packing = _packing_or_plain(dtype)
     if not columns:
         columns = rows.shape[1] // packing.bytes_per_group * packing.pixels_per_group
-    needed_bytes = bytes_per_row(columns, dtype)
+    needed_bytes = least_bytes_per_row(columns, dtype)
     if rows.shape[1] < needed_bytes or not columns:
         raise InputError(
             f"its rows have {rows.shape[1]} bytes, and {columns} samples of {dtype} make {needed_bytes}"
@@ -72,6 +94,8 @@ def unpack(rows: Stored, dtype: str, columns: int | None = None) -> Stored:
             raise InputError(f"as {dtype} it has NaN or infinite values")
         return values
 
+    if missing_bytes := bytes_per_row(columns, dtype) - needed_bytes:
+        unpadded = np.pad(unpadded, [(0, 0), (0, missing_bytes)])
     groups = unpadded.reshape(len(rows), -1, packing.bytes_per_group)
     samples = _unpack_mipi(groups, packing) if dtype.lower() in _MIPI else _unpack_genicam(groups, packing)
     return samples.reshape(len(rows), -1)[:, :columns]
@@ -117,6 +141,10 @@ def _bit_fields(groups: Stored, bits: int, count: int, word_type: DTypeLike) -> 
     shifts = bits * np.arange(count, dtype=word_type)
     fields: Stored = (words >> shifts) & (2**bits - 1)
     return fields.astype(np.uint16)
+
+
+def _is_genicam(dtype: str) -> bool:
+    return packing_named(dtype) is not None and dtype.lower() not in _MIPI
 
 
 def _packing_or_plain(dtype: str) -> Packing:

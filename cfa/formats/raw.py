@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -15,10 +16,13 @@ from PIL import Image, PngImagePlugin
 
 from cfa.errors import InputError
 from cfa.formats.images import tiff
+from cfa.formats.images.netpbm_header import read_netpbm_header
 from cfa.patterns.tiles import Pixels
 
 # The key under which a file holds our notes.
 _FORMAT = "cfa-raw/1"
+# A PGM whose maxval is below this has samples of one byte.
+_LEAST_MAXVAL = 256
 
 
 def encode_raw(
@@ -76,8 +80,7 @@ def _encode_raw_pgm(raw: Pixels, notes: Mapping[str, Any], bits: int, peak: floa
     largest_count = 2**bits - 1
     counts = np.clip(np.rint(raw * (largest_count / peak)), 0, largest_count)
     comment = json.dumps({_FORMAT: {"offset": 0, "scale": peak / largest_count, **notes}})
-    # A header's largest value below 256 would declare samples of one byte.
-    return encode_netpbm(counts, max(largest_count, 256), comment)
+    return encode_netpbm(counts, max(largest_count, _LEAST_MAXVAL), comment)
 
 
 def encode_netpbm(counts: NDArray[Any], largest: int, comment: str = "") -> bytes:
@@ -94,11 +97,25 @@ def encode_netpbm(counts: NDArray[Any], largest: int, comment: str = "") -> byte
     return header.encode() + counts.astype(">u2").tobytes()
 
 
-def read_pgm(path: Path) -> NDArray[np.uint16]:
-    """Return the counts of a PGM that :func:`encode_raw` wrote. Pillow would stretch them to 16 bits."""
-    _magic, _comment, size, _largest, samples = path.read_bytes().split(b"\n", 4)
-    width_and_height = [int(side) for side in size.split()]
-    return np.frombuffer(samples, ">u2").reshape(width_and_height[::-1]).astype(np.uint16)
+def pgm_white_level(scale: float, maxval: float) -> float:
+    """Return the count for a signal of 255 in a PGM that :func:`encode_raw` wrote.
+
+    An editor that saves the file at another depth stretches the counts to its new ``maxval``, and leaves
+    the recorded ``scale`` as it was. The first depth is known from that scale: at that depth, the largest
+    count is a signal of at least 255 with at most six decimals.
+
+    >>> round(pgm_white_level(255 / 4095, maxval=4095)), round(pgm_white_level(510 / 4095, maxval=1000))
+    (4095, 500)
+    """
+    white_as_written = 255 / scale
+    for bits in range(8, 17):
+        largest_count = 2**bits - 1
+        peak = scale * largest_count
+        rounded_peak = round(peak, 6)
+        if rounded_peak >= 255 and math.isclose(peak, rounded_peak, rel_tol=1e-14):
+            stretch = maxval / max(largest_count, _LEAST_MAXVAL)
+            return white_as_written * stretch
+    return white_as_written
 
 
 def read_notes(path: Path) -> dict[str, Any]:
@@ -112,10 +129,9 @@ def read_notes(path: Path) -> dict[str, Any]:
             with Image.open(path) as image:
                 return dict(json.loads(image.info[_FORMAT]))
         if suffix == ".pgm":
-            with path.open("rb") as pgm:
-                pgm.readline(3)  # "P5"
-                comment = pgm.readline(2**22)
-            return dict(json.loads(comment[1:])[_FORMAT])
+            for comment in read_netpbm_header(path).comments:
+                if f'"{_FORMAT}"'.encode() in comment:
+                    return dict(json.loads(comment)[_FORMAT])
     return {}
 
 

@@ -14,8 +14,8 @@ from cfa.formats.images.contents import Reading, Stored, UnreadableError, blamin
 from cfa.formats.images.frame import Frame
 from cfa.formats.images.levels import brightest, natural_white, warn_if_fewer_bits
 from cfa.formats.images.reader import ImageSource, name_of, read_stored
-from cfa.formats.packing import guess_packed_dtype, packing_named, unpack
-from cfa.formats.raw import read_notes, read_pgm
+from cfa.formats.packing import guess_packed_dtype, is_bit_stream, packing_named, unpack, unpack_bit_stream
+from cfa.formats.raw import pgm_white_level, read_notes
 from cfa.patterns.tiles import Shape
 
 _DUMP_ADVICE = "For a dump with no header, give --size ROWSxCOLUMNS and --dtype"
@@ -27,8 +27,8 @@ class FrameOptions:
 
     Attributes
     ----------
-    white_level, black_level
-        In stored values. Each replaces the file's own.
+    white_level
+        In stored values. It replaces the file's own.
     size, dtype, stride
         For a dump: its rows and columns, how its samples are stored, and the bytes from row to row.
     variable
@@ -36,7 +36,6 @@ class FrameOptions:
     """
 
     white_level: float | None = None
-    black_level: float | None = None
     size: Shape | None = None
     dtype: str | None = None
     variable: str | None = None
@@ -49,8 +48,6 @@ def read_frame(source: ImageSource, options: FrameOptions) -> Frame:
     name = name_of(source)
     if frame.values.ndim != 2:
         raise InputError(f"{name}: it has {frame.values.shape[2]} bands, and a raw mosaic has one.")
-    if options.black_level is not None:
-        frame = replace(frame, black=options.black_level)
     if frame.values.dtype == np.uint8 and not options.dtype:
         _check_bytes_are_pixels(frame.values, source, options.white_level)
     if options.white_level is not None:
@@ -95,11 +92,7 @@ def _read_any_format(source: ImageSource, options: FrameOptions) -> Frame:
     camera_frame = _read_camera_frame(source)
     if camera_frame is not None:
         return camera_frame
-    notes = read_notes(source)
-    if notes and source.suffix.lower() == ".pgm":
-        with blaming(source):
-            return Frame(read_pgm(source), white=255 / notes["scale"])
-    return _read_image_frame(source, options, notes)
+    return _read_image_frame(source, options, read_notes(source))
 
 
 def _read_camera_frame(path: Path) -> Frame | None:
@@ -121,6 +114,10 @@ def _read_image_frame(source: ImageSource, options: FrameOptions, notes: Mapping
     except UnreadableError as error:
         raise InputError(f"{error} {_DUMP_ADVICE}.") from None
     values = stored[:, :, 0] if stored.shape[2] == 1 else stored
+    is_pgm = isinstance(source, Path) and source.suffix.lower() == ".pgm"
+    if notes and is_pgm and contents.white:
+        with blaming(name_of(source)):
+            return Frame(values, white=pgm_white_level(notes["scale"], contents.white))
     if "scale" in notes and options.white_level is None:
         return Frame(values * notes["scale"] + notes["offset"], white=255)
     if notes:
@@ -151,6 +148,8 @@ def _read_dump_samples(source: ImageSource, options: FrameOptions) -> Stored:
 
 def _unpack_array(array: Stored, dtype: str, size: Shape | None) -> Stored:
     """Unpack an array of bytes that has one row for each row of the frame, as picamera2 gives it."""
+    if size and array.dtype == np.uint8 and is_bit_stream(array.size, size, dtype):
+        return unpack_bit_stream(array.ravel(), size, dtype)
     rows, columns = size or (None, None)
     if array.ndim == 1 and rows is not None and array.size % rows == 0:
         array = array.reshape(rows, -1)

@@ -179,7 +179,12 @@ def _add_demosaic_arguments(command: ArgumentList) -> None:
     flags.add_demosaicker_flag(command, "lmmse")
     frame = command.add_argument_group("the frame")
     flags.add_white_level_flag(frame)
-    frame.add_argument("--black-level", type=float, metavar="N", help="the stored value that is black")
+    frame.add_argument(
+        "--black-level",
+        metavar="N[,N...]",
+        help="the stored value that is black: one, or one for each filter or each pixel of the tile",
+    )
+    frame.add_argument("--mend-defects", action="store_true", help="replace hot and dead pixels")
     frame.add_argument("--origin", metavar="ROW,COLUMN", help="where on the sensor a cropped frame begins")
     frame.add_argument("--size", metavar="RxC", help="rows x columns of a dump with no header")
     frame.add_argument(

@@ -10,18 +10,24 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from cfa.camera.gamma import apply_gamma, remove_gamma
+from cfa.camera.sensor import Sensor
+from cfa.camera.target import Target
+from cfa.demosaicking import defects
+from cfa.demosaicking.balance import read_out_layout
 from cfa.demosaicking.highlights import NEARLY
 from cfa.errors import InputError, warn
 from cfa.files import refuse_same_file, write_whole
 from cfa.formats.bayer_dng import encode_bayer_dng
 from cfa.formats.cube_file import cube_files
+from cfa.formats.frame_clipping import ClippedFrame, find_clipping
 from cfa.formats.images.contents import blaming
 from cfa.formats.images.frame import Frame
 from cfa.formats.images.reader import name_of
 from cfa.formats.raw import as_unit, encode_image, read_notes
 from cfa.formats.raw_frames import FrameOptions, read_frame
 from cfa.patterns.bands import wavelengths_of
-from cfa.patterns.tiles import RGB, Pixels, Shape, in_whole_cells, parse_shape
+from cfa.patterns.tiles import RGB, Array, Indices, Pixels, Shape, in_whole_cells, parse_shape
+from designer.exports.black_levels import BlackLevels, black_tile, parse_black_levels
 from designer.exports.bundle import read_export
 from designer.exports.phase import from_tile_start, letters_of, parse_origin, phase_of
 from designer.jobs.cameras import CameraLike, one_camera
@@ -44,7 +50,8 @@ def demosaic(
     illuminant: str | None = None,
     binning: int | None = None,
     white_level: float | None = None,
-    black_level: float | None = None,
+    black_level: BlackLevels | None = None,
+    mend_defects: bool = False,
     size: str | None = None,
     dtype: str | None = None,
     stride: int | None = None,
@@ -69,8 +76,13 @@ def demosaic(
         They pick the camera's nearest level. By default it is the one that the file records, or its best.
     illuminant
         The frame's lamp. One that is none of the camera's own gets a white balance.
-    white_level, black_level
-        The stored values that are white and black.
+    white_level
+        The stored value that is white.
+    black_level
+        The stored value that is black: one, or a sequence with one for each filter, or one for each pixel
+        of the camera's tile, row by row.
+    mend_defects
+        Whether to replace hot and dead pixels by the mean of their neighbours under the same filter.
     size, dtype, stride
         For a dump with no header: its rows x columns, its type, and the bytes from one row to the next.
     variable
@@ -110,6 +122,7 @@ def demosaic(
     Spec().overridden({"electrons": electrons})
     if bits not in (8, 16):
         raise InputError(f"bits must be 8 or 16, not {bits}.")
+    black_levels = None if black_level is None else parse_black_levels(black_level)
     source = Path(raw) if isinstance(raw, str | Path) else np.asarray(raw)
     if out and isinstance(source, Path):
         refuse_same_file(source, out)
@@ -119,9 +132,7 @@ def demosaic(
     if is_dng and lmmse.sensor.target.channels[:3] != RGB:
         raise InputError(f"a DNG holds colour, and {camera.source} gives other bands. Write .npz or .tiff.")
 
-    options = FrameOptions(
-        white_level, black_level, parse_shape(size) if size else None, dtype, variable, stride
-    )
+    options = FrameOptions(white_level, parse_shape(size) if size else None, dtype, variable, stride)
     frame = read_frame(source, options)
     name = name_of(source)
     notes = read_notes(source) if isinstance(source, Path) and not dtype else {}
@@ -131,22 +142,27 @@ def demosaic(
     mode = _mode(name, binning, notes, camera.source, lmmse)
     chosen, light = for_lamp(camera, demosaicker, illuminant, notes, name)
     sensor = chosen.sensor
-    if electrons and not sensor.electrons:
-        warn(f"{camera.source} was not designed in electrons, so --electrons picks nothing. Use --noise.")
-    if not electrons and noise is None:
-        electrons = notes.get("electrons")
-        noise = notes.get("noise")
+    noise, electrons = _noise_and_electrons(noise, electrons, notes, camera.source, sensor)
     knows_lamp = bool(illuminant or notes.get("illuminant"))
     _warn_of_guesses(name, frame, not electrons and noise is None, not knows_lamp, lmmse)
     level = sensor.nearest_level(mode, light, notes.get("noise", 0) if noise is None else noise, electrons)
     tile = in_whole_cells(lmmse.pattern.tile, mode)[::mode, ::mode]
     phase = _phase(name, frame, origin, camera.source, letters_of(tile, sensor.light))
 
+    # Correct the sensor's own faults: its black levels, its clipping and its defects.
+    layout = _from_phase(read_out_layout(lmmse.pattern, mode), phase)
+    if black_levels is not None:
+        frame = _with_black_levels(frame, black_tile(black_levels, lmmse.pattern, mode), phase)
+    signal = _signal_of(name, frame, layout, is_ours=bool(notes), may_lower_white=white_level is None)
+    if mend_defects:
+        signal = defects.mend_defects(signal, layout, full_range=255)
+
     # A real camera's frame is linear light in that camera's own colours. An export with a light corrects
     # those. Any other export needs the frame's own white balance and matrix.
     uses_frames_colours = frame.balance is not None and not sensor.light and tile.shape[2] == len(RGB)
-    with blaming(name):
-        signal = frame.signal(balanced=uses_frames_colours)
+    if uses_frames_colours:
+        with blaming(name):
+            signal = frame.white_balanced(signal)
     if not notes:
         _warn_if_off_scale(name, signal, lmmse)
     well = None if uses_frames_colours else _well(signal, notes, sensor.well(level))
@@ -168,15 +184,47 @@ def demosaic(
         is_from_a_sensor = bool(dtype or frame.layout)  # A sensor's own values have no gamma.
         has_gamma = not is_linear and (uses_frames_colours or not is_from_a_sensor)
         write_whole(Path(out), encode_bayer_dng(remove_gamma(image) if has_gamma else image))
-    is_cube = sensor.target.is_spectra
-    image = as_unit(apply_gamma(image) if is_linear and not is_cube else image)
-    if out and is_cube:
-        for path, content in cube_files(image, wavelengths_of(sensor.target.channels), Path(out)).items():
-            refuse_same_file(source if isinstance(source, Path) else camera.source, path)
-            write_whole(path, content)
-    elif out and not is_dng:
-        write_whole(Path(out), encode_image(image, Path(out).suffix, bits))
+    image = as_unit(apply_gamma(image) if is_linear and not sensor.target.is_spectra else image)
+    if out and not is_dng:
+        input_file = source if isinstance(source, Path) else camera.source
+        _write_picture(image, sensor.target, Path(out), bits, input_file)
     return image
+
+
+def _from_phase(tile: NDArray[Any], phase: Shape) -> NDArray[Any]:
+    """Return a tile that is shifted to begin at the row and column ``phase``."""
+    return np.roll(tile, (-phase[0], -phase[1]), axis=(0, 1))
+
+
+def _with_black_levels(frame: Frame, black: Array, phase: Shape) -> Frame:
+    """Return a frame with the black levels of the export's tile. They are subtracted before any crop."""
+    phase_before_crop = (phase[0] - frame.crop_origin[0], phase[1] - frame.crop_origin[1])
+    return replace(frame, black=_from_phase(black, phase_before_crop))
+
+
+def _signal_of(name: str, frame: Frame, layout: Indices, is_ours: bool, may_lower_white: bool) -> Pixels:
+    """Return a frame on the scale 0–255. If a frame from elsewhere clips, each clipped value is 255."""
+    if is_ours:  # It records its well, and clips exactly there.
+        examined = ClippedFrame(frame, clips=False)
+    else:
+        examined = find_clipping(frame, layout.shape, may_lower_white)
+    for note in examined.frame.notes[len(frame.notes) :]:
+        warn(f"{name}: {note}")
+    with blaming(name):
+        signal = examined.frame.signal()
+    if examined.clips:
+        np.minimum(signal, 255, out=signal)  # A filter with a lower black level than the others passes 255.
+    return signal
+
+
+def _write_picture(image: Pixels, target: Target, out: Path, bits: int, input_file: str | Path) -> None:
+    """Write a picture in [0, 1], or a cube's files. None of a cube's files may be the ``input_file``."""
+    if not target.is_spectra:
+        write_whole(out, encode_image(image, out.suffix, bits))
+        return
+    for path, content in cube_files(image, wavelengths_of(target.channels), out).items():
+        refuse_same_file(input_file, path)
+        write_whole(path, content)
 
 
 def _camera_with(demosaicker: str, wanted: CameraLike, tracking_uri: str | None) -> Camera:
@@ -217,6 +265,17 @@ def _mode(
             f"Design or train it with --binning {'+'.join(map(str, sorted({mode, *modes})))}."
         )
     return int(mode or modes[0])
+
+
+def _noise_and_electrons(
+    noise: float | None, electrons: float | None, notes: Mapping[str, Any], export: str, sensor: Sensor
+) -> tuple[float | None, float | None]:
+    """Return the noise and the electrons that are given, or the recorded ones if neither is."""
+    if electrons and not sensor.electrons:
+        warn(f"{export} was not designed in electrons, so --electrons picks nothing. Use --noise.")
+    if not electrons and noise is None:
+        return notes.get("noise"), notes.get("electrons")
+    return noise, electrons
 
 
 def _well(signal: Pixels, notes: Mapping[str, Any], own: float) -> float | None:

@@ -54,7 +54,12 @@ def read_dng(path: Path) -> Frame | None:
             crop=np.s_[rows.start : rows.stop, columns.start : columns.stop],
         )
         _, notes = sort_tags_and_opcodes(tags)
-        return replace(frame, correct_and_crop=correct_and_crop, notes=frame.notes + notes)
+        return replace(
+            frame,
+            correct_and_crop=correct_and_crop,
+            crop_origin=(rows.start, columns.start),
+            notes=frame.notes + notes,
+        )
 
 
 def sort_tags_and_opcodes(tags: RawTags) -> tuple[tuple[str, ...], tuple[str, ...]]:

@@ -8,12 +8,12 @@ import numpy as np
 from cfa.errors import InputError
 from cfa.formats.images.contents import Stored
 from cfa.patterns.srgb import SRGB_TO_XYZ
-from cfa.patterns.tiles import RGB, Array, Pixels, repeat
+from cfa.patterns.tiles import RGB, Array, Pixels, Shape, repeat
 
 # A frame's peak is taken for the sensor's clipping level only if it is this far from black to white,
 _LEAST_CLIPPING_LEVEL = 0.6
 # and is reached by this many pixels in each of two colours,
-_FEWEST_CLIPPED_PIXELS = 8
+FEWEST_CLIPPED_PIXELS = 8
 # whose white-balance gains differ by this factor.
 _LEAST_GAIN_RATIO = 1.05
 
@@ -30,6 +30,7 @@ class Frame:
     to_srgb: the 3 × 3 colour-correction matrix, from the balanced colours to linear sRGB.
     notes: what was guessed or left out, for the user to read.
     correct_and_crop: a function that is applied to the signal before its white balance.
+    crop_origin: the row and column of ``values`` at which that function's crop begins.
     """
 
     values: Stored
@@ -40,6 +41,7 @@ class Frame:
     to_srgb: Array | None = None
     notes: tuple[str, ...] = ()
     correct_and_crop: Callable[[Pixels], Pixels] | None = None
+    crop_origin: Shape = (0, 0)
 
     def with_true_white(self) -> "Frame":
         """Return the frame with its white level lowered to where the sensor is seen to clip, if it is.
@@ -61,7 +63,7 @@ class Frame:
         clipped_gains = []
         for row, column in np.ndindex(tile_rows, tile_columns):
             samples = self.values[row::tile_rows, column::tile_columns]
-            if np.count_nonzero(samples == peak) >= _FEWEST_CLIPPED_PIXELS:
+            if np.count_nonzero(samples == peak) >= FEWEST_CLIPPED_PIXELS:
                 colour = self.layout[row][column]
                 clipped_gains.append(self.balance[RGB.index(colour)])
         if not clipped_gains or max(clipped_gains) < _LEAST_GAIN_RATIO * min(clipped_gains):
@@ -77,9 +79,14 @@ class Frame:
         signal = self._scaled_to_255()
         if self.correct_and_crop:
             signal = self.correct_and_crop(signal)
-        if not balanced or self.balance is None:
-            return signal
+        if balanced:
+            return self.white_balanced(signal)
+        return signal
 
+    def white_balanced(self, signal: Pixels) -> Pixels:
+        """Apply the frame's white balance to its signal, if it has one, and then clip at white, in place."""
+        if self.balance is None:
+            return signal
         if self.layout:
             channel_tile = [list(map(RGB.index, letters)) for letters in self.layout]
             gain_tile = self.balance[channel_tile].astype(np.float32)

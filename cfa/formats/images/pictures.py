@@ -1,5 +1,6 @@
 """Reading ordinary pictures: PNG, JPEG, WebP and BMP through Pillow, and PPM and PGM."""
 
+import io
 import warnings
 import zlib
 from functools import partial
@@ -12,6 +13,7 @@ from PIL import Image
 
 from cfa.errors import InputError
 from cfa.formats.images.contents import MAX_PIXELS, Contents, Reading, Stored
+from cfa.formats.images.netpbm_header import read_netpbm_header
 from cfa.formats.images.profiles import ColourSpace, colour_space_of, png_colour_chunks, png_pixel_data
 
 _PNG_SIGNATURE = b"\x89PNG"
@@ -66,12 +68,12 @@ def open_picture(path: Path, _: Reading) -> Contents:
 
 def open_netpbm(path: Path, _: Reading) -> Contents:
     """Describe a PPM or PGM file, as rows × columns × channels. Its stated maximum is white."""
-    with netpbmfile.NetpbmFile(path) as file:
+    with _open_with_netpbmfile(path, most_bytes=16) as file:
         shape = (file.height, file.width, file.depth)
         return Contents(
             shape=shape,
             dtype=file.dtype,
-            load=lambda: netpbmfile.imread(path).reshape(shape),
+            load=lambda: _decode_netpbm(path).reshape(shape),
             band_axis=2,
             white=file.maxval,
         )
@@ -100,6 +102,22 @@ def starts_in_colour(path: Path) -> bool:
     red = rows[:, 1::3]
     green = rows[:, 2::3]
     return bool((red != green).any())
+
+
+def _decode_netpbm(path: Path) -> Stored:
+    with _open_with_netpbmfile(path) as file:
+        return file.asarray(copy=False)
+
+
+def _open_with_netpbmfile(path: Path, most_bytes: int | None = None) -> netpbmfile.NetpbmFile:
+    """Open a Netpbm file without its header's comments, and with at most so many bytes of its samples."""
+    header = read_netpbm_header(path)
+    if not header.text:
+        return netpbmfile.NetpbmFile(path)  # It is another of Netpbm's formats, or it is damaged.
+    with path.open("rb") as file:
+        file.seek(len(header.text))
+        samples = file.read(most_bytes)
+    return netpbmfile.NetpbmFile(io.BytesIO(header.without_comments + samples))
 
 
 def _decode_rgb_png(path: Path) -> Stored:

@@ -83,3 +83,16 @@ def test_a_dump_never_had_a_gamma(photos):
     np.full((32, 32), 0.18 * 65535, "<u2").tofile("a.raw")
     designer.demosaic("camera", "a.raw", size="32x32", dtype="uint16", white_level=65535, out="a.dng")
     assert read_frame(Path("a.dng"), FrameOptions()).signal() / 255 == pytest.approx(0.18, abs=0.003)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("line_ends_on", ["bit", "byte", "group"])
+@pytest.mark.parametrize(("bits", "size"), [(10, (64, 66)), (10, (31, 45)), (12, (31, 45))])
+def test_genicam_lines_need_not_fill_their_last_group(counts, bits, size, line_ends_on):
+    expected = counts(bits)[: size[0], : size[1]]
+    lines = (expected[:, :, None] >> np.arange(bits) & 1).astype(np.uint8).reshape(size[0], -1)
+    unit = {"bit": 1, "byte": 8, "group": np.lcm(bits, 8)}[line_ends_on]
+    content = np.packbits(np.pad(lines, [(0, 0), (0, -lines.shape[1] % unit)]), bitorder="little")
+    content.tofile("a.raw")
+    for source in (Path("a.raw"), content):
+        assert np.array_equal(read_frame(source, FrameOptions(size=size, dtype=f"{bits}p")).values, expected)
