@@ -6,7 +6,7 @@ A report reads the figures from ``metrics`` and ``check``. A search reads each l
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -162,6 +162,13 @@ class Limits:
 
     max_snr10: float | None = None
     requirements: Requirements | None = None
+
+    @property
+    def without_yield(self) -> "Limits":
+        """The limits on the design alone, which are checked without measuring a thousand parts."""
+        if self.requirements is None:
+            return self
+        return replace(self, requirements=replace(self.requirements, manufacture=None))
 
     def metrics(self, tile: Array, sensor: Sensor) -> dict[str, float]:
         """Return the figures that :meth:`check` reads. ``sensor`` is the design's, with its own light."""

@@ -84,28 +84,28 @@ def _distances_from_edge(size: int, degrees: float) -> Array:
 
 def false_colour(srgb: Pixels) -> float:
     """Return the mean CIELAB chroma of a grey zone plate's picture, in the circle that reaches Nyquist."""
-    lab = _lab(srgb)
+    lab = cielab(srgb)
     chroma = np.hypot(lab[:, :, 1], lab[:, :, 2])
     radius = len(srgb) / 2
     y, x = np.indices(srgb.shape[:2]) - radius
     return float(chroma[np.hypot(y, x) < radius].mean())
 
 
-def patches(colours: Array, binning: int = 1) -> Pixels:
+def patches(colours: Array, binning: int = 1, side: int = PATCH) -> Pixels:
     """Return a chart with a square patch for each of ``colours``, which is rows × columns × channels.
 
-    A patch has ``PATCH`` values a side once it has been binned.
+    A patch has ``side`` values a side once it has been binned.
     """
-    side = PATCH * binning
-    return colours.astype(np.float32).repeat(side, axis=0).repeat(side, axis=1)
+    pixels = side * binning
+    return colours.astype(np.float32).repeat(pixels, axis=1).repeat(pixels, axis=0)
 
 
 def patch_errors(truth: Pixels, srgb: Pixels) -> Array:
     """Return each patch's ΔE2000, row by row, between a chart and its picture. Both are in sRGB."""
     from skimage import color
 
-    true_lab = _lab(_patch_means(truth))
-    pictured_lab = _lab(_patch_means(srgb))
+    true_lab = cielab(_patch_means(truth))
+    pictured_lab = cielab(_patch_means(srgb))
     errors: Array = color.deltaE_ciede2000(true_lab, pictured_lab).ravel()
     return errors
 
@@ -118,7 +118,8 @@ def _patch_means(chart: Pixels) -> Pixels:
     return means
 
 
-def _lab(srgb: Pixels) -> Array:
+def cielab(srgb: Pixels) -> Array:
+    """Return a picture's CIELAB, as rows × columns × 3. Any channel after R, G and B is ignored."""
     from skimage import color
 
     lab: Array = color.rgb2lab(np.clip(srgb[:, :, :3] / 255, 0, 1))

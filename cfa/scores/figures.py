@@ -447,6 +447,27 @@ _REVIEWED = (
         tie=0.3,
     ),
     Figure(
+        "flat_ripple",
+        heading="flat ripple",
+        meaning="The stripes in a flat colour: the largest range of R, G or B inside a noiseless chart patch",
+        unit="sRGB codes",
+        better=LESS,
+        decimals=1,
+        tie=1,
+    ),
+    Figure(
+        "signal_headroom_stops",
+        heading="signal headroom",
+        meaning=(
+            "How much brighter than white a signal may be, up to 6, before its clipped picture looks like "
+            "another class"
+        ),
+        unit="stops",
+        better=MORE,
+        decimals=1,
+        tie=0.25,
+    ),
+    Figure(
         "nir_leak_delta_e2000",
         heading="NIR leak",
         meaning="Mean ΔE2000 between a ColorChecker that reflects no NIR and one that reflects it all",

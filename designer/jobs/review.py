@@ -296,7 +296,7 @@ def _refuse_early(choice: DemosaickerChoice, condition: Condition, patterns: lis
     choice.kind.check(our_request)
     choice.kind.check(choice.kind.enlarged_to_fit(rivals_request))
     try:
-        condition.limits().check(patterns[0].tile, condition.sensor)
+        condition.limits().without_yield.check(patterns[0].tile, condition.sensor)
     except InputError as error:
         raise InputError(
             f"{patterns[0].name}: {error} To review it without its limits, add --require none."

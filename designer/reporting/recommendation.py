@@ -4,17 +4,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from designer.judging.compliance import against_limit, listed
+from designer.judging.compliance import against_limit
 from designer.planning.conditions.protocol import ScoreProtocol
+from designer.reporting.losses import losses_in_words, stripes_in_words
 from designer.reporting.next_commands import NextCommands
 from designer.reviewing.assessment import Assessment
 from designer.reviewing.decision import Decision, Evidence, Gap
-from designer.reviewing.findings import Answer, Finding, LimitFinding, Outcome, SceneFinding, SpreadFinding
-from designer.reviewing.under_lamps import LAMPS
+from designer.reviewing.findings import Answer, LimitFinding, Outcome, SceneFinding
+from designer.reviewing.lamp_names import plain_name
 from designer.scoring.comparison import FEWEST_IMAGES, Margin, gap_in_words
 from designer.scoring.provenance import CheaperCamera
 
-_MOST_NAMED = 4
 _MOST_FOLDS = 5
 _LOW_YIELD = 90  # Per cent.
 _SAVINGS = {"new filters": "fewer new dyes", "filters": "fewer filters", "tile": "a smaller tile"}
@@ -43,49 +43,21 @@ def recommendation_of(
     cameras: Reviewed,
     assessment: Assessment,
     evidence: Evidence,
-    protocol: Mapping[str, Any],
     worthwhile: float,
 ) -> list[str]:
     """Return the decision with its reason, then what is missing, and then what else a buyer should know.
 
     A low yield is named in the first sentence.
     """
-    first, *rest = _sentences(decision, cameras, assessment, evidence, protocol, worthwhile)
-    yields = assessment.yields
-    # A required yield is low only if it is missed, and then it may be the very reason that is given.
-    if isinstance(yields, LimitFinding):
-        is_low = yields.check.is_missed and _worst_miss(assessment.answers) is not yields
-    else:
-        is_low = yields is not None and yields.ours < _LOW_YIELD
-    if yields and is_low:
-        first = (
-            f"{first.removesuffix('.')}; only {int(yields.ours)}% of its manufactured parts meet every "
-            f"requirement, against {int(yields.rivals)}% for {cameras.rival}."
-        )
-    return [first, *rest]
-
-
-def _sentences(
-    decision: Decision,
-    cameras: Reviewed,
-    assessment: Assessment,
-    evidence: Evidence,
-    protocol: Mapping[str, Any],
-    worthwhile: float,
-) -> list[str]:
-    lead = assessment.lead
-    if decision is Decision.REJECT:
-        return [f"Do not order {cameras.name}: it misses {misses_in_words(assessment.answers)}."]
-    if decision is Decision.KEEP:
-        return [f"Keep {cameras.rival}: {cameras.name} {_why_not_worthwhile(lead, worthwhile)}."]
+    headline = _headline(decision, cameras, assessment, worthwhile)
+    sentences = [f"{headline}{_low_yield(cameras, assessment)}."]
+    if decision in (Decision.REJECT, Decision.KEEP):
+        return sentences
 
     if decision is Decision.UNDECIDED:
-        sentences = _too_few_scenes(cameras, lead.margin, ScoreProtocol.read(protocol), worthwhile)
-    elif decision is Decision.CONFIRM:
-        sentences = [f"Confirm {cameras.name} before you order it: {_merits(cameras, assessment)}."]
-    else:
-        sentences = [f"Order {cameras.name}: {_merits(cameras, assessment)}."]
+        sentences.append(_scenes_needed(cameras, assessment.lead.margin, worthwhile))
     sentences += [_how_to_fill(gap, cameras, evidence) for gap in evidence.gaps]
+    sentences += stripes_in_words(assessment.answers, cameras.rival)
     if cameras.needs_maker:
         sentences.append(
             "Its dyes are smooth curves with no recipe, so they still need a maker. "
@@ -95,6 +67,40 @@ def _sentences(
         other for other in cameras.cheaper if other.behind_db <= worthwhile and other.name != cameras.rival
     ]
     return sentences + [_cheaper_camera(other, cameras) for other in as_good[:1]]
+
+
+def _headline(decision: Decision, cameras: Reviewed, assessment: Assessment, worthwhile: float) -> str:
+    """Return the decision and its reason, as a sentence without its full stop."""
+    match decision:
+        case Decision.REJECT:
+            return f"Do not order {cameras.name}: it misses {misses_in_words(assessment.answers)}"
+        case Decision.KEEP:
+            return f"Keep {cameras.rival}: {cameras.name} {_why_not_worthwhile(assessment.lead, worthwhile)}"
+        case Decision.UNDECIDED:
+            reason = _too_few_scenes(cameras, assessment.lead.margin, worthwhile)
+            return f"Do not order {cameras.name} yet: {reason}"
+        case Decision.CONFIRM:
+            return f"Confirm {cameras.name} before you order it: {_merits(cameras, assessment)}"
+        case Decision.ORDER:
+            return f"Order {cameras.name}: {_merits(cameras, assessment)}"
+
+
+def _low_yield(cameras: Reviewed, assessment: Assessment) -> str:
+    """Return the clause that ends the first sentence if our yield is low, or else nothing."""
+    yields = assessment.yields
+    if yields is None:
+        return ""
+    if isinstance(yields, LimitFinding):
+        # A required yield is low only if it is missed, and then it may be the very reason that is given.
+        is_low = yields.check.is_missed and _worst_miss(assessment.answers) is not yields
+    else:
+        is_low = yields.ours < _LOW_YIELD
+    if not is_low:
+        return ""
+    return (
+        f"; only {int(yields.ours)}% of its manufactured parts meet every requirement, "
+        f"against {int(yields.rivals)}% for {cameras.rival}"
+    )
 
 
 def _missed(answers: Sequence[Answer]) -> list[LimitFinding]:
@@ -116,7 +122,7 @@ def misses_in_words(answers: Sequence[Answer]) -> str:
     elif worst.check.lamp is None:
         what = "max_snr10"
     elif worst.condition:
-        what = f"{worst.figure.heading} under {worst.condition}"
+        what = f"{worst.figure.heading} under {plain_name(worst.condition)}"
     else:
         what = worst.figure.heading
     others = f", and {len(missed) - 1} more of its limits" if len(missed) > 1 else ""
@@ -131,12 +137,15 @@ def _why_not_worthwhile(lead: SceneFinding, worthwhile: float) -> str:
     return f"leads it by at most {lead.margin.high:.2f} dB, and a worthwhile lead is {worthwhile:g} dB"
 
 
-def _too_few_scenes(cameras: Reviewed, lead: Margin, protocol: ScoreProtocol, worthwhile: float) -> list[str]:
+def _too_few_scenes(cameras: Reviewed, lead: Margin, worthwhile: float) -> str:
     scenes = "1 test scene is" if lead.images == 1 else f"{lead.images} test scenes are"
-    headline = (
-        f"Do not order {cameras.name} yet: it is {gap_in_words(lead.db)} {cameras.rival}, and {scenes} "
-        f"too few to tell whether it leads by a worthwhile {worthwhile:g} dB."
+    return (
+        f"it is {gap_in_words(lead.db)} {cameras.rival}, and {scenes} "
+        f"too few to tell whether it leads by a worthwhile {worthwhile:g} dB"
     )
+
+
+def _scenes_needed(cameras: Reviewed, lead: Margin, worthwhile: float) -> str:
     if lead.low is None or lead.high is None:
         needed = f"at least {FEWEST_IMAGES}"
     else:
@@ -145,33 +154,16 @@ def _too_few_scenes(cameras: Reviewed, lead: Margin, protocol: ScoreProtocol, wo
         )
         needed = f"about {excess.images_to_settle:,}"
     command = cameras.commands.review(test="MORE_SCENES")
-    return [headline, f"Telling takes {needed} test scenes: {command}."]
+    return f"Telling takes {needed} test scenes: {command}."
 
 
 def _merits(cameras: Reviewed, assessment: Assessment) -> str:
     merits = f"it leads {cameras.rival} by {assessment.lead.margin.db:.2f} dB"
     if assessment.checks:
         merits += " and meets every requirement"
-    losses = [
-        _loss(finding, answer)
-        for answer in assessment.answers
-        for finding in answer.findings
-        if finding.outcome is Outcome.WORSE
-    ]
-    losses = list(dict.fromkeys(losses))
-    if len(losses) > _MOST_NAMED + 1:
-        losses[_MOST_NAMED:] = [f"{len(losses) - _MOST_NAMED} more figures"]
-    if losses:
-        return f"{merits}, but is worse in {listed(losses)}"
+    if losses := losses_in_words(assessment.answers):
+        return f"{merits}, but is worse {losses}"
     return f"{merits}, and is shown to be worse in nothing"
-
-
-def _loss(finding: Finding, answer: Answer) -> str:
-    if finding.figure.name == "cpsnr":
-        return f"CPSNR {'under' if answer.question == LAMPS else 'at'} {finding.condition}"
-    if isinstance(finding, SpreadFinding):
-        return f"{finding.figure.heading} as manufactured"
-    return finding.figure.heading
 
 
 def _how_to_fill(gap: Gap, cameras: Reviewed, evidence: Evidence) -> str:

@@ -105,7 +105,7 @@ class Review:
         if self.as_made:
             return acceptance_of(self.as_made, self.reviewed, self.assessment)
         return recommendation_of(
-            self.decision, self.reviewed, self.assessment, self.evidence, self.protocol, self.worthwhile
+            self.decision, self.reviewed, self.assessment, self.evidence, self.worthwhile
         )
 
     @property

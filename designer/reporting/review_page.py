@@ -1,8 +1,4 @@
-"""A review as a terminal shows it, and as one HTML page with every picture inside it.
-
-A review compares our camera with a rival. It has an answer to each of its questions, such as "Lamps", and an
-answer has findings, each of which is one figure of both cameras and one row of the table.
-"""
+"""A review as a terminal shows it, and as one HTML page with every picture inside it."""
 
 import textwrap
 from collections.abc import Sequence
@@ -11,12 +7,14 @@ from designer.reporting.gallery import Strip, comparison_strips, display_picture
 from designer.reporting.html import render
 from designer.reporting.light_plots import dye_plots
 from designer.reporting.review import Review
+from designer.reporting.review_table import column_headings, rows_of
 from designer.reporting.tables import aligned, folds_hint
-from designer.reviewing.findings import Answer, Finding, LimitFinding, SceneFinding, SpreadFinding
 from designer.reviewing.pair import Pair
 
 _TERMINAL_WIDTH = 110
-_DETAIL_HEADINGS = {SceneFinding: "lead", LimitFinding: "limit", SpreadFinding: "5th percentiles"}
+# The widths in pixels that a picture may fill: three abreast on a laptop's screen, and when it is enlarged.
+_PICTURE_WIDTH = 400
+_ENLARGED_WIDTH = 800
 
 
 def review_text(review: Review) -> str:
@@ -27,14 +25,13 @@ def review_text(review: Review) -> str:
 
 
 def _findings_table(review: Review) -> str:
-    rows = []
+    lines = []
     for answer in review.answers:
         if answer.findings:
-            rows.append([answer.question, "", "ours", "rival", _detail_heading(answer), ""])
-        for finding in answer.findings:
-            indented_heading = f"  {finding.figure.heading}"
-            rows.append([indented_heading, finding.condition, *_finding_cells(finding), finding.outcome])
-    return aligned(rows, text_columns=2)
+            lines.append([answer.question, "where", *column_headings(answer)])
+        for row in rows_of(answer):
+            lines.append([f"  {row.figure.heading}", row.condition, *row.cells, row.outcome])
+    return aligned(lines, text_columns=2)
 
 
 def _footnotes(review: Review) -> list[str]:
@@ -54,34 +51,6 @@ def _wrapped(paragraphs: Sequence[str]) -> str:
     return "\n".join(wrapper.fill(paragraph) for paragraph in paragraphs)
 
 
-def _finding_cells(finding: Finding) -> list[str]:
-    """Return three cells: our value, the rival's, and a detail that depends on the kind of finding."""
-    decimals = finding.check.decimals if isinstance(finding, LimitFinding) else finding.figure.decimals
-
-    def formatted(value: float) -> str:
-        return f"{value:z,.{decimals}f}"
-
-    match finding:
-        case SceneFinding(margin=margin):
-            detail = f"{margin.db:+z.{decimals}f}"
-            if margin.low is not None:
-                detail += f" ± {formatted(margin.db - margin.low)}"
-        case LimitFinding(check=check):
-            outcome = "MISSES" if check.is_missed else "meets"
-            detail = f"{outcome} {formatted(check.limit)}"
-        case SpreadFinding():
-            detail = f"{formatted(finding.ours_5th)}, {formatted(finding.rivals_5th)}"
-        case _:
-            detail = ""
-    return [formatted(finding.ours), formatted(finding.rivals), detail]
-
-
-def _detail_heading(answer: Answer) -> str:
-    """Return the heading of the column of details, such as ``lead, limit``."""
-    kinds = {type(finding) for finding in answer.findings}
-    return ", ".join(heading for kind, heading in _DETAIL_HEADINGS.items() if kind in kinds)
-
-
 def review_page(review: Review, pair: Pair) -> str:
     """Return a review as HTML. ``pair`` has the two cameras, whose tiles, dyes and crops are drawn."""
     strips_by_question = _strips_by_question(review, pair)
@@ -93,8 +62,9 @@ def review_page(review: Review, pair: Pair) -> str:
     return render(
         "review.html",
         review=review,
-        finding_cells=_finding_cells,
-        detail_heading=_detail_heading,
+        rows_of=rows_of,
+        column_headings=column_headings,
+        shown_widths=_shown_widths,
         strips_by_question=strips_by_question,
         figures=list(dict.fromkeys(figures)),
         patterns=patterns,
@@ -102,8 +72,19 @@ def review_page(review: Review, pair: Pair) -> str:
     )
 
 
+def _shown_widths(width: int) -> tuple[int, int]:
+    """Return a picture's width on the page, and when enlarged. Whole multiples keep every pixel square.
+
+    >>> _shown_widths(194), _shown_widths(900)
+    ((388, 776), (900, 1800))
+    """
+    scale = max(1, _PICTURE_WIDTH // width)
+    enlarged_scale = max(2 * scale, _ENLARGED_WIDTH // width)
+    return scale * width, enlarged_scale * width
+
+
 def _strips_by_question(review: Review, pair: Pair) -> dict[str, list[Strip]]:
-    """Return each answer's own pictures. The first answer shows the hardest crops of the test scenes."""
+    """Return each answer's own pictures. The first answer starts with the test scenes' hardest crops."""
     strips_by_question = {}
     for answer in review.answers:
         strips = []
@@ -111,5 +92,6 @@ def _strips_by_question(review: Review, pair: Pair) -> dict[str, list[Strip]]:
             strips.append(Strip(title, [display_picture(pair.condition, image) for image in images]))
         strips_by_question[answer.question] = strips
     _zone_plate, *hardest_crops = comparison_strips(pair.scores)
-    strips_by_question[review.answers[0].question] = hardest_crops
+    first_question = review.answers[0].question
+    strips_by_question[first_question] = hardest_crops + strips_by_question[first_question]
     return strips_by_question

@@ -7,10 +7,11 @@ from cfa.scores.checks import Check
 from cfa.scores.figures import YIELD
 from designer.reviewing import on_charts, on_scenes
 from designer.reviewing.colour_figures import ColourFigures
-from designer.reviewing.findings import Answer, Finding, SceneFinding
+from designer.reviewing.findings import Answer, Finding, LimitFinding, SceneFinding
 from designer.reviewing.manufacture import manufacture
+from designer.reviewing.on_signals import signals
 from designer.reviewing.pair import Pair
-from designer.reviewing.under_lamps import lamp_trials, lamps, signals
+from designer.reviewing.under_lamps import lamp_trials, lamps
 
 _OF_ONE_PART = (
     "Left out, since this is one part as it was made. As in the order's yield, "
@@ -63,4 +64,5 @@ def assess(pair: Pair, samples: int, is_one_part: bool = False) -> Assessment:
         of_manufacture,
         on_scenes.demosaicker(pair, smaller),
     ]
-    return Assessment(lead, colour.checks, answers)
+    yield_checks = [finding.check for finding in of_manufacture.findings if isinstance(finding, LimitFinding)]
+    return Assessment(lead, [*colour.checks, *yield_checks], answers)

@@ -28,7 +28,7 @@ class ColourFigures:
     measured: the figures under every lamp that shows colours. It has no limits.
     findings: each figure under each of those lamps. One that no lamp changes names none.
     mean_snr10: the finding of ``max_snr10``, if that is a limit.
-    checks: our result for every limit.
+    checks: our result for every limit but the yield, which the question of manufacture measures.
     """
 
     sensors: dict[str, Sensor]
@@ -37,11 +37,6 @@ class ColourFigures:
     findings: Sequence[Finding]
     mean_snr10: LimitFinding | None
     checks: Sequence[Check]
-
-    @property
-    def required_yield(self) -> Check | None:
-        """Our result for ``min_yield``, if that is a limit."""
-        return next((check for check in self.checks if check.is_of_yield), None)
 
     @classmethod
     def of(cls, condition: Condition, patterns: Sequence[Pattern]) -> Self:
@@ -55,12 +50,10 @@ class ColourFigures:
             measured = _figures_to_measure(condition, sensor)
         findings = _without_limits(measured, patterns) if measured else {}
 
-        limits = condition.limits()
+        limits = condition.limits().without_yield
         ours, rivals = (limits.check(pattern.tile, condition.sensor) for pattern in patterns)
         mean_snr10 = None
         for check, rivals_check in zip(ours, rivals, strict=True):
-            if check.is_of_yield:
-                continue
             if check.lamp is None:
                 mean_snr10 = LimitFinding(check.figure, OWN_LIGHT, check.value, rivals_check.value, check)
                 continue

@@ -1,7 +1,7 @@
 """A review's question of manufacture: how each figure varies over seeded samples of the process."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from pydantic import Field
@@ -10,16 +10,18 @@ from cfa.camera.process import EXTREMES
 from cfa.demosaicking.error_model import ErrorModel, by_level
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Array
+from cfa.scores.checks import yield_check
 from cfa.scores.figures import MORE, REVIEWED, YIELD, Figure, required_figure
 from designer.judging.compliance import listed
 from designer.reviewing.colour_figures import ColourFigures
 from designer.reviewing.findings import Answer, Finding, LimitFinding, SpreadFinding
+from designer.reviewing.lamp_names import plain_name
 from designer.reviewing.pair import Pair
 from designer.scoring.demosaickers.linear import LinearDemosaicker
 from designer.scoring.demosaickers.white_balanced import WhiteBalanced
 from designer.workers.work import Read, Record
 from objectives.limits import Requirements
-from objectives.manufacture import TO_MEASURE
+from objectives.manufacture import TO_MEASURE, Manufacture
 from objectives.settings import Settings
 
 # The figure of the CPSNR that a sample loses. Until `_of_samples` converts them, its values are MSEs.
@@ -101,23 +103,24 @@ def manufacture(pair: Pair, count: int, colour: ColourFigures) -> Answer:
     """Return both cameras' yields, and each figure's spread over ``count`` samples of the process."""
     if pair.condition.sensor.light is None:
         return Answer.left_out("Manufacture", "filters have no curves without an illuminant")
-    if not count and colour.required_yield is None:
+    requirements = pair.condition.requirements
+    required_parts = requirements.manufacture if requirements else None
+    if not count and required_parts is None:
         return Answer.left_out("Manufacture", "--samples is 0")
-    yields, notes_on_yield = _yields(pair, colour)
+    yields, notes_on_yield = _yields(pair, required_parts or pair.condition.manufacture)
     spreads, notes_on_spreads = _spreads(pair, count, colour) if count else ([], [])
     return Answer("Manufacture", spreads + yields, notes_on_spreads + notes_on_yield)
 
 
-def _yields(pair: Pair, colour: ColourFigures) -> tuple[list[Finding], list[str]]:
+def _yields(pair: Pair, parts: Manufacture | None) -> tuple[list[Finding], list[str]]:
     """Return the finding of both cameras' yields against the same limits, and notes on it."""
-    parts = pair.condition.manufacture
     if parts is None:
         return [], ["The yield is left out, since there is no requirement. Add one, such as --require bayer."]
     ours, rivals = (parts.yield_of(pattern.tile) for pattern in pair.patterns)
     figure = REVIEWED[YIELD]
     finding = Finding(figure, "in %", 100 * ours.share, 100 * rivals.share)
-    if colour.required_yield:
-        check = replace(colour.required_yield, value=finding.ours)
+    if parts.min_yield:
+        check = yield_check({YIELD: finding.ours}, parts.min_yield)
         finding = LimitFinding(figure, finding.condition, finding.ours, finding.rivals, check)
 
     notes = [
@@ -128,7 +131,8 @@ def _yields(pair: Pair, colour: ColourFigures) -> tuple[list[Finding], list[str]
     if shares_lost[costliest].any():
         limit = required_figure(costliest).heading
         if len(shares_lost[costliest]) > 1 and parts.sensor.light:
-            limit += f" under {parts.sensor.light.names[shares_lost[costliest].argmax()]}"
+            lamp = parts.sensor.light.names[shares_lost[costliest].argmax()]
+            limit += f" under {plain_name(lamp)}"
         notes.append(
             f"The limit that loses the most of ours is {limit} ({shares_lost[costliest].max():.1%})."
         )
@@ -154,7 +158,7 @@ def _spreads(pair: Pair, count: int, colour: ColourFigures) -> tuple[list[Findin
         findings.append(SpreadFinding(figure, "95th percentile", our_bad, rivals_bad, our_good, rivals_good))
     notes = [f"{count} samples, with standard deviations of {score_settings.process_in_words}."]
     if colour.measured:
-        lamps = colour.measured.lamps
+        lamps = [plain_name(lamp) for lamp in colour.measured.lamps]
         under = f"the worst of {listed(lamps)}" if len(lamps) > 1 else lamps[0]
         notes.append(f"Each figure of colour is under {under}.")
 

@@ -1,23 +1,61 @@
-"""The questions that test charts answer: resolution, moiré and highlights."""
+"""The questions that test charts answer: colour at each level of light, resolution, moiré and highlights."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from cfa.camera.gamma import apply_gamma
+from cfa.camera.level import Step
 from cfa.camera.sensor import Sensor
 from cfa.patterns.pictures import zone_plate
 from cfa.patterns.srgb import LUMINANCE
 from cfa.patterns.tiles import RGB, Array, Pixels
 from cfa.scores import charts
-from cfa.scores.colour import chart_reflectances
-from designer.reviewing.findings import Answer, finding_of
+from designer.reviewing.colour_chart import ChartPictures
+from designer.reviewing.findings import Answer, Finding, finding_of
 from designer.reviewing.pair import Pair
 
+RESOLUTION = "Resolution"
 # The charts' sides, in pixels after binning.
 _EDGE_SIDE = 128
 _ZONE_PLATE_SIDE = 240
 _AMPLE_ELECTRONS = 1e9
+
+
+def colour_by_level(pair: Pair) -> tuple[list[Finding], dict[str, Sequence[Pixels]]]:
+    """Return the chart's ΔE2000 and ripple through each level's own kernels, and the dimmest one's picture.
+
+    The chart is under the first lamp, and has no noise. A sensor with only one level gives nothing.
+    """
+    sensors = _at_each_level(pair.condition.sensor)
+    if len(sensors) == 1 or not pair.condition.is_colour:
+        return [], {}
+    by_level = {title: ChartPictures.of(pair, sensor) for title, sensor in sensors.items()}
+    findings = []
+    for title, chart in by_level.items():
+        findings.append(finding_of("shipped_delta_e2000", title, chart.mean_errors))
+    for title, chart in by_level.items():
+        findings.append(finding_of("flat_ripple", title, chart.ripples))
+    dimmest = max(sensors, key=lambda title: _dimness(sensors[title]))
+    return findings, {f"The chart without noise, at {dimmest}": by_level[dimmest].pictures}
+
+
+def _at_each_level(sensor: Sensor) -> dict[str, Sensor]:
+    """Return the sensor with each binning mode and amount of light or noise alone, by that level's title."""
+    sensors = {}
+    for level in sensor.levels:
+        title = Step(level.electrons, level.binning if level.has_modes else None).title
+        alone = replace(sensor, binning=(level.binning,))
+        if level.electrons:
+            sensors[title] = replace(alone, electrons=(level.electrons,))
+        else:
+            sensors[f"σ = {level.noise:g} {title}".strip()] = replace(alone, noise=(level.noise,))
+    return sensors
+
+
+def _dimness(sensor: Sensor) -> float:
+    """Return a number that grows as a sensor with one level gets less light, or more noise."""
+    return -sensor.electrons[0] if sensor.electrons else sensor.noise[0]
 
 
 def resolution(pair: Pair) -> Answer:
@@ -29,7 +67,7 @@ def resolution(pair: Pair) -> Answer:
         _, *estimates = _photograph_grey(pair, charts.slanted_edge(side, degrees))
         mtf50s = [charts.mtf50(_luminance(estimate, is_rgb), degrees) for estimate in estimates]
         findings.append(finding_of("mtf50", title, mtf50s))
-    return Answer("Resolution", findings)
+    return Answer(RESOLUTION, findings)
 
 
 def _luminance(picture: Pixels, is_rgb: bool) -> Array:
@@ -62,22 +100,12 @@ def highlights(pair: Pair) -> Answer:
     if not sensor.full_well:
         return Answer.left_out("Highlights", "nothing clips without --full-well")
 
-    bands = sensor.light.bands if sensor.light else None
-    colours = 255 * chart_reflectances(bands).clip(0)
-    chart = charts.patches(colours, sensor.binning[0])
-    if not (sensor.light or condition.linear):
-        chart = apply_gamma(chart)
-
     findings = []
     pictures = {}
     for stops, title in ((1, "1 stop over"), (2, "2 stops over")):
-        truth, *estimates = pair.photographs(chart, in_ample_light(sensor, stops))
-        pictures[f"The chart, {title}"] = [truth, *estimates]
-        errors = [
-            charts.patch_errors(pair.for_display(truth), pair.for_display(estimate)).mean()
-            for estimate in estimates
-        ]
-        findings.append(finding_of("highlight_delta_e2000", title, errors))
+        chart = ChartPictures.of(pair, in_ample_light(sensor, stops))
+        pictures[f"The chart, {title}"] = chart.pictures
+        findings.append(finding_of("highlight_delta_e2000", title, chart.mean_errors))
     return Answer("Highlights", findings, pictures=pictures)
 
 

@@ -10,15 +10,17 @@ from cfa.camera.optics import MAX_CROSSTALK, wavelengths_for
 from cfa.errors import InputError
 from cfa.scores.figures import FIGURES
 from designer.reviewing.findings import Answer, Finding, LimitFinding, Outcome, SceneFinding, finding_of
+from designer.reviewing.on_charts import colour_by_level
 from designer.reviewing.pair import Pair, Trials, TrialScores
 
+LIGHT = "Light"
 # What each trial adds to the sensor's own colour fringes, in pixels, and to its crosstalk.
 _MORE_FRINGES = (0.5, 1.0, 1.5)
 _MORE_CROSSTALK = (0.05, 0.1, 0.2)
 
 
 def levels_of_light(pair: Pair, lead: SceneFinding, mean_snr10: LimitFinding | None) -> Answer:
-    """Return the scenes' figures under the condition itself. ``lead`` is over all its levels."""
+    """Return the figures under the condition itself. ``lead`` is over all its levels."""
     measured = pair.scores[0].measured
     findings: list[Finding] = [lead]
     steps = steps_in(pair.condition.sensor.record)
@@ -28,13 +30,15 @@ def levels_of_light(pair: Pair, lead: SceneFinding, mean_snr10: LimitFinding | N
     findings += [
         SceneFinding.of(name, "", pair.scores) for name in ("delta_e2000", "ssim") if name in measured
     ]
+    on_chart, pictures = colour_by_level(pair)
+    findings += on_chart
     findings += _findings_if_measured(pair, "measured_mse_nir", "dynamic_range_stops")
     if mean_snr10:
         findings.append(mean_snr10)
     notes = []
     if "dynamic_range_stops" not in measured:
         notes.append("The dynamic range is left out, since it needs --full-well and a target with colour.")
-    return Answer("Light", findings, notes)
+    return Answer(LIGHT, findings, notes, pictures)
 
 
 def worse_lenses(pair: Pair) -> Trials:

@@ -9,7 +9,9 @@ import numpy as np
 from cfa.camera.sensor import Sensor
 from cfa.errors import inform
 from cfa.patterns.pattern import Pattern
-from cfa.patterns.tiles import Pixels
+from cfa.patterns.tiles import Array, Pixels
+from cfa.scores.charts import patches
+from cfa.scores.flat_fields import FlatFields
 from designer.planning.conditions.condition import Condition
 from designer.scoring.camera import Camera
 from designer.scoring.context import ScoringContext
@@ -21,6 +23,9 @@ from designer.scoring.shot import Shot
 # A trial puts both cameras under one changed condition. By its title: our case or score, and the rival's.
 Trials = Mapping[str, Sequence[Case]]
 TrialScores = Mapping[str, Sequence[Score]]
+
+# The pixels to each side that any demosaicker is taken to read. The firmware's widest means stay within it.
+_LEAST_REACH = 24
 
 
 @dataclass(frozen=True)
@@ -117,19 +122,54 @@ class Pair:
         The chart is rows × columns × the patterns' channels, on the scale 0–255. No gamma is removed from it,
         and the pictures are not encoded for a screen: :meth:`for_display` does that.
         """
+        shot = self._shot(chart, sensor)
+        estimates = [self._estimate(camera, shot) for camera in self.cameras]
+        return [shot.truth_in(sensor.binning[0]), *estimates]
+
+    def flat_photographs(self, colours: Array, sensor: Sensor) -> list[Pixels]:
+        """Return the truth, our :meth:`flat_photograph` and the rival's."""
+        estimates = [self.flat_photograph(camera, colours, sensor) for camera in self.cameras]
+        return [patches(self.true_colours(colours, sensor)), *estimates]
+
+    def true_colours(self, colours: Array, sensor: Sensor) -> Array:
+        """Return what a perfect camera makes of flat colours, as rows × columns × the target's channels."""
+        shot = self._shot(colours.astype(np.float32), _for_flat_fields(sensor, binning=1))
+        return shot.truth.astype(float)
+
+    def flat_photograph(self, camera: Camera, colours: Array, sensor: Sensor) -> Pixels:
+        """Return a chart in which each patch is what one camera makes of a whole frame of that colour.
+
+        ``colours`` is rows × columns × the patterns' channels. All else is as in :meth:`photographs`.
+        """
+        binning = sensor.binning[0]
+        fields = FlatFields(camera.pattern.shape, self._reach(camera))
+        shot = self._shot(fields.chart(colours, binning), _for_flat_fields(sensor, binning))
+        return fields.without_edges(self._estimate(camera, shot))
+
+    def _reach(self, camera: Camera) -> int:
+        """Return the most pixels to each side that a camera reads, to demosaic or to mend a highlight."""
+        demosaicker = camera.demosaickers[self.kind]
+        lines = demosaicker.cost[1] if demosaicker.is_known else 0
+        return max(_LEAST_REACH, lines // 2 + 2 * max(camera.pattern.shape))
+
+    def _shot(self, chart: Pixels, sensor: Sensor) -> Shot:
         light = sensor.light
         if light:  # The chart is in the light's bands already.
             light = replace(light.only(0), to_spectra=np.eye(len(light.bands)))
         sensor = replace(sensor, light=light, binning=sensor.binning[:1])
         sensor = replace(sensor, electrons=sensor.electrons[-1:], noise=(min(sensor.noise),))
         condition = replace(self.condition, sensor=sensor, linear=False)
-        shot = Shot(chart, condition.channels, condition, seed=0, index=0, is_clean=True)
-        pictures = [shot.truth_in(sensor.binning[0])]
-        for camera in self.cameras:
-            demosaicker = WhiteBalanced.of(camera.demosaickers[self.kind], camera.pattern, sensor)
-            pictures.append(demosaicker.estimate(shot))
-        return pictures
+        return Shot(chart, condition.channels, condition, seed=0, index=0, is_clean=True)
+
+    def _estimate(self, camera: Camera, shot: Shot) -> Pixels:
+        demosaicker = WhiteBalanced.of(camera.demosaickers[self.kind], camera.pattern, shot.condition.sensor)
+        return demosaicker.estimate(shot)
 
     def for_display(self, picture: Pixels) -> Pixels:
         """Encode one of the :meth:`photographs` for a screen."""
         return self.condition.sensor.target.for_display(picture, self.condition.linear)
+
+
+def _for_flat_fields(sensor: Sensor, binning: int) -> Sensor:
+    """Return a sensor without its lens, which leaves a flat field as it is, but mixes a chart's patches."""
+    return replace(sensor, blur=0.0, f_number=None, axial_colour=0.0, lateral_colour=0.0, binning=(binning,))

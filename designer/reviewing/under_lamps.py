@@ -1,26 +1,23 @@
-"""The questions of colour: other lamps, and signals."""
+"""The question of other lamps."""
 
 from collections.abc import Sequence
-
-import numpy as np
 
 from cfa.camera import colour_data
 from cfa.camera.sensor import Sensor
 from cfa.patterns.tiles import Array, Pixels
-from cfa.scores.charts import patch_errors, patches
+from cfa.scores.charts import patch_errors
 from cfa.scores.colour import chart_reflectances
 from designer.judging.compliance import listed
+from designer.reviewing.colour_chart import ChartPictures
 from designer.reviewing.colour_figures import ColourFigures
 from designer.reviewing.findings import Answer, Finding, Outcome, SceneFinding, finding_of
-from designer.reviewing.on_charts import in_ample_light
+from designer.reviewing.lamp_names import plain_name
+from designer.reviewing.on_signals import is_of_signals
 from designer.reviewing.pair import Pair, Trials, TrialScores
 
 LAMPS = "Lamps"
-_SIGNALS = "Signals"
 # A difference in ΔE2000 that is plain to see.
 _PLAIN_DIFFERENCE = 3
-# A signal's photons, in stops from those of white.
-_BRIGHTNESSES = np.arange(-5, 4, 2)
 
 
 def lamp_trials(pair: Pair, colour: ColourFigures) -> Trials:
@@ -34,7 +31,7 @@ def lamps(pair: Pair, colour: ColourFigures, scores: TrialScores) -> Answer:
     """Return the lead, the engineer's figures and the chart under each lamp. ``scores`` are the trials'."""
     if not colour.sensors:
         return Answer.left_out(LAMPS, "there is no illuminant. Add --illuminant D65")
-    filter_findings = [finding for finding in colour.findings if not _is_of_signals(finding)]
+    filter_findings = [finding for finding in colour.findings if not is_of_signals(finding)]
     findings: list[Finding] = []
     pictures = {}
     worst_patches = []
@@ -43,15 +40,13 @@ def lamps(pair: Pair, colour: ColourFigures, scores: TrialScores) -> Answer:
         if colour.measured is None or lamp not in colour.measured.lamps:
             continue
         findings += [finding for finding in filter_findings if finding.condition == lamp]
-        chart = patches(255 * chart_reflectances(pair.condition.channels), sensor.binning[0])
-        truth, *estimates = pair.photographs(chart, sensor)
-        pictures[f"The chart under {lamp}"] = [truth, *estimates]
-        # ΔE2000, as cameras × patches. Ours is the first.
-        errors = np.array([_patch_errors(pair, truth, estimate) for estimate in estimates])
-        findings.append(finding_of("shipped_delta_e2000", lamp, errors.mean(axis=1).tolist()))
-        findings.append(finding_of("worst_patch_delta_e2000", lamp, errors.max(axis=1).tolist()))
+        chart = ChartPictures.of(pair, sensor)
+        pictures[f"The chart under {plain_name(lamp)}"] = chart.pictures
+        findings.append(finding_of("shipped_delta_e2000", lamp, chart.mean_errors))
+        findings.append(finding_of("worst_patch_delta_e2000", lamp, chart.errors.max(axis=1).tolist()))
+        findings.append(finding_of("flat_ripple", lamp, chart.ripples))
         findings += _nir_leak(pair, lamp, sensor)
-        worst_patches.append(f"{_patch_name(int(errors[0].argmax()))} under {lamp}")
+        worst_patches.append(f"{_patch_name(int(chart.errors[0].argmax()))} under {plain_name(lamp)}")
     findings += [finding for finding in filter_findings if not finding.condition]
 
     return Answer(LAMPS, findings, _notes_on_lamps(pair, colour, findings, worst_patches), pictures)
@@ -81,39 +76,6 @@ def _notes_on_lamps(
     return notes
 
 
-def signals(pair: Pair, colour: ColourFigures) -> Answer:
-    """Return the light that the signals need, and a picture of each source from dim to clipped."""
-    measured = colour.measured
-    if measured is None or measured.signals is None:
-        return Answer.left_out(_SIGNALS, "no --signals are given")
-    sources = measured.signals
-    notes = []
-    for whose, pattern in zip(("Our", "The rival's"), pair.patterns, strict=True):
-        electrons = sources.electrons(pattern.tile, measured.sensor)
-        electrons_by_pair = sources.by_classes(electrons.values)
-        hardest = max(electrons_by_pair, key=lambda classes: electrons_by_pair[classes])
-        notes.append(f"{whose} hardest pair is {listed(hardest)}.")
-
-    # A source is drawn as the reflectance that would send its photons under the first lamp.
-    sensor = colour.sensors[measured.lamps[0]]
-    photons = sensor.whites(1)[0]
-    by_class = np.argsort(sources.members, kind="stable")
-    as_reflectances = sources.photons[0, by_class] / np.where(photons > 0, photons, np.inf)
-    chart = patches(255 * 2.0 ** _BRIGHTNESSES[:, None, None] * as_reflectances, sensor.binning[0])
-    counts = np.bincount(sources.members)
-    classes = [f"{count} {name}" for name, count in zip(sources.classes, counts, strict=True)]
-    title = f"From the left, {listed(classes)}; each row is two stops brighter"
-    if sensor.full_well:
-        sensor = in_ample_light(sensor, stops=0)
-    pictures = {title: pair.photographs(chart, sensor)}
-    findings = [finding for finding in colour.findings if _is_of_signals(finding)]
-    return Answer(_SIGNALS, findings, notes, pictures)
-
-
-def _is_of_signals(finding: Finding) -> bool:
-    return finding.figure.required_as == "signals"
-
-
 def _patch_errors(pair: Pair, first: Pixels, second: Pixels) -> Array:
     return patch_errors(pair.for_display(first), pair.for_display(second))
 
@@ -125,8 +87,8 @@ def _nir_leak(pair: Pair, lamp: str, sensor: Sensor) -> list[Finding]:
     if is_nir @ sensor.light.photons[0] == 0:
         return []
     colours = 255 * chart_reflectances(sensor.light.bands) * (1 - is_nir)
-    _, *dark = pair.photographs(patches(colours, sensor.binning[0]), sensor)
-    _, *bright = pair.photographs(patches(colours + 255 * is_nir, sensor.binning[0]), sensor)
+    _, *dark = pair.flat_photographs(colours, sensor)
+    _, *bright = pair.flat_photographs(colours + 255 * is_nir, sensor)
     errors = [_patch_errors(pair, *pictures).mean() for pictures in zip(dark, bright, strict=True)]
     return [finding_of("nir_leak_delta_e2000", lamp, errors)]
 
@@ -147,7 +109,8 @@ def _advice_to_refit(pair: Pair, findings: Sequence[Finding]) -> list[str]:
     lost = [lead.condition for lead in leads if lead.outcome is Outcome.WORSE]
     if light is None or not lost or set(lost) & set(light.names):
         return []
+    plain_names = [plain_name(lamp) for lamp in lost]
     return [
-        f"Ours loses under {listed(lost)}, where neither camera has kernels of its own. "
+        f"Ours loses under {listed(plain_names)}, where neither camera has kernels of its own. "
         f"To fit them, give --illuminant {'+'.join([*light.names, *lost])} to cfa train."
     ]

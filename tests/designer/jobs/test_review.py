@@ -55,6 +55,11 @@ def test_a_camera_against_itself_is_equal_in_every_figure(photos):
     assert 85 <= by_key(found)["process_yield", "in %"]["value"] <= 95
     # A requirement holds only under the design's own lamp. The others are shown all the same.
     assert [by_key(found)["snr10_electrons", lamp]["passes"] for lamp in ("D65", "A")] == [True, None]
+    assert {("flat_ripple", "FL11"), ("signal_headroom_stops", "red")} <= by_key(found).keys()
+    assert "In our picture, red looks like amber above" in " ".join(found.to_json()["notes"]["Signals"])
+    # The dimmest level's kernels give up colour to hold down noise.
+    dim, bright = (by_key(found)["shipped_delta_e2000", level]["value"] for level in ("300 e⁻", "30,000 e⁻"))
+    assert dim > bright + 1 and bright == by_key(found)["shipped_delta_e2000", "D65"]["value"]
     assert "6 test scenes" in found.basis and "not recorded" in found.basis and "guessed" in found.basis
 
 
@@ -92,6 +97,8 @@ def test_a_loss_under_another_lamp_names_the_kernels_that_end_it(photos):
     assert by_key(shipped)["cpsnr", "A"]["outcome"] == "worse"
     assert "give --illuminant D65+A" in shipped.to_json()["notes"]["Lamps"][-1]
     assert by_key(both)["cpsnr", "A"]["lead_db"] > by_key(shipped)["cpsnr", "A"]["lead_db"] + 1
+    assert by_key(shipped)["flat_ripple", "A"]["outcome"] == "worse"
+    assert by_key(both)["flat_ripple", "A"]["value"] < by_key(shipped)["flat_ripple", "A"]["value"] - 1
     assert "--illuminant" not in " ".join(both.to_json()["notes"]["Lamps"])
 
 

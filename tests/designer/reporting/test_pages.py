@@ -101,3 +101,22 @@ def test_the_datasheet_serves_a_filter_maker_alone(browser, camera, width):
     )
     assert set(page.locator(".swatch").all_inner_texts()) == set(page.locator(".layout td").all_inner_texts())
     assert len(re.findall(rb"/Type\s*/Page\b", page.pdf(prefer_css_page_size=True))) == 2
+
+
+def test_a_reviews_pictures_are_whole_multiples_and_its_rows_unfold(browser, cube, tmp_path):
+    scene = {"images": [cube[:40, :40] / 255], "wavelengths": "400:700:10", "test": "same"}
+    light = {"illuminant": "D65", "lamps": "A", "electrons": 3000}
+    designer.review("cmy", report=tmp_path / "review.html", margin=2, samples=0, jobs=1, **scene, **light)
+    page = opened(browser, (tmp_path / "review.html").as_uri())
+    assert is_no_wider_than_the_screen(page)
+
+    scale = "image => image.getBoundingClientRect().width / image.naturalWidth"
+    assert {image.evaluate(scale) for image in page.locator("figure img").all()} == {1, 2}
+    chart = page.get_by_alt_text("The chart under A (tungsten): ours")
+    chart.click()
+    assert chart.evaluate(scale) == 4
+
+    folded_row = page.get_by_text("crosstalk +0.1")
+    expect(folded_row).to_be_hidden()
+    page.get_by_text("all 6").click()
+    expect(folded_row).to_be_visible()
