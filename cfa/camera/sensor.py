@@ -277,6 +277,13 @@ class Sensor:
         pixel_signals = self.gain(tile, level) * self.optics.leaked(tile) * white
         return 255 * cell_means(in_whole_cells(pixel_signals, setting.binning), setting.binning)
 
+    def white_electrons(self, tile: Array, level: int = 0) -> float | None:
+        """Return the electrons that white gives the brightest raw value, or None if none are stated."""
+        if not self.electrons:
+            return None
+        _, signal_per_electron = self.levels[level].value_noise
+        return float(self.raw_whites(tile, level).sum(axis=2).max()) / signal_per_electron
+
     def well(self, level: int) -> float:
         """Return the raw value of a full well, or infinity if the sensor states none."""
         exposure = self.levels[level].exposure

@@ -4,6 +4,7 @@ A *flat response* here is the tile's rows × columns × bands: each raw value fr
 ``meant`` is the flat response that the kernels were fitted for, and ``actual`` is the one that they now meet.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from typing import Self
@@ -51,11 +52,11 @@ class Balance:
 
     @classmethod
     def of_colours(
-        cls, layout: Indices, meant: Array, actual: Array, filters: Array, bands: Channels
+        cls, layout: Indices, meant: Array, actual: Array, render: Callable[[Array], Array], bands: Channels
     ) -> Self:
         """Return the gains that balance white, and the matrix that best restores the other colours.
 
-        Let F and G be what the linear kernels ``filters`` make of each band, as outputs × bands: F as was
+        ``render`` gives what the kernels make of a flat response, as outputs × bands. Let that be F as was
         meant, and G now, after the gains. Over measured reflectances s, the matrix I + Δ solves
 
             minimise   E‖(I + Δ) G s − F s‖² + ridge ‖Δ‖²    subject to   (I + Δ) G 1 = F 1
@@ -63,8 +64,8 @@ class Balance:
         The constraint keeps white as it was.
         """
         gains = cls.of_whites(layout, meant, actual).gains
-        meant_colours = flat_response(filters, meant)
-        colours = flat_response(filters, gains[layout][:, :, None] * actual)
+        meant_colours = render(meant)
+        colours = render(gains[layout][:, :, None] * actual)
         moment = reflectances_moment(bands)
         gram = colours @ moment @ colours.T
         if not gram.any():  # Kernels that give only black have no colours to correct.

@@ -163,7 +163,8 @@ class Simulator:
 
     def shoot(self, patches: Pixels, level: int, rng: np.random.Generator) -> Batch:
         """Mosaic and demosaic patches from :meth:`PatchPool.draw` at one level."""
-        return self.shoot_scene(self.side_by_side(list(patches)), level, rng)
+        batch, _ = self.shoot_with_context(self.side_by_side(list(patches)), level, rng)
+        return batch
 
     def side_by_side(self, patches: Sequence[HalfPrecisionPixels]) -> PatchScene:
         """Return patches as one scene. Each fills whole tiles, by repeating its edge where it must."""
@@ -187,8 +188,14 @@ class Simulator:
         focused[bottom:] = focused[bottom - 1]
         return PatchScene(focused.reshape(rows, -1, bands), truth.transpose(0, 3, 1, 2))
 
-    def shoot_scene(self, scene: PatchScene, level: int, rng: np.random.Generator) -> Batch:
-        """Mosaic and demosaic a scene of patches. The noise drawn is the same for any pattern."""
+    def shoot_with_context(
+        self, scene: PatchScene, level: int, rng: np.random.Generator
+    ) -> tuple[Batch, Pixels]:
+        """Mosaic and demosaic a scene of patches. The noise drawn is the same for any pattern.
+
+        Besides the batch, return its raw values as patches × rows × columns, with whole tiles of context to
+        each side. ``columns_before`` of them lie to the left.
+        """
         count = len(scene.truth)
         (top, left), (rows, columns) = self._frame
         normal = np.zeros((rows, count, columns), np.float32)
@@ -198,7 +205,15 @@ class Simulator:
         noise = None if self.sensor.noiseless else normal.reshape(rows, -1)
         raw = self.sensor.capture(scene.focused, self.pattern, level, noise, is_averaged=True)
         estimate = demosaic(raw, self.filters[level])
-        return Batch(scene.truth, self._cut_apart(estimate), self._cut_apart(raw[..., None]))
+        batch = Batch(scene.truth, self._cut_apart(estimate), self._cut_apart(raw[..., None]))
+        with_context = raw.reshape(rows, count, columns).swapaxes(0, 1)[:, top + _CONTEXT :][:, :SIDE]
+        return batch, with_context
+
+    @property
+    def columns_before(self) -> int:
+        """The columns of a patch's frame that lie to the left of the patch. They are whole tiles."""
+        (_, left), _ = self._frame
+        return left + _CONTEXT
 
     @property
     def _frame(self) -> tuple[Shape, Shape]:

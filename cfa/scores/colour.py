@@ -50,7 +50,7 @@ _NUDGE = 1e-6
 _NUDGES = _NUDGE * np.vstack([np.eye(3), -np.eye(3)])[:, None, None]
 
 
-class _Patches(NamedTuple):
+class Patches(NamedTuple):
     """The ColorChecker's patches, followed by the skin tones.
 
     Attributes
@@ -136,7 +136,7 @@ class _MatrixFit:
     Every array has the lights along a first axis, besides those above.
     """
 
-    def __init__(self, white: Array, signals: Array, patches: _Patches) -> None:
+    def __init__(self, white: Array, signals: Array, patches: Patches) -> None:
         self._white = white
         self._signals = signals
         self._chart_signals = signals[:, CHART]
@@ -253,7 +253,7 @@ class ColourCalibration:
         binning
             Above 1, a cell's mean takes the place of a pixel, and ``pull_back`` must not be used.
         """
-        patches = _patches(sensor.light.bands if sensor.light else None)
+        patches = patches_on(sensor.light.bands if sensor.light else None)
         tiles = tile.reshape(-1, *tile.shape[-3:])
         responses = [_TileResponse(one_tile, sensor, binning, patches.reflectances) for one_tile in tiles]
         white = np.concatenate([response.white for response in responses])
@@ -367,24 +367,25 @@ class ColourCalibration:
     @cached_property
     def _errors(self) -> Array:
         """ΔE2000, as lights × patches."""
-        errors: Array = self._errors_of(self.rendered[None])[0]
-        return errors
+        return colour_errors(self.truth, self.rendered)
 
     @cached_property
     def _slopes(self) -> Array:
         """The derivative of ΔE2000 by the rendered sRGB, as lights × patches × 3."""
-        nudged_up, nudged_down = np.split(self._errors_of(self.rendered + _NUDGES), 2)
+        nudged_up, nudged_down = np.split(colour_errors(self.truth, self.rendered + _NUDGES), 2)
         return np.moveaxis(nudged_up - nudged_down, 0, 2) / (2 * _NUDGE)
 
-    def _errors_of(self, renderings: Array) -> Array:
-        """Return ΔE2000 from the truth, for several renderings of lights × patches × linear sRGB."""
-        from skimage import color
 
-        truth = np.broadcast_to(self.truth, renderings.shape[1:])
-        srgb_to_xyz = color.rgb2xyz(np.eye(3))
-        lab = color.xyz2lab(np.concatenate([truth[None], renderings]) @ srgb_to_xyz)
-        errors: Array = color.deltaE_ciede2000(lab[:1], lab[1:])
-        return errors
+def colour_errors(truth: Array, renderings: Array) -> Array:
+    """Return each patch's ΔE2000. ``truth`` is patches × linear sRGB, and ``renderings`` a stack of such."""
+    from skimage import color
+
+    srgb_to_xyz = color.rgb2xyz(np.eye(3))
+    lab = color.xyz2lab(np.concatenate([truth, renderings.reshape(-1, 3)]) @ srgb_to_xyz)
+    rendered_lab = lab[len(truth) :].reshape(renderings.shape)
+    true_lab = np.broadcast_to(lab[: len(truth)], renderings.shape)
+    errors: Array = color.deltaE_ciede2000(true_lab, rendered_lab)
+    return errors
 
 
 def snr10(tile: Array, sensor: Sensor, binning: int = 1) -> float:
@@ -434,11 +435,11 @@ def engineers_figures(pattern: Pattern, bayer: Pattern, sensor: Sensor) -> dict[
 
 def chart_reflectances(bands: Channels | None) -> Array:
     """Return the ColorChecker's reflectances as 4 × 6 × bands, or its linear sRGB if ``bands`` is None."""
-    return _patches(bands).reflectances[CHART].reshape(4, 6, -1)
+    return patches_on(bands).reflectances[CHART].reshape(4, 6, -1)
 
 
 @cache
-def _patches(bands: Channels | None) -> _Patches:
+def patches_on(bands: Channels | None) -> Patches:
     """Return the patches on these bands. Without any, their linear sRGB stands for their reflectances."""
     sampled_bands = bands or VISIBLE
     chart = held_beyond(colour_data.colour_checker(), sampled_bands)
@@ -452,4 +453,4 @@ def _patches(bands: Channels | None) -> _Patches:
     relative_xyz = truth[CHART] @ to_relative_xyz.T
     cube_root_slopes = relative_xyz[:, :, None] ** (-2 / 3) / 3
     lab_jacobians = _CUBE_ROOTS_TO_LAB @ (cube_root_slopes * to_relative_xyz)
-    return _Patches(reflectances if bands else truth, truth, lab_jacobians.mT @ lab_jacobians)
+    return Patches(reflectances if bands else truth, truth, lab_jacobians.mT @ lab_jacobians)

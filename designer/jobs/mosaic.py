@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from cfa.camera.light import Light
 from cfa.camera.sensor import Sensor
-from cfa.demosaicking.adaptive.fitting import Counts
+from cfa.demosaicking.adaptive.stages import Counts
 from cfa.errors import InputError, inform, warn
 from cfa.files import refuse_same_file, write_whole
 from cfa.formats.images.contents import Reading, blaming

@@ -22,6 +22,8 @@ Integers = NDArray[np.integer[Any]]
 
 # The rows and columns that are read on each side of a pixel.
 REACH = (4, 6)
+# The lines of values that are held. One more has flags, such as which of them clipped.
+LINES = 2 * REACH[0] + 1
 # The index of a padded mosaic's pixels that get a result.
 INSIDE = np.s_[..., REACH[0] : -REACH[0], REACH[1] : -REACH[1]]
 # The shares of the pixels below each cut: of the edge's lean to the horizontal, its lean to a diagonal,

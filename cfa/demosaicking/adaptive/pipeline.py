@@ -1,127 +1,66 @@
-"""The stages from raw counts to a picture's counts: black level, gains, highlights, kernels and a matrix."""
+"""One level's tables, and the way of a frame through them: from raw counts to a picture's counts."""
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cfa.demosaicking.adaptive.edges import REACH, Edges, Integers
-from cfa.demosaicking.adaptive.validation import LARGEST_GAIN, LINES, check_tables
-from cfa.demosaicking.adaptive.windows import SortedWindows, kernel_numbers, tiled
-from cfa.demosaicking.balance import Balance
+from cfa.demosaicking.adaptive.edges import LINES, REACH, Edges, Integers
+from cfa.demosaicking.adaptive.means import FilterMeans
+from cfa.demosaicking.adaptive.stages import PLACES, Stages, depth_of
+from cfa.demosaicking.adaptive.validation import check_tables
+from cfa.demosaicking.adaptive.windows import SortedInputs, kernel_numbers
+from cfa.demosaicking.defects import ROWS_ABOVE
 from cfa.demosaicking.highlights import HighlightRecovery
 from cfa.demosaicking.linear import stand_ins
 from cfa.errors import InputError
 from cfa.patterns.tiles import Array, format_shape
 
-# The binary places of a gain, and of the matrix.
-PLACES = 10
-# Between the stages, values run from −1 to 3 times white.
-LOWEST = -1
-HIGHEST = 3
-
-_LEAST_DEPTH = 12
 _STRIP_PIXELS = 2**18
 # BLAS multiplies by a matrix of four columns sooner than by one of three.
 _BLAS_WIDTH = 4
-
-
-def depth_of(bits: int) -> int:
-    """Return the bits of white between the stages."""
-    return max(bits, _LEAST_DEPTH)
-
-
-def as_gains(gains: Array) -> Integers:
-    """Return gains as the firmware holds them: in 16 bits, with ``PLACES`` binary places."""
-    return np.clip(np.rint(gains * 2**PLACES), 0, LARGEST_GAIN).astype(np.int64)
-
-
-@dataclass(frozen=True, eq=False)
-class Stages:
-    """What a pipeline can set, besides its kernels.
-
-    bits: of a raw value, and of the picture.
-    gains: the white balance, one for each filter, with ``PLACES`` binary places.
-    matrix: the colour correction, outputs × outputs, with as many places.
-    black, white: the raw value of no light, and the one at which the sensor clips.
-    highlights: whether to guess what clipped values would have been.
-    """
-
-    bits: int
-    gains: Integers
-    matrix: Integers
-    black: int
-    white: int
-    highlights: bool = True
-
-    @classmethod
-    def of(cls, bits: int, gains: Integers, outputs: int, balance: Balance | None = None) -> Self:
-        """Return the stages for the ``gains`` that kernels were fitted with, and a lamp's ``balance``."""
-        matrix = np.eye(outputs)
-        if balance is not None:
-            gains = as_gains(gains * balance.gains / 2**PLACES)
-            if balance.matrix is not None:
-                matrix = balance.matrix
-        whole_matrix = np.clip(np.rint(matrix * 2**PLACES), -(2**15), 2**15 - 1).astype(np.int64)
-        return cls(bits, gains, whole_matrix, black=0, white=2**bits - 1)
-
-    def with_range(self, black: int, white: int) -> Self:
-        """Return these stages for a sensor with other levels. The gains stretch its range to the full one."""
-        old_range = self.white - self.black
-        new_range = white - black
-        gains = (self.gains * old_range + new_range // 2) // new_range
-        return replace(self, gains=np.minimum(gains, LARGEST_GAIN), black=black, white=white)
-
-    def balanced(self, raw: Integers, layout: Integers) -> Integers:
-        """Return raw counts less the black level, times their gains. ``layout`` numbers a tile's filters."""
-        signal = raw.astype(np.int64)
-        np.minimum(signal, self.white, out=signal)
-        signal -= self.black
-        signal *= tiled(self.gains[layout], raw.shape)
-        return self.limited(signal, PLACES + self.bits - depth_of(self.bits))
-
-    def limited(self, sums: Integers | Array, places: int) -> Integers:
-        """Round so many binary places off whole ``sums``, and keep within the range between the stages."""
-        white = 2 ** depth_of(self.bits)
-        values = _rounded(sums, places, LOWEST * white, HIGHEST * white - 1)
-        return values.astype(np.int16 if self.bits <= _LEAST_DEPTH else np.int32)
-
-    def mixed(self, colours: Integers) -> NDArray[np.uint16]:
-        """Return the picture's counts: colours, with their channels last, through the matrix."""
-        places = PLACES + depth_of(self.bits) - self.bits
-        sums = colours.astype(float) @ self.matrix.T.astype(float, order="C")
-        return _rounded(sums, places, 0, 2**self.bits - 1).astype(np.uint16)
-
-
-def _rounded(sums: Integers | Array, places: int, least: int, most: int) -> Integers:
-    """Return whole ``sums`` over 2 ** ``places``, with halves rounded up, from ``least`` to ``most``."""
-    values = sums.astype(np.int64)
-    values += 2**places // 2
-    values >>= places
-    return np.clip(values, least, most, out=values)
+# A raw value counts as clipped if it is within the sensor's range, less so many bits, of white.
+_NEAR_WHITE_BITS = 8
 
 
 @dataclass(frozen=True, eq=False)
 class Kernels:
-    """One level's tables. ``taps`` is kernels × outputs × rows × columns, with ``places`` binary places.
+    """One level's tables. There is a kernel for each class of edge at each place in the tile.
 
-    There is a kernel for each class of edge at each place in the tile. ``gains`` is the white balance that
-    the kernels were fitted with.
+    Attributes
+    ----------
+    highlights, edges
+        How clipped values are guessed, and how a pixel's class is read.
+    gains
+        The white balance that the kernels were fitted with.
+    means
+        The means that a kernel takes besides its window.
+    taps
+        Kernels × outputs × inputs. The inputs are the window, column by column, and then the means.
+    places
+        The binary places of the taps.
+    is_flat
+        Whether the kernels have equal sums, and so keep flat colours flat and can be blended. Those of
+        ``cfa-adaptive/1`` do not. So that they give the same bits, only white itself counts as clipped there,
+        and a tall tile's outermost rows are not replaced.
     """
 
     highlights: HighlightRecovery
     edges: Edges
     gains: Integers
+    means: FilterMeans
     taps: NDArray[np.int16]
     places: int
+    is_flat: bool = True
 
     @classmethod
     def from_arrays(cls, saved: Mapping[str, Any]) -> Self:
         """Read the tables that ``arrays`` gave. Raise ``ValueError`` if they do not fit each other."""
-        check_tables(saved)
+        is_flat = "means.reaches" in saved or "means.taps" in saved
+        check_tables(saved, is_flat)
         highlights = HighlightRecovery(
             layout=saved["highlights.layout"],
             weights=saved["highlights.weights"],
@@ -133,12 +72,21 @@ class Kernels:
             weights=saved["edges.weights"],
             cuts=saved["edges.cuts"],
         )
-        return cls(highlights, edges, saved["gains"].astype(np.int64), saved["taps"], int(saved["places"]))
+        squares = saved["taps"]
+        taps = squares.mT.reshape(*squares.shape[:2], -1)
+        means = FilterMeans.of(highlights.layout, for_each_filter=0)
+        if is_flat:
+            means = FilterMeans(highlights.layout, saved["means.reaches"])
+            taps = np.concatenate([taps, saved["means.taps"]], axis=2)
+        return cls(
+            highlights, edges, saved["gains"].astype(np.int64), means, taps, int(saved["places"]), is_flat
+        )
 
     @property
     def arrays(self) -> dict[str, Any]:
-        """The tables, by the names under which they are saved."""
-        return {
+        """The tables, by the names under which they are saved. There a window's taps are rows × columns."""
+        window_taps, mean_taps = np.split(self.taps, [self.side**2], axis=2)
+        arrays = {
             "highlights.layout": self.highlights.layout,
             "highlights.weights": self.highlights.weights,
             "highlights.nearest": self.highlights.nearest,
@@ -147,21 +95,48 @@ class Kernels:
             "edges.weights": self.edges.weights,
             "edges.cuts": self.edges.cuts,
             "gains": self.gains,
-            "taps": self.taps,
+            "taps": window_taps.reshape(-1, self.outputs, self.side, self.side).mT.copy(),
             "places": self.places,
         }
+        if self.is_flat:
+            arrays |= {"means.reaches": self.means.reaches, "means.taps": mean_taps.copy()}
+        return arrays
+
+    @property
+    def outputs(self) -> int:
+        return int(self.taps.shape[1])
+
+    @property
+    def side(self) -> int:
+        """The side of a kernel's window."""
+        return math.isqrt(self.taps.shape[2] - len(self.means.filters))
 
     @property
     def multiplies(self) -> int:
-        """The most that one pixel takes: its gain, a guess if it clipped, its class, kernel and matrix."""
-        outputs = self.taps.shape[1]
-        return 1 + len(self.gains) + self.edges.weights.size + self.taps[0].size + outputs**2
+        """The most that a pixel takes: for its gain, any guess, its class, means, kernel and matrix."""
+        before_kernel = 1 + len(self.gains) + self.edges.weights.size + self.means.multiplies
+        return int(before_kernel + self.taps[0].size + self.outputs**2)
 
     @property
     def period(self) -> int:
         """A row outside the frame repeats the one so many rows inside. A taller tile's is no longer held."""
-        tile_rows = len(self.highlights.layout)
-        return tile_rows if tile_rows <= LINES else 1
+        return 1 if self._is_tall else len(self.highlights.layout)
+
+    @property
+    def _is_tall(self) -> bool:
+        return len(self.highlights.layout) > LINES
+
+    def flat_colours(self, response: Array) -> Array:
+        """Return outputs × bands: what the gains and the kernels make of each band of a flat scene.
+
+        ``response`` is the tile's rows × columns × bands, in raw signals.
+        """
+        layout = self.highlights.layout
+        balanced = response * self.gains[layout][:, :, None] / 2**PLACES
+        taps_by_place = self.taps.reshape(layout.size, -1, *self.taps.shape[1:]).mean(axis=1)
+        from_tile = (taps_by_place @ self.means.inputs_from_tile(self.side)).mean(axis=0)
+        colours: Array = from_tile @ balanced.reshape(layout.size, -1) / 2**self.places
+        return colours
 
     def strips(self, raw: Integers, stages: Stages) -> Iterator[tuple[int, NDArray[np.uint16]]]:
         """Yield the picture in strips, rows × columns × outputs, each after the number of its first row."""
@@ -172,46 +147,54 @@ class Kernels:
                 f"a {format_shape(raw.shape)} image is smaller than the {format_shape(tile)} tile."
             )
         strip_rows = tile[0] * math.ceil(max(_STRIP_PIXELS / columns, 4 * LINES) / tile[0])
-        source_columns = stand_ins(np.arange(-REACH[1], columns + REACH[1]), columns, tile[1])
-        for top in range(0, rows, strip_rows):
-            bottom = min(top + strip_rows, rows)
+        tops = list(range(0, max(rows - LINES, 1), strip_rows))  # The last strip has at least nine rows.
+        for top, bottom in zip(tops, [*tops[1:], rows], strict=True):
             source_rows = stand_ins(np.arange(top - REACH[0], bottom + REACH[0]), rows, self.period)
-            # A clipped value is guessed from the lines above it.
-            first = max(0, source_rows.min() - LINES) // tile[0] * tile[0]
+            # A clipped value is guessed from the lines above it, and a defect is told by those above them.
+            first = max(0, source_rows.min() - LINES - ROWS_ABOVE) // tile[0] * tile[0]
             end = max(source_rows.max() + 1, first + tile[0])
-            values = self._mended(raw[first:end], stages)
-            padded = values[source_rows - first].take(source_columns, axis=1)
-            yield top, stages.mixed(self._filtered(padded, stages))
+            lines = self._recovered(raw[first:end], stages)[source_rows - first]
+            picture = stages.mixed(self._filtered(lines, stages))
+            if self._is_tall and self.is_flat:
+                # No row in memory can stand in for one outside the frame, so the nearest result is repeated.
+                picture = picture[np.arange(top, bottom).clip(REACH[0], rows - 1 - REACH[0]) - top]
+            yield top, picture
 
-    def _mended(self, raw: Integers, stages: Stages) -> Integers:
+    def _recovered(self, raw: Integers, stages: Stages) -> Integers:
         """Return white-balanced values, with a guess for each that clipped."""
-        values = stages.balanced(raw, self.highlights.layout)
-        clipped = raw >= stages.white
-        if not (stages.highlights and clipped.any()):
+        if stages.defects:
+            raw = stages.without_defects(raw, self.highlights.layout)
+        near_white = (stages.white - stages.black) >> _NEAR_WHITE_BITS if self.is_flat else 0
+        clipped = raw >= stages.white - near_white
+        if not clipped.any():
+            return stages.balanced(raw, self.highlights.layout)
+        values = stages.balanced(np.where(clipped, stages.white, raw), self.highlights.layout)
+        if not stages.highlights:
             return values
         guessed = self.highlights.guessed(values.astype(np.int64), clipped, self.period)
         return stages.limited(guessed, 0)
 
-    def _filtered(self, padded: Integers, stages: Stages) -> Integers:
-        """Return rows × columns × outputs: each pixel inside the reach, through the kernel of its class."""
-        _, outputs, side, _ = self.taps.shape
+    def _filtered(self, lines: Integers, stages: Stages) -> Integers:
+        """Return rows × columns × outputs: each pixel through the kernel of its class.
+
+        ``lines`` has four more rows above and below, and its first result is in the tile's first row.
+        """
+        tile = self.highlights.layout.shape
+        columns = lines.shape[1]
+        padded = lines.take(stand_ins(np.arange(-REACH[1], columns + REACH[1]), columns, tile[1]), axis=1)
         classes = self.edges.classes(padded, 2 ** depth_of(stages.bits) - 1)
-        sorted_windows = SortedWindows(padded, side, kernel_numbers(classes, self.highlights.layout.shape))
+        means = self.means.of_lines(lines, top=-REACH[0])
+        tile_of_column = np.arange(columns) // tile[1]
+        sorted_inputs = SortedInputs(padded, self.side, kernel_numbers(classes, tile), means, tile_of_column)
 
         # Sums of integers are exact in float64, and BLAS is quick. They are too large for float32.
-        taps = self._tap_matrices()
+        taps = np.zeros((len(self.taps), self.taps.shape[2], max(self.outputs, _BLAS_WIDTH)))
+        taps[..., : self.outputs] = self.taps.mT
         sums = np.empty((classes.size, taps.shape[2]))
-        for kernel, group, windows in sorted_windows.groups():
-            np.dot(windows.astype(float), taps[kernel], out=sums[group])
+        for kernel, group, inputs in sorted_inputs.groups(range(len(taps))):
+            np.dot(inputs, taps[kernel], out=sums[group])
 
         ranks = np.empty(classes.size, np.intp)
-        ranks[sorted_windows.order] = np.arange(classes.size)
+        ranks[sorted_inputs.order] = np.arange(classes.size)
         colours = stages.limited(sums, self.places).take(ranks, axis=0)
-        return colours.reshape(*classes.shape, -1)[..., :outputs]
-
-    def _tap_matrices(self) -> Array:
-        """Return kernels × a window's values, column by column, × outputs, which are padded with zeros."""
-        kernels, outputs, side, _ = self.taps.shape
-        matrices = np.zeros((kernels, side, side, max(outputs, _BLAS_WIDTH)))
-        matrices[..., :outputs] = self.taps.transpose(0, 3, 2, 1)
-        return matrices.reshape(kernels, side**2, -1)
+        return colours.reshape(*classes.shape, -1)[..., : self.outputs]

@@ -7,26 +7,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfa.demosaicking.adaptive import edges
-from cfa.demosaicking.adaptive.edges import CLASSES, REACH
+from cfa.demosaicking.adaptive.edges import CLASSES, LINES, REACH
+from cfa.demosaicking.adaptive.means import FilterMeans
+from cfa.demosaicking.adaptive.stages import LARGEST_GAIN
 from cfa.demosaicking.adaptive.windows import MOST_KERNELS
 
-# The lines of values that are held. One more says which of them clipped.
-LINES = 2 * REACH[0] + 1
 # The most binary places of the taps.
 MOST_PLACES = 12
-LARGEST_GAIN = 2**16 - 1
 
 _MOST_COARSENESS = 15
+# The most tiles that a mean covers to each side.
+_MOST_REACH = 16
 _SIXTEEN_BITS = (-(2**15), 2**15 - 1)
 
 
-def check_tables(saved: Mapping[str, Any]) -> None:
+def check_tables(saved: Mapping[str, Any], has_means: bool) -> None:
     """Raise ``ValueError``, with the table's name, unless ``saved`` could be a level's ``Kernels.arrays``."""
     gains = _table(saved, "gains", (None,), (0, LARGEST_GAIN))
     layout = _table(saved, "highlights.layout", (None, None), (0, len(gains) - 1))
     _check_highlights(saved, layout.shape, len(gains))
     _check_edges(saved)
     _check_taps(saved, layout.size * CLASSES)
+    if has_means:
+        _check_means(saved, layout)
 
 
 def _check_highlights(saved: Mapping[str, Any], tile: tuple[int, ...], filters: int) -> None:
@@ -63,29 +66,38 @@ def _check_taps(saved: Mapping[str, Any], kernels: int) -> None:
     _table(saved, "places", (), (0, MOST_PLACES))
 
 
+def _check_means(saved: Mapping[str, Any], layout: NDArray[Any]) -> None:
+    reaches = _table(saved, "means.reaches", (None,), (0, _MOST_REACH), may_be_empty=True)
+    means = FilterMeans(layout, reaches)
+    if not means.counts.all():
+        raise ValueError("means.reaches: some nine lines lack a filter, so it has no mean there.")
+    _table(saved, "means.taps", (*saved["taps"].shape[:2], len(means.filters)), bits=(16,), may_be_empty=True)
+
+
 def _table(
     saved: Mapping[str, Any],
     name: str,
     shape: tuple[int | None, ...],
     limits: tuple[int, int] | None = None,
     bits: tuple[int, ...] = (32, 64),
+    may_be_empty: bool = False,
 ) -> NDArray[Any]:
-    """Return a table of signed integers of so many ``bits``. In ``shape``, ``None`` is any length but 0."""
+    """Return a table of signed integers of so many ``bits``. In ``shape``, ``None`` is any length."""
     if name not in saved:
         raise ValueError(f"{name}: missing.")
     table = np.asarray(saved[name])
     types = [f"int{size}" for size in bits]
     if table.dtype not in types:
         raise ValueError(f"{name}: its type is {table.dtype}, not {' or '.join(types)}.")
-    if not _has_shape(table, shape):
+    if not _has_shape(table, shape) or not (table.size or may_be_empty):
         raise ValueError(f"{name}: its shape {table.shape} does not fit the other tables.")
-    if limits:
+    if limits and table.size:
         _check_range(name, table, *limits)
     return table
 
 
 def _has_shape(table: NDArray[Any], shape: tuple[int | None, ...]) -> bool:
-    if table.ndim != len(shape) or table.size == 0:
+    if table.ndim != len(shape):
         return False
     return all(wanted in (None, length) for wanted, length in zip(shape, table.shape, strict=True))
 

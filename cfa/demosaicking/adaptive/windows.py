@@ -1,4 +1,4 @@
-"""The windows of a padded mosaic, sorted by the kernel that filters them.
+"""The inputs of a padded mosaic's pixels, sorted by the kernel that filters them.
 
 Fitting and applying both take one matrix product for each kernel, with a row for each of its pixels.
 """
@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cfa.demosaicking.adaptive.edges import CLASSES, REACH, Integers
-from cfa.patterns.tiles import Indices, Shape
+from cfa.patterns.tiles import Array, Indices, Shape
 
 # Kernels are numbered in 16 bits, which NumPy sorts in linear time.
 MOST_KERNELS = 2**16
@@ -33,16 +33,33 @@ def kernel_numbers(classes: NDArray[np.uint8], tile: tuple[int, ...], origin: Sh
     return tiled(places * CLASSES, classes.shape) + classes
 
 
-class SortedWindows:
-    """The ``side`` × ``side`` window around each pixel inside the reach, in the order of their ``kernels``.
+class SortedInputs:
+    """The inputs of each pixel inside the reach, in the order of their kernels.
 
-    ``order`` has the pixels' flat indices in that order. A window's values are listed column by column.
+    A pixel's inputs are its window, column by column, and then its tile's means.
+    ``order`` has the pixels' flat indices in the order of their kernels.
+
+    Parameters
+    ----------
+    padded
+        The mosaic, or a stack of patches.
+    side
+        The side of a window.
+    kernels
+        The number of each pixel's kernel.
+    means
+        Rows × tiles across × means, or a stack of such, for the same rows as ``kernels``.
+    tile_of_column
+        For each column of ``kernels``, the tile that has its means.
     """
 
-    def __init__(self, padded: Integers, side: int, kernels: Integers) -> None:
+    def __init__(
+        self, padded: Integers, side: int, kernels: Integers, means: Integers, tile_of_column: Indices
+    ) -> None:
         self.order: Indices = np.argsort(kernels, axis=None, kind="stable")
-        self._counts = np.bincount(kernels.ravel())
+        self._group_starts = np.r_[0, np.bincount(kernels.ravel()).cumsum()].tolist()
         self._dtype = padded.dtype
+        self._area = side**2
 
         # With the column around each pixel stored in its place, a window is one run of memory. Taken as one
         # item, it is gathered by one copy, where a view with rows and columns takes one for each row.
@@ -58,14 +75,18 @@ class SortedWindows:
             buffer=np.ascontiguousarray(stacked),
             strides=(column_bytes,),
         )
-        self._starts = self.order + self.order // columns * (side - 1)
+        self._window_starts = self.order + self.order // columns * (side - 1)
 
-    def groups(self) -> Iterator[tuple[int, slice, Integers]]:
-        """Yield each kernel in use, the slice of ``order`` that has its pixels, and their windows as rows."""
-        start = 0
-        for kernel, count in enumerate(self._counts.tolist()):
-            if count:
-                group = slice(start, start + count)
-                windows = self._windows[self._starts[group]]
-                yield kernel, group, windows.view(self._dtype).reshape(count, -1)
-                start += count
+        self._means = means.reshape(math.prod(means.shape[:-1]), means.shape[-1])
+        first_tiles = np.arange(0, len(self._means), means.shape[-2], dtype=np.int32)
+        self._tiles = (first_tiles[:, None] + tile_of_column.astype(np.int32)).take(self.order)
+
+    def groups(self, kernels: range) -> Iterator[tuple[int, slice, Array]]:
+        """Yield each of these kernels that is used, its pixels' slice of ``order``, and their inputs."""
+        for kernel in range(kernels.start, min(kernels.stop, len(self._group_starts) - 1)):
+            group = slice(self._group_starts[kernel], self._group_starts[kernel + 1])
+            if group.start == group.stop:
+                continue
+            windows = self._windows[self._window_starts[group]].view(self._dtype).reshape(-1, self._area)
+            means = self._means.take(self._tiles[group], axis=0)
+            yield kernel, group, np.concatenate([windows, means], axis=1, dtype=float)

@@ -4,7 +4,7 @@ import base64
 import io
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
@@ -15,15 +15,18 @@ from pydantic import AfterValidator, Field
 
 from cfa.camera.sensor import Sensor
 from cfa.demosaicking.adaptive import fitting
-from cfa.demosaicking.adaptive.edges import CLASSES
-from cfa.demosaicking.adaptive.fitting import Counts
-from cfa.demosaicking.adaptive.pipeline import LINES, Kernels, Stages
+from cfa.demosaicking.adaptive.blending import ONE_ELECTRON, between_levels, blended, stops_of
+from cfa.demosaicking.adaptive.edges import CLASSES, LINES
+from cfa.demosaicking.adaptive.means import FilterMeans, means_for_each_filter
+from cfa.demosaicking.adaptive.pipeline import Kernels
+from cfa.demosaicking.adaptive.stages import Counts, Stages
 from cfa.demosaicking.balance import Balance, read_out_layout
 from cfa.demosaicking.highlights import HighlightRecovery
 from cfa.demosaicking.patches import Simulator
 from cfa.errors import InputError
 from cfa.patterns.pattern import Pattern
-from cfa.patterns.tiles import Pixels, format_channels
+from cfa.patterns.tiles import Array, Pixels, format_channels
+from cfa.scores.chart_tie import ChartTie, matrix_for_new_lamp
 from designer.planning.conditions.condition import Condition
 from designer.scoring.context import ScoringContext
 from designer.scoring.demosaickers.base import FitRequest, FittedDemosaicker, SavedFiles, Strips
@@ -33,9 +36,11 @@ from designer.scoring.demosaickers.training_patches import TrainingPatches
 from designer.workers.work import Read, Record
 from objectives.settings import Settings
 
-FORMAT = "cfa-adaptive/1"
+FORMAT = "cfa-adaptive/2"
+# Its kernels have no means and no equal sums.
+_FIRST_FORMAT = "cfa-adaptive/1"
 FILE = "adaptive.npz"
-# The most channels that it estimates, and the largest size of all its tables of kernels.
+# The most channels that it estimates, and the largest size of all its windows' taps.
 MOST_OUTPUTS = 4
 MOST_BYTES = 8_000_000
 _BYTES_PER_TAP = 2
@@ -154,6 +159,39 @@ class AdaptiveDemosaicker(FittedDemosaicker):
             self.counts.bits, self.kernels[level].gains, len(self.sensor.target.channels), balance
         )
 
+    def for_light(self, level: int, white_electrons: float | None) -> Self:
+        """Blend the tables of the two levels around that light, under the same lamp, as the firmware does."""
+        amounts = len(self.sensor.electrons)
+        if not (white_electrons and amounts > 1 and self.kernels[level].is_flat):
+            return self
+        dimmest = level - level % amounts
+        stops_by_level = []
+        for number in range(dimmest, dimmest + amounts):
+            electrons = self.sensor.white_electrons(self.pattern.tile, number) or 0
+            stops_by_level.append(stops_of(round(electrons * ONE_ELECTRON)))
+        weights = dict(between_levels(stops_by_level, stops_of(round(white_electrons * ONE_ELECTRON))))
+        blend = blended([self.kernels[dimmest + number] for number in weights], list(weights.values()))
+
+        kernels = list(self.kernels)
+        kernels[level] = replace(blend, gains=self.kernels[level].gains)
+        return replace(self, kernels=kernels)
+
+    def calibrated(self, level: int, actual_whites: Array) -> Balance:
+        """Calibrate the colours on the chart, since the kernels' own matrix is tied to it too."""
+        kernels = self.kernels[level]
+        light = self.sensor.light
+        if light is None or not kernels.is_flat:
+            return super().calibrated(level, actual_whites)
+        layout = kernels.highlights.layout
+        meant_whites = self.sensor.raw_whites(self.pattern.tile, level)
+        balance = Balance.of_colours(layout, meant_whites, actual_whites, kernels.flat_colours, light.bands)
+        if balance.matrix is None:
+            return balance
+        meant = kernels.flat_colours(meant_whites / 255)
+        actual = kernels.flat_colours(balance.gains[layout][:, :, None] * actual_whites / 255)
+        nir_row = balance.matrix[3:]
+        return replace(balance, matrix=np.vstack([matrix_for_new_lamp(meant, actual, light.bands), nir_row]))
+
     def developed(
         self,
         raw: Pixels,
@@ -177,7 +215,7 @@ class AdaptiveDemosaicker(FittedDemosaicker):
 
     @property
     def settings(self) -> dict[str, Any]:
-        return {"kernel": self.kernels[0].taps.shape[2], "bits": self.counts.bits}
+        return {"kernel": self.kernels[0].side, "bits": self.counts.bits}
 
     def files(self) -> dict[str, bytes]:
         return {FILE: self._file}
@@ -233,13 +271,19 @@ class _FitMode:
         counts = Counts.of(self.bits, [whites.sum(axis=2) for whites in whites_by_band])
         training_pixels = sum(math.prod(scene.shape[:2]) for scene in self.patches.split.train) // binning**2
         simulator = Simulator.of_mode(pattern, sensor, self.lmmse.filters, binning)
+        # The finest mode decides how many means a filter gets, so that the firmware's modes have as many.
+        for_each_filter = means_for_each_filter(read_out_layout(pattern, min(sensor.binning)))
+        means = FilterMeans.of(read_out_layout(pattern, binning), for_each_filter)
         with threadpoolctl.threadpool_limits(1):
-            highlights = [HighlightRecovery.of(pattern, sensor, level, LINES) for level in all_levels]
             _, of_mode = sensor.in_mode(binning)
-            levels = list(zip(highlights[of_mode], whites_by_band[of_mode], strict=True))
+            levels = []
+            for level in all_levels[of_mode]:
+                highlights = HighlightRecovery.of(pattern, sensor, level, LINES)
+                rule = ChartTie.of(pattern.tile, sensor, level) if sensor.light else fitting.best_for_scenes
+                levels.append(fitting.LevelToFit(highlights, whites_by_band[level], rule))
             pool = read(self.patches)
             by_side = fitting.fit(
-                levels, simulator, pool, training_pixels, self.sides, counts, self.patches.seed
+                levels, simulator, pool, training_pixels, self.sides, means, counts, self.patches.seed
             )
         return {
             str(side): base64.b64encode(_to_npz(kernels, counts)).decode()
@@ -304,10 +348,10 @@ def _are_for_same_camera(kernels: Sequence[Kernels], lmmse: LinearDemosaicker) -
         read_out_layout(lmmse.pattern, level.binning).tolist() for level in lmmse.sensor.levels
     ]
     layouts = [level.highlights.layout.tolist() for level in kernels]
-    sizes = {(len(level.gains), *level.taps.shape[1:]) for level in kernels}
+    sizes = {(len(level.gains), level.is_flat, level.side, *level.taps.shape[1:]) for level in kernels}
     if layouts != expected_layouts or len(sizes) != 1:
         return False
-    return bool(kernels[0].taps.shape[1] == len(lmmse.sensor.target.channels))
+    return kernels[0].outputs == len(lmmse.sensor.target.channels)
 
 
 def _to_npz(kernels: Sequence[Kernels], counts: Counts) -> bytes:
@@ -316,7 +360,8 @@ def _to_npz(kernels: Sequence[Kernels], counts: Counts) -> bytes:
     for level, level_kernels in enumerate(kernels):
         for name, array in level_kernels.arrays.items():
             arrays[f"{level}.{name}"] = array
-    np.savez(content, format=FORMAT, levels=len(kernels), bits=counts.bits, peak=counts.peak, **arrays)
+    file_format = FORMAT if kernels[0].is_flat else _FIRST_FORMAT
+    np.savez(content, format=file_format, levels=len(kernels), bits=counts.bits, peak=counts.peak, **arrays)
     return content.getvalue()
 
 
@@ -327,7 +372,7 @@ class _Tables(NamedTuple):
 
 def _from_npz(content: bytes) -> _Tables:
     with np.load(io.BytesIO(content)) as saved:
-        if saved["format"] != FORMAT:
+        if saved["format"] not in (FORMAT, _FIRST_FORMAT):
             raise ValueError(saved["format"])
         kernels = []
         for level in range(saved["levels"]):

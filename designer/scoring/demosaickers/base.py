@@ -4,13 +4,14 @@ import hashlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
 from cfa.camera.sensor import Sensor
-from cfa.demosaicking.adaptive.fitting import Counts
-from cfa.demosaicking.balance import Balance
+from cfa.demosaicking.adaptive.stages import Counts
+from cfa.demosaicking.balance import Balance, flat_response, read_out_layout
 from cfa.demosaicking.highlights import HighlightRecovery
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Array, Pixels, repeat
@@ -96,6 +97,13 @@ class Demosaicker(ABC):
         """Whether we know what it computes. Otherwise it has no ``cost``, and its scores are never cached."""
         return True
 
+    def for_light(self, level: int, white_electrons: float | None) -> Self:
+        """Return a demosaicker whose ``level`` suits another amount of light. Most keep that level's kernels.
+
+        ``white_electrons`` is what white gives the brightest raw value, or None if that is not known.
+        """
+        return self
+
     def key(self, protocol: object) -> str:
         """Return a name for a cache entry that depends on this demosaicker and on ``protocol``."""
         identity = repr(protocol).encode() + self.pattern.tile.tobytes() + self.content
@@ -125,7 +133,7 @@ class Demosaicker(ABC):
 class FittedDemosaicker(Demosaicker):
     """A kind of demosaicker that is made from scenes. It owns its settings and the files that it exports.
 
-    ``filters`` are the best linear ones for each level. Every kind's white balance is calibrated on them.
+    ``filters`` are the best linear ones for each level.
     """
 
     filters: Array
@@ -204,6 +212,20 @@ class FittedDemosaicker(Demosaicker):
     def raw_counts(self) -> Counts | None:
         """How a signal becomes the integers that it takes, if it takes integers."""
         return None
+
+    def calibrated(self, level: int, actual_whites: Array) -> Balance:
+        """Return the gains and the colour matrix with which a level's kernels serve another lamp or filters.
+
+        ``actual_whites`` is the tile's rows × columns × bands: the raw values that each band of white now
+        gives. Most kinds render flat colours as their linear filters do, and are calibrated on those.
+        """
+        layout = read_out_layout(self.pattern, self.sensor.levels[level].binning)
+        meant_whites = self.sensor.raw_whites(self.pattern.tile, level)
+        light = self.sensor.light
+        if light is None or self.sensor.target.is_spectra:
+            return Balance.of_whites(layout, meant_whites, actual_whites)
+        render = partial(flat_response, self.filters[level])
+        return Balance.of_colours(layout, meant_whites, actual_whites, render, light.bands)
 
     def warn_of_score(self, metrics: Mapping[str, float]) -> None:
         """Say so if its score on the test scenes shows a poor fit."""

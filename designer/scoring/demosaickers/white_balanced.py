@@ -17,11 +17,12 @@ class WhiteBalanced(Demosaicker):
     """Fixed kernels on a sensor that they were not fitted for.
 
     For each level of that sensor, ``uses`` has the index of the level of ``fitted`` whose kernels serve it,
-    and the gains and colour matrix that go around those kernels.
+    and the gains and colour matrix that go around those kernels. ``white_electrons`` has each level's light.
     """
 
     fitted: FittedDemosaicker
     uses: tuple[tuple[int, Balance], ...]
+    white_electrons: tuple[float | None, ...]
 
     @classmethod
     def of(cls, fitted: FittedDemosaicker, pattern: Pattern, sensor: Sensor, calibrated: bool = True) -> Self:
@@ -35,24 +36,25 @@ class WhiteBalanced(Demosaicker):
         for number, level in enumerate(sensor.levels):
             lamp = _nearest_lamp(fitted_sensor, sensor, level.light)
             nearest = fitted_sensor.nearest_level(level.binning, lamp, level.noise, level.electrons)
-            layout = read_out_layout(fitted.pattern, level.binning)
-            fitted_whites = fitted_sensor.raw_whites(fitted.pattern.tile, nearest)
-            actual_whites = sensor.raw_whites(pattern.tile, number)
-            if not calibrated:
+            if calibrated:
+                balance = fitted.calibrated(nearest, sensor.raw_whites(pattern.tile, number))
+            else:
+                layout = read_out_layout(fitted.pattern, level.binning)
                 gain = fitted_sensor.gain(pattern.tile, nearest) / sensor.gain(pattern.tile, number)
                 balance = Balance(layout, np.full(layout.max() + 1, gain))
-            elif fitted_sensor.light and not fitted_sensor.target.is_spectra:
-                balance = Balance.of_colours(
-                    layout, fitted_whites, actual_whites, fitted.filters[nearest], fitted_sensor.light.bands
-                )
-            else:
-                balance = Balance.of_whites(layout, fitted_whites, actual_whites)
             uses.append((nearest, balance))
-        return cls(pattern, sensor, fitted.linear, fitted, tuple(uses))
+        white_electrons = tuple(sensor.white_electrons(pattern.tile, number) for number in range(len(uses)))
+        return cls(pattern, sensor, fitted.linear, fitted, tuple(uses), white_electrons)
+
+    def for_light(self, level: int, white_electrons: float | None) -> Self:
+        by_level = list(self.white_electrons)
+        by_level[level] = white_electrons
+        return replace(self, white_electrons=tuple(by_level))
 
     def developed(self, raw: Pixels, level: int, threads: int = 1, well: float | None = None) -> Strips:
         nearest, balance = self.uses[level]
-        return self.fitted.developed(raw, nearest, threads, well, balance)
+        fitted = self.fitted.for_light(nearest, self.white_electrons[level])
+        return fitted.developed(raw, nearest, threads, well, balance)
 
     @property
     def is_known(self) -> bool:

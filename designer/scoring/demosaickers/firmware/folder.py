@@ -1,5 +1,6 @@
 """An export's ``firmware`` folder: the adaptive demosaicker in C, its tables and test vectors."""
 
+import math
 import re
 from collections.abc import Sequence
 from importlib import resources
@@ -13,55 +14,45 @@ from cfa.camera.gamma import apply_gamma
 from cfa.camera.level import Level, Step
 from cfa.camera.sensor import Sensor
 from cfa.demosaicking.adaptive.edges import Integers
-from cfa.demosaicking.adaptive.fitting import Counts
-from cfa.demosaicking.adaptive.pipeline import Kernels, Stages, depth_of
-from cfa.formats.raw import encode_netpbm
-from cfa.patterns.pictures import zone_plate
-from cfa.patterns.tiles import Indices, repeat
+from cfa.demosaicking.adaptive.pipeline import Kernels
+from cfa.demosaicking.adaptive.stages import Counts, depth_of
 from designer.scoring.demosaickers.base import FittedDemosaicker
-from designer.scoring.demosaickers.white_balanced import WhiteBalanced
+from designer.scoring.demosaickers.firmware import vectors
+from designer.scoring.demosaickers.firmware.settings import sensor_levels, settings_of
 
+# Released programs compare this name. It stays as long as the interface only grows.
 FORMAT = "cfa-firmware/1"
 
-_COPIED = ("demosaicker.c", "demosaicker.h", "main.c")
+_COPIED = ("demosaicker.c", "demosaicker.h", "adapt.c", "main.c")
 _RENDERED = ("sizes.h", "tables.h", "check.sh", "README.md")
-_VECTOR_NAMES = ("zone-plate", "noise", "extremes")
-# A test vector's raw frame, its colour picture, and its picture in the NIR.
-_VECTOR_ENDINGS = (".pgm", ".ppm", "-nir.pgm")
+# Every file that the folder can have, by its path in the export.
+FILES = [f"firmware/{name}" for name in (*_COPIED, *_RENDERED, *vectors.FILES)]
 
-# The stages' gains are fixed-point numbers, in which this is 1.
-_UNIT_GAIN = 1024
 _GAMMA_INTERVALS = 1024
 # More light than any level has, so that the brightest level is the nearest to it.
 _ENDLESS_ELECTRONS = 1e12
 _MOST_NUMBERS_INLINE = 16
 _NUMBERS_PER_LINE = 21
+# The pixels that the C takes at a time: CFA_CHUNK.
+_CHUNK = 64
+# The bytes of stack that the C takes besides the arrays whose size depends on the camera.
+_FIXED_STACK = 2500
 
 
-def _every_file() -> list[str]:
-    names = [*_COPIED, *_RENDERED]
-    for vector in _VECTOR_NAMES:
-        names += [f"vectors/{vector}{ending}" for ending in _VECTOR_ENDINGS]
-    return [f"firmware/{name}" for name in names]
+class _CTables(NamedTuple):
+    """One level's tables in the order, the types and the shapes of the C struct ``cfa_kernels``.
 
+    Each row of a ``long`` array becomes an object of its own.
+    """
 
-# Every file that the folder can have, by its path in the export.
-FILES = _every_file()
+    numbers: tuple[int, ...]
+    reaches: NDArray[Any]
+    short: dict[str, NDArray[Any]]
+    long: dict[str, NDArray[Any]]
 
-
-class _Setting(NamedTuple):
-    """What the firmware uses at one level under one lamp: which kernels, and the stages around them."""
-
-    kernels_number: int
-    stages: Stages
-
-
-class _TestVector(NamedTuple):
-    """A raw frame, the flags to run the C program with, and the picture that it must give."""
-
-    flags: str
-    raw: Integers
-    picture: Integers
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes for array in (self.short | self.long).values())
 
 
 def firmware_files(
@@ -83,17 +74,15 @@ def firmware_files(
         The camera's sensor under every lamp that is to get white-balance gains and a colour matrix.
     """
     bits = counts.bits
-    lamps = sensor.light.names if sensor.light else ("as fitted",)
-    level_numbers = _sensor_level_numbers(sensor, len(lamps))
-    settings = _settings(demosaicker, kernels, bits, sensor, level_numbers)
-
-    under_first_lamp = level_numbers[:, 0].tolist()
+    settings = settings_of(demosaicker, kernels, bits, sensor)
+    under_first_lamp = sensor_levels(sensor)[:, 0].tolist()
     cleanest = sensor.nearest_level(sensor.binning[0], light=0, noise=0, electrons=_ENDLESS_ELECTRONS)
     default_level = under_first_lamp.index(cleanest)
-    vectors = _test_vectors(kernels, bits, settings, default_level)
+    test_vectors = vectors.vectors_for(settings, len(sensor.binning), default_level)
 
-    arrays_by_level = [_c_arrays(level_kernels) for level_kernels in kernels]
-    bytes_by_level = [_total_bytes(arrays) for arrays in arrays_by_level]
+    tables = [_c_tables(level_kernels) for level_kernels in kernels]
+    mean_tiles = max(_mean_tiles(level_kernels) for level_kernels in kernels)
+    first = kernels[0]
     template_values = {
         "format": FORMAT,
         "name": name,
@@ -101,55 +90,32 @@ def firmware_files(
         "depth": depth_of(bits),
         "white": round((2**bits - 1) * 255 / counts.peak),
         "is_linear": demosaicker.linear,
-        "side": kernels[0].taps.shape[2],
-        "filters": len(kernels[0].gains),
-        "layout": (kernels[0].highlights.layout + 1).tolist(),
+        "is_flat": first.is_flat,
+        "side": first.side,
+        "filters": len(first.gains),
+        "means": len(first.means.filters),
+        "mean_tiles": mean_tiles,
+        "layout": (first.highlights.layout + 1).tolist(),
+        "tile_pixels": max(level_kernels.highlights.layout.size for level_kernels in kernels),
         "outputs": sensor.target.channels,
+        "modes": len(sensor.binning),
         "levels": [_level_title(sensor.levels[number]) for number in under_first_lamp],
         "best": default_level,
-        "lamps": lamps,
+        "lamps": sensor.light.names if sensor.light else ("as fitted",),
         "settings": settings,
-        "kernels": list(zip(kernels, arrays_by_level, strict=True)),
+        "kernels": list(kernels),
+        "tables": tables,
         "places": sorted({level_kernels.places for level_kernels in kernels}),
         "gamma": _gamma_table(bits),
-        "vectors": {vector_name: vector.flags for vector_name, vector in vectors.items()},
+        "vectors": {vector_name: vector.flags for vector_name, vector in test_vectors.items()},
         "multiplies": demosaicker.cost[0],
-        "differences": kernels[0].edges.differences[:, 0, 0].sum(),
-        "size": sum(bytes_by_level),
-        "level_size": max(bytes_by_level),
+        "differences": first.edges.differences[:, 0, 0].sum(),
+        "size": sum(table.nbytes for table in tables),
+        "blend_size": max(table.long["taps"].nbytes + table.short["edges"].nbytes for table in tables),
+        "stack": _stack_bytes(first, mean_tiles, bits),
     }
-    files = _vector_files(vectors, bits) | _source_files(template_values)
+    files = vectors.vector_files(test_vectors, bits) | _source_files(template_values)
     return {f"firmware/{path}": content for path, content in files.items()}
-
-
-def _sensor_level_numbers(sensor: Sensor, lamps: int) -> Indices:
-    """Return the firmware's levels × lamps: the number of the sensor's level that each pair stands for.
-
-    The sensor lists its levels by mode, then lamp, then amount of light or noise. The firmware chooses the
-    lamp apart, so its levels are by mode and then amount.
-    """
-    by_mode_lamp_amount = np.arange(len(sensor.levels)).reshape(len(sensor.binning), lamps, -1)
-    return by_mode_lamp_amount.swapaxes(1, 2).reshape(-1, lamps)
-
-
-def _settings(
-    demosaicker: FittedDemosaicker,
-    kernels: Sequence[Kernels],
-    bits: int,
-    sensor: Sensor,
-    level_numbers: Indices,
-) -> list[list[_Setting]]:
-    """Return the setting for each of the firmware's levels, under each lamp."""
-    outputs = len(sensor.target.channels)
-    by_sensor_level = []
-    for fitted_level, balance in WhiteBalanced.of(demosaicker, demosaicker.pattern, sensor).uses:
-        stages = Stages.of(bits, kernels[fitted_level].gains, outputs, balance)
-        by_sensor_level.append(_Setting(fitted_level, stages))
-
-    settings = []
-    for numbers_by_lamp in level_numbers:
-        settings.append([by_sensor_level[number] for number in numbers_by_lamp])
-    return settings
 
 
 def _level_title(level: Level) -> str:
@@ -161,24 +127,47 @@ def _level_title(level: Level) -> str:
     return f"{title} {noise}" if title else noise
 
 
-def _c_arrays(kernels: Kernels) -> dict[str, NDArray[Any]]:
-    """Return one level's tables in the order, the types and the shapes of the C struct ``cfa_kernels``."""
+def _c_tables(kernels: Kernels) -> _CTables:
     highlights = kernels.highlights
     edges = kernels.edges
-    return {
-        "layout": highlights.layout.astype(np.uint16),
-        "nearest": highlights.nearest.astype(np.int8),
-        "guesses": highlights.weights.astype(np.int16),
-        "is_lit": np.array(highlights.weights.any(axis=1), np.uint8),
-        "steps": edges.differences.astype(np.int8),
-        "weights": edges.weights,
-        "cuts": edges.cuts,
-        "taps": kernels.taps.mT,
-    }
+    places = highlights.layout.size
+    reaches = kernels.means.reaches
+    by_place_and_output = kernels.taps.reshape(places, -1, *kernels.taps.shape[1:]).swapaxes(1, 2)
+    # C has no empty arrays, so tables without means get a 0.
+    reciprocals = kernels.means.reciprocals if len(reaches) else np.zeros(1)
+    return _CTables(
+        numbers=(*highlights.layout.shape, edges.coarseness, kernels.places),
+        reaches=reaches[[0, -1]] if len(reaches) else np.zeros(2, int),
+        short={
+            "layout": highlights.layout.astype(np.uint16),
+            "is_lit": np.array(highlights.weights.any(axis=1), np.uint8),
+            "steps": edges.differences.astype(np.int8),
+            "edges": np.concatenate([edges.weights.ravel(), edges.cuts]),
+            "reciprocals": reciprocals.astype(np.int32),
+        },
+        long={
+            "nearest": highlights.nearest.reshape(places, -1).astype(np.int8),
+            "guesses": highlights.weights.astype(np.int16),
+            "taps": by_place_and_output.reshape(places * kernels.outputs, -1),
+        },
+    )
 
 
-def _total_bytes(arrays: dict[str, NDArray[Any]]) -> int:
-    return sum(array.nbytes for array in arrays.values())
+def _mean_tiles(kernels: Kernels) -> int:
+    """Return the most tiles that the means of one chunk of pixels cover. A chunk may begin inside a tile."""
+    tile_columns = kernels.highlights.layout.shape[1]
+    return math.ceil(_CHUNK / tile_columns) + 1 + 2 * int(kernels.means.reaches.max(initial=0))
+
+
+def _stack_bytes(kernels: Kernels, mean_tiles: int, bits: int) -> int:
+    """Return a bound on the stack of any call, rounded up to 100 bytes: the C's local arrays, all at once."""
+    value_bytes = 2 if bits <= depth_of(0) else 4
+    means = len(kernels.means.filters)
+    values = (_CHUNK + kernels.side) * kernels.side + mean_tiles * means + 3 * _CHUNK * (kernels.outputs + 1)
+    sums_for_means = (len(kernels.gains) + 1) * (mean_tiles + 1) if means else 0
+    for_filters = 12 * len(kernels.gains) + 4 * kernels.highlights.layout.size
+    total = _FIXED_STACK + value_bytes * values + 4 * sums_for_means + for_filters
+    return 100 * math.ceil(total / 100)
 
 
 def _gamma_table(bits: int) -> Integers:
@@ -187,52 +176,6 @@ def _gamma_table(bits: int) -> Integers:
     fractions = np.arange(_GAMMA_INTERVALS + 1, dtype=np.float32) / _GAMMA_INTERVALS
     linear = np.minimum(fractions * 2**bits / largest_count, 1)
     return np.rint(apply_gamma(255 * linear) / 255 * largest_count).astype(int)
-
-
-def _test_vectors(
-    kernels: Sequence[Kernels], bits: int, settings: list[list[_Setting]], default_level: int
-) -> dict[str, _TestVector]:
-    """Return the test vectors by name, with Python's results. Between them they meet every stage."""
-    largest_count = 2**bits - 1
-
-    def vector_of(frame: NDArray[Any], level: int, lamp: int, black: int) -> _TestVector:
-        setting = settings[level][lamp]
-        raw = np.rint(frame).astype(np.uint16)
-        strips = kernels[setting.kernels_number].strips(raw, setting.stages.with_range(black, largest_count))
-        picture = np.concatenate([strip for _, strip in strips])
-        return _TestVector(f" --level {level} --lamp {lamp} --black {black}", raw, picture)
-
-    # The zone plate is grey, so each filter reads it divided by its white-balance gain.
-    default = settings[default_level][0]
-    layout = kernels[default.kernels_number].highlights.layout
-    whites = _UNIT_GAIN / np.maximum(default.stages.gains, _UNIT_GAIN)[layout]
-    plate = zone_plate(96) / 255 * largest_count * repeat(whites, (96, 96))
-    rng = np.random.default_rng(0)
-    noise = rng.integers(largest_count + 1, size=(27, 71))
-    extremes = largest_count * rng.integers(2, size=(25, 33))
-
-    last_level = len(settings) - 1
-    last_lamp = len(settings[0]) - 1
-    vectors = [
-        vector_of(plate, default_level, lamp=0, black=0)._replace(flags=""),  # It checks the defaults.
-        vector_of(noise, level=0, lamp=last_lamp, black=largest_count // 16),
-        vector_of(extremes, last_level, last_lamp, black=0),
-    ]
-    return dict(zip(_VECTOR_NAMES, vectors, strict=True))
-
-
-def _vector_files(vectors: dict[str, _TestVector], bits: int) -> dict[str, bytes]:
-    # Above 255, Netpbm has two bytes for each sample.
-    maximum = max(2**bits - 1, 256)
-    files = {}
-    for name, vector in vectors.items():
-        # A picture of fewer than three channels repeats its last. Only one of four has any NIR.
-        colour_channels = np.minimum(range(3), vector.picture.shape[2] - 1)
-        images = (vector.raw, vector.picture[:, :, colour_channels], vector.picture[:, :, 3:])
-        for ending, image in zip(_VECTOR_ENDINGS, images, strict=True):
-            if image.size:
-                files[f"vectors/{name}{ending}"] = encode_netpbm(image, maximum)
-    return files
 
 
 def _source_files(template_values: dict[str, Any]) -> dict[str, bytes]:

@@ -10,17 +10,25 @@
 
 static const char usage[] =
     "usage: demosaic RAW.pgm OUT.ppm [options]\n"
-    "  --level N        the kernels for a level of light, by number\n"
-    "  --lamp NAME|N    the gains and the matrix for a lamp\n"
-    "  --black N        the raw value of no light (default 0)\n"
-    "  --white N        the raw value that clips (default: the largest)\n"
-    "  --no-highlights  leave clipped values as they are\n"
-    "  --srgb           give linear light the gamma of sRGB, to look at it\n"
-    "  --nir FILE.pgm   where a fourth channel goes\n";
+    "  --electrons-per-count X  the sensor's gain, which chooses among the levels of light\n"
+    "  --gain X                 a digital gain; 1 if white fills the range in the brightest filter\n"
+    "  --grey N,N,...           each filter's mean over a grey area, above black, which tells the lamp\n"
+    "  --level N                a level by its number, with its binning and its exposure\n"
+    "  --lamp NAME|N            a calibrated lamp, in place of --grey\n"
+    "  --black N[,N,...]        the raw value of no light, or one for each filter or pixel of the tile (default 0)\n"
+    "  --white N                the raw value that clips (default: the file's largest)\n"
+    "  --mend-defects           mend hot and dead pixels\n"
+    "  --no-highlights          leave clipped values as they are\n"
+    "  --srgb                   give linear light the gamma of sRGB, to look at it\n"
+    "  --nir FILE.pgm           where a fourth channel goes\n";
 
-static cfa_value memory[CFA_MEMORY(WIDEST)];
-static uint16_t raw[WIDEST], result[WIDEST * CFA_OUTPUTS];
-static unsigned char bytes[WIDEST * 3 * 2];
+typedef struct {
+    const char *names[3]; /* The raw file, the picture, and any NIR. */
+    int level, lamp, white, highlights, defects, srgb, adapts, black_count;
+    uint16_t blacks[CFA_PLACES];
+    cfa_light light;
+} options;
+
 static const char *written[2];
 
 /* A failure leaves no half-written picture. */
@@ -42,15 +50,47 @@ static void explain(int status)
     exit(status);
 }
 
+static void refuse(const char *flag, const char *text)
+{
+    fprintf(stderr, "error: %s cannot be %s\n", flag, text);
+    explain(2);
+}
+
 static int number(const char *flag, const char *text, long most)
 {
     char *end;
     const long value = strtol(text, &end, 10);
-    if (end == text || *end || value < 0 || value > most) {
-        fprintf(stderr, "error: %s cannot be %s\n", flag, text);
-        explain(2);
-    }
+    if (end == text || *end || value < 0 || value > most) refuse(flag, text);
     return (int)value;
+}
+
+/* Read up to `room` decimals, such as 0.25, with commas between. Return how many. Each becomes a multiple of
+   1 / `unit`, which is at most `most`. */
+static int decimals(const char *flag, const char *text, uint32_t unit, uint32_t most, uint32_t *values, int room)
+{
+    int count = 0;
+    for (const char *c = text;; c++) {
+        uint64_t whole = 0, part = 0, scale = 1;
+        const char *first = c;
+        for (; isdigit((unsigned char)*c) && whole <= most; c++) whole = whole * 10 + (uint64_t)(*c - '0');
+        for (c += *c == '.'; isdigit((unsigned char)*c) && whole <= most; c++)
+            if (scale < 1000000000) {
+                part = part * 10 + (uint64_t)(*c - '0');
+                scale *= 10;
+            }
+        const uint64_t value = whole * unit + (part * unit + scale / 2) / scale;
+        if (c - first <= (*first == '.') || (*c && *c != ',') || value > most || count == room) refuse(flag, text);
+        values[count++] = (uint32_t)value;
+        if (!*c) return count;
+    }
+}
+
+static uint32_t positive(const char *flag, const char *text, uint32_t unit, uint32_t most)
+{
+    uint32_t value = 0;
+    decimals(flag, text, unit, most, &value, 1);
+    if (!value) refuse(flag, text);
+    return value;
 }
 
 static int lamp_named(const char *text)
@@ -109,11 +149,80 @@ static uint16_t with_gamma(uint32_t linear)
     return (uint16_t)(cfa_gamma[at] + (uint32_t)(cfa_gamma[at + 1] - cfa_gamma[at]) * past / (CFA_MAX + 1));
 }
 
-static void write_line(FILE *file, int width, int first, int channels, int is_wide)
+static void *allocated(long count, size_t size)
+{
+    void *memory = calloc((size_t)count, size);
+    if (!memory) fail("demosaic", "there is not enough memory");
+    return memory;
+}
+
+static void read_light(options *o, const char *flag, const char *text)
+{
+    uint32_t any_grey = 0;
+    o->adapts = 1;
+    if (!strcmp(flag, "--gain")) o->light.gain = (uint16_t)positive(flag, text, CFA_ONE, UINT16_MAX);
+    else if (strcmp(flag, "--grey")) o->light.electrons_per_count = positive(flag, text, CFA_ELECTRON, UINT32_MAX);
+    else {
+        if (decimals(flag, text, 4096, UINT32_MAX, o->light.grey, CFA_FILTERS) != CFA_FILTERS)
+            fail(flag, "it needs one mean for each filter");
+        for (int f = 0; f < CFA_FILTERS; f++) any_grey |= o->light.grey[f];
+        if (!any_grey) refuse(flag, text);
+    }
+}
+
+static void read_blacks(options *o, const char *text)
+{
+    uint32_t blacks[CFA_PLACES];
+    o->black_count = decimals("--black", text, 1, CFA_MAX, blacks, CFA_PLACES);
+    for (int n = 0; n < o->black_count; n++) o->blacks[n] = (uint16_t)blacks[n];
+}
+
+static options read_options(int count, char **words)
+{
+    options o = {.level = CFA_BEST_LEVEL, .white = -1, .highlights = 1, .black_count = 1};
+    for (int n = 1; n < count; n++) {
+        const char *word = words[n], *next = n + 1 < count ? words[n + 1] : NULL;
+        const int is_of_light = !strcmp(word, "--electrons-per-count") || !strcmp(word, "--gain") || !strcmp(word, "--grey");
+        if (!strcmp(word, "--help")) explain(0);
+        else if (!strcmp(word, "--no-highlights")) o.highlights = 0;
+        else if (!strcmp(word, "--mend-defects")) o.defects = 1;
+        else if (!strcmp(word, "--srgb")) o.srgb = 1;
+        else if (next && is_of_light) read_light(&o, word, words[++n]);
+        else if (next && !strcmp(word, "--level")) o.level = number(word, words[++n], CFA_LEVELS - 1);
+        else if (next && !strcmp(word, "--lamp")) o.lamp = lamp_named(words[++n]);
+        else if (next && !strcmp(word, "--black")) read_blacks(&o, words[++n]);
+        else if (next && !strcmp(word, "--white")) o.white = number(word, words[++n], CFA_MAX);
+        else if (next && !strcmp(word, "--nir") && CFA_OUTPUTS == 4) o.names[2] = words[++n];
+        else if (word[0] != '-' && !o.names[1]) o.names[o.names[0] != NULL] = word;
+        else explain(2);
+    }
+    if (!o.names[1]) explain(2);
+    return o;
+}
+
+/* Start a frame as a camera's firmware would. `largest` is the white of the file's header. */
+static void start(cfa_pipeline *pipeline, const options *o, int width, int height, long largest)
+{
+    const long white = o->white >= 0 ? o->white : largest < CFA_MAX ? largest : CFA_MAX;
+    for (int n = 0; n < o->black_count; n++)
+        if (o->blacks[n] >= white) fail("--black", "it must be below --white");
+    cfa_value *memory = allocated(CFA_MEMORY(width), sizeof(cfa_value));
+    if (!cfa_start(pipeline, o->level, o->lamp, width, height, memory)) fail(o->names[0], "it is smaller than the tile");
+    if (!cfa_set_blacks(pipeline, o->blacks, o->black_count, (uint16_t)white))
+        fail("--black", "it needs one level, or one for each filter, or one for each pixel of the tile");
+    pipeline->stages.highlights = o->highlights;
+    pipeline->stages.defects = o->defects;
+    if (o->light.electrons_per_count && !cfa_settings[0]->stops)
+        fail("--electrons-per-count", "this camera's levels are not in electrons. Use --level");
+    if (o->adapts && !cfa_adapt(pipeline, &o->light, allocated(CFA_BLEND_MEMORY, sizeof(int16_t))))
+        fail("--electrons-per-count, --gain and --grey", "these kernels cannot be blended. Train them again");
+}
+
+static void write_line(FILE *file, const uint16_t *result, unsigned char *bytes, int width, int first, int is_wide)
 {
     unsigned char *byte = bytes;
     for (int x = 0; x < width; x++)
-        for (int n = first; n < first + channels; n++) {
+        for (int n = first; n < (first ? 4 : 3); n++) {
             const uint16_t value = result[x * CFA_OUTPUTS + (n < CFA_OUTPUTS ? n : CFA_OUTPUTS - 1)];
             if (is_wide) *byte++ = (unsigned char)(value >> 8);
             *byte++ = (unsigned char)(value & 0xff);
@@ -123,23 +232,12 @@ static void write_line(FILE *file, int width, int first, int channels, int is_wi
 
 int main(int count, char **words)
 {
-    const char *names[3] = {NULL, NULL, NULL}; /* The raw file, the picture, and any NIR. */
-    int level = CFA_BEST_LEVEL, lamp = 0, black = 0, white = CFA_MAX, highlights = 1, srgb = 0;
-    for (int n = 1; n < count; n++) {
-        const char *word = words[n], *next = n + 1 < count ? words[n + 1] : NULL;
-        if (!strcmp(word, "--help")) explain(0);
-        else if (!strcmp(word, "--no-highlights")) highlights = 0;
-        else if (!strcmp(word, "--srgb")) srgb = 1;
-        else if (next && !strcmp(word, "--level")) level = number(word, words[++n], CFA_LEVELS - 1);
-        else if (next && !strcmp(word, "--lamp")) lamp = lamp_named(words[++n]);
-        else if (next && !strcmp(word, "--black")) black = number(word, words[++n], CFA_MAX);
-        else if (next && !strcmp(word, "--white")) white = number(word, words[++n], CFA_MAX);
-        else if (next && !strcmp(word, "--nir") && CFA_OUTPUTS == 4) names[2] = words[++n];
-        else if (word[0] != '-' && !names[1]) names[names[0] != NULL] = word;
-        else explain(2);
-    }
-    if (!names[1]) explain(2);
-    if (black >= white) fail("--black", "it must be below --white");
+    /* They are static, so that what they hold lasts until the program ends, however it ends. */
+    static cfa_pipeline pipeline;
+    static uint16_t *raw, *result;
+    static unsigned char *bytes;
+    const options o = read_options(count, words);
+    const char *const *names = o.names;
 
     FILE *in = fopen(names[0], "rb"), *out[2] = {NULL, NULL};
     if (!in) fail(names[0], "it cannot be opened");
@@ -149,10 +247,10 @@ int main(int count, char **words)
     const long width = header_field(in), height = header_field(in), largest = header_field(in);
     if (!width || !height || !largest || largest > 65535) fail(names[0], "its header is damaged");
     if (width > WIDEST) fail(names[0], "it is wider than WIDEST in main.c");
-    cfa_pipeline pipeline;
-    if (!cfa_start(&pipeline, level, lamp, (int)width, (int)height, memory)) fail(names[0], "it is smaller than the tile");
-    cfa_set_range(&pipeline.stages, (uint16_t)black, (uint16_t)white);
-    pipeline.stages.highlights = highlights;
+    start(&pipeline, &o, (int)width, (int)height, largest);
+    raw = allocated(width, sizeof *raw);
+    result = allocated(width * CFA_OUTPUTS, sizeof *result);
+    bytes = allocated(width * 3, 2);
 
     /* A file has samples of two bytes only if its largest value is above 255. */
     const int sample = largest > 255 ? 2 : 1, is_wide = sample == 2 || CFA_BITS > 8;
@@ -170,9 +268,9 @@ int main(int count, char **words)
         if (used > CFA_MAX) fail(names[0], "its values have more bits than CFA_BITS. Train with --bits");
         cfa_push(&pipeline, raw);
         while (cfa_pull(&pipeline, result)) {
-            for (int n = 0; srgb && n < width * CFA_OUTPUTS; n++) result[n] = with_gamma(result[n]);
-            write_line(out[0], (int)width, 0, 3, is_wide);
-            if (out[1]) write_line(out[1], (int)width, 3, 1, is_wide);
+            for (int n = 0; o.srgb && n < width * CFA_OUTPUTS; n++) result[n] = with_gamma(result[n]);
+            write_line(out[0], result, bytes, (int)width, 0, is_wide);
+            if (out[1]) write_line(out[1], result, bytes, (int)width, 3, is_wide);
         }
     }
     fclose(in);
