@@ -5,7 +5,7 @@ import os
 
 import threadpoolctl
 
-from benchmarks import cameras, firmware, kernels, networks, photographs, sweeps
+from benchmarks import any_light, cameras, firmware, kernels, networks, photographs, sweeps
 
 GROUPS = {
     "design": kernels.design,
@@ -28,6 +28,7 @@ GROUPS = {
     "adaptive": firmware.quality,
     "costs": firmware.costs,
     "firmware": firmware.speed,
+    "any-light": any_light.gains_and_lamps,
     "network": networks.default,
     "longer-network": networks.longer,
     "longest-network": networks.longest,

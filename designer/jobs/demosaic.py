@@ -174,6 +174,7 @@ def demosaic(
         signal = apply_gamma(signal)
 
     signal = from_tile_start(signal, phase, tile.shape[:2])
+    chosen = _for_electrons(chosen, level, electrons)
     image = chosen.demosaic(signal, level, job_count(jobs), well)[phase[0] :, phase[1] :]
     is_linear = lmmse.linear
     if uses_frames_colours and frame.to_srgb is not None:
@@ -284,6 +285,16 @@ def _well(signal: Pixels, notes: Mapping[str, Any], own: float) -> float | None:
         return cast(float | None, notes.get("well"))
     peak = float(signal.max())
     return next((well for well in (own, 255.0) if NEARLY * well <= peak <= well / NEARLY), None)
+
+
+def _for_electrons(chosen: Demosaicker, level: int, electrons: float | None) -> Demosaicker:
+    """Return a demosaicker whose ``level`` suits a frame in light that may lie between two levels."""
+    sensor = chosen.sensor
+    if not (electrons and sensor.electrons):
+        return chosen
+    mode_and_lamp = level // len(sensor.electrons)
+    in_that_light = replace(sensor, electrons=(electrons,))
+    return chosen.for_light(level, in_that_light.white_electrons(chosen.pattern.tile, mode_and_lamp))
 
 
 def _to_exposure_of(

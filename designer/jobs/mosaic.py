@@ -34,6 +34,8 @@ from designer.planning.specs.scene_settings import READING_KEYS
 from designer.planning.specs.sensor_settings import CURVE_FILES, SensorSettings
 from designer.planning.specs.spec import Spec
 from designer.scoring.camera import Camera
+from designer.scoring.demosaickers.adaptive import AdaptiveDemosaicker
+from designer.scoring.demosaickers.firmware.settings import frame_flags
 from designer.scoring.shot import Shot
 
 _NOISES = ("noise", "shot", "electrons")
@@ -121,6 +123,8 @@ def mosaic(
         notes = _notes_of_frame(on_sensor, condition, factor)
         counts = _counts_of(camera, condition.sensor, on_sensor.tile)
         write_whole(Path(out), encode_raw(raw, Path(out).suffix, notes, counts.bits, counts.peak))
+        if Path(out).suffix.lower() == ".pgm":
+            _tell_firmwares_flags(camera, on_sensor, condition.sensor, counts, factor)
     return raw
 
 
@@ -269,6 +273,24 @@ def _to_own_exposure(camera: Camera, typed: Mapping[str, Any], sensor: Sensor, t
         return 1.0
     best = replace(sensor, electrons=own.electrons[-1:], full_well=own.full_well)
     return best.gain(tile) / sensor.gain(tile)
+
+
+def _tell_firmwares_flags(
+    camera: Camera, pattern: Pattern, sensor: Sensor, counts: Counts, factor: float
+) -> None:
+    """Say how to develop a PGM with the camera's C program, if it has one that follows the light."""
+    adaptive = camera.demosaickers.get("adaptive")
+    if not (isinstance(adaptive, AdaptiveDemosaicker) and adaptive.kernels[0].is_flat):
+        return
+    own = adaptive.sensor
+    (binning,) = sensor.binning
+    if not (own.electrons and binning in own.binning):
+        return
+    flags = frame_flags(pattern, sensor, counts, factor)
+    if len(own.binning) > 1:
+        brightest_of_mode = (own.binning.index(binning) + 1) * len(own.electrons) - 1
+        flags = ["--level", str(brightest_of_mode), *flags]
+    inform(f"For the firmware's program: {' '.join(flags)}")
 
 
 def _counts_of(camera: Camera, sensor: Sensor, tile: Array) -> Counts:

@@ -1,4 +1,4 @@
-"""What the firmware holds for each level under each lamp."""
+"""What the firmware holds for each level under each lamp, and what it is told of a frame."""
 
 from collections.abc import Sequence
 
@@ -7,14 +7,17 @@ import numpy as np
 from cfa.camera.sensor import Sensor
 from cfa.demosaicking.adaptive.blending import ONE_ELECTRON, Setting, grey_shares, stops_of
 from cfa.demosaicking.adaptive.pipeline import Kernels
-from cfa.demosaicking.adaptive.stages import Stages
-from cfa.demosaicking.balance import by_filter
+from cfa.demosaicking.adaptive.stages import Counts, Stages
+from cfa.demosaicking.balance import by_filter, read_out_layout
+from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Indices
+from cfa.scores.colour import GREY
 from designer.scoring.demosaickers.base import FittedDemosaicker
 from designer.scoring.demosaickers.white_balanced import WhiteBalanced
 
 # A grey is rounded to whole numbers on this scale, far finer than its shares.
 _GREY_SCALE = 2**20
+_LARGEST_DIGITAL_GAIN = 63
 
 
 def sensor_levels(sensor: Sensor) -> Indices:
@@ -47,3 +50,21 @@ def settings_of(
     for levels_by_lamp in sensor_levels(sensor):
         settings.append([by_sensor_level[level] for level in levels_by_lamp])
     return settings
+
+
+def frame_flags(pattern: Pattern, sensor: Sensor, counts: Counts, exposure_factor: float = 1) -> list[str]:
+    """Return the flags that tell the C program what a driver would know of a simulated frame.
+
+    ``sensor`` has the frame's one level, and its signals were then multiplied by ``exposure_factor``.
+    """
+    (level,) = sensor.levels
+    counts_per_signal = exposure_factor * (2**counts.bits - 1) / counts.peak
+    layout = read_out_layout(pattern, level.binning)
+    whites = counts_per_signal * by_filter(layout, sensor.raw_whites(pattern.tile).sum(axis=2))
+    flags = []
+    if sensor.electrons:
+        _, signal_per_electron = level.value_noise
+        flags += ["--electrons-per-count", f"{1 / (signal_per_electron * counts_per_signal):.5f}"]
+    gain = min((2**counts.bits - 1) / max(whites.max(), 1), _LARGEST_DIGITAL_GAIN)
+    grey = ",".join(f"{GREY * white:.1f}" for white in whites)
+    return [*flags, "--gain", f"{gain:.3f}", "--grey", grey]
