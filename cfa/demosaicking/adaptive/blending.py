@@ -23,6 +23,9 @@ _STEPS = 128
 # The filters' shares of a grey add up to this.
 _WHOLE_GREY = 4096
 _LOGARITHM_PLACES = 8
+# A grey hardly tells daylight mixed with tungsten from an LED of that colour. So a camera's first two lamps
+# count as the likeliest, and any other mix must come three times as near: its squared miss counts ninefold.
+_UNLIKELY = 9
 
 
 class Setting(NamedTuple):
@@ -151,7 +154,8 @@ def _between_lamps(greys: Sequence[Integers], grey: Integers) -> list[tuple[int,
         length = max(int(line @ line), 1)
         step = min((max(int(offset @ line), 0) * _STEPS + length // 2) // length, _STEPS)
         miss = offset * _STEPS - line * step
-        mixes.append((int(miss @ miss), first, second, step))
+        handicap = 1 if second <= 1 else _UNLIKELY
+        mixes.append((handicap * int(miss @ miss), first, second, step))
     _, first, second, step = min(mixes)
     return [(first, _STEPS - step), (second, step)]
 

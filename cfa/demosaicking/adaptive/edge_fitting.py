@@ -31,9 +31,10 @@ def fit_edges(patches_by_level: Sequence[Integers], truth: Pixels, tile: Shape, 
     """
     differences = edges.differences_for(tile)
     properties = _true_properties(truth)
-    coarseness = min(
+    wanted = [
         _coarseness(patches[:_PATCHES_FOR_COARSENESS], differences, most) for patches in patches_by_level
-    )
+    ]
+    coarseness = math.ceil(np.mean(wanted))
     return [_regress(patches, properties, differences, coarseness, most) for patches in patches_by_level]
 
 
@@ -89,8 +90,8 @@ def _regress(padded: Integers, properties: Pixels, differences: Indices, coarsen
 
 
 def _coarseness(padded: Integers, differences: Indices, most: int) -> int:
-    """Return the bits to drop, so that a faint sum lies about a quarter along the logarithm's first piece."""
-    largest_mean = edges.KNEES[0] / 4 / _FAINT_DIFFERENCE * math.sqrt(2)
+    """Return the bits to drop, so that a faint sum lies about halfway along the logarithm's first piece."""
+    largest_mean = edges.KNEES[0] / 2 / _FAINT_DIFFERENCE * math.sqrt(2)
     coarseness = 0
     while edges.sums_of(padded, differences, most, coarseness).mean() > largest_mean:
         coarseness += 1

@@ -41,6 +41,9 @@ _SAMPLES_FOR_A_KERNEL = 8000
 _MOST_SAMPLES = 5_000_000
 # A pixel teaches something new in a few orientations and places in the tile.
 _MOST_USES = 4
+# Where that gives fewer than so many samples, even the little that further uses teach is worth their time.
+_FEW_SAMPLES = 600_000
+_MOST_USES_OF_FEW = 16
 _PATCHES_AT_ONCE = 256
 # An error below this share of the usual one counts as none.
 _FAINT_ERROR = 1 / 64
@@ -103,7 +106,8 @@ def fit(
         It decides the patches and their noise.
     """
     kernel_count = CLASSES * means.layout.size
-    sample_count = min(_SAMPLES_FOR_A_KERNEL * kernel_count, _MOST_SAMPLES, _MOST_USES * pixels)
+    samples_at_hand = max(_MOST_USES * pixels, min(_MOST_USES_OF_FEW * pixels, _FEW_SAMPLES))
+    sample_count = min(_SAMPLES_FOR_A_KERNEL * kernel_count, _MOST_SAMPLES, samples_at_hand)
     samples_in_a_patch = math.prod(SIDE - 2 * reach for reach in REACH)
     patch_count = math.ceil(sample_count / samples_in_a_patch)
     samples = [_Samples(level, means, counts, simulator.columns_before) for level in levels]

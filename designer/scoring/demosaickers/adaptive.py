@@ -185,10 +185,11 @@ class AdaptiveDemosaicker(FittedDemosaicker):
         layout = kernels.highlights.layout
         meant_whites = self.sensor.raw_whites(self.pattern.tile, level)
         balance = Balance.of_colours(layout, meant_whites, actual_whites, kernels.flat_colours, light.bands)
-        if balance.matrix is None:
-            return balance
+        balanced_whites = balance.gains[layout][:, :, None] * actual_whites
+        if balance.matrix is None or np.allclose(balanced_whites, meant_whites):
+            return replace(balance, matrix=None)
         meant = kernels.flat_colours(meant_whites / 255)
-        actual = kernels.flat_colours(balance.gains[layout][:, :, None] * actual_whites / 255)
+        actual = kernels.flat_colours(balanced_whites / 255)
         nir_row = balance.matrix[3:]
         return replace(balance, matrix=np.vstack([matrix_for_new_lamp(meant, actual, light.bands), nir_row]))
 

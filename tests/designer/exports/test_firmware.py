@@ -1,5 +1,6 @@
 """The C of the adaptive demosaicker, compiled with every warning and sanitiser, against Python's bits."""
 
+import platform
 import re
 import shutil
 import subprocess
@@ -8,12 +9,19 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import designer
 from cfa import Pattern
 from cfa.camera.gamma import apply_gamma
-from cfa.demosaicking.adaptive.fitting import _in_integers
+from cfa.demosaicking.adaptive.blending import FrameLight, adapted
+from cfa.demosaicking.adaptive.fitting import binary_places_for
 from cfa.formats.raw import encode_netpbm
+from cfa.formats.raw_frames import FrameOptions, read_frame
+from cfa.patterns.bands import VISIBLE
+from cfa.patterns.tiles import repeat
+from designer.cli import main
+from designer.scoring.demosaickers.firmware.settings import settings_of
 from tests.support import NM, write_curves
 
 pytestmark = [
@@ -39,32 +47,134 @@ def picture_of(program, raw, *flags):
     return np.frombuffer(samples, ">u2").reshape(*map(int, size.split()[::-1]), 3)
 
 
-@pytest.mark.parametrize(("shape", "bits", "kernel"), [((3, 2), 12, 7), ((9, 1), 8, 9), ((11, 3), 16, 5)])
-def test_c_equals_python_on_random_tiles_odd_sizes_and_extreme_values(photos, shape, bits, kernel):
-    rng, most = np.random.default_rng(bits), 2**bits - 1
-    dyes = np.vstack([rng.random((4, 3)) ** 3, np.zeros(3)])
-    tile = dyes[rng.permutation(np.arange(np.prod(shape)) % 5)].reshape(*shape, 3)
-    designer.train(Pattern(tile), out="camera", images=photos, noise=2, bits=bits, kernel=kernel, **QUICK)
-    program, own = compiled("camera/firmware"), designer.camera("camera").demosaickers["adaptive"]
-    subprocess.run(["sh", "camera/firmware/check.sh"], check=True)
+def flags_of(light):
+    flags = ["--grey", ",".join(map(str, light.grey)), "--gain", light.gain / 1024]
+    return [*flags, "--electrons-per-count", f"{light.electrons_per_count / 65536:.7f}"]
+
+
+@pytest.fixture(
+    scope="module",
+    params=[((3, 2), 5, 12, 7), ((9, 1), 5, 8, 9), ((11, 3), 5, 16, 5), ((2, 5), 10, 14, 3)],
+    ids=lambda tile_filters_bits_kernel: str(tile_filters_bits_kernel).replace(" ", ""),
+)
+def random_camera(request, tmp_path_factory):
+    """The program and the demosaicker of a random tile with a black filter, for two levels and lamps."""
+    shape, filters, bits, kernel = request.param
+    rng = np.random.default_rng(bits)
+    dyes = np.vstack([rng.random((filters - 1, len(VISIBLE))) ** 3, np.zeros(len(VISIBLE))])
+    layout = rng.permutation(np.arange(np.prod(shape)) % filters).reshape(shape)
+    layout[:, 0] = np.arange(shape[0]) % filters if shape[0] > 9 else layout[:, 0]
+    folder = tmp_path_factory.mktemp("random") / "camera"
+    scene = ndimage.gaussian_filter(rng.random((64, 64, len(VISIBLE))), (1, 1, 3))
+    keys = {"images": [scene], "wavelengths": "400:700:10", "test": "same", "bits": bits, "kernel": kernel}
+    keys |= {"illuminant": "D65+A", "lamps": "D65", "electrons": "100+1e4"}
+    designer.train(Pattern(dyes[layout], VISIBLE), out=folder, **keys, **QUICK)
+    return compiled(folder / "firmware"), designer.camera(folder).demosaickers["adaptive"]
+
+
+def test_c_equals_python_and_keeps_flat_colours_flat(random_camera):
+    """It is one test, so that one worker fits and compiles each camera."""
+    program, own = random_camera
+    subprocess.run(["sh", Path(program).with_name("check.sh")], check=True)
+    check_odd_sizes_and_extreme_values(program, own)
+    check_any_light_and_real_frames(program, own)
+    check_flat_colours(program, own)
+    check_sizes(Path(program).parent)
+
+
+def check_odd_sizes_and_extreme_values(program, own):
+    shape = own.pattern.shape
+    rng, most = np.random.default_rng(0), 2**own.counts.bits - 1
     for size in [shape, (shape[0] + 1, 64), (13, 65), (47, 131), (900, 301)]:
         frames = [rng.integers(most + 1, size=size), most * rng.integers(2, size=size), np.full(size, most)]
         for raw, black, white in zip(
             frames[: 1 if size[0] > 99 else 3], (9, 0, 0), (most - 30, most, 5), strict=False
         ):
-            stages = own.stages(0).with_range(black, white)
-            expected = np.concatenate([strip for _, strip in own.kernels[0].strips(raw, stages)])
+            stages = own.stages(1).with_range(black, white)
+            expected = np.concatenate([strip for _, strip in own.kernels[1].strips(raw, stages)])
             np.testing.assert_array_equal(
                 picture_of(program, raw, "--black", black, "--white", white), expected
             )
+
+
+def random_light(rng, settings):
+    """Light between or beyond the levels, and a grey near the way from one lamp to the other."""
+    first, second = (setting.grey for setting in settings[0])
+    grey = (first + rng.uniform(-0.3, 1.3) * (second - first)) * rng.uniform(0.9, 1.1, len(first))
+    electrons_per_count = 2 ** rng.uniform(2, 15) / settings[0][0].stages.white
+    return FrameLight(
+        round(65536 * electrons_per_count), int(rng.integers(512, 3000)), grey.clip(0).astype(int)
+    )
+
+
+def check_any_light_and_real_frames(program, own):
+    rng, most = np.random.default_rng(1), 2**own.counts.bits - 1
+    settings = settings_of(own, own.kernels, own.counts.bits, own.sensor)
+    for _ in range(4):
+        light = random_light(rng, settings)
+        blacks = rng.integers(most // 8, size=own.pattern.shape)
+        raw = repeat(blacks, (31, 70)) + rng.integers(most // 50, size=(31, 70))
+        raw[rng.random(raw.shape) < 0.02] = most - 1
+        stages = replace(own.stages(1).with_blacks(blacks, most), defects=True)
+        kernels, stages = adapted(settings, 1, 0, stages, light)
+        ((_, expected),) = kernels.strips(raw, stages)
+        flags = ["--black", ",".join(map(str, blacks.ravel())), "--mend-defects", *flags_of(light)]
+        np.testing.assert_array_equal(picture_of(program, raw, *flags), expected)
+        assert not np.array_equal(picture_of(program, raw, *flags[:2], *flags[3:]), expected)
+
+
+def check_flat_colours(program, own):
+    """Any value in each filter stands for any spectrum under any lamp. The whole frame counts."""
+    rng, most = np.random.default_rng(2), 2**own.counts.bits - 1
+    settings = settings_of(own, own.kernels, own.counts.bits, own.sensor)
+    filters, layout = own.pattern.distinct()
+    colours = set()
+    for trial in range(12):
+        whites = filters @ own.sensor.light.photons[0]
+        values = most * rng.uniform(0.05, 0.6) * whites * rng.uniform(0.6, 1.4, len(filters))
+        raw = repeat(values.astype(int)[layout], rng.integers(11, 90, size=2))
+        flags = flags_of(random_light(rng, settings)) if trial % 3 else ["--level", trial % 2]
+        picture = picture_of(program, raw, *flags)
+        assert not np.ptp(picture, axis=(0, 1)).any()
+        colours.add(tuple(picture[0, 0]))
+    assert len(colours) == 12
+
+
+def check_sizes(folder):
+    """No object passes C99's limit, and the library calls nothing outside itself. Its README's sizes hold."""
+    if not (shutil.which("gcc") and shutil.which("nm")):
+        return
+    subprocess.run(
+        ["gcc", "-Os", "-fstack-usage", "-fno-stack-protector", "-c", *folder.glob("*.c")], check=True
+    )
+    code = {}
+    for name in ("demosaicker", "adapt", "main"):
+        listing = subprocess.run(
+            ["nm", "-P", "-t", "d", f"{name}.o"], check=True, capture_output=True, text=True
+        )
+        symbols = [line.split() for line in listing.stdout.splitlines()]
+        assert max(int(symbol[3]) for symbol in symbols if len(symbol) > 3) <= 65535
+        code[name] = sum(int(symbol[3]) for symbol in symbols if symbol[1] in "tT")
+        if name != "main":
+            assert all(re.match("cfa_|mem|_", symbol[0]) for symbol in symbols if symbol[1] == "U")
+    if platform.machine() != "x86_64":
+        return
+    stated = re.findall(r"(?:Under|and) (\d+),(\d{3})", (folder / "README.md").read_text())
+    most_code, most_for_adapt, most_stack = (int("".join(digits)) for digits in stated)
+    assert code["demosaicker"] < most_code and code["adapt"] < most_for_adapt
+    for name in ("demosaicker", "adapt"):
+        frames = [int(line.split()[1]) for line in Path(f"{name}.su").read_text().splitlines()]
+        assert sum(frames) < most_stack
 
 
 def test_the_worst_taps_gains_and_matrix_overflow_nothing(photos):
     """Each raw value has the sign of its tap, in every kernel, and the taps are as large as a fit allows."""
     designer.train("bayer", out="camera", images=photos, **QUICK)
     own, signs = designer.camera("camera").demosaickers["adaptive"], (-1) ** np.indices((21, 21)).sum(axis=0)
-    taps, places = _in_integers(np.broadcast_to(0.85 * signs[:7, :7].ravel(), (360, 3, 49)))
-    kernels = replace(own.kernels[0], taps=taps.reshape(360, 3, 7, 7), places=places, gains=np.full(3, 65535))
+    taps = np.broadcast_to(np.r_[0.84 * signs[:7, :7].ravel(), np.zeros(6)], (360, 3, 55))
+    places = binary_places_for(taps)
+    whole = np.rint(taps * 2**places).astype(np.int16)
+    kernels = replace(own.kernels[0], taps=whole, places=places, gains=np.full(3, 65535))
     for name, content in replace(own, kernels=[kernels]).exported_files("", own.sensor).items():
         Path("camera", name).write_bytes(content.replace(b"{1024, 0, 0}", b"{32767, 32767, 32767}"))
     assert places == 12 and b"32767" in Path("camera/firmware/tables.h").read_bytes()
@@ -72,7 +182,25 @@ def test_the_worst_taps_gains_and_matrix_overflow_nothing(photos):
     assert picture[10, 10:12].tolist() == [[4095] * 3, [0] * 3]
 
 
-def test_a_camera_reaches_a_picture_through_the_c_under_any_lamp(photos):
+def check_light_between_levels_and_lamps(program, scene, in_daylight, capsys):
+    """The flags that ``cfa mosaic`` prints give the same colours, also from a file of ten bits."""
+    for electrons, lamp, binning in [(1500, "4000K", 1), (30000, "3200K", 1), (700, "5000K", 2)]:
+        typed = ["--electrons", str(electrons), "--illuminant", lamp, "--binning", str(binning)]
+        assert main(["mosaic", "camera", str(scene), *typed, "--out", "between.pgm"]) == 0
+        flags = re.search("program: (.*)", capsys.readouterr().err)[1].split()
+        raw = read_frame(Path("between.pgm"), FrameOptions()).values
+        picture = picture_of(program, raw, *flags) * (255 / 4095)
+        assert picture.mean(axis=(0, 1)) == pytest.approx(in_daylight.mean(axis=(0, 1)), rel=0.05)
+    in_python = designer.demosaic("camera", "between.pgm", demosaicker="adaptive")
+    assert np.abs(apply_gamma(picture) / 255 - in_python).mean() < 0.01
+
+    Path("raw.pgm").write_bytes(encode_netpbm(np.rint(raw * (1023 / 4095)), 1023))
+    assert picture_of(program, "raw.pgm", *flags).mean() * 255 / 4095 == pytest.approx(
+        picture.mean(), rel=0.01
+    )
+
+
+def test_a_camera_reaches_a_picture_through_the_c_under_any_lamp(photos, capsys):
     lamp = write_curves('a "*??<b>%s.csv', power=(NM / 700) ** 2)
     keys = {"illuminant": "D65", "lamps": ["A", lamp], "electrons": "300+1e5", "full_well": 20000, "cell": 2}
     designer.train(
@@ -90,6 +218,7 @@ def test_a_camera_reaches_a_picture_through_the_c_under_any_lamp(photos):
     assert picture_of(program, "raw.pgm", "--lamp", 1, *level, "--srgb") / 4095 == pytest.approx(
         expected, abs=1e-3
     )
+    check_light_between_levels_and_lamps(program, scene, pictures[0], capsys)
     assert "<b>" not in Path("camera/firmware/README.md").read_text()
     assert not re.search(
         r"\b(float|double|malloc)\b", "".join(map(Path.read_text, Path("camera").glob("*/*.[ch]")))
@@ -99,6 +228,15 @@ def test_a_camera_reaches_a_picture_through_the_c_under_any_lamp(photos):
     assert (
         refused.returncode == 2 and "--lamp cannot be a" in refused.stderr and "lamp 1: A" in refused.stderr
     )
+    for flags in (
+        ["--grey", "1,2"],
+        ["--grey", "0,0,0"],
+        ["--gain", "0"],
+        ["--gain", "1e3"],
+        ["--black", "1,2"],
+    ):
+        refused = subprocess.run([program, "raw.pgm", "bad.ppm", *flags], capture_output=True, text=True)
+        assert refused.returncode == 2 and flags[0] in refused.stderr.splitlines()[0]
     for content, cause in [
         (b"P5 8 8 65535\n" + b"\xff" * 128, "more bits"),
         (b"P5 8 8 4095\n12", "ends early"),

@@ -6,12 +6,14 @@ import numpy as np
 import pytest
 
 import designer
-from cfa import InputError
+from cfa import InputError, Pattern
 from cfa.demosaicking.adaptive import pipeline
 from cfa.patterns.bands import VISIBLE
-from cfa.scores.charts import patches
-from cfa.scores.colour import chart_reflectances
+from cfa.patterns.tiles import repeat
+from cfa.scores.colour import CHART, ColourCalibration, colour_errors, patches_on
 from cfa.scores.metrics import cpsnr
+from designer.planning.conditions.lamps import under_lamp
+from designer.scoring.demosaickers.white_balanced import serving
 from tests.support import FOUR, pixels_of
 
 QUICK = {"demosaicker": "adaptive", "margin": 3, "perceptual": False, "jobs": 1}
@@ -42,16 +44,45 @@ def test_with_one_small_scene_it_is_no_worse_than_the_linear_filter(photos):
     assert found.metrics["cpsnr"] > found.metrics["lmmse_cpsnr"]
 
 
-def test_colours_that_the_scenes_lack_are_as_smooth_as_with_the_linear_filters(photos):
+@pytest.mark.parametrize("crosstalk", [0, "0.05:0.25"])
+def test_colours_that_the_scenes_lack_are_flat_and_as_the_chart_requires(photos, crosstalk):
     keys = {"illuminant": "D65", "electrons": 1e5, "full_well": 1e4, "cut_filter": "ir-cut", "test": "same"}
+    keys |= {"crosstalk": crosstalk, "cell": 2 if crosstalk else 1}
     browns = [pixels_of(photos / f"chelsea-{n}.png").astype(np.uint8) for n in (1, 2)]
     designer.train(FOUR, out="camera", images=browns, **keys, **QUICK)
-    chart = patches(chart_reflectances(VISIBLE))
-    raw = designer.mosaic("camera", chart, inherit=True, wavelengths="400:700:10")
-    pictures = (designer.demosaic("camera", raw, demosaicker=kind) for kind in ("lmmse", "adaptive"))
-    middles = (each.reshape(4, 40, 6, 40, 3)[:, 10:30, :, 10:30] for each in pictures)
-    linear, adaptive = (each.std(axis=(1, 3)).mean() for each in middles)
-    assert adaptive < 1.1 * linear
+    fitted = designer.camera("camera").demosaickers["adaptive"]
+    chart = patches_on(VISIBLE)
+    for lamp, most_above_best in (("D65", 0.5), ("A", 1.5)):
+        sensor = under_lamp(fitted.sensor, designer.camera("camera").made_for, lamp)
+        shipped = serving(fitted, fitted.pattern, sensor, recalibrates=True)
+        flat_signals = sensor.raw_whites(fitted.pattern.tile) @ chart.reflectances[CHART].T
+        pictures = np.array([shipped.demosaic(repeat(flat_signals[:, :, n], (24, 40))) for n in range(24)])
+        # Crosstalk makes one filter's pixels differ, and each is then rounded to counts apart.
+        assert np.ptp(pictures, axis=(1, 2)).max() <= (255 / 4095 * 8 if crosstalk else 0)
+        errors = colour_errors(chart.truth[CHART].clip(0), pictures[:, 0, 0] / 255)
+        (at_best,) = ColourCalibration.of(fitted.pattern.tile, sensor).colour_error().values
+        assert errors.mean() < at_best + most_above_best
+
+
+def test_a_tile_that_nine_lines_cannot_hold_is_flat_under_its_own_lamp(photos):
+    tile = np.random.default_rng(0).random((10, 2, 3))
+    designer.train(Pattern(tile), out="camera", images=photos, noise=2, kernel=5, **QUICK)
+    raw = designer.mosaic("camera", np.full((30, 30, 3), [200, 90, 40], np.uint8), noise=0)
+    picture = 255 * designer.demosaic("camera", raw, demosaicker="adaptive")
+    assert np.ptp(picture, axis=(0, 1)).max() < 1 and picture[0, 0] == pytest.approx([200, 90, 40], abs=5)
+
+
+def test_between_two_levels_the_noise_changes_smoothly(photos):
+    keys = {"linear": True, "electrons": "100+10000", "full_well": 10000, "read_noise": 2}
+    designer.train("bayer", out="camera", images=photos, kernel=5, **keys, **QUICK)
+    grey = np.full((96, 96, 3), 118, np.uint8)
+    noises = []
+    for electrons in (900, 1100):  # The nearest level changes at 1,000.
+        designer.mosaic("camera", grey, electrons=electrons, out="raw.tiff")
+        picture = 255 * designer.demosaic("camera", "raw.tiff", demosaicker="adaptive")
+        assert picture.mean() == pytest.approx(118, abs=2)
+        noises.append(picture.std())
+    assert 1 < noises[0] / noises[1] < 1.12
 
 
 def test_it_serves_rgb_ir_behind_a_lens_and_a_review(cube):

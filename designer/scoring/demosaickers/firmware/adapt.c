@@ -9,6 +9,7 @@
 #define CORNERS 4
 #define WHOLE_GREY 4096          /* The filters' shares of a grey add up to this. */
 #define MOST_GAIN_RATIO 16       /* A dark filter is raised at most so many times as much as the brightest. */
+#define UNLIKELY 9               /* A mix of other lamps than the first two must come three times as near. */
 #define DIFFERENCES 15
 #define PROPERTIES 4
 #define LEVELS_IN_A_MODE (CFA_LEVELS / CFA_MODES)
@@ -46,6 +47,7 @@ static between between_lamps(const cfa_setting *by_lamp, const uint32_t grey[CFA
                 const int64_t off = (int64_t)(shares[f] - from[f]) * STEPS - (int64_t)(to[f] - from[f]) * step;
                 miss += off * off;
             }
+            if (second > 1) miss *= UNLIKELY;
             if (miss >= least_miss) continue;
             least_miss = miss;
             nearest = (between){first, second, step};

@@ -1,12 +1,14 @@
 """The adaptive demosaicker's arrays against its formulas, written out for one pixel at a time."""
 
+import itertools
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 import pytest
 
 from cfa.demosaicking.adaptive import edges, pipeline
-from cfa.demosaicking.adaptive.pipeline import Stages
+from cfa.demosaicking.adaptive.stages import Stages
 
 
 def rounded(value, places, least, most):
@@ -39,6 +41,25 @@ def class_of(values, y, x, tables, white):
     return ((lean * 3 + diagonal) * 3 + grey) * 2 + strength
 
 
+def means_at(values, y, x, columns, kernels):
+    """Return each filter's mean over nine lines and whole tiles."""
+    layout = kernels.highlights.layout
+    tile_rows, tile_columns = layout.shape
+    means = []
+    for reach, wanted in itertools.product(kernels.means.reaches, range(3)):
+        members = []
+        for row, step, column in itertools.product(
+            range(y - 4, y + 5), range(-reach, reach + 1), range(tile_columns)
+        ):
+            tile = min(max(x // tile_columns + step, 0), columns // tile_columns - 1)
+            if layout[row % tile_rows, column] == wanted:
+                members.append(values[row, tile * tile_columns + column])
+        reciprocal = round(Fraction(2**30, len(members)))
+        means.append(rounded(sum(members) * reciprocal, 30, -(2**20), 2**20))
+        assert abs(means[-1] - np.mean(members)) < 0.51
+    return means
+
+
 def literal_picture(raw, kernels, stages):
     """Return the picture, and the set of classes that it met."""
     rows, columns = raw.shape
@@ -53,22 +74,30 @@ def literal_picture(raw, kernels, stages):
             row = inside(y, rows, tile_rows if tile_rows <= 9 else 1)
             column = inside(x, columns, tile_columns)
             gain = int(stages.gains[layout[row % tile_rows, column % tile_columns]])
-            signal = min(int(raw[row, column]), stages.white) - stages.black
+            is_near_white = (
+                kernels.is_flat
+                and stages.white - int(raw[row, column]) <= (stages.white - stages.black) / 256
+            )
+            signal = (
+                stages.white if is_near_white else min(int(raw[row, column]), stages.white)
+            ) - stages.black
             values[y, x] = rounded(signal * gain, 10 + stages.bits - depth, -white, 3 * white - 1)
 
-    _, outputs, side, _ = kernels.taps.shape
-    steps = range(-(side // 2), side // 2 + 1)
-    picture = np.empty((rows, columns, outputs), int)
+    steps = range(-(kernels.side // 2), kernels.side // 2 + 1)
+    picture = np.empty((rows, columns, kernels.outputs), int)
     classes = set()
     for y, x in np.ndindex(rows, columns):
         edge = class_of(values, y, x, kernels.edges, white)
         classes.add(edge)
         place = y % tile_rows * tile_columns + x % tile_columns
-        window = np.array([[values[y + down, x + across] for across in steps] for down in steps])
-        sums = (kernels.taps[place * 90 + edge] * window).sum(axis=(1, 2))
+        window = [values[y + down, x + across] for across in steps for down in steps]
+        sums = kernels.taps[place * 90 + edge] @ np.array(window + means_at(values, y, x, columns, kernels))
         colour = [rounded(total, kernels.places, -white, 3 * white - 1) for total in sums]
         for output, total in enumerate(stages.matrix @ colour):
             picture[y, x, output] = rounded(total, 10 + depth - stages.bits, 0, 2**stages.bits - 1)
+    if kernels.is_flat and tile_rows > 9:
+        picture[:4] = picture[4]
+        picture[-4:] = picture[-5]
     return picture, classes
 
 
@@ -80,9 +109,10 @@ def picture_of(raw, kernels, stages):
     ("tile", "side", "outputs", "bits"),
     [((2, 2), 7, 3, 12), ((4, 2), 9, 4, 8), ((6, 6), 3, 3, 14), ((11, 3), 5, 1, 16), ((1, 3), 1, 3, 10)],
 )
-def test_each_pixel_is_what_the_formulas_give(random_kernels, tile, side, outputs, bits):
+@pytest.mark.parametrize("is_flat", [True, False])
+def test_each_pixel_is_what_the_formulas_give(random_kernels, tile, side, outputs, bits, is_flat):
     rng = np.random.default_rng(bits)
-    kernels = random_kernels(tile, side, outputs, bits)
+    kernels = random_kernels(tile, side, outputs, bits, is_flat)
     # Faint on the left and clipped on the right, to meet each piece of the logarithm, and each limit.
     contrast = np.geomspace(0.01, 1, 21)
     raw = (rng.random((17, 21)) * contrast * 2**bits).astype(np.uint16)
@@ -103,10 +133,12 @@ def test_the_largest_differences_and_weights_overflow_nothing(random_kernels):
     np.testing.assert_array_equal(picture_of(raw, kernels, stages), literal_picture(raw, kernels, stages)[0])
 
 
-def test_the_size_of_strips_and_runs_changes_nothing(random_kernels, monkeypatch):
-    kernels = random_kernels((4, 2))
-    raw = np.random.default_rng(0).integers(4096, size=(101, 37))
-    stages = Stages.of(12, kernels.gains, 3)
+@pytest.mark.parametrize(("tile", "rows"), [((4, 2), 101), ((11, 3), 90)])
+def test_the_size_of_strips_and_runs_changes_nothing(random_kernels, monkeypatch, tile, rows):
+    kernels = random_kernels(tile)
+    rng = np.random.default_rng(0)
+    raw = np.where(rng.random((rows, 37)) < 0.02, 4095, rng.integers(100, size=(rows, 37)))
+    stages = replace(Stages.of(12, kernels.gains, 3), defects=True)
     in_one_piece = picture_of(raw, kernels, stages)
     monkeypatch.setattr(pipeline, "_STRIP_PIXELS", 1)
     monkeypatch.setattr(edges, "_RUN_PIXELS", 100)

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from cfa.demosaicking.adaptive.edges import differences_for
-from cfa.demosaicking.adaptive.fitting import Counts
-from cfa.demosaicking.adaptive.pipeline import Kernels, Stages
+from cfa.demosaicking.adaptive.pipeline import Kernels
+from cfa.demosaicking.adaptive.stages import Counts, Stages
 
 RELEASED = Path(__file__).parents[3] / "released/0.4.0/adaptive/adaptive.npz"
 
@@ -35,7 +35,9 @@ def test_the_differences_for_any_tile_are_valid(saved):
 
 
 def test_taps_of_zero_give_a_black_picture(saved):
-    kernels = Kernels.from_arrays(saved | {"taps": np.zeros_like(saved["taps"])})
+    kernels = Kernels.from_arrays(
+        saved | {name: np.zeros_like(saved[name]) for name in ("taps", "means.taps")}
+    )
     ((_, picture),) = kernels.strips(np.full((8, 8), 1000), Stages.of(12, kernels.gains, 3))
     assert not picture.any()
 
@@ -76,6 +78,7 @@ def test_taps_must_be_an_odd_square_in_reach_for_each_kernel(saved, shape):
     [
         ("gains", 0, [-1, 2**16]),
         ("places", (), [-1, 13]),
+        ("means.reaches", 0, [-1, 17]),
         ("highlights.layout", (0, 0), [-1, 3]),
         ("highlights.weights", (0, 1), [-(2**15) - 1, 2**15]),
         ("highlights.nearest", (0, 0, 1, 0), [-9, 1]),
