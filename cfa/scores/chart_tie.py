@@ -90,15 +90,17 @@ def matrix_for_new_lamp(meant: Array, actual: Array, bands: Channels) -> Array:
     ``meant`` and ``actual`` are outputs × bands: what the gains and kernels make of each band of a flat
     white, under their own lamp and under the new one. White is 1.
 
-    The aim is each patch's true colour, plus the way from the chart's best matrix to the kernels' own. So
-    under their own lamp the result is the identity, and in dim light colours stay as pale as they were.
+    In good light the aim is each patch's true colour. Kernels for dim light give paler colours, to spare
+    noise. The aim is then as pale, as far as that goes beyond the ``SLACK``.
     """
     patches = patches_on(bands)
     truth = patches.truth[CHART]
     plain = MatrixCost(np.eye(len(meant), 3), np.eye(len(meant)))
     meant_colours = patches.reflectances[CHART] @ meant.T
     at_best = meant_colours @ _fit_to_chart(meant_colours, meant.sum(axis=1), truth, plain, 1 / _RIDGE, bands)
-    aim = truth + meant_colours[:, :3] - at_best
+    excess = colour_errors(truth, meant_colours[:, :3]).mean() - colour_errors(truth, at_best).mean()
+    share_beyond_slack = 1 - SLACK / max(excess, SLACK)
+    aim = truth + share_beyond_slack * (meant_colours[:, :3] - at_best)
     colours = patches.reflectances[CHART] @ actual.T
     return _fit_to_chart(colours, actual.sum(axis=1), aim, plain, 1 / _RIDGE, bands).T
 

@@ -24,7 +24,7 @@ from designer.scoring.shot import Shot
 Trials = Mapping[str, Sequence[Case]]
 TrialScores = Mapping[str, Sequence[Score]]
 
-# The pixels to each side that any demosaicker is taken to read. The firmware's widest means stay within it.
+# The pixels to each side that any demosaicker is taken to read.
 _LEAST_REACH = 24
 
 
@@ -149,8 +149,8 @@ class Pair:
     def _reach(self, camera: Camera) -> int:
         """Return the most pixels to each side that a camera reads, to demosaic or to mend a highlight."""
         demosaicker = camera.demosaickers[self.kind]
-        lines = demosaicker.cost[1] if demosaicker.is_known else 0
-        return max(_LEAST_REACH, lines // 2 + 2 * max(camera.pattern.shape))
+        reach = demosaicker.reach if demosaicker.is_known else 0
+        return max(_LEAST_REACH, reach + 2 * max(camera.pattern.shape))
 
     def _shot(self, chart: Pixels, sensor: Sensor) -> Shot:
         light = sensor.light

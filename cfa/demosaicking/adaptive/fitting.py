@@ -40,7 +40,7 @@ _PRIOR = 100
 _SAMPLES_FOR_A_KERNEL = 8000
 _MOST_SAMPLES = 5_000_000
 # A pixel teaches something new in a few orientations and places in the tile.
-_MOST_USES = 4
+_MOST_USES = 8
 # Where that gives fewer than so many samples, even the little that further uses teach is worth their time.
 _FEW_SAMPLES = 600_000
 _MOST_USES_OF_FEW = 16

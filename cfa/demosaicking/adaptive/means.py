@@ -21,8 +21,14 @@ RECIPROCAL_PLACES = 30
 # A tile with more filters gets no means, since their taps would outnumber the window's many times.
 MOST_FILTERS = 64
 
-# The means are about so many columns wide. A tile with many filters gets only the wider one.
-_WIDTHS = (13, 33)
+# The means are about so many columns wide.
+_NARROW = 13
+_WIDE = 33
+# Equal sums make the kernels blind to each filter's own grid, and so to detail of that period. Beyond four
+# filters such grids tell little of colour, and a wider mean loses less of that detail.
+_MOST_FILTERS_FOR_WIDE = 4
+_VERY_WIDE = 129
+# A tile with more filters gets only the wider mean.
 _MOST_FILTERS_FOR_BOTH = 8
 
 
@@ -35,7 +41,7 @@ def means_for_each_filter(layout: Indices) -> int:
     filters = layout.max() + 1
     if filters > MOST_FILTERS or not FilterMeans(layout, np.array([0])).counts.all():
         return 0
-    return len(_WIDTHS) if filters <= _MOST_FILTERS_FOR_BOTH else 1
+    return 2 if filters <= _MOST_FILTERS_FOR_BOTH else 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +60,8 @@ class FilterMeans:
     def of(cls, layout: Indices, for_each_filter: int) -> Self:
         """Return the widest means, so many for each filter."""
         tile_columns = layout.shape[1]
-        narrow, wide = (max(round((width / tile_columns - 1) / 2), 0) for width in _WIDTHS)
+        widths = (_NARROW, _WIDE if layout.max() < _MOST_FILTERS_FOR_WIDE else _VERY_WIDE)
+        narrow, wide = (max(round((width / tile_columns - 1) / 2), 0) for width in widths)
         reaches = np.array([narrow, max(wide, narrow + 1)])
         return cls(layout, reaches[len(reaches) - for_each_filter :])
 
@@ -62,6 +69,11 @@ class FilterMeans:
     def filters(self) -> Indices:
         """The filter that each mean is of."""
         return np.tile(np.arange(self.layout.max() + 1), len(self.reaches))
+
+    @property
+    def columns_aside(self) -> int:
+        """The columns that the widest mean covers to each side of a pixel's own tile."""
+        return int(self.reaches.max(initial=0) * self.layout.shape[1])
 
     @property
     def multiplies(self) -> int:
@@ -84,7 +96,7 @@ class FilterMeans:
         """Return the means as rows × tiles across × means, rounded.
 
         ``lines`` is rows × columns, or a stack of such. It begins in the tile's first column and its row
-        ``top``. Its first and last four rows get no result. Past each side, the outermost whole tile repeats.
+        ``top``. Its first and last four rows get no result. Past each side, its whole tiles are mirrored.
         """
         tile_rows, tile_columns = self.layout.shape
         *stack, line_count, columns = lines.shape
@@ -101,7 +113,7 @@ class FilterMeans:
         tile_sums = sum(line_sums[..., line : line + rows, :, :] for line in range(LINES))
 
         widest = int(self.reaches.max())
-        sources = np.arange(-widest - 1, tiles_across + widest).clip(0, whole_tiles - 1)
+        sources = np.pad(np.arange(whole_tiles), (widest + 1, widest + 1), "symmetric")
         running_sums = np.take(tile_sums, sources, axis=-2).cumsum(axis=-2, dtype=np.int64)
         sums_by_reach = []
         for reach in self.reaches.tolist():

@@ -17,7 +17,7 @@ MOST_PLACES = 12
 
 _MOST_COARSENESS = 15
 # The most tiles that a mean covers to each side.
-_MOST_REACH = 16
+_MOST_REACH = 64
 _SIXTEEN_BITS = (-(2**15), 2**15 - 1)
 
 

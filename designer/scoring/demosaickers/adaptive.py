@@ -16,7 +16,7 @@ from pydantic import AfterValidator, Field
 from cfa.camera.sensor import Sensor
 from cfa.demosaicking.adaptive import fitting
 from cfa.demosaicking.adaptive.blending import ONE_ELECTRON, between_levels, blended, stops_of
-from cfa.demosaicking.adaptive.edges import CLASSES, LINES
+from cfa.demosaicking.adaptive.edges import CLASSES, LINES, REACH
 from cfa.demosaicking.adaptive.means import FilterMeans, means_for_each_filter
 from cfa.demosaicking.adaptive.pipeline import Kernels
 from cfa.demosaicking.adaptive.stages import Counts, Stages
@@ -213,6 +213,10 @@ class AdaptiveDemosaicker(FittedDemosaicker):
     @property
     def cost(self) -> tuple[float, int]:
         return self.kernels[0].multiplies, LINES + 1
+
+    @property
+    def reach(self) -> int:
+        return max(REACH[1], *(kernels.means.columns_aside for kernels in self.kernels))
 
     @property
     def settings(self) -> dict[str, Any]:

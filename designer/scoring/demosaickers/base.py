@@ -88,6 +88,11 @@ class Demosaicker(ABC):
         """The multiplies for each raw value, and the raw rows that it sees at once, in the finest mode."""
 
     @property
+    def reach(self) -> int:
+        """About how many raw values it reads to each side of a pixel. Most read as far across as down."""
+        return self.cost[1] // 2
+
+    @property
     @abstractmethod
     def content(self) -> bytes:
         """Bytes for a cache key. They differ between any two that give different images of one raw image."""

@@ -65,6 +65,10 @@ class WhiteBalanced(Demosaicker):
         return self.fitted.cost
 
     @property
+    def reach(self) -> int:
+        return self.fitted.reach
+
+    @property
     def content(self) -> bytes:
         parts = [self.fitted.content]
         for level, balance in self.uses:

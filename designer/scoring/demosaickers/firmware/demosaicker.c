@@ -117,7 +117,7 @@ static cfa_sum black_at(const cfa_stages *s, int place)
     return black > 0 ? black : 0;
 }
 
-static cfa_value balanced(const cfa_pipeline *p, cfa_sum raw, int place)
+static inline cfa_value balanced(const cfa_pipeline *p, cfa_sum raw, int place)
 {
     const cfa_stages *s = &p->stages;
     const cfa_sum signal = counted(raw < s->white ? raw : s->white) - black_at(s, place);
@@ -292,21 +292,27 @@ static void read_classes(const cfa_pipeline *p, const cfa_value *const *rows, in
 }
 
 #if CFA_MEANS
+static int mirrored(int at, int length)
+{
+    while (at < 0 || at >= length) at = at < 0 ? -1 - at : 2 * length - 1 - at;
+    return at;
+}
+
 /* Each filter's means over the nine lines, for `count` tiles from `first_tile` on. Past each side of the frame,
-   the outermost whole tile is repeated. */
+   its whole tiles are taken in reverse order. */
 static void read_means(const cfa_pipeline *p, const cfa_value *const *rows, int y, int first_tile, int count,
                        cfa_value *means)
 {
     const cfa_kernels *k = p->kernels;
-    const int widest = k->reaches[1], tiles = count + 2 * widest, last_tile = p->width / k->columns - 1;
+    const int widest = k->reaches[1], tiles = count + 2 * widest, whole_tiles = p->width / k->columns;
     int starts[CFA_MEAN_TILES];
     int32_t sums[CFA_FILTERS][CFA_MEAN_TILES + 1] = {{0}}; /* In the end, [f][t] is of the tiles before t. */
-    for (int t = 0, tile = first_tile - widest; t < tiles; t++, tile++)
-        starts[t] = (tile < 0 ? 0 : tile < last_tile ? tile : last_tile) * k->columns;
+    for (int t = 0; t < tiles; t++) starts[t] = mirrored(first_tile - widest + t, whole_tiles) * k->columns;
     for (int down = -REACH_DOWN; down <= REACH_DOWN; down++)
         for (int column = 0; column < k->columns; column++) {
             int32_t *sum = &sums[k->layout[place_of(k, y + down + REACH_DOWN * k->rows, column)]][1];
             const cfa_value *line = rows[down] + column;
+#pragma GCC unroll 8
             for (int t = 0; t < tiles; t++) sum[t] += line[starts[t]];
         }
     for (int f = 0; f < CFA_FILTERS; f++)
@@ -330,6 +336,7 @@ static cfa_sum filtered(const int16_t *taps, const cfa_value *window, const cfa_
     cfa_sum sum = (cfa_sum)taps[AREA - 1] * window[AREA - 1];
 #pragma GCC unroll 6
     for (int n = 0; n < AREA - 1; n++) sum += (cfa_sum)taps[n] * window[n]; /* A multiple of eight. */
+#pragma GCC unroll 6
     for (int n = 0; n < CFA_MEANS; n++) sum += (cfa_sum)taps[AREA + n] * means[n];
     return sum;
 }

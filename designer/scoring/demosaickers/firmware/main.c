@@ -218,11 +218,13 @@ static void start(cfa_pipeline *pipeline, const options *o, int width, int heigh
         fail("--electrons-per-count, --gain and --grey", "these kernels cannot be blended. Train them again");
 }
 
-static void write_line(FILE *file, const uint16_t *result, unsigned char *bytes, int width, int first, int is_wide)
+static inline void write_line(FILE *file, const uint16_t *result, unsigned char *bytes, int width, int first,
+                              int channels, int is_wide)
 {
     unsigned char *byte = bytes;
     for (int x = 0; x < width; x++)
-        for (int n = first; n < (first ? 4 : 3); n++) {
+#pragma GCC unroll 3
+        for (int n = first; n < first + channels; n++) {
             const uint16_t value = result[x * CFA_OUTPUTS + (n < CFA_OUTPUTS ? n : CFA_OUTPUTS - 1)];
             if (is_wide) *byte++ = (unsigned char)(value >> 8);
             *byte++ = (unsigned char)(value & 0xff);
@@ -269,8 +271,8 @@ int main(int count, char **words)
         cfa_push(&pipeline, raw);
         while (cfa_pull(&pipeline, result)) {
             for (int n = 0; o.srgb && n < width * CFA_OUTPUTS; n++) result[n] = with_gamma(result[n]);
-            write_line(out[0], result, bytes, (int)width, 0, is_wide);
-            if (out[1]) write_line(out[1], result, bytes, (int)width, 3, is_wide);
+            write_line(out[0], result, bytes, (int)width, 0, 3, is_wide);
+            if (out[1]) write_line(out[1], result, bytes, (int)width, 3, 1, is_wide);
         }
     }
     fclose(in);

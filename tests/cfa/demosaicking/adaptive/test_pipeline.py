@@ -51,7 +51,8 @@ def means_at(values, y, x, columns, kernels):
         for row, step, column in itertools.product(
             range(y - 4, y + 5), range(-reach, reach + 1), range(tile_columns)
         ):
-            tile = min(max(x // tile_columns + step, 0), columns // tile_columns - 1)
+            whole_tiles = list(range(columns // tile_columns))
+            tile = (whole_tiles + whole_tiles[::-1])[(x // tile_columns + step) % (2 * len(whole_tiles))]
             if layout[row % tile_rows, column] == wanted:
                 members.append(values[row, tile * tile_columns + column])
         reciprocal = round(Fraction(2**30, len(members)))

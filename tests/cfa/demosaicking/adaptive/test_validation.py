@@ -78,7 +78,7 @@ def test_taps_must_be_an_odd_square_in_reach_for_each_kernel(saved, shape):
     [
         ("gains", 0, [-1, 2**16]),
         ("places", (), [-1, 13]),
-        ("means.reaches", 0, [-1, 17]),
+        ("means.reaches", 0, [-1, 65]),
         ("highlights.layout", (0, 0), [-1, 3]),
         ("highlights.weights", (0, 1), [-(2**15) - 1, 2**15]),
         ("highlights.nearest", (0, 0, 1, 0), [-9, 1]),
