@@ -23,6 +23,8 @@ _STEPS = 128
 # The filters' shares of a grey add up to this.
 _WHOLE_GREY = 4096
 _LOGARITHM_PLACES = 8
+# A ratio of 1 between two gains.
+_RATIO_ONE = 2**16
 # A grey hardly tells daylight mixed with tungsten from an LED of that colour. So a camera's first two lamps
 # count as the likeliest, and any other mix must come three times as near: its squared miss counts ninefold.
 _UNLIKELY = 9
@@ -94,18 +96,18 @@ def adapted(
         What is known of the frame.
     """
     largest_count = 2**stages.bits - 1
-    least_gain = int(stages.gains.min())
-    if light.gain:
-        least_gain = min(light.gain * largest_count // (stages.white - stages.black), LARGEST_GAIN)
-
+    by_lamp = settings[level]
     grey = np.array(light.grey, np.int64)
     if grey.any():
-        lamps = _between_lamps([setting.grey for setting in settings[level]], grey_shares(grey))
-        gains = _scaled(least_gain, grey.max(), grey)
-        gains = np.minimum(gains, MOST_GAIN_RATIO * least_gain)
+        lamps = _between_lamps([setting.grey for setting in by_lamp], grey_shares(grey))
+        gain_ratios = _ratios(grey.max(), grey)
     else:
         lamps = [(lamp, _STEPS)]
-        gains = _scaled(least_gain, stages.gains, stages.gains.min())
+        gain_ratios = _ratios(by_lamp[lamp].stages.gains, by_lamp[lamp].stages.gains.min())
+
+    # The brightest filter's gain is the digital one, times the stretch of the sensor's range to the full one.
+    levels_gain = sum(int(by_lamp[number].stages.gains.min()) * weight for number, weight in lamps) // _STEPS
+    least_gain = (light.gain or levels_gain) * largest_count // (stages.white - stages.black)
     counts_from_white = (largest_count << PLACES) // max(least_gain, 1)
     stops = stops_of(light.electrons_per_count * counts_from_white)
 
@@ -121,14 +123,20 @@ def adapted(
             weights.append(lamp_weight * level_weight)
 
     matrix = _blended_rows([corner.stages.matrix for corner in corners], weights)
-    stages = replace(stages, gains=gains, matrix=matrix)
+    stages = replace(stages, gains=_gains(least_gain, gain_ratios), matrix=matrix)
     return blended([corner.kernels for corner in corners], weights), stages
 
 
-def _scaled(gain: int, numerators: Integers, denominators: Integers) -> Integers:
-    """Return a gain times each ratio, rounded. A ratio without a denominator gives the largest gain."""
-    gains = (gain * numerators + denominators // 2) // np.maximum(denominators, 1)
-    return np.where(denominators > 0, np.minimum(gains, LARGEST_GAIN), LARGEST_GAIN)
+def _ratios(over: Integers, under: Integers) -> Integers:
+    """Return each filter's gain over the brightest one's. A dark filter's is limited."""
+    most = MOST_GAIN_RATIO * _RATIO_ONE
+    return np.where(under > 0, np.minimum(over * _RATIO_ONE // np.maximum(under, 1), most), most)
+
+
+def _gains(least_gain: int, ratios: Integers) -> Integers:
+    """Where one gain would be too large, all give way together, and so grey stays grey."""
+    least_gain = min(least_gain, LARGEST_GAIN * _RATIO_ONE // int(ratios.max()))
+    return (least_gain * ratios + _RATIO_ONE // 2) // _RATIO_ONE
 
 
 def between_levels(stops_by_level: Sequence[int], stops: int) -> list[tuple[int, int]]:

@@ -28,7 +28,7 @@ LINES = 2 * REACH[0] + 1
 INSIDE = np.s_[..., REACH[0] : -REACH[0], REACH[1] : -REACH[1]]
 # The shares of the pixels below each cut: of the edge's lean to the horizontal, its lean to a diagonal,
 # how grey it is, and its strength.
-SHARES = ((0.1, 0.3, 0.7, 0.9), (0.2, 0.8), (1 / 3, 2 / 3), (0.5,))
+SHARES = ((0.1, 0.3, 0.7, 0.9), (0.2, 0.8), (1 / 3, 2 / 3), (0.7,))
 CLASSES = math.prod(len(shares) + 1 for shares in SHARES)
 CUTS = sum(len(shares) for shares in SHARES)
 DIFFERENCES = 15

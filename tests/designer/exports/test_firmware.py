@@ -194,6 +194,12 @@ def check_light_between_levels_and_lamps(program, scene, in_daylight, capsys):
     in_python = designer.demosaic("camera", "between.pgm", demosaicker="adaptive")
     assert np.abs(apply_gamma(picture) / 255 - in_python).mean() < 0.01
 
+    for gain in (1, 63):  # At the second, the dimmest filter's gain would pass its limit.
+        grey = picture_of(
+            program, np.tile([[20, 40], [40, 12]], (8, 8)), *flags[:2], "--grey", "20,40,12", "--gain", gain
+        )
+        assert np.ptp(grey) <= 0.02 * grey.max() + 1
+
     Path("raw.pgm").write_bytes(encode_netpbm(np.rint(raw * (1023 / 4095)), 1023))
     assert picture_of(program, "raw.pgm", *flags).mean() * 255 / 4095 == pytest.approx(
         picture.mean(), rel=0.01

@@ -10,6 +10,7 @@
 #define WHOLE_GREY 4096          /* The filters' shares of a grey add up to this. */
 #define MOST_GAIN_RATIO 16       /* A dark filter is raised at most so many times as much as the brightest. */
 #define UNLIKELY 9               /* A mix of other lamps than the first two must come three times as near. */
+#define RATIO_ONE INT64_C(65536) /* A ratio of 1 between two gains. */
 #define DIFFERENCES 15
 #define PROPERTIES 4
 #define LEVELS_IN_A_MODE (CFA_LEVELS / CFA_MODES)
@@ -128,16 +129,16 @@ static void list_filters(const cfa_kernels *k, int place, uint16_t filters[CFA_I
 }
 
 /* Each filter's taps keep one sum in all the kernels, and so flat colours stay flat. */
-static void blend_taps(const cfa_setting *const corners[CORNERS], const int32_t weights[CORNERS], int16_t *out)
+static void blend_taps(const cfa_setting *const corners[CORNERS], const int32_t weights[CORNERS], int16_t *const *out)
 {
     const cfa_kernels *k = corners[0]->kernels;
-    for (int table = 0; table < k->rows * k->columns * CFA_OUTPUTS; table++, out += CFA_CLASSES * CFA_INPUTS) {
+    for (int table = 0; table < k->rows * k->columns * CFA_OUTPUTS; table++) {
         uint16_t filters[CFA_INPUTS];
         const int16_t *tables[CORNERS];
         list_filters(k, table / CFA_OUTPUTS, filters);
         for (int c = 0; c < CORNERS; c++) tables[c] = corners[c]->kernels->taps[table];
         for (long kernel = 0; kernel < CFA_CLASSES; kernel++)
-            blend_entries(tables, weights, kernel * CFA_INPUTS, CFA_INPUTS, CFA_MEANS ? filters : NULL, out);
+            blend_entries(tables, weights, kernel * CFA_INPUTS, CFA_INPUTS, CFA_MEANS ? filters : NULL, out[table]);
     }
 }
 
@@ -150,24 +151,33 @@ static int64_t least_of(const uint16_t gains[CFA_FILTERS])
     return least;
 }
 
-/* A gain times a ratio, rounded. A ratio without a denominator gives the largest gain. */
-static int64_t scaled(int64_t gain, int64_t numerator, int64_t denominator)
+/* Give each filter the gain `least` times `over` / `under`. The greatest such ratio is at most MOST_GAIN_RATIO.
+   Where that would pass the largest gain, all the gains give way together, and so grey stays grey. */
+static void set_gains(uint16_t gains[CFA_FILTERS], const int64_t over[CFA_FILTERS], const int64_t under[CFA_FILTERS],
+                      int64_t least)
 {
-    return denominator ? smaller((gain * numerator + denominator / 2) / denominator, UINT16_MAX) : UINT16_MAX;
+    int64_t ratios[CFA_FILTERS], greatest = RATIO_ONE;
+    for (int f = 0; f < CFA_FILTERS; f++) {
+        ratios[f] = smaller(under[f] ? over[f] * RATIO_ONE / under[f] : INT64_MAX, MOST_GAIN_RATIO * RATIO_ONE);
+        greatest = ratios[f] > greatest ? ratios[f] : greatest;
+    }
+    least = smaller(least, UINT16_MAX * RATIO_ONE / greatest);
+    for (int f = 0; f < CFA_FILTERS; f++) gains[f] = (uint16_t)((least * ratios[f] + RATIO_ONE / 2) / RATIO_ONE);
 }
 
-/* Give the brightest filter the gain `least`. With a grey, make it equal in every filter, as far as a dark one allows. */
-static void set_gains(uint16_t gains[CFA_FILTERS], const uint32_t grey[CFA_FILTERS], int64_t least)
+/* Balance by the frame's grey, or without one as the lamp's own gains do. */
+static void balance_white(cfa_stages *stages, const uint32_t grey[CFA_FILTERS], const cfa_setting *lamp, int64_t least)
 {
-    const int64_t least_before = least_of(gains);
-    uint32_t brightest = 0;
+    int64_t over[CFA_FILTERS], under[CFA_FILTERS], brightest = 0;
     for (int f = 0; f < CFA_FILTERS; f++) brightest = grey[f] > brightest ? grey[f] : brightest;
-    for (int f = 0; f < CFA_FILTERS; f++)
-        gains[f] = (uint16_t)(brightest ? smaller(scaled(least, brightest, grey[f]), MOST_GAIN_RATIO * least)
-                                        : scaled(least, gains[f], least_before));
+    for (int f = 0; f < CFA_FILTERS; f++) {
+        over[f] = brightest ? brightest : lamp->gains[f];
+        under[f] = brightest ? grey[f] : least_of(lamp->gains);
+    }
+    set_gains(stages->gains, over, under, least);
 }
 
-int cfa_adapt(cfa_pipeline *p, const cfa_light *light, int16_t *blend)
+int cfa_adapt(cfa_pipeline *p, const cfa_light *light, int16_t *const blend[CFA_BLEND_PARTS])
 {
     if (!CFA_FLAT || p->stages.white <= p->stages.black) return 0;
     const cfa_setting *by_lamp = cfa_settings[p->level];
@@ -176,8 +186,9 @@ int cfa_adapt(cfa_pipeline *p, const cfa_light *light, int16_t *blend)
     const between lamps = total ? between_lamps(by_lamp, light->grey, total) : (between){p->lamp, p->lamp, 0};
 
     /* The brightest filter's gain is the digital one, times the stretch of the sensor's range to the full one. */
-    const int64_t stretched = (int64_t)light->gain * CFA_MAX / (p->stages.white - p->stages.black);
-    const int64_t least = light->gain ? smaller(stretched, UINT16_MAX) : least_of(p->stages.gains);
+    const int64_t levels_gain = (least_of(by_lamp[lamps.first].gains) * (STEPS - lamps.step) +
+                                 least_of(by_lamp[lamps.second].gains) * lamps.step) / STEPS;
+    const int64_t least = (light->gain ? light->gain : levels_gain) * CFA_MAX / (p->stages.white - p->stages.black);
     const uint64_t counts_from_white = (uint64_t)((int64_t)CFA_MAX * CFA_ONE / (least ? least : 1));
     const int knows_light = light->electrons_per_count && by_lamp[0].stops;
     const int stops = stops_of(light->electrons_per_count * counts_from_white);
@@ -194,11 +205,11 @@ int cfa_adapt(cfa_pipeline *p, const cfa_light *light, int16_t *blend)
         if (weights[c] > weights[heaviest]) heaviest = c;
     }
 
-    set_gains(p->stages.gains, light->grey, least);
+    balance_white(&p->stages, light->grey, &by_lamp[p->lamp], least);
     blend_matrix(corners, weights, &p->stages);
-    blend_edges(corners, weights, blend);
-    blend_taps(corners, weights, blend + CFA_EDGE_TABLE);
+    blend_edges(corners, weights, p->edges);
+    blend_taps(corners, weights, blend);
+    p->taps = (const int16_t *const *)blend;
     p->kernels = corners[heaviest]->kernels; /* For its guesses at highlights. */
-    p->blend = blend;
     return 1;
 }

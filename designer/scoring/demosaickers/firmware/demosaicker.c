@@ -70,7 +70,8 @@ int cfa_start(cfa_pipeline *p, int level, int lamp, int width, int height, cfa_v
     const cfa_setting *setting = &cfa_settings[level][lamp];
     if (width < setting->kernels->columns || height < setting->kernels->rows) return 0;
     *p = (cfa_pipeline){.stages = {.white = CFA_MAX, .highlights = 1}, .kernels = setting->kernels, .memory = memory,
-                        .width = width, .height = height, .level = level, .lamp = lamp};
+                        .width = width, .height = height, .level = level, .lamp = lamp, .taps = setting->kernels->taps};
+    for (int n = 0; n < CFA_EDGE_TABLE; n++) p->edges[n] = setting->kernels->edges[n];
     for (int f = 0; f < CFA_FILTERS; f++) p->stages.gains[f] = setting->gains[f];
     for (int row = 0; row < CFA_OUTPUTS; row++)
         for (int n = 0; n < CFA_OUTPUTS; n++) p->stages.matrix[row][n] = setting->matrix[row][n];
@@ -272,17 +273,16 @@ static void read_difference(const cfa_value *const *rows, int left, const int8_t
 static void read_classes(const cfa_pipeline *p, const cfa_value *const *rows, int left, int16_t classes[CFA_CHUNK])
 {
     const cfa_kernels *k = p->kernels;
-    const int16_t *edges = p->blend ? p->blend : k->edges;
     int16_t logs[CFA_CHUNK], v[PROPERTIES][CFA_CHUNK] = {{0}}, cuts[9];
     for (int n = 0; n < DIFFERENCES; n++) {
         read_difference(rows, left, &k->steps[n * 10], k->coarseness, logs);
         for (int property = 0; property < PROPERTIES; property++) {
-            const int16_t weight = edges[property * DIFFERENCES + n];
+            const int16_t weight = p->edges[property * DIFFERENCES + n];
 #pragma GCC unroll 8
             for (int x = 0; x < CFA_CHUNK; x++) v[property][x] = (int16_t)(v[property][x] + weight * logs[x]);
         }
     }
-    for (int n = 0; n < 9; n++) cuts[n] = edges[PROPERTIES * DIFFERENCES + n];
+    for (int n = 0; n < 9; n++) cuts[n] = p->edges[PROPERTIES * DIFFERENCES + n];
     for (int x = 0; x < CFA_CHUNK; x++) {
         const int lean = (v[0][x] > cuts[0]) + (v[0][x] > cuts[1]) + (v[0][x] > cuts[2]) + (v[0][x] > cuts[3]);
         const int diagonal = (v[1][x] > cuts[4]) + (v[1][x] > cuts[5]);
@@ -341,12 +341,6 @@ static cfa_sum filtered(const int16_t *taps, const cfa_value *window, const cfa_
     return sum;
 }
 
-/* The taps of all the classes, for one place and output. */
-static const int16_t *taps_of(const cfa_pipeline *p, int table)
-{
-    return p->blend ? p->blend + CFA_EDGE_TABLE + (long)table * CFA_CLASSES * CFA_INPUTS : p->kernels->taps[table];
-}
-
 static void demosaic(const cfa_pipeline *p, const cfa_value *const *rows, int y, int left,
                      cfa_value colours[CFA_OUTPUTS][CFA_CHUNK])
 {
@@ -372,7 +366,7 @@ static void demosaic(const cfa_pipeline *p, const cfa_value *const *rows, int y,
         const int past_tile = left % columns + first;
         const cfa_value *own_means = &means[past_tile / columns * CFA_MEANS];
         const int16_t *taps[CFA_OUTPUTS];
-        for (int n = 0; n < CFA_OUTPUTS; n++) taps[n] = taps_of(p, (first_place + past_tile % columns) * CFA_OUTPUTS + n);
+        for (int n = 0; n < CFA_OUTPUTS; n++) taps[n] = p->taps[(first_place + past_tile % columns) * CFA_OUTPUTS + n];
         for (int x = first; x < CFA_CHUNK; x += columns, own_means += CFA_MEANS)
 #pragma GCC unroll 4
             for (int n = 0; n < CFA_OUTPUTS; n++)

@@ -25,11 +25,12 @@ typedef int32_t cfa_value;
 #define CFA_STRIDE(width) (((width) + CFA_CHUNK - 1) / CFA_CHUNK * CFA_CHUNK + 24)
 #define CFA_MEMORY(width) (10 * (long)CFA_STRIDE(width))
 
-/* The values that cfa_adapt needs: one level's tables. */
+/* The memory that cfa_adapt needs: so many parts, of so many values each. They hold one level's taps. */
 #define CFA_CLASSES 90
 #define CFA_INPUTS (CFA_KERNEL * CFA_KERNEL + CFA_MEANS)
+#define CFA_BLEND_PARTS (CFA_PLACES * CFA_OUTPUTS)
+#define CFA_BLEND_PART (CFA_CLASSES * CFA_INPUTS)
 #define CFA_EDGE_TABLE (4 * 15 + 9)
-#define CFA_BLEND_MEMORY (CFA_EDGE_TABLE + (long)CFA_PLACES * CFA_OUTPUTS * CFA_CLASSES * CFA_INPUTS)
 
 /* Any of these may be changed before a frame's first line. No value can overflow a sum. */
 typedef struct {
@@ -54,7 +55,8 @@ typedef struct {
     const struct cfa_kernels *kernels;
     cfa_value *memory;
     int width, height, received, mended, sent, level, lamp;
-    const int16_t *blend;
+    const int16_t *const *taps;
+    int16_t edges[CFA_EDGE_TABLE];
 } cfa_pipeline;
 
 extern const char *const cfa_level_names[CFA_LEVELS];
@@ -74,9 +76,10 @@ void cfa_set_range(cfa_stages *stages, uint16_t black, uint16_t white);
 int cfa_set_blacks(cfa_pipeline *p, const uint16_t *blacks, int count, uint16_t white);
 
 /* Suit the frame to any gain and any lamp, after its levels are set. It is in adapt.c.
-   It sets the gains and the matrix, and blends the nearest tables of the level's mode into `blend`, which holds
-   CFA_BLEND_MEMORY values until the frame ends. Returns 0, and changes nothing, if CFA_FLAT is 0. */
-int cfa_adapt(cfa_pipeline *p, const cfa_light *light, int16_t *blend);
+   It sets the gains and the matrix, and blends the nearest tables of the level's mode into the parts of `blend`.
+   The list and its parts must last until the frame ends. Returns 0, and changes nothing, if CFA_FLAT is 0.
+   No filter's gain can pass 64, so a larger digital gain than that allows gives a darker picture. */
+int cfa_adapt(cfa_pipeline *p, const cfa_light *light, int16_t *const blend[CFA_BLEND_PARTS]);
 
 /* Take the next line of `width` raw values. Before the line after it, call cfa_pull until it returns 0. */
 void cfa_push(cfa_pipeline *p, const uint16_t *raw);

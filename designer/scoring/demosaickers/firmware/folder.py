@@ -111,7 +111,7 @@ def firmware_files(
         "multiplies": demosaicker.cost[0],
         "differences": first.edges.differences[:, 0, 0].sum(),
         "size": sum(table.nbytes for table in tables),
-        "blend_size": max(table.long["taps"].nbytes + table.short["edges"].nbytes for table in tables),
+        "blend_size": max(table.long["taps"].nbytes for table in tables),
         "stack": _stack_bytes(first, mean_tiles, bits),
     }
     files = vectors.vector_files(test_vectors, bits) | _source_files(template_values)

@@ -14,7 +14,7 @@ static const char usage[] =
     "  --gain X                 a digital gain; 1 if white fills the range in the brightest filter\n"
     "  --grey N,N,...           each filter's mean over a grey area, above black, which tells the lamp\n"
     "  --level N                a level by its number, with its binning and its exposure\n"
-    "  --lamp NAME|N            a calibrated lamp, in place of --grey\n"
+    "  --lamp NAME|N            a calibrated lamp, which counts only without --grey\n"
     "  --black N[,N,...]        the raw value of no light, or one for each filter or pixel of the tile (default 0)\n"
     "  --white N                the raw value that clips (default: the file's largest)\n"
     "  --mend-defects           mend hot and dead pixels\n"
@@ -194,7 +194,10 @@ static options read_options(int count, char **words)
         else if (next && !strcmp(word, "--white")) o.white = number(word, words[++n], CFA_MAX);
         else if (next && !strcmp(word, "--nir") && CFA_OUTPUTS == 4) o.names[2] = words[++n];
         else if (word[0] != '-' && !o.names[1]) o.names[o.names[0] != NULL] = word;
-        else explain(2);
+        else {
+            fprintf(stderr, "error: %s is not an option of this camera, or lacks its value\n", word);
+            explain(2);
+        }
     }
     if (!o.names[1]) explain(2);
     return o;
@@ -214,7 +217,10 @@ static void start(cfa_pipeline *pipeline, const options *o, int width, int heigh
     pipeline->stages.defects = o->defects;
     if (o->light.electrons_per_count && !cfa_settings[0]->stops)
         fail("--electrons-per-count", "this camera's levels are not in electrons. Use --level");
-    if (o->adapts && !cfa_adapt(pipeline, &o->light, allocated(CFA_BLEND_MEMORY, sizeof(int16_t))))
+    if (!o->adapts) return;
+    static int16_t *blend[CFA_BLEND_PARTS];
+    for (int n = 0; n < CFA_BLEND_PARTS; n++) blend[n] = allocated(CFA_BLEND_PART, sizeof(int16_t));
+    if (!cfa_adapt(pipeline, &o->light, blend))
         fail("--electrons-per-count, --gain and --grey", "these kernels cannot be blended. Train them again");
 }
 
