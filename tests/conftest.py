@@ -249,8 +249,14 @@ def mlflow_server(start, empty_store, tmp_path):
     """Return a function that starts a server, always on the same port and database, and its address."""
     folder, port = shutil.copytree(empty_store, tmp_path / "server"), free_port()
 
-    def serve():
-        store = ["--backend-store-uri", f"sqlite:///{folder}/mlflow.db", "--artifacts-destination", folder]
+    def serve(*flags):
+        store = [
+            *flags,
+            "--backend-store-uri",
+            f"sqlite:///{folder}/mlflow.db",
+            "--artifacts-destination",
+            folder,
+        ]
         server = start("mlflow", "server", *store, "--host", "127.0.0.1", "--port", port, "--workers", 1)
         server.until(lambda: is_listening(port))
         return server

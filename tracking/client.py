@@ -28,6 +28,7 @@ class ExperimentRow(NamedTuple):
     created_ms: int
     is_deleted: bool
     tags: Mapping[str, str]
+    artifact_uri: str = ""
 
 
 class RunRow(NamedTuple):
@@ -216,6 +217,7 @@ def _experiment_row(experiment: Any) -> ExperimentRow:
         created_ms=experiment.creation_time or 0,
         is_deleted=experiment.lifecycle_stage != "active",
         tags=experiment.tags,
+        artifact_uri=experiment.artifact_location or "",
     )
 
 

@@ -8,14 +8,24 @@ from cfa.errors import InputError, first_line
 from tracking.passwords import scrubbed
 
 _LONGEST_CAUSE = 200
+# MLflow's codes for a request that would fail however often it is repeated.
+_REFUSALS = ("INVALID_PARAMETER_VALUE", "BAD_REQUEST", "PERMISSION_DENIED")
 
 
 class TrackingError(RuntimeError):
     """The store cannot be reached or written."""
 
 
+class RefusedError(TrackingError):
+    """The store works, but will not take this value, such as a tag that is too long for its version."""
+
+
 class MissingError(InputError):
     """A part of a sweep has been deleted from the store."""
+
+
+class ElsewhereError(MissingError):
+    """A sweep's files are in a local folder of the machine that ran it."""
 
 
 @contextmanager
@@ -41,9 +51,10 @@ def blaming_store(name: str, uri: str) -> Iterator[None]:
         cause = scrubbed(_cause_in_words(error), uri)[:_LONGEST_CAUSE].rstrip(".")
         message = f"cannot use the store at {name}: {cause}."
         has_password = scrubbed(uri, uri) != uri
+        error_class = RefusedError if getattr(error, "error_code", None) in _REFUSALS else TrackingError
         if has_password:
-            raise TrackingError(message) from None
-        raise TrackingError(message) from error
+            raise error_class(message) from None
+        raise error_class(message) from error
 
 
 def _is_bug(error: Exception) -> bool:

@@ -4,7 +4,7 @@ import hashlib
 import os
 import re
 from dataclasses import dataclass, field
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Self
 from urllib.parse import quote, unquote, urlsplit
 from urllib.request import url2pathname
@@ -148,9 +148,35 @@ def sqlite_uri(database: Path) -> str:
     return "sqlite:///" + quote(database.as_posix(), safe="/:")
 
 
+def file_uri(path: PurePath) -> str:
+    r"""Return an absolute path's ``file:`` URI. SQLite and MLflow refuse a host, so that joins the path.
+
+    >>> from pathlib import PureWindowsPath
+    >>> file_uri(PureWindowsPath(r"\\host\share\my runs")), file_uri(PureWindowsPath(r"C:\runs"))
+    ('file:////host/share/my%20runs', 'file:///C:/runs')
+    """
+    uri = path.as_uri()
+    has_host = bool(urlsplit(uri).netloc)
+    return uri.replace("file://", "file:////", 1) if has_host else uri
+
+
 def file_path(uri: str) -> Path:
-    """Return the path that a ``file:`` URI names."""
-    return Path(url2pathname(urlsplit(uri).path))
+    """Return the path that a ``file:`` URI names. One with a host is on a Windows network drive."""
+    parts = urlsplit(uri)
+    host = "" if parts.netloc in ("", "localhost") else f"//{parts.netloc}"
+    return Path(url2pathname(host + parts.path))
+
+
+def local_folder(artifact_uri: str) -> str | None:
+    r"""Return the folder that an artifact's URI names, or None if it names a server or a bucket.
+
+    >>> [local_folder(uri) for uri in ("/srv/art", "file:///srv/my%20art", r"D:\art", "mlflow-artifacts:/1")]
+    ['/srv/art', '/srv/my art', 'D:\\art', None]
+    """
+    if artifact_uri.startswith("file:"):
+        return file_path(artifact_uri).as_posix()
+    has_scheme = len(urlsplit(artifact_uri).scheme) > 1  # One letter is a drive.
+    return None if has_scheme or not artifact_uri else artifact_uri
 
 
 def _refuse_malformed(uri: str) -> None:

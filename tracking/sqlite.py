@@ -8,13 +8,15 @@ from pathlib import Path
 
 from filelock import FileLock
 
+from tracking.location import file_uri
+
 # How long to wait while another process has the database locked.
 _BUSY_SECONDS = 30
 
 
 def connect_read_only(database: Path) -> sqlite3.Connection:
     """Return a connection that cannot write. Unlike ``mode=ro``, it can undo what a crash left half done."""
-    connection = sqlite3.connect(f"{database.as_uri()}?mode=rw", timeout=_BUSY_SECONDS, uri=True)
+    connection = sqlite3.connect(f"{file_uri(database)}?mode=rw", timeout=_BUSY_SECONDS, uri=True)
     connection.execute("PRAGMA query_only = ON")
     return connection
 
@@ -68,8 +70,8 @@ def repair_artifact_paths(database: Path, artifact_folder_of: Callable[[str], Pa
         for experiment_id, stored_uri in sweeps_with_local_artifacts:
             sweep_id = stored_uri.rpartition("/")[2]
             folder = artifact_folder_of(sweep_id)
-            if stored_uri != folder.as_uri() and folder.is_dir():
-                _set_artifact_uri(connection, experiment_id, folder.as_uri())
+            if stored_uri != file_uri(folder) and folder.is_dir():
+                _set_artifact_uri(connection, experiment_id, file_uri(folder))
 
 
 def _set_artifact_uri(connection: sqlite3.Connection, experiment_id: int, uri: str) -> None:

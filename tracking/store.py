@@ -5,7 +5,7 @@ A user may delete or rename any of these in MLflow. What the rest reveals is the
 """
 
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,8 +16,8 @@ from cfa.formats.pattern_file import parse_pattern
 from cfa.patterns.pattern import Pattern
 from tracking import schema, shortcut, sqlite, views
 from tracking.client import Client, ExperimentRow, RunRow
-from tracking.errors import MissingError, blaming_store
-from tracking.location import Location
+from tracking.errors import ElsewhereError, MissingError, RefusedError, blaming_store
+from tracking.location import Location, file_uri, local_folder
 from tracking.passwords import without_password
 from tracking.records import (
     FORMAT,
@@ -46,6 +46,9 @@ from tracking.tags import (
 )
 
 _SWEEPS_TO_SUGGEST = 5
+_TO_SERVE_ARTIFACTS = (
+    "To share new sweeps, start the server with --serve-artifacts and --artifacts-destination."
+)
 
 
 class Store:
@@ -80,7 +83,16 @@ class Store:
 
         ``files`` go into the sweep's report run.
         """
-        sweep = read_sweep(self._ensure_experiment(sweep_id, name))
+        experiment = self._ensure_experiment(sweep_id, name)
+        if folder := self._unserved_folder(experiment):
+            warn(
+                f"the server at {self.location} keeps artifacts in the local folder {folder}. "
+                "So the patterns and the report go to that folder on this machine, and only machines that "
+                f"share it can export them. {_TO_SERVE_ARTIFACTS}"
+            )
+        sweep = read_sweep(experiment)
+        missing_views = {key: tag for key, tag in views.experiment_tags().items() if key not in sweep.tags}
+        self.tag_sweep(sweep, missing_views)
         self.set_status(sweep, "running")
         report_run_id = self._ensure_report_run(sweep, files)
         # This tag comes last: a sweep is listed only when it is whole.
@@ -96,9 +108,15 @@ class Store:
         self._client.tag_experiment(sweep.experiment_id, STATUS_TAG, status_text(status))
 
     def tag_sweep(self, sweep: StoredSweep, tags: Mapping[str, str]) -> None:
-        """Set tags on a sweep's experiment, one by one in the order given."""
+        """Set tags on a sweep's experiment, one by one in the order given.
+
+        They only present the sweep, so one that the store refuses is left out, with a warning.
+        """
         for key, value in tags.items():
-            self._client.tag_experiment(sweep.experiment_id, key, value)
+            try:
+                self._client.tag_experiment(sweep.experiment_id, key, value)
+            except RefusedError as error:
+                _warn_of_refused_tag(key, error)
 
     def sweeps(self) -> list[StoredSweep]:
         """Return the sweeps, newest first, except those that are deleted or only half created."""
@@ -165,9 +183,20 @@ class Store:
         for name, curve in (curves or {}).items():
             points += [MetricPoint(name, value, now_ms, step) for step, value in curve]
         if points or tags:
-            self._client.add_values(run_id, points, tags=tags or {}, params={})
+            self._add_values(run_id, points, tags or {})
         if files:
             self._client.add_files(run_id, files)
+
+    def _add_values(self, run_id: str, points: Sequence[MetricPoint], tags: Mapping[str, str]) -> None:
+        """Log one batch. If the store refuses it for its description, log the rest."""
+        try:
+            self._client.add_values(run_id, points, tags, params={})
+        except RefusedError as error:
+            if views.DESCRIPTION_TAG not in tags:
+                raise
+            other_tags = {key: value for key, value in tags.items() if key != views.DESCRIPTION_TAG}
+            self._client.add_values(run_id, points, other_tags, params={})
+            _warn_of_refused_tag(views.DESCRIPTION_TAG, error)
 
     def add_pictures(self, run_id: str, pictures: Mapping[str, Image]) -> None:
         """Log pictures, once, so that MLflow's image grid shows them beside the other runs'."""
@@ -211,6 +240,8 @@ class Store:
         """Return the content of a run's artifact. Raise ``MissingError`` if it is gone."""
         content = self._client.file(run_id, name)
         if content is None:
+            row = self._client.run(run_id)
+            self._refuse_if_on_another_machine(row.experiment_id if row else "", name)
             raise MissingError(f"run {run_id} has lost its {name}: it was deleted, or is on another machine.")
         return content
 
@@ -225,6 +256,7 @@ class Store:
         """Return a file of the sweep's report run. It stays readable in MLflow's bin, until ``mlflow gc``."""
         content = self._client.file(sweep.report_run, name) if sweep.report_run else None
         if content is None:
+            self._refuse_if_on_another_machine(sweep.experiment_id, name)
             lost_part = name if self.has_report_run(sweep) else f'"report" run, which held {name}'
             raise MissingError(f"sweep {sweep.sweep_id} has lost its {lost_part}. {sweep.how_to_mend}")
         return content
@@ -234,9 +266,24 @@ class Store:
         text = self.file(run_id, "pattern.json").decode()
         return parse_pattern(text, Path(f"{run_id}/pattern.json"))
 
+    def _unserved_folder(self, experiment: ExperimentRow) -> str | None:
+        """Return the folder of a server that takes no artifacts, and so has each client use its own disk."""
+        return local_folder(experiment.artifact_uri) if self.location.is_server else None
+
+    def _refuse_if_on_another_machine(self, experiment_id: str, name: str) -> None:
+        """Give the true cause of a missing file, if its sweep wrote to a folder that is not here."""
+        for experiment in self._sweep_experiments():
+            folder = self._unserved_folder(experiment)
+            if experiment.experiment_id == experiment_id and folder and not Path(folder).is_dir():
+                raise ElsewhereError(
+                    f"{name} is not on this machine. The server at {self.location} keeps artifacts in the "
+                    f"local folder {folder}, on the machine that ran the sweep. Work there, or copy that "
+                    f"folder to the same path here. {_TO_SERVE_ARTIFACTS}"
+                )
+
     def _ensure_experiment(self, sweep_id: str, name: str) -> ExperimentRow:
         """Create the sweep's experiment if it is missing, and give it any of our tags that it lacks."""
-        tags = {FORMAT_TAG: FORMAT, SWEEP_ID_TAG: sweep_id, NAME_TAG: name} | views.experiment_tags()
+        tags = {FORMAT_TAG: FORMAT, SWEEP_ID_TAG: sweep_id, NAME_TAG: name}
         if self._experiment_of(sweep_id) is None:
             self._client.create_experiment(f"{name} {sweep_id}", self._artifact_uri(sweep_id), tags)
         experiment = self._experiment_of(sweep_id)
@@ -248,7 +295,7 @@ class Store:
     def _artifact_uri(self, sweep_id: str) -> str | None:
         """Return where a new sweep's artifacts go, or None if a server or a workspace has its own place."""
         if self.location.is_sql and not self.location.workspace:
-            return self.location.artifact_folder(sweep_id).as_uri()
+            return file_uri(self.location.artifact_folder(sweep_id))
         return None
 
     def _ensure_report_run(self, sweep: StoredSweep, files: Mapping[str, bytes]) -> str:
@@ -339,6 +386,10 @@ def _belongs_to_another_sweep(row: RunRow, sweep: StoredSweep) -> bool:
     if owner_id == sweep.sweep_id:
         return False
     return bool(SWEEP_ID.fullmatch(owner_id) and SWEEP_ID.fullmatch(sweep.sweep_id))
+
+
+def _warn_of_refused_tag(key: str, error: RefusedError) -> None:
+    warn(f"the store refuses the tag {key}, so MLflow's pages lack it. The results are whole. ({error})")
 
 
 def _refuse_deleted(experiment: ExperimentRow) -> None:

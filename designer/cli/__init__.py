@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from cfa.name_clashes import naming_clashes
 from designer.cli.parser import build_parser
+from designer.cli.plain_text import write_plainly_if_needed
 from designer.workers import ownership
 
 __all__ = ["main"]
@@ -23,6 +24,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """
     if argv is None:  # The process is then ours, and not a caller's, so it may be tuned and forked.
         ownership.take()
+        write_plainly_if_needed()
     parser = build_parser()
     options = vars(parser.parse_args(argv))
     if options["command"] is None:

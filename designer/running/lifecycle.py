@@ -86,6 +86,10 @@ class SweepError(RuntimeError):
         super().__init__(message)
         self.sweep_id = sweep_id
 
+    def __reduce__(self) -> tuple[type["SweepError"], tuple[str, str]]:
+        """Let it pass between processes, whose pickling would otherwise leave out the id."""
+        return type(self), (str(self), self.sweep_id)
+
 
 class SweepInterrupt(KeyboardInterrupt):
     """Ctrl-C, with the id of the sweep that it stopped."""

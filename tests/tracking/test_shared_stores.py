@@ -9,18 +9,22 @@ import sys
 import tempfile
 import threading
 from contextlib import closing
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 import httpx
 import pytest
 from mlflow import MlflowClient
+from mlflow.utils.uri import is_local_uri
 
 import designer
+from cfa import CfaWarning
+from designer.running import presentation
 from tests.processes import free_port
 from tests.support import SMALL
-from tracking import schema, shortcut
+from tracking import schema, shortcut, views
 from tracking.errors import TrackingError, blaming_store
-from tracking.location import Location
+from tracking.location import Location, file_path, file_uri
+from tracking.sqlite import connect_read_only
 
 pytestmark = pytest.mark.slow
 
@@ -162,6 +166,47 @@ def test_a_servers_password_is_in_no_link_or_message(cli, mlflow_server, photos)
     link = cli("ui", "--tracking-uri", uri)
     no_scheme = cli("results", "--tracking-uri", uri.removeprefix("http://"))
     assert "/#/experiments/" in link.out and PASSWORD not in str([down, link, no_scheme])
+
+
+def test_a_server_that_refuses_tags_and_takes_no_files_fails_no_sweep_and_is_named(
+    cli, mlflow_server, photos, monkeypatch
+):
+    serve, address = mlflow_server
+    monkeypatch.setenv("MLFLOW_TRUNCATE_LONG_VALUES", "false")
+    serve("--no-serve-artifacts", "--default-artifact-root", Path("disk").absolute())
+    # No version of MLflow takes a tag as long as these.
+    for name in ("sweep_description", "run_description"):
+        monkeypatch.setattr(presentation, name, lambda *_, **__: "long " * 5000)
+    monkeypatch.setattr(views, "experiment_tags", lambda: {"mlflow.sharedViewState.long": "long " * 5000})
+    with pytest.warns(CfaWarning) as caught:
+        swept = designer.design(images=photos, tracking_uri=address, **SMALL)
+    said = [str(warning.message) for warning in caught]
+    assert f"in the local folder {Path('disk').absolute()}" in said[0]
+    assert any("refuses the tag mlflow.note.content" in sentence for sentence in said)
+    assert (
+        swept.status == "finished" and cli("export", "--out", "here", "--tracking-uri", address).status == 0
+    )
+
+    Path("disk").rename("elsewhere")
+    monkeypatch.setenv("CFA_STATE_DIR", "colleague")
+    refused = cli("export", "--out", "there", "--tracking-uri", address)
+    assert refused.status == 2 and "on the machine that ran the sweep" in refused.err
+    assert "resume" not in refused.err
+
+
+def test_sqlite_opens_the_uri_of_a_network_drive(tmp_path):
+    """Here the drive's host is the path's first folder, since POSIX reads two leading slashes as one."""
+    if os.name == "nt":
+        pytest.skip("it needs a real share")
+    on_drive = PureWindowsPath("/" + str(tmp_path / "my runs.db"))
+    with pytest.raises(sqlite3.OperationalError, match="authority"):
+        sqlite3.connect(on_drive.as_uri(), uri=True)
+    with closing(sqlite3.connect(tmp_path / "my runs.db")) as connection:
+        connection.execute("CREATE TABLE notes (text)")
+    with closing(connect_read_only(on_drive)) as connection:
+        assert connection.execute("SELECT * FROM notes").fetchall() == []
+    assert is_local_uri(file_uri(on_drive))
+    assert file_path(file_uri(on_drive)).exists() and file_path(on_drive.as_uri()).exists()
 
 
 @pytest.mark.parametrize(

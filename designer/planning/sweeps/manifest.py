@@ -25,7 +25,7 @@ from designer.planning.conditions.protocol import ScoreProtocol
 from designer.planning.scenes.dataset import Dataset, protocol_of
 from designer.planning.scenes.seen_scenes import SeenScenes
 from designer.planning.sweeps.plan import SweepPlan
-from tracking.errors import MissingError
+from tracking.errors import ElsewhereError, MissingError
 from tracking.location import Location
 from tracking.records import SWEEP_ID, StoredSweep
 from tracking.store import Store
@@ -109,9 +109,11 @@ class Manifest(BaseModel, frozen=True):
         """Return the store's manifest or, if it has lost it, this machine's copy."""
         try:
             return cls.decode(store.sweep_file(sweep, FILE))
-        except MissingError:
+        except MissingError as error:
             if local_copy := cls.kept_here(store.location, sweep.sweep_id):
                 return local_copy
+            if isinstance(error, ElsewhereError):
+                raise
             raise MissingError(
                 f"sweep {sweep.sweep_id} has lost its {FILE}, and this machine has no copy. "
                 "Resume it on the machine that ran it, or start a new sweep."

@@ -1,5 +1,6 @@
 import csv
 import io
+import os
 import re
 import shutil
 import subprocess
@@ -25,6 +26,14 @@ def test_help_begins_with_an_example_that_parses_and_few_flags(cli, command):
     build_parser().parse_args(re.search("example: cfa (.*)", text)[1].split())
     first = text.partition("most people need:")[2].partition("\n\n")[0]
     assert len(re.findall("^  --", first, re.M)) == len(_USUAL[command][1].split()) <= 10
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
+def test_help_is_written_in_an_encoding_that_lacks_its_symbols(encoding):
+    command = [sys.executable, "-m", "designer", "sweep", "--help"]
+    environment = os.environ | {"PYTHONIOENCODING": encoding}
+    text = subprocess.run(command, env=environment, capture_output=True, check=True).stdout.decode(encoding)
+    assert "dE2000" in text and "\\u" not in text
 
 
 def test_help_imports_nothing_heavy():
