@@ -18,8 +18,8 @@ from cfa.scenes.brightness import peak_of
 from cfa.scenes.scene import Scene
 from cfa.scenes.statistics import Statistics
 
-# Part of every key: a change to the statistics or to this layout leaves old entries unread.
-_FORMAT = "cfa-statistics/4"
+# Part of every key: raise it when the statistics, this layout, or the pixels that a file gives change.
+_FORMAT = "cfa-statistics/5"
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ from cfa.errors import CfaWarning, InputError
 from cfa.files import confine
 from cfa.formats.images.contents import AS_IT_SAYS, Reading, UnreadableError
 from cfa.formats.images.reader import FORMATS, GENERAL_SUFFIXES, SUFFIXES, Header, read_header
+from cfa.patterns.bands import wavelengths_of
 from cfa.patterns.tiles import RGB, RGB_NIR, Channels, default_channels, format_channels
 from cfa.scenes.grouping import HALF_OF_PAIR, Headers, scenes_among
 from cfa.scenes.listing import envi_header_of, image_files_by_folder
@@ -19,6 +20,12 @@ from cfa.scenes.scene import Scene
 _FOUR_BANDS = (
     "its four bands are taken as R, G, B and NIR. Say so, or give another order, with --band-order. "
     "A packed raw frame is not a scene."
+)
+# The stem of a file such as "white.npy" or "leaf_dark_ref.mat".
+_REFERENCE_STEM = re.compile(r"white|dark|(.*[\W_])?(white|dark)+[\W_]?ref(erence)?([\W_].*)?", re.IGNORECASE)
+_READ_AS_SCENE = (
+    "its name is that of a dark or white reference, but it is read as a scene, and applied to no other. "
+    "If it is a reference, move it away."
 )
 
 
@@ -68,7 +75,10 @@ def find_image(path: Path, reading: Reading = AS_IT_SAYS) -> Scene:
 
 
 def channels_of(scenes: Sequence[Scene]) -> Channels:
-    """Return the names of the channels that the scenes share. A scene that has others is refused."""
+    """Return the names of the channels that the scenes share. A scene that has others is refused.
+
+    A scene without wavelengths takes those of the others, with a warning.
+    """
     for scene in scenes:
         if scene.header.bands == 1:
             raise InputError(f"{scene.files[0]}: a grey image, where colour is needed.")
@@ -89,6 +99,14 @@ def channels_of(scenes: Sequence[Scene]) -> Channels:
             f"{scene.files[0]}: the scene {scene.name} has {bands.count} bands, "
             f"{format_channels(odd_channels)}, and {reference.name} has {usual_count}, "
             f"{format_channels(channels)}. {advice}"
+        )
+
+    unnamed_files = [scene.files[0] for scene, bands in bands_by_scene.items() if bands.channels is None]
+    if unnamed_files and wavelengths_of(channels):
+        _warn_of(
+            list(dict.fromkeys(unnamed_files)),
+            f"it has no wavelengths, so its {usual_count} bands are taken as {format_channels(channels)}, "
+            f"like those of {reference.name}. If that is wrong, save its wavelengths with it.",
         )
     return channels
 
@@ -225,10 +243,14 @@ def _without_grey_scenes(scenes: list[Scene], left_out: _FilesByMessage) -> list
 
 
 def _guesses_about(scene: Scene) -> tuple[str, ...]:
+    guesses = scene.header.notes
     has_four_unnamed_bands = scene.header.bands == len(RGB_NIR) and not scene.bands.channels
     if has_four_unnamed_bands:
-        return (*scene.header.notes, _FOUR_BANDS)
-    return scene.header.notes
+        guesses += (_FOUR_BANDS,)
+    is_cube = scene.header.bands > len(RGB_NIR)
+    if is_cube and _REFERENCE_STEM.fullmatch(scene.files[0].stem):
+        guesses += (_READ_AS_SCENE,)
+    return guesses
 
 
 def _warn_of(files: Sequence[Path], text: str) -> None:

@@ -22,7 +22,8 @@ from cfa.formats.cube_file import cube_files
 from cfa.formats.frame_clipping import ClippedFrame, find_clipping
 from cfa.formats.images.contents import blaming
 from cfa.formats.images.frame import Frame
-from cfa.formats.images.reader import name_of
+from cfa.formats.images.masks import black_where_masked
+from cfa.formats.images.reader import ImageSource, name_of
 from cfa.formats.raw import as_unit, encode_image, read_notes
 from cfa.formats.raw_frames import FrameOptions, read_frame
 from cfa.patterns.bands import wavelengths_of
@@ -69,7 +70,7 @@ def demosaic(
     export
         An export, a run, a sweep with one winner, or a :class:`Camera`.
     raw
-        A file, or an array of rows × columns on the scale 0–255.
+        A file, or an array of rows × columns on the scale 0–255. Masked values are black.
     out
         A PNG, TIFF, NPY or Bayer DNG file to write too, or a cube's file.
     noise, electrons, binning
@@ -123,7 +124,7 @@ def demosaic(
     if bits not in (8, 16):
         raise InputError(f"bits must be 8 or 16, not {bits}.")
     black_levels = None if black_level is None else parse_black_levels(black_level)
-    source = Path(raw) if isinstance(raw, str | Path) else np.asarray(raw)
+    source = _source_of(raw, black_levels)
     if out and isinstance(source, Path):
         refuse_same_file(source, out)
     camera = _camera_with(demosaicker, export, tracking_uri)
@@ -190,6 +191,14 @@ def demosaic(
         input_file = source if isinstance(source, Path) else camera.source
         _write_picture(image, sensor.target, Path(out), bits, input_file)
     return image
+
+
+def _source_of(raw: str | Path | ArrayLike, black_levels: Array | None) -> ImageSource:
+    """Return a frame as a path, or as a plain array whose masked values are at the lowest black level."""
+    if isinstance(raw, str | Path):
+        return Path(raw)
+    black = 0 if black_levels is None else float(black_levels.min())
+    return black_where_masked(raw, "the array", black)
 
 
 def _from_phase(tile: NDArray[Any], phase: Shape) -> NDArray[Any]:

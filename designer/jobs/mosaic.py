@@ -16,11 +16,12 @@ from cfa.errors import InputError, inform, warn
 from cfa.files import refuse_same_file, write_whole
 from cfa.formats.images.contents import Reading, blaming
 from cfa.formats.images.levels import brightest, warn_if_fewer_bits
+from cfa.formats.images.masks import black_where_masked
 from cfa.formats.images.reader import name_of, read_header, read_image
 from cfa.formats.raw import encode_raw
 from cfa.patterns.bands import wavelengths_of
 from cfa.patterns.pattern import Pattern
-from cfa.patterns.tiles import RGB, RGB_NIR, Array, Channels, Pixels, default_channels
+from cfa.patterns.tiles import RGB, RGB_NIR, Array, Channels, Pixels, default_channels, format_channels
 from cfa.scenes.bands import Bands
 from cfa.scenes.brightness import peak_of, warn_of_levels
 from cfa.scenes.folders import channels_of, find_image
@@ -68,7 +69,7 @@ def mosaic(
         A sweep with one winner, a run, an export, or any other pattern.
     image
         A file, or an array of rows × columns × bands. It is not turned: the tile's first filter lies over
-        its top-left pixel.
+        its top-left pixel. Masked values are black.
     out
         A TIFF, NPY, PNG or PGM file to write too.
     inherit
@@ -130,7 +131,7 @@ def mosaic(
 
 def _read_scene(image: str | Path | ArrayLike, reading: Reading) -> _Scene:
     if not isinstance(image, str | Path):
-        return _scene_of_array(np.asarray(image), reading)
+        return _scene_of_array(black_where_masked(image, "the array"), reading)
     scene = find_image(Path(image), reading)
     channels = channels_of([scene])
     pixels, _, has_no_natural_white = scene.decode()
@@ -155,6 +156,12 @@ def _scene_of_array(array: NDArray[Any], reading: Reading) -> _Scene:
 def _on_bands_of(pattern: Pattern, scene: _Scene) -> _Scene:
     """Give a cube the pattern's bands if it has as many, or keep only those if the pattern sees a range."""
     if len(pattern.channels) == len(scene.channels) > len(RGB_NIR):
+        own_wavelengths = wavelengths_of(scene.channels)
+        if own_wavelengths and wavelengths_of(pattern.channels) and scene.channels != pattern.channels:
+            warn(
+                f"the image's bands, {format_channels(scene.channels)}, are taken as the pattern's, "
+                f"{format_channels(pattern.channels)}. To average it onto those, give them as --wavelengths."
+            )
         return scene._replace(channels=pattern.channels)
     if wavelengths_of(pattern.channels) and set(pattern.channels) < set(scene.channels):
         kept = [scene.channels.index(band) for band in pattern.channels]

@@ -1,7 +1,8 @@
 """Reading a DNG or a CFA TIFF as a frame, by its own tags.
 
 LibRaw misreads tiles that are not 6×6 or two columns wide, and odd margins. So it is left only the DNGs that
-are demosaicked already, unless they are JPEG XL, and any mosaic that tifffile cannot decode.
+are demosaicked already, unless they are JPEG XL or their planes differ in their levels, and any mosaic
+that tifffile cannot decode.
 """
 
 from collections.abc import Sequence
@@ -18,9 +19,9 @@ from cfa.formats.images.contents import Stored, check_size
 from cfa.formats.images.dng_colour import white_balance_and_matrix
 from cfa.formats.images.dng_opcodes import Opcode, apply_opcode, fix_bad_pixels, parse_opcodes
 from cfa.formats.images.dng_tags import TAGS, RawTags, raw_tags
-from cfa.formats.images.frame import Frame
+from cfa.formats.images.frame import Frame, demosaicked_frame
 from cfa.formats.tags import Tag, sorted_out
-from cfa.patterns.tiles import Indices, Pixels, repeat
+from cfa.patterns.tiles import Array, Indices, Pixels, Shape, repeat
 
 _JPEG_XL = 52546
 
@@ -81,7 +82,13 @@ def _check_plain_grid(tags: RawTags) -> None:
 
 def _is_left_to_libraw(tags: RawTags) -> bool:
     is_demosaicked = not tags.is_mosaic and tags.page.samplesperpixel != 1
-    return is_demosaicked and tags.page.compression != _JPEG_XL
+    if not is_demosaicked or tags.page.compression == _JPEG_XL:
+        return False
+    if tags.page.compression == tifffile.COMPRESSION.JPEG_LOSSY:  # Only LibRaw undoes its curve.
+        return True
+    has_one_black = np.ptp(tags.numbers("BlackLevel", 0)) == 0
+    has_one_white = np.ptp(_white_levels(tags)) == 0
+    return bool(has_one_black and has_one_white)
 
 
 def _read_opcodes(tags: RawTags) -> list[Opcode]:
@@ -135,6 +142,8 @@ def _read_active_area(path: Path, tags: RawTags, opcodes: Sequence[Opcode]) -> S
         # LibRaw has applied the linearisation table already.
         return libraw.read_whole_mosaic(path)[active_area]
 
+    if tags.page.axes.startswith("S"):  # Its planes are stored one after another.
+        values = np.moveaxis(values, 0, 2)
     for axis, name in enumerate(("RowInterleaveFactor", "ColumnInterleaveFactor")):
         field_count = tags.integers(name, 1)[0]
         if field_count > 1:
@@ -162,29 +171,39 @@ def _deinterleave(values: Stored, axis: int, field_count: int) -> Stored:
 
 def _frame_with_levels(values: Stored, tags: RawTags) -> Frame:
     """Return a frame of these values, with the black and white levels and the colour data of the tags."""
-    black = tags.numbers("BlackLevel", 0)
-    if values.ndim == 3:  # It is demosaicked already, and each plane may have a black of its own.
-        if len(black) > 1:
-            black = black.reshape(-1, values.shape[2]).mean(axis=0)
-        above_black = values - black.astype(np.float32)
-        white = _white_level(tags) - black.max()
-        balance, to_srgb = white_balance_and_matrix(tags)
-        return Frame(above_black, white, black=0, balance=balance, to_srgb=to_srgb)
-
-    black_tile_shape = tags.integers("BlackLevelRepeatDim", 1, 1) if len(black) > 1 else [1, 1]
-    black = black.reshape(black_tile_shape)
-    row_deltas = tags.numbers("BlackLevelDeltaV", 0)[:, None]
-    column_deltas = tags.numbers("BlackLevelDeltaH", 0)
-    if row_deltas.any() or column_deltas.any():
-        black = repeat(black, values.shape) + row_deltas + column_deltas
     balance, to_srgb = white_balance_and_matrix(tags)
-    frame = Frame(values, _white_level(tags), black, tags.layout, balance, to_srgb)
-    return frame.with_true_white()
+    whites = _white_levels(tags)
+    if values.ndim == 2:
+        black = _black_levels(tags, values.shape, planes=1)[:, :, 0]
+        frame = Frame(values, float(whites[0]), black, tags.layout, balance, to_srgb)
+        return frame.with_true_white()
+
+    # It is demosaicked already, and each plane has a black and a white of its own.
+    rows, columns, planes = values.shape
+    black = _black_levels(tags, (rows, columns), planes)
+    above_black = values - repeat(black.astype(np.float32), (rows, columns))
+    frame = demosaicked_frame(above_black, whites - black.max(axis=(0, 1)))
+    return replace(frame, balance=balance, to_srgb=to_srgb)
 
 
-def _white_level(tags: RawTags) -> float:
+def _black_levels(tags: RawTags, shape: Shape, planes: int) -> Array:
+    """Return rows × columns × planes of black levels, as a tile that repeats over an image of this shape."""
+    black = tags.numbers("BlackLevel", 0)
+    if len(black) in (1, planes):
+        tile = np.broadcast_to(black, (1, 1, planes))
+    else:
+        tile = black.reshape(*tags.integers("BlackLevelRepeatDim", 1, 1), -1)
+    row_deltas = tags.numbers("BlackLevelDeltaV", 0)[:, None, None]
+    column_deltas = tags.numbers("BlackLevelDeltaH", 0)[:, None]
+    if row_deltas.any() or column_deltas.any():
+        return repeat(tile, shape) + row_deltas + column_deltas
+    return tile
+
+
+def _white_levels(tags: RawTags) -> Array:
+    """Return one white level, or one for each plane."""
     full_scale = 1 if tags.page.dtype.kind == "f" else 2**tags.page.bitspersample - 1
-    return float(tags.numbers("WhiteLevel", full_scale)[0])
+    return tags.numbers("WhiteLevel", full_scale)
 
 
 def _correct_and_crop(

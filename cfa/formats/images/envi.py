@@ -18,6 +18,7 @@ from cfa.errors import InputError
 from cfa.formats.images.calibration import RadiometricCalibration
 from cfa.formats.images.contents import Contents, Reading, Stored, UnreadableError
 from cfa.formats.images.envi_header import EnviHeader, SampleLayout
+from cfa.formats.images.envi_references import REFERENCE_NAME, with_references
 from cfa.formats.tags import Tag, named, sorted_out
 from cfa.patterns.bands import wavelengths_within
 
@@ -72,57 +73,9 @@ def open_envi(path: Path, _: Reading) -> Contents:
 
     A cube of raw counts is converted to reflectance, if a white reference lies beside it.
     """
-    if re.match("(dark|white)ref", path.name, re.IGNORECASE):
+    if REFERENCE_NAME.search(path.stem):
         raise UnreadableError("its name is that of a dark or white reference. If it is a scene, rename it")
-    cube = _open_cube(path)
-    dark_path = _find_reference(path, "dark")
-    white_path = _find_reference(path, "white")
-    is_calibrated = cube.dtype.kind == "f" or bool(cube.white)
-    if white_path is None or is_calibrated:
-        return cube
-
-    references = {white_path: _open_cube(white_path)}
-    if dark_path:
-        references[dark_path] = _open_cube(dark_path)
-    reference_names = [header_path.name for header_path in references]
-    reference_data_paths = [reference.companions[0] for reference in references.values()]
-
-    def load_reflectance() -> Stored:
-        """Return (raw − dark) / (white − dark), or 0 where white is not above dark."""
-        band_axis = cube.band_axis or 0
-        raw = np.moveaxis(cube.load(), band_axis, 2)
-        white = _mean_line(references[white_path], white_path, raw.shape)
-        dark = _mean_line(references[dark_path], dark_path, raw.shape) if dark_path else np.float32(0)
-        reflectance = np.zeros(raw.shape, np.float32)
-        np.divide(raw - dark, white - dark, out=reflectance, where=white > dark)
-        return np.moveaxis(reflectance, 2, band_axis)
-
-    return replace(
-        cube,
-        dtype=np.dtype(np.float32),
-        load=load_reflectance,
-        white=1,
-        applied=(*cube.applied, *reference_names),
-        companions=(*cube.companions, *references, *reference_data_paths),
-    )
-
-
-def _find_reference(scene: Path, kind: str) -> Path | None:
-    """Return the header of a scene's "dark" or "white" reference, or None if it has none.
-
-    Specim's cameras save WHITEREF_NAME beside NAME. A reference for a whole folder may have no NAME.
-    """
-    paths_by_name = {path.name.casefold(): path for path in scene.parent.iterdir()}
-    for_this_scene = paths_by_name.get(f"{kind}ref_{scene.name}".casefold())
-    return for_this_scene or paths_by_name.get(f"{kind}ref.hdr")
-
-
-def _mean_line(reference: Contents, path: Path, scene_shape: tuple[int, ...]) -> Stored:
-    """Return samples × bands: a line scanner's reference, averaged over its lines."""
-    values = np.moveaxis(reference.load(), reference.band_axis or 0, 2).astype(np.float32)
-    if values.shape[1:] != scene_shape[1:]:
-        raise InputError(f"its reference {path.name} has other samples or bands. Move that away, or mend it")
-    return values.mean(axis=0)
+    return with_references(path, _open_cube)
 
 
 def _open_cube(path: Path) -> Contents:
@@ -163,7 +116,7 @@ def _open_cube(path: Path) -> Contents:
     shape[layout.band_axis] = len(good_bands)
     band_names = header.strings("band names")
     wavelengths = header.wavelengths() or wavelengths_within(band_names)
-    is_radiance = "solar irradiance" in header.fields and not has_reflectance_gains
+    is_radiance = _says_radiance(header) and not has_reflectance_gains
     return Contents(
         shape=tuple(shape),
         dtype=calibration.calibrated_dtype(layout.dtype),
@@ -177,6 +130,16 @@ def _open_cube(path: Path) -> Contents:
         notes=notes,
         companions=(data_path,),
     )
+
+
+def _says_radiance(header: EnviHeader) -> bool:
+    """Return whether a header gives the light on its scene, or describes its values as radiance."""
+    if "solar irradiance" in header.fields:
+        return True
+    text = " ".join(header.fields.get(key, "") for key in ("description", "data units", "z plot titles"))
+    if "reflectance" in text.lower():
+        return False
+    return "radiance" in text.lower() or bool(re.search(r"W\b.*\bsr\b", text))
 
 
 def _read_calibration(header: EnviHeader, has_reflectance_gains: bool) -> RadiometricCalibration:

@@ -33,6 +33,7 @@ TAGS = {
     "lensTransmission": named("a lens's transmittance"),
     "colorInteropID": named("a colour space"),
     "S1": named("polarisation"),
+    "mask": named("a channel that marks missing pixels"),
     "parts": named("further images in the file"),
 }
 
@@ -97,9 +98,11 @@ def open_exr(path: Path, _: Reading) -> Contents:
 
 
 def _tag_names(header: Mapping[str, Any], channels: list[str], part_count: int) -> list[str]:
-    """Return what to look up in :data:`TAGS`: the attributes with an effect, the layers, and "parts"."""
+    """Return what to look up in :data:`TAGS`: attributes with an effect, the layers, "mask" and "parts"."""
     names = [name for name in TAGS if name in header and str(header[name]) not in _NO_EFFECT_VALUES]
     names += [channel.partition(".")[0] for channel in channels if "." in channel]
+    if any("mask" in channel.lower() for channel in channels):
+        names.append("mask")
     if part_count > 1:
         names.append("parts")
     return names

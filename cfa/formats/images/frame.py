@@ -111,6 +111,17 @@ class Frame:
         return signal
 
 
+def demosaicked_frame(above_black: Stored, full_ranges: Array) -> Frame:
+    """Return a frame of rows × columns × planes, whose planes are scaled to share one white level.
+
+    ``above_black`` is the values less their black, and ``full_ranges`` is each plane's white less its black.
+    """
+    if full_ranges.min() <= 0:
+        raise InputError("its white level is not above its black level")
+    white = float(full_ranges.max())
+    return Frame(above_black * (white / full_ranges).astype(np.float32), white)
+
+
 def is_rgb(layout: tuple[str, ...]) -> bool:
     """Return whether a layout has the filters R, G and B, and no others."""
     return set("".join(layout)) == set(RGB)

@@ -1,4 +1,4 @@
-"""Reading HDF5: the datasets in every group, and the lists of numbers among the attributes."""
+"""Reading HDF5: the datasets in every group, and the attributes."""
 
 import re
 from collections.abc import Mapping
@@ -36,7 +36,7 @@ TAGS = {
 
 
 def hdf5_variables(path: Path, column_major: bool = False) -> list[Variable]:
-    """List a file's datasets, and those attributes that are lists of numbers. No dataset is decoded yet.
+    """List a file's datasets, and its attributes that are not tables. No dataset is decoded yet.
 
     A dataset whose values lie in another file is left out, since that could be any file.
 
@@ -50,12 +50,11 @@ def hdf5_variables(path: Path, column_major: bool = False) -> list[Variable]:
 
     def visit(location: str, node: Any) -> None:
         if isinstance(node, h5py.Dataset) and not (node.external or node.is_virtual):
-            variable = _dataset_variable(path, location, node, column_major)
-            if variable is not None:
-                variables.append(variable)
-        for key, values in node.attrs.items():
-            if isinstance(values, np.ndarray) and values.ndim == 1:
-                variables.append(Variable.from_array(f"{location}/{key}".lstrip("/"), values))
+            variables.append(_dataset_variable(path, location, node, column_major))
+        for key, value in node.attrs.items():
+            is_datasets_tag = isinstance(node, h5py.Dataset) and key in TAGS
+            if np.ndim(value) <= 1 and not is_datasets_tag:
+                variables.append(Variable.from_array(f"{location}/{key}".lstrip("/"), np.asarray(value)))
 
     with h5py.File(path, "r", locking=False) as file:
         visit("", file)
@@ -63,8 +62,8 @@ def hdf5_variables(path: Path, column_major: bool = False) -> list[Variable]:
     return variables
 
 
-def _dataset_variable(path: Path, location: str, dataset: Any, column_major: bool) -> Variable | None:
-    """Describe the h5py dataset at ``location`` in the file, or return None if it is a scalar."""
+def _dataset_variable(path: Path, location: str, dataset: Any, column_major: bool) -> Variable:
+    """Describe the h5py dataset at ``location`` in the file."""
     name = location
     if "OCTAVE_NEW_FORMAT" in dataset.parent.attrs:
         # Octave makes a group of each variable, and keeps the numbers in a member called "value".
@@ -72,8 +71,8 @@ def _dataset_variable(path: Path, location: str, dataset: Any, column_major: boo
         column_major = True
         if dataset.dtype.names == ("base", "limit", "increment"):
             return Variable.from_array(name, _octave_range(*dataset[()].tolist()))
-    if not dataset.shape:
-        return None
+    if not dataset.shape:  # Of a single number or text, only the name is used.
+        return Variable.from_array(name, np.array(None))
 
     shape = dataset.shape[::-1] if column_major else dataset.shape
     dtype = dataset.dtype

@@ -9,7 +9,13 @@ from typing import Any
 import numpy as np
 
 from cfa.formats.images.contents import Stored, UnreadableError, check_size, import_decoder
-from cfa.formats.images.frame import Frame, colour_correction_matrix, is_rgb, normalise_white_balance
+from cfa.formats.images.frame import (
+    Frame,
+    colour_correction_matrix,
+    demosaicked_frame,
+    is_rgb,
+    normalise_white_balance,
+)
 from cfa.patterns.tiles import RGB, Array, Shape
 
 
@@ -47,7 +53,7 @@ def _frame_with_levels(raw: Any) -> Frame:
     blacks = np.array(raw.black_level_per_channel, float)
     if raw.raw_pattern is None:  # The camera has demosaicked it already.
         above_black = values[:, :, :3] - blacks[:3].astype(np.float32)
-        return Frame(above_black, white=raw.white_level - blacks.max())
+        return demosaicked_frame(above_black, raw.white_level - blacks[:3])
 
     # raw_pattern begins at the masked margin, so only its shape is used.
     tile_rows, tile_columns = raw.raw_pattern.shape

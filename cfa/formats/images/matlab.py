@@ -45,15 +45,17 @@ def _list_variables(path: Path) -> list[Variable]:
             variables += _arrays_within(name, struct)
         elif matlab_class in _NUMERIC_CLASSES:
             variables.append(Variable(name, shape, np.dtype(matlab_class), load))
+        elif matlab_class == "logical":
+            variables.append(Variable(name, shape, np.dtype(bool), load))
         else:  # It cannot be the image, and is listed so that an error can say what the file holds.
             variables.append(Variable(f"the {matlab_class} {name}", shape, np.dtype(object), load))
     return variables
 
 
 def _arrays_within(name: str, value: object) -> list[Variable]:
-    """Return every array in a decoded struct, however deeply it is nested."""
-    if isinstance(value, np.ndarray):
-        return [Variable.from_array(name, value)]
+    """Return every array, number and text in a decoded struct, however deeply it is nested."""
+    if isinstance(value, np.ndarray | int | float | str):
+        return [Variable.from_array(name, np.asarray(value))]
     variables = []
     if isinstance(value, dict):
         for field, field_value in value.items():

@@ -15,6 +15,7 @@ from PIL import UnidentifiedImageError
 from cfa.errors import InputError
 from cfa.formats.images import camera_raw, envi, tiff
 from cfa.formats.images.axes import band_axis_of
+from cfa.formats.images.containers import image_among
 from cfa.formats.images.contents import (
     AS_IT_SAYS,
     Contents,
@@ -30,7 +31,7 @@ from cfa.formats.images.levels import natural_white, scale_to_255
 from cfa.formats.images.matlab import matlab_variables
 from cfa.formats.images.numpy_files import npz_variables, open_npy
 from cfa.formats.images.pictures import open_netpbm, open_picture
-from cfa.formats.images.variables import Variable, image_among
+from cfa.formats.images.variables import Variable
 from cfa.formats.signatures import format_of
 from cfa.patterns.bands import nominal_channels
 from cfa.patterns.tiles import RGB_NIR, Pixels
@@ -276,7 +277,7 @@ def _open_by_format(source: ImageSource, reading: Reading, is_frame: bool) -> Co
     suffix = _true_suffix(source)
     if suffix in _CONTAINERS:
         variables = _CONTAINERS[suffix](source)
-        return image_among(variables, reading, is_frame)
+        return image_among(variables, reading, source, is_frame)
     if suffix in _OPENERS:
         return _OPENERS[suffix](source, reading)
     try:

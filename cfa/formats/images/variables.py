@@ -1,22 +1,17 @@
-"""Finding the image and its wavelengths among a file's named arrays."""
+"""A named array in a MAT, HDF5 or NPZ file."""
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal, Self
 
 import numpy as np
 
-from cfa.errors import InputError, unknown
-from cfa.formats.images.contents import Contents, Reading, Stored, UnreadableError
-from cfa.patterns.bands import in_nanometres
+from cfa.formats.images.contents import Stored
 
-# The usual names for a list of wavelengths, but not for a list of bandwidths.
-_WAVELENGTH_NAME = re.compile(r"^(?!.*width).*(wave|lambda|band|wl|wvl|cent(er|re)|nm$)", re.IGNORECASE)
-_MOST_WAVELENGTHS = 10_000
-# Smaller arrays are tables, such as a colour matrix for each light.
-_LEAST_SIDE = 8
+# A word of a name such as "white_ref2", "whiteRef" or "HSIMask".
+_WORD = re.compile(r"[A-Z]?[a-z]+|[A-Z]+(?![a-z])")
 
 
 @dataclass(frozen=True)
@@ -45,6 +40,11 @@ class Variable:
         return self.name.rpartition("/")[2]
 
     @property
+    def words_by_part(self) -> list[str]:
+        """The parts of its name as plain words: "scan" and "white ref" for ``scan/whiteRef``."""
+        return [" ".join(_WORD.findall(part)).lower() for part in self.name.split("/")]
+
+    @property
     def size(self) -> int:
         """Its number of elements."""
         return math.prod(self.shape)
@@ -55,70 +55,6 @@ class Variable:
         return tuple(side for side in self.shape if side != 1)
 
     def __str__(self) -> str:
+        if not self.shape:
+            return self.name
         return f"{self.name} ({'×'.join(map(str, self.shape))})"
-
-
-def image_among(variables: Sequence[Variable], reading: Reading, is_frame: bool = False) -> Contents:
-    """Choose the image among a file's variables, and describe it.
-
-    It is the variable that ``reading`` names, or else the largest that is shaped like an image. That one must
-    be at least twice the size of the next.
-
-    Parameters
-    ----------
-    is_frame
-        Whether a raw frame is wanted, of rows × columns. Otherwise the image has three axes.
-    """
-    numeric = [variable for variable in variables if variable.dtype.kind in "uif"]
-    if reading.variable:
-        candidates = _with_name(numeric, reading.variable.lstrip("/"))
-    else:
-        axis_count = 2 if is_frame else 3
-        candidates = [variable for variable in numeric if _is_shaped_like_image(variable, axis_count)]
-        candidates.sort(key=lambda variable: -variable.size)
-    if not candidates:
-        wanted_shape = "rows × columns" if is_frame else "rows × columns × bands"
-        held = ", ".join(map(str, variables[:8])) or "nothing"
-        raise UnreadableError(f"it has no array of {wanted_shape}, but {held}")
-
-    image = candidates[0]
-    notes = image.notes
-    if len(candidates) > 1:
-        runner_up = candidates[1]
-        if 2 * runner_up.size > image.size:
-            raise InputError(f"{image} and {runner_up} could each be the image. Choose one with --variable")
-        notes += (f"{image.name} is read, as the largest of its images. For another, give --variable.",)
-    return Contents(
-        shape=image.sides,
-        dtype=image.dtype,
-        load=lambda: image.load().reshape(image.sides),
-        wavelengths=() if is_frame else _find_wavelengths(numeric, image),
-        radiance=image.radiance,
-        applied=image.applied,
-        notes=notes,
-    )
-
-
-def _with_name(variables: Sequence[Variable], name: str) -> list[Variable]:
-    matches = [variable for variable in variables if name in (variable.name, variable.base_name)]
-    if not matches:
-        raise unknown("variable", name, [variable.name for variable in variables])
-    return matches
-
-
-def _is_shaped_like_image(variable: Variable, axis_count: int) -> bool:
-    """Return whether it has this many axes, of which two are long enough for rows and columns."""
-    sides = sorted(variable.sides)
-    return len(sides) == axis_count and sides[-2] >= _LEAST_SIDE
-
-
-def _find_wavelengths(variables: Sequence[Variable], image: Variable) -> tuple[float, ...]:
-    """Return, in nm, the first list that is named like wavelengths and is as long as an axis of the image."""
-    for variable in variables:
-        is_short_list = len(variable.sides) == 1 and variable.size <= _MOST_WAVELENGTHS
-        fits_image = variable.size in image.sides
-        if is_short_list and fits_image and _WAVELENGTH_NAME.search(variable.base_name):
-            wavelengths = in_nanometres(variable.load().ravel().tolist())
-            if wavelengths:
-                return wavelengths
-    return ()

@@ -13,6 +13,7 @@ import numpy as np
 
 from cfa.errors import InputError
 from cfa.files import write_whole
+from cfa.formats.images.masks import black_where_masked
 from cfa.formats.pattern_file import format_pattern
 from cfa.patterns.pattern import Pattern
 from cfa.scenes.cache import cache_folder
@@ -61,7 +62,7 @@ def plugins_in(value: Any) -> list[plugins.Plugin]:
 
 def _saved_scenes(key: str, scenes: Iterable[Any]) -> Path:
     """Write arrays to a folder of the cache that is named after their content, and return that folder."""
-    arrays = [np.asarray(scene) for scene in scenes]
+    arrays = [black_where_masked(scene, f"{key}[{index}]") for index, scene in enumerate(scenes)]
     if not arrays:
         raise InputError(f"{key}: the list is empty. Give at least one array.")
     digest = hashlib.sha256()
