@@ -13,6 +13,7 @@ from cfa.camera.dyes import model_dyes
 from cfa.camera.family import Family
 from cfa.errors import InputError, inform
 from cfa.formats.palette_file import read_palette
+from cfa.formats.tables.curve_source import with_quantity
 from cfa.formats.tables.uses import COLOURANTS
 from cfa.patterns.bands import band_names, covers_colour
 from cfa.patterns.palette import COLOUR_LETTERS, Palette
@@ -103,14 +104,14 @@ class MixedColourants(FamilySettings):
         bands = band_names(wavelengths)
         measured_bands = covered_part(self.colourants, bands) if covers_colour(bands) else bands
         layers = read_palette(self.colourants, measured_bands, is_lit=True, use=COLOURANTS)
-        if reason := _why_unusable(layers):
+        if reason := _why_unusable(layers, self.colourants):
             raise InputError(f"{self.colourants}: {reason}")
         if measured_bands != bands:
             inform(f"The colourants end at {measured_bands[-1]}, so their filters go on as organic dyes do.")
         return Colourants(layers, bands, most, self.max_amount, self.max_colourants)
 
 
-def _why_unusable(layers: Palette) -> str | None:
+def _why_unusable(layers: Palette, source: str) -> str | None:
     """Return why filters cannot be mixed from these colourants, or None if they can."""
     if len(layers.names) > _MOST_COLOURANTS:
         return f"it has {len(layers.names)} curves, and the limit is {_MOST_COLOURANTS}."
@@ -124,7 +125,8 @@ def _why_unusable(layers: Palette) -> str | None:
     if np.ptp(layers.filters, axis=1).max() < 1e-6:
         return "its curves are all grey, so they make no colour filter."
     if _look_like_absorbances(layers):
-        return 'each curve is lowest at its own colour. If they are absorbances, put "OD" in the headings.'
+        as_density = with_quantity(source, "od")
+        return f"each curve is lowest at its own colour. If they are absorbances, give {as_density}."
     return None
 
 

@@ -10,13 +10,13 @@ from dataclasses import replace
 import numpy as np
 
 from cfa.errors import InputError, warn
-from cfa.files import split_column
 from cfa.formats.curve_file import NOISE_SHARE
-from cfa.formats.tables.curve_source import CurveFile, CurveSource
+from cfa.formats.tables.curve_source import CurveFile, CurveSource, split_source, with_quantity
+from cfa.formats.tables.quantities import QE
 from cfa.formats.tables.reader import read_table
 from cfa.formats.tables.scale import Scale, scale_of
 from cfa.formats.tables.table import Table
-from cfa.formats.tables.units import QE, without_percent
+from cfa.formats.tables.units import without_percent
 from cfa.formats.tables.uses import FILTERS, UNLIT_FILTERS, Use
 from cfa.formats.tables.wavelength_grid import on_common_range, rows_for_span
 from cfa.patterns.bands import (
@@ -61,12 +61,10 @@ def read_palette(
     """
     if isinstance(source, str) and is_letters(source):
         return _from_letters(source, channels)
-    if not isinstance(source, CurveFile):
-        path, _ = split_column(source)
-        if not path.exists():
-            raise InputError(
-                f"{source}: no such file. A palette is a file, a folder or letters from {''.join(LETTERS)}."
-            )
+    if not isinstance(source, CurveFile) and not split_source(source).path.exists():
+        raise InputError(
+            f"{source}: no such file. A palette is a file, a folder or letters from {''.join(LETTERS)}."
+        )
     table = read_table(source, use if is_lit else UNLIT_FILTERS)
     if may_leave_out:
         table = _without_short_curves(table, channels, source)
@@ -161,7 +159,8 @@ def _from_curves(
     if not may_be_relative and not dyes.percent.any() and 1.05 < peak <= 10:
         raise InputError(
             f"its values reach {peak:g}, which no transmittance does. "
-            'If they are absorbances, put "OD" in the headings. If they are percentages, put "%".'
+            f"If they are absorbances, give {with_quantity(source, 'od')}. "
+            f"If they are percentages, give {with_quantity(source, 'percent')}."
         )
     curves = Curves(dyes.rows, np.array(wavelengths_of(dyes.columns)), _transmittances(dyes, source))
     palette = _named_palette(dyes.rows, curves.on(channels, keep_samples=is_lit), channels)
@@ -179,10 +178,11 @@ def _transmittances(dyes: Table, source: CurveSource) -> Array:
     if exceeds_100_percent or fits_neither_scale:
         warn(f"{source}: its curves reach {peak:g}, so they are taken as relative, and scaled together to 1.")
         return _as_fractions(replace(dyes, values=values / peak, percent=np.zeros(values.shape, bool)))
-    if dyes.rows == ("A",):
-        warn(f'{source}: A is read as a dye\'s transmittance. If it stands for absorbance, write "OD".')
+    as_density = with_quantity(source, "od")
+    if dyes.rows == ("A",) and not dyes.units:
+        warn(f"{source}: A is read as a dye's transmittance. If it stands for absorbance, give {as_density}.")
     if not has_percent_signs and scale_of(peak) is Scale.PERCENT and peak <= 10:
-        warn(f'{source}: it is read as percent. If it is optical density, put "OD" in the headings.')
+        warn(f"{source}: it is read as percent. If it is optical density, give {as_density}.")
     return _as_fractions(replace(dyes, values=values))
 
 

@@ -130,7 +130,8 @@ def add_sensor_flags(group: ArgumentList, as_axes: bool) -> None:
         "--qe",
         type=parse_text,
         metavar="FILE",
-        help="the silicon's quantum efficiency; FILE:COLUMN picks one curve of any file",
+        help="the silicon's quantum efficiency; for any curve file, FILE:COLUMN picks one curve, "
+        "and FILE@QUANTITY, such as qe.csv@a-per-w, says what it holds",
     )
     group.add_argument(
         "--cut-filter",

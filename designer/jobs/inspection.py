@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from cfa.errors import CfaWarning, InputError, warn
-from cfa.files import split_column
 from cfa.formats.curve_file import read_curves
 from cfa.formats.images.envi import header_beside
 from cfa.formats.images.matlab import matlab_variables
 from cfa.formats.images.reader import SUFFIXES
 from cfa.formats.palette_file import read_palette
 from cfa.formats.signatures import format_of
+from cfa.formats.tables.curve_source import split_source
 from cfa.formats.tables.instruments import from_iset
 from cfa.formats.tables.reader import read_as_stored
 from cfa.formats.tables.uses import ANY, how_converted
@@ -75,7 +75,7 @@ def _notes_from(caught: Sequence[warnings.WarningMessage]) -> list[str]:
 
 def _holds_curves(path: str) -> bool:
     """Return whether a path is to be read as spectral curves, and not as scenes."""
-    file = split_column(path)[0]
+    file = split_source(path).path
     if file.is_dir():
         suffixes = {child.suffix.lower() for child in file.rglob("*")}
         has_tables = not suffixes.isdisjoint(_TABLES)
@@ -121,7 +121,7 @@ def _describe_curves(path: Path, bands: Channels) -> dict[str, Any]:
     return {
         "curves": peaks,
         "wavelengths": wavelengths.tolist(),
-        "units": {} if path.is_dir() else _units(path),
+        "units": {} if split_source(path).path.is_dir() else _units(path),
         "uses": uses,
         "problems": [],
     }

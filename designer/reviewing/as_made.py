@@ -12,6 +12,7 @@ from scipy import optimize
 from cfa.camera.curve_limits import CurveLimits, filter_name
 from cfa.errors import InputError
 from cfa.formats.palette_file import read_palette
+from cfa.formats.tables.curve_source import split_source
 from cfa.patterns.palette import Palette
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Array
@@ -129,7 +130,7 @@ def for_one_part(condition: Condition) -> Condition:
 
 def _read_measured(path: str | Path, design: Pattern) -> Palette:
     """Return one transmittance for each of the design's filters, on its bands, in the file's own order."""
-    if not Path(path).exists():
+    if not split_source(path).path.exists():
         raise InputError(f"{path}: no such file. as_made is a table of the filters' measured curves.")
     # An absolute path cannot be taken for letters, such as RGB.
     table = read_palette(str(Path(path).absolute()), design.channels, is_lit=True)

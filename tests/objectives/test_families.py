@@ -134,8 +134,8 @@ def test_a_catalogue_of_2000_loses_only_its_short_curves_and_those_past_a_limit(
     ("change", "message"),
     [
         (lambda curve: np.where(NM == 450, 0, curve), '"red" is zero at 450nm'),
-        (lambda curve: -np.log10(curve), 'absorbances, put "OD"'),
-        (lambda curve: -0.5 * np.log10(curve), 'absorbances, put "OD"'),
+        (lambda curve: -np.log10(curve), r'absorbances, give "\w+\.csv@od"'),
+        (lambda curve: -0.5 * np.log10(curve), r'absorbances, give "\w+\.csv@od"'),
         (lambda curve: 0.5 + 0 * curve, "all grey"),
     ],
 )

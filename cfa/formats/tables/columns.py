@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cfa.formats.tables.frequency_axis import names_frequencies, wavelengths_at
+from cfa.formats.tables.symbols import folded, products_in
 from cfa.formats.tables.table import Row, filled_cells, is_number, number_in
 from cfa.patterns.bands import in_nanometres
 
@@ -50,10 +52,23 @@ class Column:
 
     @cached_property
     def wavelengths(self) -> tuple[float, ...]:
-        """Its numbers in nm, or nothing if they cannot be wavelengths in nm, µm or ångströms."""
+        """Its numbers in nm, or nothing if they cannot be wavelengths in nm, µm or ångströms.
+
+        Frequencies are converted, and are an ``InputError`` if they cannot be.
+        """
+        if self.frequency_heading:
+            return wavelengths_at(list(self.numbers.values()), self.frequency_heading)
         is_angstroms = any(_ANGSTROMS.search(heading) for heading in self.headings)
         divisor = 10 if is_angstroms else 1
         return in_nanometres([number / divisor for number in self.numbers.values()])
+
+    @cached_property
+    def frequency_heading(self) -> str:
+        """Its heading with any unit below it, if it holds frequencies, wavenumbers or eV. Otherwise ""."""
+        lowest_headings = self.headings[-2:]
+        if self.numbers and any(map(names_frequencies, lowest_headings)):
+            return " ".join(lowest_headings).strip()
+        return ""
 
     @property
     def is_row_counter(self) -> bool:
@@ -63,7 +78,7 @@ class Column:
 
     @property
     def is_headed_as_wavelengths(self) -> bool:
-        return any(map(_names_wavelengths, self.headings[-2:]))
+        return any(map(_names_wavelengths, self.headings[-2:])) and not self.frequency_heading
 
     @property
     def looks_like_wavelengths(self) -> bool:
@@ -79,6 +94,8 @@ class Column:
 
     def has_wavelengths_like(self, axis: "Column") -> bool:
         """Whether it has the same wavelengths as ``axis``, or others under the same heading, such as X."""
+        if self.frequency_heading:
+            return False
         is_headed_alike = any(self.headings[-1:]) and self.headings[-1:] == axis.headings[-1:]
         return bool(self.wavelengths) and (is_headed_alike or self.wavelengths == axis.wavelengths)
 
@@ -179,11 +196,14 @@ def _first_number(cells: list[str]) -> float | None:
 
 
 def _names_wavelengths(heading: str) -> bool:
-    if not _WAVELENGTH_WORD.search(heading):
+    word = _WAVELENGTH_WORD.search(heading)
+    if not word:
+        return False
+    if any(product.unit and product.start <= word.start() < product.end for product in products_in(heading)):
         return False
     # The slash in "λ / nm" does not mean "per".
     rest = re.sub(r"^(wavelength|λ) ?/", "", heading, flags=re.I)
-    return not _NOT_WAVELENGTHS.search(rest)
+    return not _NOT_WAVELENGTHS.search(folded(rest))
 
 
 def _has_unit_of_length(cells: list[str]) -> bool:
@@ -227,7 +247,7 @@ def _heading_rows(top_rows: list[list[str]], body: Sequence[Row]) -> list[list[s
 
     def is_heading(cells: list[str]) -> bool:
         filled_count = len(filled_cells(cells))
-        names_axis = any(map(_names_wavelengths, cells))
+        names_axis = any(map(_names_wavelengths, cells)) or names_frequencies(cells[0])
         if cells[0].startswith("#"):
             return names_axis and filled_count == column_count
         names_pairs_of_columns = 2 * filled_count == column_count > 2 and not any(cells[1::2])

@@ -2,7 +2,10 @@
 
 import json
 from pathlib import Path
+from typing import NamedTuple
 
+from cfa.files import split_column
+from cfa.formats.tables.quantities import UNIT_BY_NAME
 from cfa.formats.tables.table import Table
 
 
@@ -32,6 +35,52 @@ class CurveFile:
 
 
 CurveSource = str | Path | CurveFile
+
+
+class SourceParts(NamedTuple):
+    """The parts of ``FILE:COLUMN@QUANTITY``. Those that were not typed are None."""
+
+    path: Path
+    column: str | None
+    quantity: str | None
+
+
+def split_source(source: str | Path) -> SourceParts:
+    """Split what a user typed for a curve file. An @ that belongs to a path or to a heading stays there.
+
+    >>> split_source("sensor.csv:mono@A-per-W")[1:], split_source("glass.csv:T@25C")[1:]
+    (('mono', 'a-per-w'), ('T@25C', None))
+    """
+    rest, _, quantity = str(source).rpartition("@")
+    # After a file's whole name, a misspelt quantity is split off too, so that it can be named as one.
+    is_stated = rest and (quantity.lower() in UNIT_BY_NAME or Path(rest).is_file())
+    if is_stated and not Path(source).exists():
+        return SourceParts(*split_column(rest), quantity.lower())
+    return SourceParts(*split_column(source), None)
+
+
+def with_column(source: str, column: str) -> str:
+    """Return what picks one curve of a source, and keeps any quantity that was stated.
+
+    >>> with_column("sensor.csv@qe", "mono")
+    'sensor.csv:mono@qe'
+    """
+    file = _without_quantity(source)
+    return f"{file}:{column}{source.removeprefix(file)}"
+
+
+def with_quantity(source: CurveSource, quantity: str) -> str:
+    """Return, in quotes for a message, what to type to state a source's quantity.
+
+    >>> print(with_quantity("/lamps/led.csv@power", "photons"))
+    "led.csv@photons"
+    """
+    return f'"{_without_quantity(short_name(source))}@{quantity}"'
+
+
+def _without_quantity(source: str) -> str:
+    rest, _, quantity = source.rpartition("@")
+    return rest if rest and quantity.lower() in UNIT_BY_NAME else source
 
 
 def short_name(source: CurveSource) -> str:

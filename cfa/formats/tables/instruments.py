@@ -32,7 +32,8 @@ def from_markup(text: str) -> list[Row] | None:
     if re.search(r"<(\w+:)?SpectralData\b", text):
         return _from_tm27(text)
     if blocks := _CGATS_BLOCKS.search(text):
-        keywords = {key: float(value) for key, value in _CGATS_KEYWORD.findall(text)}
+        # A keyword may be left without a number, as in SPECTRAL_NORM "-".
+        keywords = {key: float(value) for key, value in _CGATS_KEYWORD.findall(text) if is_number(value)}
         return _from_cgats(fields=blocks[1].split(), data=blocks[2], keywords=keywords)
     return _from_pbrt(text)
 

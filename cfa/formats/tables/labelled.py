@@ -9,8 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from cfa.errors import InputError, warn
-from cfa.formats.tables.table import NUMBER, Row, Table, is_number, without_blanks_and_comments
-from cfa.formats.tables.units import in_percent, unit_in, unit_in_titles
+from cfa.formats.tables.frequency_axis import names_frequencies, wavelengths_at
+from cfa.formats.tables.table import NUMBER, Row, Table, is_number, numbers_among, without_blanks_and_comments
+from cfa.formats.tables.units import doubt_about, in_percent, unit_in, unit_in_titles
 from cfa.patterns.bands import in_nanometres
 
 _WAVELENGTH = re.compile(r"\d{3,4}([.,]\d+)?")
@@ -87,7 +88,10 @@ def _table_with_units(rows: list[Row]) -> Table:
     """
     table = _parse_table(rows)
     titles = [cells[0] for _, cells in rows if len(cells) == 1]
-    common_unit = unit_in(table.corner) or unit_in_titles(titles)
+    doubts = {label: doubt_about(label, is_name=True) for label in table.rows + table.columns}
+    table = replace(table, doubts={label: doubt for label, doubt in doubts.items() if doubt})
+    corner_unit = None if names_frequencies(table.corner) else unit_in(table.corner)
+    common_unit = corner_unit or unit_in_titles(titles)
     for labels, default_unit in ((table.columns, None), (table.rows, common_unit)):
         stated = {label: unit_in(label) or default_unit for label in labels}
         units = {label: unit for label, unit in stated.items() if unit}
@@ -164,7 +168,9 @@ def _column_labels(header: list[str]) -> tuple[str, ...]:
     """Return the header without its corner. Wavelengths are rewritten in nm."""
     labels = tuple(header[1:])
     if _is_label_and_numbers(header):
-        wavelengths = in_nanometres([label.replace(",", ".") for label in labels])
+        numbers = numbers_among(labels)
+        corner = header[0]
+        wavelengths = wavelengths_at(numbers, corner) if names_frequencies(corner) else in_nanometres(numbers)
         if wavelengths:
             return tuple(f"{nm:.10g}" for nm in wavelengths)
     return labels

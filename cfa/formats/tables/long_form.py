@@ -17,8 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cfa.formats.tables.frequency_axis import names_frequencies
 from cfa.formats.tables.table import Row, is_number, number_in, without_blanks_and_comments
-from cfa.formats.tables.units import unit_in
+from cfa.formats.tables.units import doubt_about, unit_in
 from cfa.patterns.bands import in_nanometres
 
 
@@ -88,10 +89,13 @@ def _holds_curve_names(field: _Field) -> bool:
 
 
 def _holds_repeating_wavelengths(field: _Field) -> bool:
-    if field.heading and not re.search("nm|wave|λ", field.heading, re.I):
-        return False
     step_directions = {np.sign(step) for step in np.diff(field.numbers)}
-    return bool(in_nanometres(field.numbers)) and len(step_directions) > 1
+    if len(step_directions) < 2:
+        return False
+    if names_frequencies(field.heading):
+        return True
+    may_be_wavelengths = not field.heading or re.search("nm|wave|λ", field.heading, re.I)
+    return bool(may_be_wavelengths and in_nanometres(field.numbers))
 
 
 def _in_pairs_of_columns(names: _Field, wavelengths: _Field, values: _Field) -> list[Row]:
@@ -99,11 +103,12 @@ def _in_pairs_of_columns(names: _Field, wavelengths: _Field, values: _Field) -> 
     for name, wavelength, value in zip(names.cells, wavelengths.cells, values.cells, strict=True):
         samples_by_name.setdefault(name, []).append((wavelength, value))
 
+    axis = wavelengths.heading if names_frequencies(wavelengths.heading) else "nm"
     header = []
     for name in samples_by_name:
-        header += ["nm", f"curve {name}" if is_number(name) else name]
+        header += [axis, f"curve {name}" if is_number(name) else name]
     lines = [header]
-    if unit_in(values.heading):
+    if unit_in(values.heading) or doubt_about(values.heading, is_name=True):
         lines.append(["", values.heading] * len(samples_by_name))
     elif "%" in values.heading:
         lines.append(["", "%"] * len(samples_by_name))

@@ -8,17 +8,19 @@ from pathlib import Path
 import numpy as np
 
 from cfa.errors import InputError, unknown, warn
-from cfa.files import read_text, split_column
+from cfa.files import read_text
 from cfa.formats.signatures import format_of
-from cfa.formats.tables.camera_json import read_rawtoaces
+from cfa.formats.tables.camera_json import read_camera_json
 from cfa.formats.tables.cells import split_by_each_separator
-from cfa.formats.tables.curve_source import CurveFile, CurveSource
+from cfa.formats.tables.curve_source import CurveFile, CurveSource, split_source, with_column
 from cfa.formats.tables.instruments import from_iset, from_markup, from_meter
 from cfa.formats.tables.labelled import labelled_table_in
 from cfa.formats.tables.long_form import from_long_form
 from cfa.formats.tables.numerals import in_plain_numerals
+from cfa.formats.tables.quantities import UNIT_BY_NAME
 from cfa.formats.tables.scale import Scale, scale_of
 from cfa.formats.tables.spectra import spectra_in
+from cfa.formats.tables.stated import as_quantity, check_quantity, warn_of_doubts
 from cfa.formats.tables.table import Row, Table
 from cfa.formats.tables.units import split_unit, without_percent
 from cfa.formats.tables.uses import Use, converted
@@ -40,6 +42,7 @@ def read_table(source: CurveSource, use: Use) -> Table:
     ----------
     source
         ``FILE``, ``FILE:COLUMN`` for one of its curves, a folder of files, or a file that was read already.
+        A path may end in ``@QUANTITY``, which says what its curves hold.
     use
         What the curves are for, such as ``LAMP`` or ``FILTERS``.
 
@@ -48,26 +51,32 @@ def read_table(source: CurveSource, use: Use) -> Table:
     The table, laid out as in the file. Wavelengths are in nm, whether they label the rows or the columns.
     Past its ends a curve is NaN.
     """
-    if not isinstance(source, CurveFile) and Path(source).is_dir():
-        return _read_folder(Path(source), use)
+    if not isinstance(source, CurveFile):
+        path, curve_name, quantity = split_source(source)
+        if path.is_dir() and curve_name is None:
+            return _read_folder(path, quantity, use)
     return converted(read_as_stored(source), use, source)
 
 
 def read_as_stored(source: CurveSource) -> Table:
-    """Read the curves of ``FILE`` or ``FILE:COLUMN`` in their own units, with no conversion."""
+    """Read the curves of ``FILE[:COLUMN][@QUANTITY]`` in their own units, with no conversion."""
     if isinstance(source, CurveFile):
         return source.table
-    path, curve_name = split_column(source)
+    path, curve_name, quantity = split_source(source)
     table = _read_file(path)
-    if curve_name is None:
+    if curve_name is not None:
+        table = _pick_curve(table, curve_name, path)
+    if quantity is None:
+        warn_of_doubts(table, source)
         return table
-    return _pick_curve(table, curve_name, path)
+    check_quantity(quantity, path)
+    return as_quantity(table, quantity)
 
 
 def one_curve_of(source: CurveSource, name: str) -> CurveFile:
     """Return the curve of this name, as ``FILE:COLUMN`` would pick it."""
     table = _pick_curve(read_as_stored(source), name, Path(str(source)))
-    return CurveFile(f"{source}:{name}", table)
+    return CurveFile(with_column(str(source), name), table)
 
 
 def _pick_curve(table: Table, name: str, path: Path) -> Table:
@@ -100,7 +109,10 @@ def _column_named(table: Table, name: str, path: Path) -> int:
     if matches:
         raise InputError(f'{path}: {len(matches)} curves are named "{name}". Rename one.')
     known_names = [without_percent(heading) for heading in table.columns]
-    raise InputError(f"{path}: {unknown('curve', name, known_names)}")
+    message = f"{path}: {unknown('curve', name, known_names)}"
+    if "@" in name:
+        message += f" A quantity after @ is one of: {', '.join(UNIT_BY_NAME)}."
+    raise InputError(message)
 
 
 def _spellings_of(heading: str) -> list[str]:
@@ -111,14 +123,15 @@ def _spellings_of(heading: str) -> list[str]:
     return spellings
 
 
-def _read_folder(folder: Path, use: Use) -> Table:
+def _read_folder(folder: Path, quantity: str | None, use: Use) -> Table:
     """Join the curves of all a folder's files. A file that cannot be read is left out, with a warning."""
     curves = []
     for path in sorted(folder.iterdir()):
         if not path.is_file() or path.name.startswith((".", "~$")):  # Hidden files, and Excel's locks.
             continue
+        source = f"{path}@{quantity}" if quantity else path
         try:
-            table = with_curves_in_rows(read_table(path, use), path)
+            table = with_curves_in_rows(read_table(source, use), path)
         except InputError as error:
             warn(f"{error} It is left out.")
             continue
@@ -144,7 +157,7 @@ def _curves_as_fractions(table: Table, file_stem: str) -> list[Curve]:
 
 def _read_file(path: Path) -> Table:
     if path.suffix.lower() == ".json":
-        return read_rawtoaces(path)
+        return read_camera_json(path)
     table = _read_workbook(path) if is_workbook(path) else _table_in(_splittings_of(path), path)
     if table is None:
         raise InputError(

@@ -9,11 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from cfa.errors import InputError, warn
+from cfa.errors import InputError, inform, warn
 from cfa.formats.tables import units
 from cfa.formats.tables.columns import Column, cut_into_columns
+from cfa.formats.tables.quantities import DENSITY, INTERNAL, NO_CURVE, PHOTONS, POWER, Unit
 from cfa.formats.tables.table import Row, Table, is_number, number_in
-from cfa.formats.tables.units import Unit
 from cfa.formats.tables.wavelength_grid import Curve, on_one_grid
 from cfa.patterns.bands import averaged_repeats, channel_named
 from cfa.patterns.tiles import RGB, Array
@@ -43,12 +43,14 @@ def spectra_in(rows: Sequence[Row], source: str) -> Table | None:
         return None
     if second_block_line:
         warn(f"{source}: a second block of numbers begins after line {second_block_line}, and is left out.")
+    if heading := axes[0].frequency_heading:
+        inform(f'{source}: "{heading}" is converted to wavelengths.')
 
     common_unit = units.unit_in_titles(titles) or _unit_in_axis_heading(axes[0])
     names_row = _find_names_row(heading_rows, data_columns, axes)
     table = on_one_grid(_read_curves(columns, axes, names_row, common_unit, source))
-    if not table.units and any(re.search("absorbance|optical density", title, re.I) for title in titles):
-        warn(f'{source}: a title speaks of absorbance. If the curves are that, put "OD" in their headings.')
+    if not table.units and (doubt := units.doubt_about_titles(titles)):
+        return replace(table, doubts=dict.fromkeys(table.columns, doubt) | dict(table.doubts))
     return table
 
 
@@ -73,11 +75,17 @@ def _is_unit_without_name(heading: str) -> bool:
 
 
 def _find_axes(data_columns: list[Column], heading_rows: list[list[str]]) -> list[Column]:
-    """Return the columns of wavelengths: those headed so, or else the first column and any like it."""
+    """Return the columns of wavelengths: those headed so, or else the first column and any like it.
+
+    Columns of frequencies serve where there are no wavelengths.
+    """
     axes = [column for column in data_columns if column.is_headed_as_wavelengths and column.wavelengths]
     if axes:
         return axes
     first = data_columns[0]
+    frequencies = [column for column in data_columns if column.frequency_heading]
+    if first.frequency_heading or (frequencies and not first.looks_like_wavelengths):
+        return frequencies
     if not first.looks_like_wavelengths or (heading_rows and _is_header_of_dyes_by_channel(heading_rows[-1])):
         return []
     return [column for column in data_columns if column.has_wavelengths_like(first)]
@@ -93,7 +101,7 @@ def _unit_in_axis_heading(axis: Column) -> Unit | None:
     """Return the unit that the wavelengths' heading states for all the curves, as "nm (power)" does."""
     for heading in axis.headings:
         name, unit = units.split_unit(heading)
-        if name and unit:
+        if name and unit and unit.kind != NO_CURVE:
             return unit
     return None
 
@@ -158,8 +166,9 @@ def _read_curves(
             continue
 
         wavelengths, values = _read_samples(column, axis, name or f"column {column.index + 1}", source)
-        is_percent, unit = _read_unit(column, axis, names_row, common_unit, source)
-        curves.append(Curve(name or f"curve{len(curves) + 1}", wavelengths, values, is_percent, unit))
+        is_percent, unit = _read_unit(column, axis, names_row, common_unit)
+        doubt = _doubt_about(column, axis, names_row, unit)
+        curves.append(Curve(name or f"curve{len(curves) + 1}", wavelengths, values, is_percent, unit, doubt))
     if not curves:
         raise InputError("it has wavelengths, and no curve beside them.")
     return curves
@@ -170,29 +179,42 @@ def _is_short_curve(column: Column) -> bool:
     return len(column.numbers) >= 2 and 2 * len(column.numbers) >= len(column.body)
 
 
-def _read_unit(
-    column: Column, axis: Column, names_row: int | None, common_unit: Unit | None, source: str
-) -> tuple[bool, Unit | None]:
-    """Return whether a curve is in percent, and its unit: that of the lowest heading which states one."""
-    # Above the names, only a bare unit is about the curve. The rest may be a title.
-    curve_headings = [
+def _own_headings(column: Column, names_row: int | None) -> list[str]:
+    """Return the headings that are about a curve. Above the names, all but a bare unit may be a title."""
+    return [
         heading
         for row, heading in enumerate(column.headings)
         if row >= (names_row or 0) or _is_unit_without_name(heading)
     ]
-    for heading in curve_headings:
-        if unknown_unit := units.unknown_unit_in(heading):
-            warn(f'{source}: "{unknown_unit}" is not a unit that is known here, so it converts nothing.')
+
+
+def _doubt_about(column: Column, axis: Column, names_row: int | None, unit: Unit | None) -> str:
+    """Return a clause about what leaves a curve's quantity in doubt, or ""."""
+    headings = _own_headings(column, names_row)
+    for heading in headings:
+        if doubt := units.doubt_about(heading):
+            return doubt
+    may_be_a_spectrum = unit is None or unit.kind in (POWER, PHOTONS)
+    if axis.frequency_heading and may_be_a_spectrum and not any("nm" in heading for heading in headings):
+        return "its values are kept as they are, although a lamp's may be per wavenumber, Hz or eV"
+    return ""
+
+
+def _read_unit(
+    column: Column, axis: Column, names_row: int | None, common_unit: Unit | None
+) -> tuple[bool, Unit | None]:
+    """Return whether a curve is in percent, and its unit: that of the lowest heading which states one."""
+    curve_headings = _own_headings(column, names_row)
     has_percent_signs = any("%" in cell for cell in column.body.values())
     is_percent = has_percent_signs or any(map(units.in_percent, curve_headings))
-    if is_percent and common_unit == Unit(units.DENSITY):  # An optical density is never a percentage.
+    if is_percent and common_unit == Unit(DENSITY):  # An optical density is never a percentage.
         common_unit = None
 
     stated_units = filter(None, map(units.unit_in, reversed(column.headings)))
     unit = next(stated_units, common_unit)
     reflection_factor = _reflection_factor(column, axis)
-    if reflection_factor and (unit is None or unit.kind == units.INTERNAL):
-        unit = Unit(units.INTERNAL, reflection_factor)
+    if reflection_factor and (unit is None or unit.kind == INTERNAL):
+        unit = Unit(INTERNAL, reflection_factor)
     return is_percent, unit
 
 

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from cfa.formats.tables.units import SENSITIVITY, Unit
+from cfa.formats.tables.quantities import SENSITIVITY, Unit
 from cfa.patterns.tiles import Array
 
 # Group 1 is the number, with a decimal point or a decimal comma. Group 2 is its % sign, if it has one.
@@ -35,6 +35,8 @@ class Table:
         Rows × columns: true where the value is a percentage.
     units
         The unit of each curve whose unit the file states, by the curve's label.
+    doubts
+        By a curve's label, a clause about what may be its unit and was not understood. It is not stored.
     """
 
     corner: str
@@ -43,6 +45,7 @@ class Table:
     values: Array
     percent: NDArray[np.bool_]
     units: Mapping[str, Unit] = field(default_factory=dict)
+    doubts: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> Self:
@@ -62,7 +65,14 @@ class Table:
         values = [[None if math.isnan(value) else value for value in row] for row in self.values.tolist()]
         rows_are_marked_alike = (self.percent == self.percent[0]).all()
         percent = self.percent[0] if rows_are_marked_alike else self.percent
-        return vars(self) | {"values": values, "percent": percent.tolist()}
+        return {
+            "corner": self.corner,
+            "rows": self.rows,
+            "columns": self.columns,
+            "values": values,
+            "percent": percent.tolist(),
+            "units": self.units,
+        }
 
     def kind_of(self, curve: str) -> str:
         """Return the quantity that a curve holds, such as "transmittance", or "" if none is stated."""

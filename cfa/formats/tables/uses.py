@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cfa.errors import InputError, inform, warn
-from cfa.formats.tables import units
-from cfa.formats.tables.curve_source import CurveSource, short_name
+from cfa.formats.tables import quantities, units
+from cfa.formats.tables.curve_source import CurveSource, short_name, with_column, with_quantity
+from cfa.formats.tables.quantities import INTERNAL, POWER, QE, REFLECTANCE, TRANSMITTANCE, Unit
 from cfa.formats.tables.scale import Scale, scale_of
 from cfa.formats.tables.table import Table
-from cfa.formats.tables.units import INTERNAL, POWER, QE, REFLECTANCE, TRANSMITTANCE, Unit
 from cfa.patterns.bands import wavelengths_of
 from cfa.patterns.tiles import Array
 
@@ -31,21 +31,22 @@ _MOST_NAMES_LISTED = 8
 class Use(NamedTuple):
     """A purpose for curves: its ``name`` in messages, and the kinds of quantity that it ``takes``.
 
-    A curve that states no quantity suits any use.
+    A curve that states no quantity suits any use. ``usual`` names the quantity that a refusal suggests.
     """
 
     name: str
     takes: tuple[str, ...]
+    usual: str = "transmittance"
 
 
-LAMP = Use("a lamp", (POWER,))
-SIGNALS = Use("signals", (POWER, REFLECTANCE))
-SILICON = Use("the QE", (QE, TRANSMITTANCE))
+LAMP = Use("a lamp", (POWER,), "power")
+SIGNALS = Use("signals", (POWER, REFLECTANCE), "power")
+SILICON = Use("the QE", (QE, TRANSMITTANCE), "qe")
 FILTERS = Use("filters", (TRANSMITTANCE, QE))
 # Without a light, nothing counts photons.
-UNLIT_FILTERS = Use("filters", (TRANSMITTANCE, QE, units.SENSITIVITY))
+UNLIT_FILTERS = Use("filters", (TRANSMITTANCE, QE, quantities.SENSITIVITY))
 COLOURANTS = Use("colourants", (TRANSMITTANCE, INTERNAL))
-CROSSTALK = Use("crosstalk", ())
+CROSSTALK = Use("crosstalk", (), quantities.PLAIN)
 ANY = Use("curves", (TRANSMITTANCE, QE, POWER, REFLECTANCE))
 
 
@@ -84,21 +85,40 @@ def _over_wavelength(values: Array, wavelengths: Array, factor: float) -> Array:
     return values / wavelengths
 
 
+def _from_power_per_wavenumber(values: Array, wavelengths: Array, factor: float) -> Array:
+    """Spread power over wavelengths. The wavenumber is 1 / λ, so one nm holds 1 / λ² of them."""
+    return values / wavelengths**2
+
+
+def _from_photons_per_wavenumber(values: Array, wavelengths: Array, factor: float) -> Array:
+    return values / wavelengths**3
+
+
 _CONVERSIONS = {
-    units.DENSITY: _Conversion(TRANSMITTANCE, "10^−value", _from_density),
-    units.ABSORPTANCE: _Conversion(
+    quantities.DENSITY: _Conversion(TRANSMITTANCE, "10^−value", _from_density),
+    quantities.ABSORPTANCE: _Conversion(
         TRANSMITTANCE, "1 − value, as if nothing were reflected", _from_absorptance, is_doubtful=True
     ),
     INTERNAL: _Conversion(TRANSMITTANCE, "value · its reflection factor", _from_internal_transmittance),
-    units.AMPERES: _Conversion(QE, "value · 1239.84 / λ", _from_responsivity),
-    units.SENSITIVITY: _Conversion(QE, "value / λ, on the same scale", _over_wavelength),
-    units.PHOTONS: _Conversion(POWER, "value / λ, on the same scale", _over_wavelength),
+    quantities.AMPERES: _Conversion(QE, "value · 1239.84 / λ", _from_responsivity),
+    quantities.SENSITIVITY: _Conversion(QE, "value / λ, on the same scale", _over_wavelength),
+    quantities.PHOTONS: _Conversion(POWER, "value / λ, on the same scale", _over_wavelength),
+    quantities.POWER_PER_WAVENUMBER: _Conversion(
+        POWER, "value / λ², on the same scale", _from_power_per_wavenumber
+    ),
+    quantities.PHOTONS_PER_WAVENUMBER: _Conversion(
+        POWER, "value / λ³, on the same scale", _from_photons_per_wavenumber
+    ),
 }
 # These become true fractions. The others keep the scale that they had.
-_BECOME_FRACTIONS = (units.DENSITY, units.ABSORPTANCE, units.AMPERES)
+_BECOME_FRACTIONS = (quantities.DENSITY, quantities.ABSORPTANCE, quantities.AMPERES)
 # These have no absolute scale, so they are given their old peak again.
-_KEEP_THEIR_PEAK = (units.SENSITIVITY, units.PHOTONS)
-_ADVICE = {units.ABSORPTION: ' Head it "absorbance" if it is −log₁₀ T, or "absorptance" if it is 1 − T.'}
+_KEEP_THEIR_PEAK = (
+    quantities.SENSITIVITY,
+    quantities.PHOTONS,
+    quantities.POWER_PER_WAVENUMBER,
+    quantities.PHOTONS_PER_WAVENUMBER,
+)
 
 
 def converted(table: Table, use: Use, source: CurveSource) -> Table:
@@ -139,7 +159,7 @@ def choices(source: CurveSource, names: Sequence[str]) -> str:
     listed = ", ".join(names[:_MOST_NAMES_LISTED])
     if len(names) > _MOST_NAMES_LISTED:
         listed += f" and {len(names) - _MOST_NAMES_LISTED} more"
-    return f'{listed}. Pick one as FILE:COLUMN, such as "{short_name(source)}:{names[-1]}"'
+    return f'{listed}. Pick one as FILE:COLUMN, such as "{with_column(short_name(source), names[-1])}"'
 
 
 def _suits(kind: str, use: Use) -> bool:
@@ -155,11 +175,22 @@ def _without_unsuitable_curves(table: Table, use: Use, source: CurveSource) -> T
         name = table.rows[0]
         kind = unsuitable[name]
         needed = " or ".join(use.takes[:2]) or "a plain share"
-        advice = _ADVICE.get(kind, " If the heading is wrong, change it.")
-        raise InputError(f'{source}: "{name}" is {kind}, and {use.name} must be {needed}.{advice}')
+        advice = _advice_on(kind, use, source)
+        raise InputError(f'{source}: "{name}" is {kind}, and {use.name} must be {needed}. {advice}')
     for name, kind in unsuitable.items():
-        warn(f'{source}: "{name}" is {kind}, and is left out.')
+        column = with_column(str(source), name)
+        warn(f'{source}: "{name}" is {kind}, and is left out. {_advice_on(kind, use, column)}')
     return table.only_rows(kept_rows)
+
+
+def _advice_on(kind: str, use: Use, source: CurveSource) -> str:
+    """Return a sentence that shows what to type, if a curve is not the unsuitable kind that it seems."""
+    if kind == quantities.ABSORPTION:
+        return (
+            f"Give {with_quantity(source, 'od')} if it is −log₁₀ T, "
+            f"or {with_quantity(source, 'absorptance')} if it is 1 − T."
+        )
+    return f"If that is wrong, state its quantity, as in {with_quantity(source, use.usual)}."
 
 
 def _convert_rows(table: Table, use: Use, source: CurveSource) -> Table:
@@ -178,7 +209,7 @@ def _convert_rows(table: Table, use: Use, source: CurveSource) -> Table:
 
         factors = [table.units[table.rows[row]].factor for row in rows]
         for row, factor in zip(rows, factors, strict=True):
-            full_scale = 100 if kind == units.ABSORPTANCE and percent[row].any() else 1
+            full_scale = 100 if kind == quantities.ABSORPTANCE and percent[row].any() else 1
             values[row] = conversion.formula(values[row] / full_scale, wavelengths, factor)
             if kind in _BECOME_FRACTIONS:
                 percent[row] = False
@@ -188,17 +219,22 @@ def _convert_rows(table: Table, use: Use, source: CurveSource) -> Table:
         if kind in _KEEP_THEIR_PEAK:
             values[rows] *= np.nanmax(table.values[rows]) / (np.nanmax(values[rows]) or 1)
 
-        if all(factors):
-            report = warn if conversion.is_doubtful else inform
-            report(
-                f"{short_name(source)}: {kind} is converted to {conversion.to_kind}, "
-                f"as {conversion.description}."
-            )
-        else:
-            warn(
-                f'{source}: it is {kind}, and no row gives a "reflection factor", so no surface loses light.'
-            )
+        _report(kind, conversion, source, has_factors=all(factors))
     return replace(table, rows=tuple(names), values=values, percent=percent, units=units_by_name)
+
+
+def _report(kind: str, conversion: _Conversion, source: CurveSource, has_factors: bool) -> None:
+    """Tell the user of a conversion. If it rests on an assumption, warn, and show how to state another."""
+    done = f"{short_name(source)}: {kind} is converted to {conversion.to_kind}, as {conversion.description}."
+    if not has_factors:
+        warn(
+            f'{source}: it is {kind}, and no row gives a "reflection factor", so no surface loses light. '
+            f"If the surfaces are included, give {with_quantity(source, 'transmittance')}."
+        )
+    elif conversion.is_doubtful:
+        warn(f"{done} If it is optical density, give {with_quantity(source, 'od')}.")
+    else:
+        inform(done)
 
 
 def _on_one_scale(result: Table, original: Table, use: Use) -> Table:

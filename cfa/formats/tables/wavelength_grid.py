@@ -9,9 +9,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from cfa.errors import InputError
 from cfa.formats.tables.curve_source import CurveSource
+from cfa.formats.tables.quantities import Unit
 from cfa.formats.tables.scale import Scale, scale_of
 from cfa.formats.tables.table import Table
-from cfa.formats.tables.units import Unit
 from cfa.patterns.bands import wavelengths_of
 from cfa.patterns.tiles import Array
 
@@ -22,13 +22,17 @@ _SUSTAINED_SAMPLES = 5
 
 
 class Curve(NamedTuple):
-    """One curve on its own wavelengths, in nm. ``unit`` is None where the file states none."""
+    """One curve on its own wavelengths, in nm. ``unit`` is None where the file states none.
+
+    ``doubt`` is a clause about what may be its unit and was not understood.
+    """
 
     name: str
     wavelengths: Array
     values: Array
     is_percent: bool
     unit: Unit | None = None
+    doubt: str = ""
 
 
 def on_one_grid(curves: Sequence[Curve]) -> Table:
@@ -44,8 +48,9 @@ def on_one_grid(curves: Sequence[Curve]) -> Table:
         values = np.array([_interpolated(curve, grid) for curve in curves]).T
     names = tuple(_distinct_name(curve, curves) for curve in curves)
     units = {name: curve.unit for name, curve in zip(names, curves, strict=True) if curve.unit}
+    doubts = {name: curve.doubt for name, curve in zip(names, curves, strict=True) if curve.doubt}
     percent = np.broadcast_to([curve.is_percent for curve in curves], values.shape)
-    return Table("nm", tuple(f"{nm:.10g}" for nm in grid), names, values, percent, units)
+    return Table("nm", tuple(f"{nm:.10g}" for nm in grid), names, values, percent, units, doubts)
 
 
 def _interpolated(curve: Curve, grid: Array) -> Array:

@@ -20,7 +20,7 @@ from cfa.camera.stock_curves import is_stock
 from cfa.errors import InputError, inform, warn
 from cfa.formats.curve_file import read_curves
 from cfa.formats.palette_file import read_palette
-from cfa.formats.tables.curve_source import CurveSource, short_name
+from cfa.formats.tables.curve_source import CurveSource, short_name, with_quantity
 from cfa.formats.tables.reader import one_curve_of, read_table
 from cfa.formats.tables.uses import CROSSTALK, FILTERS, SILICON, choices, refuse_several
 from cfa.patterns.bands import Curves, span_of
@@ -117,7 +117,7 @@ def crosstalk_curve(source: CurveSource, channels: Channels) -> list[float]:
     if peak > MAX_CROSSTALK:
         message = f"{source}: its crosstalk reaches {peak:g}, and the limit is {MAX_CROSSTALK}."
         if peak > 1:
-            message += ' If it is in percent, put "%" in its heading.'
+            message += f" If it is in percent, give {with_quantity(source, 'percent')}."
         raise InputError(message)
 
     ascending = np.argsort(curves.wavelengths)

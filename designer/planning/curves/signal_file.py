@@ -12,7 +12,7 @@ from cfa.camera.light import Light, held_beyond, straight_between
 from cfa.camera.stock_curves import TRAFFIC_LIGHTS
 from cfa.errors import InputError, inform, warn
 from cfa.formats.curve_file import NOISE_SHARE, each_curve
-from cfa.formats.tables.curve_source import CurveSource, short_name
+from cfa.formats.tables.curve_source import CurveSource, short_name, with_quantity
 from cfa.formats.tables.reader import read_table
 from cfa.formats.tables.scale import Scale, scale_of
 from cfa.formats.tables.table import Table
@@ -144,13 +144,13 @@ def _look_like_reflectances(file_name: str, table: Table, curves: list[Curves]) 
     if peak < full_scale and are_nowhere_dark:
         warn(
             f"{file_name}: its curves are taken as reflectances. "
-            'If they are sources, put "power" in a heading.'
+            f"If they are sources, give {with_quantity(file_name, 'power')}."
         )
         return True
 
     message = (
         f"{file_name}: its curves are taken as light sources. "
-        'If they are not, put "reflectance" in a heading.'
+        f"If they are not, give {with_quantity(file_name, 'reflectance')}."
     )
     has_narrow_peak = any(np.median(curve.values) < 0.05 * curve.values.max() for curve in curves)
     if has_narrow_peak:  # As an LED has, so the guess is a safe one.

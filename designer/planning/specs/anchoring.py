@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from cfa.camera.stock_curves import is_stock
-from cfa.files import check_path, confine, split_column
+from cfa.files import check_path, confine
 from cfa.formats.layout_file import is_layout_file
-from cfa.formats.tables.curve_source import CurveFile
+from cfa.formats.tables.curve_source import CurveFile, split_source
 from cfa.patterns.catalogue import CATALOGUE
 from cfa.patterns.palette import is_letters
 from cfa.scenes.samples import NAMES
@@ -43,8 +43,8 @@ class PathAnchor:
         root = self.base if self.confined else None
         typed_path = Path(value) if self.confined else Path(value).expanduser()
         path = self.base.absolute() / typed_path
-        # In FILE:COLUMN, the file alone must lie inside the root too.
-        file = split_column(path)[0]
+        # In FILE:COLUMN@QUANTITY, the file alone must lie inside the root too.
+        file = split_source(path).path
         confine(file, root)
         return str(confine(path, root))
 

@@ -13,9 +13,9 @@ from pydantic import BaseModel
 
 from cfa.camera.stock_curves import TRAFFIC_LIGHTS, is_stock, stock_curves
 from cfa.formats.tables.curve_source import CurveFile
+from cfa.formats.tables.quantities import POWER, Unit
 from cfa.formats.tables.reader import read_as_stored
 from cfa.formats.tables.table import Table
-from cfa.formats.tables.units import POWER, Unit
 from designer.planning.specs.sensor_settings import CURVE_FILES
 from designer.planning.specs.spec import Spec
 

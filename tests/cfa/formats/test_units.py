@@ -195,7 +195,7 @@ def test_a_folder_has_a_file_for_each_filter_in_its_own_unit():
     [
         ("Transmittance", LAMP, "is transmittance, and a lamp must be power"),
         ("Irradiance (W/m2/nm)", SILICON, "is power, and the QE must be"),
-        ("Absorption coefficient (1/cm)", COLOURANTS, 'Head it "absorbance" if'),
+        ("Absorption coefficient (1/cm)", COLOURANTS, 'Give "a.csv@od" if it is −log'),
     ],
 )
 def test_another_quantity_is_refused_with_its_cause(heading, use, cause):
