@@ -66,7 +66,10 @@ class Column:
     def frequency_heading(self) -> str:
         """Its heading with any unit below it, if it holds frequencies, wavenumbers or eV. Otherwise ""."""
         lowest_headings = self.headings[-2:]
-        if self.numbers and any(map(names_frequencies, lowest_headings)):
+        # Above "nm", a frequency is one of an instrument's settings.
+        other_headings = [heading for heading in lowest_headings if not names_frequencies(heading)]
+        is_headed_so = other_headings != lowest_headings and not any(map(_names_wavelengths, other_headings))
+        if self.numbers and is_headed_so:
             return " ".join(lowest_headings).strip()
         return ""
 

@@ -19,7 +19,7 @@ _NM_AT_ONE = {
 _AXIS_WORD = r"freq(uency|uenz)?|wave ?numbers?|(photon )?energy|[νfEk]"
 _ANY_UNIT = "|".join(_NM_AT_ONE)
 # All of a heading, such as "Frequency (THz)", "E / eV", "cm-1" or "Frequency".
-_HEADING = re.compile(rf"\W*(({_AXIS_WORD})(\W+in)?\W*)?({_ANY_UNIT})\W*|freq(uency)?(\W.*)?", re.I)
+_HEADING = re.compile(rf"\W*(({_AXIS_WORD})(\W+in)?\W*)?({_ANY_UNIT})\W*|freq(uency)?( ?[(\[/].*)?", re.I)
 
 
 def names_frequencies(heading: str) -> bool:

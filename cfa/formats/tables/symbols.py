@@ -80,7 +80,9 @@ _CENTIMETRE = 1e-2
 _ANGSTROM = Factor(Dimension.LENGTH, 1e-10)
 
 # Each character has one replacement, so that a position in the folded text holds in the original too.
-_FOLDED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻−–‐‑µμ·⋅∙•×∕⁄\u00a0\u2009\u202f\u212b", "0123456789+-----uu.....//   Å")
+_FOLDED = str.maketrans(
+    "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻−–‐‑µμ\u039c·⋅∙•×∕⁄\u00a0\u2009\u202f\u212b", "0123456789+-----uuu.....//   Å"
+)
 _WORD = re.compile(r"[^\W\d_]+")
 # Such as 2, -2, ^-2, **(-2), $^{-2}$, <sup>-2</sup>, or the .2 and _2 that R and pandas leave of those.
 _EXPONENT = re.compile(
@@ -264,13 +266,14 @@ def _multiplies(left: _Symbol, joint: re.Match[str], right: _Symbol) -> bool:
         return False
     if joint["bracket"]:
         return right.letters == "cm" and left.factor.exponent < 0  # As in "sr-1 (cm-1)-1".
-    may_be_a_name = right.factor.dimension in _AMOUNTS or right.letters.isupper()
+    is_a_word_in_capitals = right.letters.isupper() and " " in joint[0]
+    may_be_a_name = right.factor.dimension in _AMOUNTS or is_a_word_in_capitals
     if right.factor.exponent != 1 or not may_be_a_name:
         return True
     # A program that takes no slash in a name writes A/W as A_W.
     is_a_response = left.factor.dimension in (Dimension.CURRENT, Dimension.SIGNAL)
     is_lamp_a = left.letters == "A" and re.match(r"[_./]c?m", joint.string[right.end :])
-    return joint[0] in ("_", ".") and is_a_response and left.letters in _FACTOR_BY_SYMBOL and not is_lamp_a
+    return joint[0] in ("_", ".") and is_a_response and left.letters != "UV" and not is_lamp_a
 
 
 def _symbol_at(text: str, start: int) -> _Symbol | None:
@@ -327,11 +330,10 @@ def _is_a_unit(product: Product, text: str) -> bool:
     if len(product.factors) == 1:
         return bool(_UNIT_EVEN_ALONE.fullmatch(spelling)) and not _NUMBER_BEFORE.search(before)
     # With neither a slash nor an exponent, letters such as "W s" or "A_mm" are more likely a name.
-    if re.search(r"\d", spelling) or spelling in ("A_W", "A.W", "V_W"):
+    if re.search(r"\d", spelling) or spelling.upper() in ("A_W", "A.W", "V_W"):
         return True
     words = _WORD.findall(spelling)
-    is_exactly_spelt = all(word in _FACTOR_BY_SYMBOL for word in words)
-    if not is_exactly_spelt or not product.has_amount:
+    if not product.has_amount:
         return False
     if product.unit:
         return max(map(len, words)) > 1

@@ -102,6 +102,15 @@ def test_every_spelling_of_known_symbols_is_read_rightly(symbols):
         assert (unit_in(heading), doubt_about(heading)) == (SYMBOLS[symbols], ""), heading
 
 
+@pytest.mark.parametrize("symbols", SYMBOLS)
+def test_symbols_in_the_wrong_case_are_read_rightly_or_named(symbols):
+    rng = random.Random(symbols)
+    for _ in range(50):
+        in_some_case = rng.choice([str.lower, str.upper])
+        heading = heading_with(in_some_case(spelt(symbols, rng)), rng)
+        assert unit_in(heading) == SYMBOLS[symbols] or doubt_about(heading), heading
+
+
 @pytest.mark.parametrize("symbols", UNKNOWN_SYMBOLS)
 def test_every_spelling_of_other_symbols_is_named(symbols):
     rng = random.Random(symbols)
@@ -171,6 +180,11 @@ def test_frequencies_become_wavelengths(axis, at_one_nm):
     columns = [[axis, *(at_one_nm / NM).tolist()], ["Transmittance", *CURVE.tolist()]]
     for rows in (columns, list(zip(*columns, strict=True))):
         np.testing.assert_allclose(read_curves(write(rows)).on(VISIBLE), [CURVE], atol=1e-4)
+
+
+def test_a_frequency_among_the_settings_is_no_axis():
+    rows = [["Frequency (Hz)", 50], ["nm", "T"], [400, 0.5], [700, 0.6]]
+    assert read_curves(write(rows)).wavelengths.tolist() == [400, 700]
 
 
 def test_frequencies_without_a_unit_are_refused():
