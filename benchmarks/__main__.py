@@ -5,7 +5,7 @@ import os
 
 import threadpoolctl
 
-from benchmarks import any_light, cameras, firmware, kernels, networks, photographs, sweeps
+from benchmarks import any_light, cameras, firmware, kernels, leads, networks, photographs, sweeps
 
 GROUPS = {
     "design": kernels.design,
@@ -23,7 +23,7 @@ GROUPS = {
     "adaptive-review": cameras.adaptive_review,
     "families": cameras.families,
     "cells": cameras.cells,
-    "leads": cameras.leads,
+    "leads": leads.leads,
     "phone": cameras.phone,
     "adaptive": firmware.quality,
     "costs": firmware.costs,

@@ -1,13 +1,9 @@
 """Real cameras: what requirements, families and cells cost, and a design's leads on reflectance cubes."""
 
-import csv
-import io
-import json
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +12,7 @@ import numpy as np
 import designer
 from benchmarks.commands import run_whole
 from benchmarks.measuring import Line, faster, memory, scaling
-from cfa import Pattern
-from cfa.patterns.bands import VISIBLE
 from designer.scoring.comparison import Margin
-from tracking.location import Location
-from tracking.store import Store
 
 RELEASE_0_4 = "d04d73a"
 LAMPS = "D65+A+FL11+LED-B3"
@@ -151,49 +143,3 @@ def _alone(*words: str | Path) -> float:
 def _measured(*words: str | Path) -> tuple[float, float]:
     with tempfile.TemporaryDirectory() as name:
         return run_whole([*map(str, words), "--tracking-uri", name], Path(name, "cache"))
-
-
-def leads(images: str) -> Iterator[Line]:
-    """The README's headline. Each fold designs without its own cube, and so is each demosaicker fitted."""
-    settings = _imx428(images) | {"perceptual": False}
-    cubes, rivals = settings.pop("images"), ["bayer", "lukac", "bayer-best-dyes"]
-    kinds: dict[str, Callable[..., list[float]]] = {
-        "LMMSE": _scores,
-        "adaptive kernels": partial(_scores, demosaicker="adaptive"),
-        "networks": partial(_scores, **NETWORK),
-        "daylight's LMMSE under A": _under_tungsten,
-        "A's own LMMSE": lambda *patterns, **keys: _scores(*patterns, **keys | {"illuminant": "A"}),
-    }
-    with tempfile.TemporaryDirectory() as name:
-        designed = designer.design(
-            images=cubes, folds=5, baselines=rivals, tracking_uri=name, **HEADLINE, **settings
-        )
-        (standing,), store = designed.standings, Store(Location.of(name))
-        tables = [
-            csv.DictReader(io.StringIO(store.file(run.run_id, "folds.csv").decode()))
-            for run in (standing.winner, standing.baseline(rivals[2]))
-        ]
-        folds = []
-        for ours, bayers in zip(*tables, strict=True):
-            train = Path(tempfile.mkdtemp(dir=name))
-            (test,) = cubes.glob(f"{Path(ours['test_scenes']).stem}.*")
-            for cube in set(cubes.iterdir()) - {test}:
-                (train / cube.name).symlink_to(cube)
-            first, last = (Pattern(json.loads(row["tile"]), VISIBLE) for row in (ours, bayers))
-            folds.append(((first, *rivals[:2], last), settings | {"images": train, "test": test}))
-        for kind, measure in kinds.items():
-            ours, *others = np.transpose([measure(*patterns, **keys) for patterns, keys in folds])
-            for rival, theirs in zip(rivals, others, strict=True):
-                lead = Margin.between(ours, theirs, rival, False)
-                yield _lead(f"Four dyes against {rival}, with {kind}", ours.mean(), theirs.mean(), lead)
-
-
-def _scores(*patterns: Pattern | str, **keys: Any) -> list[float]:
-    return [each.metrics["cpsnr"] for each in designer.evaluate(*patterns, **keys).results]
-
-
-def _under_tungsten(ours: Pattern, *rivals: Pattern | str, **keys: Any) -> list[float]:
-    """As they ship: the kernels stay, and only the gains and the matrix follow the lamp."""
-    reviews = (designer.review(ours, against=rival, lamps="A", samples=0, **keys) for rival in rivals)
-    found = [c for each in reviews for c in each.checks if (c["figure"], c["condition"]) == ("cpsnr", "A")]
-    return [found[0]["value"], *(check["rival"] for check in found)]

@@ -1,4 +1,4 @@
-"""Scenes that a user need not bring: ``samples``, ``sentinel-2`` and ``kodak``."""
+"""Scenes that a user need not bring: ``samples``, ``sentinel-2``, ``kodak`` and ``cave``."""
 
 import importlib.util
 import io
@@ -14,10 +14,11 @@ from cfa.files import write_whole
 from cfa.formats.images.contents import AS_IT_SAYS, Reading
 from cfa.patterns.tiles import RGB_NIR
 from cfa.scenes.cache import cache_folder
+from cfa.scenes.cave import fetch_cave, subject_of
 from cfa.scenes.folders import find_scenes
 from cfa.scenes.scene import Scene
 
-NAMES = ("samples", "sentinel-2", "kodak")
+NAMES = ("samples", "sentinel-2", "kodak", "cave")
 KODAK_URL = "https://r0k.us/graphics/kodak/kodak/"
 
 # The other colour images in scikit-image's wheel are JPEGs, microscopy or drawings.
@@ -32,10 +33,13 @@ def named_scenes(name: str, may_download: bool = True, reading: Reading = AS_IT_
     name
         One of :data:`NAMES`.
     may_download
-        Whether the Kodak set may be downloaded, if the cache lacks it.
+        Whether Kodak's or CAVE's set may be downloaded, if the cache lacks it.
     reading
         The user's flags that settle what the files leave open.
     """
+    if name == "cave":
+        cubes = find_scenes(fetch_cave(may_download), reading=reading)
+        return tuple(replace(cube, subject=subject_of(cube.name)) for cube in cubes)
     if name == "kodak":
         return find_scenes(_fetch_kodak(may_download), reading=reading)
     if name == "sentinel-2":

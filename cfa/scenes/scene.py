@@ -32,6 +32,9 @@ class Scene:
         The user's flags that settle what the files leave open.
     part
         The whole image, its left two thirds or its right third, once it is turned to landscape.
+    subject
+        The person or the objects that it shares with other scenes, if that is known. A split keeps such
+        scenes together.
     """
 
     name: str
@@ -39,6 +42,7 @@ class Scene:
     header: Header
     reading: Reading = field(default_factory=Reading)
     part: Part = "whole"
+    subject: str | None = None
 
     @property
     def shape(self) -> Shape:

@@ -53,10 +53,12 @@ def hold_out(scenes: tuple[Scene, ...], channels: Channels, seed: int) -> Split:
         left = replace(scene, name=f"{scene.name} (left two thirds)", part="left")
         right = replace(scene, name=f"{scene.name} (right third)", part="right")
         return Split((left,), (right,), channels, "the right third of the only scene is held out")
-    shuffled = np.random.default_rng(seed).permutation(len(scenes))
-    test_count = round(len(scenes) / 3)
-    how = f"{test_count} of {len(scenes)} scenes held out with seed {seed}"
-    return _split_off(scenes, set(shuffled[:test_count].tolist()), channels, how)
+    test_indices: set[int] = set()
+    for group in _shuffled_groups(scenes, seed):
+        if len(test_indices) + len(group) <= round(len(scenes) / 3):
+            test_indices.update(group)
+    how = f"{len(test_indices)} of {len(scenes)} scenes held out with seed {seed}"
+    return _split_off(scenes, test_indices, channels, how)
 
 
 def cross_validate(
@@ -66,10 +68,11 @@ def cross_validate(
 
     ``unseen_by`` is only for the split's description. It names what each fold makes anew, such as "a fit".
     """
-    if count > len(scenes):
-        raise InputError(f"{count} folds need at least {count} scenes, and there are {len(scenes)}.")
-    shuffled = np.random.default_rng(seed).permutation(len(scenes))
-    test_sets = [set(indices.tolist()) for indices in np.array_split(shuffled, count)]
+    groups = _shuffled_groups(scenes, seed)
+    if count > len(groups):
+        kind = "scenes" if len(groups) == len(scenes) else "scenes that share no person or objects"
+        raise InputError(f"{count} folds need at least {count} {kind}, and there are {len(groups)}.")
+    test_sets = _dealt(groups, count)
     test_sets.sort(key=min)
     folds = tuple(
         _split_off(scenes, test_indices, channels, f"fold {number} of {count}")
@@ -77,6 +80,33 @@ def cross_validate(
     )
     how = f"{count} folds with seed {seed}: each scene is scored by {unseen_by} that never saw it"
     return Split(scenes, scenes, channels, how, folds)
+
+
+def _shuffled_groups(scenes: tuple[Scene, ...], seed: int) -> list[list[int]]:
+    """Return the scenes' indices in random order. Those with one subject are a group; others are alone."""
+    groups: dict[str | int, list[int]] = {}
+    for index in np.random.default_rng(seed).permutation(len(scenes)).tolist():
+        groups.setdefault(scenes[index].subject or index, []).append(index)
+    return list(groups.values())
+
+
+def _dealt(groups: Sequence[Sequence[int]], count: int) -> list[set[int]]:
+    """Deal groups into folds: the larger ones each to the smallest fold, and then single scenes in turn."""
+    folds: list[set[int]] = [set() for _ in range(count)]
+    singles = []
+    for group in sorted(groups, key=len, reverse=True):
+        if len(group) > 1:
+            min(folds, key=len).update(group)
+        else:
+            singles += group
+
+    sizes = [len(fold) for fold in folds]
+    for _ in singles:
+        sizes[sizes.index(min(sizes))] += 1
+    for fold, size in zip(folds, sizes, strict=True):
+        while len(fold) < size:
+            fold.add(singles.pop(0))
+    return folds
 
 
 def _split_off(scenes: tuple[Scene, ...], test_indices: set[int], channels: Channels, how: str) -> Split:

@@ -230,7 +230,7 @@ def add_scheduler_flag(group: ArgumentList) -> None:
 def add_scene_flags(group: ArgumentList) -> None:
     """Add the flags that name the training and test scenes, and their white level."""
     group.add_argument(
-        "--images", metavar="DIR", help="a folder of scenes, or samples (default), kodak or sentinel-2"
+        "--images", metavar="DIR", help="a folder of scenes, or samples (default), kodak, cave or sentinel-2"
     )
     group.add_argument(
         "--test", metavar="DIR|same", help="scenes to score on (default: a seeded third is held out)"

@@ -68,7 +68,9 @@ class FrameKeywords(SensorKeywords, ReadingKeywords, total=False):
 
 
 class ConditionKeywords(SensorKeywords, ReadingKeywords, total=False):
-    images: Annotated[Scenes, 'The training scenes: a folder, a list of arrays, "samples" or "kodak".']
+    images: Annotated[
+        Scenes, 'The training scenes: a folder, a list of arrays, "samples", "kodak" or "cave".'
+    ]
     train: Annotated[Scenes, "Another name for images."]
     test: Annotated[Scenes | None, 'The test scenes, or "same". By default a third is held out.']
     folds: Annotated[Count | None, "The folds of a cross-validation, in place of test. 0 is none."]
