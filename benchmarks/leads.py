@@ -93,7 +93,7 @@ def lines_for(title: str, ours: Sequence[FoldScores], rivals: Sequence[FoldScore
             f"{np.mean(rivals_values):.{digits}f}",
             f"{lead.db:+.{digits}f} ({lead.low:+.{digits}f} to {lead.high:+.{digits}f})",
         )
-    yield Line("  each fold's yield", "", "", ", ".join(f"{fold.process_yield:.1%}" for fold in ours))
+    yield Line("  each fold's yield", "", "", ", ".join(f"{fold.process_yield:.1f}%" for fold in ours))
 
 
 def leads(images: str) -> Iterator[Line]:
