@@ -52,6 +52,9 @@ def inputs(photos, cube):
                 f"{folder}/scene_{part}.tiff", pixels_of(photos / name)[:, :, bands].astype("u1")
             )
     np.savez("cubes/scene.npz", reflectance=cube[:48, :96] / 255, wavelengths=NM)
+    Path("cave").mkdir()  # A folder of this name is used in place of the download.
+    for top in (0, 48, 96):
+        np.savez(f"cave/scene-{top}.npz", reflectance=cube[top : top + 48, 96:160] / 255, wavelengths=NM)
 
 
 @pytest.mark.filterwarnings("ignore::cfa.CfaWarning")
@@ -63,6 +66,8 @@ def test_the_commands_run(page, inputs, store, cli, monkeypatch):
         small = SHORT | ({"images": str(Path("photos").absolute())} if spec.scenes.train == "samples" else {})
         if spec.sensor.cell != (1,):  # Centring 32 pixels takes a minute. The other presets keep their yield.
             small |= {"min_yield": None}
+        if Path(spec.scenes.train).name == "cave":  # The presets keep every level of light, and a yield.
+            small |= {"electrons": "100+100000", "min_yield": None}
         if any(design.get("each_once") for design in spec.design):
             return make_plan(spec.overridden(small | {"restarts": 1, "baselines": None}), *others, **keys)
         small |= {"baselines": ["rgb-ir-4x4"]} if spec.design[0].get("objective") == "rgb-nir" else {}
