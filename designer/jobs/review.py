@@ -374,6 +374,7 @@ def _evidence(kernels: _Kernels, condition: Condition, terms: OrderTerms) -> Evi
         is_said_unseen=terms.unseen,
         is_lifted=bool(condition.sensor.light and condition.sensor.light.is_lifted),
         is_rival_fitted_alike=kernels.is_rival_fitted_alike,
+        senses_nir=bool(condition.dyes and condition.dyes.has_nir),
     )
 
 

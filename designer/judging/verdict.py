@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from cfa.camera.light import LIFTED
+from cfa.patterns.bands import VISIBLE
 from cfa.scores.figures import RATIO
 from designer.judging.ranking import (
     NEAR_DB,
@@ -115,7 +116,8 @@ class Standing(Ranking):
         if unsettled_margins:
             sentences.append(how_to_settle(unsettled_margins[0], self))
         if self.terms.is_lifted:
-            sentences.append(f"These are {LIFTED}.")
+            cubes = "--images cave" if self.terms.channels == VISIBLE else "cubes that reach the NIR"
+            sentences.append(f"These are {LIFTED}. For real spectra, use {cubes}.")
         return sentences
 
     @property

@@ -181,11 +181,14 @@ def _how_to_fill(gap: Gap, cameras: Reviewed, evidence: Evidence) -> str:
                 f"since your flags change the {evidence.refitted_for}. "
                 "Leave those flags out, or give them to cfa train and review the new export."
             )
-        case Gap.REAL_SPECTRA:
+        case Gap.REAL_SPECTRA if evidence.senses_nir:
             command = cameras.commands.review(images="CUBES", folds=_MOST_FOLDS)
             return (
-                f"It needs scenes with real spectra, such as reflectance cubes, that it never saw: {command}."
+                f"It needs scenes with real spectra, such as reflectance cubes that reach the NIR: {command}."
             )
+        case Gap.REAL_SPECTRA:
+            command = cameras.commands.review(images="cave", folds=_MOST_FOLDS)
+            return f"It needs scenes with real spectra, such as CAVE's cubes (a 406 MB download): {command}."
         case Gap.UNSEEN_SCENES:
             return f"It needs scenes that it never saw: {cameras.commands.review(test='NEW_SCENES')}."
         case Gap.RECORD_OF_SCENES:

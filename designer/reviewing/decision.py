@@ -39,6 +39,7 @@ class Evidence:
     is_said_unseen: whether the user vouches for the scenes where there is no record.
     is_lifted: whether the scenes are photographs whose spectra are guessed.
     is_rival_fitted_alike: whether the rival's kernels were fitted on the same scenes as ours.
+    senses_nir: whether the camera needs scenes that reach the NIR.
     """
 
     demosaicker: str
@@ -50,6 +51,7 @@ class Evidence:
     is_said_unseen: bool
     is_lifted: bool
     is_rival_fitted_alike: bool
+    senses_nir: bool = False
 
     @property
     def gaps(self) -> list[Gap]:

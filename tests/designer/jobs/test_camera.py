@@ -66,6 +66,7 @@ def test_every_row_has_the_engineers_figures_and_every_output_says_that_it_is_li
     outputs = [cli("results", *flags).out for flags in ([], ["--csv"], ["--json"])]
     outputs += [Path(name).read_text() for name in ("report.html", "out/datasheet.html", "out/export.json")]
     assert all("only rank patterns" in text for text in outputs)
+    assert "For real spectra, use --images cave." in outputs[0]
     assert all(part in outputs[3] for part in ("Score against light", "Dye curves", "Original: ColorChecker"))
 
 

@@ -12,6 +12,7 @@ import pytest
 import designer
 from cfa.scores.checks import Check
 from cfa.scores.figures import FIGURES
+from designer.reporting.recommendation import Reviewed, _how_to_fill
 from designer.reviewing.decision import Decision, Evidence, Gap, decide
 from designer.reviewing.findings import SceneFinding
 from designer.scoring.comparison import Margin
@@ -73,6 +74,13 @@ def test_the_decision(checks, interval, gaps, decision):
 )
 def test_each_missing_piece_of_evidence_is_a_gap(change, gaps):
     assert replace(COMPLETE, **change).gaps == gaps
+
+
+@pytest.mark.parametrize(("senses_nir", "scenes"), [(False, "cave"), (True, "CUBES")])
+def test_cave_is_advised_only_for_a_camera_whose_bands_it_covers(senses_nir, scenes):
+    evidence = replace(COMPLETE, is_lifted=True, senses_nir=senses_nir)
+    advice = _how_to_fill(Gap.REAL_SPECTRA, Reviewed("ours", "rival"), evidence)
+    assert advice.endswith(f"cfa review CAMERA --images {scenes} --folds 5.")
 
 
 def write_cubes(folder, cube, top):
