@@ -10,6 +10,7 @@ from contextvars import ContextVar
 from types import ModuleType
 
 _IS_QUIET = ContextVar("is_quiet", default=False)
+_HIDES_NOTES = ContextVar("hides_notes", default=False)
 
 
 class InputError(ValueError):
@@ -61,7 +62,7 @@ def warn(message: str) -> None:
 
 def inform(message: str) -> None:
     """Say something that is no cause for concern. A program sees it in the logger ``cfa``, at INFO."""
-    if not _IS_QUIET.get():
+    if not (_IS_QUIET.get() or _HIDES_NOTES.get()):
         logging.getLogger("cfa").info(message)
 
 
@@ -73,6 +74,16 @@ def quietly() -> Iterator[None]:
         yield
     finally:
         _IS_QUIET.reset(token)
+
+
+@contextmanager
+def without_notes() -> Iterator[None]:
+    """Silence :func:`inform` in this thread. Warnings are still given."""
+    token = _HIDES_NOTES.set(True)
+    try:
+        yield
+    finally:
+        _HIDES_NOTES.reset(token)
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:

@@ -185,6 +185,18 @@ class DyeSet:
             tile -= nir_blocked * self.nir
         return Pattern(np.clip(tile, 0, 1), self.bands, pattern.name)
 
+    def model_letters_in(self, pattern: Pattern) -> list[str]:
+        """Return the letters of a pattern that :meth:`realised` gives a model dye, and not the user's."""
+        if set(pattern.channels) - {"NIR"} != set(RGB):
+            return []
+        colours = pattern.select(RGB).tile.reshape(-1, 3)
+        is_letter = {letter: (colours == LETTERS[letter]).all(axis=1) for letter in self.letters.names}
+        used = [letter for letter, pixels in is_letter.items() if pixels.any()]
+        is_mix = ~np.any(list(is_letter.values()), axis=0)
+        if is_mix.any():
+            used = list(dict.fromkeys([*RGB, *used]))
+        return [letter for letter in used if letter not in self.own and letter != "I"]
+
     def smooth_basis(self, edge_width: float) -> Array:
         """Return splines × bands: the evenly spaced cubic B-splines of which smooth dyes are mixed.
 

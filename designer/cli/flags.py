@@ -218,7 +218,9 @@ def add_inherit_flag(group: ArgumentList, help_text: str) -> None:
 
 
 def add_show_all_flag(group: ArgumentList) -> None:
-    group.add_argument("--all", action="store_true", help="show every baseline, and the Pareto fronts")
+    group.add_argument(
+        "--all", action="store_true", help="show every baseline, the Pareto fronts and the columns' meanings"
+    )
 
 
 def add_scheduler_flag(group: ArgumentList) -> None:

@@ -28,9 +28,10 @@ _PIXEL = "  "
 
 
 def leaderboard(results: Results, show_all: bool = False) -> str:
-    """Return a sweep's results as text: a heading, each condition's table, a glossary, and any failures.
+    """Return a sweep's results as text: a heading, each condition's table, and any failures.
 
     With ``show_all`` the tables have every baseline and the test MSE, and the Pareto fronts follow them.
+    Only then is each column explained.
     """
     run_count = len(results.runs)
     noun = "run" if run_count == 1 else "runs"
@@ -40,8 +41,10 @@ def leaderboard(results: Results, show_all: bool = False) -> str:
         paragraphs += [_condition_text(standing, show_all) for standing in results.standings]
 
     glossary = _glossary(results, show_all)
-    if glossary:
+    if glossary and show_all:
         paragraphs.append(glossary)
+    elif glossary:
+        paragraphs.append(f"What the columns mean: cfa results {results.sweep_id} --all")
 
     some_succeeded = run_count > len(results.failures)
     if results.status in ("failed", "cancelled") and some_succeeded:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 from cfa.errors import InputError, warn
 from cfa.formats.layout_file import is_layout_file, read_layout
+from cfa.formats.tables.curve_source import is_inherited
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import in_cells_of
 from cfa.scenes.split import Split
@@ -20,6 +21,7 @@ from designer.jobs.cameras import (
 )
 from designer.jobs.keywords import EvaluateKeywords, with_keywords
 from designer.planning.conditions.condition import Condition, by_condition
+from designer.planning.curves.sensor_curves import warn_of_model_dyes
 from designer.planning.pattern_lookup import fitted_to, warn_if_blind
 from designer.planning.scenes.dataset import open_scenes, protocol_of, suited_to
 from designer.planning.specs.python_values import as_text
@@ -268,6 +270,7 @@ def plan_for(patterns: Sequence[Pattern], spec: Spec, split: Split) -> SweepPlan
 
     groups = []
     for condition, ranked in by_condition(spec, available, members):
+        _warn_of_letters_not_inherited(patterns, condition)
         given = [
             member if isinstance(member, Pattern) else _palette_in_layout(member, condition)
             for member in ranked
@@ -279,6 +282,16 @@ def plan_for(patterns: Sequence[Pattern], spec: Spec, split: Split) -> SweepPlan
     plan = SweepPlan(spec, split, groups)
     check_groups(plan)
     return plan
+
+
+def _warn_of_letters_not_inherited(patterns: Sequence[Pattern], condition: Condition) -> None:
+    """Warn of a pattern that needs letters which a camera's own file of dyes lacks, as CMY may."""
+    if condition.dyes is None:
+        return
+    (source,) = condition.spec.sensor.dyes
+    if source and is_inherited(source):
+        for pattern in patterns:
+            warn_of_model_dyes(source, condition.dyes.model_letters_in(pattern))
 
 
 def _palette_in_layout(design: Design, condition: Condition) -> Pattern:

@@ -1,9 +1,11 @@
 """Where curves come from: a path that is still to be read, or a file's numbers that are held already."""
 
 import json
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import NamedTuple
 
+from cfa.errors import without_notes
 from cfa.files import split_column
 from cfa.formats.tables.quantities import UNIT_BY_NAME
 from cfa.formats.tables.table import Table
@@ -13,12 +15,14 @@ class CurveFile:
     """The numbers of a curve file. Two are equal if their tables are, whatever they are called.
 
     ``origin`` is the path that it was read from, or a built-in name. It is for people, and is never opened.
+    ``is_inherited`` means that it comes from a camera's record, and was not typed in this command.
     This is no dataclass, because pydantic would take one apart when it copies a spec.
     """
 
-    def __init__(self, origin: str, table: Table) -> None:
+    def __init__(self, origin: str, table: Table, is_inherited: bool = False) -> None:
         self.origin = origin
         self.table = table
+        self.is_inherited = is_inherited
         self._content = json.dumps(table.record, sort_keys=True)
 
     def __eq__(self, other: object) -> bool:
@@ -35,6 +39,21 @@ class CurveFile:
 
 
 CurveSource = str | Path | CurveFile
+
+
+def is_inherited(source: CurveSource | None) -> bool:
+    """Return whether a source comes from a camera's record, and was not typed in this command."""
+    return isinstance(source, CurveFile) and source.is_inherited
+
+
+def notes_only_if_typed(*sources: CurveSource | None) -> AbstractContextManager[None]:
+    """Hide the notes on how these files are read, if all are inherited. Warnings are still given.
+
+    The user saw those notes in the command that named the files.
+    """
+    if all(is_inherited(source) for source in sources if source):
+        return without_notes()
+    return nullcontext()
 
 
 class SourceParts(NamedTuple):

@@ -12,7 +12,7 @@ import numpy as np
 
 from cfa.errors import InputError, inform, warn
 from cfa.formats.tables import quantities, units
-from cfa.formats.tables.curve_source import CurveSource, short_name, with_column, with_quantity
+from cfa.formats.tables.curve_source import CurveSource, is_inherited, short_name, with_column, with_quantity
 from cfa.formats.tables.quantities import INTERNAL, POWER, QE, REFLECTANCE, TRANSMITTANCE, Unit
 from cfa.formats.tables.scale import Scale, scale_of
 from cfa.formats.tables.table import Table
@@ -233,7 +233,7 @@ def _report(kind: str, conversion: _Conversion, source: CurveSource, has_factors
         )
     elif conversion.is_doubtful:
         warn(f"{done} If it is optical density, give {with_quantity(source, 'od')}.")
-    else:
+    elif not is_inherited(source):
         inform(done)
 
 

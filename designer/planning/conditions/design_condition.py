@@ -69,7 +69,10 @@ class DesignCondition:
         """Build a condition from the JSON that :attr:`record` gives, without opening any curve file."""
         if record["format"] != FORMAT:
             raise ValueError(f'not in the format "{FORMAT}"')
-        files = {path: CurveFile(path, Table.from_record(table)) for path, table in record["curves"].items()}
+        files = {
+            path: CurveFile(path, Table.from_record(table), is_inherited=True)
+            for path, table in record["curves"].items()
+        }
         settings = dict(record["settings"])
         if not settings:
             return cls()

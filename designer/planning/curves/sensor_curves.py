@@ -9,6 +9,7 @@ cut too. This module separates them, so that each counts once, and tells the use
 """
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,7 +21,13 @@ from cfa.camera.stock_curves import is_stock
 from cfa.errors import InputError, inform, warn
 from cfa.formats.curve_file import read_curves
 from cfa.formats.palette_file import read_palette
-from cfa.formats.tables.curve_source import CurveSource, short_name, with_quantity
+from cfa.formats.tables.curve_source import (
+    CurveSource,
+    is_inherited,
+    notes_only_if_typed,
+    short_name,
+    with_quantity,
+)
 from cfa.formats.tables.reader import one_curve_of, read_table
 from cfa.formats.tables.uses import CROSSTALK, FILTERS, SILICON, choices, refuse_several
 from cfa.patterns.bands import Curves, span_of
@@ -65,7 +72,7 @@ def sensor_curves(
     bands: Channels,
     with_nir: bool = False,
 ) -> SensorCurves:
-    """Read a sensor's curve files onto some bands, and tell the user how each was understood.
+    """Read a sensor's curve files onto some bands. If the user typed any, say how each was understood.
 
     Parameters
     ----------
@@ -78,6 +85,17 @@ def sensor_curves(
     with_nir
         Whether the camera senses NIR, and so has the NIR-pass letter I.
     """
+    with notes_only_if_typed(qe, cut_filter, dyes):
+        return _separate_factors(qe, cut_filter, dyes, bands, with_nir)
+
+
+def _separate_factors(
+    qe: CurveSource | None,
+    cut_filter: CurveSource | None,
+    dyes: CurveSource | None,
+    bands: Channels,
+    with_nir: bool,
+) -> SensorCurves:
     measured = read_dyes(dyes, bands, with_nir) if dyes else None
     if dyes and measured and not qe:
         mono_index = _index_of_mono(measured.names)
@@ -103,6 +121,12 @@ def sensor_curves(
     users_dyes = dict(zip(letters, transmittances, strict=True))
     palette = _completed_with_model_dyes(dyes, users_dyes, bands, with_nir)
     return SensorCurves(qe_behind_cut, qe_source, palette, own="".join(letters))
+
+
+def warn_of_model_dyes(source: CurveSource, letters: Sequence[str]) -> None:
+    """Warn that a file of dyes lacks these letters, if there are any."""
+    if letters:
+        warn(f"{short_name(source)} has no {', '.join(letters)}, so those letters keep the model dyes.")
 
 
 def crosstalk_curve(source: CurveSource, channels: Channels) -> list[float]:
@@ -228,8 +252,8 @@ def _completed_with_model_dyes(
     """Return a dye for every letter: the user's where the file has one, and otherwise the model's."""
     model = model_dyes(bands, with_nir)
     absent = [letter for letter in model.names if letter not in users_dyes and letter != "I"]
-    if absent:
-        warn(f"{short_name(source)} has no {', '.join(absent)}, so those letters keep the model dyes.")
+    if not is_inherited(source):  # Otherwise only a pattern that uses those letters gets the warning.
+        warn_of_model_dyes(source, absent)
 
     dye_by_letter = dict(zip(model.names, model.filters, strict=True)) | users_dyes
     has_a_primary = any(letter in users_dyes for letter in "RGB")

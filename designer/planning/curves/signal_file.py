@@ -12,7 +12,7 @@ from cfa.camera.light import Light, held_beyond, straight_between
 from cfa.camera.stock_curves import TRAFFIC_LIGHTS
 from cfa.errors import InputError, inform, warn
 from cfa.formats.curve_file import NOISE_SHARE, each_curve
-from cfa.formats.tables.curve_source import CurveSource, short_name, with_quantity
+from cfa.formats.tables.curve_source import CurveSource, notes_only_if_typed, short_name, with_quantity
 from cfa.formats.tables.reader import read_table
 from cfa.formats.tables.scale import Scale, scale_of
 from cfa.formats.tables.table import Table
@@ -50,8 +50,10 @@ def read_signals(source: CurveSource, lamps: Light, qe: Array | None) -> Signals
     headings = [curve.names[0] for curve in curves]
     try:
         classes, class_indices = _classify(headings)
+        with notes_only_if_typed(source):
+            reflect = str(source) != TRAFFIC_LIGHTS and _are_reflectances(short_name(source), table, curves)
         # The photons are lamps × signals × bands. Light sources are the same under any lamp, so have one row.
-        if str(source) != TRAFFIC_LIGHTS and _are_reflectances(short_name(source), table, curves):
+        if reflect:
             photons = np.stack([_reflected_photons(curve, lamps) for curve in curves], axis=1)
         else:
             emitted = [_emitted_photons(curve, lamps.bands, qe) for curve in curves]

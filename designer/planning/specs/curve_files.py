@@ -55,7 +55,7 @@ def with_curves_read(spec: Spec) -> Spec:
         origin = source.origin
         while origin in origins_in_use:
             origin += " (as designed)"
-        return CurveFile(origin, source.table)
+        return CurveFile(origin, source.table, source.is_inherited)
 
     return _map_spec_sources(spec, rename_if_outdated)
 
