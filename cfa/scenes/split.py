@@ -93,7 +93,7 @@ def _shuffled_groups(scenes: tuple[Scene, ...], seed: int) -> list[list[int]]:
 def _dealt(groups: Sequence[Sequence[int]], count: int) -> list[set[int]]:
     """Deal groups into folds: the larger ones each to the smallest fold, and then single scenes in turn."""
     folds: list[set[int]] = [set() for _ in range(count)]
-    singles = []
+    singles: list[int] = []
     for group in sorted(groups, key=len, reverse=True):
         if len(group) > 1:
             min(folds, key=len).update(group)
