@@ -13,6 +13,7 @@ GROUPS = {
     "statistics": kernels.statistics,
     "cores": sweeps.cores,
     "size": sweeps.size,
+    "runners-up": sweeps.runners_up,
     "light": sweeps.light,
     "full-size": photographs.full_size,
     "many-scenes": photographs.many_scenes,

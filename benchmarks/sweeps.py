@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.commands import run
-from benchmarks.measuring import Line, faster, memory, scaling
+from benchmarks.measuring import Line, duration, faster, memory, scaling
 
 
 def cores(images: str) -> Iterator[Line]:
@@ -33,6 +33,24 @@ def size(images: str) -> Iterator[Line]:
     for work, large, small in zip(("A sweep of", "cfa results on"), *costs, strict=True):
         yield scaling(f"{work} 2,000 candidates, against 200", large[0], small[0])
         yield memory("  its peak memory", large[1], small[1])
+
+
+def runners_up(images: str) -> Iterator[Line]:
+    """The quick start, beside the same with only each design's best scored. It counts processor time."""
+    cpu_seconds = []
+    with _store(images) as store:
+        for top in ("5", "1"):
+            before = _cpu_seconds_of_children()
+            run(["sweep", "quick-start", "--top", top, *store])
+            cpu_seconds.append(_cpu_seconds_of_children() - before)
+    five, one = cpu_seconds
+    work = "The quick start with five candidates scored, against one"
+    yield Line(work, duration(five), duration(one), f"{five / one:.2f}× the processor time")
+
+
+def _cpu_seconds_of_children() -> float:
+    times = os.times()
+    return times.children_user + times.children_system
 
 
 def light(images: str) -> Iterator[Line]:

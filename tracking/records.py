@@ -120,6 +120,8 @@ class StoredRun:
         Its tags, without MLflow's own.
     description
         The text that MLflow's UI shows on the run's page.
+    colour
+        Its colour in MLflow's charts, such as ``#1f77b4``, if it has been given one.
     """
 
     run_id: str
@@ -131,6 +133,7 @@ class StoredRun:
     metrics: Mapping[str, float]
     tags: Mapping[str, str]
     description: str = ""
+    colour: str = ""
 
 
 @dataclass(frozen=True)

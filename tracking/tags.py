@@ -10,7 +10,7 @@ from typing import NamedTuple, cast
 
 from tracking.client import ExperimentRow, RunRow
 from tracking.records import KEY_TAG, SWEEP_ID, Status, StoredRun, StoredSweep, this_process
-from tracking.views import DESCRIPTION_TAG
+from tracking.views import COLOUR_TAG, DESCRIPTION_TAG
 
 FORMAT_TAG = "cfa.format"
 SWEEP_ID_TAG = "cfa.sweep"
@@ -103,4 +103,5 @@ def read_run(run: RunRow) -> StoredRun:
         metrics=run.metrics,
         tags={name: value for name, value in run.tags.items() if not name.startswith("mlflow.")},
         description=run.tags.get(DESCRIPTION_TAG, ""),
+        colour=run.tags.get(COLOUR_TAG, ""),
     )

@@ -95,10 +95,14 @@ def _announce_ui(server_address: str, page: str, may_open_browser: bool) -> None
 
     link = f"{without_password(server_address)}/{page}"
     print(link, flush=True)
-    advice = "After a reload MLflow forgets the table's columns. To get them back, open this link again"
+    advice = (
+        "After a reload or Back, MLflow forgets the table's columns. To get them back, open this link again"
+    )
     if f"={views.LEADERS}" in page:
         advice += ", or click Leaders in the sweep's description"
-    print(f"{advice}.", file=sys.stderr)
+    elif f"={views.EVERY_RUN}" not in page:
+        advice += ", or click Side by side in a run's description"
+    print(f'{advice}. To keep them, click "Override saved view".', file=sys.stderr)
     if may_open_browser and sys.stdout.isatty():
         webbrowser.open(link)
 

@@ -358,6 +358,12 @@ def add_sweep_flags(command: ArgumentList) -> None:
     _add_axis(
         command, "--max-snr10", "ELECTRONS|bayer", "the most light that a design may need for an SNR of 10"
     )
+    command.add_argument(
+        "--top",
+        type=int,
+        metavar="N",
+        help="give the best N distinct candidates every figure (default 5); a resume can add more",
+    )
     add_scheduler_flag(command)
     add_show_all_flag(command)
 

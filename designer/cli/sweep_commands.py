@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from designer.reporting.results import Results
 
 # These options change how a sweep is run or shown, but not what it finds.
-_ALLOWED_ON_RESUMING = {"resume", "json", "all", "jobs", "tracking_uri", "scheduler"}
+_ALLOWED_ON_RESUMING = {"resume", "json", "all", "jobs", "tracking_uri", "scheduler", "top"}
 _NETWORK_SETTINGS = {"steps", "width", "blocks", "rivals", "from_scratch", "device"}
 # A list in one of these options is one setting. In any other it is an axis, with a search for each value.
 _LISTS_THAT_ARE_NOT_AXES = {"bands", "baselines", "require"}

@@ -1,6 +1,7 @@
 """Reading a sweep back from the store."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from cfa.errors import InputError, warn
@@ -10,7 +11,8 @@ from designer.reporting.results import REPORT, Results
 from designer.running.from_store import read_results
 from designer.running.local_sweeps import local_sweeps
 from designer.running.lookup import NotStoredError, as_it_stands, not_stored, open_sweep
-from designer.running.presentation import is_presented, present
+from designer.running.presentation import is_presented, present, present_side_by_side
+from designer.running.run_labels import condition_text
 from tracking import views
 from tracking.errors import TrackingError
 from tracking.location import Location
@@ -114,14 +116,40 @@ def link_to_sweeps(location: Location, wanted: Sequence[str | None]) -> str:
     for name in wanted:
         store, sweep = open_sweep(location, name)
         opened[sweep.sweep_id] = (store, sweep)
-    view = views.LEADERS if len(opened) == 1 else views.SEVERAL
-    for store, sweep in opened.values():
-        if sweep.status != "finished":
-            view = views.EVERY_RUN
-        elif not is_presented(sweep):
-            try:
-                present(store, sweep, read_results(store, sweep))
-            except (TrackingError, InputError) as error:
-                warn(f"sweep {sweep.sweep_id} keeps the view of an older release: {error}")
-                view = views.EVERY_RUN
-    return views.link_to([sweep for _, sweep in opened.values()], location.workspace, view)
+    sweeps = [sweep for _, sweep in opened.values()]
+    have_views = [_ensure_views(store, sweep) for store, sweep in opened.values()]
+    if not all(have_views):
+        return views.link_to(sweeps, location.workspace, views.EVERY_RUN)
+    if len(sweeps) == 1:
+        return views.link_to(sweeps, location.workspace, views.LEADERS)
+    return _link_side_by_side(list(opened.values()))
+
+
+def _ensure_views(store: Store, sweep: StoredSweep) -> bool:
+    """Give a finished sweep of an older release today's views. Return whether the sweep has them."""
+    if sweep.status != "finished":
+        return False
+    if not is_presented(sweep):
+        try:
+            present(store, sweep, read_results(store, sweep))
+        except (TrackingError, InputError) as error:
+            warn(f"sweep {sweep.sweep_id} keeps the view of an older release: {error}")
+            return False
+    return True
+
+
+def _link_side_by_side(opened: Sequence[tuple[Store, StoredSweep]]) -> str:
+    """Return the page of several finished sweeps' leaders, and give each sweep a link back to it."""
+    all_results = [read_results(store, sweep) for store, sweep in opened]
+    conditions = [{condition_text(standing) for standing in results.standings} for results in all_results]
+    view = views.SEVERAL
+    if any(of_sweep != conditions[0] for of_sweep in conditions):
+        view = views.UNLIKE
+        warn("these sweeps' conditions or scenes differ, so compare scores only within a sweep.")
+
+    first_store, _ = opened[0]
+    link = views.link_to([sweep for _, sweep in opened], first_store.location.workspace, view)
+    for (store, sweep), results in zip(opened, all_results, strict=True):
+        with suppress(TrackingError):  # A store that can only be read still shows the page.
+            present_side_by_side(store, sweep, results, link)
+    return link

@@ -8,11 +8,14 @@ from contextlib import ExitStack, contextmanager, suppress
 
 from filelock import FileLock
 
-from cfa.errors import warn
+from cfa.errors import InputError, warn
 from cfa.patterns.pattern import Pattern
 from cfa.scenes.cache import cache_folder
 from cfa.scores.figures import as_ending
+from designer.reporting.results import REVIEW_PAGE
 from designer.reporting.review import Review
+from designer.running.from_store import read_results
+from designer.running.presentation import REVIEW_TAG, present
 from designer.workers.journal import Journal, OptionalJournal
 from tracking.errors import TrackingError
 from tracking.location import Location
@@ -58,9 +61,21 @@ def log_review(review: Review, page: bytes, rival: Pattern, run_id: str, store: 
     record = json.dumps(review.to_json(), ensure_ascii=False).encode()
     content = json.dumps([rival.tile.tolist(), review.protocol, review.worthwhile], sort_keys=True)
     name = f"reviews/against-{as_ending(review.rival)}-{hashlib.sha256(content.encode()).hexdigest()[:8]}"
-    files = {"review.html": page, "review.json": record, f"{name}.html": page, f"{name}.json": record}
-    tags = {"review": review.recommendation, "review_decision": review.decision.value}
+    files = {REVIEW_PAGE: page, "review.json": record, f"{name}.html": page, f"{name}.json": record}
+    tags = {REVIEW_TAG: review.recommendation, "review_decision": review.decision.value}
     try:
         store.result().add(run_id, tags=tags, files=files)
     except (TrackingError, OSError) as error:
         warn(f"the review could not be logged beside its run: {error}")
+        return
+    try:
+        _link_from_descriptions(store.result(), run_id)
+    except (TrackingError, InputError, OSError) as error:
+        warn(f"the review is logged, but its sweep's description has no link to it: {error}")
+
+
+def _link_from_descriptions(store: Store, run_id: str) -> None:
+    """Write the descriptions of a run's sweep again, so that they link to its review."""
+    sweep = store.sweep_of(store.find_run(run_id))
+    if sweep.status == "finished":
+        present(store, sweep, read_results(store, sweep))

@@ -27,6 +27,7 @@ def sweep(
     jobs: int | None = None,
     tracking_uri: str | None = None,
     scheduler: str | None = None,
+    top: int | None = None,
     progress: Progress = silent,
     **settings: Unpack[SweepKeywords],
 ) -> Results:
@@ -43,6 +44,8 @@ def sweep(
         The MLflow store. By default ``MLFLOW_TRACKING_URI``, or else the folder ``mlruns``.
     scheduler
         The address of a Dask cluster, to work there in place of this machine.
+    top
+        How many of each condition's best distinct candidates get every figure. By default, five.
     progress
         Called as ``progress(stage, done, total)``.
     **settings
@@ -68,7 +71,7 @@ def sweep(
     >>> [winner.condition for winner in results.winners]
     ['noise=0 margin=2', 'noise=8 margin=2']
     """
-    resources = Resources(Location.of(tracking_uri), job_count(jobs), scheduler, progress)
+    resources = Resources(Location.of(tracking_uri), job_count(jobs), scheduler, progress, top)
     with plugin_names.lending(plugins_in([spec, settings])):
         if isinstance(spec, Mapping):
             parsed = Spec.parse(document_as_text(spec))
@@ -87,6 +90,7 @@ def design(
     jobs: int | None = None,
     tracking_uri: str | None = None,
     scheduler: str | None = None,
+    top: int | None = None,
     progress: Progress = silent,
     **settings: Unpack[DesignKeywords],
 ) -> Results:
@@ -97,7 +101,7 @@ def design(
     objective
         ``lmmse``, ``chroma-gain``, ``rgb-nir`` or an installed plug-in's name. It may also be a class of
         your own, or an instance of one, which needs no package.
-    jobs, tracking_uri, scheduler, progress
+    jobs, tracking_uri, scheduler, top, progress
         As for :func:`sweep`.
     **settings
         The keys of a spec, and those of your own objective or search. A list makes an axis.
@@ -125,7 +129,13 @@ def design(
     """
     spec = {"name": as_text("objective", objective), "design": [{"objective": objective}]}
     return sweep(
-        spec, jobs=jobs, tracking_uri=tracking_uri, scheduler=scheduler, progress=progress, **settings
+        spec,
+        jobs=jobs,
+        tracking_uri=tracking_uri,
+        scheduler=scheduler,
+        top=top,
+        progress=progress,
+        **settings,
     )
 
 
@@ -136,6 +146,7 @@ def resume(
     jobs: int | None = None,
     tracking_uri: str | None = None,
     scheduler: str | None = None,
+    top: int | None = None,
     progress: Progress = silent,
 ) -> Results:
     """Continue a sweep that has stopped. It ends with the candidates of an uninterrupted one.
@@ -146,13 +157,14 @@ def resume(
         Its id or name. By default, the latest.
     plugins
         The classes or instances of your own that it was started with. A store keeps no code.
-    jobs, tracking_uri, scheduler, progress
+    jobs, tracking_uri, scheduler, top, progress
         As for :func:`sweep`.
 
     Returns
     -------
     Results
-        Those of the whole sweep. One that has finished is left as it is.
+        Those of the whole sweep. One that has finished is left as it is, unless ``top`` asks for
+        candidates that it has not scored yet.
 
     Raises
     ------
@@ -167,7 +179,7 @@ def resume(
     >>> designer.resume("first", jobs=1).status
     'finished'
     """
-    resources = Resources(Location.of(tracking_uri), job_count(jobs), scheduler, progress)
+    resources = Resources(Location.of(tracking_uri), job_count(jobs), scheduler, progress, top)
     earlier = find_manifest(resources.location, sweep)
     with plugin_names.lending(plugins):
         earlier.check_same_plugins()

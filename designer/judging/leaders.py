@@ -1,7 +1,8 @@
 """Measuring each condition's best runs on pixels, and finding the winner's margins over its rivals.
 
 A search ranks its candidates by an error that is predicted from the scenes' statistics. Only the leaders,
-which are each design's best candidates and the baselines, are then simulated on the test scenes' pixels.
+which are each design's best candidates and the baselines, and a few runners-up, are then simulated on the
+test scenes' pixels.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -52,7 +53,7 @@ class JudgedCondition:
     """One condition of a sweep, with its ranking and its measured runs. It is one section of the report.
 
     standing: the ranking of all its runs, and the verdict.
-    measured: the leaders, and the simplest candidate that is nearly as good as the winner.
+    measured: the leaders, the runners-up, and the simplest candidate that is nearly as good as the winner.
     finalists: the few leaders that were also scored with a network, each with that score.
     """
 
@@ -111,6 +112,7 @@ def judge(
     found_by: Callable[[Run], FoundPattern],
     folds: Folds | None,
     context: ScoringContext,
+    top: int,
 ) -> list[JudgedCondition]:
     """Measure each condition's leaders on the test scenes, and compare its winner with the baselines.
 
@@ -126,8 +128,10 @@ def judge(
         What the folds' searches found, or None without cross-validation.
     context
         The sweep's scenes and workers.
+    top
+        How many of each condition's best distinct candidates to measure, whether they are leaders or not.
     """
-    leaders = _measure_leaders(standings, found_by, folds, context)
+    leaders = _measure_leaders(standings, found_by, folds, context, top)
     sections = []
     for condition, standing in standings.items():
         measured = [leader for leader in leaders if leader.run.condition == condition.label]
@@ -153,12 +157,13 @@ def _measure_leaders(
     found_by: Callable[[Run], FoundPattern],
     folds: Folds | None,
     context: ScoringContext,
+    top: int,
 ) -> list[Leader]:
     """Fit a linear demosaicker to the leaders of every condition, and score them all in one batch."""
     unmeasured = []
     requests = []
     for condition, standing in standings.items():
-        for run in standing.measured:
+        for run in standing.to_measure(top):
             found_pattern = found_by(run)
             stand_ins = folds.stand_ins(run, standing) if folds else ()
             unmeasured.append(_UnmeasuredLeader(run, found_pattern, stand_ins))
@@ -183,7 +188,8 @@ def _test_metrics(
         for run in section.standing.candidates:
             metrics_by_run_id[run.run_id] = folds.test_metrics(run, section.condition)
     for leader in section.measured:
-        warn_if_blind(leader.pattern)
+        if not section.standing.is_runner_up(leader.run):
+            warn_if_blind(leader.pattern)
         predicted = _predicted_test_metrics(leader, section.condition, context)
         metrics_by_run_id[leader.run.run_id] = predicted | leader.score.measured
     return metrics_by_run_id

@@ -34,6 +34,8 @@ TIE_DB = 0.005
 # Layouts of the same dyes often miss a limit alike. Misses within this share of the limit are a tie.
 _TIE_MISS = 0.001
 _BASELINES_IN_SHORTLIST = 3
+# How many distinct candidates a sweep scores on pixels under each condition, unless it is told otherwise.
+TOP_CANDIDATES = 5
 
 
 def miss_of(metrics: Mapping[str, float]) -> float:
@@ -74,7 +76,7 @@ class Run(RemembersOrigin):
     tile
         Its letters, such as ``RG/GB``, or else its size. :attr:`pattern` has its numbers.
     metrics
-        Its figures by name. Every run has ``train_mse``, and the leaders have ``cpsnr`` too.
+        Its figures by name. Every run has ``train_mse``, and the best few have ``cpsnr`` too.
     error
         Why it failed, if it did.
     optimum
@@ -347,13 +349,46 @@ class Ranking:
         """Return a run's sort key: the pattern to take, then the winner, then the rest by training error."""
         return run != self.choice, run != self.winner, _train_mse(run)
 
-    @property
-    def measured(self) -> list[Run]:
-        """The runs that are scored on pixels: the leaders, and the simplest."""
-        runs = list(self.leaders)
-        if self.simplest and self.simplest not in runs:
-            runs.append(self.simplest)
-        return runs
+    def best_distinct(self, count: int) -> list[Run]:
+        """Return at most ``count`` candidates, chosen as the winner is, of which none repeats another.
+
+        A free design is left out: it only shows what the requirements cost.
+        """
+        distinct: list[Run] = []
+        for run in sorted(self.candidates, key=_rank):
+            if len(distinct) == count:
+                break
+            is_repeat = any(_are_alike(run, better) for better in distinct)
+            if run.start != FREE and not is_repeat:
+                distinct.append(run)
+        return distinct
+
+    def to_measure(self, top: int) -> list[Run]:
+        """Return the runs to score on pixels: the leaders, the simplest, and the ``top`` distinct ones."""
+        simplest = [self.simplest] if self.simplest else []
+        runs = self.leaders + simplest + self.best_distinct(top)
+        without_repeats = {run.run_id: run for run in runs}
+        return list(without_repeats.values())
+
+    def is_runner_up(self, run: Run) -> bool:
+        """Whether a measured run is there only for comparison, and has no part in the verdict."""
+        return run not in self.leaders and run != self.simplest
+
+    @cached_property
+    def in_order(self) -> list[Run]:
+        """Every run: the pattern to take, those within the limits by training error, and then the rest."""
+
+        def place(run: Run) -> tuple[bool, float, bool, float]:
+            return run != self.choice, self._miss(run), run != self.winner, _train_mse(run)
+
+        return sorted(self.runs, key=place)
+
+    @cached_property
+    def compared(self) -> list[Run]:
+        """The runs that MLflow sets side by side, in order: the shortlist, and every measured candidate."""
+        run_ids = {run.run_id for run in self.shortlist}
+        run_ids.update(run.run_id for run in self.candidates if "cpsnr" in run.metrics)
+        return [run for run in self.in_order if run.run_id in run_ids]
 
     @property
     def shortlist(self) -> list[Run]:
@@ -390,6 +425,16 @@ class Ranking:
 def _rank(run: Run) -> tuple[float, float]:
     """Return the key that chooses a winner: the least miss of a limit, and then the least training error."""
     return run.miss, _train_mse(run)
+
+
+def _are_alike(run: Run, other: Run) -> bool:
+    """Return whether two candidates are one design found twice, perhaps shifted, mirrored or turned."""
+    return (
+        run.area == other.area
+        and run.metrics["distinct_filters"] == other.metrics["distinct_filters"]
+        and bool(run.miss) == bool(other.miss)
+        and abs(training_lead(run, other)) < TIE_DB
+    )
 
 
 def _rank_by_objective(run: Run) -> tuple[float, float]:

@@ -87,6 +87,7 @@ class Folds:
         """Return, for each fold, the pattern that is scored on its test scenes in place of a measured run's.
 
         A fold chooses among its own results by the rule that gave ``run`` its place in ``standing``.
+        A runner-up is stood in for by the same task, such as the same restart.
 
         Raises
         ------
@@ -100,9 +101,24 @@ class Folds:
             if not succeeded:
                 reason = contenders[0].error if contenders else "its search gave no candidate"
                 raise InputError(f"fold {fold} has no result for {run.design or run.name}: {reason}")
-            chosen = _choose_by_same_rule(run, standing, fold_standing=replace(standing, runs=succeeded))
+            fold_standing = replace(standing, runs=succeeded)
+            if standing.is_runner_up(run):
+                chosen = self._runner_up_in_fold(run, standing, fold_runs, fold_standing)
+            else:
+                chosen = _choose_by_same_rule(run, standing, fold_standing)
             stand_ins.append(self._pattern_by_run_id[chosen.run_id])
         return stand_ins
+
+    def _runner_up_in_fold(
+        self, run: Run, standing: Standing, fold_runs: _RunsByTask, fold_standing: Standing
+    ) -> Run:
+        """Return a fold's result of the same task or, if it has none, of the same place in the design."""
+        same_task = fold_runs.get(self._task_by_run_id[run.run_id])
+        if same_task and not same_task.error:
+            return same_task
+        runs_of_design = [other for other in standing.in_order if other.design == run.design]
+        place = min(runs_of_design.index(run), len(fold_standing.runs) - 1)
+        return fold_standing.in_order[place]
 
     def _contenders(self, run: Run, standing: Standing, fold_runs: _RunsByTask) -> list[Run]:
         """Return those of one fold's runs that could stand in for ``run``."""
@@ -118,8 +134,8 @@ class Folds:
 
 
 def _is_measured_as_simplest(run: Run, standing: Standing) -> bool:
-    """The only measured run that is not a leader is the simplest of those that nearly equal the winner."""
-    return run not in standing.leaders
+    """Return whether a run is measured only as the simplest of those that nearly equal the winner."""
+    return run == standing.simplest and run not in standing.leaders
 
 
 def _choose_by_same_rule(run: Run, standing: Standing, fold_standing: Standing) -> Run:

@@ -134,8 +134,8 @@ def _enlarged_strips(title: str, condition: Condition, crops: Sequence[Pixels]) 
 
 
 def run_pictures(section: JudgedCondition) -> dict[str, tuple[Image.Image, Image.Image]]:
-    """Return, by run id, a picture of each shortlisted run's tile and of its reconstructed zone plate."""
-    leaders = [leader for leader in section.leaders if leader.run in section.standing.shortlist]
+    """Return, by run id, a picture of each compared run's tile and of its reconstructed zone plate."""
+    leaders = [leader for leader in section.measured if leader.run in section.standing.compared]
     _original, *plates = _zone_plate_strip([leader.score for leader in leaders]).pictures
     pictures = {}
     for leader, plate in zip(leaders, plates, strict=True):

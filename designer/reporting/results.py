@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     import pandas
 
 REPORT = "report.html"
+REVIEW_PAGE = "review.html"
 
 
 @dataclass(frozen=True)

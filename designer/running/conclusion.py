@@ -40,6 +40,7 @@ def conclude_sweep(
     folds: Folds | None,
     release_workers: Callable[[], None],
     jobs: int,
+    top: int,
 ) -> None:
     """Measure each condition's leaders on pixels, and store their scores, the verdicts and the report.
 
@@ -59,6 +60,8 @@ def conclude_sweep(
         Called as soon as the workers are no longer needed.
     jobs
         How many cores the training of networks may use.
+    top
+        How many of each condition's best distinct candidates to measure.
     """
     metric_log = _MetricLog(store, results.runs)
     standings_with_a_winner = {
@@ -66,7 +69,7 @@ def conclude_sweep(
         for group, standing in zip(plan.groups, results.standings, strict=True)
         if standing.winner
     }
-    judged_conditions = judge(standings_with_a_winner, pattern_of, folds, context)
+    judged_conditions = judge(standings_with_a_winner, pattern_of, folds, context, top)
     step_count = len(judged_conditions) + 1  # The report is the last step.
     for steps_done, judged in enumerate(judged_conditions):
         context.progress("report", steps_done, step_count)

@@ -87,8 +87,10 @@ def lost_parts(store: Store, sweep: StoredSweep, results: Results) -> list[str]:
             if lost_count > 0:
                 lost.append(f"its winner's run under {standing.condition}")
         elif standing.baselines and not standing.margins:
-            # The true winner was measured on pixels. A best run with no CPSNR has only taken its place.
-            part = "margins" if "cpsnr" in standing.winner.metrics else "run"
+            # The true winner was measured on pixels and tagged. Any other best run has only taken its place.
+            was_measured = "cpsnr" in standing.winner.metrics
+            is_tagged = "winner" in store.find_run(standing.winner.run_id).tags
+            part = "margins" if was_measured and (is_tagged or lost_count <= 0) else "run"
             lost.append(f"its winner's {part} under {standing.condition}")
     return lost
 

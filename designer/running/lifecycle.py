@@ -5,13 +5,14 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 
 import threadpoolctl
 
 from cfa.errors import CfaWarning, InputError, first_line, inform, warn
 from cfa.files import write_whole
 from designer.judging.found_pattern import FoundPattern, found_at
-from designer.judging.ranking import Run
+from designer.judging.ranking import TOP_CANDIDATES, Run
 from designer.judging.rounds import Folds
 from designer.planning.scenes.dataset import Dataset, gather
 from designer.planning.sweeps import manifest as manifests
@@ -23,7 +24,7 @@ from designer.reporting.results import Results
 from designer.running.conclusion import conclude_sweep
 from designer.running.engine import models_for_workers, run_searches
 from designer.running.from_store import lost_parts, read_results
-from designer.running.local_sweeps import JOURNAL, locked, note_stage
+from designer.running.local_sweeps import FINISHED_JOURNAL, JOURNAL, locked, note_stage
 from designer.running.recorder import Recorder
 from designer.running.run_contents import new_run
 from designer.scoring.candidates import TaskResult
@@ -113,12 +114,19 @@ class Resources:
         The address of a Dask scheduler, whose workers then run the searches.
     progress
         Is called with a stage's name, the steps done, and the steps in all.
+    top
+        How many of each condition's best distinct candidates are scored on pixels, if the user has said.
     """
 
     location: Location
     jobs: int
     scheduler: str | None
     progress: Progress
+    top: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.top is not None and (not isinstance(self.top, int) or self.top < 1):
+            raise InputError(f"top must be a whole number of candidates, 1 or more, not {self.top!r}.")
 
     def pool(self) -> WorkerPool:
         """Connect to the Dask cluster, or start workers on this machine. The caller closes the pool."""
@@ -177,7 +185,9 @@ def run_plan(
             if earlier:
                 finished_results = _results_if_finished(store, sweep_id)
                 if finished_results:
-                    return finished_results
+                    if not _lacks_scores(finished_results, resources.top):
+                        return finished_results
+                    _reopen_journal(folder, earlier, manifest)
             if plan.spec.network:
                 announce_training(plan, dataset, resources.jobs)
             sweep_files = {manifests.FILE: manifest.encode(), **statistics_files(plan, dataset)}
@@ -188,7 +198,7 @@ def run_plan(
                 active = _ActiveSweep(plan, dataset, manifest, resources, store, pool, journal, recorder)
                 stored = _run_to_the_end(active)
             if stored.status == "finished":
-                (folder / JOURNAL).unlink()  # The store has it all now.
+                (folder / JOURNAL).replace(folder / FINISHED_JOURNAL)
             return read_results(store, stored)
 
 
@@ -207,6 +217,27 @@ def _results_if_finished(store: Store, sweep_id: str) -> Results | None:
     with warnings.catch_warnings(action="ignore", category=CfaWarning):
         results = read_results(store, stored)
     return None if lost_parts(store, stored, results) else results
+
+
+def _lacks_scores(results: Results, top: int | None) -> bool:
+    """Return whether any of the ``top`` candidates that the user asks for has not been scored on pixels."""
+    if top is None:
+        return False
+    wanted = [run for standing in results.standings for run in standing.best_distinct(top)]
+    return any("cpsnr" not in run.metrics for run in wanted)
+
+
+def _reopen_journal(folder: Path, earlier: Manifest, now: Manifest) -> None:
+    """Let a finished sweep go on from its journal, which alone has the patterns that its folds found."""
+    if earlier.version != now.version:
+        raise InputError(
+            f"cannot score more of {now.sweep_id}: version {earlier.version} made it, and this one may "
+            "search or score differently. Use cfa compare on its runs, or start a new sweep."
+        )
+    if (folder / FINISHED_JOURNAL).exists():
+        (folder / FINISHED_JOURNAL).replace(folder / JOURNAL)
+    else:
+        inform(f"This machine does not have the journal of {now.sweep_id}, so its searches are run again.")
 
 
 def _write_local_files(location: Location, manifest: Manifest) -> None:
@@ -306,6 +337,7 @@ def _judge_and_report(active: _ActiveSweep, stored: StoredSweep, fold_entries: l
             folds=folds,
             release_workers=active.pool.close,
             jobs=active.resources.jobs,
+            top=active.resources.top or TOP_CANDIDATES,
         )
     return "finished"
 

@@ -21,6 +21,8 @@ from tracking.location import Location
 from tracking.records import Status
 
 JOURNAL = "journal.jsonl"
+# A finished sweep's journal is kept under this name, so that more candidates can be scored without a search.
+FINISHED_JOURNAL = "finished.jsonl"
 
 # How far a sweep got towards the store: still opening it, cancelled before it opened, or in it.
 Stage = Literal["opening", "cancelled", "stored"]

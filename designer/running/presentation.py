@@ -13,85 +13,123 @@ from PIL import Image, ImageOps
 from cfa.scores.figures import FIGURES, lead_curves
 from designer.judging.ranking import Run
 from designer.judging.verdict import Standing
-from designer.reporting.descriptions import run_description, sweep_description
-from designer.reporting.results import REPORT, Results
+from designer.reporting.descriptions import Links, run_description, sweep_description
+from designer.reporting.results import REPORT, REVIEW_PAGE, Results
 from designer.reporting.tables import columns_of
+from designer.running.run_labels import leader_colours, leader_tags, marked_name, rank_text
 from tracking import views
 from tracking.errors import MissingError
 from tracking.records import StoredRun, StoredSweep
 from tracking.store import Store
 
+# A run that has been reviewed has the recommendation in this tag.
+REVIEW_TAG = "review"
+
 _VERSION_TAG = "cfa.views"
-_VERSION = "1"
+_VERSION = 2
 # Holds a digest of the description that we wrote. Any other description is the user's, and stays.
 _DESCRIPTION_DIGEST_TAG = "cfa.described"
-# Begins the name of the run to take under each condition.
-_STAR = "★ "
+# Holds the link to the page on which the sweep was last opened beside others.
+_SIDE_BY_SIDE_TAG = "cfa.side_by_side"
+_LONGEST_LINK = 500
 _FIRST_COLUMNS = ("lead_db", "train_mse", "cpsnr")
 _WINNER_PICTURE_SIZE = (256, 256)
 
 
 def is_presented(sweep: StoredSweep) -> bool:
-    """Return whether :func:`present` has been run to its end on this sweep."""
-    return _VERSION_TAG in sweep.tags
+    """Return whether this release's :func:`present`, or a later one's, has run to its end on the sweep."""
+    version = sweep.tags.get(_VERSION_TAG, "")
+    return version.isdecimal() and int(version) >= _VERSION
 
 
 def present(store: Store, sweep: StoredSweep, results: Results) -> None:
     """Give a finished sweep its views and descriptions in MLflow's UI. This may be repeated."""
+    sweep = store.sweep(sweep.sweep_id) or sweep  # Its tags may have changed since it was read.
     workspace = store.location.workspace
     stored_by_id = {run.run_id: run for run in store.runs(sweep)}
-    links = _navigation_links(sweep, workspace)
-    for condition_index, standing in enumerate(results.standings):
-        leaders = standing.shortlist if standing.winner else []
-        for rank, run in enumerate(leaders, 1):
+    links = _links(sweep, workspace, results, stored_by_id)
+
+    # Without a miss, the training error orders the other runs rightly, and thousands need no tag.
+    is_every_run_ranked = any(standing.misses(run) for standing in results.standings for run in standing.runs)
+    tags_by_run_id = _rank_and_name_tags(results, stored_by_id, is_every_run_ranked)
+    colours = leader_colours(results, stored_by_id)
+    for standing in results.standings:
+        if standing.choice is None:
+            continue
+        for rank, run in enumerate(standing.compared, 1):
             stored = stored_by_id[run.run_id]
-            tags = _leader_tags(results.name, standing, condition_index, rank)
             description = run_description(standing, run, links)
+            tags = tags_by_run_id[run.run_id]
+            tags |= leader_tags(results, standing, rank)
             tags |= _description_tags(description, stored.description, stored.tags)
-            tags |= _name_tags(stored, is_starred=run == standing.choice)
-            metrics = _unlogged_lead(standing, run, stored)
+            tags[views.COLOUR_TAG] = colours[run.run_id]
             curves = _unlogged_lead_curves(standing, run, stored)
-            store.add(run.run_id, metrics, tags, curves=curves)
-        if standing.choice:
-            _add_winner_picture(store, standing.choice)
+            store.add(run.run_id, _unlogged_lead(standing, run, stored), curves=curves)
+        _add_winner_picture(store, standing.choice)
+    for run_id, tags in tags_by_run_id.items():
+        stored = stored_by_id[run_id]
+        current_tags = {
+            **stored.tags,
+            views.DESCRIPTION_TAG: stored.description,
+            views.COLOUR_TAG: stored.colour,
+        }
+        store.add(run_id, tags=_changed(tags, current_tags))
 
-    sweep_tags = _view_tags(results)
-    description = sweep_description(
-        results, links, lambda run: views.link_to_run(sweep, workspace, run.run_id)
+    sweep_tags = views.finished_sweep_tags(_view_contents(results), is_every_run_ranked)
+    description = sweep_description(results, links, views.LONGEST_EXPERIMENT_TAG)
+    sweep_tags |= _description_tags(description, sweep.tags.get(views.DESCRIPTION_TAG, ""), sweep.tags)
+    sweep_tags[_VERSION_TAG] = str(_VERSION)  # It comes last, since it says that all the rest is there.
+    store.tag_sweep(sweep, _changed(sweep_tags, sweep.tags))
+
+
+def present_side_by_side(store: Store, sweep: StoredSweep, results: Results, link: str) -> None:
+    """Put the link to a page of several sweeps in this one's descriptions. That page can hold no link."""
+    is_new = sweep.tags.get(_SIDE_BY_SIDE_TAG) != link
+    if is_new and len(link) <= _LONGEST_LINK:
+        store.tag_sweep(sweep, {_SIDE_BY_SIDE_TAG: link})
+        present(store, sweep, results)
+
+
+def _changed(tags: Mapping[str, str], current_tags: Mapping[str, str]) -> dict[str, str]:
+    return {key: value for key, value in tags.items() if current_tags.get(key) != value}
+
+
+def _links(
+    sweep: StoredSweep, workspace: str | None, results: Results, stored_by_id: Mapping[str, StoredRun]
+) -> Links:
+    pages = {}
+    reviews = {}
+    for standing in results.standings:
+        for run in standing.compared:
+            pages[run.run_id] = views.link_to_run(sweep, workspace, run.run_id)
+            if REVIEW_TAG in stored_by_id[run.run_id].tags:
+                reviews[run.run_id] = views.link_to_run(sweep, workspace, run.run_id, REVIEW_PAGE)
+    return Links(
+        report=views.link_to_run(sweep, workspace, sweep.report_run, REPORT),
+        leaders=views.link_to([sweep], workspace, views.LEADERS),
+        charts=views.link_to([sweep], workspace, views.LEADERS, charts=True),
+        every_run=views.link_to([sweep], workspace, views.EVERY_RUN),
+        side_by_side=sweep.tags.get(_SIDE_BY_SIDE_TAG),
+        pages=pages,
+        reviews=reviews,
     )
-    current_tags = (store.sweep(sweep.sweep_id) or sweep).tags
-    sweep_tags |= _description_tags(description, current_tags.get(views.DESCRIPTION_TAG, ""), current_tags)
-    sweep_tags[_VERSION_TAG] = _VERSION  # It comes last, since it says that all the rest is there.
-    store.tag_sweep(sweep, sweep_tags)
 
 
-def _navigation_links(sweep: StoredSweep, workspace: str | None) -> dict[str, str]:
-    return {
-        "Report": views.link_to_run(sweep, workspace, sweep.report_run, REPORT),
-        "Leaders": views.link_to([sweep], workspace, views.LEADERS),
-        "Charts": views.link_to([sweep], workspace, views.LEADERS, charts=True),
-        "Every run": views.link_to([sweep], workspace, views.EVERY_RUN),
-    }
-
-
-def _leader_tags(sweep_name: str, standing: Standing, condition_index: int, rank: int) -> dict[str, str]:
-    """Return the tags by which the leaders' views select, sort and group a run. ``rank`` counts from 1."""
-    # The UI sorts by the text of one tag: every winner first, and then each condition's other rows.
-    tier = 1 if rank == 1 else 2
-    return {
-        views.LEADER_TAG: "true",
-        views.RANK_TAG: f"{tier}.{condition_index:03}.{rank:04}",
-        views.SWEEP_NAME_TAG: sweep_name,
-        views.GROUP_TAG: f"{standing.condition}, scenes {standing.terms.scenes_hash}",
-    }
-
-
-def _name_tags(stored: StoredRun, is_starred: bool) -> dict[str, str]:
-    """Return the tag that adds or removes the star in a run's name, or nothing if the name is right."""
-    name = stored.name.removeprefix(_STAR)
-    if is_starred:
-        name = _STAR + name
-    return {} if name == stored.name else {views.NAME_TAG: name}
+def _rank_and_name_tags(
+    results: Results, stored_by_id: Mapping[str, StoredRun], for_every_run: bool
+) -> dict[str, dict[str, str]]:
+    """Return, by run id, the tags that order and mark the compared runs, or else every run."""
+    tags_by_run_id = {}
+    for condition_index, standing in enumerate(results.standings):
+        runs = standing.in_order if for_every_run else standing.compared
+        for rank, run in enumerate(runs, 1):
+            tags = {views.RANK_TAG: rank_text(condition_index, rank)}
+            stored_name = stored_by_id[run.run_id].name
+            name = marked_name(standing, run, stored_name)
+            if name != stored_name:
+                tags[views.NAME_TAG] = name
+            tags_by_run_id[run.run_id] = tags
+    return tags_by_run_id
 
 
 def _description_tags(description: str, current: str, current_tags: Mapping[str, str]) -> dict[str, str]:
@@ -138,17 +176,20 @@ def _add_winner_picture(store: Store, run: Run) -> None:
         store.add_pictures(run.run_id, {views.WINNER_PICTURE: picture})
 
 
-def _view_tags(results: Results) -> dict[str, str]:
-    """Return the tags that hold the sweep's saved views, with columns and charts for its metrics."""
-    columns = list(_FIRST_COLUMNS)
+def _view_contents(results: Results) -> views.ViewContents:
+    """Choose the views' metrics: a column for every figure, the key ones first, and a chart for those."""
+    key_metrics: list[str] = []
+    all_metrics: list[str] = []
     curve_metrics: set[str] = set()
     for standing in results.standings:
-        leaders_metrics = [run.metrics for run in standing.leaders]
-        for figure in columns_of(leaders_metrics, standing.protocol):
-            if figure.name not in columns:
-                columns.append(figure.name)
+        rows = [run.metrics for run in standing.compared]
+        key_metrics += [figure.name for figure in columns_of(rows, standing.protocol)]
+        all_metrics += [figure.name for figure in columns_of(rows)]
         if standing.rival:
             curve_metrics.update(lead_curves(standing.protocol))
+    columns = dict.fromkeys([*_FIRST_COLUMNS, *key_metrics, *all_metrics])
+    charted_already = ("lead_db", "train_mse")
+    bar_charts = [metric for metric in columns if metric in key_metrics and metric not in charted_already]
     has_chrominance_gain = any("gamma_c2" in run.metrics for run in results.runs)
     gain_metric = "gamma_c2" if has_chrominance_gain else "gamma_l"
-    return views.leaders_tags(columns, gain_metric, sorted(curve_metrics)) | views.experiment_tags()
+    return views.ViewContents(list(columns), bar_charts, sorted(curve_metrics), gain_metric)

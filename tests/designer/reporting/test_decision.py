@@ -150,11 +150,13 @@ def test_a_description_that_the_user_wrote_stays_and_ours_follow_the_winner(stor
     assert client.get_run(second.run_id).data.tags[note].startswith("**A candidate. In training it is")
     experiment = client.get_run(bayer.run_id).info.experiment_id
     client.set_tag(bayer.run_id, note, "Ours, since 2019.")
+    client.set_tag(bayer.run_id, "mlflow.runColor", "#123456")
     client.set_experiment_tag(experiment, note, "For the review.")
     client.delete_run(standing.winner.run_id)
 
     (winner,) = designer.resume(results.sweep_id, jobs=1).winners
     assert client.get_run(bayer.run_id).data.tags[note] == "Ours, since 2019."
+    assert client.get_run(bayer.run_id).data.tags["mlflow.runColor"] == "#123456"
     assert client.get_experiment(experiment).tags[note] == "For the review."
     assert client.get_run(winner.run_id).data.tags[note].startswith(f"**Winner: {winner.name}")
     names = [run.info.run_name for run in client.search_runs([experiment])]

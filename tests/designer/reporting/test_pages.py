@@ -76,6 +76,17 @@ def test_the_reports_first_screen_has_the_decision_and_says_it_once(browser, cam
     assert is_no_wider_than_the_screen(page)
 
 
+def test_a_phone_shows_each_leaders_name_score_and_lead_under_a_short_heading(browser, camera):
+    standing, folder = camera
+    page = opened(browser, (folder / "report.html").as_uri(), 390)
+    assert page.get_by_role("heading", name=standing.condition).bounding_box()["height"] < 30
+    row = page.locator(".leaderboard tr.winner").first
+    row.evaluate("row => scrollBy(0, row.getBoundingClientRect().top)")
+    winner = standing.winner
+    for text in (winner.name, f"{winner.metrics['cpsnr']:.2f}", f"{winner.metrics['lead_db']:z.2f}"):
+        expect(row.locator("td", has_text=text).first).to_be_in_viewport(ratio=1)
+
+
 def test_crops_are_large_and_in_the_dimmest_light_too(browser, camera):
     page = opened(browser, (camera[1] / "report.html").as_uri())
     for level in ("at 100 e⁻", "at 10,000 e⁻"):
