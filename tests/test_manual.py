@@ -68,6 +68,8 @@ def test_the_commands_run(page, inputs, store, cli, monkeypatch):
             small |= {"min_yield": None}
         if Path(spec.scenes.train).name == "cave":  # The presets keep every level of light, and a yield.
             small |= {"electrons": "100+100000", "min_yield": None}
+        if spec.design[0].get("objective") == "chroma-gain":  # It has a closed form, and no descent.
+            return make_plan(spec.overridden(small | {"max_period": 3}), *others, **keys)
         if any(design.get("each_once") for design in spec.design):
             return make_plan(spec.overridden(small | {"restarts": 1, "baselines": None}), *others, **keys)
         small |= {"baselines": ["rgb-ir-4x4"]} if spec.design[0].get("objective") == "rgb-nir" else {}
