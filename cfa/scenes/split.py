@@ -53,9 +53,12 @@ def hold_out(scenes: tuple[Scene, ...], channels: Channels, seed: int) -> Split:
         left = replace(scene, name=f"{scene.name} (left two thirds)", part="left")
         right = replace(scene, name=f"{scene.name} (right third)", part="right")
         return Split((left,), (right,), channels, "the right third of the only scene is held out")
+    test_count = round(len(scenes) / 3)
+    # A test set that is mostly one subject would say little about any other.
+    largest_group = max(1, test_count // 2)
     test_indices: set[int] = set()
     for group in _shuffled_groups(scenes, seed):
-        if len(test_indices) + len(group) <= round(len(scenes) / 3):
+        if len(group) <= min(largest_group, test_count - len(test_indices)):
             test_indices.update(group)
     how = f"{len(test_indices)} of {len(scenes)} scenes held out with seed {seed}"
     return _split_off(scenes, test_indices, channels, how)

@@ -5,6 +5,7 @@ import io
 import threading
 import zipfile
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from dataclasses import replace
 from pathlib import Path
 
 import imagecodecs
@@ -160,6 +161,15 @@ def test_no_split_parts_a_person_or_the_food(mirror):
             assert split.test and all((one in split.test) == (other in split.test) for one, other in pairs)
     with pytest.raises(InputError, match="6 folds need at least 6 scenes that share no person"):
         cross_validate(scenes, (), 6, seed=0)
+
+
+def test_one_subject_never_fills_the_third_that_is_held_out(mirror):
+    (scene, *_) = named_scenes("cave")
+    subjects = ["food"] * 10 + ["person"] * 2 + [None] * 20
+    scenes = tuple(replace(scene, name=str(n), subject=subject) for n, subject in enumerate(subjects))
+    tested = [[scene.subject for scene in hold_out(scenes, (), seed).test] for seed in range(20)]
+    assert all(len(subjects) == 11 and "food" not in subjects for subjects in tested)
+    assert {subjects.count("person") for subjects in tested} == {0, 2}
 
 
 def test_a_real_scene_gives_the_cube_of_the_reference_figures(datasets, tmp_path, monkeypatch):
