@@ -5,7 +5,7 @@ import os
 
 import threadpoolctl
 
-from benchmarks import any_light, cameras, firmware, kernels, leads, networks, photographs, sweeps
+from benchmarks import any_light, cameras, firmware, kernels, leads, networks, photographs, picture, sweeps
 
 GROUPS = {
     "design": kernels.design,
@@ -35,6 +35,7 @@ GROUPS = {
     "longest-network": networks.longest,
     "from-scratch": networks.from_scratch,
     "inference": networks.inference,
+    "picture": picture.winner_beside_bayer,
 }
 
 

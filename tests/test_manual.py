@@ -66,7 +66,7 @@ def test_the_commands_run(page, inputs, store, cli, monkeypatch):
         small = SHORT | ({"images": str(Path("photos").absolute())} if spec.scenes.train == "samples" else {})
         if spec.sensor.cell != (1,):  # Centring 32 pixels takes a minute. The other presets keep their yield.
             small |= {"min_yield": None}
-        if Path(spec.scenes.train).name == "cave":  # The presets keep every level of light, and a yield.
+        if spec.name == "my-order":  # The presets keep every level of light, and a yield.
             small |= {"electrons": "100+100000", "min_yield": None}
         if spec.design[0].get("objective") == "chroma-gain":  # It has a closed form, and no descent.
             return make_plan(spec.overridden(small | {"max_period": 3}), *others, **keys)
@@ -78,6 +78,8 @@ def test_the_commands_run(page, inputs, store, cli, monkeypatch):
         )
 
     monkeypatch.setattr(sweep, "make_plan", shortened)
+    for name, spec in re.findall(r"spec as `(.*?)`:\s*```toml\n(.*?)```", page.read_text(), re.S):
+        Path(name).write_text(spec)
     blocks = "".join(re.findall(r"```sh\n(.*?)```", page.read_text(), re.S)).replace("\\\n", "")
     for line in blocks.splitlines():
         program, *words = shlex.split(line, comments=True)
