@@ -20,7 +20,6 @@ from cfa.scenes.split import Split, cross_validate
 from designer.scoring.comparison import Margin
 
 FOLDS = 4
-RIVAL = "The IMX428"
 SENSOR = {"illuminant": "D65+A", "cut_filter": "ir-cut", "electrons": "100+1000+10000+100000"}
 PIXEL = {"full_well": 10000, "read_noise": 2.5}
 LIMITS = {
@@ -58,8 +57,11 @@ def folds_of(cubes: Path) -> Sequence[Split]:
     return cross_validate(scenes, (), FOLDS, seed=0).folds
 
 
-def score_fold(data: Path, fold: Split, design: Mapping[str, Any] | None, folder: Path) -> FoldScores:
-    """Design a camera on a fold's training scenes, or take the rival, and score its firmware on the rest."""
+def score_fold(data: Path, fold: Split, camera: Mapping[str, Any] | str, folder: Path) -> FoldScores:
+    """Fit a camera's firmware on a fold's training scenes, and score it on the rest.
+
+    ``camera`` is the settings of a design to make on those scenes, or a layout for the IMX428's own dyes.
+    """
     for name, scenes in (("train", fold.train), ("test", fold.test)):
         (folder / name).mkdir()
         for scene in scenes:
@@ -67,46 +69,51 @@ def score_fold(data: Path, fold: Split, design: Mapping[str, Any] | None, folder
     condition = SENSOR | PIXEL | {"dyes": data / "sensors/imx428.csv"}
     condition |= {"images": folder / "train", "test": folder / "test", "tracking_uri": str(folder / "store")}
 
-    pattern = "bayer"
-    process_yield = None
-    if design is not None:
-        (winner,) = designer.design(
-            restarts=2, baselines=[], perceptual=False, **design, **LIMITS, **condition
-        ).winners
+    if isinstance(camera, str):
+        pattern = camera
+        process_yield = None
+    else:
+        search = {"restarts": 2, "baselines": [], "perceptual": False}
+        (winner,) = designer.design(**search, **camera, **LIMITS, **condition).winners
         pattern = winner.run_id
         process_yield = winner.metrics["process_yield"]
     (scores,) = designer.evaluate(pattern, demosaicker="adaptive", **condition).results
     return FoldScores([figures for _, figures in scores.per_image], process_yield)
 
 
-def lines_for(title: str, ours: Sequence[FoldScores], rivals: Sequence[FoldScores]) -> Iterator[Line]:
-    """Yield a design's lead in each figure, with its paired 95% interval, and its yields."""
-    for figure in ("cpsnr", *_FIGURES):
-        our_values, rivals_values = (
-            [figures[figure] for fold in folds for figures in fold.by_scene] for folds in (ours, rivals)
-        )
-        lead = Margin.between(our_values, rivals_values, RIVAL, is_best=False)
-        digits = 4 if figure == "ssim" else 2
-        yield Line(
-            f"{title}, against the IMX428" if figure == "cpsnr" else f"  {figure}",
-            f"{np.mean(our_values):.{digits}f}",
-            f"{np.mean(rivals_values):.{digits}f}",
-            f"{lead.db:+.{digits}f} ({lead.low:+.{digits}f} to {lead.high:+.{digits}f})",
-        )
-    yield Line("  each fold's yield", "", "", ", ".join(f"{fold.process_yield:.1f}%" for fold in ours))
+def lead_line(work: str, figure: str, ours: Sequence[FoldScores], rivals: Sequence[FoldScores]) -> Line:
+    """Return the lead in one figure over all the folds' test scenes, with its paired 95% interval."""
+    our_values = [figures[figure] for fold in ours for figures in fold.by_scene]
+    rivals_values = [figures[figure] for fold in rivals for figures in fold.by_scene]
+    lead = Margin.between(our_values, rivals_values, "the rival", is_best=False)
+    digits = 4 if figure == "ssim" else 2
+    return Line(
+        work,
+        f"{np.mean(our_values):.{digits}f}",
+        f"{np.mean(rivals_values):.{digits}f}",
+        f"{lead.db:+.{digits}f} ({lead.low:+.{digits}f} to {lead.high:+.{digits}f})",
+    )
 
 
 def leads(images: str) -> Iterator[Line]:
     data = Path(images).resolve().parent
     folds = folds_of(data / "cave-20")
 
-    def scores_of(design: Mapping[str, Any] | None) -> list[FoldScores]:
+    def scores_of(camera: Mapping[str, Any] | str) -> list[FoldScores]:
         scores = []
         for fold in folds:
             with tempfile.TemporaryDirectory() as folder:
-                scores.append(score_fold(data, fold, design, Path(folder)))
+                scores.append(score_fold(data, fold, camera, Path(folder)))
         return scores
 
-    rivals = scores_of(None)
+    imx428 = scores_of("bayer")
+    # The rival that needs a new layout, but no new material.
+    lukac = scores_of("lukac")
+    yield lead_line("The IMX428's dyes in Lukac's layout, against the IMX428", "cpsnr", lukac, imx428)
     for title, design in designs(data).items():
-        yield from lines_for(title, scores_of(design), rivals)
+        ours = scores_of(design)
+        yield lead_line(f"{title}, against the IMX428", "cpsnr", ours, imx428)
+        for figure in _FIGURES:
+            yield lead_line(f"  {figure}", figure, ours, imx428)
+        yield lead_line("  cpsnr, against Lukac's layout", "cpsnr", ours, lukac)
+        yield Line("  each fold's yield", "", "", ", ".join(f"{fold.process_yield:.1f}%" for fold in ours))
