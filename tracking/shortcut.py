@@ -27,8 +27,8 @@ class Shortcut(Client):
             tag_rows = connection.execute("SELECT experiment_id, key, value FROM experiment_tags")
             tags = _group_by_owner(tag_rows)
             rows = connection.execute(
-                "SELECT experiment_id, name, creation_time, lifecycle_stage FROM experiments"
-                " WHERE workspace = 'default'"
+                "SELECT experiment_id, name, creation_time, lifecycle_stage, artifact_location"
+                " FROM experiments WHERE workspace = 'default'"
             )
             return [
                 ExperimentRow(
@@ -37,8 +37,9 @@ class Shortcut(Client):
                     created_ms=creation_time or 0,
                     is_deleted=lifecycle_stage != "active",
                     tags=tags[experiment_id],
+                    artifact_uri=artifact_location or "",
                 )
-                for experiment_id, name, creation_time, lifecycle_stage in rows
+                for experiment_id, name, creation_time, lifecycle_stage, artifact_location in rows
             ]
 
     def runs(self, experiment_id: str) -> list[RunRow]:
