@@ -28,6 +28,8 @@ def parse_black_levels(given: BlackLevels) -> Array:
         raise refusal from None
     if not np.isfinite(levels).all():
         raise refusal
+    if not levels.size:
+        raise InputError("--black-level has 0 values. Give at least one.")
     return levels
 
 
