@@ -142,7 +142,8 @@ def _as_text(view: _Json) -> str:
 
 
 def _every_run_view(contents: ViewContents, is_ranked: bool) -> _Json:
-    columns = ["metrics.`train_mse`", "metrics.`test_mse`", "metrics.`distinct_filters`", "tags.`condition`"]
+    metrics = ["train_mse", "test_mse", "distinct_filters", contents.gain]
+    columns = [*(f"metrics.`{metric}`" for metric in metrics), "tags.`condition`"]
     order_key = f"tags.`{RANK_TAG}`" if is_ranked else "metrics.`train_mse`"
     order = {"orderByKey": order_key, "orderByAsc": True}
     return _table_settings(columns) | order | _chart_settings(contents)
@@ -165,7 +166,7 @@ def _leaders_view(contents: ViewContents, order_tag: str, label_tag: str | None 
 def _table_settings(columns: Sequence[str]) -> _Json:
     """Return the part of a view that chooses the table's columns, and their order and widths."""
     # These widths leave the name and three columns in sight at 1280 pixels, beside MLflow's Assistant.
-    widths = dict.fromkeys(columns, 105)
+    widths = {column: _width_for_heading(column) for column in columns}
     widths |= {_NAME_COLUMN: 222, _CREATED_COLUMN: 40, "metrics.`lead_db`": 85, "metrics.`train_mse`": 168}
     if f"tags.`{UNLIKE_TAG}`" in widths:
         widths[f"tags.`{UNLIKE_TAG}`"] = 125
@@ -174,6 +175,12 @@ def _table_settings(columns: Sequence[str]) -> _Json:
         "columnOrder": [_NAME_COLUMN, _CREATED_COLUMN, *columns],
         "columnWidths": widths,
     }
+
+
+def _width_for_heading(column: str) -> int:
+    """Return a width in pixels that shows a column's whole heading: many differ only at their ends."""
+    heading = column.split("`")[1]
+    return max(105, 24 + 8 * len(heading))
 
 
 def _chart_settings(contents: ViewContents) -> _Json:

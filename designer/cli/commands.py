@@ -112,6 +112,8 @@ def run_export(options: Options) -> None:
     as_json = options.pop("json", False)
     folders = [str(folder) for folder in designer.export(**options)]
     print_result({"folders": folders} if as_json else "\n".join(folders))
+    if not as_json:
+        print("Open datasheet.html there: it shows the design, and its order.", file=sys.stderr)
 
 
 def run_evaluate(options: Options) -> None:

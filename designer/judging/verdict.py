@@ -34,6 +34,7 @@ from designer.judging.verdict_on_rivals import (
     margin_sentence,
     option_without_new_dyes,
     shortfalls,
+    tolerance_warning,
     why_designed_dyes_lose,
 )
 from designer.planning.pattern_lookup import named_filters
@@ -53,6 +54,7 @@ class Standing(Ranking):
             rivals = {run.run_id: run for run in (self.yardstick, self.best_dyes) if run}
             for rival in rivals.values():
                 sentences += shortfalls(self.winner, rival, self)
+            sentences += tolerance_warning(self.winner, self.yardstick)
         if self.highlights:
             sentences.append(f"With the same highlight headroom, {margin_sentence(self.highlights, self)}")
         sentences += longer_exposure_warning(self.winner, self)

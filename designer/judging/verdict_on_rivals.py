@@ -19,6 +19,7 @@ from designer.scoring.comparison import FEWEST_IMAGES, Margin, gap_in_words
 _NOTABLE_STOPS = 0.5
 # Two designs that sit at one limit differ by up to this share of it.
 _TIE_SHARE = 0.002
+_NOTABLE_TOLERANCE_RATIO = 1.1
 _MOST_FOLDS_ADVISED = 5
 
 
@@ -163,6 +164,20 @@ def _leads_by_level(run: Run, rival: Run, ranking: Ranking) -> dict[str, float]:
     our_scores = scores_by_step(run.metrics, ranking.protocol)
     rivals_scores = scores_by_step(rival.metrics, ranking.protocol)
     return {level: our_scores[level] - rivals_scores[level] for level in our_scores if level in rivals_scores}
+
+
+def tolerance_warning(run: Run, rival: Run | None) -> list[str]:
+    """Say so if, with the filters off by their tolerance, a run's error is notably above the rival's."""
+    if rival is None:
+        return []
+    unchanged = _pair_of(FIGURES["tolerance_mse_unchanged"], run, rival)
+    if unchanged is None or unchanged.ratio < _NOTABLE_TOLERANCE_RATIO:
+        return []
+    refitted_mse = run.metrics["tolerance_mse_refitted"]
+    return [
+        f"With the filters off by their tolerance, its test MSE is worse than {rival.name}'s ({unchanged}). "
+        f"A demosaicker that is refitted to such filters gives {refitted_mse:.2f}."
+    ]
 
 
 def longer_exposure_warning(winner: Run | None, ranking: Ranking) -> list[str]:

@@ -80,8 +80,9 @@ def run_description(standing: Standing, run: Run, links: Links) -> str:
     bullets = _bullets([*details, f"Under {standing.condition}."])
     more_links = _markdown_links({"Every run": links.every_run, "Side by side": links.side_by_side})
     paragraphs = [
-        f"**{_escaped(headline)}**",
+        # The links come first, since MLflow's fold covers the second line and takes its clicks.
         f"{_main_links(links, links.reviews.get(run.run_id))} · {more_links}",
+        f"**{_escaped(headline)}**",
         "\n".join(_truncated(bullets, _MOST_CHARACTERS_OF_FINDINGS)),
     ]
     if run == standing.choice and run.run_id not in links.reviews:
@@ -116,7 +117,7 @@ def _brief_margin(margin: Margin) -> str:
 
 def _verdicts(standings: Sequence[Standing], links: Links, most_characters: int) -> list[str]:
     """Return a paragraph for each condition, with as many findings as fit. Then conditions are dropped."""
-    most_findings = max((len(standing.findings) for standing in standings), default=0)
+    most_findings = max((len(_sentences_of(standing)) for standing in standings), default=0)
     verdicts: list[str] = []
     for finding_count in range(most_findings, -1, -1):
         verdicts = [_verdict(standing, links, finding_count) for standing in standings]
@@ -127,10 +128,14 @@ def _verdicts(standings: Sequence[Standing], links: Links, most_characters: int)
     return _truncated(verdicts, most_characters)
 
 
+def _sentences_of(standing: Standing) -> list[str]:
+    return standing.findings + standing.remarks
+
+
 def _verdict(standing: Standing, links: Links, finding_count: int) -> str:
     """Write one condition's headline as a link, with its first finding beside it and the rest as a list."""
     assert standing.choice is not None, "only a condition with a pattern to take has a verdict"
-    findings = standing.findings[:finding_count]
+    findings = _sentences_of(standing)[:finding_count]
     first_finding = findings[0] if findings else ""
     page = links.pages[standing.choice.run_id]
     opening = f"**[{_escaped(standing.headline)}]({page})**. {_escaped(first_finding)}"

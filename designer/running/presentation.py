@@ -10,7 +10,7 @@ from contextlib import suppress
 
 from PIL import Image, ImageOps
 
-from cfa.scores.figures import FIGURES, lead_curves
+from cfa.scores.figures import FIGURES, GAINS, lead_curves
 from designer.judging.ranking import Run
 from designer.judging.verdict import Standing
 from designer.reporting.descriptions import Links, run_description, sweep_description
@@ -187,7 +187,8 @@ def _view_contents(results: Results) -> views.ViewContents:
         all_metrics += [figure.name for figure in columns_of(rows)]
         if standing.rival:
             curve_metrics.update(lead_curves(standing.protocol))
-    columns = dict.fromkeys([*_FIRST_COLUMNS, *key_metrics, *all_metrics])
+    gains = [metric for metric in key_metrics if metric in GAINS]
+    columns = dict.fromkeys([*_FIRST_COLUMNS, *gains, *key_metrics, *all_metrics])
     charted_already = ("lead_db", "train_mse")
     bar_charts = [metric for metric in columns if metric in key_metrics and metric not in charted_already]
     has_chrominance_gain = any("gamma_c2" in run.metrics for run in results.runs)

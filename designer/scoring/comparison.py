@@ -115,7 +115,9 @@ class Margin:
             return f"{sentence}: {self.images} test {images_are} too few to tell."
 
         is_behind = round(self.db, 2) < 0
-        if is_behind:  # The interval is of how far behind it is.
+        if is_behind and round(self.high, 2) > 0:
+            sentence += f" (95% interval {-self.low:.2f} behind to {self.high:.2f} ahead)"
+        elif is_behind:  # The interval is of how far behind it is.
             sentence += f" (95% interval {-self.high:z.2f} to {-self.low:z.2f})"
         else:
             sentence += f" (95% interval {self.low:+z.2f} to {self.high:+z.2f})"

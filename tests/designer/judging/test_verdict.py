@@ -36,6 +36,33 @@ def test_the_simplest_near_winner_has_the_fewest_filters_and_then_the_smallest_t
     assert len(Standing("noise=0", {}, runs[2:3], []).verdict()) == 1
 
 
+@pytest.mark.parametrize(("ours", "is_said"), [(40.44, True), (26.0, False)])
+def test_a_winner_that_suffers_more_than_bayer_from_faulty_filters_is_said_to(ours, is_said):
+    def run(name, role, train_mse, unchanged):
+        tolerance = {"tolerance_mse_unchanged": unchanged, "tolerance_mse_refitted": 8.15}
+        return Run(name, name, role, "noise=0", "lmmse", "2x2", {"train_mse": train_mse} | tolerance)
+
+    runs = [run("ours", "candidate", 6, ours), run("bayer", "baseline", 9, 25.46)]
+    sentence = (
+        "With the filters off by their tolerance, its test MSE is worse than bayer's (40.44 against 25.46). "
+        "A demosaicker that is refitted to such filters gives 8.15."
+    )
+    said = [line for line in Standing("noise=0", {}, runs, []).comparisons if "tolerance" in line]
+    assert said == ([sentence] if is_said else [])
+
+
+@pytest.mark.parametrize(
+    ("lead", "interval"),
+    [
+        ((0.4, -0.04, 0.83), "-0.04 to +0.83"),
+        ((-0.4, -0.83, 0.04), "0.83 behind to 0.04 ahead"),
+        ((-0.4, -0.6, -0.2), "0.20 to 0.60"),
+    ],
+)
+def test_an_interval_reads_in_the_direction_of_its_lead(lead, interval):
+    assert f"bayer (95% interval {interval})" in str(Margin("bayer", False, *lead, images=4))
+
+
 def test_the_simplest_is_tagged_and_exported(store, photos, cli):
     from mlflow import MlflowClient
 

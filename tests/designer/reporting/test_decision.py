@@ -147,7 +147,8 @@ def test_a_description_that_the_user_wrote_stays_and_ours_follow_the_winner(stor
     results = designer.design(images=photos, **SMALL | {"tile": ["2x2", "4x2"]})
     (standing,) = results.standings
     second, bayer = standing.leaders[1], standing.baseline("bayer")
-    assert client.get_run(second.run_id).data.tags[note].startswith("**A candidate. In training it is")
+    links, headline, *_ = client.get_run(second.run_id).data.tags[note].split("\n\n")
+    assert "[Leaders]" in links and headline.startswith("**A candidate. In training it is")
     experiment = client.get_run(bayer.run_id).info.experiment_id
     client.set_tag(bayer.run_id, note, "Ours, since 2019.")
     client.set_tag(bayer.run_id, "mlflow.runColor", "#123456")
@@ -158,6 +159,7 @@ def test_a_description_that_the_user_wrote_stays_and_ours_follow_the_winner(stor
     assert client.get_run(bayer.run_id).data.tags[note] == "Ours, since 2019."
     assert client.get_run(bayer.run_id).data.tags["mlflow.runColor"] == "#123456"
     assert client.get_experiment(experiment).tags[note] == "For the review."
-    assert client.get_run(winner.run_id).data.tags[note].startswith(f"**Winner: {winner.name}")
+    _, headline, *_ = client.get_run(winner.run_id).data.tags[note].split("\n\n")
+    assert headline.startswith(f"**Winner: {winner.name}")
     names = [run.info.run_name for run in client.search_runs([experiment])]
     assert [name for name in names if "★" in name] == [f"★ {winner.name}"]

@@ -59,7 +59,8 @@ def test_any_number_of_leaders_have_colours_of_their_own():
 @pytest.mark.parametrize("conditions", [1, 2, 5, 40])
 @pytest.mark.parametrize("name", ["4x2-4-dyes #1", "*" * 3000], ids=["usual", "long"])
 def test_a_description_fits_an_older_servers_tag(conditions, name):
-    ours = replace(run(name, 10), metrics=dict.fromkeys(FIGURES, 1.0), run_id="0" * 32)
+    metrics = dict.fromkeys([*FIGURES, "objective_loss"], 1.0)
+    ours = replace(run(name, 10), metrics=metrics, run_id="0" * 32)
     runs = [ours, run("bayer", 20, "baseline")]
     margins = [Margin.between([0.2], [0], "bayer", True)]
     standings = [Standing(f"noise={number}", {}, runs, margins) for number in range(conditions)]
@@ -70,6 +71,13 @@ def test_a_description_fits_an_older_servers_tag(conditions, name):
     description = sweep_description(results, links, views.LONGEST_EXPERIMENT_TAG)
     assert len(description) <= 5000
     assert "[Review]" in description.partition("\n")[0] and "`cpsnr`" in description
+
+
+def test_a_description_names_an_objectives_own_best():
+    runs = [run("winner", 10, objective_loss=2), run("condat", 11, objective_loss=1, gamma_c2=0.5)]
+    results = Results("id", "name", "finished", runs, [Standing("noise=0", {}, runs, [])], 2)
+    links = Links("#", "#", "#", "#", None, {"winner": "#"}, {})
+    assert "Best by its own objective: condat" in sweep_description(results, links, 5000)
 
 
 def test_views_of_any_number_of_metrics_fit_an_older_servers_tag():
