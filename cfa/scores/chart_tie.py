@@ -84,25 +84,49 @@ class ChartTie:
         return matrix
 
 
-def matrix_for_new_lamp(meant: Array, actual: Array, bands: Channels) -> Array:
-    """Return 3 × outputs: the matrix after fixed kernels that renders the chart best under another lamp.
+def recalibrated_matrix(meant: Array, actual: Array, bands: Channels) -> Array:
+    """Return 3 × outputs: the matrix after fixed kernels, for another lamp or for filters as they were made.
 
     ``meant`` and ``actual`` are outputs × bands: what the gains and kernels make of each band of a flat
-    white, under their own lamp and under the new one. White is 1.
+    white, as they were fitted and as things are now. White is 1.
 
-    In good light the aim is each patch's true colour. Kernels for dim light give paler colours, to spare
-    noise. The aim is then as pale, as far as that goes beyond the ``SLACK``.
+    Kernels depart from the chart's best matrix on purpose: to suit the scenes, and in dim light to spare
+    noise. The new matrix keeps as much of that departure as it can. The chart's mean and worst ΔE2000 may
+    lie as far above the best matrix's as they did before, or as the slack of good light allows. So if
+    nothing has changed, the matrix is the identity, and a small change gets a small correction.
     """
     patches = patches_on(bands)
     truth = patches.truth[CHART]
     plain = MatrixCost(np.eye(len(meant), 3), np.eye(len(meant)))
-    meant_colours = patches.reflectances[CHART] @ meant.T
-    at_best = meant_colours @ _fit_to_chart(meant_colours, meant.sum(axis=1), truth, plain, 1 / _RIDGE, bands)
-    excess = colour_errors(truth, meant_colours[:, :3]).mean() - colour_errors(truth, at_best).mean()
-    share_beyond_slack = 1 - SLACK / max(excess, SLACK)
-    aim = truth + share_beyond_slack * (meant_colours[:, :3] - at_best)
-    colours = patches.reflectances[CHART] @ actual.T
-    return _fit_to_chart(colours, actual.sum(axis=1), aim, plain, 1 / _RIDGE, bands).T
+
+    def fitted(response: Array, aim: Array) -> Array:
+        colours = patches.reflectances[CHART] @ response.T
+        return _fit_to_chart(colours, response.sum(axis=1), aim, plain, 1 / _RIDGE, bands)
+
+    def rendered(response: Array, matrix: Array) -> Array:
+        colours: Array = patches.reflectances[CHART] @ response.T @ matrix
+        return colours
+
+    def mean_and_worst(colours: Array) -> Array:
+        errors = colour_errors(truth, colours)
+        return np.array([errors.mean(), errors.max()])
+
+    meant_colours = rendered(meant, plain.best)
+    best_meant_colours = rendered(meant, fitted(meant, truth))
+    meant_excess = mean_and_worst(meant_colours) - mean_and_worst(best_meant_colours)
+    allowances = np.maximum(meant_excess, [SLACK, _WORST_PATCH_RATIO * SLACK])
+
+    best = fitted(actual, truth)
+    departure = fitted(actual, truth + meant_colours - best_meant_colours) - best
+    limits = mean_and_worst(rendered(actual, best)) + allowances
+    allowed_share, too_large_share = 0.0, 1.0
+    for _ in range(_HALVINGS):
+        share = (allowed_share + too_large_share) / 2
+        if (mean_and_worst(rendered(actual, best + share * departure)) <= limits).all():
+            allowed_share = share
+        else:
+            too_large_share = share
+    return (best + allowed_share * departure).T
 
 
 def _fit_to_chart(

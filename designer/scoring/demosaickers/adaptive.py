@@ -26,7 +26,7 @@ from cfa.demosaicking.patches import Simulator
 from cfa.errors import InputError
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Array, Pixels, format_channels
-from cfa.scores.chart_tie import ChartTie, matrix_for_new_lamp
+from cfa.scores.chart_tie import ChartTie, recalibrated_matrix
 from designer.planning.conditions.condition import Condition
 from designer.scoring.context import ScoringContext
 from designer.scoring.demosaickers.base import FitRequest, FittedDemosaicker, SavedFiles, Strips
@@ -191,7 +191,7 @@ class AdaptiveDemosaicker(FittedDemosaicker):
         meant = kernels.flat_colours(meant_whites / 255)
         actual = kernels.flat_colours(balanced_whites / 255)
         nir_row = balance.matrix[3:]
-        return replace(balance, matrix=np.vstack([matrix_for_new_lamp(meant, actual, light.bands), nir_row]))
+        return replace(balance, matrix=np.vstack([recalibrated_matrix(meant, actual, light.bands), nir_row]))
 
     def developed(
         self,
