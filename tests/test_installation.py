@@ -48,7 +48,9 @@ def test_the_wheel_runs_with_third_party_plug_ins(start, store, write_spec, monk
     assert review.finish() == 0, review.err
     limited = [check for check in json.loads(review.out)["checks"] if check["passes"]]
     assert [check["condition"] for check in limited] == ["D65", "A"]
-    assert "Manufacture" in Path("review.html").read_text("utf-8")
+    page = Path("review.html").read_text("utf-8")
+    assert "Manufacture" in page
+    assert page.partition("<h2>The test scenes</h2>")[2].partition("</p>")[0].count(".png") == 2
 
 
 def test_a_sweep_runs_in_a_folder_with_a_space_in_its_name(start, photos):

@@ -4,11 +4,16 @@ Three runs have special names. The *winner* is the best candidate of the searche
 to take: the winner, unless a baseline beats it. The *rival* is the baseline that leads are measured from.
 """
 
+import itertools
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
+
 from cfa.camera.light import LIFTED
 from cfa.patterns.bands import VISIBLE
+from cfa.patterns.pattern import Pattern
+from cfa.patterns.tiles import RGB
 from cfa.scores.figures import RATIO
 from designer.judging.ranking import (
     NEAR_DB,
@@ -39,6 +44,8 @@ from designer.judging.verdict_on_rivals import (
 )
 from designer.planning.pattern_lookup import named_filters
 from designer.scoring.comparison import gap_in_words
+
+_TWINS_SHARE_OF_PEAK = 0.1
 
 
 @dataclass(frozen=True)
@@ -128,6 +135,8 @@ class Standing(Ranking):
         sentences = _costs_of_filter_families(self)
         if self.simplest and self.simplest != self.winner and not self.simplest.miss:
             sentences.append(_remark_on_simplest(self.simplest))
+        if self.pattern is not None:
+            sentences += _remark_on_twin_filters(self.pattern)
         for run in self.objective_bests:
             if not minimises_error(run):
                 sentences.append(_remark_on_objectives_best(run))
@@ -230,6 +239,23 @@ def _remark_on_simplest(run: Run) -> str:
         facts.append(f"CPSNR {run.metrics['cpsnr']:.2f}")
     facts.append(f"run {run.run_id}")
     return f"Simplest within {NEAR_DB} dB: {', '.join(facts)}."
+
+
+def _remark_on_twin_filters(pattern: Pattern) -> list[str]:
+    """Point out the two most alike of a pattern's curves, if one resist might serve for both."""
+    curves, _ = pattern.distinct()
+    if pattern.wavelengths is None or len(curves) <= len(RGB):
+        return []
+    pairs = itertools.combinations(range(len(curves)), 2)
+    differences = {(i, j): np.abs(curves[i] - curves[j]).max() for i, j in pairs}
+    first, second = min(differences, key=lambda pair: differences[pair])
+    difference = differences[first, second]
+    if difference > _TWINS_SHARE_OF_PEAK * curves[[first, second]].max():
+        return []
+    return [
+        f"Filters {first + 1} and {second + 1} of {pattern.name} differ by at most {difference:.2f} in "
+        f"transmittance. A design with {len(curves) - 1} filters may do as well, and save a mask."
+    ]
 
 
 def _remark_on_objectives_best(run: Run) -> str:

@@ -154,7 +154,10 @@ def _scenes_needed(cameras: Reviewed, lead: Margin, worthwhile: float) -> str:
         )
         needed = f"about {excess.images_to_settle:,}"
     command = cameras.commands.review(test="MORE_SCENES")
-    return f"Telling takes {needed} test scenes: {command}."
+    advice = f"Telling takes {needed} test scenes in all, in one folder: {command}."
+    if lead.low is not None and lead.db < worthwhile:
+        advice += f" If the lead stays as it is, the decision will then be to keep {cameras.rival}."
+    return advice
 
 
 def _merits(cameras: Reviewed, assessment: Assessment) -> str:

@@ -69,6 +69,7 @@ def review_page(review: Review, pair: Pair) -> str:
         figures=list(dict.fromkeys(figures)),
         patterns=patterns,
         dye_curves=dye_curves,
+        test_scenes=[scene.name for scene in pair.context.split.test],
     )
 
 

@@ -1,12 +1,13 @@
 import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
 from PIL import Image
 
 import designer
-from cfa import CfaWarning, read_pattern
+from cfa import CfaWarning, Pattern, read_pattern, write_pattern
 from cfa.scores.figures import figures_under
 from designer import Run
 from designer.judging.lamp_figures import figures_by_lamp
@@ -15,7 +16,7 @@ from designer.planning.specs.spec import Spec
 from designer.planning.sweeps.plan import make_plan
 from designer.scoring.comparison import Margin, NetworkCheck
 from search.free import FREE
-from tests.support import DYES, SMALL, write_curves
+from tests.support import DYES, NM, SMALL, write_curves
 
 
 def test_the_simplest_near_winner_has_the_fewest_filters_and_then_the_smallest_tile():
@@ -61,6 +62,19 @@ def test_a_winner_that_suffers_more_than_bayer_from_faulty_filters_is_said_to(ou
 )
 def test_an_interval_reads_in_the_direction_of_its_lead(lead, interval):
     assert f"bayer (95% interval {interval})" in str(Margin("bayer", False, *lead, images=4))
+
+
+@pytest.mark.parametrize(("fourth_peak", "is_said"), [(543, True), (500, False)])
+def test_two_filters_that_are_nearly_the_same_are_pointed_out(fourth_peak, is_said):
+    curves = 0.9 * np.exp(-(((NM - np.array([[610], [540], [450], [fourth_peak]])) / 50) ** 2))
+    pattern = Pattern(curves.reshape(2, 2, -1), tuple(f"{nm:g}nm" for nm in NM), "ours")
+    remark = (
+        "Filters 2 and 4 of ours differ by at most 0.05 in transmittance. "
+        "A design with 3 filters may do as well, and save a mask."
+    )
+    write_pattern(pattern, "ours.json")
+    standing = Standing("noise=0", {}, [], [], winners_file=Path("ours.json").read_text("utf-8"))
+    assert standing.remarks == ([remark] if is_said else [])
 
 
 def test_the_simplest_is_tagged_and_exported(store, photos, cli):
