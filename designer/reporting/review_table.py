@@ -11,7 +11,7 @@ from cfa.scores.figures import Figure
 from designer.reviewing.findings import Answer, Finding, LimitFinding, Outcome, SceneFinding, SpreadFinding
 from designer.reviewing.lamp_names import plain_name
 
-_DETAIL_HEADINGS = {SceneFinding: "lead", LimitFinding: "limit", SpreadFinding: "best 5% of parts"}
+_DETAIL_HEADINGS = {SceneFinding: "lead", LimitFinding: "limit", SpreadFinding: "best 5%"}
 _NON_RESULTS = (Outcome.TIE, Outcome.TOO_FEW_SCENES)
 _FEWEST_TO_FOLD = 3
 
