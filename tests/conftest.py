@@ -25,7 +25,7 @@ from cfa.camera.gamma import remove_gamma
 from cfa.scenes.statistics import Statistics
 from designer.cli import main
 from tests.processes import Process, free_port, is_listening
-from tests.startup.preloaded import ADDRESS, NO_PICTURES, leave_pictures_out_on_request
+from tests.startup.preloaded import ADDRESS, NO_PICTURES, leave_pictures_out_on_request, spare_the_disk
 from tests.support import NM, Output
 from tracking.location import Location, prepare_environment
 from tracking.store import Store
@@ -81,6 +81,7 @@ def _environment(made_once, request):
     prepare_environment()
     threadpoolctl.threadpool_limits(1)
     leave_pictures_out_on_request()
+    spare_the_disk()
     if sys.platform != "linux" or not any(item.get_closest_marker("slow") for item in request.session.items):
         yield
         return

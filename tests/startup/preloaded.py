@@ -61,6 +61,18 @@ def leave_pictures_out_on_request():
     conclusion._illustrate = perhaps
 
 
+def spare_the_disk():
+    """SQLite then does not wait for the disk at each commit. That guards against power cuts, not kills."""
+    import sqlite3
+
+    import sqlalchemy
+
+    @sqlalchemy.event.listens_for(sqlalchemy.Engine, "connect")
+    def do_not_wait(connection, _):
+        if isinstance(connection, sqlite3.Connection):
+            connection.execute("PRAGMA synchronous = OFF")
+
+
 def _is_open(number):
     with suppress(OSError):
         return os.get_inheritable(number)
@@ -77,6 +89,7 @@ def _serve(listener):
     importlib.import_module("cfa.camera.colour_data").colour_checker()
     importlib.import_module("sqlalchemy.orm").configure_mappers()
     leave_pictures_out_on_request()
+    spare_the_disk()
     gc.freeze()
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
     while 0 not in select.select([listener, 0], [], [])[0]:
