@@ -78,14 +78,24 @@ def adaptive_review(images: str) -> Iterator[Line]:
         subprocess.run(["git", "-C", release, "checkout", "--quiet", RELEASE_0_4], check=True)
         subprocess.run([sys.executable, "-m", "compileall", "-q", release], check=False)
 
-        winner = designer.design(tracking_uri=name, baselines=[], **sensor, **HEADLINE | {"restarts": 1})
-        designer.train(winner, out=f"{name}/camera", demosaicker="adaptive", tracking_uri=name)
-        command = ["review", f"{name}/camera", "--demosaicker", "adaptive"]
-        our_seconds, our_peak = run_whole(command, Path(name, "our-cache"))
+        our_seconds, our_peak = _review_of_own_export(sensor, Path(name, "ours"))
         # Python looks for the packages in its working folder first.
-        old_seconds, old_peak = run_whole(command, Path(name, "old-cache"), cwd=release)
+        old_seconds, old_peak = _review_of_own_export(sensor, Path(name, "old"), cwd=release)
     yield faster("A review of an adaptive export, against release 0.4.0", our_seconds, old_seconds)
     yield memory("Its peak memory", our_peak, old_peak)
+
+
+def _review_of_own_export(
+    sensor: dict[str, Any], folder: Path, cwd: Path | None = None
+) -> tuple[float, float]:
+    """Return a review's seconds and megabytes. A release opens no later export, so each makes its own."""
+    store = ["--tracking-uri", str(folder / "store")]
+    export = str(folder / "camera")
+    adaptive = ["--demosaicker", "adaptive"]
+    settings = sensor | HEADLINE | {"name": "camera", "restarts": 1, "baselines": "none"}
+    run_whole(["design", *_flags(settings), *store], folder / "design-cache", cwd)
+    run_whole(["train", "camera", *adaptive, "--out", export, *store], folder / "design-cache", cwd)
+    return run_whole(["review", export, *adaptive], folder / "review-cache", cwd)
 
 
 def _imx428(images: str) -> dict[str, Any]:
