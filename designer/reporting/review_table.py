@@ -51,7 +51,7 @@ def rows_of(answer: Answer) -> list[Row]:
     for findings in repeats.values():
         if len(findings) >= _FEWEST_TO_FOLD:
             shown = [finding for finding in shown if finding not in findings]
-            summaries.append(_summary(findings, shown))
+            summaries.append(_summary(findings, answer))
     return [_row(finding) for finding in shown] + summaries
 
 
@@ -86,11 +86,11 @@ def _row(finding: Finding) -> Row:
     return Row(finding.figure, plain_name(finding.condition), cells, finding.outcome, misses_limit)
 
 
-def _summary(findings: Sequence[Finding], shown: Sequence[Finding]) -> Row:
+def _summary(findings: Sequence[Finding], answer: Answer) -> Row:
     """Return one row for findings of one figure and outcome. It has the span of their leads, or values."""
     figure = findings[0].figure
     condition = f"all {len(findings)}"
-    if any(finding.figure == figure for finding in shown):
+    if any(finding.figure == figure and finding not in findings for finding in answer.findings):
         condition = f"{len(findings)} others"
 
     leads = [finding.margin.db for finding in findings if isinstance(finding, SceneFinding)]

@@ -4,7 +4,8 @@ from cfa.scores.checks import Check
 from cfa.scores.figures import REVIEWED
 from designer.reporting.losses import losses_in_words, stripes_in_words
 from designer.reporting.review_table import rows_of
-from designer.reviewing.findings import Answer, LimitFinding, finding_of
+from designer.reviewing.findings import Answer, LimitFinding, SceneFinding, finding_of
+from designer.scoring.comparison import Margin
 
 LAMPS = ("D65", "A", "FL11", "LED-B3")
 
@@ -35,6 +36,16 @@ def test_repeated_ties_fold_into_one_row_beside_the_results():
     loss, ties = rows_of(Answer("Lamps", under_lamps("flat_ripple", [0.5, 40, 1, 1.5])))
     assert (loss.condition, loss.outcome) == ("A (tungsten)", "worse")
     assert (ties.condition, ties.cells, len(ties.folded)) == ("3 others", ["0.5 to 1.5", "1.0", ""], 3)
+
+
+def test_a_folded_row_says_all_only_if_it_has_all_of_its_figure():
+    def at_levels(levels, half_interval):
+        margin = Margin("bayer", False, 0, -half_interval, half_interval, images=7)
+        return [SceneFinding(REVIEWED["cpsnr"], f"{level} e⁻", 30, 30, margin) for level in levels]
+
+    ties, open_leads = at_levels([10, 20, 30], 0.001), at_levels([40, 50, 60], 1)
+    assert [row.condition for row in rows_of(Answer("Light", ties))] == ["all 3"]
+    assert [row.condition for row in rows_of(Answer("Light", ties + open_leads))] == ["3 others"] * 2
 
 
 def test_a_limit_is_never_folded():
