@@ -11,7 +11,7 @@ import numpy as np
 
 from cfa.camera.dyes import turning_clear, visible_part
 from cfa.errors import InputError, inform, unknown
-from cfa.formats.curve_file import read_ends
+from cfa.formats.curve_file import read_last_wavelengths
 from cfa.formats.layout_file import Grid
 from cfa.formats.palette_file import read_palette
 from cfa.formats.tables.curve_source import CurveSource, short_name
@@ -51,7 +51,7 @@ def read_dyes(source: CurveSource, bands: Channels, turn_clear: bool, may_leave_
 def covered_part(source: CurveSource, bands: Channels) -> Channels:
     """Return the visible bands, and those beyond that a file's curves reach."""
     with suppress(InputError):  # Reading it as a palette says what is wrong with it.
-        last_wavelengths = read_ends(source)
+        last_wavelengths = read_last_wavelengths(source)
         if len(last_wavelengths) > _MOST_CURVES_OF_A_SHORT_FILE:
             # A catalogue's few short curves are left out, and do not cut the others short.
             reach = float(np.median(last_wavelengths))

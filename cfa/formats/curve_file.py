@@ -45,7 +45,7 @@ def each_curve(table: Table, path: CurveSource, span: tuple[float, float]) -> li
     return curves
 
 
-def read_ends(path: CurveSource) -> list[float]:
+def read_last_wavelengths(path: CurveSource) -> list[float]:
     """Return the longest wavelength, in nm, at which each of a file's curves has a value."""
     table = with_curves_in_rows(read_table(path, ANY), path)
     wavelengths = np.array(wavelengths_of(table.columns))

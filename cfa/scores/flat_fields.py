@@ -68,7 +68,7 @@ def patch_colours(chart: Pixels) -> Pixels:
 
 
 def with_borders(chart: Pixels) -> Pixels:
-    """Return a chart without edges for people to see, with a black line around every patch."""
+    """Return a chart without edges for people to see: each patch cropped, with a black line around it."""
     shown = _by_patch(chart)[:, :_SHOWN, :, :_SHOWN]
     above_and_left = np.pad(shown, [(0, 0), (_LINE, 0), (0, 0), (_LINE, 0), (0, 0)])
     joined = above_and_left.reshape(len(shown) * (_SHOWN + _LINE), -1, chart.shape[2])

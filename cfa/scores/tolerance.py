@@ -163,7 +163,7 @@ class Tolerance:
 def _mean_error(
     model: ErrorModel, tile: Array, kernels: Array, design: Pattern, added_errors: Array
 ) -> float:
-    """Return a tile's error under the design's kernels, plus each step's added error, averaged in dB."""
+    """Return the geometric mean, over the steps, of the MSE with the design's kernels plus the added one."""
     covariances = model.covariance_by_step(tile, kernels, design.tile).values()
     errors = added_errors + np.array(
         [weighted_error(covariance, model.weights) for covariance in covariances]

@@ -89,7 +89,7 @@ def _scores_table(named_scores: Sequence[tuple[str, "PatternScore"]]) -> str:
 
 
 def sweep_list_text(sweeps: Sequence[JsonObject]) -> str:
-    """Return the table of ``cfa results --list``, with a row for each condition's pattern to take."""
+    """Return the table of ``cfa results --list``, with each condition's recommended pattern in a row."""
     if not sweeps:
         return "There are no sweeps. Run cfa sweep first."
     blanks = ["", "", ""]

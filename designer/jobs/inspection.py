@@ -48,7 +48,8 @@ def inspect(path: str, progress: Progress = silent, **settings: Any) -> dict[str
     Returns
     -------
     A description of the ``scenes`` or of the ``curves``. ``notes`` are the warnings that a run would give.
-    ``problems`` has all that would stop a run, not only the first.
+    For scenes, ``problems`` has all that would stop a run, not only the first. Unreadable curves raise
+    ``InputError``.
     """
     with warnings.catch_warnings(record=True, action="always", category=CfaWarning) as caught:
         spec = Spec().overridden({"images": path, **settings}).anchored(Path())
@@ -149,8 +150,8 @@ def _possible_uses(path: Path, bands: Channels, wavelengths: Array, curve_count:
     if len(covered) < len(bands):
         uses.append(f"It does not cover {format_channels(bands)}. For other bands, give --wavelengths.")
     if curve_count > 1 and len(covered) > 1:
-        uses.append(_try_use("a palette", _as_palette, path, covered))
-        uses.append(_try_use("dyes", _as_dyes, path, covered))
+        uses.append(_try_use("a palette", _describe_as_palette, path, covered))
+        uses.append(_try_use("dyes", _describe_as_dyes, path, covered))
     return uses
 
 
@@ -169,12 +170,12 @@ def _try_use(use: str, describe: Callable[[str, Channels], str], path: Path, ban
         return f"Not as {use}: {reason}"
 
 
-def _as_palette(source: str, bands: Channels) -> str:
+def _describe_as_palette(source: str, bands: Channels) -> str:
     palette = read_palette(source, bands, is_lit=True, may_leave_out=True)
     return f"{len(palette.names)} filters, which pass up to {palette.filters.max():.1%}"
 
 
-def _as_dyes(source: str, bands: Channels) -> str:
+def _describe_as_dyes(source: str, bands: Channels) -> str:
     curves = sensor_curves(None, None, source, bands)
     letters = ", ".join(curves.own)
     if curves.qe is None:

@@ -287,9 +287,9 @@ def _search_and_log(active: _ActiveSweep) -> list[Entry]:
                     fold_entries.append(entry)
                 else:
                     recorder.add(entry.key, partial(new_run, plan, active.manifest, active.journal, entry))
-            progress("candidates", done_count(), plan.searched)
+            progress("candidates", done_count(), plan.size_with_folds)
         while not recorder.drain(_POLL_SECONDS):
-            progress("candidates", done_count(), plan.searched)
+            progress("candidates", done_count(), plan.size_with_folds)
     except TrackingError:
         raise  # The store has failed, so there is no use in waiting for it.
     except BaseException:

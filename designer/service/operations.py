@@ -276,7 +276,7 @@ def _parse_json_body(body: bytes) -> Any:
 
 def _check_sweep_size(plan: SweepPlan) -> None:
     """Raise an InputError if a sweep's searches and networks together cost more than :data:`MAX_RUNS`."""
-    search_runs = plan.searched
+    search_runs = plan.size_with_folds
     network_runs = round(sum(budget.cost for budget in plan.networks) * RUNS_IN_A_NETWORK)
     if search_runs + network_runs <= MAX_RUNS:
         return

@@ -51,13 +51,7 @@ _LONGEST_REASON = 1000
 WORKER_DIED = Failure("its worker died each time that it was tried")
 
 
-def carry_out(
-    work: Work,
-    shared: Any,
-    read:
-    # How an item gets an input's content: from the file, or from the copy that its worker was sent.
-    Read = read_here,
-) -> Record | Failure:
+def carry_out(work: Work, shared: Any, read: Read = read_here) -> Record | Failure:
     """Run an item on one thread. An exception is returned as a ``Failure``, so it costs this item only."""
     _use_one_thread()
     try:

@@ -25,7 +25,7 @@ from cfa.demosaicking.adaptive.stages import (
     Counts,
     Stages,
     as_gains,
-    depth_of,
+    working_bits,
 )
 from cfa.demosaicking.adaptive.validation import MOST_PLACES
 from cfa.demosaicking.adaptive.windows import SortedInputs, kernel_numbers
@@ -114,7 +114,7 @@ def fit(
     truth, first_truth = _shoot_patches(samples, simulator, pool, patch_count, seed)
 
     first_patches = [level.patches()[: len(first_truth)] for level in samples]
-    edges = fit_edges(first_patches, first_truth, simulator.pattern.shape, 2 ** depth_of(counts.bits) - 1)
+    edges = fit_edges(first_patches, first_truth, simulator.pattern.shape, 2 ** working_bits(counts.bits) - 1)
     solutions = [_solve_level(*level, truth, sides) for level in zip(samples, edges, strict=True)]
 
     tables: dict[int, list[Kernels]] = {}
@@ -172,7 +172,8 @@ class _Samples:
 
     def add(self, batch: Batch, raw_with_context: Pixels) -> None:
         """Keep a batch. A sample counts inversely to the linear error around it, as in a mean of dB."""
-        raw, stages = self.counts.taken(raw_with_context, Stages.of(self.counts.bits, self.gains, outputs=1))
+        stages = Stages.of(self.counts.bits, self.gains, outputs=1)
+        raw, stages = self.counts.quantise(raw_with_context, stages)
         self._with_context.append(stages.balanced(raw, self.means.layout))
 
         squares = (batch.estimate - batch.truth) ** 2
@@ -196,14 +197,15 @@ class _Samples:
         """
         layout = self.means.layout
         padded = self.patches()
-        classes = edges.classes(padded, 2 ** depth_of(self.counts.bits) - 1)
+        classes = edges.classes(padded, 2 ** working_bits(self.counts.bits) - 1)
         kernels = kernel_numbers(classes, layout.shape, REACH)
         means = np.concatenate([self.means.of_lines(patches, top=0) for patches in self._with_context])
         tile_of_column = (self._columns_before + np.arange(REACH[1], SIDE - REACH[1])) // layout.shape[1]
         sorted_inputs = SortedInputs(padded, side, kernels, means, tile_of_column)
         weights = np.concatenate(self._weights).ravel()
 
-        counts_per_signal = 2 ** depth_of(self.counts.bits) * (1 - 2.0**-self.counts.bits) / self.counts.peak
+        white = 2 ** working_bits(self.counts.bits) * (1 - 2.0**-self.counts.bits)
+        counts_per_signal = white / self.counts.peak
         size = side**2 + len(self.means.filters) + truth.shape[1]
         for place in range(layout.size):
             moments = np.zeros((CLASSES, size, size))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from cfa.demosaicking.adaptive.edges import LINES, REACH, Edges, Integers
 from cfa.demosaicking.adaptive.means import FilterMeans
-from cfa.demosaicking.adaptive.stages import PLACES, Stages, depth_of
+from cfa.demosaicking.adaptive.stages import PLACES, Stages, working_bits
 from cfa.demosaicking.adaptive.validation import check_tables
 from cfa.demosaicking.adaptive.windows import SortedInputs, kernel_numbers
 from cfa.demosaicking.defects import ROWS_ABOVE
@@ -172,7 +172,7 @@ class Kernels:
         if not stages.highlights:
             return values
         guessed = self.highlights.guessed(values.astype(np.int64), clipped, self.period)
-        return stages.limited(guessed, 0)
+        return stages.round_and_clip(guessed, 0)
 
     def _filtered(self, lines: Integers, stages: Stages) -> Integers:
         """Return rows × columns × outputs: each pixel through the kernel of its class.
@@ -182,7 +182,7 @@ class Kernels:
         tile = self.highlights.layout.shape
         columns = lines.shape[1]
         padded = lines.take(stand_ins(np.arange(-REACH[1], columns + REACH[1]), columns, tile[1]), axis=1)
-        classes = self.edges.classes(padded, 2 ** depth_of(stages.bits) - 1)
+        classes = self.edges.classes(padded, 2 ** working_bits(stages.bits) - 1)
         means = self.means.of_lines(lines, top=-REACH[0])
         tile_of_column = np.arange(columns) // tile[1]
         sorted_inputs = SortedInputs(padded, self.side, kernel_numbers(classes, tile), means, tile_of_column)
@@ -196,5 +196,5 @@ class Kernels:
 
         ranks = np.empty(classes.size, np.intp)
         ranks[sorted_inputs.order] = np.arange(classes.size)
-        colours = stages.limited(sums, self.places).take(ranks, axis=0)
+        colours = stages.round_and_clip(sums, self.places).take(ranks, axis=0)
         return colours.reshape(*classes.shape, -1)[..., : self.outputs]

@@ -30,8 +30,8 @@ _LEAST_DEPTH = 12
 _VALUES_AT_ONCE = 2**16
 
 
-def depth_of(bits: int) -> int:
-    """Return the bits of white between the stages."""
+def working_bits(bits: int) -> int:
+    """Return the bit depth of the values between the stages: the sensor's ``bits``, but at least 12."""
     return max(bits, _LEAST_DEPTH)
 
 
@@ -102,20 +102,23 @@ class Stages:
         return np.minimum(raw.astype(np.int64), self.white) + change
 
     def balanced(self, raw: Integers, layout: Integers) -> Integers:
-        """Return raw counts less the black level, times their gains. ``layout`` numbers a tile's filters."""
+        """Return raw counts less the black level, times their gains, at the working bit depth.
+
+        ``layout`` numbers a tile's filters.
+        """
         signal = self.above_black(raw)
         signal *= tiled(self.gains[layout], raw.shape)
-        return self.limited(signal, PLACES + self.bits - depth_of(self.bits))
+        return self.round_and_clip(signal, PLACES + self.bits - working_bits(self.bits))
 
-    def limited(self, sums: Integers | Array, places: int) -> Integers:
+    def round_and_clip(self, sums: Integers | Array, places: int) -> Integers:
         """Round so many binary places off whole ``sums``, and keep within the range between the stages."""
-        white = 2 ** depth_of(self.bits)
+        white = 2 ** working_bits(self.bits)
         values = _rounded(sums, places, LOWEST * white, HIGHEST * white - 1)
         return values.astype(np.int16 if self.bits <= _LEAST_DEPTH else np.int32)
 
     def mixed(self, colours: Integers) -> NDArray[np.uint16]:
         """Return the picture's counts: colours, with their channels last, through the matrix."""
-        places = PLACES + depth_of(self.bits) - self.bits
+        places = PLACES + working_bits(self.bits) - self.bits
         sums = colours.astype(float) @ self.matrix.T.astype(float, order="C")
         return _rounded(sums, places, 0, 2**self.bits - 1).astype(np.uint16)
 
@@ -150,8 +153,12 @@ class Counts:
         brightest = max(float(white.max()) for white in whites)
         return cls(bits, max(255.0, round(brightest, 6)))
 
-    def taken(self, raw: Pixels, stages: Stages, well: float | None = None) -> tuple[Integers, Stages]:
-        """Return a raw image in counts, and its stages. Noise below 0 gets a black level, as on a sensor."""
+    def quantise(self, raw: Pixels, stages: Stages, well: float | None = None) -> tuple[Integers, Stages]:
+        """Return a raw image in counts, and ``stages`` with that image's black and white levels.
+
+        Noise below 0 gets a black level, as on a sensor. ``well`` is the signal at which a pixel saturates,
+        which becomes the white level. Without it, white is the largest count.
+        """
         most = 2**self.bits - 1
         black = 2**self.bits // 16 if raw.min() < 0 else 0
         stages = stages.with_range(black, most)

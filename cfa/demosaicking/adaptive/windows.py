@@ -23,20 +23,23 @@ def tiled(tile: Integers, shape: tuple[int, ...]) -> Integers:
     return np.tile(tile, repeats)[:rows, :columns]
 
 
-def kernel_numbers(classes: NDArray[np.uint8], tile: tuple[int, ...], origin: Shape = (0, 0)) -> Integers:
+def kernel_numbers(
+    classes: NDArray[np.uint8], tile_shape: tuple[int, ...], origin: Shape = (0, 0)
+) -> Integers:
     """Return each pixel's kernel: its place in the tile, times 90, plus its class.
 
     The first pixel lies at the row and column ``origin`` of the tiled plane.
     """
-    places = np.arange(math.prod(tile), dtype=np.uint16).reshape(tile)
+    places = np.arange(math.prod(tile_shape), dtype=np.uint16).reshape(tile_shape)
     places = np.roll(places, np.negative(origin), axis=(0, 1))
     return tiled(places * CLASSES, classes.shape) + classes
 
 
 class SortedInputs:
-    """The inputs of each pixel inside the reach, in the order of their kernels.
+    """The inputs of a mosaic's pixels, without its padding, in the order of their kernels.
 
-    A pixel's inputs are its window, column by column, and then its tile's means.
+    A pixel's inputs are its window, column by column, and then the means: each filter's mean value around
+    the pixel's tile.
     ``order`` has the pixels' flat indices in the order of their kernels.
 
     Parameters

@@ -80,8 +80,9 @@ def open_netpbm(path: Path, _: Reading) -> Contents:
 
 
 def starts_in_colour(path: Path) -> bool:
-    """Return whether a file is an 8-bit RGB PNG with colour in its first rows. Only those rows are read.
+    """Return whether a file is an 8-bit RGB PNG whose red and green differ in its first rows.
 
+    Only those rows are read. So True proves that the picture has colour, and False proves nothing.
     PNG's filters treat each channel alike, so grey pixels give three equal bytes whatever the filter.
     """
     with path.open("rb") as file:

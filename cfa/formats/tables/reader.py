@@ -49,7 +49,7 @@ def read_table(source: CurveSource, use: Use) -> Table:
     Returns
     -------
     The table, laid out as in the file. Wavelengths are in nm, whether they label the rows or the columns.
-    Past its ends a curve is NaN.
+    Past its ends a curve is NaN. One chosen curve is a column, and a folder's curves share one grid.
     """
     if not isinstance(source, CurveFile):
         path, curve_name, quantity = split_source(source)
@@ -80,7 +80,7 @@ def one_curve_of(source: CurveSource, name: str) -> CurveFile:
 
 
 def _pick_curve(table: Table, name: str, path: Path) -> Table:
-    """Return a table whose only column is the named curve."""
+    """Return a table whose only column is the named curve, marked as percent if the others show that."""
     if len(table.rows) > 1 and not wavelengths_of(table.rows):
         table = table.transposed()
     column = _column_named(table, name, path)

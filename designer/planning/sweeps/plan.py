@@ -103,7 +103,7 @@ class SweepPlan:
         return run_count
 
     @property
-    def searched(self) -> int:
+    def size_with_folds(self) -> int:
         """The number of candidates and baselines to compute: each fold repeats them all."""
         return self.size * (1 + len(self.split.folds))
 
@@ -137,7 +137,7 @@ class SweepPlan:
 
     @property
     def digest(self) -> str:
-        """A hash of the dyes, lights and baselines. Their files may change before a sweep is resumed."""
+        """A hash of the numbers that may come from files, which may change before a sweep is resumed."""
         digest = hashlib.sha256()
         for group in self.groups:
             for values in _arrays_from_files(group):
@@ -328,7 +328,7 @@ def _with_sensor_cell(design: Design, condition: Condition) -> Design:
 def _usable_baselines(
     baselines: list[Pattern], condition: Condition, split: Split, spec: Spec, are_named: bool
 ) -> list[Pattern]:
-    """Leave out, with a warning, baselines that binning would mix, and default ones that are too large."""
+    """Drop, with a warning, baselines that binning would mix, and default ones that cells make too large."""
     mixed = [baseline.name for baseline in baselines if condition.unbinnable(baseline)]
     too_large = []
     if condition.sensor.cell > 1 and not are_named:

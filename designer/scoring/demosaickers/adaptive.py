@@ -203,7 +203,7 @@ class AdaptiveDemosaicker(FittedDemosaicker):
     ) -> Strips:
         """Demosaic in integers, stage for stage as the firmware does, and yield strips on the scale 0–255."""
         signal_per_count = np.float32(self.counts.peak / (2**self.counts.bits - 1))
-        raw_counts, stages = self.counts.taken(raw, self.stages(level, balance), well)
+        raw_counts, stages = self.counts.quantise(raw, self.stages(level, balance), well)
         for top, strip in self.kernels[level].strips(raw_counts, stages):
             yield top, strip * signal_per_count
 

@@ -6,7 +6,7 @@ import pytest
 from cfa.demosaicking.adaptive.edges import CLASSES, Edges, differences_for
 from cfa.demosaicking.adaptive.means import FilterMeans
 from cfa.demosaicking.adaptive.pipeline import Kernels
-from cfa.demosaicking.adaptive.stages import depth_of
+from cfa.demosaicking.adaptive.stages import working_bits
 from cfa.demosaicking.highlights import HighlightRecovery
 
 
@@ -21,7 +21,7 @@ def random_kernels():
         # Each property sets some differences against others, so that noise falls on both sides of the cuts.
         weights = np.array([rng.permutation([*range(-14, 15, 2)]) for _ in range(4)], np.int16)
         cuts = np.array([-600, -200, 200, 600, -300, 300, -300, 300, 0], np.int16)
-        edges = Edges(differences_for(tile), depth_of(bits) - 6, weights, cuts)
+        edges = Edges(differences_for(tile), working_bits(bits) - 6, weights, cuts)
         means = FilterMeans.of(layout, for_each_filter=2 if is_flat else 0)
         inputs = side**2 + len(means.filters)
         taps = rng.integers(-600, 900, (layout.size * CLASSES, outputs, inputs), np.int16)

@@ -120,7 +120,7 @@ def test_crosstalk_adds_a_flat_direction_for_pixels_of_one_filter_that_differ():
 def test_counts_are_rounded_signals_above_a_black_level(darkest, black, monkeypatch):
     monkeypatch.setattr(stages_module, "_VALUES_AT_ONCE", 20)
     raw = np.random.default_rng(0).uniform(darkest, 300, (11, 7)).astype(np.float32)
-    counts, stages = Counts(10, 255).taken(raw, Stages.of(10, np.full(3, 1024), 3), well=200)
+    counts, stages = Counts(10, 255).quantise(raw, Stages.of(10, np.full(3, 1024), 3), well=200)
     counts_per_signal = (1023 - black) / 255
     np.testing.assert_array_equal(counts, np.clip(np.rint(raw * counts_per_signal) + black, 0, 1023))
     assert (stages.black, stages.white) == (black, black + int(200 * counts_per_signal))
