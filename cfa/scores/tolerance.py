@@ -163,7 +163,10 @@ class Tolerance:
 def _mean_error(
     model: ErrorModel, tile: Array, kernels: Array, design: Pattern, added_errors: Array
 ) -> float:
-    """Return the geometric mean, over the steps, of the MSE with the design's kernels plus the added one."""
+    """Return a tile's MSE under the design's kernels, as a geometric mean over the steps of light.
+
+    Each step's MSE is first raised by its entry in ``added_errors``.
+    """
     covariances = model.covariance_by_step(tile, kernels, design.tile).values()
     errors = added_errors + np.array(
         [weighted_error(covariance, model.weights) for covariance in covariances]

@@ -62,7 +62,7 @@ def leave_pictures_out_on_request():
 
 
 def spare_the_disk():
-    """SQLite then does not wait for the disk at each commit. That guards against power cuts, not kills."""
+    """Stop SQLite from waiting for the disk at each commit. A commit still outlives a killed process."""
     import sqlite3
 
     import sqlalchemy

@@ -25,6 +25,7 @@ from cfa.demosaicking.adaptive.stages import (
     Counts,
     Stages,
     as_gains,
+    largest_difference,
     working_bits,
 )
 from cfa.demosaicking.adaptive.validation import MOST_PLACES
@@ -114,7 +115,7 @@ def fit(
     truth, first_truth = _shoot_patches(samples, simulator, pool, patch_count, seed)
 
     first_patches = [level.patches()[: len(first_truth)] for level in samples]
-    edges = fit_edges(first_patches, first_truth, simulator.pattern.shape, 2 ** working_bits(counts.bits) - 1)
+    edges = fit_edges(first_patches, first_truth, simulator.pattern.shape, largest_difference(counts.bits))
     solutions = [_solve_level(*level, truth, sides) for level in zip(samples, edges, strict=True)]
 
     tables: dict[int, list[Kernels]] = {}
@@ -197,15 +198,16 @@ class _Samples:
         """
         layout = self.means.layout
         padded = self.patches()
-        classes = edges.classes(padded, 2 ** working_bits(self.counts.bits) - 1)
+        classes = edges.classes(padded, largest_difference(self.counts.bits))
         kernels = kernel_numbers(classes, layout.shape, REACH)
         means = np.concatenate([self.means.of_lines(patches, top=0) for patches in self._with_context])
         tile_of_column = (self._columns_before + np.arange(REACH[1], SIDE - REACH[1])) // layout.shape[1]
         sorted_inputs = SortedInputs(padded, side, kernels, means, tile_of_column)
         weights = np.concatenate(self._weights).ravel()
 
-        white = 2 ** working_bits(self.counts.bits) * (1 - 2.0**-self.counts.bits)
-        counts_per_signal = white / self.counts.peak
+        largest_raw_count = 2**self.counts.bits - 1
+        added_bits = working_bits(self.counts.bits) - self.counts.bits
+        counts_per_signal = (largest_raw_count << added_bits) / self.counts.peak
         size = side**2 + len(self.means.filters) + truth.shape[1]
         for place in range(layout.size):
             moments = np.zeros((CLASSES, size, size))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from cfa.demosaicking.adaptive.edges import LINES, REACH, Edges, Integers
 from cfa.demosaicking.adaptive.means import FilterMeans
-from cfa.demosaicking.adaptive.stages import PLACES, Stages, working_bits
+from cfa.demosaicking.adaptive.stages import PLACES, Stages, largest_difference
 from cfa.demosaicking.adaptive.validation import check_tables
 from cfa.demosaicking.adaptive.windows import SortedInputs, kernel_numbers
 from cfa.demosaicking.defects import ROWS_ABOVE
@@ -182,7 +182,7 @@ class Kernels:
         tile = self.highlights.layout.shape
         columns = lines.shape[1]
         padded = lines.take(stand_ins(np.arange(-REACH[1], columns + REACH[1]), columns, tile[1]), axis=1)
-        classes = self.edges.classes(padded, 2 ** working_bits(stages.bits) - 1)
+        classes = self.edges.classes(padded, largest_difference(stages.bits))
         means = self.means.of_lines(lines, top=-REACH[0])
         tile_of_column = np.arange(columns) // tile[1]
         sorted_inputs = SortedInputs(padded, self.side, kernel_numbers(classes, tile), means, tile_of_column)

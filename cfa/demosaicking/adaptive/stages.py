@@ -35,6 +35,17 @@ def working_bits(bits: int) -> int:
     return max(bits, _LEAST_DEPTH)
 
 
+def working_type(bits: int) -> np.dtype[np.signedinteger]:
+    """Return the type of integer that holds the values between the stages, for a sensor of these bits."""
+    return np.dtype(np.int16 if bits <= _LEAST_DEPTH else np.int32)
+
+
+def largest_difference(bits: int) -> int:
+    """Return the most that a difference between two pixels counts for in an edge: just under white."""
+    working_white: int = 2 ** working_bits(bits)
+    return working_white - 1
+
+
 def as_gains(gains: Array) -> Integers:
     """Return gains as the firmware holds them: in 16 bits, with ``PLACES`` binary places."""
     return np.clip(np.rint(gains * 2**PLACES), 0, LARGEST_GAIN).astype(np.int64)
@@ -114,7 +125,7 @@ class Stages:
         """Round so many binary places off whole ``sums``, and keep within the range between the stages."""
         white = 2 ** working_bits(self.bits)
         values = _rounded(sums, places, LOWEST * white, HIGHEST * white - 1)
-        return values.astype(np.int16 if self.bits <= _LEAST_DEPTH else np.int32)
+        return values.astype(working_type(self.bits))
 
     def mixed(self, colours: Integers) -> NDArray[np.uint16]:
         """Return the picture's counts: colours, with their channels last, through the matrix."""

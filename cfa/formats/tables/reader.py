@@ -80,7 +80,7 @@ def one_curve_of(source: CurveSource, name: str) -> CurveFile:
 
 
 def _pick_curve(table: Table, name: str, path: Path) -> Table:
-    """Return a table whose only column is the named curve, marked as percent if the others show that."""
+    """Return a table whose only column is the named curve. The file's other curves can show it is in %."""
     if len(table.rows) > 1 and not wavelengths_of(table.rows):
         table = table.transposed()
     column = _column_named(table, name, path)

@@ -15,7 +15,7 @@ from cfa.camera.level import Level, Step
 from cfa.camera.sensor import Sensor
 from cfa.demosaicking.adaptive.edges import Integers
 from cfa.demosaicking.adaptive.pipeline import Kernels
-from cfa.demosaicking.adaptive.stages import Counts, working_bits
+from cfa.demosaicking.adaptive.stages import Counts, working_bits, working_type
 from designer.scoring.demosaickers.base import FittedDemosaicker
 from designer.scoring.demosaickers.firmware import vectors
 from designer.scoring.demosaickers.firmware.settings import sensor_levels, settings_of
@@ -161,7 +161,7 @@ def _mean_tiles(kernels: Kernels) -> int:
 
 def _stack_bytes(kernels: Kernels, mean_tiles: int, bits: int) -> int:
     """Return a bound on the stack of any call, rounded up to 100 bytes: the C's local arrays, all at once."""
-    value_bytes = 2 if bits <= working_bits(0) else 4
+    value_bytes = working_type(bits).itemsize
     means = len(kernels.means.filters)
     values = (_CHUNK + kernels.side) * kernels.side + mean_tiles * means + 3 * _CHUNK * (kernels.outputs + 1)
     sums_for_means = (len(kernels.gains) + 1) * (mean_tiles + 1) if means else 0
