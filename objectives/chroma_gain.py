@@ -25,7 +25,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from cfa.demosaicking.error_model import ErrorModel
-from cfa.demosaicking.window import MAX_TILE_SIDE
+from cfa.demosaicking.sizes import MAX_TILE_SIDE
 from cfa.errors import InputError
 from cfa.patterns.gains import chroma_gains
 from cfa.patterns.pattern import Pattern

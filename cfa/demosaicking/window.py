@@ -33,67 +33,13 @@ import numpy as np
 from scipy import sparse
 
 from cfa.camera.optics import Layer, Optics
-from cfa.camera.sensor import Sensor
 from cfa.demosaicking.cross import TargetCorrelation, target_correlation
-from cfa.errors import InputError
-from cfa.patterns.tiles import Array, Indices, Shape, format_shape
+from cfa.patterns.tiles import Array, Indices, Shape
 from cfa.scenes.statistics import Statistics
-
-MAX_TILE_SIDE = 24
-MAX_MARGIN = 16
-MAX_WINDOW_PIXELS = 48 * 48
-# The most numbers that a search solves for in one tile.
-MAX_TILE_VALUES = 2048
-# The most pixels times bands in a tile that is scored.
-MAX_TILE_SAMPLES = 6144
 
 # With more channels than this, it pays to look for pixels that share a dye.
 _MANY_CHANNELS = 12
 _NEIGHBOUR_STEPS = ((0, 1), (0, -1), (1, 0), (-1, 0))
-
-
-def check_solvable(shape: Shape, channels: int, margin: int, unknowns: float | None = None) -> None:
-    """Raise ``InputError`` for a tile or margin whose matrices would take unreasonable time or memory.
-
-    ``unknowns`` is how many numbers are solved for in each pixel, if that is not ``channels``.
-    """
-    name = f"a {format_shape(shape)} tile"
-    if max(shape) > MAX_TILE_SIDE:
-        raise InputError(f"{name} is too large: the limit is {MAX_TILE_SIDE} pixels a side.")
-
-    window_shape = _with_margin(shape, margin)
-    if math.prod(window_shape) > MAX_WINDOW_PIXELS:
-        raise InputError(
-            f"{name} with margin {margin} makes a {format_shape(window_shape)} window: "
-            f"the limit is {MAX_WINDOW_PIXELS} pixels. Use a smaller tile or margin."
-        )
-
-    tile_pixels = shape[0] * shape[1]
-    if unknowns is None:
-        unknowns = channels
-    if tile_pixels * unknowns > MAX_TILE_VALUES:
-        raise InputError(
-            f"{name} with {unknowns:g} numbers to solve for in each pixel is too large: "
-            f"the limit is {MAX_TILE_VALUES} transmittances."
-        )
-    if tile_pixels * channels > MAX_TILE_SAMPLES:
-        raise InputError(
-            f"{name} on {channels} bands is too large to score: the limit is {MAX_TILE_SAMPLES} "
-            "pixels times bands. Use a smaller tile, or fewer --wavelengths."
-        )
-
-
-def radius_needed(shape: Shape, margin: int, sensor: Sensor) -> int:
-    """Return the longest lag, in pixels, that this tile's window looks up in the statistics in any mode."""
-    window_sides = []
-    for binning in sensor.binning:
-        # With binning, both the tile and the margin grow to whole cells.
-        tile_side = max(math.lcm(side, binning) for side in shape)
-        whole_margin = math.ceil(margin / binning) * binning
-        window_sides.append(tile_side + 2 * whole_margin)
-    optics = sensor.optics
-    spread = optics.leak_radius + optics.blur_radius + optics.lens_radius
-    return max(window_sides) - 1 + 2 * spread
 
 
 class Window:
@@ -147,7 +93,7 @@ class Window:
         reach = margin + optics.leak_radius
         if max(shape) - 1 + 2 * (reach + optics.blur_radius) > statistics.radius:
             raise ValueError(f"statistics of radius {statistics.radius} do not cover this window")
-        window_shape = _with_margin(shape, margin)
+        window_shape = window_shape_of(shape, margin)
         self.places = math.prod(shape)
         self.pixels = math.prod(window_shape)
         self.output_pixels = self.places // binning**2
@@ -476,7 +422,8 @@ def _outer_sum(row_term: Indices, column_term: Indices) -> Indices:
     return sums.reshape(len(row_term) * len(column_term), -1)
 
 
-def _with_margin(shape: Shape, margin: int) -> Shape:
+def window_shape_of(shape: Shape, margin: int) -> Shape:
+    """Return the shape of a tile with a margin on every side."""
     return shape[0] + 2 * margin, shape[1] + 2 * margin
 
 
@@ -491,7 +438,7 @@ def _lags_between(positions: Indices) -> Indices:
 
 def _coordinates(shape: Shape, margin: int) -> Indices:
     """Return the (y, x) of a tile's pixels and ``margin`` more on each side, row by row: pixels × 2."""
-    return np.indices(_with_margin(shape, margin)).reshape(2, -1).T - margin
+    return np.indices(window_shape_of(shape, margin)).reshape(2, -1).T - margin
 
 
 def _place_of(coordinates: Indices, shape: Shape) -> Indices:

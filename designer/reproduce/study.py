@@ -6,7 +6,7 @@ from typing import Any
 
 from cfa.camera.sensor import Sensor
 from cfa.demosaicking.error_model import ErrorModel
-from cfa.demosaicking.window import radius_needed
+from cfa.demosaicking.sizes import radius_needed
 from cfa.errors import InputError
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Channels, Shape

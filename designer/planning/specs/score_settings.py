@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from pydantic import Field, model_validator
 
 from cfa.camera.process import Process
-from cfa.demosaicking.window import MAX_MARGIN
+from cfa.demosaicking.sizes import MAX_MARGIN
 from cfa.errors import InputError
 from designer.planning.specs.fields import Axis, CurveSetting, Names
 from designer.planning.specs.sensor_settings import Lights

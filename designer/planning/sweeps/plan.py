@@ -8,7 +8,7 @@ from pathlib import Path
 
 from cfa.camera.colourants import Colourants
 from cfa.demosaicking.network.budget import Budget, require_training
-from cfa.demosaicking.window import check_solvable, radius_needed
+from cfa.demosaicking.sizes import check_solvable, radius_needed
 from cfa.errors import InputError, warn
 from cfa.patterns.pattern import Pattern
 from cfa.patterns.tiles import Array, Channels, Shape

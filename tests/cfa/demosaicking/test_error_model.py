@@ -15,7 +15,7 @@ from cfa.camera.sensor import KEYS, Sensor, normal_field
 from cfa.demosaicking import cross
 from cfa.demosaicking.linear import demosaic
 from cfa.demosaicking.lmmse import weighted_error
-from cfa.demosaicking.window import check_solvable
+from cfa.demosaicking.sizes import check_solvable
 from cfa.patterns.catalogue import CATALOGUE
 from cfa.patterns.tiles import RGB, cell_means, in_cells_of, repeat
 from cfa.scenes.statistics import Statistics
